@@ -1,0 +1,44 @@
+"""Certified earth mover's distance and minimum-cost flow.
+
+The public API is the names in `__all__` and the modules `transship.plugins` and `transship.torch`.
+Names load on first use, so importing the package costs next to nothing.
+"""
+
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+# In a checkout the front ends sit beside this package; in a wheel they are inside it.
+if not (_Path(__file__).parent / "geometric").is_dir():
+    __path__.append(str(_Path(__file__).parent.parent))
+
+_HOMES = {
+    "Bounds": "_bounds",
+    "ConvergenceWarning": "_errors",
+    "InfeasibleError": "_errors",
+    "InputError": "_errors",
+    "Result": "_result",
+    "UnboundedError": "_errors",
+}
+
+__all__ = sorted(_HOMES)
+
+if _TYPE_CHECKING:
+    from transship._bounds import Bounds as Bounds
+    from transship._errors import ConvergenceWarning as ConvergenceWarning
+    from transship._errors import InfeasibleError as InfeasibleError
+    from transship._errors import InputError as InputError
+    from transship._errors import UnboundedError as UnboundedError
+    from transship._result import Result as Result
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return _import_module("importlib.metadata").version("transship")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'transship' has no attribute {name!r}")
+        globals()[name] = value = getattr(_import_module(f"transship.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,0 +1,19 @@
+"""Array types. Kernels see only these, C-contiguous and writable, so each compiles once."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def frozen(array: _Array) -> _Array:
+    """Make an array of our own read-only, for a result."""
+    array.flags.writeable = False
+    return array

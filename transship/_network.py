@@ -1,0 +1,69 @@
+"""The problem as the core sees it: nodes 0..n-1, edge arrays and supplies. Never a coordinate."""
+
+from typing import NamedTuple
+
+from transship._arrays import Floats, Indices
+from transship._bounds import Bounds
+
+
+class Network(NamedTuple):
+    """A graph on the nodes `0..node_count-1`, with int32 ends and float64 costs.
+
+    A *plain* network is undirected, has no capacities, no self loops and only positive costs. It may
+    have parallel edges and several components. It solves fastest when nodes that are near in the
+    graph have near numbers. `capacities` may hold infinity.
+    """
+
+    tails: Indices
+    heads: Indices
+    costs: Floats
+    node_count: int
+    directed: bool = False
+    capacities: Floats | None = None
+
+    @property
+    def plain(self) -> bool:
+        return not self.directed and self.capacities is None
+
+
+class Instance(NamedTuple):
+    """A minimum-cost flow problem. Positive supply sends, and each component balances.
+
+    Attributes:
+        offset: Cost that the front end has already paid. It counts in both bounds, and so in the gap.
+        layout: Whatever the front end wants its own preconditioner to see. The core never opens it.
+    """
+
+    network: Network
+    supply: Floats
+    offset: float = 0.0
+    layout: object = None
+
+
+class Start(NamedTuple):
+    """A warm start, about `gap` from optimal. Neither part has to be feasible."""
+
+    flow: Floats
+    potential: Floats
+    gap: float
+
+
+class Round(NamedTuple):
+    """What a front end asks of the core: solve `instance` to a gap of `eps`.
+
+    Attributes:
+        final: The instance is the whole problem, so its bounds are shown as progress and no round follows.
+    """
+
+    instance: Instance
+    eps: float
+    start: Start | None = None
+    final: bool = True
+
+
+class Solution(NamedTuple):
+    """A feasible flow, a feasible potential and their values, the instance's offset included."""
+
+    flow: Floats
+    potential: Floats
+    bounds: Bounds

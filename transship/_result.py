@@ -1,0 +1,50 @@
+"""What every answer holds."""
+
+from dataclasses import dataclass
+from typing import TypedDict
+
+
+class Summary(TypedDict):
+    """The fields of `Result`, for a front end to pass on: `MyResult(**summary, extra=...)`."""
+
+    cost: float
+    lower_bound: float
+    gap: float
+    converged: bool
+    method: str
+    preconditioner: str | None
+    iterations: int
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result:
+    """A certified answer: the optimum lies between `lower_bound` and `cost`.
+
+    Attributes:
+        cost: The cost of the plan or flow returned.
+        lower_bound: The value of the duals returned.
+        gap: `cost / lower_bound - 1`, and 0 when the two are equal.
+        converged: Whether the gap meets `eps`. If not, the answer is still feasible.
+        method: The engines that ran, in order and joined by "+".
+        preconditioner: Likewise the preconditioners, or None if none ran.
+        iterations: First-order steps and simplex pivots, added up.
+    """
+
+    cost: float
+    lower_bound: float
+    gap: float
+    converged: bool
+    method: str
+    preconditioner: str | None
+    iterations: int
+
+    def __float__(self) -> float:
+        return self.cost
+
+    def __repr__(self) -> str:
+        status = "certified" if self.converged else "not converged"
+        engine = f"{self.method} with {self.preconditioner}" if self.preconditioner else self.method
+        return (
+            f"{type(self).__name__}(cost={self.cost:.7g}, lower_bound={self.lower_bound:.7g}, "
+            f"gap={self.gap:.3g}, {status}, {engine}, {self.iterations} iterations)"
+        )

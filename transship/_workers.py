@@ -1,0 +1,67 @@
+"""Threads for kernels that release the GIL.
+
+Work is cut into tasks by the size of the problem, never by the number of threads, so that results
+do not depend on it. Threads live for one solve only, which keeps the library safe across `fork`.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+from typing import TypeVar
+
+_Task = TypeVar("_Task")
+_Value = TypeVar("_Value")
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def spans(size: int, longest: int) -> list[slice]:
+    """Cut `range(size)` into even slices of at most `longest`."""
+    pieces = max(1, -(-size // longest))
+    return [slice(size * i // pieces, size * (i + 1) // pieces) for i in range(pieces)]
+
+
+class Workers:
+    """Runs tasks on the calling thread and up to `threads - 1` others."""
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._pool: ThreadPoolExecutor | None = None
+
+    def map(self, function: Callable[[_Task], _Value], tasks: Sequence[_Task]) -> list[_Value]:
+        """`[function(task) for task in tasks]`, in parallel. Calls may nest."""
+        helpers = min(self.threads, len(tasks)) - 1
+        if helpers <= 0:
+            return [function(task) for task in tasks]
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="transship")
+        values: dict[int, _Value] = {}
+        tickets = count()
+        failed = False
+
+        def work() -> None:
+            nonlocal failed
+            try:
+                while not failed and (i := next(tickets)) < len(tasks):
+                    values[i] = function(tasks[i])
+            except BaseException:
+                failed = True
+                raise
+
+        futures = [self._pool.submit(work) for _ in range(helpers)]
+        work()
+        for future in futures:
+            if not future.cancel():
+                future.result()
+        return [values[i] for i in range(len(tasks))]
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(cancel_futures=True)
+            self._pool = None

@@ -1,0 +1,1 @@
+"""Preconditioners that need nothing but the graph. Private."""
