@@ -15,10 +15,13 @@ if not (_Path(__file__).parent / "geometric").is_dir():
 _HOMES = {
     "Bounds": "_bounds",
     "ConvergenceWarning": "_errors",
+    "FlowResult": "embeddings._results",
+    "Graph": "_graph",
     "InfeasibleError": "_errors",
     "InputError": "_errors",
     "Result": "_result",
     "UnboundedError": "_errors",
+    "min_cost_flow": "embeddings._api",
 }
 
 __all__ = sorted(_HOMES)
@@ -29,7 +32,10 @@ if _TYPE_CHECKING:
     from transship._errors import InfeasibleError as InfeasibleError
     from transship._errors import InputError as InputError
     from transship._errors import UnboundedError as UnboundedError
+    from transship._graph import Graph as Graph
     from transship._result import Result as Result
+    from transship.embeddings._api import min_cost_flow as min_cost_flow
+    from transship.embeddings._results import FlowResult as FlowResult
 else:
 
     def __getattr__(name: str) -> object:

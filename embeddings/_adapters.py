@@ -1,0 +1,210 @@
+"""From each kind of graph and supply that a caller may hold to one `GraphProblem`."""
+
+import sys
+from collections.abc import Hashable
+from itertools import chain, count
+from typing import Any
+
+import numpy as np
+
+from transship._arrays import Floats, Indices
+from transship._errors import InputError
+from transship._graph import Graph, Labels, as_labels, as_numbers
+from transship._network import Network
+from transship.embeddings._problem import GraphProblem
+
+_MOST_ITEMS = 2**30 - 1  # both ends of every edge are counted in int32
+_FLOAT64_ROUNDING = 1e-12  # what a long float64 sum, such as the one in `b - b.mean()`, can leave
+
+
+def graph_problem(
+    graph: Any, supply: Any, weight: Hashable, capacity: Hashable, directed: bool | None
+) -> GraphProblem:
+    """Check the arguments of `min_cost_flow` and copy them into arrays."""
+    if directed is not None and not isinstance(directed, bool | np.bool_):
+        raise InputError(f"directed is {directed!r}: pass True, False, or None to follow the graph")
+    keys = None
+    # Whoever holds one of their graphs has imported the library already.
+    networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")
+    if networkx is not None and isinstance(graph, networkx.Graph):
+        graph, keys = _from_networkx(graph, weight, capacity, directed)
+    elif sparse is not None and sparse.issparse(graph):
+        graph = _from_matrix(graph, directed)
+    elif not isinstance(graph, Graph):
+        raise InputError(
+            f"graph is a {type(graph).__name__}: pass a transship.Graph(tails, heads, costs), "
+            "a NetworkX graph or a SciPy sparse matrix"
+        )
+    directed = graph.directed if directed is None else bool(directed)
+    lower_bounds = _unless_all(graph.lower_bounds, 0.0)
+    if lower_bounds is not None and not directed:
+        raise InputError("the graph has lower bounds, which need a direction: drop directed=False")
+
+    read = _with_mapping if hasattr(supply, "items") else _with_array
+    nodes, tails, heads, amounts, rounding = read(graph, supply)
+    if max(len(nodes), len(tails)) > _MOST_ITEMS:
+        raise InputError(f"the graph has over {_MOST_ITEMS:,} nodes or edges: split it into smaller ones")
+    if not np.isfinite(amounts).all():
+        i = int(np.isfinite(amounts).argmin())
+        raise InputError(f"the supply of node {nodes.item(i)!r} is {amounts[i]}: pass a finite number")
+    capacities = _unless_all(graph.capacities, np.inf)
+    network = Network(tails, heads, graph.costs.copy(), len(nodes), directed, capacities)
+    return GraphProblem(network, amounts, nodes, rounding, lower_bounds, keys)
+
+
+def _unless_all(limits: Floats | None, no_limit: float) -> Floats | None:
+    return None if limits is None or (limits == no_limit).all() else limits.copy()
+
+
+def _from_networkx(
+    graph: Any, weight: Hashable, capacity: Hashable, directed: bool | None
+) -> tuple[Graph, list[Hashable] | None]:
+    if directed and not graph.is_directed():
+        raise InputError(
+            "directed=True, but the edges of an undirected NetworkX graph have no direction: pass a DiGraph"
+        )
+    multi = graph.is_multigraph()
+    edges = [*iter(graph.edges(keys=True, data=True) if multi else graph.edges(data=True))]
+    converted = Graph(
+        [edge[0] for edge in edges],
+        [edge[1] for edge in edges],
+        as_numbers([edge[-1].get(weight, 1) for edge in edges], f"the edge attribute {weight!r}"),
+        directed=graph.is_directed(),
+        capacities=as_numbers(
+            [edge[-1].get(capacity, np.inf) for edge in edges], f"the edge attribute {capacity!r}"
+        ),
+        nodes=list(graph),
+    )
+    return converted, [edge[2] for edge in edges] if multi else None
+
+
+def _from_matrix(matrix: Any, directed: bool | None) -> Graph:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"the matrix has shape {matrix.shape}: pass a square one, with a row for each node")
+    entries = matrix.tocoo()
+    graph = Graph(entries.row, entries.col, entries.data, nodes=range(matrix.shape[0]))
+    if directed is None and not _is_symmetric(entries):
+        raise InputError(
+            "the matrix is not symmetric: pass directed=True to read each entry as a one-way arc "
+            "from its row to its column, or directed=False to read it as a two-way edge"
+        )
+    return graph
+
+
+def _is_symmetric(entries: Any) -> bool:
+    rows = entries.tocsr()
+    if rows.nnz == entries.nnz:
+        columns = rows.tocsc()
+        rows = columns.tocsr()  # a round trip sorts the indices
+        return all(
+            np.array_equal(getattr(rows, a), getattr(columns, a)) for a in ("indptr", "indices", "data")
+        )
+    # Repeated entries are parallel edges, which the conversion has just summed.
+    forward, backward = (entries.data, entries.row, entries.col), (entries.data, entries.col, entries.row)
+    one, other = np.lexsort(forward), np.lexsort(backward)
+    return all(np.array_equal(a[one], b[other]) for a, b in zip(forward, backward, strict=True))
+
+
+def _with_array(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, Floats, float]:
+    amounts = as_numbers(supply, "supply")
+    if amounts.ndim != 1:
+        raise InputError(f"supply has shape {amounts.shape}: pass one number for each node, or a mapping")
+    nodes = np.arange(len(amounts))
+    remedy = "pass supply as a mapping from node to amount"
+    if graph.nodes is not None:
+        if len(graph.nodes) != len(nodes):
+            raise InputError(
+                f"supply has length {len(nodes)} and the graph has {len(graph.nodes)} nodes: "
+                "pass one number for each node, or a mapping from node to amount"
+            )
+        if not np.array_equal(graph.nodes, nodes):
+            raise InputError(
+                f"the nodes are not 0, 1, 2, ... in order, so they cannot index an array: {remedy}"
+            )
+    for ends in (graph.tails, graph.heads):
+        if ends.dtype == object:
+            raise InputError(f"the nodes have labels that cannot index an array: {remedy}")
+        if len(ends) and (ends.min() < 0 or ends.max() >= len(nodes)):
+            edge = int(((ends < 0) | (ends >= len(nodes))).argmax())
+            raise InputError(
+                f"edge {edge} has the node {ends[edge]}, but supply has length {len(nodes)}: "
+                f"pass an array that every id indexes, or {remedy}"
+            )
+    rounding = _rounding(np.asarray(supply).dtype, amounts)
+    return nodes, graph.tails.astype(np.int32), graph.heads.astype(np.int32), amounts, rounding
+
+
+def _with_mapping(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, Floats, float]:
+    named = as_labels(supply.keys(), "supply")
+    values = (
+        list(supply.values()) if callable(supply.values) else supply.values
+    )  # a pandas Series has an array
+    given = as_numbers(values, "supply")
+    if given.shape != named.shape:
+        raise InputError("supply maps a node to several numbers: pass one number for each node")
+    nodes, (tails, heads, places) = _numbered(graph, named)
+    if graph.nodes is not None:
+        for ends, labels in ((tails, graph.tails), (heads, graph.heads)):
+            if (ends < 0).any():
+                edge = int(ends.argmin())
+                raise InputError(f"edge {edge} has the node {labels.item(edge)!r}, which nodes lacks: add it")
+    if (places < 0).any():
+        raise InputError(
+            f"supply names the node {named.item(places.argmin())!r}, which is not in the graph: "
+            "check its spelling and type, or add it to the graph's nodes"
+        )
+    # bincount: a pandas Series may name a node twice.
+    amounts = np.bincount(places, given, len(nodes)).astype(np.float64)
+    coarse = [kind for kind in (np.float16, np.float32) if kind in set(map(type, values))]
+    return nodes, tails, heads, amounts, _rounding(np.dtype(coarse[0] if coarse else np.float64), amounts)
+
+
+def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
+    """The graph's nodes, and the place among them of each tail, head and named node; -1 if there is none."""
+    groups = (graph.tails, graph.heads, named)
+    nodes = graph.nodes
+    whole = graph.tails.dtype != object and graph.heads.dtype != object
+    if nodes is None and whole:
+        ids = np.sort(np.concatenate(groups[:2], dtype=np.int64))
+        nodes = np.concatenate([ids[:1], ids[1:][ids[1:] != ids[:-1]]])
+    elif nodes is None:
+        nodes = np.fromiter(dict.fromkeys(chain.from_iterable(np.c_[groups[:2]].tolist())), object)
+
+    if whole and nodes.dtype != object and named.dtype != object and len(nodes):
+        order = np.argsort(nodes, kind="stable").astype(np.int32)
+        ranked = nodes[order].astype(np.int64)
+        distinct = bool((ranked[1:] != ranked[:-1]).all())
+        places = [_places(ranked, order, ids.astype(np.int64)) for ids in groups]
+    else:
+        place = dict(zip(nodes.tolist(), count()))
+        distinct = len(place) == len(nodes)
+        places = [np.array([place.get(label, -1) for label in ids.tolist()], np.int32) for ids in groups]
+    if not distinct:
+        labels = nodes.tolist()
+        last = dict(zip(labels, count()))
+        twice = next(label for i, label in enumerate(labels) if last[label] != i)
+        raise InputError(f"nodes lists {twice!r} more than once: list each node once")
+    return nodes, places
+
+
+def _places(ranked: Labels, order: Indices, ids: Labels) -> Indices:
+    """`order` at each id's position in the ascending array `ranked`, or -1."""
+    low, high = int(ranked[0]), int(ranked[-1])
+    if high - low < 8 * len(ranked):  # a table is many times faster than a search
+        table = np.full(high - low + 1, -1, np.int32)
+        table[ranked - low] = order
+        found = table[ids.clip(low, high) - low]
+        found[(ids < low) | (ids > high)] = -1
+    else:
+        at = np.searchsorted(ranked, ids).clip(max=len(ranked) - 1)
+        found = order[at]
+        found[ranked[at] != ids] = -1
+    return found
+
+
+def _rounding(dtype: np.dtype[Any], amounts: Floats) -> float:
+    """How far out of balance, as a share of their magnitudes, rounding can have left these supplies."""
+    unit = float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
+    if (amounts == np.rint(amounts)).all() and np.abs(amounts).max(initial=0.0) * unit < 0.125:
+        return 0.0  # whole, and too small for rounding to have made them so
+    return max(2 * unit, _FLOAT64_ROUNDING)

@@ -1,0 +1,50 @@
+"""The public call for graphs."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, Unpack
+
+from numpy.typing import ArrayLike
+
+from transship._run import Options, Run
+from transship._solve import drive
+from transship.embeddings._adapters import graph_problem
+from transship.embeddings._results import FlowResult
+
+
+def min_cost_flow(
+    graph: Any,
+    supply: ArrayLike | Mapping[Any, float],
+    *,
+    weight: Hashable = "weight",
+    capacity: Hashable = "capacity",
+    directed: bool | None = None,
+    **options: Unpack[Options],
+) -> FlowResult:
+    """The cheapest flow that meets `supply`, to within a certified gap of `eps`.
+
+    Args:
+        graph: A `Graph`, a NetworkX graph of any of the four classes, or a square SciPy sparse matrix.
+            Each stored entry of a matrix is an edge, zeros included, in the order of `tocoo()`.
+        supply: What each node sends; negative amounts receive. NetworkX's `demand` has the other sign.
+            Either an array that the node ids index, or a mapping from node to amount, in which a missing
+            node has 0. Each connected component must sum to 0.
+        weight: The NetworkX edge attribute that holds costs. An edge without it costs 1.
+        capacity: The NetworkX edge attribute that holds capacities. An edge without it has no limit.
+        directed: Whether edges are one-way. None follows the graph; a matrix must then be symmetric.
+        **options: `eps` (0.01; 0 is exact), `method`, `preconditioner`, `time_limit`, `progress`, `seed`
+            and `threads`, as for `emd`.
+
+    Raises:
+        InfeasibleError: No flow meets the supplies.
+        UnboundedError: A cycle of negative cost, such as one undirected edge, has no capacity.
+        InputError: Any other fault in the input.
+
+    Example:
+        >>> roads = Graph(["a", "b", "a"], ["b", "c", "c"], [2, 1, 4])
+        >>> min_cost_flow(roads, {"a": 5, "c": -5}, eps=0).flow.tolist()
+        [5.0, 5.0, 0.0]
+    """
+    run = Run(**options)
+    problem = graph_problem(graph, supply, weight, capacity, directed)
+    result: FlowResult = drive("graph" if problem.network.plain else "general-graph", problem, run)
+    return result

@@ -1,0 +1,43 @@
+"""From a potential that is feasible up to rounding to one that is feasible as float64 subtracts."""
+
+import numpy as np
+
+from transship._adjacency import adjacency_of, lower_envelope
+from transship._arrays import Floats, Indices
+from transship._jit import kernel
+from transship._network import Network
+
+_TWO_ULPS = 2.0**-51
+
+
+def strictly_feasible(network: Network, potential: Floats, affordable: float) -> Floats:
+    """A nearby potential with `abs(p[tail] - p[head]) <= cost` on every edge, with no tolerance.
+
+    Beside a potential of 1e6, one ulp is a ten-thousandth of an edge of cost 1e-6, so rounding matters.
+
+    Args:
+        affordable: The share of the potential's value that may be given up to save a shortest-path search.
+    """
+    tails, heads, costs, _ = network[:4]
+    while (shrink := _shrink_needed(tails, heads, costs, potential)) > 0:
+        if shrink <= affordable:
+            potential, affordable = potential * (1 - shrink), 0.0
+        else:
+            margin = _TWO_ULPS * (np.maximum(np.abs(potential[tails]), np.abs(potential[heads])) + costs)
+            shortened = network._replace(costs=(costs - margin).clip(min=0))
+            potential = lower_envelope(adjacency_of(shortened), potential)
+    return potential
+
+
+@kernel
+def _shrink_needed(tails: Indices, heads: Indices, costs: Floats, potential: Floats) -> float:
+    """The share by which to scale the potential down, rounding included; 0 if it is feasible already."""
+    feasible, shrink = True, _TWO_ULPS
+    for edge in range(len(tails)):
+        a, b = potential[tails[edge]], potential[heads[edge]]
+        drop = abs(a - b)
+        feasible &= not drop > costs[edge]
+        excess = drop + _TWO_ULPS * (abs(a) + abs(b)) - costs[edge]
+        if excess > shrink * drop and drop > 0.0:
+            shrink = excess / drop
+    return 0.0 if feasible else shrink

@@ -1,0 +1,225 @@
+"""The loops behind `_reductions`. Each takes time linear in the size of the graph."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship._arrays import Floats, Indices
+from transship._jit import inline, kernel
+
+
+class Paths(NamedTuple):
+    """Path `p` runs from `tails[p]` to `heads[p]` along `edges[start[p]:start[p + 1]]`, at `costs[p]`."""
+
+    tails: Indices
+    heads: Indices
+    costs: Floats
+    start: Indices
+    edges: Indices
+
+
+@inline
+def moved(value: float, step: float) -> float:
+    """`value + step`, rounded so that its float64 difference from `value` is no larger than the step."""
+    target = value + step
+    if abs(target - value) > abs(step):
+        target = np.nextafter(target, value)
+    return target
+
+
+@kernel
+def cheapest_edges(tails: Indices, heads: Indices, costs: Floats, node_count: int) -> Indices:
+    """The edges that are no self loops and have no cheaper or earlier equal parallel."""
+    first = np.full(node_count, -1, np.int32)  # linked lists of the edges at their lower ends
+    following = np.empty(len(tails), np.int32)
+    for edge in range(len(tails) - 1, -1, -1):
+        low = min(tails[edge], heads[edge])
+        following[edge] = first[low]
+        first[low] = edge
+    seen_from = np.full(node_count, -1, np.int32)
+    place = np.empty(node_count, np.int32)
+    kept = np.empty(len(tails), np.int32)
+    count = 0
+    for low in range(node_count):
+        edge = first[low]
+        while edge >= 0:
+            high = max(tails[edge], heads[edge])
+            if seen_from[high] == low:
+                if costs[edge] < costs[kept[place[high]]]:
+                    kept[place[high]] = edge
+            elif high != low:
+                seen_from[high], place[high], kept[count] = low, count, edge
+                count += 1
+            edge = following[edge]
+    return kept[:count]
+
+
+@kernel
+def _degrees(tails: Indices, heads: Indices, node_count: int) -> tuple[Indices, Indices]:
+    """Each node's degree, and the XOR of its edges: knowing all of them but one gives the last."""
+    degree, edges = np.zeros(node_count, np.int32), np.zeros(node_count, np.int32)
+    for edge in range(len(tails)):
+        degree[tails[edge]] += 1
+        degree[heads[edge]] += 1
+        edges[tails[edge]] ^= edge
+        edges[heads[edge]] ^= edge
+    return degree, edges
+
+
+@kernel
+def peel(
+    tails: Indices, heads: Indices, costs: Floats, supply: Floats
+) -> tuple[Indices, Indices, Floats, Indices, float]:
+    """Push the supply of leaves inwards.
+
+    Returns the leaves in order, each node's last edge, the flow so forced, the other edges, and its cost.
+    """
+    degree, last_edge = _degrees(tails, heads, len(supply))
+    leaves = np.empty(len(supply), np.int32)
+    flow = np.zeros(len(tails))
+    count, paid = 0, 0.0
+    for first in range(len(supply)):
+        node = first
+        while degree[node] == 1:
+            edge = last_edge[node]
+            inner = tails[edge] ^ heads[edge] ^ node
+            flow[edge] = supply[node] if tails[edge] == node else 0.0 - supply[node]
+            paid += costs[edge] * abs(supply[node])
+            supply[inner] += supply[node]
+            supply[node] = 0.0
+            degree[node] = 0
+            degree[inner] -= 1
+            last_edge[inner] ^= edge
+            leaves[count] = node
+            count += 1
+            node = inner
+    kept = np.empty(len(tails) + 1, np.int32)
+    left = 0
+    for edge in range(len(tails)):
+        kept[left] = edge
+        left += min(degree[tails[edge]], degree[heads[edge]]) > 0
+    return leaves[:count], last_edge, flow, kept[:left], paid
+
+
+@kernel
+def extend_over_trees(
+    leaves: Indices,
+    last_edge: Indices,
+    tails: Indices,
+    heads: Indices,
+    costs: Floats,
+    flow: Floats,
+    potential: Floats,
+) -> None:
+    """Give each peeled node the potential that makes its edge tight in the direction of its flow."""
+    for i in range(len(leaves) - 1, -1, -1):
+        node = leaves[i]
+        edge = last_edge[node]
+        sent = flow[edge] if tails[edge] == node else -flow[edge]
+        potential[node] = moved(potential[tails[edge] ^ heads[edge] ^ node], np.sign(sent) * costs[edge])
+
+
+@kernel
+def series_paths(tails: Indices, heads: Indices, costs: Floats, supply: Floats) -> Paths:
+    """Cut the edges into longest paths through nodes of degree 2 without supply. Cycles of those are left out."""
+    degree, both_edges = _degrees(tails, heads, len(supply))
+    size = len(tails)
+    firsts, lasts, lengths = np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size)
+    start, edges = np.zeros(size + 1, np.int32), np.empty(size, np.int32)
+    walked = np.zeros(size, np.bool_)
+    count = steps = 0
+    for first in range(size):
+        node = tails[first]
+        if degree[node] == 2 and supply[node] == 0.0:
+            node = heads[first]
+        if walked[first] or (degree[node] == 2 and supply[node] == 0.0):
+            continue
+        firsts[count], edge = node, first
+        while True:
+            walked[edge], edges[steps] = True, edge
+            steps += 1
+            lengths[count] += costs[edge]
+            node ^= tails[edge] ^ heads[edge]
+            if degree[node] != 2 or supply[node] != 0.0:
+                break
+            edge ^= both_edges[node]
+        lasts[count] = node
+        count += 1
+        start[count] = steps
+    return Paths(firsts[:count], lasts[:count], lengths[:count], start, edges)
+
+
+@kernel
+def extend_along_paths(
+    paths: Paths, tails: Indices, heads: Indices, costs: Floats, path_flow: Floats, potential: Floats
+) -> Floats:
+    """The flow on the paths' edges. Inner potentials go from the tail's to the head's as fast as they may."""
+    flow = np.zeros(len(tails))
+    for path in range(len(path_flow)):
+        node, goal = paths.tails[path], potential[paths.heads[path]]
+        for i in range(paths.start[path], paths.start[path + 1]):
+            edge, value = paths.edges[i], potential[node]
+            flow[edge] = path_flow[path] if tails[edge] == node else 0.0 - path_flow[path]
+            node ^= tails[edge] ^ heads[edge]
+            if i + 1 < paths.start[path + 1]:
+                potential[node] = min(max(goal, moved(value, -costs[edge])), moved(value, costs[edge]))
+    return flow
+
+
+@kernel
+def breadth_first(
+    tails: Indices, heads: Indices, supply: Floats
+) -> tuple[Indices, Indices, Indices, Indices, Indices]:
+    """Number the components that hold both a sender and a receiver.
+
+    Returns the old number of each node, its component's first node, the old number of each edge, and its ends.
+    """
+    start = np.zeros(len(supply) + 1, np.int32)
+    for edge in range(len(tails)):
+        start[tails[edge]] += 1
+        start[heads[edge]] += 1
+    for node in range(len(supply)):
+        start[node + 1] += start[node]
+    arcs = np.empty((2 * len(tails), 2), np.int32)  # neighbour and edge, side by side for one cache miss
+    for edge in range(len(tails) - 1, -1, -1):
+        for node, other in ((tails[edge], heads[edge]), (heads[edge], tails[edge])):
+            start[node] -= 1
+            arcs[start[node], 0], arcs[start[node], 1] = other, edge
+
+    number = np.full(len(supply), -1, np.int32)
+    nodes, leader = np.empty(len(supply), np.int32), np.empty(len(supply), np.int32)
+    edges = np.empty(len(tails), np.int32)
+    new_tails, new_heads = np.empty(len(tails), np.int32), np.empty(len(tails), np.int32)
+    count = edge_count = 0
+    for root in range(len(supply)):
+        if number[root] >= 0 or supply[root] == 0.0:
+            continue
+        first, first_edge, at = count, edge_count, count
+        number[root], nodes[count] = count, root
+        count += 1
+        least = most = 0.0
+        while at < count:
+            node, leader[at] = nodes[at], first
+            least, most = min(least, supply[node]), max(most, supply[node])
+            for arc in range(start[node], start[node + 1]):
+                other = arcs[arc, 0]
+                if number[other] < 0:
+                    number[other], nodes[count] = count, other
+                    count += 1
+                if number[other] > at:
+                    edges[edge_count] = arcs[arc, 1]
+                    new_tails[edge_count], new_heads[edge_count] = at, number[other]
+                    edge_count += 1
+            at += 1
+        if least == 0.0 or most == 0.0:  # its supply is only rounding
+            count, edge_count = first, first_edge
+    return nodes[:count], leader[:count], edges[:edge_count], new_tails[:edge_count], new_heads[:edge_count]
+
+
+@kernel
+def oriented_flow(edges: Indices, nodes: Indices, tails: Indices, old_tails: Indices, flow: Floats) -> Floats:
+    """A flow on the edges that `breadth_first` kept, in the old numbers and directions."""
+    old_flow = np.zeros(len(old_tails))
+    for i in range(len(edges)):
+        old_flow[edges[i]] = flow[i] if old_tails[edges[i]] == nodes[tails[i]] else 0.0 - flow[i]
+    return old_flow

@@ -1,0 +1,62 @@
+"""The answer to a flow problem."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from transship._arrays import Floats, frozen
+from transship._bounds import Bounds
+from transship._graph import Labels
+from transship._result import Result, Summary
+from transship._run import Run
+from transship.embeddings._problem import GraphProblem
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FlowResult(Result):
+    """A flow that meets the supplies, and a potential that proves how near its cost is to the least.
+
+    Attributes:
+        flow: One value for each input edge, in the input's order. Positive runs from tail to head.
+        potential: One value for each of `nodes`. On an edge without a capacity,
+            `potential[tail] - potential[head] <= cost`, and the same the other way if it is undirected.
+        nodes: The label of each node. With an array for a supply, these are 0, 1, 2, ...
+    """
+
+    flow: Floats
+    potential: Floats
+    nodes: Labels
+    _problem: GraphProblem
+    _history: Sequence[tuple[float, Bounds]]
+
+    def flow_dict(self) -> dict[Hashable, dict[Hashable, Any]]:
+        """The flow by label, in NetworkX's shape: `d[u][v]` is the amount that runs from `u` to `v`.
+
+        An undirected edge appears both ways, with 0 against its flow. Parallel edges are added up,
+        except in a NetworkX multigraph, which gives `d[u][v][key]`.
+        """
+        network, keys = self._problem.network, self._problem.keys
+        tails, heads = self.nodes[network.tails].tolist(), self.nodes[network.heads].tolist()
+        ways = [(tails, heads, self.flow)]
+        if not network.directed:
+            ways = [(tails, heads, self.flow.clip(min=0)), (heads, tails, (0.0 - self.flow).clip(min=0))]
+        sent: dict[Hashable, dict[Hashable, Any]] = {node: {} for node in self.nodes.tolist()}
+        for senders, receivers, amounts in ways:
+            for edge, (u, v, amount) in enumerate(zip(senders, receivers, amounts.tolist(), strict=True)):
+                table, key = (sent[u], v) if keys is None else (sent[u].setdefault(v, {}), keys[edge])
+                table[key] = table.get(key, 0.0) + amount
+        return sent
+
+
+def flow_result(
+    problem: GraphProblem, flow: Floats, potential: Floats, summary: Summary, run: Run
+) -> FlowResult:
+    """Wrap a flow and a potential that are in the problem's own order. Both become read-only."""
+    return FlowResult(
+        **summary,
+        flow=frozen(flow),
+        potential=frozen(potential),
+        nodes=frozen(problem.nodes),
+        _problem=problem,
+        _history=tuple(run.history),
+    )
