@@ -78,8 +78,8 @@ def _check_costs(problem: GraphProblem) -> None:
     if len(costs) and costs.min() < 0:
         edge = int((costs < 0).argmax())
         raise UnboundedError(
-            f"edge {edge} ({problem.label(tails[edge])!r} to {problem.label(heads[edge])!r}) is undirected and "
-            f"costs {costs[edge]:g}, so flow to and fro along it gains without limit: "
+            f"edge {edge} ({problem.label(tails[edge])!r} to {problem.label(heads[edge])!r}) is undirected "
+            f"and costs {costs[edge]:g}, so flow to and fro along it gains without limit: "
             "make the cost 0 or more, or the graph directed",
             [edge, edge],
         )

@@ -95,8 +95,8 @@ def balanced_supply(problem: GraphProblem, leader: Indices | None = None) -> Flo
         cut = problem.nodes[leader == first].tolist()
         size = "1 node" if len(cut) == 1 else f"{len(cut):,} nodes"
         raise InfeasibleError(
-            f"the component of node {problem.label(first)!r} ({size}) has a surplus of {surplus[first]:.12g}: "
-            "make the supplies of each connected component sum to 0",
+            f"the component of node {problem.label(first)!r} ({size}) has a surplus of "
+            f"{surplus[first]:.12g}: make the supplies of each connected component sum to 0",
             cut,
         )
     return spread_surplus(leader, problem.supply, surplus, mass)

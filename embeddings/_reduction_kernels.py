@@ -121,7 +121,7 @@ def extend_over_trees(
 
 @kernel
 def series_paths(tails: Indices, heads: Indices, costs: Floats, supply: Floats) -> Paths:
-    """Cut the edges into longest paths through nodes of degree 2 without supply. Cycles of those are left out."""
+    """Cut the edges into longest paths through nodes of degree 2 without supply, leaving out cycles."""
     degree, both_edges = _degrees(tails, heads, len(supply))
     size = len(tails)
     firsts, lasts, lengths = np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size)
@@ -172,7 +172,7 @@ def breadth_first(
 ) -> tuple[Indices, Indices, Indices, Indices, Indices]:
     """Number the components that hold both a sender and a receiver.
 
-    Returns the old number of each node, its component's first node, the old number of each edge, and its ends.
+    Returns each node's old number and its component's first node, then each edge's old number and ends.
     """
     start = np.zeros(len(supply) + 1, np.int32)
     for edge in range(len(tails)):
