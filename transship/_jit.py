@@ -27,3 +27,9 @@ def kernel(function: _Function) -> _Function:
 def inline(function: _Function) -> _Function:
     """A small helper that is pasted into the kernels that call it."""
     return cast(_Function, numba.njit(function, error_model="numpy", inline="always"))
+
+
+@inline
+def wide(index: int) -> int:
+    """An int32 or a literal as an int64, so that the kernel it is passed to keeps one signature."""
+    return numba.int64(index)  # type: ignore[no-any-return]
