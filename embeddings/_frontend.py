@@ -39,12 +39,12 @@ class GraphFrontEnd:
     def pose(self) -> Round | None:
         if self._answer is not None:
             return None
-        instance = self._instance
+        request = Round(self._instance, self._run.eps * (1 - 2 * _ROUNDING_SHARE))
         if self._run.method == "paper":
-            from transship.embeddings._paper import paper_instance
+            from transship.embeddings._paper import with_paper_rows
 
-            instance = paper_instance(instance, self._run)
-        return Round(instance, self._run.eps * (1 - 2 * _ROUNDING_SHARE))
+            return with_paper_rows(request, self._run)
+        return request
 
     def lift(self, solution: Solution) -> None:
         self._certify(solution.flow, solution.potential)

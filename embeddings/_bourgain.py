@@ -1,0 +1,60 @@
+"""Bourgain's embedding of a graph's distances, and the preconditioner Q that it gives (Fox and Lu, §6)."""
+
+from typing import Any
+
+import numpy as np
+
+from transship._adjacency import adjacency_of, lower_envelope
+from transship._arrays import Floats, Indices
+from transship._network import Network
+from transship.embeddings._problem import component_leaders
+from transship.geometric._quadtree import build_quadtree
+
+
+def bourgain_embedding(network: Network, seed: int, repeats: int | None = None) -> Floats:
+    """A row for each node of a plain network: its distances to random sets of 1, 2, 4, ... nodes.
+
+    Every coordinate is 1-Lipschitz. With `repeats` sets of each size, ⌈lg n⌉ by default, the Euclidean
+    distortion within a component is O(log n) with good probability. Sets have fixed sizes, where Bourgain
+    samples at fixed rates, so none is empty. Each component draws its own.
+    """
+    scales = max(1, (network.node_count - 1).bit_length())
+    sizes = [1 << scale for scale in range(scales) for _ in range(scales if repeats is None else repeats)]
+    rng, adjacency = np.random.default_rng(seed), adjacency_of(network)
+    leader = component_leaders(network.tails, network.heads, network.node_count)
+    embedding = np.empty((network.node_count, len(sizes)))
+    for axis, size in enumerate(sizes):
+        sources = np.where(_ranks_in_components(leader, rng) < size, 0.0, np.inf)
+        embedding[:, axis] = lower_envelope(adjacency, sources)
+    return embedding
+
+
+def _ranks_in_components(leader: Indices, rng: np.random.Generator) -> Indices:
+    """Number the nodes of each component from 0 in a random order."""
+    order = rng.permutation(len(leader))
+    order = order[np.argsort(leader[order], kind="stable")]
+    ranks = np.empty(len(leader), np.int32)
+    ranks[order] = np.arange(len(leader)) - np.searchsorted(leader[order], leader[order])
+    return ranks
+
+
+def preconditioner_matrix(network: Network, embedding: Floats) -> Any:
+    """Q, as a SciPy CSR array with a column for each node: ‖Qb‖₁ ≤ OPT(b) ≤ κ‖Qb‖₁ for balanced b.
+
+    Its rows are those of the quadtree's B on the embedding, scaled so that the left side holds, and is tight
+    on some edge. Two departures keep the rank full: components share no row, and each node has a row of its
+    own, since two nodes can have one image.
+    """
+    from scipy.sparse import csr_array, diags_array, vstack
+
+    tails, heads, costs, node_count = network[:4]
+    entries = build_quadtree(embedding).matrix().tocoo()
+    leader = component_leaders(tails, heads, node_count)
+    _, rows = np.unique(entries.row.astype(np.int64) * node_count + leader[entries.col], return_inverse=True)
+    cells = csr_array((entries.data, (rows, entries.col)), shape=(rows.max() + 1, node_count))
+    shortest = np.full(node_count, costs.max())
+    np.minimum.at(shortest, np.concatenate([tails, heads]), np.concatenate([costs, costs]))
+    matrix = vstack([cells, diags_array(shortest)], format="csr")
+    columns = matrix.T.tocsr()
+    stretch = abs(columns[tails] - columns[heads]).sum(axis=1) / costs
+    return matrix / stretch.max()
