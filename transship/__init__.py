@@ -13,6 +13,13 @@ if not (_Path(__file__).parent / "geometric").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
 _HOMES = {
+    "emd": "geometric._api",
+    "emd_geo": "geometric._api",
+    "emd_grid": "geometric._api",
+    "match": "geometric._api",
+    "transport": "geometric._api",
+    "MatchResult": "geometric._results",
+    "TransportResult": "geometric._results",
     "Bounds": "_bounds",
     "ConvergenceWarning": "_errors",
     "FlowResult": "embeddings._results",
@@ -36,6 +43,13 @@ if _TYPE_CHECKING:
     from transship._result import Result as Result
     from transship.embeddings._api import min_cost_flow as min_cost_flow
     from transship.embeddings._results import FlowResult as FlowResult
+    from transship.geometric._api import emd as emd
+    from transship.geometric._api import emd_geo as emd_geo
+    from transship.geometric._api import emd_grid as emd_grid
+    from transship.geometric._api import match as match
+    from transship.geometric._api import transport as transport
+    from transship.geometric._results import MatchResult as MatchResult
+    from transship.geometric._results import TransportResult as TransportResult
 else:
 
     def __getattr__(name: str) -> object:

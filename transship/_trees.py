@@ -45,7 +45,7 @@ def kruskal(tails: Indices, heads: Indices, order: Indices, node_count: int) -> 
 
 @kernel
 def roughly_descending(weights: Floats) -> Indices:
-    """Order non-negative weights from the largest, to within a quarter, by counting sort on their top bits."""
+    """Order non-negative weights from the largest, to within a quarter, by sorting on their top bits."""
     bits = weights.view(np.int64)
     top, bottom = 0, 1 << 13
     for i in range(len(bits)):

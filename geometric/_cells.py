@@ -1,0 +1,144 @@
+"""A k-d tree over sorted points, whose cells bound a function on those points from below."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship._arrays import Floats, Indices
+from transship._jit import kernel
+
+_MOST_DEPTH = 40  # below this, cells are halved by count, so that a search's stack has a fixed size
+STACK_SIZE = _MOST_DEPTH + 34
+_PLANE_DIMENSIONS = 8  # above this, planes prune too little to pay for themselves
+_PLANE_SAMPLE = 16
+
+
+class Cells(NamedTuple):
+    """Cell c holds `points[low[c]:high[c]]` within `centre[c] ± half[c]`.
+
+    Its children are `child[c]` and the next cell, or none if that is 0.
+    """
+
+    points: Floats
+    low: Indices
+    high: Indices
+    child: Indices
+    centre: Floats
+    half: Floats
+
+
+class Floors(NamedTuple):
+    """`values` at the points, and per cell their `least` and a plane `level + slope·(y − centre)` under them."""
+
+    values: Floats
+    least: Floats
+    level: Floats
+    slope: Floats
+
+
+def cells_of(points: Floats, seam: Floats) -> Cells:
+    """The tree that sorting the points left in their seams."""
+    dimension = points.shape[1]
+    low, high, child = _ranges(seam, min(8 * max(dimension, 2), 256))
+    cells = Cells(points, low, high, child, np.empty((len(low), dimension)), np.empty((len(low), dimension)))
+    _fit_boxes(cells)
+    return cells
+
+
+@kernel
+def _ranges(seam: Floats, leaf_size: int) -> tuple[Indices, Indices, Indices]:
+    room = 2 * len(seam) + 1
+    low, high = np.empty(room, np.int32), np.empty(room, np.int32)
+    child, depth = np.empty(room, np.int32), np.empty(room, np.int32)
+    low[0], high[0], depth[0] = 0, len(seam), 0
+    cell, count = 0, 1
+    while cell < count:
+        child[cell] = 0
+        if high[cell] - low[cell] > leaf_size:
+            cut = (low[cell] + high[cell]) // 2
+            if depth[cell] < _MOST_DEPTH:
+                widest = seam[cut]
+                for i in range(low[cell] + 1, high[cell]):
+                    if seam[i] > widest:
+                        cut, widest = i, seam[i]
+            child[cell] = count
+            low[count], high[count], low[count + 1], high[count + 1] = low[cell], cut, cut, high[cell]
+            depth[count] = depth[count + 1] = depth[cell] + 1
+            count += 2
+        cell += 1
+    return low[:count].copy(), high[:count].copy(), child[:count].copy()
+
+
+@kernel
+def _fit_boxes(cells: Cells) -> None:
+    points, low, high, child, centre, half = cells
+    least, most = np.empty(len(low)), np.empty(len(low))
+    for axis in range(points.shape[1]):
+        for cell in range(len(low) - 1, -1, -1):
+            first = child[cell]
+            if first:
+                small, large = min(least[first], least[first + 1]), max(most[first], most[first + 1])
+            else:
+                small, large = np.inf, -np.inf
+                for i in range(low[cell], high[cell]):
+                    small, large = min(small, points[i, axis]), max(large, points[i, axis])
+            least[cell], most[cell] = small, large
+            centre[cell, axis] = middle = 0.5 * small + 0.5 * large
+            half[cell, axis] = max(large - middle, middle - small)
+
+
+def floors_of(cells: Cells, values: Floats | None) -> Floors:
+    """Bound `values` from below on every cell. None stands for zero, as in a nearest-neighbour search."""
+    count, dimension = cells.centre.shape
+    planes = values is not None and dimension <= _PLANE_DIMENSIONS
+    slope = np.zeros((count, dimension if planes else 0))
+    if values is None:
+        return Floors(np.zeros(len(cells.points)), np.zeros(count), np.zeros(count), slope)
+    floors = Floors(values, np.empty(count), np.empty(count), slope)
+    _fit_floors(cells, floors)
+    return floors
+
+
+@kernel
+def _fit_floors(cells: Cells, floors: Floors) -> None:
+    """Take each slope from least squares on a sample, then lower the plane under every point."""
+    points, low, high, _, centre, _ = cells
+    values, least, level, slope = floors
+    dimension = slope.shape[1]
+    moments, offset = np.empty((dimension + 1, dimension + 2)), np.empty(dimension + 2)
+    for cell in range(len(low)):
+        # The normal equations in (1, y − centre), with the value as their last column.
+        for row in range(dimension + 1):
+            for column in range(dimension + 2):
+                moments[row, column] = 0.0
+        for i in range(low[cell], high[cell], 1 + (high[cell] - low[cell]) // _PLANE_SAMPLE):
+            offset[0], offset[dimension + 1] = 1.0, values[i] - values[low[cell]]
+            for axis in range(dimension):
+                offset[axis + 1] = points[i, axis] - centre[cell, axis]
+            for row in range(dimension + 1):
+                for column in range(row, dimension + 2):
+                    moments[row, column] += offset[row] * offset[column]
+        ridge = 1e-300
+        for axis in range(1, dimension + 1):
+            ridge += 1e-6 * moments[axis, axis]
+        for pivot in range(dimension + 1):
+            moments[pivot, pivot] += ridge if pivot else 0.0
+            for row in range(pivot + 1, dimension + 1):
+                factor = moments[pivot, row] / moments[pivot, pivot]
+                for column in range(row, dimension + 2):
+                    moments[row, column] -= factor * moments[pivot, column]
+        for row in range(dimension, 0, -1):
+            total = moments[row, dimension + 1]
+            for column in range(row + 1, dimension + 1):
+                total -= moments[row, column] * slope[cell, column - 1]
+            # A potential's slope is at most 1; a steeper plane would only magnify rounding.
+            slope[cell, row - 1] = min(max(total / moments[row, row], -1.5), 1.5)
+
+        lowest = plane = np.inf
+        for i in range(np.uint32(low[cell]), np.uint32(high[cell])):
+            height = values[i]
+            lowest = min(lowest, height)
+            for axis in range(dimension):
+                height -= slope[cell, axis] * (points[i, axis] - centre[cell, axis])
+            plane = min(plane, height)
+        least[cell], level[cell] = lowest, plane

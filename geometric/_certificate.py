@@ -1,0 +1,173 @@
+"""From the bracket on the merged sites back to the caller's own points."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from transship._arrays import Floats, Indices, Integers, frozen
+from transship._bounds import Bounds
+from transship._jit import kernel
+from transship._partition import grouped
+from transship._result import Summary
+from transship._run import Run
+from transship.geometric._bracket import BALANCED, Bracket, Leaving, Plan
+from transship.geometric._problem import PointProblem
+from transship.geometric._results import MatchResult, TransportResult
+from transship.geometric._search import search
+from transship.geometric._sites import Sites
+
+# The share of `eps` that each of the two c-transforms may give up to prune more.
+SLACK_SHARE = 0.03
+
+
+class Certificate:
+    """Takes forests and potentials on `sites.cloud`, and gives the certified result of `problem`."""
+
+    def __init__(self, problem: PointProblem, sites: Sites, run: Run) -> None:
+        self._problem, self._sites, self._run = problem, sites, run
+        self.bracket = Bracket(sites.cloud, _leaving(problem, sites), run.workers)
+        if not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
+            self._leave_everything()
+
+    def offer_forest(self, tails: Indices, heads: Indices, node_count: int) -> None:
+        """A forest in which every tree balances. The cloud's points come first, then any Steiner nodes."""
+        self.bracket.offer_forest(tails, heads, node_count)
+
+    def offer_potential(self, potential: Floats) -> None:
+        """Any values at the cloud's points. The nearer to an optimal potential, the better the bound."""
+        cost = self.bracket.cost if self.bracket.cost < math.inf else 0.0
+        self.bracket.offer_potential(potential, SLACK_SHARE * self._run.eps * cost / self.bracket.mass)
+
+    def bounds(self) -> Bounds | None:
+        """The bounds in the problem's own units, or None before the first plan."""
+        if self.bracket.cost == math.inf:
+            return None
+        unit, length = self._problem.masses.unit, self._sites.length
+        return Bounds(self.bracket.cost * unit * length, self.bracket.lower_bound * unit * length)
+
+    def result(self, summary: Summary) -> TransportResult:
+        problem, sites = self._problem, self._sites
+        at_x, at_y = self._duals()
+        summary = self._run.summary(self.bounds() or Bounds(summary["cost"], summary["lower_bound"]))
+        plan = self._plan()
+        fields = {
+            "plan": plan,
+            "potentials": (frozen(at_x * sites.length), frozen(0.0 - at_y * sites.length)),
+            "_x": problem.x,
+            "_y": problem.y,
+            "_grid_shape": problem.grid_shape,
+            "_norm": problem.norm,
+            "_history": tuple(self._run.history),
+        }
+        if problem.matching:
+            return MatchResult(**summary, **fields, permutation=frozen(plan.indices.astype(np.intp)))
+        return TransportResult(**summary, **fields)
+
+    def _leave_everything(self) -> None:
+        """With only sources or only sinks, whatever there is stays unmatched."""
+        bracket = self.bracket
+        excess = int(bracket.cloud.supply.sum())
+        price = bracket.leaving.source if excess > 0 else -bracket.leaving.sink if excess < 0 else 0.0
+        bracket.cost = bracket.lower_bound = price * excess
+        bracket.duals = np.full(len(bracket.cloud.points), price)
+
+    def _duals(self) -> tuple[Floats, Floats]:
+        """The potential at each x and at each y."""
+        bracket, sites = self.bracket, self._sites
+        duals, supply = bracket.duals, bracket.cloud.supply
+        if not len(sites.idle) and (supply[sites.of_x] > 0).all() and (supply[sites.of_y] < 0).all():
+            return duals[sites.of_x], duals[sites.of_y] + bracket.rounding(duals)
+        # Some place stands on both sides, or on the side against its net mass. Then sources must be
+        # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
+        if bracket.cloud.points.shape[1] == 1 and len(duals) and bracket.leaving == BALANCED:
+            line = bracket.cloud.points[:, 0]
+            duals = np.concatenate((duals, np.interp(sites.idle[:, 0], line, duals)))
+        elif not len(duals) or duals.min() == duals.max():
+            duals = np.full(len(duals) + len(sites.idle), duals[0] if len(duals) else 0.0)
+        else:
+            places, sources = np.concatenate((bracket.cloud.points, sites.idle)), bracket.sources
+            slack = bracket.rounding(duals) / 2  # lets exact ties be pruned
+            found = search(
+                places, sources.cells, -duals[sources.ids], bracket.cloud.norm, bracket.workers, slack=slack
+            )
+            duals = -np.minimum(found.totals[:, 0], bracket.leaving.sink)
+            bracket.duals = duals[: len(supply)]
+            bracket.lower_bound = bracket.value_of(bracket.duals)  # no lower than before, but for rounding
+        return duals[sites.of_x], duals[sites.of_y]
+
+    def _plan(self) -> csr_array:
+        """Share each site's part of the plan among its points."""
+        sites, (sent, received, unit) = self._sites, self._problem.masses
+        count = len(sites.cloud.points) + len(sites.idle)
+        sources, sinks, amounts = _with_stays(
+            self.bracket.plan, sites.of_x, sent, sites.of_y, received, count
+        )
+        rows, sinks, amounts = _share(sources, sinks, amounts, *grouped(sites.of_x, count), sent.copy())
+        columns, rows, amounts = _share(sinks, rows, amounts, *grouped(sites.of_y, count), received.copy())
+        by_column, _ = grouped(columns, len(received))
+        by_row, start = grouped(rows[by_column], len(sent))
+        order = by_column[by_row]
+        arrays = amounts[order] * unit, columns[order], start.astype(np.int32)
+        plan = csr_array(arrays, shape=(len(sent), len(received)))
+        plan.has_canonical_format = True
+        for array in (plan.data, plan.indices, plan.indptr):
+            frozen(array)
+        return plan
+
+
+def _leaving(problem: PointProblem, sites: Sites) -> Leaving:
+    if problem.penalty is None:
+        return BALANCED
+    if problem.penalty < math.inf:
+        return Leaving(problem.penalty / sites.length, problem.penalty / sites.length)
+    excess = sites.cloud.supply.sum()
+    return BALANCED if excess == 0 else Leaving(0.0, math.inf) if excess > 0 else Leaving(math.inf, 0.0)
+
+
+@kernel
+def _with_stays(
+    plan: Plan, of_x: Indices, sent: Integers, of_y: Indices, received: Integers, count: int
+) -> Plan:
+    """The plan between sites, after an entry for the mass that stays at each."""
+    here, there = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    for i in range(len(of_x)):
+        here[of_x[i]] += sent[i]
+    for j in range(len(of_y)):
+        there[of_y[j]] += received[j]
+    room = count + len(plan.amounts)
+    sources, sinks, amounts = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
+    used = 0
+    for site in range(count):
+        sources[used], sinks[used], amounts[used] = site, site, min(here[site], there[site])
+        used += amounts[used] > 0
+    for k in range(len(plan.amounts)):
+        sources[used], sinks[used], amounts[used] = plan.sources[k], plan.sinks[k], plan.amounts[k]
+        used += 1
+    return Plan(sources[:used], sinks[:used], amounts[:used])
+
+
+@kernel
+def _share(
+    sites: Indices,
+    others: Indices,
+    amounts: Integers,
+    members: Indices,
+    next_member: Integers,
+    left: Integers,
+) -> tuple[Indices, Indices, Integers]:
+    """Replace one end of each entry by that site's members in turn, using up `next_member` and `left`."""
+    room = len(sites) + len(members)
+    points, partners, shares = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
+    used = 0
+    for k in range(len(sites)):
+        amount = amounts[k]
+        while amount:
+            member = members[next_member[sites[k]]]
+            share = min(amount, left[member])
+            points[used], partners[used], shares[used] = member, others[k], share
+            used += share > 0
+            amount -= share
+            left[member] -= share
+            next_member[sites[k]] += left[member] == 0
+    return points[:used], partners[:used], shares[:used]

@@ -1,0 +1,136 @@
+"""Checks of the caller's points, weights and norm. Each returns a float64 copy."""
+
+import math
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from transship._arrays import Floats
+from transship._errors import InputError
+
+_LARGEST = 1e150  # so that a coordinate times a weight stays finite
+
+
+class Numbers(NamedTuple):
+    """An array as float64, and the relative `precision` of the type that it came in."""
+
+    values: Floats
+    precision: float
+
+
+def checked_numbers(name: str, given: ArrayLike) -> Numbers:
+    """Any array of finite real numbers."""
+    if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
+        raise InputError(f"{name} has masked entries: fill or drop them")
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        values = np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"{name} is not an array of real numbers ({error}): pass rows of equal length"
+        ) from None
+    if values.size and not np.abs(values).max() <= _LARGEST:
+        bad = ~(np.abs(values) <= _LARGEST)
+        value = values[bad][0]
+        remedy = (
+            "rescale it to below 1e150" if math.isfinite(value) else "drop it or put a finite number there"
+        )
+        raise InputError(f"{name} has {value} at {place_of(bad)}: {remedy}")
+    narrow = array.dtype.kind == "f" and array.dtype.itemsize < 8
+    return Numbers(values, float(np.finfo(array.dtype).eps) if narrow else 2.0**-52)
+
+
+def place_of(bad: np.ndarray) -> str:
+    """Where the first true entry is, in words."""
+    index = [int(i) for i in np.unravel_index(bad.argmax(), bad.shape)]
+    if len(index) in (1, 2):
+        return ", ".join(f"{word} {i}" for word, i in zip(("row", "column"), index, strict=False))
+    return f"index {tuple(index)}"
+
+
+def checked_points(name: str, given: ArrayLike) -> Floats:
+    """An (n, d) array. A flat one is n points on a line."""
+    points = checked_numbers(name, given).values
+    if points.ndim not in (1, 2):
+        hint = "; for images or volumes use emd_grid" if points.ndim else ""
+        raise InputError(f"{name} has shape {points.shape}: pass one row for each point{hint}")
+    if not points.size:
+        raise InputError(f"{name} is empty, with shape {points.shape}: pass at least one point")
+    return points.reshape(len(points), -1)
+
+
+def checked_pair(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+    """Two point sets of one dimension."""
+    first, second = checked_points("x", x), checked_points("y", y)
+    if first.shape[1] != second.shape[1]:
+        raise InputError(
+            f"x has {first.shape[1]} coordinates a point and y has {second.shape[1]}: "
+            "pass one row for each point, with the same columns in both"
+        )
+    return first, second
+
+
+def checked_per_point(name: str, given: ArrayLike, owner: str, count: int) -> Numbers:
+    """One number for each point of `owner`."""
+    numbers = checked_numbers(name, given)
+    if numbers.values.shape != (count,):
+        raise InputError(
+            f"{name} has shape {numbers.values.shape} but {owner} has {count} points: pass one number for each"
+        )
+    return numbers
+
+
+def checked_weights(name: str, given: ArrayLike | None, owner: str, count: int) -> Numbers:
+    """A mass for each point of `owner`, 1 if none is given."""
+    if given is None:
+        return Numbers(np.ones(count), 2.0**-52)
+    return checked_mass(name, checked_per_point(name, given, owner, count))
+
+
+def checked_mass(name: str, weights: Numbers) -> Numbers:
+    """Weights that are never negative and not all zero."""
+    values = weights.values
+    if values.min() < 0:
+        raise InputError(
+            f"{name} has the negative weight {values[values < 0][0]:g} at {place_of(values < 0)}: "
+            "pass weights from 0 up, or use transport for signed supplies"
+        )
+    if not values.any():
+        raise InputError(f"{name} has no mass, as every weight is 0: make at least one positive")
+    return weights
+
+
+def checked_norm(norm: float) -> float:
+    if isinstance(norm, bool) or not isinstance(norm, int | float | Real) or not norm >= 1:
+        raise InputError(f"norm is {norm!r}: pass a number from 1 up to float('inf'); 2 is Euclidean")
+    return float(norm)
+
+
+def checked_penalty(mass_penalty: float | None, partial: bool, normalize: bool) -> float | None:
+    """The `penalty` of a `PointProblem`."""
+    if mass_penalty is None and not partial:
+        return None
+    if mass_penalty is not None and partial:
+        raise InputError(
+            "mass_penalty charges for unmatched mass and partial=True makes it free: pass only one"
+        )
+    if normalize:
+        option = "partial=True" if partial else "mass_penalty"
+        raise InputError(
+            f"{option} is for unequal totals, which normalize=True makes equal: pass normalize=False"
+        )
+    if mass_penalty is None:
+        return math.inf
+    if (
+        isinstance(mass_penalty, bool)
+        or not isinstance(mass_penalty, Real)
+        or not 0 <= mass_penalty <= _LARGEST
+    ):
+        raise InputError(
+            f"mass_penalty is {mass_penalty!r}: pass a finite cost from 0 up, or use partial=True"
+        )
+    return float(mass_penalty)

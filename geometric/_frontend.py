@@ -1,0 +1,55 @@
+"""The front end for point sets."""
+
+import numpy as np
+
+from transship._bounds import Bounds
+from transship._network import Round, Solution
+from transship._result import Summary
+from transship._run import Run
+from transship.geometric._bracket import BALANCED, Bracket
+from transship.geometric._certificate import Certificate
+from transship.geometric._problem import PointProblem
+from transship.geometric._refinement import Refinement
+from transship.geometric._results import TransportResult
+from transship.geometric._sites import merge_sites
+from transship.geometric._spanner import spatial_path
+
+
+class PointFrontEnd:
+    """Poses sparse graphs on the points, and lifts their solutions to a plan and duals for all pairs."""
+
+    def __init__(self, problem: PointProblem, run: Run) -> None:
+        self._run = run
+        self._certificate = Certificate(problem, merge_sites(problem, run.workers), run)
+        self._refinement: Refinement | None = None
+        bracket = self._certificate.bracket
+        self._solved = self.bounds() is not None
+        if not self._solved and problem.x.shape[1] == 1 and bracket.leaving == BALANCED:
+            _solve_line(bracket)
+            run.record("sort")
+            self._solved = True
+
+    def pose(self) -> Round | None:
+        if self._solved:
+            return None
+        if self._refinement is None:
+            self._refinement = Refinement(self._certificate.bracket, self._run.eps)
+        return self._refinement.pose()
+
+    def lift(self, solution: Solution) -> None:
+        assert self._refinement is not None
+        self._refinement.lift(solution)
+
+    def bounds(self) -> Bounds | None:
+        return self._certificate.bounds()
+
+    def result(self, summary: Summary) -> TransportResult:
+        return self._certificate.result(summary)
+
+
+def _solve_line(bracket: Bracket) -> None:
+    """On a line the sorted path carries the optimal flow, and the potential falls along that flow."""
+    points, supply = bracket.cloud.points[:, 0], bracket.cloud.supply
+    bracket.offer_forest(*spatial_path(len(points)), len(points))
+    falls = np.sign(supply.cumsum()[:-1]) * np.diff(points)
+    bracket.offer_duals(np.concatenate(([0.0], -falls.cumsum())))

@@ -1,0 +1,72 @@
+"""Turns weights into whole numbers of one unit.
+
+Whole numbers and uniform weights are kept exactly. Anything else is rounded to 2⁻⁶⁰ of the total,
+which is finer than float64 can add.
+"""
+
+import math
+
+import numpy as np
+
+from transship._arrays import Floats, Integers
+from transship._errors import InputError
+from transship.geometric._problem import Masses
+
+_BITS = 60
+
+
+def normalized_masses(a: Floats, b: Floats) -> Masses:
+    """Each side scaled to a total of 1."""
+    sent, received = _lowest_terms(a), _lowest_terms(b)
+    sent_total, received_total = int(sent.sum()), int(received.sum())
+    total = math.lcm(sent_total, received_total)
+    if total <= 2 << _BITS:
+        return Masses(sent * (total // sent_total), received * (total // received_total), 1 / total)
+    return Masses(_with_total(sent, 1 << _BITS), _with_total(received, 1 << _BITS), 2.0**-_BITS)
+
+
+def given_masses(a: Floats, b: Floats) -> Masses:
+    """Both sides as they are, whatever their totals."""
+    exponent = min(_exponent(a), _exponent(b))
+    sent, received = _rounded(a, exponent), _rounded(b, exponent)
+    common = math.gcd(int(np.gcd.reduce(sent)), int(np.gcd.reduce(received))) or 1
+    return Masses(sent // common, received // common, math.ldexp(common, -exponent))
+
+
+def balanced_masses(a: Floats, b: Floats, precision: float, complaint: str) -> Masses:
+    """Both sides as they are, where their totals agree to the input's `precision`.
+
+    `complaint` is the message otherwise, with a place for each total.
+    """
+    sent, received, unit = masses = given_masses(a, b)
+    sent_total, received_total = int(sent.sum()), int(received.sum())
+    if sent_total == received_total:
+        return masses
+    # Weights that a user normalised carry the rounding of that sum too.
+    tolerance = max(precision * (4 + math.log2(len(a) + len(b))), 1e-13) * max(sent_total, received_total)
+    counts = unit.is_integer() and max(a.max(), b.max()) * precision < 1
+    if counts or abs(sent_total - received_total) > tolerance:
+        raise InputError(complaint.format(sent_total * unit, received_total * unit))
+    finer = max(0, _BITS - sent_total.bit_length())
+    return Masses(sent << finer, _with_total(received, sent_total << finer), math.ldexp(unit, -finer))
+
+
+def _exponent(weights: Floats) -> int:
+    """The power of two that brings the total just under 2⁶⁰, found without overflow."""
+    shift = math.frexp(weights.max())[1]
+    return _BITS - shift - math.frexp(np.ldexp(weights, -shift).sum())[1]
+
+
+def _rounded(weights: Floats, exponent: int) -> Integers:
+    return np.asarray(np.rint(np.ldexp(weights, exponent)), dtype=np.int64)
+
+
+def _lowest_terms(weights: Floats) -> Integers:
+    whole = _rounded(weights, _exponent(weights))
+    return np.asarray(whole // np.gcd.reduce(whole))
+
+
+def _with_total(masses: Integers, total: int) -> Integers:
+    scaled = _rounded(masses * (total / int(masses.sum())), 0)
+    scaled[scaled.argmax()] += total - int(scaled.sum())
+    return scaled

@@ -1,0 +1,88 @@
+"""Sorts points so that near ones get near numbers, by halving the widest side of each bounding box."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship._arrays import Floats, Indices, Integers
+from transship._jit import kernel
+from transship._workers import Workers
+
+_TASK_SIZE = 4096
+
+
+class Sorted(NamedTuple):
+    """`points` is the input taken in `order`.
+
+    `seam[i]` is the width of the cell whose split parted point i from point i − 1. It is 0 where the
+    two coincide, and the cells are the runs between seams that are wider than all those inside.
+    """
+
+    points: Floats
+    order: Indices
+    seam: Floats
+
+
+def sort_in_space(points: Floats, workers: Workers) -> Sorted:
+    """Sort `points` in place. On a line, this is the usual order."""
+    count = len(points)
+    result = Sorted(points, np.arange(count, dtype=np.int32), np.zeros(count))
+    result.seam[:1] = np.inf
+    cells = [(0, count)]
+    for size in (max(count // 3, _TASK_SIZE), max(count // 16, _TASK_SIZE), 1):
+        left = workers.map(lambda cell, size=size: _split(result, cell[0], cell[1], size), cells)  # type: ignore[misc]
+        cells = [(low, high) for ranges in left for low, high in ranges.tolist()]
+    return result
+
+
+@kernel
+def _split(state: Sorted, first: int, last: int, size: int) -> Integers:
+    """Split the cell `first:last` down to at most `size` points. Returns the cells of two or more left."""
+    points, order, seam = state
+    dimension = points.shape[1]
+    stack, left = (
+        np.empty((64, 2), np.int64),
+        np.empty(((last - first) // 2 + 1 if size > 1 else 0, 2), np.int64),
+    )
+    stack[0, 0], stack[0, 1] = first, last
+    depth, found = 1, 0
+    while depth:
+        depth -= 1
+        low, high = stack[depth, 0], stack[depth, 1]
+        if high - low <= size:
+            if high - low > 1:
+                left[found, 0], left[found, 1] = low, high
+                found += 1
+            continue
+        widest, width, middle = 0, 0.0, 0.0
+        for axis in range(dimension):
+            least = most = points[low, axis]
+            for i in range(np.uint64(low), np.uint64(high)):
+                least, most = min(least, points[i, axis]), max(most, points[i, axis])
+            if most - least > width:
+                widest, width, middle = axis, most - least, 0.5 * least + 0.5 * most
+                middle = middle if middle < most else least
+        if width == 0.0:
+            continue
+        cut = np.uint64(low)
+        for i in range(np.uint64(low), np.uint64(high)):  # always swapping beats a mispredicted branch
+            below = points[i, widest] <= middle
+            for axis in range(dimension):
+                points[i, axis], points[cut, axis] = points[cut, axis], points[i, axis]
+            order[i], order[cut] = order[cut], order[i]
+            cut += np.uint64(below)
+        split = np.int64(cut)
+        seam[split] = width
+        smaller_first = np.int64(split - low < high - split)  # keeps the stack logarithmic
+        stack[depth + smaller_first, 0], stack[depth + smaller_first, 1] = low, split
+        stack[depth + 1 - smaller_first, 0], stack[depth + 1 - smaller_first, 1] = split, high
+        depth += 2
+    return left[:found]
+
+
+def seams_between(seam: Floats, chosen: Indices) -> Floats:
+    """The seams of an ascending subset of sorted points."""
+    between = np.full(len(chosen), np.inf)
+    if len(chosen) > 1:
+        between[1:] = np.maximum.reduceat(seam[: chosen[-1] + 1], chosen[:-1] + 1)
+    return between

@@ -1,0 +1,91 @@
+"""The sparse graph that a cloud is first solved on. It needs no bound on its stretch, unlike the paper's
+spanner (§2.4), because the check over all pairs asks for whatever edges it lacks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship._arrays import Floats, Indices
+from transship._jit import kernel
+from transship._partition import grouped
+from transship._workers import Workers
+from transship.geometric._bracket import Bracket, Side, side_of
+from transship.geometric._search import search
+from transship.geometric._sites import Cloud
+
+_NEAR = 6
+_FAR = 16
+_THINNING = 8
+_ACROSS = 0
+
+
+class Pairs(NamedTuple):
+    """Edges between nodes, in any direction and with any repeats."""
+
+    tails: Indices
+    heads: Indices
+
+
+def pairs_from(ids: Indices, partners: Indices) -> Pairs:
+    """Join `ids[i]` to each of `partners[i]`."""
+    return Pairs(ids.repeat(partners.shape[1]), partners.ravel())
+
+
+def joined(groups: list[Pairs]) -> Pairs:
+    return Pairs(*map(np.concatenate, zip(*groups, strict=True)))
+
+
+def spatial_path(count: int) -> Pairs:
+    """Each point to the next in spatial order. Neighbours alone can leave islands."""
+    ids = np.arange(count, dtype=np.int32)
+    return Pairs(ids[:-1], ids[1:])
+
+
+def first_edges(bracket: Bracket) -> Pairs:
+    """Nearest neighbours among the points, and then among ever coarser samples of them."""
+    cloud, workers = bracket.cloud, bracket.workers
+    groups = [spatial_path(len(cloud.points))]
+    ids, count = np.arange(len(cloud.points), dtype=np.int32), _NEAR
+    if _ACROSS:
+        groups.append(_neighbours(cloud, bracket.sources, bracket.sinks, _ACROSS, workers))
+        groups.append(_neighbours(cloud, bracket.sinks, bracket.sources, _ACROSS, workers))
+    while len(ids) > 1:
+        if count:
+            net = side_of(cloud, ids)
+            groups.append(_neighbours(cloud, net, net, count + 1, workers))
+        ids, count = ids[_THINNING // 2 :: _THINNING].copy(), _FAR
+    return joined(groups)
+
+
+def _neighbours(cloud: Cloud, queries: Side, targets: Side, count: int, workers: Workers) -> Pairs:
+    norm = (
+        2.0 if cloud.norm not in (1.0, np.inf) else cloud.norm
+    )  # other powers are slow, and rank much alike
+    found = search(queries.cells.points, targets.cells, None, norm, workers, count=count, certain=count)
+    return pairs_from(queries.ids, targets.ids[found.partners])
+
+
+def distinct(pairs: Pairs, flow: Floats, node_count: int) -> tuple[Pairs, Floats]:
+    """Each edge once, from its lower node to its higher, in order. `flow` is on the first of the pairs."""
+    order, _ = grouped(np.minimum(*pairs), node_count)
+    return _distinct(pairs, flow, order, node_count)
+
+
+@kernel
+def _distinct(pairs: Pairs, flow: Floats, order: Indices, node_count: int) -> tuple[Pairs, Floats]:
+    tails, heads, carried = (
+        np.empty(len(order), np.int32),
+        np.empty(len(order), np.int32),
+        np.empty(len(order)),
+    )
+    last_tail = np.zeros(node_count, np.int32)  # plus one
+    used = 0
+    for given in order:
+        a, b = pairs.tails[given], pairs.heads[given]
+        tail, head = min(a, b), max(a, b)
+        amount = flow[given] if given < len(flow) else 0.0
+        tails[used], heads[used], carried[used] = tail, head, amount if a < b else -amount
+        used += (last_tail[head] != tail + 1) & (a != b)
+        last_tail[head] = tail + 1
+    return Pairs(tails[:used].copy(), heads[:used].copy()), carried[:used].copy()

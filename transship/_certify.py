@@ -1,0 +1,39 @@
+"""From any flow and potential on a plain network to a feasible pair, and so to both bounds."""
+
+import numpy as np
+
+from transship._adjacency import Adjacency, lower_envelope
+from transship._arrays import Floats
+from transship._bounds import Bounds
+from transship._network import Instance, Network, Solution
+from transship._sums import dot, flow_cost
+from transship._workers import Workers
+
+_PARALLEL_EDGES = 10_000
+
+
+def feasible_potential(
+    network: Network, adjacency: Adjacency, supply: Floats, potential: Floats, workers: Workers
+) -> Floats:
+    """The better of the lower and the upper 1-Lipschitz envelope of `potential`."""
+
+    def envelope(sign: float) -> Floats:
+        return sign * lower_envelope(adjacency, sign * potential)
+
+    signs = (1.0, -1.0)
+    both = workers.map(envelope, signs) if len(network.tails) > _PARALLEL_EDGES else map(envelope, signs)
+    return max(both, key=lambda candidate: dot(supply, candidate))
+
+
+def solution_of(instance: Instance, flow: Floats, potential: Floats) -> Solution:
+    """Value a feasible flow and a feasible potential."""
+    cost = flow_cost(instance.network.costs, flow)
+    bounds = Bounds(cost + instance.offset, dot(instance.supply, potential) + instance.offset)
+    return Solution(flow, potential, bounds)
+
+
+def best_of(first: Solution, second: Solution) -> Solution:
+    """The cheaper flow with the better potential."""
+    primal = second if second.bounds.cost < first.bounds.cost else first
+    dual = second if second.bounds.lower_bound > first.bounds.lower_bound else first
+    return Solution(primal.flow, dual.potential, Bounds(primal.bounds.cost, dual.bounds.lower_bound))
