@@ -13,22 +13,28 @@ if not (_Path(__file__).parent / "geometric").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
 _HOMES = {
-    "emd": "geometric._api",
-    "emd_geo": "geometric._api",
-    "emd_grid": "geometric._api",
-    "match": "geometric._api",
-    "transport": "geometric._api",
-    "MatchResult": "geometric._results",
-    "TransportResult": "geometric._results",
     "Bounds": "_bounds",
     "ConvergenceWarning": "_errors",
     "FlowResult": "embeddings._results",
     "Graph": "_graph",
+    "GraphFile": "embeddings.files._graph",
+    "GridFile": "geometric.files._grid",
     "InfeasibleError": "_errors",
     "InputError": "_errors",
+    "MatchResult": "geometric._results",
+    "PointFile": "geometric.files._points",
     "Result": "_result",
+    "TransportResult": "geometric._results",
     "UnboundedError": "_errors",
+    "emd": "geometric._api",
+    "emd_geo": "geometric._api",
+    "emd_grid": "geometric._api",
+    "match": "geometric._api",
     "min_cost_flow": "embeddings._api",
+    "read_graph": "embeddings.files._graph",
+    "read_grid": "geometric.files._grid",
+    "read_points": "geometric.files._points",
+    "transport": "geometric._api",
 }
 
 __all__ = sorted(_HOMES)
@@ -43,6 +49,8 @@ if _TYPE_CHECKING:
     from transship._result import Result as Result
     from transship.embeddings._api import min_cost_flow as min_cost_flow
     from transship.embeddings._results import FlowResult as FlowResult
+    from transship.embeddings.files._graph import GraphFile as GraphFile
+    from transship.embeddings.files._graph import read_graph as read_graph
     from transship.geometric._api import emd as emd
     from transship.geometric._api import emd_geo as emd_geo
     from transship.geometric._api import emd_grid as emd_grid
@@ -50,6 +58,10 @@ if _TYPE_CHECKING:
     from transship.geometric._api import transport as transport
     from transship.geometric._results import MatchResult as MatchResult
     from transship.geometric._results import TransportResult as TransportResult
+    from transship.geometric.files._grid import GridFile as GridFile
+    from transship.geometric.files._grid import read_grid as read_grid
+    from transship.geometric.files._points import PointFile as PointFile
+    from transship.geometric.files._points import read_points as read_points
 else:
 
     def __getattr__(name: str) -> object:
