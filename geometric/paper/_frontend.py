@@ -1,0 +1,86 @@
+"""The front end of `method="paper"` on points: runs the paper at ε, ε/2, ... until the answer is certified.
+
+The paper proves 1 + O(ε) with a constant in the hundreds. Measured, it is below 1, so the first ε is `eps`.
+"""
+
+import math
+
+from transship._bounds import Bounds
+from transship._errors import InputError
+from transship._network import Round, Solution
+from transship._result import Summary
+from transship._run import Run
+from transship.geometric._certificate import Certificate
+from transship.geometric._problem import PointProblem
+from transship.geometric._results import TransportResult
+from transship.geometric._sites import merge_sites
+from transship.geometric.paper._low_spread import has_low_spread
+from transship.geometric.paper._reduction import Reduction, Trees, trees_of
+
+MOST_EDGES = 2_000_000
+_COARSEST = 0.25  # a radius of 2, which the router needs
+_MOST_HALVINGS = 6
+_QUICKLY_COUNTED = 20_000  # coordinates
+
+
+class PaperFrontEnd:
+    """Matchings of low spread take §5, and everything else §2 and §3.1."""
+
+    def __init__(self, problem: PointProblem, run: Run) -> None:
+        sites = merge_sites(problem, run.workers)
+        self._certificate, self._cloud = Certificate(problem, sites, run), sites.cloud
+        self._eps, self._halvings = min(run.eps, _COARSEST), 0
+        if self.bounds() is None:
+            count, dimension = self._cloud.points.shape
+            radius = radius_for(self._eps)
+            if count * dimension > _QUICKLY_COUNTED:
+                self._require_fit(_rough_size(count, dimension, radius))
+            self._low_spread = problem.matching and has_low_spread(self._cloud.points)
+            trees = trees_of(self._cloud, radius, self._low_spread)
+            self._require_fit(_size(trees))
+            self._reduction = Reduction(self._cloud, trees)
+
+    def pose(self) -> Round | None:
+        if self._halvings > _MOST_HALVINGS:
+            return None
+        eps = self._eps / 2**self._halvings
+        if self._halvings:
+            trees = trees_of(self._cloud, radius_for(eps), self._low_spread)
+            if _size(trees) <= 4 * MOST_EDGES:  # or else solve the last spanner more closely
+                self._reduction = Reduction(self._cloud, trees)
+        self._halvings += 1
+        return Round(self._reduction.instance, eps, final=False)
+
+    def lift(self, solution: Solution) -> None:
+        self._certificate.offer_forest(*self._reduction.forest(solution.flow))
+        self._certificate.offer_potential(self._reduction.potential(solution.potential))
+
+    def bounds(self) -> Bounds | None:
+        return self._certificate.bounds()
+
+    def result(self, summary: Summary) -> TransportResult:
+        return self._certificate.result(summary)
+
+    def _require_fit(self, size: int) -> None:
+        if size > MOST_EDGES:
+            count, dimension = self._cloud.points.shape
+            raise InputError(
+                f"method='paper' would build a graph of about {size:,} edges for {count:,} points in "
+                f"{dimension}-D, and its limit is {MOST_EDGES:,}: drop method to use the default, "
+                "which certifies the same eps"
+            )
+
+
+def radius_for(eps: float) -> int:
+    """The paper's 1/(2ε), at most what the deepest grid has room for."""
+    return math.ceil(0.5 / max(eps, 2.0**-30))
+
+
+def _size(trees: Trees) -> int:
+    """The spanners' edges, and as many again as the blobs' d + 1 cells of d indices weigh."""
+    return trees.edge_count() + trees.cell_count * len(trees.subproblems[0].tree.origin) ** 2 // 8
+
+
+def _rough_size(count: int, dimension: int, radius: int) -> int:
+    """`_size` for evenly spread points, without building anything."""
+    return count * (min(count, (2 * radius + 1) ** min(dimension, 32)) // 2 + dimension**2 // 4)

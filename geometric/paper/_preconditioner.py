@@ -1,0 +1,124 @@
+"""§3.2: the preconditioner B, its transpose by the dynamic programme of `lem:DP`, and the greedy router."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from transship._arrays import Floats, Integers
+from transship._jit import kernel
+from transship._network import Network
+from transship._workers import spans
+from transship.geometric.paper._blobs import BlobForest
+from transship.geometric.paper._warped_quadtree import Quadtree
+
+_EDGES_AT_ONCE = 1 << 14
+
+
+class Part(NamedTuple):
+    """One sub-problem's spanner and what B needs of it. `scale` multiplies each cell's row."""
+
+    spanner: Network
+    cell_parent: Integers
+    blobs: BlobForest
+    scale: Floats
+
+
+def part_of(tree: Quadtree, spanner: Network, blobs: BlobForest) -> Part:
+    """Scale each row by its own level's Δ, and all by the least factor that gives ‖Bb‖₁ ≤ OPT(b).
+
+    That factor stands in for the printed 3Λ. The root's row is the total supply, which is 0, and is dropped.
+    """
+    sides = np.repeat([level.least_side for level in tree.levels], np.diff(tree.starts))
+    sides[0] = 0.0
+    return Part(spanner, tree.parent, blobs, sides / _largest_edge_ratio(spanner, blobs, sides))
+
+
+def _largest_edge_ratio(spanner: Network, blobs: BlobForest, sides: Floats) -> float:
+    """The largest ‖B(e_u - e_v)‖₁ / length(uv)."""
+    scaled = sparse.vstack(
+        [blobs.shares @ sparse.diags_array(sides), np.zeros((1, len(sides)))], format="csr"
+    )
+    parent = np.append(blobs.parent, -1)  # -1 leads to the empty row, and stays there
+    at = np.arange(len(sides))
+    columns = scaled[at]
+    while (at := parent[at]).max() >= 0:
+        columns += scaled[at]
+    tails, heads, lengths = spanner[:3]
+    return max(
+        float((abs(columns[tails[span]] - columns[heads[span]]).sum(axis=1) / lengths[span]).max(initial=0.0))
+        for span in spans(len(tails), _EDGES_AT_ONCE)
+    )
+
+
+class BlobRows:
+    """B and the router on the union of the parts' spanners, which is `network`."""
+
+    def __init__(self, parts: Sequence[Part], name: str) -> None:
+        self.name = name
+        cells = np.cumsum([0] + [part.spanner.node_count for part in parts])
+        commodities = np.cumsum([0] + [len(part.blobs.parent) for part in parts])
+        placed = list(zip(parts, cells, commodities, strict=False))
+        self.first_cells = cells[:-1]
+        self.network = Network(
+            np.concatenate([part.spanner.tails + cell for part, cell, _ in placed], dtype=np.int32),
+            np.concatenate([part.spanner.heads + cell for part, cell, _ in placed], dtype=np.int32),
+            np.concatenate([part.spanner.costs for part in parts]),
+            int(cells[-1]),
+        )
+        self._own = np.concatenate([first + np.arange(len(part.scale)) for part, _, first in placed])
+        self._cell_parent = np.concatenate([part.cell_parent + cell for part, cell, _ in placed])
+        self._parent = np.concatenate(
+            [np.where(part.blobs.parent < 0, -1, part.blobs.parent + first) for part, _, first in placed]
+        )
+        self._shares = sparse.block_diag([part.blobs.shares for part in parts], format="csr")
+        self._spread = self._shares @ sparse.diags_array(np.concatenate([part.scale for part in parts]))
+        self._gather = self._spread.T.tocsr()
+
+    def apply(self, supply: Floats) -> Floats:
+        """Bb: total each blob from the leaves up, then share the totals among the cells."""
+        image: Floats = self._gather @ _totals(self._parent, self._own, supply)
+        return image
+
+    def transpose(self, prices: Floats) -> Floats:
+        """Bᵀy: price each blob, then add the prices from the roots down."""
+        return _inherited(self._parent, self._own, self._spread @ prices)
+
+    def route(self, supply: Floats) -> Floats:
+        """The greedy flow. Each commodity goes from its cells to their parents, then to its blob's cells."""
+        tails, heads, _, size = self.network[:4]
+        moving = np.flatnonzero(self._parent >= 0)
+        held = self._shares[moving].T @ sparse.diags_array(_totals(self._parent, self._own, supply)[moving])
+        lift = sparse.csr_array((np.ones(size), (self._cell_parent, np.arange(size))), shape=(size, size))
+        across = lift @ held @ self._shares[self._parent[moving]]
+        sideways = sparse.csr_array(across - across.T)
+        sideways.sort_indices()
+        flow: Floats = np.where(
+            self._cell_parent[tails] == heads, held.sum(axis=1)[tails], sideways[tails, heads]
+        )
+        return flow
+
+
+@kernel
+def _totals(parent: Integers, own: Integers, supply: Floats) -> Floats:
+    """Each commodity's supply. A blob has that of the net points strictly below its level."""
+    total = np.zeros(len(parent))
+    for cell in range(len(own)):
+        total[own[cell]] = supply[cell]
+    for commodity in range(len(parent)):
+        if parent[commodity] >= 0:
+            total[parent[commodity]] += total[commodity]
+    return total
+
+
+@kernel
+def _inherited(parent: Integers, own: Integers, price: Floats) -> Floats:
+    """Each net point's price with those of all its blobs. `price` is used up."""
+    for commodity in range(len(parent) - 1, -1, -1):
+        if parent[commodity] >= 0:
+            price[commodity] += price[parent[commodity]]
+    potential = np.empty(len(own))
+    for cell in range(len(own)):
+        potential[cell] = price[own[cell]]
+    return potential

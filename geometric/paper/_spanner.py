@@ -1,0 +1,37 @@
+"""§2.4: the spanner on a quadtree's net points, the centres of its cells.
+
+Each input point hangs from its leaf's net point by an edge whose flow is forced, so, as in §3, the points are
+left out of the graph until the plan is recovered.
+"""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from transship._arrays import Floats
+from transship._network import Network
+from transship.geometric._metric import distances
+from transship.geometric.paper._warped_quadtree import Quadtree
+
+
+def net_points(tree: Quadtree) -> Floats:
+    """In the tree's own coordinates."""
+    return np.concatenate([level.centres for level in tree.levels])
+
+
+def edge_count(tree: Quadtree, radius: int) -> int:
+    """The size of the spanner, found without building it."""
+    grids = (cKDTree(level.index) for level in tree.levels)
+    ordered_pairs = sum(int(grid.count_neighbors(grid, radius, p=np.inf)) for grid in grids)
+    return (ordered_pairs + int(tree.starts[-1])) // 2 - 1
+
+
+def build_spanner(tree: Quadtree, radius: int, norm: float) -> Network:
+    """Edge c - 1 runs from cell c to its parent. The edges between neighbours follow."""
+    centres = net_points(tree)
+    ends = [np.column_stack([np.arange(len(centres)), tree.parent])[1:]]
+    for level, start in zip(tree.levels, tree.starts, strict=False):
+        pairs = cKDTree(level.index).query_pairs(radius, p=np.inf, output_type="ndarray")
+        ends.append(start + pairs[np.lexsort(pairs.T[::-1])])
+    tails, heads = np.concatenate(ends).T.astype(np.int32, order="C")
+    lengths = distances(centres, tails, centres, heads, norm)
+    return Network(tails, heads, tree.unit * lengths, len(centres))
