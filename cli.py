@@ -1,1 +1,202 @@
-"""The command line."""
+"""The command line. Each command parses its flags and calls `transship.commands`, which it imports late."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+import transship
+from transship.commands import _options as flag
+from transship.commands._console import exit_codes
+from transship.commands._job import Job, Outputs, Settings
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+First = Annotated[str, typer.Argument(metavar="A", help="Where the mass is. - is standard input.")]
+Second = Annotated[str, typer.Argument(metavar="B", help="Where it must go.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"transship {version(transship.__name__)}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Earth mover's distance and minimum-cost flow, with a proof of how near the optimum each answer is.
+
+    Exit codes: 0 certified, 2 bad input, 3 stopped above --eps, 130 interrupted.
+
+    \b
+    Examples:
+      transship demo
+      transship emd a.csv b.csv --plot plan.png
+    """
+
+
+@app.command()
+def demo(
+    eps: flag.Eps = 0.01,
+    norm: flag.Norm = None,
+    as_json: flag.Json = False,
+    plan: flag.Plan = None,
+    potentials: flag.Potentials = None,
+    plot: flag.Plot = None,
+    method: flag.Method = "auto",
+    preconditioner: flag.Preconditioner = "auto",
+    time_limit: flag.TimeLimit = None,
+    seed: flag.Seed = 0,
+    threads: flag.Threads = None,
+) -> None:
+    """Compare the colours of two photographs. Needs no file.
+
+    They ship with scikit-learn, and every pixel is a point in 3-D.
+
+    \b
+    Example:
+      transship demo --plot colours.png
+    """
+    with exit_codes():
+        from transship.commands._transport import Geometry, run_demo
+
+        settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
+        run_demo(Job(settings, Outputs(as_json, plot, potentials, plan)), Geometry(norm))
+
+
+@app.command()
+def emd(
+    a: First,
+    b: Second,
+    eps: flag.Eps = 0.01,
+    norm: flag.Norm = None,
+    columns: flag.Columns = None,
+    weight: flag.Weight = None,
+    points: flag.Points = False,
+    grid: flag.Grid = False,
+    spacing: flag.Spacing = None,
+    geo: flag.Geo = False,
+    no_normalize: flag.NoNormalize = False,
+    mass_penalty: flag.MassPenalty = None,
+    partial: flag.Partial = False,
+    as_json: flag.Json = False,
+    plan: flag.Plan = None,
+    potentials: flag.Potentials = None,
+    plot: flag.Plot = None,
+    method: flag.Method = "auto",
+    preconditioner: flag.Preconditioner = "auto",
+    time_limit: flag.TimeLimit = None,
+    seed: flag.Seed = 0,
+    threads: flag.Threads = None,
+) -> None:
+    """The earth mover's distance between two clouds or images.
+
+    Reads tables, .xlsx, .npy, PLY, OBJ, PNG, JPEG and TIFF, compressed or not.
+
+    \b
+    Examples:
+      transship emd scan1.ply scan2.ply --plan plan.csv
+      transship emd before.png after.png --plot movement.png
+      transship emd 1990.csv 2020.csv --geo --weight population
+    """
+    with exit_codes():
+        from transship.commands._transport import Geometry, MassRule, run_emd
+
+        settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
+        geometry = Geometry(
+            norm, columns, weight, flag.kind_of(points, grid, spacing), flag.cell_sides(spacing), geo
+        )
+        rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial)
+        run_emd(Job(settings, Outputs(as_json, plot, potentials, plan)), [a, b], geometry, rule)
+
+
+@app.command()
+def match(
+    a: First,
+    b: Second,
+    eps: flag.Eps = 0.01,
+    norm: flag.Norm = None,
+    columns: flag.Columns = None,
+    as_json: flag.Json = False,
+    plan: flag.Plan = None,
+    potentials: flag.Potentials = None,
+    plot: flag.Plot = None,
+    method: flag.Method = "auto",
+    preconditioner: flag.Preconditioner = "auto",
+    time_limit: flag.TimeLimit = None,
+    seed: flag.Seed = 0,
+    threads: flag.Threads = None,
+) -> None:
+    """Pair the points of two clouds of one size.
+
+    The cost is the sum of the pairs' distances, and --plan lists the pairs.
+
+    \b
+    Example:
+      transship match taxis.csv riders.csv --columns x,y --plan pairs.csv
+    """
+    with exit_codes():
+        from transship.commands._transport import Geometry, run_match
+
+        settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
+        job = Job(settings, Outputs(as_json, plot, potentials, plan))
+        run_match(job, [a, b], Geometry(norm, columns, kind="points"))
+
+
+@app.command()
+def flow(
+    graph: Annotated[str, typer.Argument(metavar="GRAPH", help="The network. - is standard input.")],
+    supply: Annotated[
+        str | None, typer.Argument(metavar="SUPPLY", help="Rows of `node supply`. Positive sends.")
+    ] = None,
+    eps: flag.Eps = 0.01,
+    directed: flag.Directed = None,
+    columns: flag.EdgeColumns = None,
+    weight: flag.Cost = None,
+    capacity: flag.Capacity = None,
+    as_json: flag.Json = False,
+    flow: flag.Flow = None,
+    potentials: flag.Potentials = None,
+    plot: flag.Plot = None,
+    method: flag.Method = "auto",
+    preconditioner: flag.Preconditioner = "auto",
+    time_limit: flag.TimeLimit = None,
+    seed: flag.Seed = 0,
+    threads: flag.Threads = None,
+) -> None:
+    """The cheapest flow that meets a network's supplies.
+
+    Reads edge lists (tail head cost capacity), DIMACS, PACE, Matrix Market and GraphML, compressed or not.
+
+    \b
+    Examples:
+      transship flow roads.csv supply.csv --flow flow.csv
+      transship flow problem.min --eps 0
+    """
+    with exit_codes():
+        from transship.commands._flow import run_flow
+        from transship.embeddings.files._arcs import Choices
+
+        settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
+        job = Job(settings, Outputs(as_json, plot, potentials, flow=flow))
+        run_flow(job, graph, supply, directed, Choices(columns, weight, capacity))
+
+
+def main() -> None:
+    """The `transship` command."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash an ASCII terminal
+    app(prog_name="transship")

@@ -2,7 +2,8 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 from transship._arrays import Floats, frozen
 from transship._bounds import Bounds
@@ -10,6 +11,9 @@ from transship._graph import Labels
 from transship._result import Result, Summary
 from transship._run import Run
 from transship.embeddings._problem import GraphProblem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -46,6 +50,16 @@ class FlowResult(Result):
                 table, key = (sent[u], v) if keys is None else (sent[u].setdefault(v, {}), keys[edge])
                 table[key] = table.get(key, 0.0) + amount
         return sent
+
+    def plot(self, path: str | PathLike[str] | None = None, *, positions: Any = None) -> "Figure":
+        """Draw the flow and the bounds closing, and save the picture if given a path. Needs matplotlib.
+
+        `positions` gives each node's (x, y), as a mapping or as an array in the order of `nodes`. Without
+        it, nodes are placed by their distances in the graph.
+        """
+        from transship.embeddings._plot import plot_flow
+
+        return plot_flow(self, path, positions)
 
 
 def flow_result(

@@ -1,6 +1,8 @@
 """The answers to problems on points."""
 
 from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,9 @@ from scipy.sparse import csr_array
 from transship._arrays import Floats
 from transship._bounds import Bounds
 from transship._result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -29,6 +34,15 @@ class TransportResult(Result):
     _grid_shape: tuple[int, ...] | None
     _norm: float  # on the globe it is SPHERE, and the points are unit vectors
     _history: tuple[tuple[float, Bounds], ...]
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw the plan and the bounds closing, and save the picture if given a path. Needs matplotlib."""
+        from transship.geometric._plot_grid import plot_grid
+        from transship.geometric._plot_points import plot_points
+
+        if self._grid_shape is not None and len(self._grid_shape) > 1:
+            return plot_grid(self, self._grid_shape, path)
+        return plot_points(self, path)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

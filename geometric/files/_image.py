@@ -76,7 +76,8 @@ def _frames(source: Source) -> list[NDArray[Any]]:
             source.notes.append("16-bit colour read at 8 bits")
         is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
         _require_room(source, image.width * image.height * (getattr(image, "n_frames", 1) if is_stack else 1))
-        size, frames = image.size, []
+        size = image.size
+        frames: list[NDArray[Any]] = []
         for frame in ImageSequence.Iterator(image) if is_stack else [image]:
             if frames and frame.size != size:
                 raise source.error("its frames differ in size: save a stack of equal frames")

@@ -1,0 +1,74 @@
+"""The flags, each declared once for all the commands that take it."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+from transship._errors import InputError
+
+Eps = Annotated[float, Option("--eps", metavar="GAP", help="Stop at this relative gap. 0 is exact.")]
+Norm = Annotated[
+    float | None, Option("--norm", metavar="P", help="The p of the distance, from 1 to inf.  [default: 2]")
+]
+Method = Annotated[str, Option("--method", metavar="NAME", help="auto, halpern, simplex or paper.")]
+Preconditioner = Annotated[
+    str, Option("--preconditioner", metavar="NAME", help="auto, cholesky, quadtree, bourgain or a plugin.")
+]
+TimeLimit = Annotated[
+    float | None, Option("--time-limit", metavar="SECONDS", help="Then print the best answer, and exit 3.")
+]
+Seed = Annotated[int, Option("--seed", metavar="N", help="The same seed gives the same answer.")]
+Threads = Annotated[int | None, Option("--threads", metavar="N", help="[default: every usable core]")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+
+Columns = Annotated[
+    list[str] | None,
+    Option("--columns", metavar="LIST", help="Coordinates, as in x,y or 2-4. Once, or once for each file."),
+]
+Weight = Annotated[
+    list[str] | None,
+    Option("--weight", metavar="COLUMN", help="The column of masses. Once, or once for each file."),
+]
+Points = Annotated[bool, Option("--points", help="Each row is a point; of a picture, each pixel's colour.")]
+Grid = Annotated[bool, Option("--grid", help="Each cell is the mass at its place.")]
+Spacing = Annotated[
+    str | None, Option("--spacing", metavar="SIZE", help="A grid cell's side, or one for each axis: 2,1,1.")
+]
+Geo = Annotated[bool, Option("--geo", help="Latitude and longitude in, great-circle kilometres out.")]
+NoNormalize = Annotated[bool, Option("--no-normalize", help="Do not scale each side to a total mass of 1.")]
+MassPenalty = Annotated[
+    float | None,
+    Option("--mass-penalty", metavar="COST", help="With --no-normalize: the cost of a unit left unmatched."),
+]
+Partial = Annotated[bool, Option("--partial", help="With --no-normalize: the excess mass stays for free.")]
+
+EdgeColumns = Annotated[
+    str | None, Option("--columns", metavar="LIST", help="An edge list's tail, head and maybe cost.")
+]
+Cost = Annotated[str | None, Option("--weight", metavar="COLUMN", help="The column or attribute of costs.")]
+Capacity = Annotated[
+    str | None, Option("--capacity", metavar="COLUMN", help="The column or attribute of capacities.")
+]
+Directed = Annotated[
+    bool | None,
+    Option("--directed/--undirected", help="Whether edges are one-way.  [default: as the file has it]"),
+]
+
+Plan = Annotated[str | None, Option("--plan", metavar="FILE", help="Write the plan, as .csv or .npz.")]
+Flow = Annotated[str | None, Option("--flow", metavar="FILE", help="Write each edge's flow, as .csv.")]
+Potentials = Annotated[str | None, Option("--potentials", metavar="FILE", help="Write the duals, as .csv.")]
+Plot = Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the answer, as .png, .svg or .pdf.")]
+
+
+def kind_of(points: bool, grid: bool, spacing: str | None) -> Literal["points", "grid"] | None:
+    """What the flags say the files hold."""
+    if points and (grid or spacing is not None):
+        raise InputError(f"--points contradicts {'--grid' if grid else '--spacing'}: drop one")
+    return "points" if points else "grid" if grid or spacing is not None else None
+
+
+def cell_sides(spacing: str | None) -> list[float]:
+    try:
+        return [1.0] if spacing is None else [float(side) for side in spacing.split(",")]
+    except ValueError:
+        raise InputError(f"--spacing is {spacing!r}: pass a number, or one for each axis: 2,1,1") from None
