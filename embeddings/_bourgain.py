@@ -6,6 +6,7 @@ import numpy as np
 
 from transship._adjacency import adjacency_of, lower_envelope
 from transship._arrays import Floats, Indices
+from transship._jit import kernel
 from transship._network import Network
 from transship.embeddings._problem import component_leaders
 from transship.geometric._quadtree import build_quadtree
@@ -24,18 +25,24 @@ def bourgain_embedding(network: Network, seed: int, repeats: int | None = None) 
     leader = component_leaders(network.tails, network.heads, network.node_count)
     embedding = np.empty((network.node_count, len(sizes)))
     for axis, size in enumerate(sizes):
-        sources = np.where(_ranks_in_components(leader, rng) < size, 0.0, np.inf)
+        sources = _draw(leader, size, rng.random(network.node_count))
         embedding[:, axis] = lower_envelope(adjacency, sources)
     return embedding
 
 
-def _ranks_in_components(leader: Indices, rng: np.random.Generator) -> Indices:
-    """Number the nodes of each component from 0 in a random order."""
-    order = rng.permutation(len(leader))
-    order = order[np.argsort(leader[order], kind="stable")]
-    ranks = np.empty(len(leader), np.int32)
-    ranks[order] = np.arange(len(leader)) - np.searchsorted(leader[order], leader[order])
-    return ranks
+@kernel
+def _draw(leader: Indices, size: int, chance: Floats) -> Floats:
+    """0 at `size` nodes of each component, or all if it has fewer, chosen uniformly. Infinity elsewhere."""
+    unseen, wanted = np.zeros(len(leader), np.int32), np.full(len(leader), size, np.int32)
+    for first in leader:
+        unseen[first] += 1
+    sources = np.full(len(leader), np.inf)
+    for node, first in enumerate(leader):
+        if chance[node] * unseen[first] < wanted[first]:
+            sources[node] = 0.0
+            wanted[first] -= 1
+        unseen[first] -= 1
+    return sources
 
 
 def preconditioner_matrix(network: Network, embedding: Floats) -> Any:

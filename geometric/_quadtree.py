@@ -16,25 +16,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transship._arrays import Floats, Indices, Integers
+from transship._jit import inline, kernel
 
 BITS = 52  # of each coordinate: all that float64 holds across the root cell
 
 
-class Level(NamedTuple):
-    """The corners at one depth. Point `i` falls to `corners[i, j]` with the chance `shares[i, j]`.
+class Chances(NamedTuple):
+    """At one depth, point `i` falls to the corner whose hash is `keys[i, j]` with the chance `shares[i, j]`.
 
-    Attributes:
-        corners: Numbered from 0 within the level, and -1 where the chance is 0.
-        keys: Each corner's hash, ascending.
-        parent_keys: The hashes of each corner's two parents.
-        odd_axes: The number of axes along which each corner differs from either parent.
+    Corner 0 is the lowest of the point's cell, and corner `j + 1` is one step from corner `j` along the axis
+    `crossings[i, j]`.
     """
 
-    corners: Indices
-    shares: Floats
     keys: Integers
-    parent_keys: Integers
-    odd_axes: Indices
+    shares: Floats
+    crossings: Indices
 
 
 class Quadtree(NamedTuple):
@@ -63,34 +59,63 @@ def on_lattice(points: Floats) -> tuple[Integers, float]:
     """Whole coordinates below 2^BITS, and the side of the root cell that they span."""
     offsets = points / 2 - points.min(axis=0) / 2  # halved against overflow
     half_side = float(offsets.max()) * (1 + 2.0**-20) or 1.0
-    return (offsets / half_side * 2.0**BITS).astype(np.int64), 2 * half_side
+    return (offsets / half_side * 2.0**BITS).astype(np.int64, order="C"), 2 * half_side
 
 
-def level_of(lattice: Integers, depth: int) -> Level:
+@inline
+def _salt(axis: int) -> np.int64:
+    """A corner's hash is the sum of its coordinates times these, wrapping around."""
+    bits = np.uint64(axis + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return np.int64((bits ^ (bits >> np.uint64(31))) | np.uint64(1))
+
+
+@kernel
+def chances_at(lattice: Integers, depth: int) -> Chances:
     """Where points with those whole coordinates fall in the grid of side 2^-depth."""
     count, dimension = lattice.shape
-    cells, inside = lattice >> (BITS - depth), lattice & ((1 << (BITS - depth)) - 1)
-    # As the shift grows, the point crosses into the next cell along one axis after another.
-    crossing = np.argsort(-inside, axis=1, kind="stable")
-    cells, inside = np.take_along_axis(cells, crossing, 1), np.take_along_axis(inside, crossing, 1)
-    shares = -np.diff(inside * 2.0 ** (depth - BITS), axis=1, prepend=1.0, append=0.0)
-    salt = np.random.default_rng(0).integers(-(2**63), 2**63, dimension)[crossing]
+    keys, shares = np.empty((count, dimension + 1), np.int64), np.empty((count, dimension + 1))
+    crossings = np.empty((count, dimension), np.int32)
+    side = 1 << (BITS - depth)
+    for point in range(count):
+        key = np.int64(0)
+        for axis in range(dimension):
+            key += _salt(axis) * (lattice[point, axis] >> (BITS - depth))
+            # As the shift grows, the point crosses first along the axis on which it is furthest into its cell.
+            inside, rank = lattice[point, axis] & (side - 1), 0
+            for other in range(dimension):
+                rank += (lattice[point, other] & (side - 1)) + (other < axis) > inside
+            crossings[point, rank] = axis
+        before = side
+        for rank in range(dimension):
+            axis = crossings[point, rank]
+            inside = lattice[point, axis] & (side - 1)
+            keys[point, rank], shares[point, rank] = key, (before - inside) / side
+            key, before = key + _salt(np.int64(axis)), inside
+        keys[point, dimension], shares[point, dimension] = key, before / side
+    return Chances(keys, shares, crossings)
 
-    def along_the_crossings(before: Integers, after: Integers) -> Integers:
-        """Sums over the axes, at each of the d + 1 corners."""
-        steps = np.concatenate([before.sum(axis=1, keepdims=True), after - before], axis=1)
-        return steps.cumsum(axis=1)[shares > 0]
 
-    keys, first, numbers = np.unique(
-        along_the_crossings(salt * cells, salt * (cells + 1)), return_index=True, return_inverse=True
-    )
-    corners = np.full((count, dimension + 1), -1, np.int32)
-    corners[shares > 0] = numbers
-    parents = [
-        along_the_crossings(salt * ((cells + up) >> 1), salt * ((cells + 1 + up) >> 1)) for up in (0, 1)
-    ]
-    odd_axes = along_the_crossings(cells & 1, ~cells & 1)[first].astype(np.int32)
-    return Level(corners, shares, keys, np.stack(parents, axis=1)[first], odd_axes)
+@kernel
+def _parents(cells: Integers, crossings: Indices) -> tuple[Integers, Floats]:
+    """For each corner of each point, its two parents' hashes and its distance from them in cell sides."""
+    count, dimension = cells.shape
+    keys, reach = np.empty((count, dimension + 1, 2), np.int64), np.empty((count, dimension + 1))
+    for point in range(count):
+        lower = upper = odd_axes = np.int64(0)
+        for axis in range(dimension):
+            lower += _salt(axis) * (cells[point, axis] >> 1)
+            upper += _salt(axis) * ((cells[point, axis] + 1) >> 1)
+            odd_axes += cells[point, axis] & 1
+        for rank in range(dimension + 1):
+            keys[point, rank, 0], keys[point, rank, 1], reach[point, rank] = lower, upper, np.sqrt(odd_axes)
+            if rank < dimension:
+                axis = np.int64(crossings[point, rank])
+                odd = cells[point, axis] & 1
+                lower, upper = lower + _salt(axis) * odd, upper + _salt(axis) * (1 - odd)
+                odd_axes += 1 - 2 * odd
+    return keys, reach
 
 
 def build_quadtree(points: Floats) -> Quadtree:
@@ -104,17 +129,18 @@ def build_quadtree(points: Floats) -> Quadtree:
     parents, reach = [np.zeros((1, 2), np.int32)], [np.zeros(1)]
     above, first_above = np.zeros(1, np.int64), 0
     for depth in range(BITS + 1):
-        level, side = level_of(lattice[active], depth), root_side * 2.0**-depth
-        point, slot = np.nonzero(level.shares)
-        corner = level.corners[point, slot]
-        shape = (len(level.keys), len(lattice))
-        shares.append(csr_array((level.shares[point, slot], (corner, active[point])), shape=shape))
-        sides.append(np.full(len(level.keys), side))
-        reach.append(side * np.sqrt(level.odd_axes))
+        chances, side = chances_at(lattice[active], depth), root_side * 2.0**-depth
+        possible = point, slot = np.nonzero(chances.shares)
+        keys, first, corner = np.unique(chances.keys[possible], return_index=True, return_inverse=True)
+        entries = chances.shares[possible], (corner, active[point])
+        shares.append(csr_array(entries, shape=(len(keys), len(lattice))))
+        sides.append(np.full(len(keys), side))
+        parent_keys, steps = _parents(lattice[active] >> (BITS - depth), chances.crossings)
+        reach.append(side * steps[point[first], slot[first]])
         # The corners of the root cell all go to its lowest one.
-        places = np.searchsorted(above, level.parent_keys) if depth else np.zeros_like(level.parent_keys)
+        places = np.searchsorted(above, parent_keys[point[first], slot[first]]).clip(max=len(above) - 1)
         parents.append((first_above + places).astype(np.int32))
-        above, first_above = level.keys, first_above + len(above)
+        above, first_above = keys, first_above + len(above)
         leaf_sides[active] = side
         active = active[np.unique(point[np.bincount(corner)[corner] > 1])]
         if not len(active):

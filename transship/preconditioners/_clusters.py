@@ -1,0 +1,172 @@
+"""Nested clusters of heavy edges, and a multigrid cycle over them.
+
+Re-weighting makes the edges that carry flow thousands of times heavier than their neighbours, which no row
+drawn from coordinates can follow. Clusters do: as in Borůvka's algorithm each node joins its heaviest
+neighbour, but only while the cluster stays shallow, and the clusters are the nodes of the next level.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transship._arrays import Floats
+from transship._jit import kernel
+from transship._network import Network
+from transship._protocols import Metric
+
+# A correction that is constant on clusters has about twice the energy of the smooth one that it stands for,
+# so it comes out too small.
+_OVERCORRECTION = 1.5
+_DEEPEST_MEMBER = 2  # edges from a cluster's first pair
+
+Unsigned = NDArray[np.uint32]  # indexing by these skips numba's check for negative indices
+
+
+class Weighted(NamedTuple):
+    """A graph with positive weights, whose edges are sorted by `lows`, each below its `highs`."""
+
+    lows: Unsigned
+    highs: Unsigned
+    weights: Floats
+    node_count: int
+
+    def network(self, costs: Floats) -> Network:
+        return Network(self.lows.view(np.int32), self.highs.view(np.int32), costs, self.node_count)
+
+
+class Level(NamedTuple):
+    """A graph, ready for Gauss–Seidel sweeps, and the cluster of each node.
+
+    Attributes:
+        low_shares, high_shares: Each edge's weight over the weighted degree of that end.
+        cluster: A node without edges has `cluster_count`, which is no cluster.
+    """
+
+    lows: Unsigned
+    highs: Unsigned
+    low_shares: Floats
+    high_shares: Floats
+    inverse_degree: Floats
+    cluster: Unsigned
+    cluster_count: int
+
+
+def coarsen(graph: Weighted, most_nodes: int = 0) -> tuple[list[Level], Weighted]:
+    """The levels with more than `most_nodes` nodes, finest first, and the graph of the last one's clusters."""
+    levels = []
+    while graph.node_count > most_nodes:
+        levels.append(level := _level(graph))
+        graph = contracted(graph.lows, graph.highs, graph.weights, level.cluster, level.cluster_count)
+    return levels, graph
+
+
+def cycle(levels: list[Level], coarse: Metric) -> Metric:
+    """A V-cycle: sweep forwards, correct by the clusters, sweep backwards. `coarse` serves the last clusters."""
+
+    def solve(residual: Floats) -> Floats:
+        swept = []
+        for level in levels:
+            values, residual = _sweep_down(level, residual)
+            swept.append(values)
+        correction = coarse(residual)
+        for level in reversed(levels):
+            correction = _sweep_up(level, swept.pop(), correction)
+        return correction
+
+    return solve
+
+
+@kernel
+def _level(graph: Weighted) -> Level:
+    lows, highs, weights, node_count = graph
+    degree, heaviest = np.zeros(node_count), np.zeros(node_count)
+    choice = np.empty(node_count, np.uint32)
+    for edge in range(len(lows)):
+        for node, other in ((lows[edge], highs[edge]), (highs[edge], lows[edge])):
+            degree[node] += weights[edge]
+            choice[node] = other if weights[edge] > heaviest[node] else choice[node]
+            heaviest[node] = max(heaviest[node], weights[edge])
+
+    cluster, depth = np.empty(node_count, np.uint32), np.full(node_count, -1, np.int8)
+    count = 0
+    for node in range(node_count):
+        if depth[node] >= 0 or degree[node] == 0.0:
+            continue
+        other = choice[node]
+        if 0 <= depth[other] < _DEEPEST_MEMBER:
+            cluster[node], depth[node] = cluster[other], depth[other] + 1
+            continue
+        cluster[node], depth[node] = count, 0
+        if depth[other] < 0:
+            cluster[other], depth[other] = count, 0
+        count += 1
+
+    for node in range(node_count):
+        if degree[node] == 0.0:
+            cluster[node] = count
+        else:
+            degree[node] = 1.0 / degree[node]
+    low_shares, high_shares = np.empty(len(lows)), np.empty(len(lows))
+    for edge in range(len(lows)):
+        low_shares[edge] = weights[edge] * degree[lows[edge]]
+        high_shares[edge] = weights[edge] * degree[highs[edge]]
+    return Level(lows, highs, low_shares, high_shares, degree, cluster, count)
+
+
+@kernel
+def contracted(tails: Unsigned, heads: Unsigned, weights: Floats, cluster: Unsigned, count: int) -> Weighted:
+    """The graph of the clusters, with parallel edges added up."""
+    start = np.zeros(count + 3, np.uint32)  # edges inside a cluster go to a last bucket, which is dropped
+    bucket = np.empty(len(tails), np.uint32)
+    for edge in range(len(tails)):
+        a, b = cluster[tails[edge]], cluster[heads[edge]]
+        bucket[edge] = min(a, b) if a != b else count
+        start[bucket[edge] + 2] += 1
+    for low in range(count + 1):
+        start[low + 2] += start[low + 1]
+    lows, highs = np.empty(len(tails), np.uint32), np.empty(len(tails), np.uint32)
+    sums = np.empty(len(tails))
+    for edge in range(len(tails)):
+        slot = start[bucket[edge] + 1]
+        start[bucket[edge] + 1] = slot + 1
+        lows[slot], sums[slot] = bucket[edge], weights[edge]
+        highs[slot] = max(cluster[tails[edge]], cluster[heads[edge]])
+
+    seen_from, place = np.full(count, count, np.uint32), np.zeros(count, np.uint32)
+    size = 0
+    for slot in range(start[count]):
+        low, high, weight = lows[slot], highs[slot], sums[slot]
+        fresh = seen_from[high] != low  # no branch: it would be mispredicted half the time
+        at = np.uint32(size if fresh else place[high])
+        sums[size] = 0.0
+        lows[at], highs[at], seen_from[high], place[high] = low, high, low, at
+        sums[at] += weight
+        size += fresh
+    return Weighted(lows[:size].copy(), highs[:size].copy(), sums[:size].copy(), count)
+
+
+@kernel
+def _sweep_down(level: Level, residual: Floats) -> tuple[Floats, Floats]:
+    """A forward sweep from 0. Returns its values, and the residual that they leave on each cluster."""
+    lows, highs, low_shares, high_shares, inverse_degree, cluster, cluster_count = level
+    values, left = residual.copy(), np.zeros(cluster_count)
+    for edge in range(len(lows)):
+        values[highs[edge]] += low_shares[edge] * values[lows[edge]]
+    for edge in range(len(lows)):
+        left[cluster[lows[edge]]] += high_shares[edge] * values[highs[edge]]
+    for node in range(len(values)):
+        values[node] *= inverse_degree[node]
+    return values, left
+
+
+@kernel
+def _sweep_up(level: Level, values: Floats, correction: Floats) -> Floats:
+    """Add the clusters' correction to the forward sweep's values, and sweep backwards, in place."""
+    lows, highs, low_shares, high_shares, _, cluster, _ = level
+    for edge in range(len(lows)):
+        values[highs[edge]] += _OVERCORRECTION * high_shares[edge] * correction[cluster[lows[edge]]]
+    for step in range(len(lows)):
+        edge = np.uint64(len(lows) - 1 - step)
+        values[lows[edge]] += low_shares[edge] * values[highs[edge]]
+    return values

@@ -1,0 +1,144 @@
+"""From the rows of a matrix such as the paper's B to a metric. Where the rows came from is not known here.
+
+Sherman's framework measures a residual r by ‖Br‖₁. The tuned engine needs a quadratic form near L⁻¹ instead,
+so each row becomes a direction in which to relax the potential, by as much as its energy under the current
+weights allows. Rows reach far and vary smoothly but cannot follow single heavy edges, and clusters are the
+opposite. So the finest levels are clusters, and the rows work on the graph of those.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from transship._arrays import Floats, Integers
+from transship._jit import kernel
+from transship._network import Network
+from transship._protocols import Metric
+from transship._trees import find
+from transship.preconditioners._clusters import Level, Unsigned, Weighted, coarsen, contracted, cycle
+
+_NODES_PER_CLUSTER = 16  # at least, on average, where the rows work
+_FEW_NODES = 256  # up to here the rows work on the nodes themselves
+_RELAXATION = 1.8  # anything under 2 keeps the metric positive
+_FLAT = 1e-10  # a row that varies less than this, in energy, is a constant plus rounding
+
+
+class Rows(NamedTuple):
+    """Rows that are relaxed together. Node `i` has the entry `values[i, j]` in the row `rows[i, j]`."""
+
+    rows: Unsigned
+    values: Floats
+    count: int
+
+
+# Given the clusters' graph and the levels that led to it, groups of rows over its nodes, coarsest first.
+RowSource = Callable[[Weighted, list[Level]], Iterable[Rows]]
+
+
+def rows_metric(network: Network, weights: Floats, source: RowSource) -> Metric:
+    """A symmetric cycle: down the fine clusters, the rows, the coarse clusters, and back the same way."""
+    count = network.node_count
+    tails, heads = network.tails.view(np.uint32), network.heads.view(np.uint32)
+    finest = contracted(tails, heads, weights, np.arange(count, dtype=np.uint32), count)
+    levels, graph = coarsen(finest, max(count // _NODES_PER_CLUSTER, _FEW_NODES))
+    groups = list(source(graph, levels)) if len(graph.weights) else []
+    coarser = cycle(coarsen(graph)[0], lambda nothing: nothing)
+
+    def relax(residual: Floats) -> Floats:
+        left, potential = residual.copy(), np.zeros(len(residual))
+        for group in groups:
+            _advance(graph, _correction(group, left), potential, left)
+        _advance(graph, coarser(left), potential, left)
+        for group in reversed(groups):
+            _advance(graph, _correction(group, left), potential, left)
+        return potential
+
+    return cycle(levels, relax)
+
+
+@kernel
+def connected_rows(graph: Weighted, names: Integers, values: Floats) -> Rows:
+    """Rows from entries that name their row, split into the connected pieces of each row's support.
+
+    An embedding folds far parts of a graph onto one cell, and they must be free to move apart.
+    """
+    node_count, width = names.shape
+    leader = np.empty(node_count * width, np.int32)
+    for entry in range(len(leader)):
+        leader[entry] = entry
+    for edge in range(len(graph.lows)):
+        low, high = np.int64(graph.lows[edge]), np.int64(graph.highs[edge])
+        for i in range(width):
+            match = -1
+            for j in range(width):
+                match = j if names[high, j] == names[low, i] else match
+            if match >= 0:
+                a, b = find(leader, low * width + i), find(leader, high * width + match)
+                leader[max(a, b)] = min(a, b)
+    rows, count = np.empty(len(leader), np.uint32), 0
+    for entry in range(len(leader)):
+        rows[entry] = count if leader[entry] == entry else rows[leader[entry]]
+        count += leader[entry] == entry
+    return Rows(rows.reshape(names.shape), values, count)
+
+
+@kernel
+def scale_rows(graph: Weighted, group: Rows) -> None:
+    """Scale rows in place so that relaxing all at once cannot overshoot.
+
+    With g the rows' differences along an edge, a row's scale is Σ w·|g_row|·‖g‖₁. By Cauchy–Schwarz, that
+    diagonal dominates B L Bᵀ.
+    """
+    rows, values, count = group
+    width = rows.shape[1]
+    energy, size, drop = np.zeros(count), np.zeros(count), np.zeros(count)
+    for edge in range(len(graph.lows)):
+        low, high, weight = graph.lows[edge], graph.highs[edge], graph.weights[edge]
+        for i in range(width):
+            drop[rows[low, i]] += values[low, i]
+            drop[rows[high, i]] -= values[high, i]
+            size[rows[low, i]] += weight * values[low, i] ** 2
+        total = 0.0
+        for i in range(width):  # a row that both ends have is met twice, and must count once
+            total += abs(drop[rows[low, i]])
+            shared = False
+            for j in range(width):
+                shared |= rows[low, j] == rows[high, i]
+            total += 0.0 if shared else abs(values[high, i])
+        for node in (low, high):
+            for i in range(width):
+                energy[rows[node, i]] += weight * total * abs(drop[rows[node, i]])
+                drop[rows[node, i]] = 0.0
+    for row in range(count):
+        energy[row] = np.sqrt(_RELAXATION / energy[row]) if energy[row] > _FLAT * size[row] else 0.0
+    for node in range(len(rows)):
+        for i in range(width):
+            values[node, i] *= energy[rows[node, i]]
+
+
+@kernel
+def _correction(group: Rows, residual: Floats) -> Floats:
+    """BᵀB r."""
+    rows, values, count = group
+    totals, change = np.zeros(count), np.empty(len(residual))
+    for node in range(len(residual)):
+        for i in range(rows.shape[1]):
+            totals[rows[node, i]] += values[node, i] * residual[node]
+    for node in range(len(residual)):
+        total = 0.0
+        for i in range(rows.shape[1]):
+            total += values[node, i] * totals[rows[node, i]]
+        change[node] = total
+    return change
+
+
+@kernel
+def _advance(graph: Weighted, change: Floats, potential: Floats, residual: Floats) -> None:
+    """Add `change` to the potential, and take the currents that it drives off the residual."""
+    for node in range(len(change)):
+        potential[node] += change[node]
+    for edge in range(len(graph.lows)):
+        current = graph.weights[edge] * (change[graph.lows[edge]] - change[graph.highs[edge]])
+        residual[graph.lows[edge]] -= current
+        residual[graph.highs[edge]] += current
