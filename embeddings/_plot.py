@@ -127,4 +127,5 @@ def _draw_nodes(axes: "Axes", result: FlowResult, places: Floats) -> None:
         )
         for label, place in zip(result.nodes.tolist(), places, strict=True):
             text = printable(str(label))[:24]
-            axes.annotate(text, place, (8, 8), textcoords="offset points", fontsize=9, parse_math=False)
+            note = axes.annotate(text, place, (8, 8), textcoords="offset points", size=9, parse_math=False)
+            note.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1})

@@ -66,12 +66,15 @@ def draw_bounds(axes: "Axes", history: Sequence[tuple[float, Bounds]]) -> None:
     if not len(seconds):
         return
     axes.fill_between(seconds, lower, cost, color=FAINT, alpha=0.45, linewidth=0, label="the optimum is here")
+    axes.vlines(seconds[-1], lower[-1], cost[-1], color=FAINT, linewidth=3, zorder=1)
     axes.plot(seconds, cost, "o-", color=INK, markersize=3.5, linewidth=1.4, label="cost")
     axes.plot(seconds, lower, "o-", color="#1a9977", markersize=3.5, linewidth=1.4, label="lower bound")
-    # A wild first answer must not flatten the rest.
-    reach = max(abs(cost[-1]), 2 * (cost[-1] - lower[-1]))
-    if reach > 0 and cost.max() > cost[-1] + reach:
-        axes.set_ylim(max(lower.min(), lower[-1] - reach) - 0.05 * reach, cost[-1] + reach)
+    # A wild first answer must not flatten the rest, nor rounding pass for a gap.
+    reach = max(abs(cost[-1]), 2 * (cost[-1] - lower[-1])) or 1.0
+    low, high = max(lower.min(), lower[-1] - reach), min(cost.max(), cost[-1] + reach)
+    margin = max(0.08 * (high - low), 0.005 * reach)
+    axes.set(xlim=(0, 1.06 * seconds[-1] or 1), ylim=(low - margin, high + margin))
+    axes.locator_params(axis="x", nbins=4)
     axes.set_xlabel("seconds", fontsize=9, color=INK)
-    axes.legend(frameon=False, fontsize=8, loc="best")
+    axes.legend(frameon=False, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2))
     axes.set_box_aspect(1.0)

@@ -36,11 +36,12 @@ def plot_grid(result: TransportResult, shape: tuple[int, ...], path: FilePath | 
     cell = result._x[columns + 1, -2:] if min(rows, columns) > 1 else np.ones(2)
     aspect = float(cell[0] / cell[1])
     summed = f", summed over {int(np.prod(shape[:-2])):,} frames" if len(shape) > 2 else ""
+    top = max(_brightest(a), _brightest(b))
     for key, image, title in (("a", a, "from"), ("b", b, "to")):
-        panels[key].imshow(image, cmap="gray", vmin=0, vmax=_brightest(image), aspect=aspect)
+        panels[key].imshow(image, cmap="gray", vmin=0, vmax=top, aspect=aspect)
         quiet_frame(panels[key], title + summed)
     shades = LinearSegmentedColormap.from_list("change", [SOURCE, "white", TARGET])
-    reach = 1.25 * _brightest(np.abs(b - a))
+    reach = 1.5 * _brightest(np.abs(b - a))
     panels["m"].imshow(b - a, cmap=shades, vmin=-reach, vmax=reach, aspect=aspect)
     scale = _draw_arrows(panels["m"], starts, ends, plan.data, (rows, columns))
     quiet_frame(panels["m"], f"from blue to orange: the mean move{scale}")

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_POINTS = 25_000
-_MOST_MOVES = 450
+_MOST_MOVES = 320
 _ARC_STEPS = 24
 
 
@@ -78,7 +78,7 @@ def _draw_clouds(axes: "Axes", places: list[Floats], masses: list[Floats], rng: 
 
     mass = np.concatenate(masses)
     side = np.where(mass > 0, np.repeat([0, 1], [len(part) for part in masses]), 2)
-    area = float(np.clip(30_000 / len(mass), 1.2, 45))
+    area = float(np.clip(15_000 / len(mass), 2.0, 45))
     relative = mass / mass[mass > 0].mean() if mass.any() and len(mass) < 5000 else np.ones(len(mass))
     order = rng.permutation(len(mass))
     x, y = np.concatenate(places)[order].T
@@ -100,6 +100,9 @@ class _View:
         self.globe = result._norm == SPHERE
         self.dimension = sample.shape[1]
         self.centre = sample.mean(axis=0)
+        self.meridian = (
+            90 * round(np.degrees(np.arctan2(self.centre[1], self.centre[0])) / 90) if self.globe else 0
+        )
         if self.dimension > 2 and not self.globe:
             thinned = sample[:: len(sample) // 2000 + 1] - self.centre
             axes = np.linalg.svd(thinned / max(np.abs(thinned).max(), 1e-300), full_matrices=False)[2][:2]
@@ -108,7 +111,8 @@ class _View:
     def place(self, points: NDArray[Any], side: int) -> Floats:
         if self.globe:
             x, y, z = np.moveaxis(points, -1, 0)
-            return np.stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))], axis=-1) * (180 / np.pi)
+            longitude = (np.degrees(np.arctan2(y, x)) - self.meridian + 180) % 360 + self.meridian - 180
+            return np.stack([longitude, np.degrees(np.arctan2(z, np.hypot(x, y)))], axis=-1)
         if self.dimension == 1:
             return np.column_stack([points[:, 0], np.full(len(points), 1.0 - side)])
         return points if self.dimension == 2 else (points - self.centre) @ self.basis
@@ -118,7 +122,7 @@ class _View:
             return np.stack([self.place(starts, 0), self.place(ends, 1)], axis=1)
         along = np.linspace(0, 1, _ARC_STEPS)[:, None]
         arcs = self.place(starts[:, None] * (1 - along) + ends[:, None] * along, 0)
-        arcs[:, 1:][np.abs(np.diff(arcs[..., 0])) > 180] = np.nan  # lift the pen at the date line
+        arcs[:, 1:][np.abs(np.diff(arcs[..., 0])) > 180] = np.nan  # lift the pen at the map's edge
         return arcs
 
     def frame(self, axes: "Axes", places: Floats) -> None:
@@ -126,9 +130,16 @@ class _View:
             quiet_frame(axes, "the plan")
             axes.set_yticks([0, 1], ["to", "from"])
             return
+        if self.globe:
+            quiet_frame(axes, "the plan, by longitude and latitude")
+            axes.xaxis.set_major_formatter(lambda degrees, _: f"{(degrees + 180) % 360 - 180:.6g}°")
+            axes.yaxis.set_major_formatter(lambda degrees, _: f"{degrees:.6g}°" * bool(abs(degrees) <= 90))
+            axes.autoscale_view()
+            middle = np.radians(np.clip(places[:, 1].mean(), -70, 70))
+            axes.set_aspect(1 / np.cos(middle), adjustable="datalim")
+            return
         projected = f"the plan, projected from {self.dimension}-D onto its two principal axes"
-        flat = "the plan" if self.dimension == 2 else projected
-        quiet_frame(axes, "the plan, by longitude and latitude" if self.globe else flat)
+        quiet_frame(axes, "the plan" if self.dimension == 2 else projected)
         # A few far outliers must not shrink the rest to a dot.
         low, high = np.quantile(places, [0.01, 0.99], axis=0)
         margin = 0.15 * (high - low).max()
