@@ -17,6 +17,8 @@ from transship.preconditioners._rows import Rows, rows_metric
 class Bourgain:
     """B on the principal axes of Bourgain's embedding, which is made anew for each set of weights."""
 
+    largest_eigenvalue = 1.0
+
     def __init__(self, instance: Instance, run: Run) -> None:
         self._network = instance.network
         self._random = np.random.default_rng(run.seed)

@@ -82,7 +82,7 @@ def chances_at(lattice: Integers, depth: int) -> Chances:
         key = np.int64(0)
         for axis in range(dimension):
             key += _salt(axis) * (lattice[point, axis] >> (BITS - depth))
-            # As the shift grows, the point crosses first along the axis on which it is furthest into its cell.
+            # As the shift grows, the point crosses first along the axis where it is furthest in.
             inside, rank = lattice[point, axis] & (side - 1), 0
             for other in range(dimension):
                 rank += (lattice[point, other] & (side - 1)) + (other < axis) > inside

@@ -23,6 +23,8 @@ _SAMPLE = 2_000  # points that decide the principal axes
 class Quadtree:
     """B on the nodes' own coordinates, which the front end passes as the instance's layout."""
 
+    largest_eigenvalue = 1.0
+
     def __init__(self, instance: Instance, run: Run) -> None:
         points, count = instance.layout, instance.network.node_count
         if not isinstance(points, np.ndarray) or points.ndim != 2 or not 0 < len(points) <= count:
@@ -46,7 +48,7 @@ class Quadtree:
 
 
 def quadtree_rows(graph: Weighted, points: Floats, random: np.random.Generator) -> Iterator[Rows]:
-    """B's rows for a graph whose nodes are at `points`, level by level, until they are nearly single nodes."""
+    """B's rows for a graph whose nodes are at `points`, level by level, while rows hold several nodes."""
     lattice, _ = on_lattice(points)
     for depth in range(_DEEPEST):
         chances = chances_at(lattice, depth)

@@ -15,9 +15,6 @@ from transship._jit import kernel
 from transship._network import Network
 from transship._protocols import Metric
 
-# A correction that is constant on clusters has about twice the energy of the smooth one that it stands for,
-# so it comes out too small.
-_OVERCORRECTION = 1.5
 _DEEPEST_MEMBER = 2  # edges from a cluster's first pair
 
 Unsigned = NDArray[np.uint32]  # indexing by these skips numba's check for negative indices
@@ -53,7 +50,7 @@ class Level(NamedTuple):
 
 
 def coarsen(graph: Weighted, most_nodes: int = 0) -> tuple[list[Level], Weighted]:
-    """The levels with more than `most_nodes` nodes, finest first, and the graph of the last one's clusters."""
+    """The levels with more than `most_nodes` nodes, finest first, and the graph that they leave."""
     levels = []
     while graph.node_count > most_nodes:
         levels.append(level := _level(graph))
@@ -62,7 +59,10 @@ def coarsen(graph: Weighted, most_nodes: int = 0) -> tuple[list[Level], Weighted
 
 
 def cycle(levels: list[Level], coarse: Metric) -> Metric:
-    """A V-cycle: sweep forwards, correct by the clusters, sweep backwards. `coarse` serves the last clusters."""
+    """A V-cycle: sweep forwards, correct by the clusters, sweep backwards.
+
+    `coarse` serves the last level's clusters. If ML has no eigenvalue above 1 there, it has none here.
+    """
 
     def solve(residual: Floats) -> Floats:
         swept = []
@@ -79,6 +79,7 @@ def cycle(levels: list[Level], coarse: Metric) -> Metric:
 
 @kernel
 def _level(graph: Weighted) -> Level:
+    """Put each node in the cluster of its heaviest neighbour, or start one."""
     lows, highs, weights, node_count = graph
     degree, heaviest = np.zeros(node_count), np.zeros(node_count)
     choice = np.empty(node_count, np.uint32)
@@ -165,7 +166,7 @@ def _sweep_up(level: Level, values: Floats, correction: Floats) -> Floats:
     """Add the clusters' correction to the forward sweep's values, and sweep backwards, in place."""
     lows, highs, low_shares, high_shares, _, cluster, _ = level
     for edge in range(len(lows)):
-        values[highs[edge]] += _OVERCORRECTION * high_shares[edge] * correction[cluster[lows[edge]]]
+        values[highs[edge]] += high_shares[edge] * correction[cluster[lows[edge]]]
     for step in range(len(lows)):
         edge = np.uint64(len(lows) - 1 - step)
         values[lows[edge]] += low_shares[edge] * values[highs[edge]]

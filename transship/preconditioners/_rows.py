@@ -20,7 +20,7 @@ from transship.preconditioners._clusters import Level, Unsigned, Weighted, coars
 
 _NODES_PER_CLUSTER = 16  # at least, on average, where the rows work
 _FEW_NODES = 256  # up to here the rows work on the nodes themselves
-_RELAXATION = 1.8  # anything under 2 keeps the metric positive
+_RELAXATION = 1.8  # under 2, relaxing cannot raise the error's energy
 _FLAT = 1e-10  # a row that varies less than this, in energy, is a constant plus rounding
 
 
@@ -37,7 +37,10 @@ RowSource = Callable[[Weighted, list[Level]], Iterable[Rows]]
 
 
 def rows_metric(network: Network, weights: Floats, source: RowSource) -> Metric:
-    """A symmetric cycle: down the fine clusters, the rows, the coarse clusters, and back the same way."""
+    """A symmetric cycle: down the fine clusters, the rows, the coarse clusters, and back the same way.
+
+    No stage raises the error's energy, so the eigenvalues of ML lie in (0, 1].
+    """
     count = network.node_count
     tails, heads = network.tails.view(np.uint32), network.heads.view(np.uint32)
     finest = contracted(tails, heads, weights, np.arange(count, dtype=np.uint32), count)

@@ -1,0 +1,185 @@
+"""The paper's preconditioners beside "cholesky": steps and CPU time to a certified 1%, as Markdown.
+
+    python -m benchmarks.preconditioners [--data FOLDER] [--limit SECONDS] [--distortion]
+
+Every graph is taken as undirected and without capacities, with normal supplies on all nodes unless its name
+says otherwise. Each solve runs once, on one thread.
+"""
+
+import argparse
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import Delaunay
+
+import transship
+from transship._network import Instance, Network
+from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix
+from transship.embeddings._bourgain_preconditioner import Bourgain
+from transship.embeddings._reductions import reduce
+
+Floats = NDArray[np.float64]
+Solve = Callable[..., transship.Result]
+
+DATA = Path(os.environ.get("TRANSSHIP_DATA", Path(__file__).parents[2] / "shared" / "data"))
+NOT_GRAPHS = {"optima.csv", "road_corsica_ch.txt"}
+ABLATION = "clusters alone"
+
+
+def network_of(tails: NDArray[np.integer], heads: NDArray[np.integer], costs: Floats) -> Network:
+    nodes, ends = np.unique(np.stack([tails, heads]), return_inverse=True)
+    tails, heads = ends.reshape(2, -1).astype(np.int32)
+    return Network(tails, heads, np.abs(costs), len(nodes))
+
+
+def delaunay(size: int) -> Network:
+    points = np.random.default_rng(0).random((size, 2))
+    triangles = Delaunay(points).simplices
+    sides = np.stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
+    tails, heads = np.unique(np.sort(sides, axis=0), axis=1)
+    return network_of(tails, heads, np.linalg.norm(points[tails] - points[heads], axis=1))
+
+
+def expander(size: int) -> Network:
+    rng = np.random.default_rng(0)
+    tails, heads = np.tile(np.arange(size), 4), np.concatenate([rng.permutation(size) for _ in range(4)])
+    return network_of(tails, heads, rng.uniform(1, 10, len(tails)))
+
+
+def grid(side: int, orders: float) -> Network:
+    """A square grid whose costs spread over that many orders of magnitude."""
+    ids = np.arange(side * side).reshape(side, side)
+    tails, heads = np.r_[ids[:-1].ravel(), ids[:, :-1].ravel()], np.r_[ids[1:].ravel(), ids[:, 1:].ravel()]
+    return network_of(tails, heads, 10 ** np.random.default_rng(0).uniform(0, orders, len(tails)))
+
+
+def from_file(path: Path) -> Network:
+    graph = transship.read_graph(path).graph
+    return network_of(graph.tails, graph.heads, graph.costs)
+
+
+def balanced(network: Network, supply: Floats | None = None) -> Floats:
+    """That supply, or a random one, less its mean in each component."""
+    size = network.node_count
+    supply = np.random.default_rng(1).standard_normal(size) if supply is None else supply
+    pattern = coo_array((np.ones(len(network.tails)), (network.tails, network.heads)), shape=(size, size))
+    component = connected_components(pattern, directed=False)[1]
+    centred: Floats = supply - (np.bincount(component, supply) / np.bincount(component))[component]
+    return centred
+
+
+def graph_inputs(data: Path) -> Iterator[tuple[str, Solve]]:
+    def entry(name: str, network: Network, supply: Floats | None = None) -> tuple[str, Solve]:
+        solve = partial(transship.min_cost_flow, transship.Graph(*network[:3]), balanced(network, supply))
+        return f"{name} | {network.node_count:,}", solve
+
+    for folder in ("roads", "graphs", "dimacs"):
+        for path in sorted((data / folder).glob("*")):
+            if path.name not in NOT_GRAPHS:
+                yield entry(path.name, from_file(path))
+    yield entry("Delaunay", delaunay(20_000))
+    yield entry("expander", expander(20_000))
+    yield entry("grid, costs 1 to 10", grid(500, 1))
+    yield entry("grid, costs 1", grid(500, 0))
+    yield entry("grid, costs 1 to 10¹²", grid(150, 12))
+    x, y = np.divmod(np.arange(200 * 200), 200)
+    yield entry("grid, costs 1, smooth supply", grid(200, 0), np.sin(x / 40) * np.cos(y / 30) + x / 200)
+
+
+def cloud_inputs() -> Iterator[tuple[str, Solve]]:
+    rng = np.random.default_rng(0)
+    kinds: dict[str, Callable[[tuple[int, int], int], Floats]] = {
+        "uniform": lambda shape, _: rng.random(shape),
+        "Gaussian, shifted": lambda shape, side: rng.normal(3 * side / shape[1] ** 0.5, 1 + side / 2, shape),
+        "Cauchy": lambda shape, _: rng.standard_cauchy(shape),
+    }
+    for dimension, size in ((2, 10_000), (3, 5_000), (16, 2_000), (200, 1_000)):
+        for kind, draw in kinds.items():
+            x, y = draw((size, dimension), 0), draw((size, dimension), 1)
+            yield f"{kind}, {dimension}-D | {2 * size:,}", partial(transship.emd, x, y)
+
+
+def timed(solve: Solve, preconditioner: str, limit: float) -> tuple[transship.Result, float]:
+    if preconditioner == ABLATION:
+        with mock.patch.object(Bourgain, "_rows", return_value=()):
+            return timed(solve, "bourgain", limit)
+    began = time.process_time()
+    result = solve(preconditioner=preconditioner, threads=1, time_limit=limit)
+    return result, time.process_time() - began
+
+
+def print_comparison(inputs: Iterator[tuple[str, Solve]], rivals: list[str], limit: float) -> None:
+    print("| Input | Nodes | cholesky |", " | ".join(rivals), "|\n|---" + "|--:" * (2 + len(rivals)) + "|")
+    for name, solve in inputs:
+        runs = [timed(solve, preconditioner, limit) for preconditioner in ("cholesky", *rivals)]
+        cells = []
+        for result, seconds in runs:
+            steps = str(result.iterations)
+            if not result.converged:
+                steps = (
+                    f"**{'stopped' if seconds >= 0.9 * limit else 'stalled'} at {result.gap:.1%}**, {steps}"
+                )
+            cells.append(f"{steps} ({seconds / runs[0][1]:.1f}×)" if cells else f"{steps} ({seconds:.3f} s)")
+        print("|", name, "|", " | ".join(cells), "|", flush=True)
+    print()
+
+
+def print_distortion(data: Path) -> None:
+    """Embedded over true distance, from 30 nodes to all others and over all edges, and OPT/‖Qb‖₁."""
+    print("| Graph | Nodes | Axes | Distortion | Between the 1st and 99th percentile | OPT / ‖Qb‖₁ |")
+    print("|---" + "|--:" * 5 + "|")
+    networks = {"Delaunay": delaunay(2_000), "expander": expander(2_000), "grid, costs 1": grid(45, 0)}
+    for path in (data / "roads" / "rome99.gr", data / "graphs" / "USpowerGrid_4941.mtx"):
+        if path.exists():
+            networks[path.name] = from_file(path)
+    for name, given in networks.items():
+        network, supply = reduce(Instance(given, balanced(given)))[0][:2]
+        tails, heads, costs, size = network[:4]
+        matrix = coo_array((costs, (tails, heads)), shape=(size, size))
+        true = dijkstra(matrix, directed=False)
+        optimum = transship.min_cost_flow(transship.Graph(tails, heads, costs), supply, eps=0).cost
+        sources = np.random.default_rng(0).choice(size, 30, replace=False)
+        a, b = np.r_[tails, np.repeat(sources, size)], np.r_[heads, np.tile(np.arange(size), 30)]
+        a, b = a[a != b], b[a != b]
+        for repeats in (1, None):
+            embedding = bourgain_embedding(network, 0, repeats)
+            ratio = np.linalg.norm(embedding[a] - embedding[b], axis=1) / true[a, b]
+            low, high = np.percentile(ratio, [1, 99])
+            whole = f"{ratio.max() / ratio.min():.1f}" if ratio.min() > 0 else "∞"
+            kappa = optimum / np.abs(preconditioner_matrix(network, embedding) @ supply).sum()
+            print(f"| {name} | {size:,} | {embedding.shape[1]} | {whole} | {high / low:.1f} | {kappa:.1f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path, default=DATA, help="the folder of public data sets")
+    parser.add_argument("--limit", type=float, default=12.0, help="seconds for each solve")
+    parser.add_argument("--distortion", action="store_true", help="measure Bourgain's embedding instead")
+    arguments = parser.parse_args()
+    if arguments.distortion:
+        print_distortion(arguments.data)
+        return
+    warnings.simplefilter("ignore", transship.ConvergenceWarning)
+    network, points = grid(90, 1), np.random.default_rng(0).random((2, 1_000, 20))
+    for name in ("cholesky", "bourgain"):  # compile outside the timings
+        transship.min_cost_flow(transship.Graph(*network[:3]), balanced(network), preconditioner=name)
+    for dimension in (2, 20):
+        transship.emd(points[0, :, :dimension], points[1, :, :dimension], preconditioner="quadtree")
+    print("Steps to a certified 1%, with the CPU time or its ratio to that of `cholesky`.\n")
+    if not arguments.data.is_dir():
+        print(f"There are no data sets in {arguments.data}: these are the generated inputs only.\n")
+    print_comparison(graph_inputs(arguments.data), ["bourgain", ABLATION], arguments.limit)
+    print_comparison(cloud_inputs(), ["quadtree", "bourgain"], arguments.limit)
+
+
+if __name__ == "__main__":
+    main()
