@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from transship._run import Options, Run
 from transship._solve import drive
 from transship.embeddings._adapters import graph_problem
+from transship.embeddings._general_proofs import proofs_in_labels
 from transship.embeddings._results import FlowResult
 
 
@@ -46,5 +47,6 @@ def min_cost_flow(
     """
     run = Run(**options)
     problem = graph_problem(graph, supply, weight, capacity, directed)
-    result: FlowResult = drive("graph" if problem.network.plain else "general-graph", problem, run)
+    with proofs_in_labels(problem):
+        result: FlowResult = drive("graph" if problem.network.plain else "general-graph", problem, run)
     return result

@@ -1,19 +1,92 @@
-"""Which engine solves a round. Each is imported, and so compiled, only when it is chosen."""
+"""Which engines solve a round. Each is imported, and so compiled, only when it is chosen.
 
-from transship._network import Round, Solution
+The thresholds depend on the input alone, never on a clock, so the same call always takes the same path.
+"""
+
+import math
+
+import numpy as np
+
+from transship._arrays import Indices
+from transship._bounds import EXACT_GAP
+from transship._certify import best_of
+from transship._jit import kernel
+from transship._network import Network, Round, Solution, Start
 from transship._run import Run
+
+_SMALL = 4_000  # nodes, up to which the simplex alone beats the tuned engine at any eps
+_SMALL_WITH_LIMITS = 10_000  # likewise with one-way arcs or capacities
 
 
 def solve_round(request: Round, run: Run) -> Solution:
     """A feasible flow and potential, within `request.eps` unless time runs out or the engine stalls."""
+    network, start = request.instance.network, request.start
     if run.method == "paper":
         from transship.engines import _sherman
 
         return _sherman.solve(request, run)
-    if run.method == "simplex" or not request.instance.network.plain:
-        from transship.engines import _simplex
+    if run.method == "simplex":
+        return _simplex(request, run)
+    if not network.plain:
+        if run.method == "halpern" or (network.node_count > _SMALL_WITH_LIMITS and _is_wide(network)):
+            from transship.engines._boxed import approach
 
-        return _simplex.solve(request, run)
+            request = request._replace(start=approach(request.instance, run))
+        return _simplex(request, run)
+    if run.method == "auto" and network.node_count <= _SMALL:
+        return _simplex(request, run)
+
+    may_pivot = run.method == "auto" or run.eps <= EXACT_GAP
+    handover = _handover_gap(network.node_count)
+    tight = may_pivot and request.eps < handover / 3
+    if tight and start is not None and start.gap <= handover:
+        return _simplex(request, run)
     from transship.engines import _halpern
 
-    return _halpern.solve(request, run)
+    near = _halpern.solve(request._replace(eps=handover) if tight else request, run)
+    # Even a gap of 0 does not make the flow a vertex, which is what keeps whole data whole.
+    if not may_pivot or run.expired() or (request.eps > 0 and near.bounds.within(request.eps)):
+        return near
+    exact = _simplex(request._replace(start=Start(near.flow, near.potential, near.bounds.gap)), run)
+    return exact if exact.bounds.within(0.0) else best_of(near, exact)
+
+
+def _simplex(request: Round, run: Run) -> Solution:
+    from transship.engines._simplex import solve
+
+    return solve(request, run)
+
+
+def _handover_gap(node_count: int) -> float:
+    """The gap from which the simplex finishes faster. Its pivots grow dearer with the size of the tree."""
+    return min(max(1000 / node_count, 3e-4), 0.03)
+
+
+def _is_wide(network: Network) -> bool:
+    """Whether paths are long, as in a road network and unlike in a random graph.
+
+    Long paths make pivots dear and the Cholesky factor sparse, and short ones do the opposite.
+    """
+    hops = int(math.log2(network.node_count))
+    return 2 * _edges_nearby(network.tails, network.heads, network.node_count, hops) < len(network.tails)
+
+
+@kernel
+def _edges_nearby(tails: Indices, heads: Indices, node_count: int, hops: int) -> int:
+    """How many edges lie within `hops` of the middle one, whatever their directions."""
+    distance = np.empty(node_count, np.int32)
+    for node in range(node_count):
+        distance[node] = hops
+    count = 0
+    if len(tails):
+        distance[tails[len(tails) // 2]] = 0
+    for hop in range(hops):
+        count = 0
+        for edge in range(len(tails)):
+            tail, head = tails[edge], heads[edge]
+            if min(distance[tail], distance[head]) <= hop:
+                count += 1
+                distance[tail], distance[head] = min(distance[tail], hop + 1), min(distance[head], hop + 1)
+        if 2 * count >= len(tails):
+            break
+    return count
