@@ -35,6 +35,7 @@ _HOMES = {
     "read_grid": "geometric.files._grid",
     "read_points": "geometric.files._points",
     "transport": "geometric._api",
+    "wasserstein_distance_nd": "geometric._scipy",
 }
 
 __all__ = sorted(_HOMES)
@@ -58,6 +59,7 @@ if _TYPE_CHECKING:
     from transship.geometric._api import transport as transport
     from transship.geometric._results import MatchResult as MatchResult
     from transship.geometric._results import TransportResult as TransportResult
+    from transship.geometric._scipy import wasserstein_distance_nd as wasserstein_distance_nd
     from transship.geometric.files._grid import GridFile as GridFile
     from transship.geometric.files._grid import read_grid as read_grid
     from transship.geometric.files._points import PointFile as PointFile

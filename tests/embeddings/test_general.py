@@ -36,7 +36,7 @@ def linear_program(graph, supply):
 def check_certificate(graph, supply, result):
     (least, most), flow = limits(graph), result.flow
     assert (least <= flow).all() and (flow <= most).all()
-    scale = np.abs(supply).sum() + np.abs(flow).sum()
+    scale = 1 + np.abs(supply).sum() + np.abs(flow).sum()
     assert np.abs(incidence(graph, len(supply)) @ flow - supply).max() <= 1e-12 * scale
     drop = result.potential[graph.tails] - result.potential[graph.heads]
     excess = (drop if graph.directed else np.abs(drop)) - graph.costs

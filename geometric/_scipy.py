@@ -1,0 +1,67 @@
+"""SciPy's `wasserstein_distance_nd`, without its n×m linear program."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from transship._arrays import Floats
+from transship._errors import InputError
+from transship.geometric._api import emd
+from transship.geometric._checks import checked_numbers, checked_points, checked_weights
+
+
+def wasserstein_distance_nd(
+    u_values: ArrayLike,
+    v_values: ArrayLike,
+    u_weights: ArrayLike | None = None,
+    v_weights: ArrayLike | None = None,
+) -> float:
+    """The exact Wasserstein-1 distance, with the signature and values of SciPy's function of this name.
+
+    This is `emd(u_values, v_values, u_weights, v_weights, eps=0).cost`, except that, as in SciPy, an
+    infinite coordinate is no error: it gives infinity, or NaN if it could meet one on the other side.
+
+    Args:
+        u_values, v_values: Arrays of shape (n, d) and (m, d), or both flat.
+        u_weights, v_weights: Their weights, each scaled to a total of 1. Without them, equal weights.
+
+    Raises:
+        InputError: The input cannot be used. This is a `ValueError`, as SciPy raises.
+    """
+    (u, u_infinities), (v, v_infinities) = _finite("u_values", u_values), _finite("v_values", v_values)
+    _check_shapes(u, v)
+    x, y = checked_points("u_values", u), checked_points("v_values", v)
+    a = checked_weights("u_weights", u_weights, "u_values", len(x)).values
+    b = checked_weights("v_weights", v_weights, "v_values", len(y)).values
+    if u_infinities or v_infinities:
+        undefined = u_infinities & v_infinities if u.ndim == 1 else u_infinities and v_infinities
+        return np.float64(math.nan if undefined else math.inf)
+    return np.float64(emd(x, y, a, b, eps=0).cost)
+
+
+def _finite(name: str, given: ArrayLike) -> tuple[Floats, set[float]]:
+    """The checked values with 0 for each infinity, and which infinities there were."""
+    infinities: set[float] = set()
+    with suppress(TypeError, ValueError):  # the check below explains what is not numbers
+        array = np.asanyarray(given)
+        if (infinite := np.isinf(array)).any():
+            given, infinities = np.where(infinite, 0, array), set(np.unique(array[infinite]).tolist())
+    return checked_numbers(name, given).values, infinities
+
+
+def _check_shapes(u: Floats, v: Floats) -> None:
+    """Each message opens with the words of SciPy's, for callers that match on them."""
+    if u.ndim > 2 or v.ndim > 2:
+        fault = "The inputs may have at most two axes"
+    elif u.ndim != v.ndim:
+        fault = "Dimensions differ"
+    elif u.shape[1:] != v.shape[1:]:
+        fault = "If two-dimensional, both need the same columns"
+    else:
+        return
+    raise InputError(
+        f"Invalid input values. {fault}: u_values has shape {u.shape} and v_values {v.shape}. "
+        "Pass one row for each point"
+    )
