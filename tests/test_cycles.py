@@ -62,3 +62,24 @@ def test_dynamic_trees_make_the_same_exchanges_as_walking(seed):
 def test_no_edges():
     nothing = np.empty(0, np.int32)
     assert len(cancel_cycles(Network(nothing, nothing, np.empty(0), 3), np.empty(0))) == 0
+
+
+def printed_exchange(path_costs, path_flow, cost, flow, fix_sign):
+    """The cost after the printed step on an edge and the path beside it, when the path looks no dearer."""
+    assert cost >= path_costs @ np.sign(path_flow)
+    blocking = max([*path_flow[path_flow < 0], -flow])
+    amount = -blocking if fix_sign else blocking
+    return path_costs @ np.abs(path_flow + amount) + cost * abs(flow - amount)
+
+
+@pytest.mark.parametrize(
+    ("path_costs", "path_flow", "fix_sign"),
+    [([1.0, 1.0], [2.0, 2.0], False), ([1.0, 9.0], [2.0, 0.0], True)],
+    ids=["the printed sign", "an empty edge taken as free"],
+)
+def test_the_printed_exchange_can_raise_the_cost(path_costs, path_flow, fix_sign):
+    ends = np.array([[0, 1, 0], [1, 2, 2]], np.int32)
+    network, flow = Network(*ends, np.array([*path_costs, 3.0]), 3), np.array([*path_flow, 1.0])
+    before = network.costs @ flow
+    assert printed_exchange(network.costs[:2], flow[:2], 3.0, 1.0, fix_sign) > before
+    assert network.costs @ np.abs(forest_flow(network, flow, cancel_cycles(network, flow))) <= before

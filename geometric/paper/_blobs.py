@@ -23,10 +23,10 @@ class Boxes(NamedTuple):
 
 
 class Spills(NamedTuple):
-    """With `probability`, a shift puts `blob` in the grid cell `index`, which the tree may lack."""
+    """With `probability`, a shift puts `blob` in the grid cell at `position`, which the tree may lack."""
 
     blob: Integers
-    index: Integers
+    position: Integers
     probability: Floats
 
 
@@ -132,12 +132,12 @@ def diagonal_spills(level: Level, blobs: Boxes, legal: Floats) -> Spills:
     probability = np.diff(ascending, axis=1, prepend=0.0, append=1.0)
     blob, crossings = np.nonzero(probability > 0)
     last_crossed = np.where(crossings > 0, ascending[blob, crossings - 1], -1.0)
-    index = level.index[blobs.cell[blob]] - (uncrossed[blob] <= last_crossed[:, None])
+    index = level.position[blobs.cell[blob]] - (uncrossed[blob] <= last_crossed[:, None])
     return Spills(blob, index, probability[blob, crossings])
 
 
 def _follow_softlinks(level: Level, blobs: Boxes, spills: Spills) -> Integers:
     """The cell that takes each spill. All spills into one missing cell go to the cell of the first."""
-    _, first, which = unique_rows(np.vstack([level.index, spills.index]))
-    owner: Integers = np.r_[np.arange(len(level.index)), blobs.cell[spills.blob]]
-    return owner[first[which[len(level.index) :]]]
+    _, first, which = unique_rows(np.vstack([level.position, spills.position]))
+    owner: Integers = np.r_[np.arange(len(level.position)), blobs.cell[spills.blob]]
+    return owner[first[which[len(level.position) :]]]

@@ -33,5 +33,5 @@ def cube_shifts(level: Level, rising: Boxes) -> tuple[Integers, Boxes, Spills]:
     crossed = np.array(list(product((False, True), repeat=dimension)))
     probability = np.where(crossed, 1 - stays[:, None], stays[:, None]).prod(axis=2)
     blob, corner = np.nonzero(probability > 0)
-    spills = Spills(blob, level.index[rising.cell[blob]] - crossed[corner], probability[blob, corner])
+    spills = Spills(blob, level.position[rising.cell[blob]] - crossed[corner], probability[blob, corner])
     return np.arange(count), rising, spills

@@ -20,7 +20,7 @@ def net_points(tree: Quadtree) -> Floats:
 
 def edge_count(tree: Quadtree, radius: int) -> int:
     """The size of the spanner, found without building it."""
-    grids = (cKDTree(level.index) for level in tree.levels)
+    grids = (cKDTree(level.position) for level in tree.levels)
     ordered_pairs = sum(int(grid.count_neighbors(grid, radius, p=np.inf)) for grid in grids)
     return (ordered_pairs + int(tree.starts[-1])) // 2 - 1
 
@@ -30,7 +30,7 @@ def build_spanner(tree: Quadtree, radius: int, norm: float) -> Network:
     centres = net_points(tree)
     ends = [np.column_stack([np.arange(len(centres)), tree.parent])[1:]]
     for level, start in zip(tree.levels, tree.starts, strict=False):
-        pairs = cKDTree(level.index).query_pairs(radius, p=np.inf, output_type="ndarray")
+        pairs = cKDTree(level.position).query_pairs(radius, p=np.inf, output_type="ndarray")
         ends.append(start + pairs[np.lexsort(pairs.T[::-1])])
     tails, heads = np.concatenate(ends).T.astype(np.int32, order="C")
     lengths = distances(centres, tails, centres, heads, norm)

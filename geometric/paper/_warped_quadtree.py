@@ -29,7 +29,7 @@ class Shape(NamedTuple):
 class Level(NamedTuple):
     """The cells of one level, which lie in a product grid. `parent` counts within the level above."""
 
-    index: Integers
+    position: Integers
     lower: Floats
     upper: Floats
     parent: Integers
@@ -92,7 +92,8 @@ def build_quadtree(points: Floats, shape: Shape) -> Quadtree:
     while len(active):
         level, last = levels[-1], len(levels) > DEEPEST
         tight = _tight_cells(level, local[active], cell, np.inf if last else shape.tightness)
-        clusters += [active[cell == which] for which in np.flatnonzero(tight)]
+        members = active[tight[cell]][np.argsort(cell[tight[cell]], kind="stable")]
+        clusters += np.split(members, np.bincount(cell)[tight].cumsum())[:-1]
         stays = ~tight[cell]
         stays[np.unique(cell, return_index=True)[1]] = True
         active, cell = active[stays], cell[stays]
@@ -101,9 +102,9 @@ def build_quadtree(points: Floats, shape: Shape) -> Quadtree:
             break
         start += len(level.parent)
         children, cell = _children(level, local[active], cell, moats, shape.moat)
-        needed = (np.bincount(cell) > 1) | _has_neighbour(children.index, shape.radius)
+        needed = (np.bincount(cell) > 1) | _has_neighbour(children.position, shape.radius)
         if needed.any():
-            levels.append(Level(*(column[needed] for column in children)))
+            levels.append(Level._make(column[needed] for column in children))
         active, cell = active[needed[cell]], (np.cumsum(needed) - 1)[cell[needed[cell]]]
     for cluster in clusters:
         leaf[cluster[1:]] = -1
@@ -129,7 +130,7 @@ def _children(
     """The occupied children of a level's cells, and the one that each point falls in."""
     middles, sizes = level.centres.T.copy(), (moat * (level.upper - level.lower)).T.copy()
     walls = np.column_stack([clear_of_moats(*axis) for axis in zip(moats, middles, sizes, strict=True)])
-    index, first, child = unique_rows(2 * level.index[cell] + (points >= walls[cell]))
+    index, first, child = unique_rows(2 * level.position[cell] + (points >= walls[cell]))
     parent, above = cell[first], index % 2 == 1
     lower = np.where(above, walls[parent], level.lower[parent])
     upper = np.where(above, level.upper[parent], walls[parent])

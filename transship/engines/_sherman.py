@@ -1,6 +1,6 @@
 """Sherman's framework (Fox and Lu, §3): the engine of `method="paper"`, on any `Rows`.
 
-The printed κ is thousands of times too large to use, so κ is guessed, and doubled until the answer is certified.
+The printed κ is far too large to use, so κ is guessed, and doubled until the answer is certified.
 """
 
 import numpy as np
@@ -57,7 +57,7 @@ def _exact_solver(arena: Arena, game: Game, eps: float, doublings: int) -> Solve
 
 
 def _on_a_forest(instance: Instance, flow: Floats) -> Floats:
-    """The first half of §4. It removes most of the cost of the thin flow that the weights put on every edge."""
+    """The first half of §4. It saves most of what the weights spend on thin flow along every edge."""
     network = instance.network
     forest = root_forest(network.tails, network.heads, cancel_cycles(network, flow), network.node_count)
     return completed_flow(network, instance.supply, np.zeros_like(flow), forest)

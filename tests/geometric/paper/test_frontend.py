@@ -1,0 +1,141 @@
+"""The main theorem, end to end."""
+
+import sys
+from subprocess import run
+
+import numpy as np
+import ot
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+import transship
+from tests.geometric.paper.cases import clouds, nested, point_optimum, seeds, whole_supply
+
+
+def check(result, x, y, eps, norm=2):
+    """Re-derive both bounds by brute force, for uniform weights."""
+    distances = cdist(x, y, "chebyshev") if norm == np.inf else cdist(x, y, "minkowski", p=norm)
+    a, b = np.full(len(x), 1 / len(x)), np.full(len(y), 1 / len(y))
+    plan, (u, v) = result.plan.toarray(), result.potentials
+    assert plan.min() >= 0 and np.allclose(plan.sum(axis=1), a) and np.allclose(plan.sum(axis=0), b)
+    assert (plan * distances).sum() == pytest.approx(result.cost, rel=1e-9, abs=0)
+    assert (u[:, None] + v <= distances * (1 + 1e-12)).all()
+    assert a @ u + b @ v == pytest.approx(result.lower_bound, rel=1e-6, abs=0)
+    assert result.method == "paper" and result.converged and result.cost <= (1 + eps) * result.lower_bound
+
+
+@pytest.mark.parametrize(
+    ("dimension", "norm", "eps"),
+    [
+        (2, 2, 0.25),
+        (2, 2, 0.01),
+        (1, 2, 0.1),
+        (3, 1, 0.1),
+        (2, np.inf, 0.1),
+        (2, 3.5, 0.1),
+        (20, 2, 0.1),
+        (2, 2, 9),
+    ],
+)
+def test_main_theorem(dimension, norm, eps):
+    x, y = np.random.default_rng(0).random((2, 50, dimension))
+    result = transship.emd(x, y, norm=norm, eps=eps, method="paper")
+    check(result, x, y, eps, norm)
+    assert result.preconditioner == "warped-quadtree"
+
+
+@pytest.mark.parametrize("kind", ["mixed", "apart", "twins", "sequence"])
+def test_a_spread_of_a_trillion(kind):
+    rng = np.random.default_rng(1)
+    points, few, sequence = nested(rng, 100), rng.random((50, 2)), 2.0 ** -np.arange(100.0)[:, None]
+    x, y = {
+        "mixed": (points[::2], points[1::2]),
+        "apart": (points[:50], points[50:]),
+        "twins": (few, few + 1e-12 * rng.standard_normal((50, 2))),
+        "sequence": (sequence[::2], sequence[1::2]),
+    }[kind]
+    check(transship.emd(x, y, eps=0.25, method="paper"), x, y, 0.25)
+
+
+@settings(max_examples=25)
+@given(points=clouds(), seed=seeds, eps=st.sampled_from([0.25, 0.05]))
+def test_whole_supplies_give_a_whole_plan(points, seed, eps):
+    supply = whole_supply(np.random.default_rng(seed), len(points))
+    supply[:2] += (0, 0) if supply.any() else (1, -1)
+    result = transship.transport(points, supply, eps=eps, method="paper")
+    plan, best = result.plan.toarray(), point_optimum(points, supply)
+    assert (plan == np.round(plan)).all() and (plan.sum(axis=1) - plan.sum(axis=0) == supply).all()
+    assert result.converged and result.lower_bound <= best * (1 + 1e-9) and best <= result.cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(("spread", "variant"), [("low", "low-spread"), ("high", "warped-quadtree")])
+def test_matching_corollary(spread, variant):
+    rng = np.random.default_rng(2)
+    points = rng.permutation(rng.random((80, 2)) if spread == "low" else nested(rng, 80))
+    x, y = points[:40], points[40:]
+    result, distances = transship.match(x, y, eps=0.1, method="paper"), cdist(x, y)
+    assert result.preconditioner == variant and sorted(result.permutation) == list(range(40))
+    assert distances[np.arange(40), result.permutation].sum() == pytest.approx(result.cost)
+    assert result.lower_bound <= distances[linear_sum_assignment(distances)].sum() <= result.cost + 1e-12
+    assert result.gap <= 0.1
+
+
+def test_images():
+    a, b = np.random.default_rng(3).random((2, 8, 8))
+    cells = np.indices((8, 8)).reshape(2, -1).T
+    best = ot.emd2(a.ravel() / a.sum(), b.ravel() / b.sum(), cdist(cells, cells))
+    result = transship.emd_grid(a, b, eps=0.1, method="paper")
+    assert result.method == "paper" and result.lower_bound <= best <= result.cost <= 1.1 * result.lower_bound
+
+
+def test_nothing_to_move():
+    result = transship.emd([[1.0, 2.0]], [[1.0, 2.0]] * 3, method="paper")
+    assert (result.cost, result.gap, result.converged) == (0, 0, True)
+
+
+def test_the_result_is_the_same_for_every_seed_and_thread_count():
+    x, y = np.random.default_rng(4).random((2, 50, 2))
+    first, second = (transship.emd(x, y, eps=0.1, method="paper", seed=k, threads=k) for k in (1, 2))
+    assert (first.cost, first.lower_bound, first.iterations) == (
+        second.cost,
+        second.lower_bound,
+        second.iterations,
+    )
+    assert (first.plan != second.plan).nnz == 0 and np.array_equal(first.potentials, second.potentials)
+
+
+def test_a_time_limit_leaves_true_bounds():
+    x, y = np.random.default_rng(5).random((2, 30, 2))
+    with pytest.warns(transship.ConvergenceWarning, match="stopped"):
+        result = transship.emd(x, y, method="paper", time_limit=0)
+    assert result.lower_bound <= ot.emd2([], [], cdist(x, y)) <= result.cost and not result.converged
+
+
+@pytest.mark.parametrize(
+    ("count", "dimension", "eps"), [(2_000, 2, 0.01), (100_000, 2, 0.25), (50, 1000, 0.25)]
+)
+def test_too_large_a_problem_is_refused(count, dimension, eps):
+    x, y = np.random.default_rng(6).random((2, count, dimension))
+    with pytest.raises(transship.InputError, match=r"about [\d,]+ edges .* use the default"):
+        transship.emd(x, y, eps=eps, method="paper")
+
+
+def test_the_paper_and_the_tuned_path_never_load_each_other():
+    script = """
+import sys, transship
+transship.emd([[0, 0], [1, 3]], [[2, 1], [5, 5]], method=sys.argv[1])
+graph = transship.Graph([0, 0, 0, 1, 1, 2], [1, 2, 3, 2, 3, 3], [2] * 6)
+transship.min_cost_flow(graph, [1, 1, 1, -3], method=sys.argv[1])
+print(*sys.modules)
+"""
+    paper, tuned = (
+        run([sys.executable, "-c", script, method], capture_output=True, text=True, check=True).stdout
+        for method in ("paper", "auto")
+    )
+    assert "_sherman" in paper and not {"transship.engines._halpern", "transship.engines._simplex"} & {
+        *paper.split()
+    }
+    assert "_sherman" not in tuned and "geometric.paper" not in tuned
