@@ -53,6 +53,11 @@ def exit_codes() -> Iterator[None]:
     except MemoryError:
         say("error: memory ran out: use a smaller input, or allow more memory")
         raise typer.Exit(BAD_INPUT) from None
+    except BrokenPipeError:
+        raise  # the reader has left, and typer ends quietly
+    except OSError as error:  # such as a full disk behind standard output
+        say(f"error: {error}")
+        raise typer.Exit(1) from None
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None

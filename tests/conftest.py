@@ -19,3 +19,15 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public data sets are missing: set TRANSSHIP_DATA to their folder")
     return DATA
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text (as UTF-8, with its line ends untouched) or bytes to a file, and returns the path."""
+
+    def write(contents, name="table.csv"):
+        path = tmp_path / name
+        path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
+        return str(path)
+
+    return write

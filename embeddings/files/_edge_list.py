@@ -45,6 +45,8 @@ def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) ->
     table.note_unused({tail, head, cost, capacity, lower})
     parts = {"costs": cost, "capacities": capacity, "lower bounds": lower}
     origins = [f"{noun} from column {table.title(at)}" for noun, at in parts.items() if at is not None]
+    if table.header:
+        origins.append(f"ends from columns {table.titles([tail, head])}")
     return Arcs(
         nodes=nodes,
         tails=ends[0::2],

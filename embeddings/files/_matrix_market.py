@@ -18,7 +18,7 @@ def is_matrix_market(source: Source, first_line: str) -> bool:
 def read_matrix_market(source: Source, lines: list[str]) -> Arcs:
     records = ((number, words) for number, line in enumerate(lines, 1) if (words := line.split()))
     line, words = next(records, (1, []))
-    banner = _BANNER.fullmatch(" ".join(words).lower())
+    banner = _BANNER.fullmatch(" ".join(words[:5]).lower())
     if not banner:
         wanted = "a sparse matrix (`coordinate`) that is real, integer or pattern, and general or symmetric"
         raise source.error(f"{quoted(' '.join(words[1:] or words))} cannot be read: save {wanted}", line)

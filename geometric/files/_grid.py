@@ -61,6 +61,8 @@ def _array_masses(source: Source) -> Floats:
         raise source.error("it holds records, not masses: pass --points, or save a plain array")
     _limits.require_at_most(array.size, _limits.PIXELS, "cells", source.name)
     require_memory(10 * array.size, f"reading {source.name}")
+    if array.ndim == 3 and array.shape[2] in (3, 4):
+        source.notes.append("taken as a volume (if the last axis is colour, average over it first)")
     return np.array(array, dtype=np.float64, order="C")
 
 

@@ -1,6 +1,7 @@
 """Pictures and stacks, through Pillow, and through tifffile for the TIFFs that Pillow lacks."""
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,7 +18,7 @@ from transship.geometric.files._source import Source, optional_module
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP")
 _BYTES_A_PIXEL = 40
-_TIFF_BITS = 258  # the tag BitsPerSample
+_TIFF_BITS, _TIFF_DESCRIPTION = 258, 270  # tags
 
 
 def image_masses(source: Source) -> Floats:
@@ -69,8 +70,7 @@ def _frames(source: Source) -> list[NDArray[Any]]:
             if is_tiff:
                 return _tifffile_frames(source)
             raise
-        bits = np.max(getattr(image, "tag_v2", {}).get(_TIFF_BITS, 8))
-        if image.mode in ("RGB", "RGBA") and bits > 8:
+        if is_tiff and _is_beyond_pillow(image):
             return _tifffile_frames(source)
         if image.format == "PNG" and source.data[24] == 16 and image.mode in ("RGB", "RGBA"):
             source.notes.append("16-bit colour read at 8 bits")
@@ -85,6 +85,14 @@ def _frames(source: Source) -> list[NDArray[Any]]:
         return frames
 
 
+def _is_beyond_pillow(tiff: Any) -> bool:
+    """Pillow cuts deep colour to 8 bits, reads 32 bits as signed, and misses ImageJ's unlisted frames."""
+    bits = np.max(tiff.tag_v2.get(_TIFF_BITS, 8))
+    stack = re.match(r"ImageJ=.*\bimages=(\d+)", str(tiff.tag_v2.get(_TIFF_DESCRIPTION)), re.DOTALL)
+    is_deep = bits > 8 if tiff.mode in ("RGB", "RGBA") else bits == 32 and tiff.mode == "I"
+    return bool(is_deep or (stack and int(stack[1]) > tiff.n_frames))
+
+
 def _pixels(image: Image.Image) -> NDArray[Any]:
     if not image.mode.startswith(("I", "F")) and (
         image.mode not in ("L", "RGB") or "transparency" in image.info
@@ -94,7 +102,7 @@ def _pixels(image: Image.Image) -> NDArray[Any]:
 
 
 def _tifffile_frames(source: Source) -> list[NDArray[Any]]:
-    tifffile = optional_module("tifffile", f"reading {source.name}, unless it is damaged,")
+    tifffile = optional_module("tifffile", f"{source.name} is a TIFF that Pillow cannot read, and")
     with tifffile.TiffFile(io.BytesIO(source.data)) as tiff:
         series = tiff.series[0]
         _require_room(source, series.size)

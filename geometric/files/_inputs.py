@@ -96,7 +96,8 @@ def _same_axes(sources: list[Source], clouds: list[PointFile], by_name: bool) ->
                     f"its coordinates are {listed(cloud.columns)}, but those of {sources[lead].name} are "
                     f"{listed(names)}: choose with --columns, by position or once for each file"
                 )
-            points = np.ascontiguousarray(cloud.points[:, [keys.index(key) for key in wanted]])
+            place = {key: i for i, key in enumerate(keys)}
+            points = np.ascontiguousarray(cloud.points[:, [place[key] for key in wanted]])
             description = f"{cloud.description}; columns matched by name"
             cloud = replace(cloud, points=points, columns=names, description=description)
         if cloud.points.shape[1] != clouds[lead].points.shape[1]:

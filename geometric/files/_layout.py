@@ -29,18 +29,20 @@ def read_table(source: Source, names: Collection[str], lines: list[str] | None =
     if source.kind == "npy":
         return npy_table(source)
     if source.kind == "zip":
-        return _arrange(source, sheet_records(source), names, [])
+        return _arrange(source, sheet_records(source), names, [], False)
     if source.kind != "text":
         raise source.error(f"this is {'an image' if source.kind == 'image' else 'a mesh'}: pass a table")
     text = split_lines(source, source.lines() if lines is None else lines)
     # Prose can have as many words as the table has columns, so it takes more than that to make a header.
     is_header = text.separator != " " or sum(name_key(cell) in names for cell in text.remark) > 1
-    table = _arrange(source, text.records, names, text.remark if is_header else [])
+    table = _arrange(source, text.records, names, text.remark if is_header else [], text.separator == " ")
     table.usual_mark = "," if text.separator == ";" else None
     return table
 
 
-def _arrange(source: Source, records: Iterator[Record], names: Collection[str], remark: list[str]) -> Table:
+def _arrange(
+    source: Source, records: Iterator[Record], names: Collection[str], remark: list[str], by_blanks: bool
+) -> Table:
     tidied = ((line, [cell.strip() for cell in cells]) for line, cells in records)
     head = _Head(list(islice((record for record in tidied if any(record[1])), _HEAD_ROWS)), names)
     if not head.records:
@@ -59,7 +61,8 @@ def _arrange(source: Source, records: Iterator[Record], names: Collection[str], 
             skipped.append(head.records[start])
             start += 1
     for record in skipped:
-        if header is None and sum(name_key(cell) in names for cell in record[1]) == len(record[1]):
+        is_cut_up = not by_blanks and sum(map(bool, record[1])) > 1 and record is skipped[-1]
+        if header is None and (is_cut_up or all(name_key(cell) in names for cell in record[1])):
             raise ragged(source, record, head.width)  # a header, and the rows do not fit it
         source.notes.append(f"line {record[0]} skipped as a heading ({quoted(' '.join(record[1]).strip())})")
     cells, lines = collect(source, chain(head.records[start:], records), head.width)
@@ -111,7 +114,8 @@ class _Head:
             ):
                 counts = self.records[i]
                 continue
-            is_prose = not any(map(is_number, filled)) or not self._fits(row)
+            is_full = len(filled) == self.width > 1 and not counts
+            is_prose = not self._fits(row) or not (is_full or any(map(is_number, filled)))
             is_prose &= not is_number(filled[0]) and not is_missing(filled[0])
             if not (is_prose and (0 in self.numeric or len(filled) == 1 or counts)):
                 return i, counts
@@ -138,11 +142,13 @@ class _Head:
             return self._known(index) >= min(2, self.width) and labels.isdisjoint(row)
         over_numbers = [row[column] for column in self.numeric]
         words = [cell for cell in over_numbers if not is_number(cell) and not is_missing(cell)]
-        if any(name_key(word) in self.names for word in words):
+        if any(name_key(word) in self.names or re.search("(_id|I[dD])$", word) for word in words):
             return True
+        if index == 1 and len(self.rows[0]) == 1 and self.rows[0][0].isdecimal():
+            return False  # the comment of a chemist's XYZ file, under the number of atoms
         if not words or any(map(is_number, over_numbers)) or all(_starts_like_number(w) for w in words):
             return False
-        return labels.isdisjoint(cell for i, cell in enumerate(row) if i not in self.numeric)
+        return labels.isdisjoint(row)
 
     def _has_numbered_header(self) -> bool:
         """pandas heads unnamed columns 0, 1, 2, after an empty cell if it also writes the index."""

@@ -12,6 +12,7 @@ def _spelling(decimal: str, group: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _PLAIN = str.maketrans("−–\u00a0\u202f\u2009．", "--   .")
 _MISSING = re.compile(r"|[-+]?(nan|inf(inity)?|∞)|n/?a|null|none|[-?.]|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
+_FAULTY = re.compile(r"[-+]?(nan|inf)|[-$€£(]*\d[\d.,]* ?([-%°)$€£]|[kcmµ]?[mg]|px|ft|mi)?", re.IGNORECASE)
 
 
 def decimal_marks(cell: str) -> str:
@@ -21,7 +22,12 @@ def decimal_marks(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
-    return bool(decimal_marks(cell))
+    return bool(_SPELLINGS["."].fullmatch(cell) or decimal_marks(cell))
+
+
+def is_meant_as_number(cell: str) -> bool:
+    """Also NaN, and a number with a unit or brackets: a column of those is at fault, not a column of text."""
+    return is_number(cell) or _FAULTY.fullmatch(cell) is not None
 
 
 def is_missing(cell: str) -> bool:

@@ -23,7 +23,7 @@ from transship.geometric.files import _limits
 
 FilePath = str | os.PathLike[str]
 
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh9": bz2.open}
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh": bz2.open}
 _SIGNATURES = {
     "npy": rb"\x93NUMPY",
     "zip": rb"PK\x03\x04",
@@ -40,6 +40,7 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts like UTF-16's
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+LEGACY_NOTE = "not UTF-8, so read as Windows-1252 (if letters look wrong, save it as UTF-8)"
 _BYTES_A_LINE = 120  # what Python spends on a line besides its characters
 
 
@@ -91,7 +92,7 @@ class Source:
             if encoding:
                 raise self.error(f"its {encoding.upper()} is damaged: save it again, as UTF-8") from None
         # Byte by byte, so that one stray letter does not garble the rest of a UTF-8 file.
-        self.notes.append("bytes that are not UTF-8 were read as Windows-1252")
+        self.notes.append(LEGACY_NOTE)
         legacy = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
         return self.data.decode("utf-8", "surrogateescape").translate(legacy)
 

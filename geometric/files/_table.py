@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,8 +15,15 @@ from transship._arrays import Flags, Floats, Integers
 from transship._errors import InputError
 from transship._memory import require_memory
 from transship.geometric.files import _limits
-from transship.geometric.files._numbers import decimal_marks, is_missing, is_number, parse_number, shown_mark
-from transship.geometric.files._source import Source
+from transship.geometric.files._numbers import (
+    decimal_marks,
+    is_meant_as_number,
+    is_missing,
+    is_number,
+    parse_number,
+    shown_mark,
+)
+from transship.geometric.files._source import LEGACY_NOTE, Source
 
 Column = str | int  # a name, or a position counted from 1
 Record = tuple[int, list[str]]  # a line number and its cells
@@ -88,6 +96,8 @@ class Table:
         name = f" ({self.title(column)})" if self.header else ""
         cell = str(self.cells[row, column])
         where = f"{self.source.name}, {self.place(row)}, column {column + 1}{name}"
+        if not cell.isascii() and LEGACY_NOTE in self.source.notes:
+            problem += f"; the file is {LEGACY_NOTE}"
         return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
 
     def require(self, holds: Flags, column: int, problem: str) -> None:
@@ -143,8 +153,9 @@ class Table:
         cells = self.cells[:, column]
         if not any(map(is_number, self._sample[:, column].tolist())):  # it may be mostly empty
             cells = cells[cells != ""]
-        filled = [cell for cell in cells[:: len(cells) // _SAMPLE_ROWS + 1].tolist() if not is_missing(cell)]
-        return bool(filled) and 2 * sum(map(is_number, filled)) >= len(filled)
+        sample = cells[:: len(cells) // _SAMPLE_ROWS + 1].tolist()
+        filled = [cell for cell in sample if not is_missing(cell)] or sample
+        return bool(filled) and 2 * sum(map(is_meant_as_number, filled)) >= len(filled)
 
     def matrix(self, columns: Sequence[int]) -> Floats:
         require_memory(8 * len(self) * len(columns), f"reading {self.source.name}")
@@ -166,14 +177,11 @@ class Table:
 
     def _parse(self, cells: NDArray[Any], column: int) -> Floats:
         """NumPy converts the two common spellings. Only the rare ones go cell by cell."""
-        try:
-            if self._mark != ",":
-                with np.errstate(over="ignore"):
-                    return cells.astype(np.float64)
-            if not (np.strings.find(cells, ".") >= 0).any():
-                return np.strings.replace(cells, ",", ".").astype(np.float64)
-        except ValueError:
-            pass
+        with suppress(ValueError), np.errstate(over="ignore"):
+            has_commas = self._mark == ","
+            # NumPy would read 2020_01 as a number, and 1.234 without asking.
+            if all((np.strings.find(cells, sign) < 0).all() for sign in "_" + "." * has_commas):
+                return (np.strings.replace(cells, ",", ".") if has_commas else cells).astype(np.float64)
         texts = cells.tolist()
         # In a table of decimal commas, 1.234 could be a thousand, or a column from another program.
         mark = shown_mark(texts) or ("." if self._mark == "." else None)

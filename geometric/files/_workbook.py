@@ -10,15 +10,17 @@ from xml.parsers.expat import ExpatError
 from transship._errors import InputError
 from transship._memory import require_memory
 from transship.geometric.files import _limits
+from transship.geometric.files._numbers import is_number
 from transship.geometric.files._source import Source, optional_module
 from transship.geometric.files._table import Record
 from transship.geometric.files._xml import safe_parser
 
 _SHEET_ROWS = 2**20  # Excel's own limit
+_Rows = list[tuple[int, dict[int, str]]]  # each row's number, and its filled cells by column
 
 
 def sheet_records(source: Source) -> Iterator[Record]:
-    """The rows of the first visible sheet that holds anything, cut to the columns in use."""
+    """The rows of the first visible sheet that holds a table, cut to the columns in use."""
     try:
         _check_archive(source)
         openpyxl = optional_module("openpyxl", f"reading {source.name}")
@@ -26,7 +28,7 @@ def sheet_records(source: Source) -> Iterator[Record]:
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            title, rows = next(((s.title, rows) for s in sheets if (rows := _rows(source, s))), ("", []))
+            title, rows = _data_sheet(source, sheets)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # zipfile and openpyxl raise many kinds on a damaged file
@@ -38,7 +40,19 @@ def sheet_records(source: Source) -> Iterator[Record]:
     return ((line, [cells.get(column, "") for column in span]) for line, cells in rows)
 
 
-def _rows(source: Source, sheet: Any) -> list[tuple[int, dict[int, str]]]:
+def _data_sheet(source: Source, sheets: list[Any]) -> tuple[str, _Rows]:
+    """Pass over a cover sheet, which has no number in its last row, unless no sheet has one."""
+    fallback: tuple[str, _Rows] = ("", [])
+    for sheet in sheets:
+        rows = _rows(source, sheet)
+        if len(rows) > 1 and any(map(is_number, rows[-1][1].values())):
+            return sheet.title, rows
+        if len(rows) > len(fallback[1]):
+            fallback = sheet.title, rows
+    return fallback
+
+
+def _rows(source: Source, sheet: Any) -> _Rows:
     sheet.reset_dimensions()  # writers get the declared size wrong
     rows = []
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):

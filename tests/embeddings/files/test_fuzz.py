@@ -1,0 +1,81 @@
+"""Every reader, on damaged copies of good files: the only outcomes are a result or an InputError."""
+
+import io
+import os
+import random
+
+import numpy as np
+import pytest
+
+from transship import InputError, read_graph, read_grid, read_points
+
+ROUNDS = int(os.environ.get("TRANSSHIP_FUZZ_ROUNDS", 150))
+
+
+def npy(array):
+    stream = io.BytesIO()
+    np.save(stream, array)
+    return stream.getvalue()
+
+
+PLY = (
+    b"ply\nformat %s 1.0\nelement vertex 2\nproperty float x\nproperty uchar y\nelement face 0\nend_header\n"
+)
+SEEDS = {
+    "a.csv": b'Title\nid,x,y,weight\n,m,m,kg\n"a, b",1.5,2,1\n# c\nd,3,4e1,2\nTotal,,,3\n',
+    "b.csv": b"sep=;\n;0;1\n0;1,5;1.200,5\n1;2;3\n",
+    "c.txt": b"3\n# u v cost\n1 2 0.5 7\n2 1 0.5 7\n2\t3 1 inf\n",
+    "d.txt": b"3 2\n0 1\n1 2\n",
+    "e.txt": b"a b {'weight': 2}\nb c {}\n",
+    "f.txt": b"node supply demand\n1 2 0\n2 0 2\n",
+    "g.ply": PLY % b"ascii" + b"1 2\n3 4\n",
+    "h.ply": PLY % b"binary_big_endian" + b"\x3f\x80\0\0\1\x7f\x80\0\1\2",
+    "i.obj": b"v 1 2 3\nv 4 5 6\nf 1 2 1\n",
+    "j.npy": npy(np.arange(6.0).reshape(2, 3)),
+    "k.npy": npy(np.ones(2, dtype=[("x", "f4"), ("y", "i2")])),
+    "l.min": b"c x\np min 3 2\nn 1 2\nn 3 -2\na 1 2 0 4 1\na 2 3 1 -1 2\n",
+    "m.gr": b"p tw 3 2\n1 2\n2 3\n",
+    "n.mtx": b"%%MatrixMarket matrix coordinate real general\n3 3 2\n1 2 .5\n2 1 .5\n",
+    "o.graphml": b'<?xml version="1.0"?><graphml><key id="k" attr.name="cost"><default>2</default></key>'
+    b'<graph><node id="a"><data key="x">1</data><data key="y">1</data><data key="supply">0</data></node>'
+    b'<edge source="a" target="a"><data key="k">1</data></edge></graph></graphml>',
+}
+PIECES = [
+    *(bytes([byte]) for byte in b"\n\n\r\t ,,;|\"'#%-+.e019\0\xff<>/{}()"),
+    *(
+        word.encode()
+        for word in ("nan", "inf", "1e999", "9" * 30, "²", "٣", "\ufeff", "\u2028", "x", "p ", "list")
+    ),
+]
+
+
+def damaged(data, rng):
+    for _ in range(rng.randint(1, 4)):
+        at, reach = rng.randrange(len(data) + 1), rng.choice((0, 1, 1, 3, 12, 1000))
+        start = rng.randrange(len(data) + 1)
+        insert = rng.choice((b"", rng.choice(PIECES), rng.choice(PIECES), data[start : start + 20]))
+        data = data[:at] + insert + data[at + reach :]
+    return data
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("name", SEEDS)
+def test_damage_is_read_or_refused(save, name):
+    rng = random.Random(name)
+    graph = save("1 2 1\n2 3 1\n", "graph.txt")
+    readers = (read_points, read_grid, read_graph, lambda path: read_graph(graph, path))
+    outcomes = set()
+    for _ in range(ROUNDS):
+        contents = damaged(SEEDS[name], rng)
+        path = save(contents, name)
+        for read in readers:
+            try:
+                outcomes.add(type(read(path)))
+            except InputError as error:
+                outcomes.add(InputError)
+                assert path in str(error), contents
+            except Exception as error:
+                error.add_note(repr(contents))
+                raise
+    assert InputError in outcomes
+    assert len(outcomes) > 1, "the damage is too heavy to reach past the first checks"

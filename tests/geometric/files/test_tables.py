@@ -1,0 +1,220 @@
+"""A table as people really save it reads like a clean one, or gets a message that names the cause."""
+
+import bz2
+import gzip
+import io
+import lzma
+import sys
+
+import numpy as np
+import openpyxl
+import pytest
+
+from transship import InputError, read_points
+
+CLEAN = "name,x,y,weight\nZoë,0.5,1200.25,2\nBob,3.25,-4,1\nAl B,7,8.5,3\n"
+POINTS = [[0.5, 1200.25], [3.25, -4], [7, 8.5]]
+HEADER, BODY = CLEAN.split("\n", 1)
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+SAME = {
+    "clean": CLEAN,
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "windows-1252": CLEAN.encode("cp1252"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode(), 1),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", "|"),
+    "blanks": CLEAN.replace("Al B", '"Al B"').replace(",", "  "),
+    "spaces after commas": CLEAN.replace(",", ", "),
+    "quotes": "\n".join('"' + line.replace(",", '","') + '"' for line in CLEAN.splitlines()),
+    "decimal commas": EUROPEAN,
+    "thousands points": EUROPEAN.replace("1200", "1.200"),
+    "thousands spaces": EUROPEAN.replace("1200", "1\u00a0200"),
+    "thousands commas": CLEAN.replace("1200.25", '"1,200.25"'),
+    "typographic minus": CLEAN.replace("-", "−"),
+    "fortran exponent": CLEAN.replace("8.5", "0.85D+01"),
+    "capitals and units": "NAME,X (m), Y [m] ,Weight\n" + BODY,
+    "other order": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.splitlines()),
+    "comments": f"# made by hand, today\n{HEADER}\n% more\n{BODY}#1,2,3,4\n",
+    "header in a comment": f"# {CLEAN}",
+    "empty rows": CLEAN.replace("\n", "\n\n , ,,\n"),
+    "closing separators": CLEAN.replace("\n", ",\n"),
+    "title": f"Survey of 2024\n\n{CLEAN}",
+    "padded title": f"Survey,,,\nRows:,3,,\n,,,\n{CLEAN}",
+    "separator line": "sep=;\n" + EUROPEAN,
+    "units": f"{HEADER}\n,m,m,kg\n{BODY}",
+    "group names": f",Place,Place,\n{CLEAN}",
+    "totals": CLEAN + "Total,,,6\n",
+}
+
+
+@pytest.mark.parametrize("kind", SAME)
+def test_untidy_files_read_like_the_clean_one(save, kind):
+    file = read_points(save(SAME[kind], "table.CSV"))
+    assert file.points.tolist() == POINTS
+    assert file.weights.tolist() == [2, 1, 3]
+    assert file.labels.tolist() == ["Zoë", "Bob", "Al B"]
+
+
+@pytest.mark.parametrize(
+    ("text", "points"),
+    [
+        ("1 2\n3\t4\n 5   6 # the last\n", [[1, 2], [3, 4], [5, 6]]),
+        ("1\t\t2\n3\t\t4\n", [[1, 2], [3, 4]]),
+        ("1,5 2,5\n3,5 4\n", [[1.5, 2.5], [3.5, 4]]),
+        ("1,500;2,250\n", [[1.5, 2.25]]),
+        ("1,5\n3,7\n", [[1, 5], [3, 7]]),
+        ("4\n2\n", [[4], [2]]),
+        ("x\n1,5\n3,7\n2\n4\n0\n", [[1.5], [3.7], [2], [4], [0]]),
+        ("2\nwater, 3 atoms less 1\nO 0 0 1\nH 0 1 0\n", [[0, 0, 1], [0, 1, 0]]),
+        ("2\nmade by some program\nO 0 0 1\nH 0 1 0\n", [[0, 0, 1], [0, 1, 0]]),
+        ("My 2 points\n1,2\n3,5\n", [[1, 2], [3, 5]]),
+        ("//X Y Z Intensity\n1 2 3 9\n", [[1, 2, 3]]),
+        ("# my points\n1 2\n", [[1, 2]]),
+        (",0,1\n0,0.5,1.5\n1,2.5,3.5\n", [[0.5, 1.5], [2.5, 3.5]]),
+        ("0,1\n" + "0.5,1.5\n" * 10, [[0.5, 1.5]] * 10),
+        ("0,1\n0.5,1.5\n", [[0, 1], [0.5, 1.5]]),
+        ('"a" "b"\n"1" 5 6\n"2" 7 9\n', [[5, 6], [7, 9]]),
+        ("userId,2019,2020\n7,1,2\n9,3,5\n", [[1, 2], [3, 5]]),
+        ("#00ff00,1,2\n#abc,3,5\nred,4,4\n", [[1, 2], [3, 5], [4, 4]]),
+        ('note,x,y\n"two\n\nlines, and ""more""",1,2\nb,3,5\n', [[1, 2], [3, 5]]),
+        ("Room 1\t1\t2\nRoom 2\t3\t5\n", [[1, 2], [3, 5]]),
+    ],
+)
+def test_layouts(save, text, points):
+    assert read_points(save(text)).points.tolist() == points
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y\n1,2\n\n3,oops\n", r"table.csv, line 4, column 2 \(y\): 'oops' is not a number"),
+        ('n,x,y\n"a\nb",1,2\nc,3,\n', r"line 4, column 3 \(y\): an empty cell"),
+        ("1,2\n3,nan\n", "line 2, column 2: 'nan' is not a finite"),
+        ("1,2\n3,1e999\n", "line 2, column 2"),
+        ("1,2\n3,1_0\n", "line 2, column 2"),
+        ("oops,2\n3,4\n5,7\n", "line 1, column 1: 'oops'"),
+        ("NA,NA\n3,4\n5,7\n", "line 1, column 1: 'NA'"),
+        ("x,y\nNA,NA\n3,4\n5,7\n", "line 2, column 1"),
+        ("x,y\n,2\n3,4\n5,7\n", "line 2, column 1"),
+        ("1,2\n#N/A,4\n5,7\n", "line 2, column 1"),
+        ("1,NA\n2,NA\n5,NA\n9,4\n", "line 1, column 2"),
+        ("1,nan\n5,nan\n", "line 1, column 2"),
+        ("a,b\n1,2 m\n5,3 m\n", "line 2, column 2"),
+        ("1,2\n3\n5,7\n", "line 2: '3' has 1 cell where 2"),
+        ("1,2\n3,4,5\n5,7\n", "line 2: .* 3 cells"),
+        ("7\n1,2\n5,7\n", "line 1: '7' has 1 cell"),
+        ("x,y\n1,5,2,5\n3,5,4,5\n", "line 1"),
+        ("a,b\n1,5,2,5\n3,5,4,5\n", "line 1"),
+        ("x,y\n1,2\n3,4\nx,y\n5,6\n", "line 4"),
+        ('x,y,n\n1,2,"open\n3,4,b\n', "line 2: a quote"),
+        ('x,y\n"1,200",3\n', "line 2, .* decimals or thousands"),
+        ("x;y\n1.200;3,5\n", "line 2, .* decimals or thousands"),
+        ("x;y\n1,5;3\n2.5;4\n", "line 3, .* decimal mark"),
+        ("x,y,mass\n1,2,-1\n", "line 2, column 3 .* negative weight"),
+        ("x,y,mass\n1,2,0\n", "every weight"),
+        ("x,X,y\n1,2,3\n", "two columns are named 'x'"),
+        ("height,weight\n170,60\n", "--weight weight, or .* --columns"),
+        ("1,0.5,2\n2,0.1,4\n3,0.9,1\n", "column 1 counts the rows.* --columns 2,3 "),
+        ("x,y\n", "no rows of data"),
+        ("# nothing\n", "no rows of data"),
+        ("", "empty"),
+        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (CLEAN.encode("utf-16")[:-1], "UTF-16 is damaged"),
+        (bytes(range(256)) * 9, "binary data"),
+        (b"\xd0\xcf\x11\xe0....", "old Excel workbook"),
+    ],
+)
+def test_faults_are_named(save, text, message):
+    with pytest.raises(InputError, match=message):
+        read_points(save(text))
+
+
+def test_a_late_bad_cell_has_its_line(save):
+    rows = ["0.5,1.5"] * 140_000  # more than one block of cells
+    rows[139_000] = "0.5,?"
+    with pytest.raises(InputError, match="line 139001, column 2"):
+        read_points(save("\n".join(rows)))
+
+
+def test_the_description_tells_all_that_was_passed_over(save):
+    path = save("Survey\n# one\nid,x,y,z2,mass\n7,1,2,3,4\n9,5,6,7,8\nSum,,,,12\n")
+    assert read_points(path).description == (
+        f"{path}: 2 points in 2-D, columns x, y, weights from column mass, labels from column id; "
+        "1 comment line skipped; line 1 skipped as a heading ('Survey'); line 6 skipped as a row of totals; "
+        "column z2 not used"
+    )
+
+
+@pytest.mark.parametrize("columns", ["B,c", "2-3", [2, "c"], " 2 , 3"])
+def test_columns_by_name_or_position(save, columns):
+    file = read_points(save("a,b,c,weight\n1,2,3,4\n"), columns=columns, weight=1)
+    assert (file.points.tolist(), file.weights.tolist(), file.columns) == ([[2, 3]], [1], ("b", "c"))
+
+
+@pytest.mark.parametrize(
+    ("choice", "message"),
+    [
+        ({"columns": "a,q"}, "no column 'q': give one of a, b, or a position from 1 to 2"),
+        ({"columns": [0]}, "no column '0'"),
+        ({"columns": "a,1"}, "each only once"),
+        ({"columns": "a,b", "weight": "b"}, "both a coordinate and the weight"),
+        ({"geo": True}, "no latitude and longitude"),
+    ],
+)
+def test_bad_choices(save, choice, message):
+    with pytest.raises(InputError, match=message):
+        read_points(save("a,b\n1,2\n"), **choice)
+
+
+def test_geo_finds_its_columns(save):
+    assert read_points(save("x,y,Lng,LAT\n0,0,170,-40\n"), geo=True).points.tolist() == [[-40, 170]]
+    with pytest.raises(InputError, match=r"line 2, column 1 .* swapped"):
+        read_points(save("lat,lon\n170,-40\n"), geo=True)
+
+
+def test_paths_that_are_no_files(tmp_path):
+    for path, message in ((tmp_path / "no", "no such file"), (tmp_path, "cannot be read"), (3, "type int")):
+        with pytest.raises(InputError, match=message):
+            read_points(path)
+
+
+def test_standard_input(monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CLEAN.encode()))))
+    assert read_points("-").points.tolist() == POINTS
+
+
+def test_every_digit_survives(tmp_path):
+    points = np.random.default_rng(0).normal(size=(200, 3)) * [1e-200, 1, 1e200]
+    np.savetxt(tmp_path / "p.txt", points)
+    assert np.array_equal(read_points(tmp_path / "p.txt").points, points)
+
+
+def test_a_workbook_with_a_cover_sheet_and_a_margin(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("Data")
+    for row in ([], ["x", "y"], *POINTS):
+        sheet.append([None, *row])
+    book.save(tmp_path / "p.xlsx")
+    file = read_points(tmp_path / "p.xlsx")
+    assert file.points.tolist() == POINTS
+    assert "sheet 'Data' of 2" in file.description
+    sheet["C4"] = "=1/0"
+    book.save(tmp_path / "p.xlsx")
+    with pytest.raises(InputError, match=r"line 4, column 2 \(y\)"):
+        read_points(tmp_path / "p.xlsx")
+
+
+def test_a_missing_extra_gives_its_command(tmp_path, monkeypatch):
+    openpyxl.Workbook().save(tmp_path / "p.xlsx")
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(InputError, match="`pip install openpyxl`"):
+        read_points(tmp_path / "p.xlsx")
