@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices, Integers
+from transship._arrays import Flags, Floats, Indices, Integers
 from transship._bounds import Bounds
 from transship._sums import dot
 from transship._workers import Workers
@@ -25,6 +25,9 @@ class Plan(NamedTuple):
     sources: Indices
     sinks: Indices
     amounts: Integers
+
+    def where(self, kept: Flags) -> "Plan":
+        return Plan(self.sources[kept], self.sinks[kept], self.amounts[kept])
 
 
 class Side(NamedTuple):
@@ -71,29 +74,37 @@ class Bracket:
     def bounds(self) -> Bounds:
         return Bounds(self.cost, self.lower_bound)
 
-    def offer_forest(self, tails: Indices, heads: Indices, node_count: int) -> Plan:
-        """Shortcut the flow on a forest to a plan (Lemma 4.2). Nodes past the cloud's have no supply."""
+    def plan_on_forest(self, tails: Indices, heads: Indices, node_count: int) -> Plan:
+        """Shortcut the flow on a forest to a plan (§4). Nodes past the cloud's have no supply."""
         supply = self.supply
         if node_count > len(supply):
             supply = np.pad(supply, (0, node_count - len(supply)))
-        return self.offer_plan(Plan(*shortcut(tails, heads, supply)))
+        return Plan(*shortcut(tails, heads, supply))
 
-    def offer_plan(self, plan: Plan) -> Plan:
-        """Keep a plan that meets `supply` if it is the cheapest so far. Returns its pairs of points."""
-        points, unmatched = self.cloud.points, 0.0
+    def offer_plan(self, plan: Plan) -> float:
+        """Keep a plan that meets `supply` if it is the cheapest so far. Returns its cost."""
+        points, cost = self.cloud.points, 0.0
+        matched = self.matched(plan)
         if self.leaving != BALANCED:
-            to_hub, from_hub = plan.sinks == len(points), plan.sources == len(points)
-            for ends, price in zip((to_hub, from_hub), self.leaving, strict=True):
-                unmatched += price * float(plan.amounts[ends].sum()) if ends.any() else 0.0
-            plan = Plan(*(column[~to_hub & ~from_hub] for column in plan))
-        lengths = distances(points, plan.sources, points, plan.sinks, self.cloud.norm)
-        if self.leaving != BALANCED and (far := lengths > sum(self.leaving)).any():
-            unmatched += sum(self.leaving) * float(plan.amounts[far].sum())
-            plan, lengths = Plan(*(column[~far] for column in plan)), lengths[~far]
-        cost = dot(lengths, plan.amounts.astype(np.float64)) + unmatched
+            moved, excess = int(matched.amounts.sum()), -int(self.supply[-1])
+            demand = -int(self.cloud.supply[self.sinks.ids].sum())
+            for left, price in zip((demand + excess - moved, demand - moved), self.leaving, strict=True):
+                cost += price * left if left else 0.0
+        lengths = distances(points, matched.sources, points, matched.sinks, self.cloud.norm)
+        cost += dot(lengths, matched.amounts.astype(np.float64))
         if cost < self.cost:
             self.plan, self.cost = plan, cost
-        return plan
+        return cost
+
+    def matched(self, plan: Plan) -> Plan:
+        """The entries between two points, less those that cost more than leaving both ends would."""
+        if self.leaving == BALANCED:
+            return plan
+        points = self.cloud.points
+        plan = plan.where(np.maximum(plan.sources, plan.sinks) < len(points))
+        return plan.where(
+            distances(points, plan.sources, points, plan.sinks, self.cloud.norm) < sum(self.leaving)
+        )
 
     def offer_potential(self, potential: Floats, slack: float, count: int = 1) -> tuple[Found, Found]:
         """Make duals for all pairs from any values at the sinks, by two c-transforms.

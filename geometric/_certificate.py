@@ -15,7 +15,7 @@ from transship.geometric._bracket import BALANCED, Bracket, Leaving, Plan
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import MatchResult, TransportResult
 from transship.geometric._search import search
-from transship.geometric._sites import Sites
+from transship.geometric._sites import Sites, share_out
 
 # The share of `eps` that each of the two c-transforms may give up to prune more.
 SLACK_SHARE = 0.03
@@ -27,12 +27,12 @@ class Certificate:
     def __init__(self, problem: PointProblem, sites: Sites, run: Run) -> None:
         self._problem, self._sites, self._run = problem, sites, run
         self.bracket = Bracket(sites.cloud, _leaving(problem, sites), run.workers)
-        if not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
+        if problem.penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
             self._leave_everything()
 
     def offer_forest(self, tails: Indices, heads: Indices, node_count: int) -> None:
         """A forest in which every tree balances. The cloud's points come first, then any Steiner nodes."""
-        self.bracket.offer_forest(tails, heads, node_count)
+        self.bracket.offer_plan(self.bracket.plan_on_forest(tails, heads, node_count))
 
     def offer_potential(self, potential: Floats) -> None:
         """Any values at the cloud's points. The nearer to an optimal potential, the better the bound."""
@@ -65,7 +65,7 @@ class Certificate:
         return TransportResult(**summary, **fields)
 
     def _leave_everything(self) -> None:
-        """With only sources or only sinks, whatever there is stays unmatched."""
+        """With only sources, only sinks or no penalty, whatever there is stays unmatched."""
         bracket = self.bracket
         excess = int(bracket.cloud.supply.sum())
         price = bracket.leaving.source if excess > 0 else -bracket.leaving.sink if excess < 0 else 0.0
@@ -101,10 +101,10 @@ class Certificate:
         sites, (sent, received, unit) = self._sites, self._problem.masses
         count = len(sites.cloud.points) + len(sites.idle)
         sources, sinks, amounts = _with_stays(
-            self.bracket.plan, sites.of_x, sent, sites.of_y, received, count
+            self.bracket.matched(self.bracket.plan), sites.of_x, sent, sites.of_y, received, count
         )
-        rows, sinks, amounts = _share(sources, sinks, amounts, *grouped(sites.of_x, count), sent.copy())
-        columns, rows, amounts = _share(sinks, rows, amounts, *grouped(sites.of_y, count), received.copy())
+        rows, sinks, amounts = share_out(sources, sinks, amounts, *grouped(sites.of_x, count), sent.copy())
+        columns, rows, amounts = share_out(sinks, rows, amounts, *grouped(sites.of_y, count), received.copy())
         by_column, _ = grouped(columns, len(received))
         by_row, start = grouped(rows[by_column], len(sent))
         order = by_column[by_row]
@@ -145,29 +145,3 @@ def _with_stays(
         sources[used], sinks[used], amounts[used] = plan.sources[k], plan.sinks[k], plan.amounts[k]
         used += 1
     return Plan(sources[:used], sinks[:used], amounts[:used])
-
-
-@kernel
-def _share(
-    sites: Indices,
-    others: Indices,
-    amounts: Integers,
-    members: Indices,
-    next_member: Integers,
-    left: Integers,
-) -> tuple[Indices, Indices, Integers]:
-    """Replace one end of each entry by that site's members in turn, using up `next_member` and `left`."""
-    room = len(sites) + len(members)
-    points, partners, shares = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
-    used = 0
-    for k in range(len(sites)):
-        amount = amounts[k]
-        while amount:
-            member = members[next_member[sites[k]]]
-            share = min(amount, left[member])
-            points[used], partners[used], shares[used] = member, others[k], share
-            used += share > 0
-            amount -= share
-            left[member] -= share
-            next_member[sites[k]] += left[member] == 0
-    return points[:used], partners[:used], shares[:used]

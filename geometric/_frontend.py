@@ -33,7 +33,7 @@ class PointFrontEnd:
         if self._solved:
             return None
         if self._refinement is None:
-            self._refinement = Refinement(self._certificate.bracket, self._run.eps)
+            self._refinement = Refinement(self._certificate.bracket, self._run.eps, self._run)
         return self._refinement.pose()
 
     def lift(self, solution: Solution) -> None:
@@ -50,6 +50,6 @@ class PointFrontEnd:
 def _solve_line(bracket: Bracket) -> None:
     """On a line the sorted path carries the optimal flow, and the potential falls along that flow."""
     points, supply = bracket.cloud.points[:, 0], bracket.cloud.supply
-    bracket.offer_forest(*spatial_path(len(points)), len(points))
+    bracket.offer_plan(bracket.plan_on_forest(*spatial_path(len(points)), len(points)))
     falls = np.sign(supply.cumsum()[:-1]) * np.diff(points)
     bracket.offer_duals(np.concatenate(([0.0], -falls.cumsum())))

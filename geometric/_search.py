@@ -2,7 +2,7 @@
 
 With zero values this finds nearest neighbours. With a potential it is the c-transform, which proves the
 duals on all pairs and names the edges that a spanner lacks. Neighbouring queries go down the tree as one
-block, so that every inner loop runs over the block in vector instructions. In high dimension little is
+block, one query in each lane of a vector. In high dimension little is
 pruned, and the same code is a blocked scan.
 """
 
@@ -10,13 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices, Integers
-from transship._jit import kernel
+from transship._arrays import Floats, Indices
+from transship._jit import helper, kernel
+from transship._lanes import (
+    WIDTH,
+    Lanes,
+    absolute,
+    copysign,
+    count_less,
+    if_less,
+    load,
+    maximum,
+    minimum,
+    power,
+    spread,
+    sqrt,
+    store,
+)
 from transship._workers import Workers, spans
 from transship.geometric._cells import STACK_SIZE, Cells, Floors, floors_of
 from transship.geometric._metric import SPHERE
 
-_BLOCK = 32
 _TASK_QUERIES = 2048
 _TASK_WORK = 1 << 30  # coordinates that one call may compare, were nothing pruned
 
@@ -38,7 +52,6 @@ class _Rule(NamedTuple):
     norm: float
     slack: float
     rank: int
-    block: int
 
 
 def search(
@@ -61,7 +74,7 @@ def search(
     found = Found(
         np.empty(len(queries)), np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
     )
-    rule = _Rule(norm, slack, min(certain, count) - 1, _BLOCK)
+    rule = _Rule(norm, slack, min(certain, count) - 1)
     longest = (
         _TASK_QUERIES if queries.shape[1] <= 3 else min(_TASK_QUERIES // 4, _TASK_WORK // cells.points.size)
     )
@@ -69,213 +82,176 @@ def search(
     def run(span: slice) -> None:
         _search(queries[span], cells, floors, rule, Found(*(array[span] for array in found)))
 
-    workers.map(run, spans(len(queries), max(longest, _BLOCK)))
+    workers.map(run, spans(len(queries), max(longest, WIDTH)))
     return found
 
 
 @kernel
 def _search(queries: Floats, cells: Cells, floors: Floors, rule: _Rule, found: Found) -> None:
-    dimension, width, count = queries.shape[1], rule.block, found.partners.shape[1]
-    block, scratch = np.empty((dimension, width)), np.empty((dimension + 2, width))
-    totals, partners = np.empty((count, width)), np.empty((count, width), np.int64)
-    pruned, carried = np.empty(width), np.empty(width, np.int64)
-    stack, bounds = np.empty(STACK_SIZE, np.int64), np.empty((STACK_SIZE, width))
-    for first in range(0, len(queries), width):
-        for lane in range(width):
+    dimension, count = queries.shape[1], found.partners.shape[1]
+    rows = np.empty((2 * dimension + 2 * count + STACK_SIZE + 1, WIDTH))
+    block, steps = rows[:dimension], rows[dimension : 2 * dimension]
+    totals, partners = rows[2 * dimension : 2 * dimension + count], rows[2 * dimension + count :]
+    bounds, stack = rows[-STACK_SIZE:], np.empty(STACK_SIZE, np.int64)
+    for first in range(0, len(queries), WIDTH):
+        for lane in range(WIDTH):
             for axis in range(dimension):
                 block[axis, lane] = queries[min(first + lane, len(queries) - 1), axis]
-            for rank in range(count):
-                totals[rank, lane], partners[rank, lane] = np.inf, 0
-            pruned[lane], bounds[0, lane] = np.inf, -np.inf
-        stack[0], depth = 0, 1
+        for rank in range(count):
+            store(totals, rank, spread(np.inf))
+            store(partners, rank, spread(0.0))
+        store(bounds, 0, spread(-np.inf))
+        stack[0], depth, pruned = 0, 1, spread(np.inf)
         while depth:
             depth -= 1
-            cell, wanted = stack[depth], False
-            for lane in range(width):
-                wanted |= bounds[depth, lane] < totals[rule.rank, lane] - rule.slack
-            if not wanted:
-                for lane in range(width):
-                    pruned[lane] = min(pruned[lane], bounds[depth, lane])
-            elif cells.child[cell] == 0:
-                _scan(block, cells, cell, floors.values, rule.norm, (totals, partners, carried), scratch)
+            cell, bound = stack[depth], load(bounds, depth)
+            child = np.int64(cells.child[cell])
+            if not count_less(bound, load(totals, rule.rank) - rule.slack):
+                pruned = minimum(pruned, bound)
+            elif child == 0:
+                _scan(block, steps, cells, cell, floors.values, rule.norm, totals, partners)
             else:
-                stack[depth], stack[depth + 1] = cells.child[cell], cells.child[cell] + 1
-                for side in range(depth, depth + 2):
-                    _bound(block, cells, floors, stack[side], rule.norm, bounds[side], scratch)
-                votes = 0
-                for lane in range(width):
-                    votes += bounds[depth, lane] < bounds[depth + 1, lane]
-                if 2 * votes > width:  # the more promising child goes on top
-                    stack[depth], stack[depth + 1] = stack[depth + 1], stack[depth]
-                    for lane in range(width):
-                        bounds[depth, lane], bounds[depth + 1, lane] = (
-                            bounds[depth + 1, lane],
-                            bounds[depth, lane],
-                        )
+                for side in range(2):
+                    _bound(block, steps, cells, floors, child + side, rule.norm, bounds, depth + side)
+                left, right = load(bounds, depth), load(bounds, depth + 1)
+                swap = np.int64(count_less(left, right) > count_less(right, left))  # the better goes on top
+                stack[depth + swap], stack[depth + 1 - swap] = child, child + 1
+                store(bounds, depth + swap, left)
+                store(bounds, depth + 1 - swap, right)
                 depth += 2
-        for lane in range(min(width, len(queries) - first)):
-            found.floor[first + lane] = min(totals[0, lane], pruned[lane])
+        store(bounds, 0, minimum(pruned, load(totals, 0)))
+        for lane in range(min(WIDTH, len(queries) - first)):
+            found.floor[first + lane] = bounds[0, lane]
             for rank in range(count):
                 found.partners[first + lane, rank] = partners[rank, lane]
                 found.totals[first + lane, rank] = totals[rank, lane]
 
 
-@kernel
+@helper
 def _scan(
     block: Floats,
+    steps: Floats,
     cells: Cells,
     cell: int,
     values: Floats,
     norm: float,
-    best: tuple[Floats, Integers, Integers],
-    scratch: Floats,
+    totals: Floats,
+    partners: Floats,
 ) -> None:
     """Offer each point of a leaf to every query's sorted list of partners."""
-    totals, partners, carried = best
-    points, (dimension, width), last = cells.points, block.shape, len(totals) - 1
-    for target in range(cells.low[cell], cells.high[cell]):
-        value, wanted = values[target], False
+    points = cells.points
+    for target in range(np.uint32(cells.low[cell]), np.uint32(cells.high[cell])):
+        room = load(totals, len(totals) - 1) - values[target]
         if norm == 2.0 or norm == SPHERE:
-            at = points[target, 0]
-            for lane in range(width):
-                scratch[dimension, lane] = (block[0, lane] - at) ** 2
-            for axis in range(1, dimension):
-                at = points[target, axis]
-                for lane in range(width):
-                    scratch[dimension, lane] += (block[axis, lane] - at) ** 2
-            for lane in range(width):  # most targets are ruled out before any root is taken
-                room = totals[last, lane] - value
-                wanted |= scratch[dimension, lane] < room * abs(room)
-            if not wanted:
+            squares = spread(0.0)
+            for axis in range(len(block)):
+                step = load(block, axis) - points[target, axis]
+                squares += step * step
+            if not count_less(squares, room * absolute(room)):  # most are ruled out before any root
                 continue
-            for lane in range(width):
-                scratch[dimension, lane] = np.sqrt(scratch[dimension, lane])
+            length = sqrt(squares)
             if norm == SPHERE:
-                _to_arcs(block, points[target], value, totals[last], scratch[dimension])
+                squares = spread(0.0)
+                for axis in range(len(block)):
+                    step = load(block, axis) + points[target, axis]
+                    squares += step * step
+                length = _arc(length, sqrt(squares))
         else:
-            for axis in range(dimension):
-                at = points[target, axis]
-                for lane in range(width):
-                    scratch[axis, lane] = block[axis, lane] - at
-            _lengths(scratch, norm)
-        for lane in range(width):
-            scratch[dimension, lane] += value
-            carried[lane] = target
-        for rank in range(last + 1):
-            for lane in range(width):
-                new, old = scratch[dimension, lane], totals[rank, lane]
-                newcomer, holder = carried[lane], partners[rank, lane]
-                totals[rank, lane], scratch[dimension, lane] = min(new, old), max(new, old)
-                swap = (newcomer ^ holder) & -np.int64(new < old)
-                partners[rank, lane], carried[lane] = holder ^ swap, newcomer ^ swap
+            for axis in range(len(block)):
+                store(steps, axis, load(block, axis) - points[target, axis])
+            length = _length(steps, norm)
+        if count_less(length, room):
+            total, partner = length + values[target], spread(target)
+            for rank in range(len(totals)):
+                old, holder = load(totals, rank), load(partners, rank)
+                store(totals, rank, minimum(total, old))
+                store(partners, rank, if_less(total, old, partner, holder))
+                total, partner = maximum(total, old), if_less(total, old, holder, partner)
 
 
-@kernel
-def _to_arcs(block: Floats, point: Floats, value: float, worst: Floats, chords: Floats) -> None:
-    """Turn chords into arcs, in the lanes where the arc might count."""
-    for lane in range(len(chords)):
-        chord = chords[lane]
-        chords[lane] = np.inf
-        if value + chord * (1.0 + chord * chord * (1 / 24 + chord * chord * (3 / 640))) < worst[lane]:
-            across = 0.0
-            for axis in range(len(point)):
-                across += (block[axis, lane] + point[axis]) ** 2
-            chords[lane] = 2.0 * np.arctan2(chord, np.sqrt(across))
-
-
-@kernel
-def _lengths(scratch: Floats, norm: float) -> None:
-    """The norm of each column of `scratch[:-2]`, into `scratch[-2]`. On the sphere, the chord."""
-    dimension, width = len(scratch) - 2, scratch.shape[1]
-    for lane in range(width):
-        scratch[dimension, lane] = 0.0
-    for axis in range(dimension):
-        if norm == 2.0 or norm == SPHERE:
-            for lane in range(width):
-                scratch[dimension, lane] += scratch[axis, lane] ** 2
-        elif norm == 1.0:
-            for lane in range(width):
-                scratch[dimension, lane] += abs(scratch[axis, lane])
-        else:
-            for lane in range(width):
-                scratch[dimension, lane] = max(scratch[dimension, lane], abs(scratch[axis, lane]))
+@helper
+def _length(steps: Floats, norm: float) -> Lanes:
+    """The norm of each column. On the sphere, the chord."""
+    total = spread(0.0)
     if norm == 2.0 or norm == SPHERE:
-        for lane in range(width):
-            scratch[dimension, lane] = np.sqrt(scratch[dimension, lane])
-    elif 1.0 < norm < np.inf:
-        for lane in range(width):
-            largest, powers = scratch[dimension, lane], 0.0
-            if largest > 0.0:
-                for axis in range(dimension):
-                    size = abs(scratch[axis, lane])
-                    powers += 1.0 if size == largest else (size / largest) ** norm
-                scratch[dimension, lane] = largest * powers ** (1.0 / norm)
+        for axis in range(len(steps)):
+            total += load(steps, axis) * load(steps, axis)
+        return sqrt(total)
+    for axis in range(len(steps)):
+        size = absolute(load(steps, axis))
+        total = total + size if norm == 1.0 else maximum(total, size)
+    if 1.0 < norm < np.inf:  # relative to the largest, powers cannot overflow
+        scale, powers = 1.0 / (total + 1e-300), spread(0.0)
+        for axis in range(len(steps)):
+            powers += _power(minimum(absolute(load(steps, axis)) * scale, 1.0), norm)
+        total *= _power(powers, 1.0 / norm)
+    return total
 
 
-@kernel
+@helper
+def _power(base: Lanes, exponent: float) -> Lanes:
+    """Small multiples of a half need no call to `pow`, which takes the lanes one by one."""
+    if exponent > 8.0 or 2.0 * exponent != int(2.0 * exponent):
+        return power(base, exponent)
+    product = spread(1.0) if exponent == int(exponent) else sqrt(base)
+    for _ in range(int(exponent)):
+        product *= base
+    return product
+
+
+@helper
+def _arc(chord: Lanes, across: Lanes) -> Lanes:
+    """The angle between unit vectors p and q from ‖p − q‖ and ‖p + q‖: halve it, then sum the arctangent."""
+    tangent = chord / (2.0 + across)
+    for _ in range(3):
+        tangent /= 1.0 + sqrt(1.0 + tangent * tangent)
+    series = spread(0.0)
+    for odd in range(15, 0, -2):
+        series = 1.0 / odd - series * tangent * tangent
+    return 32.0 * tangent * series
+
+
+@helper
 def _bound(
-    block: Floats, cells: Cells, floors: Floors, cell: int, norm: float, bound: Floats, scratch: Floats
+    block: Floats,
+    steps: Floats,
+    cells: Cells,
+    floors: Floors,
+    cell: int,
+    norm: float,
+    bounds: Floats,
+    row: int,
 ) -> None:
-    """Bound value + distance from below over a cell, for every query.
+    """Bound value + distance from below over a cell, for every query, into a row of `bounds`.
 
     One bound is the least value plus the distance to the box. The other adds the cell's plane to the
     tangent plane of the distance at the cell's centre, which lies under it because a norm is convex.
     """
-    dimension, width = block.shape
-    centre, half, least, level = cells.centre, cells.half, floors.least[cell], floors.level[cell]
-    for axis in range(dimension):
-        middle, reach = centre[cell, axis], half[cell, axis]
-        for lane in range(width):
-            scratch[axis, lane] = max(abs(middle - block[axis, lane]) - reach, 0.0)
-    _lengths(scratch, norm)
-    for lane in range(width):
-        bound[lane] = least + scratch[dimension, lane]
-    if floors.slope.shape[1] == 0:
+    centre, half, slope = cells.centre, cells.half, floors.slope
+    for axis in range(len(block)):
+        store(steps, axis, maximum(absolute(centre[cell, axis] - load(block, axis)) - half[cell, axis], 0.0))
+    store(bounds, row, floors.least[cell] + _length(steps, norm))
+    if slope.shape[1] == 0:
         return
 
-    for axis in range(dimension):
-        middle = centre[cell, axis]
-        for lane in range(width):
-            scratch[axis, lane] = middle - block[axis, lane]
     norm = np.inf if norm > 16.0 else norm  # high powers magnify rounding, and this norm lies under them
-    _lengths(scratch, norm)
-    _to_gradients(scratch, norm)
-    for axis in range(dimension):
-        slope, reach = floors.slope[cell, axis], half[cell, axis]
-        for lane in range(width):
-            scratch[dimension, lane] -= abs(slope + scratch[axis, lane]) * reach
-    for lane in range(width):
-        bound[lane] = max(bound[lane], level + scratch[dimension, lane])
-
-
-@kernel
-def _to_gradients(scratch: Floats, norm: float) -> None:
-    """After `_lengths`: replace each column by a subgradient of the distance there."""
-    dimension, width = len(scratch) - 2, scratch.shape[1]
-    factor = dimension + 1
-    for lane in range(width):
-        scratch[factor, lane] = 1.0 / (scratch[dimension, lane] + 1e-150)
-    if norm == SPHERE:  # the arc is a convex function of the chord: take its tangent short of the antipode
-        for lane in range(width):
-            chord = min(scratch[dimension, lane], 1.999)
-            rate = 1.0 / np.sqrt(1.0 - 0.25 * chord * chord)
-            scratch[dimension, lane] = 2.0 * np.arcsin(0.5 * chord) + rate * (
-                scratch[dimension, lane] - chord
-            )
-            scratch[factor, lane] *= rate
-    for axis in range(dimension):
+    for axis in range(len(block)):
+        store(steps, axis, centre[cell, axis] - load(block, axis))
+    length = _length(steps, norm)
+    scale, unclaimed = 1.0 / (length + 1e-150), spread(1.0)
+    if norm == SPHERE:  # the arc is a convex function of the chord: take its tangent, short of the antipode
+        chord = minimum(length, 1.99)
+        across = sqrt(4.0 - chord * chord)
+        length, scale = _arc(chord, across) + 2.0 / across * (length - chord), scale * 2.0 / across
+    bound = floors.level[cell] + length
+    for axis in range(len(block)):
+        step = load(steps, axis)
         if norm == 2.0 or norm == SPHERE:
-            for lane in range(width):
-                scratch[axis, lane] *= scratch[factor, lane]
-        elif norm == 1.0:
-            for lane in range(width):
-                scratch[axis, lane] = np.copysign(1.0, scratch[axis, lane])
+            gradient = step * scale
         elif norm == np.inf:  # the first of the largest coordinates takes it all
-            for lane in range(width):
-                leads = (abs(scratch[axis, lane]) == scratch[dimension, lane]) & (scratch[factor, lane] > 0.0)
-                scratch[axis, lane] = np.copysign(1.0, scratch[axis, lane]) * leads
-                scratch[factor, lane] *= not leads
+            gradient = copysign(if_less(absolute(step), length, 0.0, unclaimed), step)
+            unclaimed -= absolute(gradient)
         else:
-            for lane in range(width):
-                size = (abs(scratch[axis, lane]) * scratch[factor, lane]) ** (norm - 1.0)
-                scratch[axis, lane] = np.copysign(size, scratch[axis, lane])
+            gradient = copysign(_power(absolute(step) * scale, norm - 1.0), step)
+        bound -= absolute(gradient + slope[cell, axis]) * half[cell, axis]
+    store(bounds, row, maximum(load(bounds, row), bound))

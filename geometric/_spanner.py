@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
+from transship._arrays import Flags, Floats, Indices
 from transship._jit import kernel
 from transship._partition import grouped
 from transship._workers import Workers
@@ -14,10 +14,12 @@ from transship.geometric._bracket import Bracket, Side, side_of
 from transship.geometric._search import search
 from transship.geometric._sites import Cloud
 
-_NEAR = 6
-_FAR = 16
+_NEAR = 10
+_FAR = 8
 _THINNING = 8
-_ACROSS = 0
+_ACROSS = 8
+_FEW_PAIRS = 2500
+LOW_DIMENSION = 4
 
 
 class Pairs(NamedTuple):
@@ -25,6 +27,10 @@ class Pairs(NamedTuple):
 
     tails: Indices
     heads: Indices
+
+    def where(self, kept: Flags) -> "Pairs":
+        chosen = np.flatnonzero(kept)
+        return Pairs(self.tails.take(chosen), self.heads.take(chosen))
 
 
 def pairs_from(ids: Indices, partners: Indices) -> Pairs:
@@ -43,17 +49,21 @@ def spatial_path(count: int) -> Pairs:
 
 
 def first_edges(bracket: Bracket) -> Pairs:
-    """Nearest neighbours among the points, and then among ever coarser samples of them."""
-    cloud, workers = bracket.cloud, bracket.workers
-    groups = [spatial_path(len(cloud.points))]
-    ids, count = np.arange(len(cloud.points), dtype=np.int32), _NEAR
-    if _ACROSS:
-        groups.append(_neighbours(cloud, bracket.sources, bracket.sinks, _ACROSS, workers))
-        groups.append(_neighbours(cloud, bracket.sinks, bracket.sources, _ACROSS, workers))
+    """Nearest neighbours among the points, and then among ever coarser samples of them.
+
+    In high dimension a path of two hops is far longer than one, so only sources and sinks are joined.
+    """
+    cloud, sources, sinks, workers = bracket.cloud, bracket.sources, bracket.sinks, bracket.workers
+    if len(sources.ids) * len(sinks.ids) <= max(_FEW_PAIRS, _NEAR * len(cloud.points)):
+        return Pairs(sources.ids.repeat(len(sinks.ids)), np.tile(sinks.ids, len(sources.ids)))
+    if cloud.points.shape[1] > LOW_DIMENSION:
+        return joined(
+            [_neighbours(cloud, *sides, _ACROSS, workers) for sides in ((sources, sinks), (sinks, sources))]
+        )
+    groups, ids, count = [], np.arange(len(cloud.points), dtype=np.int32), _NEAR
     while len(ids) > 1:
-        if count:
-            net = side_of(cloud, ids)
-            groups.append(_neighbours(cloud, net, net, count + 1, workers))
+        net = side_of(cloud, ids)
+        groups.append(_neighbours(cloud, net, net, count + 1, workers))
         ids, count = ids[_THINNING // 2 :: _THINNING].copy(), _FAR
     return joined(groups)
 

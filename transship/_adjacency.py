@@ -7,6 +7,7 @@ import numpy as np
 from transship._arrays import Floats, Indices, Integers
 from transship._jit import inline, kernel
 from transship._network import Network
+from transship._partition import grouped
 
 _SETTLED_PER_CALL = 500_000
 
@@ -56,11 +57,26 @@ def lower_envelope(adjacency: Adjacency, values: Floats) -> Floats:
     """
     envelope = np.array(values, dtype=np.float64)
     count = len(envelope)
+    if 0 < (span := float(np.ptp(envelope)) if count and np.isfinite(envelope).all() else 0.0) < np.inf:
+        # A nearly feasible potential is nearly in Dijkstra's order already, and one sweep leaves little to do.
+        ranks = ((envelope - envelope.min()) / span * (count - 1)).astype(np.int32)
+        _sweep(adjacency, envelope, grouped(ranks, count)[0])
     heap = _Heap(np.empty(count), np.empty(count, np.int32), np.full(count, -1, np.int32))
     size = _seed(adjacency, envelope, heap)
     while size:
         size = _settle(adjacency, envelope, heap, size)
     return envelope
+
+
+@kernel
+def _sweep(adjacency: Adjacency, values: Floats, order: Indices) -> None:
+    start, neighbour, length = adjacency
+    for signed in order:
+        node = np.uint32(signed)
+        value = values[node]
+        for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+            value = min(value, values[np.uint32(neighbour[slot])] + length[slot])
+        values[node] = value
 
 
 @inline

@@ -33,3 +33,9 @@ def inline(function: _Function) -> _Function:
 def wide(index: int) -> int:
     """An int32 or a literal as an int64, so that the kernel it is passed to keeps one signature."""
     return numba.int64(index)  # type: ignore[no-any-return]
+
+
+def helper(function: _Function) -> _Function:
+    """A part of a hot kernel that allocates nothing, so that calling it need not count references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    return cast(_Function, numba.njit(function, error_model="numpy", **options))

@@ -1,5 +1,6 @@
 """The problem as the core sees it: nodes 0..n-1, edge arrays and supplies. Never a coordinate."""
 
+import math
 from typing import NamedTuple
 
 from transship._arrays import Floats, Indices
@@ -54,12 +55,18 @@ class Round(NamedTuple):
 
     Attributes:
         final: The instance is the whole problem, so its bounds are shown as progress and no round follows.
+        epochs: If positive, the front end proves a lower bound of its own. The tuned engine then stops
+            after so many epochs, whatever the gap, and leaves its potential infeasible.
+        reach: How far a unit moves, if some edges cost far more than that and are still used. The tuned
+            engine weights those as if they were this long.
     """
 
     instance: Instance
     eps: float
     start: Start | None = None
     final: bool = True
+    epochs: int = 0
+    reach: float = math.inf
 
 
 class Solution(NamedTuple):

@@ -15,7 +15,8 @@ from transship._partition import Partition, partition_of
 from transship._run import Run
 from transship._sums import flow_cost
 from transship._trees import residual_of
-from transship.engines._halpern_step import Blend, FlowStep, Iterate, run_epoch, safe_step_size
+from transship.engines._halpern_step import Blend, FlowStep, Iterate, run_epoch
+from transship.engines._lanczos import safe_step_size
 from transship.engines._simplex_tree import Edges, edges_of
 
 _PRECONDITIONER = "cholesky"

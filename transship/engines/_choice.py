@@ -14,8 +14,12 @@ from transship._jit import kernel
 from transship._network import Network, Round, Solution, Start
 from transship._run import Run
 
-_SMALL = 4_000  # nodes, up to which the simplex alone beats the tuned engine at any eps
-_SMALL_WITH_LIMITS = 10_000  # likewise with one-way arcs or capacities
+# Up to these numbers of nodes the simplex alone is fastest, whatever eps is.
+_ANY = 4_000
+_WITH_LIMITS = 10_000  # one-way arcs or capacities
+_IN_ROUNDS = 12_000  # each round restarts in a few pivots from the last one's optimum
+_FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
+_NARROW = 100_000  # see `_is_wide`
 
 
 def solve_round(request: Round, run: Run) -> Solution:
@@ -28,12 +32,13 @@ def solve_round(request: Round, run: Run) -> Solution:
     if run.method == "simplex":
         return _simplex(request, run)
     if not network.plain:
-        if run.method == "halpern" or (network.node_count > _SMALL_WITH_LIMITS and _is_wide(network)):
+        large = network.node_count > _WITH_LIMITS and request.instance.supply.any()
+        if run.method == "halpern" or (large and _is_wide(network)):
             from transship.engines._boxed import approach
 
             request = request._replace(start=approach(request.instance, run))
         return _simplex(request, run)
-    if run.method == "auto" and network.node_count <= _SMALL:
+    if run.method == "auto" and _suits_the_simplex(request):
         return _simplex(request, run)
 
     may_pivot = run.method == "auto" or run.eps <= EXACT_GAP
@@ -43,6 +48,8 @@ def solve_round(request: Round, run: Run) -> Solution:
         return _simplex(request, run)
     from transship.engines import _halpern
 
+    if request.epochs:
+        return _halpern.solve(request, run)
     near = _halpern.solve(request._replace(eps=handover) if tight else request, run)
     # Even a gap of 0 does not make the flow a vertex, which is what keeps whole data whole.
     if not may_pivot or run.expired() or (request.eps > 0 and near.bounds.within(request.eps)):
@@ -55,6 +62,17 @@ def _simplex(request: Round, run: Run) -> Solution:
     from transship.engines._simplex import solve
 
     return solve(request, run)
+
+
+def _suits_the_simplex(request: Round) -> bool:
+    network, count = request.instance.network, request.instance.network.node_count
+    if not request.final:
+        return count <= _IN_ROUNDS
+    return (
+        count <= _ANY
+        or (count <= _FEW_TERMINALS and 100 * int(np.count_nonzero(request.instance.supply)) <= count)
+        or (count <= _NARROW and not _is_wide(network))
+    )
 
 
 def _handover_gap(node_count: int) -> float:

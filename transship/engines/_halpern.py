@@ -3,141 +3,189 @@ paper's multiplicative weights, and the paper's bound on the running time does n
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from transship import _registry
-from transship._adjacency import Adjacency, adjacency_of
+from transship._adjacency import Adjacency, adjacency_of, lower_envelope
 from transship._arrays import Floats, Indices
-from transship._certify import best_of, feasible_potential, solution_of
+from transship._bounds import Bounds
+from transship._certify import best_of, solution_of
 from transship._jit import kernel
 from transship._network import Instance, Network, Round, Solution, Start
 from transship._partition import Partition, partition_of
-from transship._protocols import Metric, Preconditioner
+from transship._protocols import Preconditioner
 from transship._run import Run
 from transship._sums import flow_cost
-from transship._trees import completed_flow, heaviest_forest
-from transship.engines._halpern_step import (
-    Iterate,
-    conjugate_gradients,
-    run_epoch,
-    safe_step_size,
-    shrinking_step,
-)
+from transship._trees import completed_flow, heaviest_forest, residual_of
+from transship.engines._halpern_step import Iterate, run_epoch, shrinking_step
+from transship.engines._lanczos import electrical_flow, safe_step_size
 
+_AUTO = ("cholesky", "bourgain")  # each takes over when the one before it stalls
 _STEPS = 20
-_LANCZOS = 6
-_FLOW_FLOOR = 0.3
-_SLACK_FLOOR = 0.1
+_FLOW_FLOOR = 0.5
+_SLACK_FLOOR = 0.15
+_PATIENCE = 15  # epochs in which the gap must fall by a tenth
+_GAIN = 0.3  # what an epoch is assumed to multiply the gap by, when it is not measured
+_BEST_GAIN = 0.08  # what it multiplies the gap by at best
+_PROJECT = 2
+_ANCHOR = 0
 _MEMORY = 0.5
-_BOOST = 1.0
-_PATIENCE = 12
-LOG = False
+_OMEGA = 1.0
+_LANCZOS = 7
 
 
 def solve(request: Round, run: Run) -> Solution:
     """Solve a plain network to `request.eps`, or as far as time and progress allow."""
-    network, supply = request.instance.network, request.instance.supply
-    if not len(network.tails) or not supply.any():
-        return solution_of(request.instance, np.zeros(len(network.tails)), np.zeros(network.node_count))
-    partition = partition_of(network)
+    instance, start = request.instance, request.start
+    tails, heads, costs, node_count = instance.network[:4]
+    if not len(tails) or not instance.supply.any():
+        return solution_of(instance, np.zeros(len(tails)), np.zeros(node_count))
+    partition = partition_of(instance.network)
     order = partition.order
-    network = Network(network.tails[order], network.heads[order], network.costs[order], network.node_count)
-    start = request.start and request.start._replace(flow=request.start.flow[order])
-    best = _iterate(
-        request._replace(instance=request.instance._replace(network=network), start=start), partition, run
+    instance = instance._replace(
+        network=Network(tails.take(order), heads.take(order), costs.take(order), node_count)
     )
+    state = _State(
+        instance, partition, start and start._replace(flow=start.flow.take(order)), request.reach, run
+    )
+    best = _run_epochs(state, request.epochs, run) if request.epochs else _run_to_gap(state, request, run)
     flow = np.empty_like(best.flow)
     flow[order] = best.flow
     return best._replace(flow=flow)
 
 
-def _iterate(request: Round, partition: Partition, run: Run) -> Solution:
-    instance, network = request.instance, request.instance.network
-    name = "cholesky" if run.preconditioner == "auto" else run.preconditioner
-    preconditioner: Preconditioner = _registry.load(_registry.PRECONDITIONERS, name)(instance, run)
-    adjacency = adjacency_of(network)
-    if request.start is None:
-        iterate = Iterate(np.zeros(len(network.tails)), np.zeros(network.node_count))
-        weights = 1 / network.costs
-        metric = preconditioner.prepare(weights)
-        x, _ = conjugate_gradients(network, weights, metric, instance.supply, 4)
-        weights = weights * (np.abs(x[network.tails] - x[network.heads]).sum() / network.costs.sum())
-    else:
-        iterate = Iterate(request.start.flow, request.start.potential)
-        weights = _reweight(network, None, iterate, request.start.gap)
-        metric = preconditioner.prepare(weights)
-    best = None
-    gaps = []
+def _run_epochs(state: "_State", epochs: int, run: Run) -> Solution:
+    for _ in range(epochs):
+        state.advance()
+        if run.expired():
+            break
+    flow = state.feasible_flow(0)
+    cost = flow_cost(state.network.costs, flow) + state.instance.offset
+    return Solution(flow, state.iterate.potential, Bounds(cost, -math.inf))
+
+
+def _run_to_gap(state: "_State", request: Round, run: Run) -> Solution:
+    best, mark, idle = None, math.inf, 0
     while True:
-        step_size = safe_step_size(network, weights, metric, _LANCZOS) * _BOOST
-        iterate, steps = run_epoch(
-            instance,
-            partition,
-            metric,
-            step_size,
-            shrinking_step(network, weights),
-            iterate,
-            _STEPS if name == "cholesky" else 40,
-            run,
-        )
-        run.record("halpern", steps, name)
-        gap = min(1.0, best.bounds.gap) if best else request.start.gap if request.start else 1.0
-        weights = _reweight(network, weights, iterate, gap)
-        found = _certify(instance, adjacency, weights, iterate, run)
+        measure = state.estimated or state.gap * _BEST_GAIN <= request.eps
+        state.advance()
+        idle += 1
+        if not (measure or run.expired()):
+            continue
+        found = state.certify()
         best = best_of(best, found) if best else found
-        if LOG:
-            print("   ", step_size, found.bounds, found.bounds.gap)
+        state.gap, state.estimated = min(best.bounds.gap, 1.0), False
         if request.final:
             run.report(best.bounds)
-        gaps.append(best.bounds.gap)
-        if (
-            best.bounds.within(request.eps)
-            or run.expired()
-            or (len(gaps) > _PATIENCE and gaps[-1] >= 0.95 * gaps[-_PATIENCE])
-        ):
+        if best.bounds.within(request.eps) or run.expired():
             return best
-        metric = preconditioner.prepare(weights)
+        if (width := best.bounds.cost - best.bounds.lower_bound) < 0.9 * mark:
+            mark, idle = width, 0
+        elif idle >= _PATIENCE:
+            if not state.switch_preconditioner():
+                return best
+            idle = 0
 
 
-def _certify(
-    instance: Instance, adjacency: Adjacency, weights: Floats, iterate: Iterate, run: Run
-) -> Solution:
-    network, supply = instance.network, instance.supply
-    flow = completed_flow(network, supply, iterate.flow, heaviest_forest(network, weights))
-    return solution_of(
-        instance, flow, feasible_potential(network, adjacency, supply, iterate.potential, run.workers)
-    )
+class _State:
+    """The iterate, the edge weights and their metric, and how far from optimal the iterate is thought to be."""
 
+    def __init__(
+        self, instance: Instance, partition: Partition, start: Start | None, reach: float, run: Run
+    ) -> None:
+        self.instance, self.network, self._partition, self._run = instance, instance.network, partition, run
+        self._names = list(_AUTO) if run.preconditioner == "auto" else [run.preconditioner]
+        self.switch_preconditioner()
+        self.estimated, self._epochs = False, 0
+        self._lengths = np.minimum(self.network.costs, reach)
+        if start is not None and start.flow.any():
+            self.iterate, self.gap = Iterate(start.flow, start.potential), min(max(start.gap, 1e-12), 1.0)
+            self._weights = self._wanted_weights()
+            self._metric = self._preconditioner.prepare(self._weights)
+            return
+        costs = self._lengths
+        potential = np.zeros(self.network.node_count) if start is None else start.potential
+        self.iterate, self.gap = Iterate(np.zeros(len(costs)), potential), 1.0
+        # Weights are flow over cost. A metric serves any multiple of its weights, so it can find the multiple.
+        self._weights = costs.mean() / costs
+        self._metric = self._preconditioner.prepare(self._weights)
+        currents = electrical_flow(self.network, self._weights, self._metric, instance.supply, 3)
+        self._weights = _OMEGA * flow_cost(costs, currents) / costs.sum() / costs
 
-def _reweight(network: Network, weights: Floats | None, iterate: Iterate, gap: float) -> Floats:
-    root = math.sqrt(gap)
-    typical = flow_cost(network.costs, iterate.flow) / network.costs.sum()
-    fresh = _weights(
-        network.tails,
-        network.heads,
-        network.costs,
-        iterate,
-        _FLOW_FLOOR * root * typical,
-        _SLACK_FLOOR * root,
-    )
-    return (
-        fresh
-        if weights is None
-        else np.sqrt(weights * fresh)
-        if _MEMORY == 0.5
-        else weights**_MEMORY * fresh ** (1 - _MEMORY)
-    )
+    def switch_preconditioner(self) -> bool:
+        """Go on to the next preconditioner, if there is one."""
+        if not self._names:
+            return False
+        self._name = self._names.pop(0)
+        build = _registry.load(_registry.PRECONDITIONERS, self._name)
+        self._preconditioner: Preconditioner = build(self.instance, self._run)
+        return True
+
+    def advance(self) -> None:
+        """Re-weight, rebuild the metric, and run one epoch."""
+        if self._epochs:
+            self._weights = (
+                np.sqrt(self._weights) * np.sqrt(self._wanted_weights())
+                if _MEMORY == 0.5
+                else self._weights**_MEMORY * self._wanted_weights() ** (1 - _MEMORY)
+            )
+            self._metric = self._preconditioner.prepare(self._weights)
+        step_size = safe_step_size(self.network, self._weights, self._metric, _LANCZOS)
+        step = shrinking_step(self.network, self._weights)
+        self.iterate, steps = run_epoch(
+            self.instance, self._partition, self._metric, step_size, step, self.iterate, _STEPS, self._run
+        )
+        self._run.record("halpern", steps, self._name)
+        self.gap, self.estimated, self._epochs = self.gap * _GAIN, True, self._epochs + 1
+
+    def certify(self) -> Solution:
+        """Both bounds. The two Lipschitz envelopes are about equally good, so they take turns."""
+        sign = 1.0 if self._epochs % 2 else -1.0
+        tasks = (
+            lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
+            lambda: self.feasible_flow(_PROJECT),
+        )
+        potential, flow = self._run.workers.map(lambda task: task(), tasks)
+        return solution_of(self.instance, flow, potential)
+
+    def feasible_flow(self, corrections: int) -> Floats:
+        """Spread most of the residual electrically, which is cheap along tight edges, and route the rest."""
+        network, supply, flow = self.network, self.instance.supply, self.iterate.flow
+        if corrections:
+            residual = residual_of(network.tails, network.heads, supply, flow)
+            flow = flow + electrical_flow(network, self._weights, self._metric, residual, corrections)
+        return completed_flow(network, supply, flow, heaviest_forest(network, self._wanted_weights()))
+
+    @cached_property
+    def _adjacency(self) -> Adjacency:
+        return adjacency_of(self.network)
+
+    def _wanted_weights(self) -> Floats:
+        """Flow over slack, as in an interior-point method, each with a floor that falls with the gap."""
+        costs = self._lengths
+        typical = flow_cost(costs, self.iterate.flow) or float(
+            np.abs(self.instance.supply).max() * costs.min()
+        )
+        root = math.sqrt(self.gap)
+        floors = _FLOW_FLOOR * root * typical / float(costs.sum()), _SLACK_FLOOR * root
+        return _flow_over_slack(*self.network[:3], costs, self.iterate, *floors)
 
 
 @kernel
-def _weights(
-    tails: Indices, heads: Indices, costs: Floats, iterate: Iterate, flow_floor: float, slack_floor: float
+def _flow_over_slack(
+    tails: Indices,
+    heads: Indices,
+    costs: Floats,
+    lengths: Floats,
+    iterate: Iterate,
+    flow_floor: float,
+    slack_floor: float,
 ) -> Floats:
+    flow, potential = iterate
     weights = np.empty(len(tails))
     for edge in range(len(tails)):
-        drop = abs(iterate.potential[np.uint32(tails[edge])] - iterate.potential[np.uint32(heads[edge])])
-        weights[edge] = (abs(iterate.flow[edge]) + flow_floor) / (
-            max(costs[edge] - drop, 0.0) + slack_floor * costs[edge]
-        )
+        slack = costs[edge] - abs(potential[np.uint32(tails[edge])] - potential[np.uint32(heads[edge])])
+        weights[edge] = (abs(flow[edge]) + flow_floor) / (max(slack, 0.0) + slack_floor * lengths[edge])
     return weights

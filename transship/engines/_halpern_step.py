@@ -19,8 +19,10 @@ from transship._network import Instance, Network
 from transship._partition import Partition
 from transship._protocols import Metric
 from transship._run import Run
-from transship._sums import dot
 from transship._trees import residual_of
+
+_EXPLOSION = 5.0
+_MOST_ATTEMPTS = 4
 
 
 class Iterate(NamedTuple):
@@ -53,44 +55,59 @@ def run_epoch(
     steps: int,
     run: Run,
 ) -> tuple[Iterate, int]:
-    """Take `steps` steps from `anchor`, or fewer if time runs out. The edges are in the partition's order."""
+    """Take `steps` steps from `anchor`, or fewer if time runs out. Returns the iterate and the steps taken.
+
+    The edges must be in the partition's order. Lanczos can miss an outlying eigenvalue, and then the
+    residual explodes within a few steps; the epoch starts again with a shorter step.
+    """
     network, supply = instance.network, instance.supply
-    flow, potential = anchor.flow.copy(), anchor.potential.copy()
-    residual = residual_of(network.tails, network.heads, supply, flow)
-    ahead = np.empty_like(potential)
+    ahead = np.empty_like(supply)
     parts = [(partition.nodes(part), partition.edges(part)) for part in range(partition.part_count)]
     border = partition.edges(partition.part_count)
 
-    def step_part(part: tuple[slice, slice]) -> None:
+    def step_part(part: tuple[slice, slice]) -> float:
         nodes, edges = part
-        _step_potential(
-            potential[nodes], anchor.potential[nodes], change[nodes], step_size, blend, ahead[nodes]
-        )
-        residual[nodes] = supply[nodes]
+        arrays = potential[nodes], anchor.potential[nodes], change[nodes], residual[nodes], supply[nodes]
+        energy = _step_potential(arrays, step_size, blend, ahead[nodes])
         flow_step(edges, ahead, flow, anchor.flow, blend, residual)
+        return energy
 
-    taken, last = 0, False
-    while not last:
-        taken += 1
-        last = taken == steps or run.expired()
-        pull = taken / (taken + 1)
-        blend = Blend(1.0, 0.0, 0.0) if last else Blend(2 * pull, -pull, 1 - pull)
-        change = metric(residual)
-        if np.may_share_memory(change, residual):
-            change = change.copy()
-        run.workers.map(step_part, parts)
-        flow_step(border, ahead, flow, anchor.flow, blend, residual)
-    return Iterate(flow, potential), taken
+    taken = 0
+    for _ in range(_MOST_ATTEMPTS):
+        flow, potential = anchor.flow.copy(), anchor.potential.copy()
+        residual = residual_of(network.tails, network.heads, supply, flow)
+        early_energy = 0.0
+        for step in range(1, steps + 1):
+            taken += 1
+            last, pull = step == steps or run.expired(), step / (step + 1)
+            blend = Blend(1.0, 0.0, 0.0) if last else Blend(2 * pull, -pull, 1 - pull)
+            change = np.ascontiguousarray(metric(residual), dtype=np.float64)
+            energy = sum(run.workers.map(step_part, parts))
+            flow_step(border, ahead, flow, anchor.flow, blend, residual)
+            if step <= steps // 4 or not early_energy:
+                early_energy = max(early_energy, energy)
+            if not energy <= _EXPLOSION * early_energy:
+                break
+            if last:
+                return Iterate(flow, potential), taken
+        step_size *= 0.7
+    return anchor, taken
 
 
 @kernel
 def _step_potential(
-    potential: Floats, anchor: Floats, change: Floats, step_size: float, blend: Blend, ahead: Floats
-) -> None:
+    nodes: tuple[Floats, Floats, Floats, Floats, Floats], step_size: float, blend: Blend, ahead: Floats
+) -> float:
+    """Step (potential, anchor, change, residual, supply), and reset the residual. Returns its energy rᵀMr."""
+    potential, anchor, change, residual, supply = nodes
+    energy = 0.0
     for node in range(len(potential)):
         old, step = potential[node], step_size * change[node]
+        energy += residual[node] * change[node]
         ahead[node] = old + 2.0 * step
         potential[node] = blend.new * (old + step) + blend.old * old + blend.anchor * anchor[node]
+        residual[node] = supply[node]
+    return abs(energy)
 
 
 def shrinking_step(network: Network, weights: Floats) -> FlowStep:
@@ -124,60 +141,3 @@ def _shrink(
         flow[edge] = blended = blend.new * new + blend.old * old + blend.anchor * anchor[edge]
         residual[tail] -= blended
         residual[head] += blended
-
-
-@kernel
-def _laplacian(tails: Indices, heads: Indices, weights: Floats, values: Floats) -> Floats:
-    image = np.zeros(len(values))
-    for edge in range(len(tails)):
-        tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
-        current = weights[edge] * (values[tail] - values[head])
-        image[tail] += current
-        image[head] -= current
-    return image
-
-
-@kernel
-def _noise(tails: Indices, heads: Indices, weights: Floats, node_count: int) -> Floats:
-    """A √W g for a fixed pseudo-random g: a residual that holds every mode of ML about equally."""
-    residual = np.zeros(node_count)
-    state = np.uint64(1)
-    for edge in range(len(tails)):
-        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-        current = np.sqrt(weights[edge]) * (np.int64(state >> np.uint64(11)) * 2.0**-52 - 1.0)
-        residual[np.uint32(tails[edge])] += current
-        residual[np.uint32(heads[edge])] -= current
-    return residual
-
-
-def conjugate_gradients(
-    network: Network, weights: Floats, metric: Metric, residual: Floats, steps: int
-) -> tuple[Floats, float]:
-    """A rough solution of Lx = residual, and Lanczos' estimate of the largest eigenvalue of ML."""
-    solution = np.zeros_like(residual)
-    direction = metric(residual).copy()
-    first = energy = dot(residual, direction)
-    tridiagonal = np.zeros((steps + 1, steps + 1))
-    size = 0
-    # On a tree the metric may be exact, and one step more would divide by zero.
-    while size < steps and energy > 1e-12 * first:
-        image = _laplacian(network.tails, network.heads, weights, direction)
-        curvature = dot(direction, image) / energy
-        if not 0 < curvature < np.inf:
-            break
-        solution += direction / curvature
-        residual = residual - image / curvature
-        change = metric(residual)
-        decay = max(dot(residual, change) / energy, 0.0)
-        tridiagonal[size, size] += curvature
-        tridiagonal[size + 1, size : size + 2] = np.sqrt(decay) * curvature, decay * curvature
-        direction = change + decay * direction
-        energy *= decay
-        size += 1
-    return solution, float(np.linalg.eigvalsh(tridiagonal[:size, :size])[-1]) if size else 1.0
-
-
-def safe_step_size(network: Network, weights: Floats, metric: Metric, steps: int = 8) -> float:
-    """σ just under 1/λmax(ML), which makes the step non-expansive."""
-    noise = _noise(network.tails, network.heads, weights, network.node_count)
-    return 1 / (1.05 * conjugate_gradients(network, weights, metric, noise, steps)[1])

@@ -1,51 +1,27 @@
-"""An approximate Cholesky factor of the weighted Laplacian (Kyng and Sachdeva's elimination).
+"""An approximate Cholesky factor of the weighted Laplacian, by Kyng and Sachdeva's elimination.
 
 Eliminating a node joins its neighbours in a clique. We put in its place a random tree on them with the
-same expected Laplacian, so the graph never gains edges. The order is fixed beforehand, which lets each
-edge be listed at its earlier end only, and lets the interiors of the parts be eliminated in parallel.
+same expected Laplacian, so the graph never gains edges. Nodes are ranked beforehand, which lets each edge
+be listed at its earlier end only, and lets the interiors of the parts be eliminated in parallel.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Floats, Indices, Integers
-from transship._jit import inline, kernel
+from transship._arrays import Floats, Indices
+from transship._jit import helper, kernel
 from transship._network import Instance
 from transship._partition import grouped, partition_of
 from transship._protocols import Metric
 from transship._run import Run
+from transship.preconditioners._elimination import Entries, Remaining, eliminate
 
 _SWEEPS = 32
-_SHARE_STEP = 2.0**-24  # shares are multiples of this, so that in float32 they still sum to exactly 1
-_LEAST_SHARE = 0.01
-_DEFER = 0.0
-_GROW = 2.0
-_ENTRIES_PER_CALL = 8_000_000
-
-
-class _Lists(NamedTuple):
-    """The remaining edges, each in a linked list at its earlier end, in the slot of an edge it replaced."""
-
-    rank: Indices
-    first: Indices
-    after: Indices
-    other: Indices
-    weight: Floats
-    mark: Indices  # scratch, -1 between uses: a node's position among the current neighbours
-
-
-class _Entries(NamedTuple):
-    """In elimination order: `node` passes this `share` of its residual on to `neighbour`."""
-
-    node: NDArray[np.uint32]
-    neighbour: NDArray[np.uint32]
-    share: NDArray[np.float32]
+_BORDER_RANK = 1 << 30
 
 
 class Cholesky:
-    """The fastest preconditioner on every input measured. It is not from the paper."""
+    """The preconditioner that needs nothing but the weights. It is not from the paper."""
 
     def __init__(self, instance: Instance, run: Run) -> None:
         self._network = network = instance.network
@@ -58,51 +34,34 @@ class Cholesky:
         border = partition.order[partition.edges(parts)]
         stage[network.tails[border]] = stage[network.heads[border]] = parts
         sweep = _sweeps(network.tails, network.heads, self._random.random(network.node_count))
-        self._order, start = grouped(stage * np.int32(_SWEEPS) + sweep, (parts + 1) * _SWEEPS)
-        self._stage_start = start[::_SWEEPS]
-        self._rank = np.empty_like(self._order)
-        self._rank[self._order] = np.arange(network.node_count, dtype=np.int32)
+        order, start = grouped(stage * np.int32(_SWEEPS) + sweep, (parts + 1) * _SWEEPS)
+        self._stages = np.split(order, start[_SWEEPS:-1:_SWEEPS])
+        self._rank = np.empty_like(order)
+        self._rank[order] = np.arange(network.node_count, dtype=np.int32)
+        self._rank[self._stages[-1]] += _BORDER_RANK
 
     def prepare(self, weights: Floats) -> Metric:
-        tails, heads, _, count = self._network[:4]
-        partition, workers = self._partition, self._workers
-        parts = range(partition.part_count)
-        nowhere = np.full(count, -1, np.int32)
-        lists = _Lists(
-            self._rank, nowhere, np.empty_like(tails), np.empty_like(tails), weights.copy(), nowhere.copy()
-        )
-        inverse_pivot = np.empty(count)
-        seeds = self._random.integers(1, 2**62, partition.part_count + 1)
+        network, partition, workers = self._network, self._partition, self._workers
+        parts, border = range(partition.part_count), self._stages[-1]
+        remaining = Remaining.empty(self._rank, weights)
+        seeds = self._random.integers(1, 2**62, partition.part_count + 1).tolist()
 
-        def factor(stage: int) -> _Entries:
+        def factor(stage: int) -> Entries:
             edges = partition.order[partition.edges(stage)]
-            _enlist(lists, tails, heads, edges)
-            nodes = self._order[self._stage_start[stage] : self._stage_start[stage + 1]]
-            return _eliminate_all(lists, nodes, inverse_pivot, seeds[stage : stage + 1], len(edges))
+            return eliminate(remaining, network, edges, self._stages[stage], seeds[stage])
 
         interiors = workers.map(factor, parts)
         borders = factor(partition.part_count)
-        values = np.empty(count)
+        scale, values = remaining.inverse_pivot, np.empty(network.node_count)
+        border_scale, scale[border] = scale[border], 1.0
         spans = [partition.nodes(part) for part in parts]
-        self.nnz = sum(len(e.node) for e in interiors), len(borders.node)
 
         def solve(residual: Floats) -> Floats:
-            def down(part: int) -> None:
-                values[spans[part]] = residual[spans[part]]
-                _forward(*interiors[part], values)
-
-            def up(part: int) -> None:
-                _divide(values, inverse_pivot, stages[part])
-                _backward(*interiors[part], values)
-
-            workers.map(down, parts)
-            _forward(*borders, values)
-            _divide(values, inverse_pivot, stages[-1])
-            _backward(*borders, values)
-            workers.map(up, parts)
+            workers.map(lambda p: _down(*interiors[p], residual[spans[p]], values[spans[p]], values), parts)
+            _across(*borders, border, border_scale, values)
+            workers.map(lambda p: _up(*interiors[p], scale[spans[p]], values[spans[p]], values), parts)
             return values
 
-        stages = np.split(self._order, self._stage_start[1:-1])
         return solve
 
 
@@ -121,147 +80,47 @@ def _sweeps(tails: Indices, heads: Indices, chance: Floats) -> Indices:
     return sweep
 
 
-@inline
-def _push(lists: _Lists, slot: int, a: int, b: int) -> None:
-    early = a if lists.rank[np.uint32(a)] < lists.rank[np.uint32(b)] else b
-    lists.other[np.uint32(slot)] = a ^ b ^ early
-    lists.after[np.uint32(slot)] = lists.first[np.uint32(early)]
-    lists.first[np.uint32(early)] = slot
+_Nodes = NDArray[np.uint32]
+_Shares = NDArray[np.float32]
 
 
-@kernel
-def _enlist(lists: _Lists, tails: Indices, heads: Indices, edges: Indices) -> None:
-    for edge in edges:
-        _push(lists, edge, tails[edge], heads[edge])
-
-
-def _eliminate_all(
-    lists: _Lists, nodes: Indices, inverse_pivot: Floats, seed: Integers, edges: int
-) -> _Entries:
-    """Eliminate `nodes` in order, in as many calls as their entries need room for."""
-    count = len(lists.rank)
-    room = min(2 * edges + 12 * len(nodes), _ENTRIES_PER_CALL) + 16
-    pieces = []
-    while True:
-        entries = _Entries(np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room, np.float32))
-        done, used = _eliminate(lists, nodes, inverse_pivot, entries, seed, _LEAST_SHARE)
-        pieces.append(_Entries(*(column[:used] for column in entries)))
-        if done == len(nodes):
-            return (
-                pieces[0] if len(pieces) == 1 else _Entries(*map(np.concatenate, zip(*pieces, strict=True)))
-            )
-        nodes, room = nodes[done:], max(room, min(2 * room, count))
-
-
-@kernel
-def _eliminate(
-    lists: _Lists, nodes: Indices, inverse_pivot: Floats, entries: _Entries, seed: Integers, least: float
-) -> tuple[int, int]:
-    """Eliminate nodes until `entries` is full. Returns the nodes done and the entries used."""
-    _, first, after, other, weight, mark = lists
-    widest = min(len(mark), len(entries.node)) + 1
-    found, found_slot, found_weight = np.empty(widest, np.int32), np.empty(widest, np.int32), np.empty(widest)
-    order, running = np.empty(widest, np.int32), np.empty(widest)
-    used, state = 0, np.uint64(seed[0])
-    for done in range(len(nodes)):
-        node = nodes[done]
-        degree, slot = 0, first[node]
-        room = len(entries.node) - used
-        while slot >= 0 and degree < room:
-            at = np.uint32(slot)
-            neighbour = np.uint32(other[at])
-            # Merge parallel edges without a branch: it would be mispredicted half the time.
-            fresh = mark[neighbour] < 0
-            position = np.uint32(degree if fresh else mark[neighbour])
-            found_weight[degree] = 0.0
-            found[position], found_slot[position], mark[neighbour] = neighbour, slot, position
-            found_weight[position] += weight[at]
-            degree += fresh
-            slot = after[at]
-        for i in range(degree):
-            mark[np.uint32(found[i])] = -1
-        if slot >= 0:
-            seed[0] = np.int64(state >> np.uint64(1))
-            return done, used
-        if degree == 0:
-            inverse_pivot[node] = 0.0  # the last node of its component, which grounds it
-            continue
-
-        _order_by_weight(found_weight, degree, order)
-        total = 0.0
-        for i in range(degree):
-            total += found_weight[np.uint32(order[i])]
-            running[i] = total
-        inverse = inverse_pivot[node] = 1.0 / total
-        left = 1.0
-        for i in range(degree - 1):
-            light = np.uint32(order[i])
-            share = np.floor(found_weight[light] * inverse / _SHARE_STEP) * _SHARE_STEP
-            kept = share >= least
-            entries.node[used], entries.neighbour[used], entries.share[used] = node, found[light], share
-            used += kept
-            left -= share * kept
-            # Join it to one heavier neighbour, drawn by weight.
-            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            rest = total - running[i]
-            target = running[i] + rest * (np.int64(state >> np.uint64(11)) * 2.0**-53)
-            low, span = i + 1, degree - 1 - i
-            while span > 1:
-                half = span >> 1
-                low += half * (running[np.uint32(low + half - 1)] < target)
-                span -= half
-            weight[np.uint32(found_slot[light])] = found_weight[light] * (rest * inverse)
-            _push(lists, found_slot[light], found[light], found[np.uint32(order[low])])
-        entries.node[used], entries.neighbour[used], entries.share[used] = (
-            node,
-            found[order[degree - 1]],
-            left,
-        )
-        used += 1
-    return len(nodes), used
-
-
-@inline
-def _order_by_weight(weights: Floats, count: int, order: Indices) -> None:
-    """Fill `order` with 0..count-1, from the lightest weight to the heaviest."""
-    if count <= 32:  # ranking by counting has no branches to mispredict
-        for i in range(count):
-            rank = 0
-            for j in range(count):
-                rank += (weights[j] < weights[i]) | ((weights[j] == weights[i]) & (j < i))
-            order[np.uint32(rank)] = i
-        return
-    for i in range(count):
-        order[i] = i
-    gap = count
-    while gap > 1:  # Shell sort
-        gap = max(1, gap * 5 // 11)
-        for i in range(gap, count):
-            moved, j = order[i], i
-            while j >= gap and weights[order[j - gap]] > weights[moved]:
-                order[j] = order[j - gap]
-                j -= gap
-            order[j] = moved
-
-
-@kernel
-def _forward(
-    node: NDArray[np.uint32], neighbour: NDArray[np.uint32], share: NDArray[np.float32], values: Floats
-) -> None:
+@helper
+def _forward(node: _Nodes, neighbour: _Nodes, share: _Shares, values: Floats) -> None:
     for i in range(len(node)):
         values[neighbour[i]] += share[i] * values[node[i]]
 
 
-@kernel
-def _divide(values: Floats, inverse_pivot: Floats, nodes: Indices) -> None:
-    for node in nodes:
-        values[np.uint32(node)] *= inverse_pivot[np.uint32(node)]
-
-
-@kernel
-def _backward(
-    node: NDArray[np.uint32], neighbour: NDArray[np.uint32], share: NDArray[np.float32], values: Floats
-) -> None:
+@helper
+def _backward(node: _Nodes, neighbour: _Nodes, share: _Shares, values: Floats) -> None:
     for k in range(len(node)):
         i = np.uint64(len(node) - 1 - k)
         values[node[i]] += share[i] * values[neighbour[i]]
+
+
+@kernel
+def _down(
+    node: _Nodes, neighbour: _Nodes, share: _Shares, residual: Floats, own: Floats, values: Floats
+) -> None:
+    """Forward substitution through a part, whose slice of `values` is `own`."""
+    for i in range(len(own)):
+        own[i] = residual[i]
+    _forward(node, neighbour, share, values)
+
+
+@kernel
+def _across(
+    node: _Nodes, neighbour: _Nodes, share: _Shares, border: Indices, scale: Floats, values: Floats
+) -> None:
+    """The whole solve on the borders."""
+    _forward(node, neighbour, share, values)
+    for i in range(len(border)):
+        values[np.uint32(border[i])] *= scale[i]
+    _backward(node, neighbour, share, values)
+
+
+@kernel
+def _up(node: _Nodes, neighbour: _Nodes, share: _Shares, scale: Floats, own: Floats, values: Floats) -> None:
+    """Divide by the pivots, and substitute backwards through a part."""
+    for i in range(len(own)):
+        own[i] *= scale[i]
+    _backward(node, neighbour, share, values)

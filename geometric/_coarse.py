@@ -1,0 +1,106 @@
+"""A cloud with its cells merged into single points, and the way back from its answer.
+
+Where mass moves much further than a cell is wide, moving it from the cell's centre instead costs next to
+nothing, so the coarse answer is a good start and often already within `eps`.
+"""
+
+import numpy as np
+
+from transship._arrays import Floats, Indices, Integers
+from transship._jit import kernel
+from transship._sums import dot
+from transship.geometric._bracket import Bracket, Plan
+from transship.geometric._metric import SPHERE, distances
+from transship.geometric._order import seams_between
+from transship.geometric._search import search
+from transship.geometric._sites import Cloud, share_out
+
+
+class Coarse:
+    """About `count` cells of a bracket's cloud, those of most mass times width being split first.
+
+    Attributes:
+        bracket: The coarse problem, on the cells that do not balance by themselves.
+        blur: The cost of gathering all mass at the cells' centres.
+    """
+
+    def __init__(self, fine: Bracket, count: int) -> None:
+        self._fine, cloud = fine, fine.cloud
+        mass = np.abs(cloud.supply).astype(np.float64)
+        urgency = _urgency(cloud.seam, mass.cumsum())
+        starts = np.flatnonzero(urgency >= np.partition(urgency, -count)[-count]).astype(np.int32)
+        centres = (
+            np.add.reduceat(cloud.points * mass[:, None], starts) / np.add.reduceat(mass, starts)[:, None]
+        )
+        if cloud.norm == SPHERE:
+            lengths = np.sqrt((centres**2).sum(axis=1, keepdims=True))
+            centres = np.where(lengths > 0.5, centres / np.maximum(lengths, 0.5), cloud.points[starts])
+        ids = np.arange(len(mass), dtype=np.int32)
+        cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
+        self.blur = dot(mass, distances(cloud.points, ids, centres, cell, cloud.norm))
+        net = np.add.reduceat(cloud.supply, starts)
+        self._starts, self._kept = starts, np.flatnonzero(net)
+        seam = seams_between(cloud.seam, starts[self._kept])
+        self.bracket = Bracket(
+            Cloud(centres[self._kept], seam, net[self._kept], cloud.norm), fine.leaving, fine.workers
+        )
+
+    def fine_plan(self) -> Plan:
+        """Pair off neighbours within each cell, and send the rest as the coarse plan does."""
+        supply = self._fine.supply
+        local, left = _pair_within(self._fine.cloud.supply, self._starts)
+        left = np.append(left, np.abs(supply[len(left) :]))  # a hub is a cell of its own
+        members = np.arange(len(supply), dtype=np.int32)
+        next_member = np.append(self._starts[self._kept], len(supply) - 1).astype(np.int64)
+        sources, sinks, amounts = share_out(*self.bracket.plan, members, next_member, left)
+        sinks, sources, amounts = share_out(sinks, sources, amounts, members, next_member, left)
+        return Plan(*map(np.concatenate, zip(local, (sources, sinks, amounts), strict=True)))
+
+    def fine_potential(self, slack: float) -> Floats:
+        """The coarse duals, extended to every point as a 1-Lipschitz function."""
+        coarse, cloud = self.bracket, self._fine.cloud
+        values = coarse.duals[coarse.sinks.ids]
+        found = search(cloud.points, coarse.sinks.cells, values, cloud.norm, coarse.workers, slack=slack)
+        return np.clip(found.totals[:, 0], -coarse.leaving.sink, coarse.leaving.source)
+
+
+@kernel
+def _urgency(seam: Floats, mass_through: Floats) -> Floats:
+    """For each seam, the mass times the width of the cell that it splits: the run between wider seams."""
+    count = len(seam)
+    urgency, open_seams = np.empty(count), np.zeros(count + 1, np.int32)
+    urgency[0], depth = np.inf, 0
+    for end in range(1, count + 1):
+        while depth and (end == count or seam[open_seams[depth]] < seam[end]):
+            closed, begin = open_seams[depth], open_seams[depth - 1]
+            urgency[closed] = seam[closed] * (
+                mass_through[end - 1] - (mass_through[begin - 1] if begin else 0.0)
+            )
+            depth -= 1
+        depth += 1
+        open_seams[depth] = end
+    return urgency
+
+
+@kernel
+def _pair_within(supply: Integers, starts: Indices) -> tuple[Plan, Integers]:
+    """Match each point with the latest unmatched ones of its cell. Returns that plan, and the masses left."""
+    count = len(supply)
+    sources, sinks, amounts = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int64)
+    left, waiting = np.empty(count, np.int64), np.empty(count, np.int32)
+    used = 0
+    for cell in range(len(starts)):
+        depth = 0
+        for point in range(starts[cell], starts[cell + 1] if cell + 1 < len(starts) else count):
+            left[point] = abs(supply[point])
+            while left[point] and depth and (supply[waiting[depth - 1]] > 0) != (supply[point] > 0):
+                other = waiting[depth - 1]
+                amounts[used] = amount = min(left[point], left[other])
+                sources[used], sinks[used] = (point, other) if supply[point] > 0 else (other, point)
+                used += 1
+                left[point] -= amount
+                left[other] -= amount
+                depth -= left[other] == 0
+            waiting[depth] = point
+            depth += left[point] > 0
+    return Plan(sources[:used], sinks[:used], amounts[:used]), left
