@@ -90,9 +90,9 @@ def path_lengths(network, nodes):
 
 
 def stretch_rows():
-    x, y = uniform(50)
+    x, y = uniform(500)
     cloud = cloud_of(x, y)
-    for eps in (0.25, 0.05, 0.01):
+    for eps in (0.25, 0.1, 0.05):
         trees = trees_of(cloud, radius_for(eps))
         network, (tree, left, leaves, _) = Reduction(cloud, trees).instance.network, trees.subproblems[0]
         points = cloud.points[left]
@@ -227,7 +227,7 @@ def main():
     parser.add_argument("--large", action="store_true", help="add a few minutes of larger inputs")
     large = parser.parse_args().large
     table(
-        "Stretch on 100 uniform points",
+        "Stretch on 1,000 uniform points",
         ["Spanner", "Edges", "Mean", "Worst", "Printed bound"],
         stretch_rows(),
     )
