@@ -38,7 +38,8 @@ class GeneralFrontEnd:
     def lift(self, solution: Solution) -> None:
         least, most = self._problem.lower_bounds, self._problem.network.capacities
         if least is not None:
-            solution = solution._replace(flow=(solution.flow + least).clip(max=most))
+            flow = solution.flow + least
+            solution = solution._replace(flow=flow if most is None else np.minimum(flow, most))
         self._answer = solution
 
     def bounds(self) -> Bounds | None:

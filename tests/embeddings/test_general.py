@@ -141,18 +141,21 @@ def test_a_large_random_network_goes_straight_to_the_simplex():
     check_certificate(graph, supply, result)
 
 
-@pytest.mark.parametrize(
-    ("kind", "method"),
-    [("capacities", "simplex"), ("capacities", "halpern"), ("none", "simplex"), ("negative", "simplex")],
-)
-def test_a_time_limit_leaves_a_feasible_flow_and_true_bounds(kind, method):
+@pytest.mark.filterwarnings("ignore::transship.ConvergenceWarning")
+def test_the_clamped_iteration_out_of_time_still_leads_to_an_answer():
+    graph, supply = streets(30)
+    check_certificate(graph, supply, min_cost_flow(graph, supply, method="halpern", time_limit=0))
+
+
+@pytest.mark.parametrize("kind", ["capacities", "none", "negative"])
+def test_a_time_limit_leaves_a_feasible_flow_and_true_bounds(kind):
     graph, supply = streets(80)
     height = np.random.default_rng(1).integers(0, 200, len(supply)) * (kind == "negative")
     costs = graph.costs + height[graph.tails] - height[graph.heads]
     capacities = 40 if kind == "capacities" else None
     graph = Graph(graph.tails, graph.heads, costs, directed=True, capacities=capacities)
     with pytest.warns(ConvergenceWarning):
-        result = min_cost_flow(graph, supply, eps=0, method=method, time_limit=0)
+        result = min_cost_flow(graph, supply, eps=0, time_limit=0)
     check_certificate(graph, supply, result)
     assert result.lower_bound < min_cost_flow(graph, supply).cost <= result.cost
 

@@ -1,7 +1,5 @@
 """The NetworkX backend, against NetworkX itself and its own installed tests."""
 
-import os
-import re
 import subprocess
 import sys
 import warnings
@@ -11,19 +9,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
-FUNCTIONS = ("min_cost_flow", "min_cost_flow_cost", "network_simplex")
+from tests.installed import calls_in_passing_run
 
-# Sends every call of the three functions to us, and counts them, before running NetworkX's tests.
-RUNNER = f"""
-import sys, networkx as nx, pytest
-calls = []
-def forced(function):
-    return lambda *args, **kwargs: calls.append(1) or function(*args, **kwargs, backend="transship")
-for name in {FUNCTIONS}:
-    setattr(nx, name, forced(getattr(nx, name)))
-status = pytest.main(sys.argv[1:])
-print(len(calls), "calls")
-sys.exit(status)
+SWAP = """
+import networkx as nx
+for name in ("min_cost_flow", "min_cost_flow_cost", "network_simplex"):
+    setattr(nx, name, counted(getattr(nx, name), backend="transship"))
 """
 
 
@@ -42,17 +33,7 @@ def check_flow(graph, flows, cost):
 
 def test_networkx_s_own_tests_pass(tmp_path):
     modules = [f"networkx.algorithms.flow.tests.test_{name}" for name in ("mincost", "networksimplex")]
-    arguments = ["-q", "-p", "no:cacheprovider", "-k", "not test_digraph1", "--pyargs", *modules]
-    environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    done = subprocess.run(
-        [sys.executable, "-c", RUNNER, *arguments],
-        cwd=tmp_path,
-        env=environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert int(re.search(r"(\d+) calls", done.stdout)[1]) > 50
+    assert calls_in_passing_run(SWAP, [*modules, "-k", "not test_digraph1"], tmp_path) > 50
 
 
 def test_networkx_s_graph_with_several_optima_gets_one_of_them(monkeypatch):

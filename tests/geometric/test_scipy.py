@@ -1,10 +1,6 @@
 """`wasserstein_distance_nd`, against SciPy's function and SciPy's own installed tests of it."""
 
 import inspect
-import os
-import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -12,37 +8,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from tests.installed import calls_in_passing_run
 from transship import InputError, wasserstein_distance_nd
 
-RUNNER = """
-import sys, pytest, scipy.stats, transship
-calls = []
-ours = transship.wasserstein_distance_nd
-scipy.stats.wasserstein_distance_nd = lambda *args: calls.append(1) or ours(*args)
-status = pytest.main(sys.argv[1:])
-print(len(calls), "calls")
-sys.exit(status)
+SWAP = """
+import scipy.stats, transship
+scipy.stats.wasserstein_distance_nd = counted(transship.wasserstein_distance_nd)
 """
 
 
 def test_scipy_s_own_tests_pass(tmp_path):
-    arguments = [
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        "--pyargs",
-        "scipy.stats.tests.test_stats::TestWassersteinDistanceND",
-    ]
-    environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    done = subprocess.run(
-        [sys.executable, "-c", RUNNER, *arguments],
-        cwd=tmp_path,
-        env=environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert int(re.search(r"(\d+) calls", done.stdout)[1]) > 100
+    tests = ["scipy.stats.tests.test_stats::TestWassersteinDistanceND"]
+    assert calls_in_passing_run(SWAP, tests, tmp_path) > 100
 
 
 def test_the_parameters_are_scipy_s():

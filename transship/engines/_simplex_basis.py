@@ -107,7 +107,8 @@ class Basis:
                 if not self._plain and unmet > (_BALANCE * self._mass if self._noise else 0.0):
                     raise StarvedNodes("some demand cannot be met", self._starved().tolist())
                 settled = True
-            sink = spent < budget and not self.feasible  # the shortlist has done all it can at this depth
+            # Sink further once the shortlist has done all that it can at this depth.
+            sink = not self.feasible and (pivots == 0 or spent < budget)
             share *= 1.3 if sink else 1.0
 
     def values(self) -> tuple[Floats, Floats]:
