@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Hashable
 from itertools import chain, count
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -155,8 +156,10 @@ def _with_mapping(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, 
         )
     # bincount: a pandas Series may name a node twice.
     amounts = np.bincount(places, given, len(nodes)).astype(np.float64)
-    coarse = [kind for kind in (np.float16, np.float32) if kind in set(map(type, values))]
-    return nodes, tails, heads, amounts, _rounding(np.dtype(coarse[0] if coarse else np.float64), amounts)
+    kinds = set(map(type, values))
+    coarsest = next((kind for kind in (np.float16, np.float32) if kind in kinds), np.float64)
+    whole = all(issubclass(kind, Integral) for kind in kinds)
+    return nodes, tails, heads, amounts, _rounding(np.dtype(np.int64 if whole else coarsest), amounts)
 
 
 def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
@@ -205,6 +208,8 @@ def _places(ranked: Labels, order: Indices, ids: Labels) -> Indices:
 def _rounding(dtype: np.dtype[Any], amounts: Floats) -> float:
     """How far out of balance, as a share of their magnitudes, rounding can have left these supplies."""
     unit = float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
-    if (amounts == np.rint(amounts)).all() and np.abs(amounts).max(initial=0.0) * unit < 0.125:
-        return 0.0  # whole, and too small for rounding to have made them so
+    # Large floats can be whole by rounding alone, and integers past 2^53 have just been rounded.
+    exact_below = 2.0**53 if dtype.kind in "iu" else 0.125 / unit
+    if (amounts == np.rint(amounts)).all() and np.abs(amounts).max(initial=0.0) < exact_below:
+        return 0.0
     return max(2 * unit, _FLOAT64_ROUNDING)

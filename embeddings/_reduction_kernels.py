@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
+from transship._arrays import Flags, Floats, Indices
 from transship._jit import inline, kernel
 
 
@@ -16,6 +16,16 @@ class Paths(NamedTuple):
     costs: Floats
     start: Indices
     edges: Indices
+
+
+class Numbering(NamedTuple):
+    """The old numbers of `nodes` and `edges`, the first node of each node's search, and the new edge ends."""
+
+    nodes: Indices
+    leader: Indices
+    edges: Indices
+    tails: Indices
+    heads: Indices
 
 
 @inline
@@ -120,6 +130,15 @@ def extend_over_trees(
 
 
 @kernel
+def has_idle_end(tails: Indices, heads: Indices, supply: Floats) -> bool:
+    """Whether some edge ends at a node without supply."""
+    found = False
+    for edge in range(len(tails)):
+        found |= (supply[np.uint32(tails[edge])] == 0.0) | (supply[np.uint32(heads[edge])] == 0.0)
+    return found
+
+
+@kernel
 def series_paths(tails: Indices, heads: Indices, costs: Floats, supply: Floats) -> Paths:
     """Cut the edges into longest paths through nodes of degree 2 without supply, leaving out cycles."""
     degree, both_edges = _degrees(tails, heads, len(supply))
@@ -167,58 +186,52 @@ def extend_along_paths(
 
 
 @kernel
-def breadth_first(
-    tails: Indices, heads: Indices, supply: Floats
-) -> tuple[Indices, Indices, Indices, Indices, Indices]:
-    """Number the components that hold both a sender and a receiver.
-
-    Returns each node's old number and its component's first node, then each edge's old number and ends.
-    """
-    start = np.zeros(len(supply) + 1, np.int32)
+def breadth_first(tails: Indices, heads: Indices, roots: Flags, band: int) -> Numbering:
+    """Number the nodes that `roots` reach. A search stays among the `band` old numbers around its root."""
+    start = np.zeros(len(roots) + 1, np.int32)
     for edge in range(len(tails)):
-        start[tails[edge]] += 1
-        start[heads[edge]] += 1
-    for node in range(len(supply)):
+        start[np.uint32(tails[edge])] += 1
+        start[np.uint32(heads[edge])] += 1
+    for node in range(len(roots)):
         start[node + 1] += start[node]
-    arcs = np.empty((2 * len(tails), 2), np.int32)  # neighbour and edge, side by side for one cache miss
+    arcs = np.empty((2 * len(tails), 2), np.uint32)  # neighbour and edge, side by side for one cache miss
     for edge in range(len(tails) - 1, -1, -1):
-        for node, other in ((tails[edge], heads[edge]), (heads[edge], tails[edge])):
-            start[node] -= 1
-            arcs[start[node], 0], arcs[start[node], 1] = other, edge
+        for end, far in ((tails[edge], heads[edge]), (heads[edge], tails[edge])):
+            start[np.uint32(end)] -= 1
+            slot = np.uint32(start[np.uint32(end)])
+            arcs[slot, 0], arcs[slot, 1] = far, edge
 
-    number = np.full(len(supply), -1, np.int32)
-    nodes, leader = np.empty(len(supply), np.int32), np.empty(len(supply), np.int32)
-    edges = np.empty(len(tails), np.int32)
-    new_tails, new_heads = np.empty(len(tails), np.int32), np.empty(len(tails), np.int32)
-    count = edge_count = 0
-    for root in range(len(supply)):
-        if number[root] >= 0 or supply[root] == 0.0:
+    # Entries are written first and counted only if wanted: branches here are mispredicted half the time.
+    number = np.full(len(roots), len(roots), np.int32)
+    nodes, leader = np.empty(len(roots) + 1, np.int32), np.empty(len(roots), np.int32)
+    edges = np.empty(len(tails) + 1, np.int32)
+    new_tails, new_heads = np.empty_like(edges), np.empty_like(edges)
+    count = size = 0
+    for root in range(len(roots)):
+        if number[root] < len(roots) or not roots[root] or start[root] == start[root + 1]:
             continue
-        first, first_edge, at = count, edge_count, count
+        first, at, band_end = count, count, root // band * band + band
         number[root], nodes[count] = count, root
         count += 1
-        least = most = 0.0
         while at < count:
-            node, leader[at] = nodes[at], first
-            least, most = min(least, supply[node]), max(most, supply[node])
-            for arc in range(start[node], start[node + 1]):
-                other = arcs[arc, 0]
-                if number[other] < 0:
-                    number[other], nodes[count] = count, other
-                    count += 1
-                if number[other] > at:
-                    edges[edge_count] = arcs[arc, 1]
-                    new_tails[edge_count], new_heads[edge_count] = at, number[other]
-                    edge_count += 1
+            leader[at] = first
+            for arc in range(start[nodes[at]], start[nodes[at] + 1]):
+                other = arcs[np.uint32(arc), 0]
+                known = number[other]
+                fresh = (known == len(roots)) & (other < band_end)
+                number[other], nodes[np.uint32(count)] = count if fresh else known, other
+                count += fresh
+                slot = np.uint32(size)
+                edges[slot], new_tails[slot], new_heads[slot] = arcs[np.uint32(arc), 1], at, known
+                size += known < at
             at += 1
-        if least == 0.0 or most == 0.0:  # its supply is only rounding
-            count, edge_count = first, first_edge
-    return nodes[:count], leader[:count], edges[:edge_count], new_tails[:edge_count], new_heads[:edge_count]
+    return Numbering(nodes[:count], leader[:count], edges[:size], new_tails[:size], new_heads[:size])
 
 
 @kernel
-def oriented_flow(edges: Indices, nodes: Indices, tails: Indices, old_tails: Indices, flow: Floats) -> Floats:
-    """A flow on the edges that `breadth_first` kept, in the old numbers and directions."""
+def oriented_flow(numbering: Numbering, old_tails: Indices, flow: Floats) -> Floats:
+    """A flow on the renumbered edges, in the old numbers and directions."""
+    nodes, _, edges, tails, _ = numbering
     old_flow = np.zeros(len(old_tails))
     for i in range(len(edges)):
         old_flow[edges[i]] = flow[i] if old_tails[edges[i]] == nodes[tails[i]] else 0.0 - flow[i]

@@ -1,8 +1,9 @@
 """Exact reductions of an undirected instance without capacities, each with the way back.
 
-All but `renumber` keep the nodes' numbers, and leave a node that they remove isolated and without supply.
+All but the renumberings keep the nodes' numbers, and leave a node that they remove isolated and without supply.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -18,6 +19,8 @@ Lift = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 # Passes over the graph go on while each removes at least this share of the edges.
 _WORTH_ANOTHER_PASS = 0.1
+_WORTH_BANDS = 400_000  # nodes
+_PATCH = 30_000  # nodes; about what the engine hands to one thread
 
 
 def reduce(instance: Instance) -> tuple[Instance, Lift]:
@@ -39,6 +42,7 @@ def reduce(instance: Instance) -> tuple[Instance, Lift]:
         if joined + apply(drop_needless_edges) + apply(peel_trees) < _WORTH_ANOTHER_PASS:
             break
     apply(renumber)
+    apply(renumber_in_bands)
 
     def lift(flow: Floats, potential: Floats) -> tuple[Floats, Floats]:
         for step in reversed(lifts):
@@ -99,7 +103,7 @@ def peel_trees(instance: Instance) -> tuple[Instance, Lift] | None:
 def join_series(instance: Instance) -> tuple[Instance, Lift] | None:
     """Replace each path whose inner nodes have degree 2 and no supply by one edge. Needs no self loops."""
     tails, heads, costs, node_count = instance.network[:4]
-    if instance.supply.all():
+    if not kernels.has_idle_end(tails, heads, instance.supply):
         return None
     paths = kernels.series_paths(tails, heads, costs, instance.supply)
     if len(paths.costs) == len(costs):
@@ -114,20 +118,44 @@ def join_series(instance: Instance) -> tuple[Instance, Lift] | None:
 def renumber(instance: Instance) -> tuple[Instance, Lift]:
     """Keep the components that have something to move, numbered breadth first. Needs no self loops.
 
-    Every edge then joins two nodes of the same or of neighbouring layers, so any range of numbers has
-    few edges leaving it. Edges are sorted by tail, and each tail is below its head.
+    Every edge then lies within a layer or joins two neighbouring ones, so few edges leave any range of
+    numbers. Edges are sorted by tail.
     """
-    network = instance.network
-    nodes, leader, edges, tails, heads = kernels.breadth_first(network.tails, network.heads, instance.supply)
+    tails, heads, _, node_count = instance.network[:4]
+    numbering = kernels.breadth_first(tails, heads, instance.supply != 0, node_count)
+    supply = instance.supply.take(numbering.nodes)
     # Rounding may have left a surplus that is no longer small beside the supplies that remain.
-    supply = instance.supply[nodes]
-    supply = spread_surplus(leader, supply, *component_totals(leader, supply))
+    surplus, mass = component_totals(numbering.leader, supply)
+    only_rounding = 2 * np.abs(surplus) > mass
+    if only_rounding.any():
+        cleared = instance.supply.copy()
+        cleared[numbering.nodes[only_rounding[numbering.leader]]] = 0.0
+        return renumber(instance._replace(supply=cleared))
+    return _renumbered(instance, numbering, spread_surplus(numbering.leader, supply, surplus, mass))
+
+
+def renumber_in_bands(instance: Instance) -> tuple[Instance, Lift] | None:
+    """After `renumber`, search again along bands of layers, so that a range of numbers is a compact patch.
+
+    In a planar graph, cutting the numbers into p ranges then cuts O(√(pn)) edges in place of O(p√n).
+    """
+    tails, heads, _, node_count = instance.network[:4]
+    if node_count < _WORTH_BANDS:
+        return None
+    bands = 2 ** round(math.log2(node_count / _PATCH) / 2)
+    numbering = kernels.breadth_first(tails, heads, np.ones(node_count, np.bool_), -(-node_count // bands))
+    return _renumbered(instance, numbering, instance.supply.take(numbering.nodes))
+
+
+def _renumbered(instance: Instance, numbering: kernels.Numbering, supply: Floats) -> tuple[Instance, Lift]:
+    old_tails, _, costs, old_count = instance.network[:4]
 
     def lift(flow: Floats, potential: Floats) -> tuple[Floats, Floats]:
-        whole = kernels.oriented_flow(edges, nodes, tails, network.tails, flow)
-        return whole, _scattered(potential, nodes, network.node_count)
+        old_flow = kernels.oriented_flow(numbering, old_tails, flow)
+        return old_flow, _scattered(potential, numbering.nodes, old_count)
 
-    return Instance(Network(tails, heads, network.costs[edges], len(nodes)), supply, instance.offset), lift
+    network = Network(numbering.tails, numbering.heads, costs.take(numbering.edges), len(supply))
+    return Instance(network, supply, instance.offset), lift
 
 
 def _with_edges(network: Network, edges: Indices) -> Network:
