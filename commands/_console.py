@@ -77,6 +77,7 @@ def _as_json(result: Result) -> str:
 
 def _as_text(result: Result, unit: str) -> str:
     gap = f"{100 * result.gap:.3g}%" if math.isfinite(result.gap) else "unbounded"
+    gap = "0% but for rounding" if 0 < result.gap < 1e-11 else gap
     engine = result.method + (f" with {result.preconditioner}" if result.preconditioner else "")
     return (
         f"cost         {_digits(result.cost)}{unit}\n"

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import compress, count, islice, repeat
 from typing import NamedTuple
 
 from transship.geometric.files._numbers import is_number
@@ -33,10 +33,10 @@ class _Fit(NamedTuple):
 
 
 def split_lines(source: Source, lines: list[str]) -> Delimited:
-    numbers = [i for i, line in enumerate(lines, 1) if line and not line.isspace()]
+    numbers = list(compress(count(1), map(str.strip, lines)))
     declared = re.fullmatch(r'"?sep=([^"])"?\W*', lines[numbers[0] - 1]) if numbers else None
     numbers = numbers[1:] if declared else numbers
-    comments = {i for i in numbers if lines[i - 1].lstrip().startswith(_COMMENTS)}
+    comments = set(compress(count(1), map(str.startswith, map(str.lstrip, lines), repeat(_COMMENTS))))
     plain = list(islice((i for i in numbers if i not in comments), _SAMPLE_LINES))
     sample = [lines[i - 1] for i in plain or numbers[:_SAMPLE_LINES]]
     separator = declared[1] if declared else _find_separator(sample)
@@ -50,7 +50,15 @@ def split_lines(source: Source, lines: list[str]) -> Delimited:
         if numbers and (above := [i for i in comments if i < numbers[0]]):
             remark = _cut(lines[max(above) - 1].lstrip("#%/` \t"), separator)
     kept = [lines[i - 1] for i in numbers]
+    if _is_plain("".join(kept), separator):
+        records = zip(numbers, map(str.split, kept, repeat(separator.strip(" ") or None)), strict=True)
+        return Delimited(records, separator, remark)
     return Delimited(_records(source, kept, numbers, separator), separator, remark)
+
+
+def _is_plain(text: str, separator: str) -> bool:
+    """Whether str.split, which is twice as quick as the csv module, cuts it the same way."""
+    return '"' not in text and "#" not in text and (separator != " " or text.isascii())
 
 
 def _records(source: Source, lines: list[str], numbers: list[int], separator: str) -> Iterator[Record]:
@@ -100,9 +108,9 @@ def _is_data(line: str, separator: str, width: int) -> bool:
 def _fit(sample: Sequence[str], separator: str) -> _Fit:
     rows = [_cut(line, separator) for line in sample]
     widths = Counter(map(len, reversed(rows)))  # on a tie, the lower rows are the data
-    width, count = widths.most_common(1)[0] if rows else (0, 0)
+    width, fitting = widths.most_common(1)[0] if rows else (0, 0)
     cells = [cell for row in rows if len(row) == width for cell in row[:_SAMPLE_CELLS] if cell]
-    return _Fit(width, count, sum(map(is_number, cells)) / max(len(cells), 1))
+    return _Fit(width, fitting, sum(map(is_number, cells)) / max(len(cells), 1))
 
 
 def _find_separator(sample: Sequence[str]) -> str:

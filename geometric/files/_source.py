@@ -154,7 +154,7 @@ def _read_all(stream: IO[bytes], name: str) -> bytes:
         pieces.append(piece)
         size += len(piece)
         unbroken = len(piece) > _limits.LINE_LENGTH and b"\n" not in piece and b"\r" not in piece
-        if unbroken and _kind_of(pieces[0]) == "text" and not pieces[0].startswith((b"<", *_COMPRESSIONS)):
+        if unbroken and _kind_of(pieces[0]) == "text" and not pieces[0].startswith(tuple(_COMPRESSIONS)):
             raise _long_line(name)
         _limits.require_at_most(size, _limits.FILE_BYTES, "bytes", name)
         require_memory(2 * size, f"reading {name}")
