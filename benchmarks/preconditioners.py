@@ -26,6 +26,8 @@ from transship._network import Instance, Network
 from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix
 from transship.embeddings._bourgain_preconditioner import Bourgain
 from transship.embeddings._reductions import reduce
+from transship.geometric._quadtree import build_quadtree
+from transship.geometric._quadtree_router import route
 
 Floats = NDArray[np.float64]
 Solve = Callable[..., transship.Result]
@@ -159,14 +161,26 @@ def print_distortion(data: Path) -> None:
             print(f"| {name} | {size:,} | {embedding.shape[1]} | {whole} | {high / low:.1f} | {kappa:.1f} |")
 
 
+def print_router() -> None:
+    """The low-accuracy solver on 500 + 500 uniform points."""
+    print("\n| Dimension | Edges built | Router's cost / OPT |\n|--:|--:|--:|")
+    supply = np.repeat([1.0, -1.0], 500)
+    for dimension in (1, 2, 3, 16, 128):
+        points = np.random.default_rng(0).random((len(supply), dimension))
+        routing = route(build_quadtree(points), dimension, supply)
+        optimum = transship.transport(points, supply, eps=0).cost
+        print(f"| {dimension} | {len(routing.flow):,} | {routing.cost / optimum:.1f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of public data sets")
     parser.add_argument("--limit", type=float, default=12.0, help="seconds for each solve")
-    parser.add_argument("--distortion", action="store_true", help="measure Bourgain's embedding instead")
+    parser.add_argument("--distortion", action="store_true", help="measure the embedding, Q and the router")
     arguments = parser.parse_args()
     if arguments.distortion:
         print_distortion(arguments.data)
+        print_router()
         return
     warnings.simplefilter("ignore", transship.ConvergenceWarning)
     network, points = grid(90, 1), np.random.default_rng(0).random((2, 1_000, 20))

@@ -65,6 +65,23 @@ def cheapest_edges(tails: Indices, heads: Indices, costs: Floats, node_count: in
 
 
 @kernel
+def cost_gap(costs: Floats) -> tuple[float, int]:
+    """The highest power of two that some costs reach and the rest together do not, and the rest's number."""
+    exponents = costs.view(np.int64)
+    total, count = np.zeros(2048), np.zeros(2048, np.int64)
+    for edge in range(len(costs)):
+        total[(exponents[edge] >> 52) & 2047] += costs[edge]
+        count[(exponents[edge] >> 52) & 2047] += 1
+    threshold, cheap_count = 0.0, 0
+    below, count_below = 0.0, 0
+    for exponent in range(2047):
+        if count[exponent] and below < 2.0 ** (exponent - 1023.0):
+            threshold, cheap_count = 2.0 ** (exponent - 1023.0), count_below
+        below, count_below = below + total[exponent], count_below + count[exponent]
+    return threshold, cheap_count
+
+
+@kernel
 def _degrees(tails: Indices, heads: Indices, node_count: int) -> tuple[Indices, Indices]:
     """Each node's degree, and the XOR of its edges: knowing all of them but one gives the last."""
     degree, edges = np.zeros(node_count, np.int32), np.zeros(node_count, np.int32)

@@ -1,6 +1,6 @@
 """Exact reductions of an undirected instance without capacities, each with the way back.
 
-All but the renumberings keep the nodes' numbers, and leave a node that they remove isolated and without supply.
+All but the renumberings keep the nodes' numbers: a node that they remove is left isolated, without supply.
 """
 
 import math
@@ -19,6 +19,9 @@ Lift = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 # Passes over the graph go on while each removes at least this share of the edges.
 _WORTH_ANOTHER_PASS = 0.1
+_PROHIBITIVE_TIERS = 4  # each costs a pass over the graph
+_SUM_ROUNDING = 2.0**-50  # of the magnitudes summed
+_LOPSIDED = 64  # binary orders of magnitude between costs and supplies
 _WORTH_BANDS = 400_000  # nodes
 _PATCH = 30_000  # nodes; about what the engine hands to one thread
 
@@ -37,12 +40,16 @@ def reduce(instance: Instance) -> tuple[Instance, Lift]:
 
     apply(contract_free_edges)
     apply(drop_needless_edges)
+    for _ in range(_PROHIBITIVE_TIERS):
+        if not apply(drop_prohibitive_edges):
+            break
     apply(peel_trees)
     while joined := apply(join_series):
         if joined + apply(drop_needless_edges) + apply(peel_trees) < _WORTH_ANOTHER_PASS:
             break
     apply(renumber)
     apply(renumber_in_bands)
+    apply(even_out_scales)
 
     def lift(flow: Floats, potential: Floats) -> tuple[Floats, Floats]:
         for step in reversed(lifts):
@@ -80,6 +87,30 @@ def drop_needless_edges(instance: Instance) -> tuple[Instance, Lift] | None:
         return _scattered(flow, kept, len(network.costs)), potential
 
     return instance._replace(network=_with_edges(network, kept)), lift
+
+
+def drop_prohibitive_edges(instance: Instance) -> tuple[Instance, Lift] | None:
+    """Drop edges that each cost more than all the rest together, if the rest can meet the supplies.
+
+    Such a cost is how people forbid an edge. Left in, it would set the scale of the potential, and the
+    other edges' costs would vanish in its rounding.
+    """
+    network, supply = instance.network, instance.supply
+    threshold, cheap_count = kernels.cost_gap(network.costs)
+    if cheap_count == 0 or 2 * cheap_count < np.count_nonzero(supply):  # too few to reach every supply
+        return None
+    kept = np.flatnonzero(network.costs < threshold).astype(np.int32)
+    cheap = _with_edges(network, kept)
+    leader = component_leaders(cheap.tails, cheap.heads, cheap.node_count)
+    surplus, mass = component_totals(leader, supply)
+    if (np.abs(surplus) > _SUM_ROUNDING * mass).any():
+        return None
+
+    def lift(flow: Floats, potential: Floats) -> tuple[Floats, Floats]:
+        # With a 0 in each component, no two potentials differ by more than the cheap edges' total.
+        return _scattered(flow, kept, len(network.costs)), potential - potential[leader]
+
+    return instance._replace(network=cheap), lift
 
 
 def peel_trees(instance: Instance) -> tuple[Instance, Lift] | None:
@@ -147,6 +178,24 @@ def renumber_in_bands(instance: Instance) -> tuple[Instance, Lift] | None:
     return _renumbered(instance, numbering, instance.supply.take(numbering.nodes))
 
 
+def even_out_scales(instance: Instance) -> tuple[Instance, Lift] | None:
+    """Trade a power of two between costs and supplies, since the engine's weights are their ratio."""
+    network, supply = instance.network, instance.supply
+    if not network.node_count:
+        return None
+    excess = math.frexp(network.costs.max())[1] - math.frexp(supply.max())[1]
+    if abs(excess) < _LOPSIDED:
+        return None
+    factor = 2.0 ** min(max(excess // 2, -1000), 1000)
+    if network.costs.min() / factor < np.finfo(np.float64).tiny:
+        return None
+
+    def lift(flow: Floats, potential: Floats) -> tuple[Floats, Floats]:
+        return flow / factor, potential * factor
+
+    return Instance(network._replace(costs=network.costs / factor), supply * factor, instance.offset), lift
+
+
 def _renumbered(instance: Instance, numbering: kernels.Numbering, supply: Floats) -> tuple[Instance, Lift]:
     old_tails, _, costs, old_count = instance.network[:4]
 
@@ -159,7 +208,8 @@ def _renumbered(instance: Instance, numbering: kernels.Numbering, supply: Floats
 
 
 def _with_edges(network: Network, edges: Indices) -> Network:
-    return Network(*(array.take(edges) for array in network[:3]), network.node_count)
+    tails, heads, costs, node_count = network[:4]
+    return Network(tails.take(edges), heads.take(edges), costs.take(edges), node_count)
 
 
 def _scattered(values: Floats, places: Indices, size: int) -> Floats:

@@ -92,7 +92,7 @@ def chances_at(lattice: Integers, depth: int) -> Chances:
             axis = crossings[point, rank]
             inside = lattice[point, axis] & (side - 1)
             keys[point, rank], shares[point, rank] = key, (before - inside) / side
-            key, before = key + _salt(np.int64(axis)), inside
+            key, before = key + _salt(axis), inside
         keys[point, dimension], shares[point, dimension] = key, before / side
     return Chances(keys, shares, crossings)
 
@@ -111,7 +111,7 @@ def _parents(cells: Integers, crossings: Indices) -> tuple[Integers, Floats]:
         for rank in range(dimension + 1):
             keys[point, rank, 0], keys[point, rank, 1], reach[point, rank] = lower, upper, np.sqrt(odd_axes)
             if rank < dimension:
-                axis = np.int64(crossings[point, rank])
+                axis = crossings[point, rank]
                 odd = cells[point, axis] & 1
                 lower, upper = lower + _salt(axis) * odd, upper + _salt(axis) * (1 - odd)
                 odd_axes += 1 - 2 * odd

@@ -53,7 +53,7 @@ def quadtree_rows(graph: Weighted, points: Floats, random: np.random.Generator) 
     for depth in range(_DEEPEST):
         chances = chances_at(lattice, depth)
         group = connected_rows(graph, chances.keys, chances.shares)
-        if _NODES_PER_ROW * group.count > graph.node_count and depth > 0:
+        if _NODES_PER_ROW * group.row_count > graph.node_count and depth > 0:
             break
         scale_rows(graph, group)
         yield group

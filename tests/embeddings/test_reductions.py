@@ -74,6 +74,35 @@ def test_few_edges_join_the_ranges_of_the_numbering(side, parts):
     assert np.allclose(graphs.incidence(network) @ lifted - supply, divergence)
 
 
+@pytest.mark.parametrize("options", [{"eps": 0}, {"preconditioner": "bourgain"}], ids=str)
+@pytest.mark.parametrize("crossing", [0.0, 1.0])
+def test_prohibitive_costs_do_not_swamp_the_others(options, crossing):
+    rng = np.random.default_rng(0)
+    half = graphs.network_of(*graphs.delaunay(rng, 300))
+    tails, heads, costs, _ = half[:4]
+    network = graphs.network_of(
+        np.r_[tails, tails + 300, 0, 5, 1],
+        np.r_[heads, heads + 300, 300, 307, 99],
+        np.r_[costs, costs, 1e14, 2e14, 1e30],
+    )
+    first, second = graphs.random_supply(rng, half), graphs.random_supply(rng, half)
+    supply = np.r_[first, second]
+    supply[[0, 300]] += crossing, -crossing
+    result = min_cost_flow(Graph(*network[:3]), supply, **options)
+    graphs.assert_certified(result, network, supply, options.get("eps", 0.01))
+    value = graphs.optimum(half, first) + graphs.optimum(half, second) + 1e14 * crossing
+    assert result.lower_bound * (1 - 1e-9) <= value <= result.cost * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_costs_and_supplies_may_be_in_any_units(scale):
+    rng = np.random.default_rng(0)
+    network = graphs.network_of(*graphs.delaunay(rng, 300))
+    supply = graphs.random_supply(rng, network) / scale
+    network = network._replace(costs=network.costs * scale)
+    graphs.assert_certified(min_cost_flow(Graph(*network[:3]), supply, method="halpern"), network, supply)
+
+
 def test_supplies_that_cancel_in_a_tree_leave_no_rounding_for_the_core():
     graph = Graph([0, 1, 2, 2, 3, 4], [1, 2, 0, 3, 4, 5], [1, 1, 1, 1, 2, 5])
     result = min_cost_flow(graph, [0, 0, 0, 0.1, 0.2, -0.3], eps=0)

@@ -168,6 +168,6 @@ def _sweep_up(level: Level, values: Floats, correction: Floats) -> Floats:
     for edge in range(len(lows)):
         values[highs[edge]] += high_shares[edge] * correction[cluster[lows[edge]]]
     for step in range(len(lows)):
-        edge = np.uint64(len(lows) - 1 - step)
-        values[lows[edge]] += low_shares[edge] * values[highs[edge]]
+        back = np.uint64(len(lows) - 1 - step)
+        values[lows[back]] += low_shares[back] * values[highs[back]]
     return values

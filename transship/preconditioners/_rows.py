@@ -29,7 +29,7 @@ class Rows(NamedTuple):
 
     rows: Unsigned
     values: Floats
-    count: int
+    row_count: int
 
 
 # Given the clusters' graph and the levels that led to it, groups of rows over its nodes, coarsest first.
