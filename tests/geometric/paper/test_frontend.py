@@ -12,19 +12,8 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import transship
+from tests.geometric.clouds import assert_certified
 from tests.geometric.paper.cases import clouds, nested, point_optimum, seeds, whole_supply
-
-
-def check(result, x, y, eps, norm=2):
-    """Re-derive both bounds by brute force, for uniform weights."""
-    distances = cdist(x, y, "chebyshev") if norm == np.inf else cdist(x, y, "minkowski", p=norm)
-    a, b = np.full(len(x), 1 / len(x)), np.full(len(y), 1 / len(y))
-    plan, (u, v) = result.plan.toarray(), result.potentials
-    assert plan.min() >= 0 and np.allclose(plan.sum(axis=1), a) and np.allclose(plan.sum(axis=0), b)
-    assert (plan * distances).sum() == pytest.approx(result.cost, rel=1e-9, abs=0)
-    assert (u[:, None] + v <= distances * (1 + 1e-12)).all()
-    assert a @ u + b @ v == pytest.approx(result.lower_bound, rel=1e-6, abs=0)
-    assert result.method == "paper" and result.converged and result.cost <= (1 + eps) * result.lower_bound
 
 
 @pytest.mark.parametrize(
@@ -43,7 +32,8 @@ def check(result, x, y, eps, norm=2):
 def test_main_theorem(dimension, norm, eps):
     x, y = np.random.default_rng(0).random((2, 50, dimension))
     result = transship.emd(x, y, norm=norm, eps=eps, method="paper")
-    check(result, x, y, eps, norm)
+    assert_certified(result, x, y, norm=norm, eps=eps)
+    assert result.method == "paper"
     assert result.preconditioner == "warped-quadtree"
 
 
@@ -57,7 +47,7 @@ def test_a_spread_of_a_trillion(kind):
         "twins": (few, few + 1e-12 * rng.standard_normal((50, 2))),
         "sequence": (sequence[::2], sequence[1::2]),
     }[kind]
-    check(transship.emd(x, y, eps=0.25, method="paper"), x, y, 0.25)
+    assert_certified(transship.emd(x, y, eps=0.25, method="paper"), x, y, eps=0.25)
 
 
 @settings(max_examples=25)

@@ -1,0 +1,208 @@
+"""emd, match, transport and emd_grid as a caller sees them."""
+
+import dataclasses
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linear_sum_assignment
+from scipy.stats import wasserstein_distance
+
+import transship
+from tests.geometric import clouds
+from tests.geometric.clouds import (
+    KINDS,
+    NORMS,
+    assert_brackets_pot,
+    assert_certified,
+    assert_gives,
+    cells,
+    distances,
+    shares,
+)
+
+LINE = np.linspace(0, 1, 200)
+SLOPE = np.array([0.6, 0.8])
+THIRDS = np.full(3, 1 / 3, np.float32)
+COLUMNS = np.array([[3.0, 0], [1, 1], [0, 3]])
+LATTICE = cells((250, 200))
+seeds = st.integers(0, 2**32)
+methods = st.sampled_from(["auto", "halpern"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "normalize", "value"),
+    [
+        pytest.param((LINE, LINE + 0.5), True, 0.5, id="a moved line"),
+        pytest.param((np.outer(LINE, SLOPE), np.outer(LINE + 0.5, SLOPE)), True, 0.5, id="in the plane"),
+        pytest.param(([0, 3, 6], [3], THIRDS), True, 2, id="float32 weights"),
+        pytest.param((np.array([0, 4]), np.array([1, 2])), True, 1.5, id="integer arrays"),
+        pytest.param((LATTICE, LATTICE + np.array([3, 4])), True, 5, id="a large lattice of ties"),
+        pytest.param(([0, 1, 2], [0, 1, 2], *COLUMNS.T), True, 1.5, id="strided views"),
+        pytest.param(([0, 1, 2], [0, 1, 2], *COLUMNS.T), False, 6, id="strided views, as given"),
+        pytest.param(([[1, 2]], [[1, 2]] * 3), True, 0, id="nothing to move"),
+        pytest.param(([[0, 0, 0]], [[1, 2, 2], [2, 3, 6]]), True, 5, id="sizes differ"),
+        pytest.param((np.uint8([[0, 0]]), np.uint8([[150, 200]])), True, 250, id="bytes do not wrap"),
+        pytest.param(([[0, 0]], [[3e-200, 4e-200]]), True, 5e-200, id="squares would underflow"),
+        pytest.param(([[0, 0], [1, 0]], [[0, 1]], [5e-324, 5e-324]), True, (1 + 2**0.5) / 2, id="denormals"),
+    ],
+)
+def test_known_values(arguments, normalize, value):
+    result = transship.emd(*arguments, normalize=normalize)
+    assert result.converged and result.gap <= (0.01 if value else 0)
+    assert_gives(result, value)
+
+
+def test_float32_weights_balance_to_their_own_rounding():
+    result = transship.emd([0, 3, 6], [3], THIRDS, normalize=False)
+    assert result.converged
+    assert_gives(result, 2, rounding=1e-7)
+
+
+@given(seeds, st.sampled_from(KINDS), st.integers(1, 300), st.integers(1, 300))
+def test_a_line_is_exact(seed, kind, n, m):
+    rng = np.random.default_rng(seed)
+    x, y = (side.ravel() for side in kind(rng, n, m, 1))
+    a, b = clouds.weights(rng, n, "zeros"), clouds.weights(rng, m, "uneven")
+    result = transship.emd(x, y, a, b)
+    assert_certified(result, x, y, shares(a, n), shares(b, m), eps=0)
+    assert result.cost == pytest.approx(wasserstein_distance(x, y, a, b), rel=1e-9)
+
+
+@given(seeds, st.sampled_from(KINDS), st.integers(1, 200), st.sampled_from(NORMS), methods)
+def test_match_is_a_permutation(seed, kind, n, norm, method):
+    x, y = kind(np.random.default_rng(seed), n, n, 1 + seed % 3)
+    result = transship.match(x, y, norm=norm, method=method)
+    costs = distances(x, y, norm)
+    assert sorted(result.permutation) == list(range(n))
+    assert result.cost == pytest.approx(costs[np.arange(n), result.permutation].sum(), rel=1e-11)
+    assert_certified(result, x, y, np.ones(n), np.ones(n), norm=norm)
+    assert_gives(result, costs[linear_sum_assignment(costs)].sum())
+
+
+@given(seeds, st.sampled_from(KINDS), st.integers(1, 250), st.sampled_from(NORMS), methods)
+def test_whole_supplies_give_a_whole_plan(seed, kind, n, norm, method):
+    rng = np.random.default_rng(seed)
+    points, supply = kind(rng, n, 1, 2)[0], rng.integers(-9, 10, n) * 10 ** (seed % 8)
+    supply[0] -= supply.sum()
+    result = transship.transport(points, supply, norm=norm, method=method)
+    sent, received = np.maximum(supply, 0), np.maximum(-supply, 0)
+    assert_certified(result, points, points, sent, received, norm=norm)
+    assert not (result.plan.data % 1).any()
+    assert np.array_equal(result.plan.sum(axis=1) - result.plan.sum(axis=0), supply)
+
+
+def test_supplies_that_balance_only_to_rounding():
+    assert_gives(transship.transport([[0, 0], [2, 0], [7, 0]], [0.1, 0.2, -0.3]), 1.7)
+
+
+@pytest.mark.parametrize(("norm", "value"), [(2, 5), (1, 7), (np.inf, 4)])
+def test_pixels_hold_mass(norm, value):
+    a, b = np.zeros((2, 4, 5))
+    a[0, 0] = b[3, 4] = 1
+    result = transship.emd_grid(a, b, norm=norm)
+    assert result.converged and result.plan[0, 19] == 1
+    assert_gives(result, value)
+
+
+@pytest.mark.parametrize("method", ["auto", "halpern"])
+@pytest.mark.parametrize(
+    ("shape", "spacing", "norm"),
+    [
+        ((18, 25), 1.0, 1),
+        ((25, 18), (0.5, 3), 2),
+        ((20, 20), 1e-3, np.inf),
+        ((7, 8, 6), (1, 2, 0.1), 2),
+        ((7, 7, 7), 1, 1),
+        ((1, 60), 2, 2),
+        ((90,), 2, 2),
+        ((1, 1), 1, 2),
+    ],
+)
+def test_grids(shape, spacing, norm, method):
+    a, b = np.random.default_rng(0).integers(0, 4, (2, *shape)).astype(np.uint8)
+    a.flat[0] = b.flat[-1] = 255
+    result = transship.emd_grid(np.asfortranarray(a), b, spacing=spacing, norm=norm, method=method)
+    points, masses = cells(shape, spacing), (shares(a, a.size), shares(b, b.size))
+    assert_certified(result, points, points, *masses, norm=norm)
+    assert_brackets_pot(result, points, points, *masses, norm)
+
+
+@pytest.mark.parametrize(("norm", "value"), [(1, 7), (2, 5)])
+def test_a_moved_image(norm, value):
+    image = np.pad(np.random.default_rng(0).random((100, 100)), (0, 4))
+    result = transship.emd_grid(image, np.roll(image, (3, 4), axis=(0, 1)), norm=norm)
+    assert result.converged
+    assert_gives(result, value)
+
+
+def test_inputs_are_neither_changed_nor_kept():
+    rng = np.random.default_rng(0)
+    x, y, a, b = *clouds.duplicates(rng, 100, 100, 2), *rng.random((2, 100))
+    given_arrays = x, y, a, b, supply = x, y, a, b, a - a.mean()
+    copies, state = [array.copy() for array in given_arrays], np.random.get_state()[1].copy()  # noqa: NPY002
+    results = [
+        transship.emd(x, y, a, b, method="halpern"),
+        transship.emd_geo(x, y, a, b),
+        transship.match(x, y),
+        transship.transport(x, supply),
+        transship.emd_grid(x, y),
+    ]
+    assert np.array_equal(state, np.random.get_state()[1])  # noqa: NPY002
+    for array, copy in zip(given_arrays, copies, strict=True):
+        assert np.array_equal(array, copy) and array.flags.writeable
+        kept = [value for result in results for value in vars(result).values() if hasattr(value, "flags")]
+        assert not any(np.shares_memory(array, value) for value in kept)
+        array.flags.writeable = False
+    assert transship.emd(x, y, a, b, method="halpern").cost == results[0].cost
+
+
+def test_a_result_is_immutable_and_prints_one_line():
+    result = transship.match([[0, 0], [5, 5]], [[5, 6], [0, 1]])
+    assert "cost=2" in repr(result) and "\n" not in repr(result)
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.cost = 0
+    for array in (result.permutation, result.plan.data, *result.potentials):
+        assert not array.flags.writeable
+
+
+@pytest.mark.parametrize(("size", "method"), [(400, "halpern"), (400, "simplex"), (4_200, "auto")])
+@pytest.mark.parametrize("unequal", [{}, {"mass_penalty": 0.7}, {"partial": True}], ids=str)
+def test_no_time_at_all_still_gives_a_feasible_answer(size, method, unequal):
+    x, y = clouds.shifted(np.random.default_rng(0), size, size - 50, 2)
+    with pytest.warns(transship.ConvergenceWarning, match="stopped") as caught:
+        result = transship.emd(x, y, eps=1e-6, time_limit=0, method=method, normalize=not unequal, **unequal)
+    assert [warning.filename for warning in caught] == [__file__]
+    assert not result.converged and result.gap > 1e-6
+    masses = (np.ones(len(x)), np.ones(len(y))) if unequal else ()
+    penalty = unequal.get("mass_penalty", np.inf) if unequal else None
+    assert_certified(result, x, y, *masses, eps=None, penalty=penalty)
+
+
+def test_a_time_limit_ends_the_solve_at_the_next_check():
+    x, y = clouds.uniform(np.random.default_rng(0), 500, 500, 2)
+    seen = []
+    with pytest.warns(transship.ConvergenceWarning):
+        result = transship.match(
+            x, y, eps=0, time_limit=0.2, progress=lambda bounds: (seen.append(bounds), time.sleep(0.2))
+        )
+    assert len(seen) <= 2 and sorted(result.permutation) == list(range(500))
+
+
+@pytest.mark.parametrize("size", [500, 4_200])
+def test_progress_shows_bounds_that_only_tighten(size, capfd):
+    x, y = clouds.shifted(np.random.default_rng(0), size, size, 2)
+    seen = []
+    result = transship.emd(x, y, eps=1e-3, progress=seen.append)
+    costs, lower_bounds = np.transpose(seen)
+    assert len(seen) > 1 and (np.diff(costs) <= 0).all() and (np.diff(lower_bounds) >= 0).all()
+    assert seen[-1] == pytest.approx((result.cost, result.lower_bound))
+    assert transship.emd(x, y, eps=1e-3).cost == result.cost
+    assert capfd.readouterr() == ("", "")
+
+
+def test_an_error_in_the_progress_function_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        transship.emd(*clouds.uniform(np.random.default_rng(0), 200, 200, 2), progress=lambda _: 1 / 0)

@@ -1,0 +1,85 @@
+"""mass_penalty and partial, against a linear program."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import transship
+from tests.geometric import clouds
+from tests.geometric.clouds import KINDS, NORMS, assert_certified, assert_gives, distances, unbalanced_optimum
+
+
+def keywords(penalty):
+    return {"normalize": False} | ({"partial": True} if penalty == np.inf else {"mass_penalty": penalty})
+
+
+@pytest.mark.parametrize("method", ["auto", "halpern"])
+@settings(max_examples=80)
+@given(
+    seed=st.integers(0, 2**32),
+    kind=st.sampled_from([clouds.uniform, clouds.shifted, clouds.duplicates, clouds.lattice]),
+    sizes=st.tuples(st.integers(1, 25), st.integers(1, 25), st.integers(1, 4)),
+    norm=st.sampled_from(NORMS),
+    penalty=st.sampled_from([np.inf, 0, 0.02, 0.2, 1, 50]),
+    eps=st.sampled_from([0.01, 0]),
+    whole=st.booleans(),
+)
+def test_against_a_linear_program(method, seed, kind, sizes, norm, penalty, eps, whole):
+    rng = np.random.default_rng(seed)
+    x, y = kind(rng, *sizes)
+    a, b = (clouds.weights(rng, size, "zeros") for size in sizes[:2])
+    if whole:
+        a, b = np.ceil(3 * a), np.ceil(3 * b)
+    result = transship.emd(x, y, a, b, norm=norm, eps=eps, method=method, **keywords(penalty))
+    assert_certified(result, x, y, a, b, norm=norm, eps=eps, penalty=penalty)
+    assert_gives(result, unbalanced_optimum(distances(x, y, norm), a, b, penalty), rounding=1e-7)
+    assert not (whole and (result.plan.data % 1).any())
+
+
+@pytest.mark.parametrize("method", ["auto", "halpern"])
+@pytest.mark.parametrize("penalty", [0.03, 1e4, np.inf])
+@pytest.mark.parametrize("kind", KINDS)
+def test_problems_that_need_a_spanner(kind, penalty, method):
+    rng = np.random.default_rng(0)
+    n, m = (300, 220) if KINDS.index(kind) % 2 else (220, 300)
+    x, y, a, b = *kind(rng, n, m, 2), rng.random(n), rng.random(m)
+    result = transship.emd(x, y, a, b, method=method, **keywords(penalty))
+    assert_certified(result, x, y, a, b, penalty=penalty)
+
+
+@pytest.mark.parametrize(("penalty", "n", "m"), [(1.0, 4_200, 4_200), (np.inf, 3_500, 5_000)])
+def test_problems_that_start_from_a_coarse_cloud(penalty, n, m):
+    x, y = clouds.shifted(np.random.default_rng(0), n, m, 2)
+    result = transship.emd(x, y, method="halpern", **keywords(penalty))
+    assert_certified(result, x, y, np.ones(n), np.ones(m), penalty=penalty)
+
+
+@pytest.mark.parametrize(("penalty", "value"), [(1, 3), (2.5, 7.5), (10, 15), (np.inf, 5)])
+def test_a_unit_moves_only_if_that_beats_two_penalties(penalty, value):
+    assert_gives(transship.emd([[0, 0]], [[3, 4]], [2], [1], eps=0, **keywords(penalty)), value)
+
+
+def test_partial_is_free_when_one_side_fits_inside_the_other():
+    x = np.random.default_rng(0).random((200, 2))
+    result = transship.emd(x, x[:120], **keywords(np.inf))
+    assert_certified(result, x, x[:120], np.ones(200), np.ones(120), penalty=np.inf)
+    assert result.cost == 0
+
+
+@pytest.mark.parametrize("penalty", [0.8, np.inf])
+def test_grids(penalty):
+    a, b = np.random.default_rng(0).integers(0, 5, (2, 8, 9)) * np.array([1.0, 1.25])[:, None, None]
+    points = clouds.cells(a.shape, 0.7)
+    result = transship.emd_grid(a, b, spacing=0.7, **keywords(penalty))
+    assert_certified(result, points, points, a, b, penalty=penalty)
+    assert_gives(result, unbalanced_optimum(distances(points, points), a.ravel(), b.ravel(), penalty))
+
+
+@pytest.mark.parametrize("penalty", [900, np.inf])
+def test_the_globe(penalty):
+    x, y = np.split(np.random.default_rng(0).uniform((-90, -180), (90, 180), (100, 2)), [60])
+    a, b = np.ones(60), np.ones(40)
+    result = transship.emd_geo(x, y, **keywords(penalty))
+    assert_certified(result, x, y, a, b, norm=clouds.GLOBE, penalty=penalty)
+    assert_gives(result, unbalanced_optimum(distances(x, y, clouds.GLOBE), a, b, penalty))
