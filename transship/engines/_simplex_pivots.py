@@ -51,7 +51,8 @@ def shortlist(
     """Fill `rows` with the edges outside the tree whose slack is under `reach`, and count them.
 
     `names` gets their numbers. With `mix`, edges are dealt in short runs from all over the network,
-    so that every block of rows is a fair sample.
+    so that every block of rows is a fair sample. That suits a cold start. Near the optimum it would
+    favour the longest cycles, most of which vanish unpivoted as the short ones are put right.
     """
     tails, heads, costs, capacities, flow, two_way = edges
     potential = tree.potential
@@ -75,21 +76,15 @@ def shortlist(
 
 
 @inline
-def _most_violated(rows: Records, potential: Floats, first: int, stop: int, local: bool) -> tuple[int, float]:
-    """The best row in a block, or -1, and its violation.
-
-    With `local`, violations are divided by how far apart the ends are in preorder. Near the optimum the
-    largest violations have the longest cycles, and most of them vanish as the short cycles are put right.
-    """
-    best, most, top = -1, 0.0, 0.0
+def _most_violated(rows: Records, potential: Floats, first: int, stop: int) -> tuple[int, float]:
+    """The best row in a block, or -1, and its violation."""
+    best, most = -1, 0.0
     for i in range(_unsigned(first), _unsigned(stop)):
         row = rows[i]
         high, low = potential[_unsigned(row.tail)], potential[_unsigned(row.head)]
         violation = max(high - low - row.forward, low - high - row.backward)
-        if violation > top and violation > ROUNDING * (abs(high) + abs(low)):
-            score = violation / (1 + abs(row.tail - row.head)) if local else violation
-            if score > top:
-                best, most, top = wide(i), violation, score
+        if violation > most and violation > ROUNDING * (abs(high) + abs(low)):
+            best, most = wide(i), violation
     return best, most
 
 
@@ -204,9 +199,9 @@ def _shift(
 
 @kernel
 def pivot(
-    tree: Tree, edges: Edges, rows: Records, names: Indices, tie: float, budget: int, local: bool
+    tree: Tree, edges: Edges, rows: Records, names: Indices, tie: float, budget: int, block: int
 ) -> tuple[int, int, int]:
-    """Pivot on the best row of each block until none is violated or about `budget` steps are spent.
+    """Pivot on the best of each `block` rows until none is violated or about `budget` steps are spent.
 
     The leaving edge takes over the row of the entering one. Returns the number of pivots, the steps spent,
     and `BOUNDED` or else the row that closes a negative cycle of unlimited capacity.
@@ -214,11 +209,10 @@ def pivot(
     nodes, after, before, potential = tree
     tails, _, costs, capacities, flow, two_way = edges
     stem = np.empty(len(nodes), np.int32)
-    block = max(10, int(np.sqrt(len(rows)) * (0.5 if local else 1.0)))
     pivots = spent = idle = cursor = 0
     while idle < len(rows) and (spent < budget or pivots == 0):
         stop = min(cursor + block, len(rows))
-        best, violation = _most_violated(rows, potential, cursor, stop, local)
+        best, violation = _most_violated(rows, potential, cursor, stop)
         spent, idle = spent + stop - cursor, idle + stop - cursor
         cursor = stop if stop < len(rows) else 0
         if best < 0:
