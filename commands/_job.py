@@ -9,11 +9,19 @@ from typing import NamedTuple, TypeVar
 import typer
 
 from transship._errors import ConvergenceWarning
+from transship._memory import require_memory
 from transship._result import Result
 from transship._run import Options, Run
 from transship.commands._console import INTERRUPTED, LIMIT_HIT, in_flags, print_result, say
 
 _Answer = TypeVar("_Answer", bound=Result)
+_LIBRARY_BYTES = 380e6  # the address space of numba, LLVM and SciPy
+
+
+def require_room_to_load() -> None:
+    """Under a tight `ulimit -v`, SciPy's BLAS hangs on import where it should fail."""
+    if "scipy.linalg" not in sys.modules:
+        require_memory(_LIBRARY_BYTES, "loading the solver", "close other programs")
 
 
 class Settings(NamedTuple):
@@ -75,6 +83,7 @@ class Job:
 
     def solve(self, call: Callable[[Options], _Answer], readings: Sequence[str], unit: str = "") -> _Answer:
         """Run the solve and print its result. `readings` say how each file was read."""
+        require_room_to_load()
         from transship.commands._watch import watched
 
         # Someone watching can stop a misread file early. A script's log gets just one line on an error.

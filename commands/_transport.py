@@ -8,7 +8,7 @@ import numpy as np
 import transship
 from transship._errors import InputError
 from transship._run import Options
-from transship.commands._job import Job
+from transship.commands._job import Job, require_room_to_load
 from transship.geometric.files._grid import GridFile
 from transship.geometric.files._inputs import read_inputs
 from transship.geometric.files._points import PointFile
@@ -75,6 +75,7 @@ def run_match(job: Job, paths: Sequence[str], geometry: Geometry) -> None:
 
 def run_demo(job: Job, geometry: Geometry) -> None:
     job.check([])
+    require_room_to_load()
     a, b = map(_photograph, ("china.jpg", "flower.jpg"))
     readings = [a.description, b.description]
     _deliver(

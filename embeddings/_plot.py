@@ -74,7 +74,7 @@ def _draw_network(axes: "Axes", segments: Floats) -> None:
     """One line with breaks, which draws far faster than a collection."""
     if len(segments) > _MOST_EDGES:
         segments = segments[np.random.default_rng(0).choice(len(segments), _MOST_EDGES, replace=False)]
-    width = float(np.clip(25 / np.sqrt(len(segments) + 1), 0.25, 1.0))
+    width = float(np.clip(15 / np.sqrt(len(segments) + 1), 0.25, 1.0))
     for start in range(0, len(segments), 5000):  # the renderer limits the size of one path
         part = segments[start : start + 5000]
         broken = np.concatenate([part, np.full((len(part), 1, 2), np.nan)], axis=1).reshape(-1, 2)
@@ -100,8 +100,8 @@ def _draw_flow(axes: "Axes", segments: Floats, flow: Floats) -> None:
         rasterized=len(shown) > 2000,
     )
     axes.add_collection(lines)
-    count = f"{len(used):,}" if len(shown) == len(used) else f"the top {len(shown):,} of {len(used):,}"
-    label = f"flow on {count} edge{'s' * (len(used) > 1)}, at most {abs(flow[shown[-1]]):.4g}"
+    count = f"{len(used):,}" if len(shown) == len(used) else f"{len(shown):,} of {len(used):,}"
+    label = f"flow on {count} edge{'s' * (len(used) > 1)}\nat most {abs(flow[shown[-1]]):.4g}"
     axes.plot([], [], color=INK, linewidth=2, label=label)
     for edge in shown if len(shown) <= _LABELLED else ():
         start, end = segments[edge] if flow[edge] > 0 else segments[edge, ::-1]
@@ -119,7 +119,7 @@ def _draw_nodes(axes: "Axes", result: FlowResult, places: Floats) -> None:
     axes.scatter(places[shown, 0], places[shown, 1], s=areas, c=colours, linewidths=0, zorder=3)
     for sign, colour, noun in ((1, SOURCE, "source"), (-1, TARGET, "sink")):
         count = int((sign * supply > 0).sum())
-        cut = ", the largest shown" if len(shown) < len(active) else ""
+        cut = "\nthe largest shown" if len(shown) < len(active) else ""
         axes.plot([], [], "o", color=colour, label=f"{count:,} {noun}{'s' * (count != 1)}{cut}")
     if len(places) <= _LABELLED:
         axes.scatter(

@@ -51,7 +51,10 @@ def draw_plan(axes: "Axes", result: TransportResult) -> None:
     for cloud, colour, word in zip(clouds, (SOURCE, TARGET), ("from", "to"), strict=True):
         axes.plot([], [], "o", color=colour, label=f"{word} {len(cloud):,} point{'s' * (len(cloud) > 1)}")
 
-    moves = _sample(plan.data, _MOST_MOVES, rng)
+    # Moves are drawn by their share of the cost, or mass that stays in place would crowd out the rest.
+    moves = _sample(plan.data, 20 * _MOST_MOVES, rng)
+    lengths = np.abs(result._x[plan.row[moves]] - result._y[plan.col[moves]]).sum(axis=1)
+    moves = moves[_sample(lengths * (plan.data[moves] if len(moves) == plan.nnz else 1), _MOST_MOVES, rng)]
     share = plan.data[moves] / plan.data[moves].max(initial=1e-300) if len(moves) == plan.nnz else 0.5
     few = len(moves) <= 100
     widths = (0.4 + 1.6 * share) if few else (0.3 + 0.4 * share)

@@ -2,7 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass, replace
-from itertools import repeat
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,7 +125,7 @@ def whole_labels(cells: NDArray[Any]) -> Integers | None:
 
 def text_labels(cells: NDArray[Any]) -> list[str]:
     """The labels as text, with accents stored in one way."""
-    return list(map(unicodedata.normalize, repeat("NFC"), map(str, cells.tolist())))
+    return list(map(partial(unicodedata.normalize, "NFC"), map(str, cells.tolist())))
 
 
 def index_labels(cells: NDArray[Any]) -> tuple[Labels, Integers]:

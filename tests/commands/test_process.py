@@ -104,13 +104,18 @@ def test_ctrl_c_while_reading(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
-def test_a_memory_cap_is_met_with_a_figure(save):
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [("p min 150000000 0", "needs about 7.2 GB of memory"), ("p min 2 0", "loading the solver needs about")],
+)
+def test_a_memory_cap_is_met_with_a_figure(save, graph, message):
     done = subprocess.run(
-        [COMMAND, "flow", save("p min 150000000 0\n")],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9)),
+        [COMMAND, "flow", save(graph)],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 * 10**8, 4 * 10**8)),
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         capture_output=True,
         text=True,
+        timeout=PATIENCE,
     )
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert "needs about 7.2 GB of memory" in done.stderr
+    assert message in done.stderr
