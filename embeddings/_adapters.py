@@ -192,7 +192,6 @@ def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
 
 def _places(ranked: Labels, order: Indices, ids: Labels) -> Indices:
     """`order` at each id's position in the ascending array `ranked`, or -1."""
-    found: Indices
     low, high = int(ranked[0]), int(ranked[-1])
     if high - low < 8 * len(ranked):  # a table is many times faster than a search
         table = np.full(high - low + 1, -1, np.int32)
@@ -203,7 +202,7 @@ def _places(ranked: Labels, order: Indices, ids: Labels) -> Indices:
         at = np.searchsorted(ranked, ids).clip(max=len(ranked) - 1)
         found = order[at]
         found[ranked[at] != ids] = -1
-    return found
+    return np.asarray(found, np.int32)
 
 
 def _rounding(dtype: np.dtype[Any], amounts: Floats) -> float:
