@@ -61,7 +61,7 @@ def emd(
     run = Run(**options)
     x, y = checked_pair(x, y)
     penalty = checked_penalty(mass_penalty, partial, normalize)
-    masses = _masses(
+    masses = stated_masses(
         checked_weights("a", a, "x", len(x)), checked_weights("b", b, "y", len(y)), normalize, penalty
     )
     return _solve(PointProblem(x, y, masses, checked_norm(norm), penalty=penalty), run)
@@ -122,10 +122,10 @@ def emd_grid(
     if not shape or not first.values.size:
         raise InputError(f"a and b have shape {shape}, with no cells: pass two images or volumes")
     penalty = checked_penalty(mass_penalty, partial, normalize)
-    masses = _masses(checked_mass("a", first), checked_mass("b", second), normalize, penalty)
-    _require_room(2 * first.values.size, len(shape))
+    masses = stated_masses(checked_mass("a", first), checked_mass("b", second), normalize, penalty)
+    require_room(2 * first.values.size, len(shape))
     cells = np.ascontiguousarray(
-        np.indices(shape).reshape(len(shape), -1).T * _checked_spacing(spacing, len(shape))
+        np.indices(shape).reshape(len(shape), -1).T * checked_spacing(spacing, len(shape))
     )
     return _solve(
         PointProblem(cells, cells, masses, checked_norm(norm), penalty=penalty, grid_shape=shape), run
@@ -148,15 +148,15 @@ def emd_geo(
     Each row of x and y is (latitude, longitude) in degrees. The other arguments are those of `emd`.
     """
     run = Run(**options)
-    x, y = _unit_vectors("x", x), _unit_vectors("y", y)
+    x, y = unit_vectors("x", x), unit_vectors("y", y)
     penalty = checked_penalty(mass_penalty, partial, normalize)
-    masses = _masses(
+    masses = stated_masses(
         checked_weights("a", a, "x", len(x)), checked_weights("b", b, "y", len(y)), normalize, penalty
     )
     return _solve(PointProblem(x, y, masses, SPHERE, EARTH_RADIUS_KM, penalty), run)
 
 
-def _masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None) -> Masses:
+def stated_masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None) -> Masses:
     sent, received = a.values.ravel(), b.values.ravel()
     if normalize:
         return normalized_masses(sent, received)
@@ -169,7 +169,7 @@ def _masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None) -> M
     return balanced_masses(sent, received, max(a.precision, b.precision), complaint)
 
 
-def _checked_spacing(spacing: ArrayLike, axes: int) -> Floats:
+def checked_spacing(spacing: ArrayLike, axes: int) -> Floats:
     sides = checked_numbers("spacing", spacing).values
     if sides.shape not in ((), (1,), (axes,)) or not sides.min() > 0:
         raise InputError(
@@ -178,7 +178,7 @@ def _checked_spacing(spacing: ArrayLike, axes: int) -> Floats:
     return sides
 
 
-def _unit_vectors(name: str, given: ArrayLike) -> Floats:
+def unit_vectors(name: str, given: ArrayLike) -> Floats:
     degrees = checked_points(name, given)
     if degrees.shape[1] != 2:
         raise InputError(
@@ -200,7 +200,7 @@ def _unit_vectors(name: str, given: ArrayLike) -> Floats:
     return np.column_stack((ring * np.cos(longitude), ring * np.sin(longitude), np.sin(np.radians(latitude))))
 
 
-def _require_room(count: int, dimension: int) -> None:
+def require_room(count: int, dimension: int) -> None:
     if count > _MOST_POINTS:
         raise InputError(
             f"there are {count:,} points, and the limit is {_MOST_POINTS:,}: pass a sample, or bin them"
@@ -211,5 +211,5 @@ def _require_room(count: int, dimension: int) -> None:
 def _solve(problem: PointProblem, run: Run) -> TransportResult:
     if run.method == "paper" and (problem.penalty is not None or problem.norm == SPHERE):
         raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
-    _require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
+    require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
     return cast(TransportResult, drive("points-paper" if run.method == "paper" else "points", problem, run))

@@ -17,6 +17,7 @@ from transship.geometric._shortcut import shortcut
 from transship.geometric._sites import Cloud
 
 _ULP = 2.0**-52
+_SLACK_SHARE = 0.05  # of eps
 
 
 class Plan(NamedTuple):
@@ -105,6 +106,10 @@ class Bracket:
         return plan.where(
             distances(points, plan.sources, points, plan.sinks, self.cloud.norm) < sum(self.leaving)
         )
+
+    def slack(self, eps: float) -> float:
+        """What a c-transform may give up on each unit of mass, in order to prune more."""
+        return _SLACK_SHARE * eps * self.cost / self.mass if self.cost < math.inf else 0.0
 
     def offer_potential(self, potential: Floats, slack: float, count: int = 1) -> tuple[Found, Found]:
         """Make duals for all pairs from any values at the sinks, by two c-transforms.

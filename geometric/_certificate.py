@@ -17,9 +17,6 @@ from transship.geometric._results import MatchResult, TransportResult
 from transship.geometric._search import search
 from transship.geometric._sites import Sites, share_out
 
-# The share of `eps` that each of the two c-transforms may give up to prune more.
-SLACK_SHARE = 0.03
-
 
 class Certificate:
     """Takes forests and potentials on `sites.cloud`, and gives the certified result of `problem`."""
@@ -36,8 +33,7 @@ class Certificate:
 
     def offer_potential(self, potential: Floats) -> None:
         """Any values at the cloud's points. The nearer to an optimal potential, the better the bound."""
-        cost = self.bracket.cost if self.bracket.cost < math.inf else 0.0
-        self.bracket.offer_potential(potential, SLACK_SHARE * self._run.eps * cost / self.bracket.mass)
+        self.bracket.offer_potential(potential, self.bracket.slack(self._run.eps))
 
     def bounds(self) -> Bounds | None:
         """The bounds in the problem's own units, or None before the first plan."""

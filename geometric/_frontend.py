@@ -34,7 +34,7 @@ class PointFrontEnd:
             return None
         if self._refinement is None:
             self._refinement = Refinement(self._certificate.bracket, self._run.eps, self._run)
-        return self._refinement.pose()
+        return None if self._refinement.finished else self._refinement.pose()
 
     def lift(self, solution: Solution) -> None:
         assert self._refinement is not None

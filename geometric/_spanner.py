@@ -9,17 +9,16 @@ import numpy as np
 from transship._arrays import Flags, Floats, Indices
 from transship._jit import kernel
 from transship._partition import grouped
-from transship._workers import Workers
 from transship.geometric._bracket import Bracket, Side, side_of
 from transship.geometric._search import search
-from transship.geometric._sites import Cloud
 
-_NEAR = 10
-_FAR = 8
+LOW_DIMENSION = 4  # up to here, cells are compact and paths through neighbours are nearly straight
+
+_NEAR = 10  # neighbours of each point
+_FAR = 8  # neighbours within each coarser sample
 _THINNING = 8
-_ACROSS = 8
-_FEW_PAIRS = 2500
-LOW_DIMENSION = 4
+_ACROSS = 8  # neighbours on the other side, in high dimension
+_FEW_PAIRS = 2500  # up to here, every source is joined to every sink
 
 
 class Pairs(NamedTuple):
@@ -53,27 +52,27 @@ def first_edges(bracket: Bracket) -> Pairs:
 
     In high dimension a path of two hops is far longer than one, so only sources and sinks are joined.
     """
-    cloud, sources, sinks, workers = bracket.cloud, bracket.sources, bracket.sinks, bracket.workers
+    cloud, sources, sinks = bracket.cloud, bracket.sources, bracket.sinks
     if len(sources.ids) * len(sinks.ids) <= max(_FEW_PAIRS, _NEAR * len(cloud.points)):
         return Pairs(sources.ids.repeat(len(sinks.ids)), np.tile(sinks.ids, len(sources.ids)))
     if cloud.points.shape[1] > LOW_DIMENSION:
-        return joined(
-            [_neighbours(cloud, *sides, _ACROSS, workers) for sides in ((sources, sinks), (sinks, sources))]
-        )
+        sides = (sources, sinks), (sinks, sources)
+        return joined([pairs_from(one.ids, nearest(bracket, one, other, _ACROSS)) for one, other in sides])
     groups, ids, count = [], np.arange(len(cloud.points), dtype=np.int32), _NEAR
     while len(ids) > 1:
         net = side_of(cloud, ids)
-        groups.append(_neighbours(cloud, net, net, count + 1, workers))
+        groups.append(pairs_from(ids, nearest(bracket, net, net, count + 1)))
         ids, count = ids[_THINNING // 2 :: _THINNING].copy(), _FAR
     return joined(groups)
 
 
-def _neighbours(cloud: Cloud, queries: Side, targets: Side, count: int, workers: Workers) -> Pairs:
-    norm = (
-        2.0 if cloud.norm not in (1.0, np.inf) else cloud.norm
-    )  # other powers are slow, and rank much alike
-    found = search(queries.cells.points, targets.cells, None, norm, workers, count=count, certain=count)
-    return pairs_from(queries.ids, targets.ids[found.partners])
+def nearest(bracket: Bracket, queries: Side, targets: Side, count: int) -> Indices:
+    """Up to `count` nearest targets for each query, as points of the cloud."""
+    norm = bracket.cloud.norm if bracket.cloud.norm in (1.0, np.inf) else 2.0  # the rest rank much alike
+    found = search(
+        queries.cells.points, targets.cells, None, norm, bracket.workers, count=count, certain=count
+    )
+    return targets.ids.take(found.partners)
 
 
 def distinct(pairs: Pairs, flow: Floats, node_count: int) -> tuple[Pairs, Floats]:

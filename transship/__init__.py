@@ -15,6 +15,7 @@ if not (_Path(__file__).parent / "geometric").is_dir():
 _HOMES = {
     "Bounds": "_bounds",
     "ConvergenceWarning": "_errors",
+    "EMDTransformer": "geometric.many._transformer",
     "FlowResult": "embeddings._results",
     "Graph": "_graph",
     "GraphFile": "embeddings.files._graph",
@@ -22,6 +23,8 @@ _HOMES = {
     "InfeasibleError": "_errors",
     "InputError": "_errors",
     "MatchResult": "geometric._results",
+    "NearestResult": "geometric.many._results",
+    "PairwiseResult": "geometric.many._results",
     "PointFile": "geometric.files._points",
     "Result": "_result",
     "TransportResult": "geometric._results",
@@ -31,6 +34,8 @@ _HOMES = {
     "emd_grid": "geometric._api",
     "match": "geometric._api",
     "min_cost_flow": "embeddings._api",
+    "nearest": "geometric.many._api",
+    "pairwise": "geometric.many._api",
     "read_graph": "embeddings.files._graph",
     "read_grid": "geometric.files._grid",
     "read_points": "geometric.files._points",
@@ -64,6 +69,11 @@ if _TYPE_CHECKING:
     from transship.geometric.files._grid import read_grid as read_grid
     from transship.geometric.files._points import PointFile as PointFile
     from transship.geometric.files._points import read_points as read_points
+    from transship.geometric.many._api import nearest as nearest
+    from transship.geometric.many._api import pairwise as pairwise
+    from transship.geometric.many._results import NearestResult as NearestResult
+    from transship.geometric.many._results import PairwiseResult as PairwiseResult
+    from transship.geometric.many._transformer import EMDTransformer as EMDTransformer
 else:
 
     def __getattr__(name: str) -> object:

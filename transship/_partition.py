@@ -9,7 +9,7 @@ from transship._jit import kernel
 from transship._network import Network
 
 _SMALLEST_TO_SPLIT = 6_000  # nodes; below this, handing over a task costs more than it saves
-_PART_SIZE = 50_000  # nodes; about what stays in a core's own cache
+_PART_SIZE = 25_000  # nodes; about what stays in a core's own cache
 
 
 class Partition(NamedTuple):

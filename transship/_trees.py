@@ -40,6 +40,8 @@ def kruskal(tails: Indices, heads: Indices, order: Indices, node_count: int) -> 
             leader[max(a, b)] = min(a, b)
             chosen[count] = edge
             count += 1
+            if count == node_count - 1:
+                break
     return chosen[:count]
 
 

@@ -17,9 +17,13 @@ from transship._run import Run
 # Up to these numbers of nodes the simplex alone is fastest, whatever eps is.
 _ANY = 4_000
 _WITH_LIMITS = 10_000  # one-way arcs or capacities
-_IN_ROUNDS = 12_000  # each round restarts in a few pivots from the last one's optimum
+_IN_ROUNDS = 2_500  # a round that is not the last may be left rough, which only the tuned engine can do
 _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
 _NARROW = 100_000  # see `_is_wide`
+
+# Where every round brings new edges, the simplex takes over later, and only for a smaller eps.
+_HANDOVER_IN_ROUNDS = 1e-3
+_TIGHT_IN_ROUNDS = 1e-6
 
 
 def solve_round(request: Round, run: Run) -> Solution:
@@ -43,7 +47,8 @@ def solve_round(request: Round, run: Run) -> Solution:
 
     may_pivot = run.method == "auto" or run.eps <= EXACT_GAP
     handover = _handover_gap(network.node_count)
-    tight = may_pivot and request.eps < handover / 3
+    tight = may_pivot and request.eps < (_TIGHT_IN_ROUNDS if request.epochs else handover / 3)
+    handover = _HANDOVER_IN_ROUNDS if request.epochs else handover
     if tight and start is not None and start.gap <= handover:
         return _simplex(request, run)
     from transship.engines import _halpern

@@ -23,17 +23,14 @@ from transship.engines._halpern_step import Iterate, run_epoch, shrinking_step
 from transship.engines._lanczos import electrical_flow, safe_step_size
 
 _AUTO = ("cholesky", "bourgain")  # each takes over when the one before it stalls
-_STEPS = 20
-_FLOW_FLOOR = 0.5
-_SLACK_FLOOR = 0.15
-_PATIENCE = 15  # epochs in which the gap must fall by a tenth
-_GAIN = 0.3  # what an epoch is assumed to multiply the gap by, when it is not measured
+_STEPS = 20  # in an epoch
+_PATIENCE = 15  # epochs in which the bounds must close by a tenth
+_GAIN = 0.3  # what an epoch is taken to multiply the gap by, until that is measured
 _BEST_GAIN = 0.08  # what it multiplies the gap by at best
-_PROJECT = 2
-_ANCHOR = 0
-_MEMORY = 0.5
-_OMEGA = 1.0
-_LANCZOS = 7
+_CORRECTIONS = 2  # steps of conjugate gradients on the residual, before a tree takes the rest
+_FIRST_FLOW = 1.5  # the flow that the first weights expect, over the mean electrical flow
+_FLOW_FLOOR = 0.7
+_SLACK_FLOOR = 0.15
 
 
 def solve(request: Round, run: Run) -> Solution:
@@ -69,6 +66,7 @@ def _run_epochs(state: "_State", epochs: int, run: Run) -> Solution:
 def _run_to_gap(state: "_State", request: Round, run: Run) -> Solution:
     best, mark, idle = None, math.inf, 0
     while True:
+        # Bounds cost a third of an epoch, so every other one is skipped while the goal is out of reach.
         measure = state.estimated or state.gap * _BEST_GAIN <= request.eps
         state.advance()
         idle += 1
@@ -112,7 +110,7 @@ class _State:
         self._weights = costs.mean() / costs
         self._metric = self._preconditioner.prepare(self._weights)
         currents = electrical_flow(self.network, self._weights, self._metric, instance.supply, 3)
-        self._weights = _OMEGA * flow_cost(costs, currents) / costs.sum() / costs
+        self._weights = _FIRST_FLOW * flow_cost(costs, currents) / costs.sum() / costs
 
     def switch_preconditioner(self) -> bool:
         """Go on to the next preconditioner, if there is one."""
@@ -126,13 +124,9 @@ class _State:
     def advance(self) -> None:
         """Re-weight, rebuild the metric, and run one epoch."""
         if self._epochs:
-            self._weights = (
-                np.sqrt(self._weights) * np.sqrt(self._wanted_weights())
-                if _MEMORY == 0.5
-                else self._weights**_MEMORY * self._wanted_weights() ** (1 - _MEMORY)
-            )
+            self._weights = np.sqrt(self._weights) * np.sqrt(self._wanted_weights())
             self._metric = self._preconditioner.prepare(self._weights)
-        step_size = safe_step_size(self.network, self._weights, self._metric, _LANCZOS)
+        step_size = safe_step_size(self.network, self._weights, self._metric)
         step = shrinking_step(self.network, self._weights)
         self.iterate, steps = run_epoch(
             self.instance, self._partition, self._metric, step_size, step, self.iterate, _STEPS, self._run
@@ -145,7 +139,7 @@ class _State:
         sign = 1.0 if self._epochs % 2 else -1.0
         tasks = (
             lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
-            lambda: self.feasible_flow(_PROJECT),
+            lambda: self.feasible_flow(_CORRECTIONS),
         )
         potential, flow = self._run.workers.map(lambda task: task(), tasks)
         return solution_of(self.instance, flow, potential)

@@ -12,11 +12,16 @@ from transship._network import Network
 
 _SHARE_STEP = 2.0**-24  # shares are multiples of this, so that in float32 they still sum to exactly 1
 _LEAST_SHARE = 0.005  # a smaller share goes to the heaviest neighbour, which halves the factor
-_PUT_OFF = 0.08
-_TIMES = 2
-_EXACT = 0.01
-_TAIL = 4
 _ENTRIES_PER_CALL = 8_000_000
+
+# Two kinds of care cut the sampling error, and cost fill-in. A sparse graph can afford them at any degree.
+_SPARSE = 3.5  # edges a node
+_LOW_DEGREE = 8
+_TRIANGLE_SHARE = 0.01  # the three heaviest neighbours are joined exactly if each has this share
+_WAITING_SHARE = 0.08  # a node waits, twice at most, while its other neighbours have this share together
+_WAITS = 2
+
+_FRONT, _BACK, _RANDOM, _STRIDE, _LAST_WAITING_RANK, _TRIANGLE_DEGREE = range(6)  # slots of the cursor
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float64)
 
 
@@ -59,27 +64,30 @@ class _Star(NamedTuple):
 
 
 def eliminate(remaining: Remaining, network: Network, edges: Indices, nodes: Indices, seed: int) -> Entries:
-    """Add the network's `edges` to the graph, and then eliminate `nodes`, which are in the order of rank."""
+    """Add the network's `edges` to the graph, and then eliminate `nodes`, whose ranks are consecutive."""
     _enlist(remaining, network.tails, network.heads, edges)
-    queue = np.resize(nodes, (1 + _TIMES) * len(nodes))
-    cursor = np.array([0, len(nodes), seed, remaining.rank[nodes[0]] if len(nodes) else 0])
+    sparse = len(network.tails) < _SPARSE * network.node_count
+    waits = _WAITS if sparse and len(nodes) else 0
+    queue = np.resize(nodes, (1 + waits) * len(nodes))
+    last_waiting_rank = int(remaining.rank[nodes[0]]) + waits * len(nodes) - 1 if waits else -1
+    triangle_degree = network.node_count if sparse else _LOW_DEGREE
+    cursor = np.array([0, len(nodes), seed, len(nodes), last_waiting_rank, triangle_degree], np.int64)
     room = min(2 * len(edges) + 12 * len(nodes), _ENTRIES_PER_CALL) + 16
     pieces = []
     while True:
         entries = Entries(np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room, np.float32))
         widest = min(room, network.node_count) + WIDTH
-        star = _Star(*(np.empty(widest, kind) for kind in (np.int32, np.int32, float, np.int32, float)))
-        used = _eliminate(
-            remaining, queue, len(nodes), cursor, star, entries, _LEAST_SHARE, _PUT_OFF, _EXACT, _TAIL
-        )
-        pieces.append(Entries(*(column[:used] for column in entries)))
-        if cursor[0] == cursor[1]:
+        (neighbour, slot, order), (weight, running) = np.empty((3, widest), np.int32), np.empty((2, widest))
+        used = _eliminate(remaining, queue, cursor, _Star(neighbour, slot, weight, order, running), entries)
+        pieces.append(Entries(entries.node[:used], entries.neighbour[:used], entries.share[:used]))
+        if cursor[_FRONT] == cursor[_BACK]:
             return pieces[0] if len(pieces) == 1 else Entries(*map(np.concatenate, zip(*pieces, strict=True)))
-        room = max(room, min(2 * room, network.node_count))
+        room = max(room, min(2 * room, network.node_count))  # a hub may need more than all the room there was
 
 
 @helper
-def _push(remaining: Remaining, slot: int, a: int, b: int) -> None:
+def _push(remaining: Remaining, slot: int, a: int, b: int, weight: float) -> None:
+    remaining.weight[np.uint32(slot)] = weight
     early = a if remaining.rank[np.uint32(a)] < remaining.rank[np.uint32(b)] else b
     remaining.other[np.uint32(slot)] = a ^ b ^ early
     remaining.after[np.uint32(slot)] = remaining.first[np.uint32(early)]
@@ -89,91 +97,81 @@ def _push(remaining: Remaining, slot: int, a: int, b: int) -> None:
 @kernel
 def _enlist(remaining: Remaining, tails: Indices, heads: Indices, edges: Indices) -> None:
     for edge in edges:
-        _push(remaining, edge, tails[np.uint32(edge)], heads[np.uint32(edge)])
+        _push(
+            remaining, edge, tails[np.uint32(edge)], heads[np.uint32(edge)], remaining.weight[np.uint32(edge)]
+        )
 
 
 @kernel
-def _eliminate(
-    remaining: Remaining,
-    queue: Indices,
-    stride: int,
-    cursor: Integers,
-    star: _Star,
-    entries: Entries,
-    least: float,
-    put_off: float,
-    exact: float,
-    tail: int,
-) -> int:
-    """Work through the queue until it ends or `entries` is full. Returns the entries used.
-
-    `cursor` holds the queue's front and back and the random state. `stride` is its first length.
-    """
-    neighbour, slots, weight, order, running = star
-    used, back, state = 0, cursor[1], np.uint64(cursor[2])
-    front, base = cursor[0], cursor[3]
-    while front < back:
-        node = queue[front]
+def _eliminate(remaining: Remaining, queue: Indices, cursor: Integers, star: _Star, entries: Entries) -> int:
+    """Work through the queue until it ends or `entries` is full. Returns the entries used."""
+    used = 0
+    while cursor[_FRONT] < cursor[_BACK]:
+        node = queue[cursor[_FRONT]]
         degree = _gather(remaining, node, star, len(entries.node) - used)
         if degree < 0:
             break
-        front += 1
+        cursor[_FRONT] += 1
         if degree == 0:
             remaining.inverse_pivot[node] = 0.0  # the last node of its component, which grounds it
             continue
-        _order_by_weight(weight, degree, order)
+        _order_by_weight(star.weight, degree, star.order)
         total = 0.0
         for i in range(degree):
-            total += weight[np.uint32(order[i])]
-            running[i] = total
-
-        if (
-            degree >= tail
-            and running[degree - tail] > put_off * total
-            and back < len(queue)
-            and remaining.rank[node] - base < len(queue) - stride
-        ):
-            remaining.rank[node] += stride
+            total += star.weight[np.uint32(star.order[i])]
+            star.running[i] = total
+        may_wait = remaining.rank[node] <= cursor[_LAST_WAITING_RANK]
+        if may_wait and degree > 3 and star.running[degree - 4] > _WAITING_SHARE * total:
+            remaining.rank[node] += cursor[_STRIDE]
             remaining.first[node] = -1
             for i in range(degree):
-                remaining.weight[np.uint32(slots[i])] = weight[i]
-                _push(remaining, slots[i], node, neighbour[i])
-            queue[back] = node
-            back += 1
-            continue
-
-        inverse = remaining.inverse_pivot[node] = 1.0 / total
-        left = 1.0
-        for i in range(degree - 1):
-            light = np.uint32(order[i])
-            share = np.floor(weight[light] * inverse / _SHARE_STEP) * _SHARE_STEP
-            entries.node[used], entries.neighbour[used], entries.share[used] = node, neighbour[light], share
-            used += share >= least
-            left -= share * (share >= least)
-            if i == degree - 3 and share > exact:  # there is one slot to spare, so this triangle is exact
-                for slot, heavy in ((slots[light], order[i + 1]), (slots[order[i + 2]], order[i + 2])):
-                    remaining.weight[slot] = weight[light] * (weight[heavy] * inverse)
-                    _push(remaining, slot, neighbour[light], neighbour[heavy])
-                continue
-            # Join it to one heavier neighbour, drawn by weight.
-            state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-            rest = total - running[i]
-            target = running[i] + rest * (np.int64(state >> np.uint64(11)) * 2.0**-53)
-            low, span = i + 1, degree - 1 - i
-            while span > 1:
-                half = span >> 1
-                low += half * (running[np.uint32(low + half - 1)] < target)
-                span -= half
-            remaining.weight[np.uint32(slots[light])] = weight[light] * (rest * inverse)
-            _push(remaining, slots[light], neighbour[light], neighbour[np.uint32(order[low])])
-        entries.node[used], entries.neighbour[used], entries.share[used] = (
-            node,
-            neighbour[order[degree - 1]],
-            left,
-        )
-        used += 1
-    cursor[0], cursor[1], cursor[2] = front, back, np.int64(state >> np.uint64(1))
+                _push(remaining, star.slot[i], node, star.neighbour[i], star.weight[i])
+            queue[cursor[_BACK]] = node
+            cursor[_BACK] += 1
+        else:
+            remaining.inverse_pivot[node] = 1.0 / total
+            used = _record(entries, used, node, star, degree)
+            _join_neighbours(remaining, star, degree, cursor)
     return used
+
+
+@helper
+def _record(entries: Entries, used: int, node: int, star: _Star, degree: int) -> int:
+    """Write a node's column of the factor after the `used` entries. Returns the new count."""
+    scale, left = 1.0 / (star.running[degree - 1] * _SHARE_STEP), 1.0
+    for i in range(degree):
+        which, at = np.uint32(star.order[i]), np.uint64(used)
+        share = np.floor(star.weight[which] * scale) * _SHARE_STEP if i < degree - 1 else left
+        entries.node[at], entries.neighbour[at], entries.share[at] = node, star.neighbour[which], share
+        kept = share >= _LEAST_SHARE
+        used += kept
+        left -= share * kept
+    return used
+
+
+@helper
+def _join_neighbours(remaining: Remaining, star: _Star, degree: int, cursor: Integers) -> None:
+    """Join each neighbour to one heavier neighbour, drawn by weight, in place of the whole clique."""
+    neighbour, slot, weight, order, running = star
+    total, state = running[degree - 1], np.uint64(cursor[_RANDOM])
+    inverse = 1.0 / total
+    for i in range(degree - 1):
+        light = np.uint32(order[i])
+        share = weight[light] * inverse
+        if i == degree - 3 and share > _TRIANGLE_SHARE and degree <= cursor[_TRIANGLE_DEGREE]:
+            for spare, heavy in ((order[i], order[i + 1]), (order[i + 2], order[i + 2])):
+                _push(remaining, slot[spare], neighbour[light], neighbour[heavy], share * weight[heavy])
+            continue
+        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        rest = total - running[i]
+        target = running[i] + rest * (np.int64(state >> np.uint64(11)) * 2.0**-53)
+        low, span = i + 1, degree - 1 - i
+        while span > 1:
+            half = span >> 1
+            low += half * (running[np.uint32(low + half - 1)] < target)
+            span -= half
+        _push(remaining, slot[light], neighbour[light], neighbour[np.uint32(order[low])], share * rest)
+    cursor[_RANDOM] = np.int64(state)
 
 
 @helper

@@ -1,0 +1,135 @@
+"""Which pairs of points are the edges of each round."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from transship._arrays import Floats, Indices
+from transship._network import Network
+from transship.geometric._bracket import BALANCED, Bracket, Plan
+from transship.geometric._hub import Hub
+from transship.geometric._metric import distances
+from transship.geometric._spanner import (
+    Pairs,
+    distinct,
+    first_edges,
+    joined,
+    nearest,
+    pairs_from,
+    spatial_path,
+)
+
+_SHORTEST = 1e-100  # distinct points can be nearer than their squares can show
+_TIGHT_SPANNER = 0.75  # the share of its length by which the potential falls along an edge that is kept
+_TIGHT_PARTNER = 0.95
+_SIBLINGS = 6
+
+# How many edges a point are kept of the swaps, and of those that earlier rounds generated.
+_SWAPS = 3.0
+_OLD = 1.0
+_OLD_EXACT = 3.0
+
+
+class Findings(NamedTuple):
+    """What one round leaves for the next: its plan, its potential and each point's best partners under it.
+
+    `exact` says that they are optimal on the round's graph.
+    """
+
+    plan: Plan
+    potential: Floats
+    partners: Pairs
+    exact: bool
+
+
+class EdgePool:
+    """Builds each round's graph. Its size stays linear, because slack edges leave as others come."""
+
+    def __init__(self, bracket: Bracket) -> None:
+        self._bracket = bracket
+        self.hub = None if bracket.leaving == BALANCED else Hub(bracket)
+        self._path = spatial_path(len(bracket.cloud.points))
+        self._always = [self._path, self.hub.edges] if self.hub else [self._path]
+        self._spanner = self._generated = spatial_path(0)
+        # A vertex of the problem moves whole multiples of the supplies' divisor, so an edge that costs more
+        # than a whole plan for that much is never used. Capping its cost keeps the potentials small, and so
+        # precise, when clusters that balance by themselves lie far apart.
+        self._longest = np.inf
+        if not self.hub:
+            supply = bracket.supply
+            path_cost = float((self._lengths(self._path) * np.abs(supply.cumsum()[:-1])).sum())
+            self._divisor = int(np.gcd.reduce(supply))
+            self._longest = 2 * path_cost / self._divisor
+
+    def first_graph(self) -> Network:
+        """The spanner."""
+        self._spanner, _ = self._distinct([first_edges(self._bracket), *self._always], np.empty(0))
+        return self._network(self._spanner)
+
+    def next_graph(self, findings: Findings) -> tuple[Network, Floats]:
+        """The plan's pairs and the nearly tight ones of every kind, with the plan as a flow on them."""
+        plan, potential, partners, exact = findings
+        if not self.hub:
+            self._longest = min(self._longest, 2 * self._bracket.cost / self._divisor)
+        groups = [
+            Pairs(plan.sources, plan.sinks),
+            self._tight(partners, potential, _TIGHT_PARTNER),
+            self._tightest(self._swaps(plan), potential, _SWAPS),
+            self._tightest(self._generated, potential, _OLD_EXACT if exact else _OLD),
+        ]
+        self._generated, flow = self._distinct(groups, plan.amounts.astype(np.float64))
+        spanner = self._tight(self._spanner, potential, _TIGHT_SPANNER)
+        pairs, flow = self._distinct([self._generated, spanner, *self._always], flow)
+        return self._network(pairs), flow
+
+    def _swaps(self, plan: Plan) -> Pairs:
+        """Each pair of the plan with one end moved to a near point of its own side.
+
+        Where mass moves far, all points crowd on a few partners under a noisy potential. These pairs are
+        spread evenly instead, and tie each point's potential to its neighbours'.
+        """
+        sources, sinks, _ = self._bracket.matched(plan)
+        moved = self._siblings.take(sources, axis=0), self._siblings.take(sinks, axis=0)
+        return joined([pairs_from(sinks, moved[0]), pairs_from(sources, moved[1])])
+
+    @cached_property
+    def _siblings(self) -> Indices:
+        bracket = self._bracket
+        siblings = np.empty((len(bracket.cloud.points), _SIBLINGS), np.int32)
+        for side in (bracket.sources, bracket.sinks):
+            found = nearest(bracket, side, side, _SIBLINGS + 1)
+            siblings[side.ids] = found.take(np.arange(1, _SIBLINGS + 1), axis=1, mode="clip")
+        return siblings
+
+    def _tight(self, pairs: Pairs, potential: Floats, share: float) -> Pairs:
+        return pairs.where(_drops(pairs, potential) > share * self._lengths(pairs))
+
+    def _tightest(self, pairs: Pairs, potential: Floats, per_point: float) -> Pairs:
+        budget = int(per_point * len(potential))
+        if len(pairs.tails) <= budget:
+            return pairs
+        slack = self._lengths(pairs) - _drops(pairs, potential)
+        limit = np.partition(slack, budget)[budget]
+        tied = slack == limit  # on a lattice, more may tie than there is room for
+        return pairs.where((slack < limit) | (tied & (tied.cumsum() <= budget - (slack < limit).sum())))
+
+    def _distinct(self, groups: list[Pairs], flow: Floats) -> tuple[Pairs, Floats]:
+        return distinct(joined(groups), flow, len(self._bracket.supply))
+
+    def _network(self, pairs: Pairs) -> Network:
+        costs = np.maximum(np.minimum(self._lengths(pairs), self._longest), _SHORTEST)
+        return Network(pairs.tails, pairs.heads, costs, len(self._bracket.supply))
+
+    def _lengths(self, pairs: Pairs) -> Floats:
+        points, norm = self._bracket.cloud.points, self._bracket.cloud.norm
+        if not self.hub:
+            return distances(points, pairs.tails, points, pairs.heads, norm)
+        between = np.maximum(*pairs) < self.hub.node
+        lengths, (tails, heads) = np.full(len(between), self.hub.cost), pairs.where(between)
+        lengths[between] = distances(points, tails, points, heads, norm)
+        return lengths
+
+
+def _drops(pairs: Pairs, potential: Floats) -> Floats:
+    return np.abs(potential.take(pairs.tails) - potential.take(pairs.heads))
