@@ -142,9 +142,9 @@ class Bracket:
         return dot(self._masses, duals) - self.rounding(duals) * self._demand
 
     def rounding(self, duals: Floats) -> float:
-        """How far rounding can take a pair past its distance. A tight pair is at most twice `largest` apart."""
+        """How far rounding can take a pair past its distance, which for a tight pair is 2·largest at most."""
         largest = float(np.abs(duals).max(initial=0.0))
-        return (8 + self.cloud.points.shape[1] / 4) * _ULP * largest
+        return float((8 + self.cloud.points.shape[1] / 4) * _ULP * largest)
 
     def search(self, queries: Side, targets: Side, values: Floats, slack: float, count: int) -> Found:
         """`search` from one side into the other."""

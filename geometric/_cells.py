@@ -28,7 +28,7 @@ class Cells(NamedTuple):
 
 
 class Floors(NamedTuple):
-    """`values` at the points, and per cell their `least` and a plane `level + slope·(y − centre)` under them."""
+    """`values` at the points. Under them in each cell: `least`, and `level + slope·(y − centre)`."""
 
     values: Floats
     least: Floats

@@ -79,7 +79,7 @@ def checked_per_point(name: str, given: ArrayLike, owner: str, count: int) -> Nu
     numbers = checked_numbers(name, given)
     if numbers.values.shape != (count,):
         raise InputError(
-            f"{name} has shape {numbers.values.shape} but {owner} has {count} points: pass one number for each"
+            f"{name} has shape {numbers.values.shape} but {owner} has {count} points: pass one for each"
         )
     return numbers
 
@@ -112,6 +112,9 @@ def checked_norm(norm: float) -> float:
 
 def checked_penalty(mass_penalty: float | None, partial: bool, normalize: bool) -> float | None:
     """The `penalty` of a `PointProblem`."""
+    for name, flag in (("normalize", normalize), ("partial", partial)):
+        if not isinstance(flag, bool | np.bool_):
+            raise InputError(f"{name} is {flag!r}: pass True or False")
     if mass_penalty is None and not partial:
         return None
     if mass_penalty is not None and partial:

@@ -48,13 +48,13 @@ class Coarse:
     def fine_plan(self) -> Plan:
         """Pair off neighbours within each cell, and send the rest as the coarse plan does."""
         supply = self._fine.supply
-        local, left = _pair_within(self._fine.cloud.supply, self._starts)
+        local, left = pair_within(self._fine.cloud.supply, self._starts)
         left = np.append(left, np.abs(supply[len(left) :]))  # a hub is a cell of its own
         members = np.arange(len(supply), dtype=np.int32)
         next_member = np.append(self._starts[self._kept], len(supply) - 1).astype(np.int64)
         sources, sinks, amounts = share_out(*self.bracket.plan, members, next_member, left)
         sinks, sources, amounts = share_out(sinks, sources, amounts, members, next_member, left)
-        return Plan(*map(np.concatenate, zip(local, (sources, sinks, amounts), strict=True)))
+        return Plan(np.append(local[0], sources), np.append(local[1], sinks), np.append(local[2], amounts))
 
     def fine_potential(self, slack: float) -> Floats:
         """The coarse duals, extended to every point as a 1-Lipschitz function."""
@@ -83,7 +83,7 @@ def _urgency(seam: Floats, mass_through: Floats) -> Floats:
 
 
 @kernel
-def _pair_within(supply: Integers, starts: Indices) -> tuple[Plan, Integers]:
+def pair_within(supply: Integers, starts: Indices) -> tuple[Plan, Integers]:
     """Match each point with the latest unmatched ones of its cell. Returns that plan, and the masses left."""
     count = len(supply)
     sources, sinks, amounts = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int64)

@@ -8,6 +8,7 @@ from transship._result import Summary
 from transship._run import Run
 from transship.geometric._bracket import BALANCED, Bracket
 from transship.geometric._certificate import Certificate
+from transship.geometric._coarse import pair_within
 from transship.geometric._problem import PointProblem
 from transship.geometric._refinement import Refinement
 from transship.geometric._results import TransportResult
@@ -23,7 +24,7 @@ class PointFrontEnd:
         self._certificate = Certificate(problem, merge_sites(problem, run.workers), run)
         self._refinement: Refinement | None = None
         bracket = self._certificate.bracket
-        self._solved = self.bounds() is not None
+        self._solved = self._certificate.bounds() is not None
         if not self._solved and problem.x.shape[1] == 1 and bracket.leaving == BALANCED:
             _solve_line(bracket)
             run.record("sort")
@@ -41,6 +42,9 @@ class PointFrontEnd:
         self._refinement.lift(solution)
 
     def bounds(self) -> Bounds | None:
+        if self._certificate.bounds() is None and self._run.overdue():
+            _solve_hastily(self._certificate.bracket)
+            self._run.record("greedy")
         return self._certificate.bounds()
 
     def result(self, summary: Summary) -> TransportResult:
@@ -52,4 +56,9 @@ def _solve_line(bracket: Bracket) -> None:
     points, supply = bracket.cloud.points[:, 0], bracket.cloud.supply
     bracket.offer_plan(bracket.plan_on_forest(*spatial_path(len(points)), len(points)))
     falls = np.sign(supply.cumsum()[:-1]) * np.diff(points)
-    bracket.offer_duals(np.concatenate(([0.0], -falls.cumsum())))
+    bracket.offer_duals(np.concatenate(([0.0], -falls.cumsum(dtype=np.longdouble).astype(np.float64))))
+
+
+def _solve_hastily(bracket: Bracket) -> None:
+    """Some feasible plan, for when time ran out before the first round ended. Its only duals are zeros."""
+    bracket.offer_plan(pair_within(bracket.supply, np.zeros(1, np.int32))[0])

@@ -67,6 +67,6 @@ def _lowest_terms(weights: Floats) -> Integers:
 
 
 def _with_total(masses: Integers, total: int) -> Integers:
-    scaled = _rounded(masses * (total / int(masses.sum())), 0)
+    scaled = _rounded(masses.astype(np.float64) * (total / int(masses.sum())), 0)
     scaled[scaled.argmax()] += total - int(scaled.sum())
     return scaled

@@ -27,12 +27,12 @@ _PATIENCE = 10  # rounds without progress
 
 
 class Refinement:
-    """Tightens a bracket to `eps`, round by round. A big cloud starts from a refinement of its coarse copy."""
+    """Tightens a bracket to `eps`, round by round. A big cloud starts from its coarse copy."""
 
     def __init__(self, bracket: Bracket, eps: float, run: Run) -> None:
         self._bracket, self._eps, self._run = bracket, eps, run
         self._unit = math.ldexp(1.0, -math.frexp(bracket.mass)[1])  # a power of two keeps supplies exact
-        self._supply = bracket.supply * self._unit
+        self._supply = bracket.supply.astype(np.float64) * self._unit
         self._edges = EdgePool(bracket)
         self._findings: Findings | None = None
         self._epochs, self._idle, self._width = _EPOCHS, 0, math.inf
@@ -55,7 +55,7 @@ class Refinement:
         findings, hub = self._findings, self._edges.hub
         if findings is None:
             network, epochs = self._edges.first_graph(), 1
-            start = hub and Start(np.zeros(len(network.tails)), hub.first_potential(), 1.0)
+            start = Start(np.zeros(len(network.tails)), hub.first_potential(), 1.0) if hub else None
         else:
             (network, flow), epochs = self._edges.next_graph(findings), self._epochs
             gap = 0.0 if findings.exact else min(self._bracket.bounds.gap, 0.1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship._arrays import Floats, Indices
-from transship._jit import helper, kernel
+from transship._jit import helper, kernel, wide
 from transship._lanes import (
     WIDTH,
     Lanes,
@@ -80,7 +80,13 @@ def search(
     )
 
     def run(span: slice) -> None:
-        _search(queries[span], cells, floors, rule, Found(*(array[span] for array in found)))
+        _search(
+            queries[span],
+            cells,
+            floors,
+            rule,
+            Found(found.floor[span], found.partners[span], found.totals[span]),
+        )
 
     workers.map(run, spans(len(queries), max(longest, WIDTH)))
     return found
@@ -105,7 +111,7 @@ def _search(queries: Floats, cells: Cells, floors: Floors, rule: _Rule, found: F
         while depth:
             depth -= 1
             cell, bound = stack[depth], load(bounds, depth)
-            child = np.int64(cells.child[cell])
+            child = wide(cells.child[cell])
             if not count_less(bound, load(totals, rule.rank) - rule.slack):
                 pruned = minimum(pruned, bound)
             elif child == 0:

@@ -57,8 +57,9 @@ def lower_envelope(adjacency: Adjacency, values: Floats) -> Floats:
     """
     envelope = np.array(values, dtype=np.float64)
     count = len(envelope)
-    if 0 < (span := float(np.ptp(envelope)) if count and np.isfinite(envelope).all() else 0.0) < np.inf:
-        # A nearly feasible potential is nearly in Dijkstra's order already, and one sweep leaves little to do.
+    span = float(np.ptp(envelope)) if count and np.isfinite(envelope).all() else 0.0
+    if span > 0:
+        # A nearly feasible potential is nearly in Dijkstra's order, and one sweep leaves little to do.
         ranks = ((envelope - envelope.min()) / span * (count - 1)).astype(np.int32)
         _sweep(adjacency, envelope, grouped(ranks, count)[0])
     heap = _Heap(np.empty(count), np.empty(count, np.int32), np.full(count, -1, np.int32))

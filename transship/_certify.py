@@ -1,7 +1,5 @@
 """From any flow and potential on a plain network to a feasible pair, and so to both bounds."""
 
-import numpy as np
-
 from transship._adjacency import Adjacency, lower_envelope
 from transship._arrays import Floats
 from transship._bounds import Bounds

@@ -15,6 +15,8 @@ from transship._workers import Workers, usable_cores
 
 METHODS = ("auto", "halpern", "simplex", "paper")
 
+_GRACE = 0.5  # seconds
+
 Progress = Callable[[Bounds], object]
 
 # Setting this event ends the context's solves as a time limit would. The CLI sets it on Ctrl-C.
@@ -82,6 +84,7 @@ class Run:
         self.history: list[tuple[float, Bounds]] = []  # seconds since the start, and the bounds then
         self._began = time.monotonic()
         self._deadline = math.inf if time_limit is None else self._began + time_limit
+        self._noticed = math.inf
         self._stop = stop_request.get()
         self._methods: dict[str, None] = {}
         self._preconditioners: dict[str, None] = {}
@@ -89,6 +92,12 @@ class Run:
     def expired(self) -> bool:
         """Whether to stop now and return the best answer so far."""
         return time.monotonic() >= self._deadline or (self._stop is not None and self._stop.is_set())
+
+    def overdue(self) -> bool:
+        """Whether even the grace in which to finish the current round is over."""
+        if self._noticed == math.inf and self.expired():
+            self._noticed = min(time.monotonic(), self._deadline)
+        return time.monotonic() >= self._noticed + _GRACE
 
     def record(self, method: str, iterations: int = 0, preconditioner: str | None = None) -> None:
         """Note work done, for the result to say what really ran."""

@@ -27,18 +27,29 @@ def spans(size: int, longest: int) -> list[slice]:
     return [slice(size * i // pieces, size * (i + 1) // pieces) for i in range(pieces)]
 
 
+class Abandoned(Exception):
+    """Raised by `Workers.map` in place of the next task, once `overdue` says so."""
+
+
 class Workers:
     """Runs tasks on the calling thread and up to `threads - 1` others."""
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
+        self.overdue: Callable[[], bool] | None = None
         self._pool: ThreadPoolExecutor | None = None
 
     def map(self, function: Callable[[_Task], _Value], tasks: Sequence[_Task]) -> list[_Value]:
         """`[function(task) for task in tasks]`, in parallel. Calls may nest."""
+
+        def run(task: _Task) -> _Value:
+            if self.overdue is not None and self.overdue():
+                raise Abandoned
+            return function(task)
+
         helpers = min(self.threads, len(tasks)) - 1
         if helpers <= 0:
-            return [function(task) for task in tasks]
+            return [run(task) for task in tasks]
         if self._pool is None:
             self._pool = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="transship")
         values: dict[int, _Value] = {}
@@ -49,7 +60,7 @@ class Workers:
             nonlocal failed
             try:
                 while not failed and (i := next(tickets)) < len(tasks):
-                    values[i] = function(tasks[i])
+                    values[i] = run(tasks[i])
             except BaseException:
                 failed = True
                 raise

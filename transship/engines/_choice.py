@@ -63,6 +63,15 @@ def solve_round(request: Round, run: Run) -> Solution:
     return exact if exact.bounds.within(0.0) else best_of(near, exact)
 
 
+def preconditioners_for(request: Round, run: Run) -> list[str]:
+    """The preconditioners to try. Each takes over when the one before it stalls."""
+    if run.preconditioner != "auto":
+        return [run.preconditioner]
+    if request.final and not _is_wide(request.instance.network):
+        return ["bourgain", "cholesky"]
+    return ["cholesky", "bourgain"]
+
+
 def _simplex(request: Round, run: Run) -> Solution:
     from transship.engines._simplex import solve
 
@@ -82,7 +91,7 @@ def _suits_the_simplex(request: Round) -> bool:
 
 def _handover_gap(node_count: int) -> float:
     """The gap from which the simplex finishes faster. Its pivots grow dearer with the size of the tree."""
-    return min(max(1000 / node_count, 3e-4), 0.03)
+    return min(max(1000 / node_count, 3e-4), 0.025)
 
 
 def _is_wide(network: Network) -> bool:

@@ -3,6 +3,7 @@ paper's multiplicative weights, and the paper's bound on the running time does n
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -13,16 +14,16 @@ from transship._arrays import Floats, Indices
 from transship._bounds import Bounds
 from transship._certify import best_of, solution_of
 from transship._jit import kernel
-from transship._network import Instance, Network, Round, Solution, Start
+from transship._network import Network, Round, Solution
 from transship._partition import Partition, partition_of
-from transship._protocols import Preconditioner
+from transship._protocols import Metric, Preconditioner
 from transship._run import Run
 from transship._sums import flow_cost
 from transship._trees import completed_flow, heaviest_forest, residual_of
+from transship.engines._choice import preconditioners_for
 from transship.engines._halpern_step import Iterate, run_epoch, shrinking_step
 from transship.engines._lanczos import electrical_flow, safe_step_size
 
-_AUTO = ("cholesky", "bourgain")  # each takes over when the one before it stalls
 _STEPS = 20  # in an epoch
 _PATIENCE = 15  # epochs in which the bounds must close by a tenth
 _GAIN = 0.3  # what an epoch is taken to multiply the gap by, until that is measured
@@ -41,12 +42,9 @@ def solve(request: Round, run: Run) -> Solution:
         return solution_of(instance, np.zeros(len(tails)), np.zeros(node_count))
     partition = partition_of(instance.network)
     order = partition.order
-    instance = instance._replace(
-        network=Network(tails.take(order), heads.take(order), costs.take(order), node_count)
-    )
-    state = _State(
-        instance, partition, start and start._replace(flow=start.flow.take(order)), request.reach, run
-    )
+    network = Network(tails.take(order), heads.take(order), costs.take(order), node_count)
+    start = start._replace(flow=start.flow.take(order)) if start else None
+    state = _State(request._replace(instance=instance._replace(network=network), start=start), partition, run)
     best = _run_epochs(state, request.epochs, run) if request.epochs else _run_to_gap(state, request, run)
     flow = np.empty_like(best.flow)
     flow[order] = best.flow
@@ -88,29 +86,30 @@ def _run_to_gap(state: "_State", request: Round, run: Run) -> Solution:
 
 
 class _State:
-    """The iterate, the edge weights and their metric, and how far from optimal the iterate is thought to be."""
+    """The iterate, the edge weights and their metric, and the gap that the iterate is thought to have."""
 
-    def __init__(
-        self, instance: Instance, partition: Partition, start: Start | None, reach: float, run: Run
-    ) -> None:
-        self.instance, self.network, self._partition, self._run = instance, instance.network, partition, run
-        self._names = list(_AUTO) if run.preconditioner == "auto" else [run.preconditioner]
+    _weights: Floats
+    _metric: Metric
+    _scale: float  # the weights over those that the metric was prepared for
+
+    def __init__(self, request: Round, partition: Partition, run: Run) -> None:
+        self.instance, self.network, start = request.instance, request.instance.network, request.start
+        self._partition, self._run = partition, run
+        self._names = preconditioners_for(request, run)
         self.switch_preconditioner()
         self.estimated, self._epochs = False, 0
-        self._lengths = np.minimum(self.network.costs, reach)
+        self._lengths = lengths = np.minimum(self.network.costs, request.reach)
         if start is not None and start.flow.any():
             self.iterate, self.gap = Iterate(start.flow, start.potential), min(max(start.gap, 1e-12), 1.0)
-            self._weights = self._wanted_weights()
-            self._metric = self._preconditioner.prepare(self._weights)
+            self._prepare(self._wanted_weights())
             return
-        costs = self._lengths
         potential = np.zeros(self.network.node_count) if start is None else start.potential
-        self.iterate, self.gap = Iterate(np.zeros(len(costs)), potential), 1.0
-        # Weights are flow over cost. A metric serves any multiple of its weights, so it can find the multiple.
-        self._weights = costs.mean() / costs
-        self._metric = self._preconditioner.prepare(self._weights)
-        currents = electrical_flow(self.network, self._weights, self._metric, instance.supply, 3)
-        self._weights = _FIRST_FLOW * flow_cost(costs, currents) / costs.sum() / costs
+        self.iterate, self.gap = Iterate(np.zeros(len(lengths)), potential), 1.0
+        # Weights are flow over cost. The electrical flow tells how much flow, and one metric serves both.
+        self._prepare(1 / lengths)
+        currents = electrical_flow(self.network, self._weights, self._metric, self.instance.supply, 3)
+        self._scale = _FIRST_FLOW * flow_cost(lengths, currents) / float(lengths.sum()) or 1.0
+        self._weights = self._scale / lengths
 
     def switch_preconditioner(self) -> bool:
         """Go on to the next preconditioner, if there is one."""
@@ -124,9 +123,12 @@ class _State:
     def advance(self) -> None:
         """Re-weight, rebuild the metric, and run one epoch."""
         if self._epochs:
-            self._weights = np.sqrt(self._weights) * np.sqrt(self._wanted_weights())
-            self._metric = self._preconditioner.prepare(self._weights)
-        step_size = safe_step_size(self.network, self._weights, self._metric)
+            self._prepare(np.sqrt(self._weights) * np.sqrt(self._wanted_weights()))
+        # A preconditioner that has a proven bound on its spectrum spares the estimate.
+        if largest := getattr(self._preconditioner, "largest_eigenvalue", None):
+            step_size = 1 / (1.02 * largest * self._scale)
+        else:
+            step_size = safe_step_size(self.network, self._weights, self._metric)
         step = shrinking_step(self.network, self._weights)
         self.iterate, steps = run_epoch(
             self.instance, self._partition, self._metric, step_size, step, self.iterate, _STEPS, self._run
@@ -137,10 +139,10 @@ class _State:
     def certify(self) -> Solution:
         """Both bounds. The two Lipschitz envelopes are about equally good, so they take turns."""
         sign = 1.0 if self._epochs % 2 else -1.0
-        tasks = (
+        tasks: list[Callable[[], Floats]] = [
             lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
             lambda: self.feasible_flow(_CORRECTIONS),
-        )
+        ]
         potential, flow = self._run.workers.map(lambda task: task(), tasks)
         return solution_of(self.instance, flow, potential)
 
@@ -156,12 +158,14 @@ class _State:
     def _adjacency(self) -> Adjacency:
         return adjacency_of(self.network)
 
+    def _prepare(self, weights: Floats) -> None:
+        self._weights, self._scale = weights, 1.0
+        self._metric = self._preconditioner.prepare(weights)
+
     def _wanted_weights(self) -> Floats:
         """Flow over slack, as in an interior-point method, each with a floor that falls with the gap."""
         costs = self._lengths
-        typical = flow_cost(costs, self.iterate.flow) or float(
-            np.abs(self.instance.supply).max() * costs.min()
-        )
+        typical = flow_cost(costs, self.iterate.flow) or float(self.instance.supply.max() * costs.min())
         root = math.sqrt(self.gap)
         floors = _FLOW_FLOOR * root * typical / float(costs.sum()), _SLACK_FLOOR * root
         return _flow_over_slack(*self.network[:3], costs, self.iterate, *floors)

@@ -67,7 +67,7 @@ class Cholesky:
 
 @kernel
 def _sweeps(tails: Indices, heads: Indices, chance: Floats) -> Indices:
-    """The sweep that eliminates each node: random, but earlier for low degree, which keeps the factor small."""
+    """The sweep that eliminates each node: random, but earlier for low degree, for a smaller factor."""
     degree = np.zeros(len(chance), np.int32)
     for edge in range(len(tails)):
         degree[tails[edge]] += 1
