@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial import Delaunay
 from scipy.spatial.distance import pdist
 
 import transship
+from benchmarks.inputs import clouds, delaunay
 from transship import _link_cut
 from transship._jit import kernel
-from transship._network import Instance, Network, Round
+from transship._network import Instance, Round
 from transship._run import Run
 from transship.embeddings._paper import BourgainRows
 from transship.engines import _simplex
@@ -46,10 +46,6 @@ def shown(value):
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
-def uniform(count):
-    return np.random.default_rng(0).random((2, count, 2))
-
-
 def nested(count):
     """Five levels of clusters, each a thousandth the size of the last."""
     rng, points = np.random.default_rng(0), np.zeros((2 * count, 2))
@@ -57,17 +53,6 @@ def nested(count):
         groups = min(2 * count, math.ceil((2 * count) ** ((level + 1) / 5)))
         points += rng.random((groups, 2))[np.arange(2 * count) * groups // (2 * count)] * 1e-3**level
     return points[::2], points[1::2]
-
-
-def delaunay(count):
-    rng = np.random.default_rng(0)
-    points, supply = rng.random((count, 2)), rng.standard_normal(count)
-    corners = np.sort(Delaunay(points).simplices, axis=1)
-    ends = np.unique(np.vstack([corners[:, :2], corners[:, 1:], corners[:, ::2]]), axis=0)
-    tails, heads = ends.T.astype(np.int32, order="C")
-    return Network(
-        tails, heads, np.linalg.norm(points[tails] - points[heads], axis=1), count
-    ), supply - supply.mean()
 
 
 def problem_of(x, y):
@@ -90,7 +75,7 @@ def path_lengths(network, nodes):
 
 
 def stretch_rows():
-    x, y = uniform(500)
+    x, y = clouds("uniform", 500)
     cloud = cloud_of(x, y)
     for eps in (0.25, 0.1, 0.05):
         trees = trees_of(cloud, radius_for(eps))
@@ -113,7 +98,7 @@ def printed_kappa(count, dimension=2):
 
 def condition_rows():
     for count in (15, 50, 150):
-        x, y = uniform(count)
+        x, y = clouds("uniform", count)
         cloud = cloud_of(x, y)
         network, supply, _, rows = Reduction(cloud, trees_of(cloud, 2)).instance
         best = optimum(network, supply)
@@ -147,7 +132,7 @@ def solver_of(kind, count):
         return f"{count:,}-node {kind}", partial(
             transship.min_cost_flow, transship.Graph(*network[:3]), supply
         )
-    x, y = uniform(count) if kind == "uniform" else nested(count)
+    x, y = clouds("uniform", count) if kind == "uniform" else nested(count)
     return f"{count:,} + {count:,} {kind}", partial(transship.emd, x, y)
 
 
@@ -157,7 +142,7 @@ def iteration_rows():
         for eps in (0.25, 0.05, 0.01):
             printed = "polylog n / ε²"
             if kind == "uniform":
-                edges = trees_of(cloud_of(*uniform(count)), radius_for(eps)).edge_count()
+                edges = trees_of(cloud_of(*clouds("uniform", count)), radius_for(eps)).edge_count()
                 printed = 2 * math.log(2 * edges) * (printed_kappa(2 * count) / eps) ** 2
             steps = [solve(eps=eps, method=method).iterations for method in ("paper", "halpern")]
             yield name, eps, steps[0], printed, steps[1]

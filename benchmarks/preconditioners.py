@@ -7,7 +7,6 @@ says otherwise. Each solve runs once, on one thread.
 """
 
 import argparse
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,10 +17,10 @@ from unittest import mock
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import Delaunay
+from scipy.sparse.csgraph import dijkstra
 
 import transship
+from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, grid
 from transship._network import Instance, Network
 from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix
 from transship.embeddings._bourgain_preconditioner import Bourgain
@@ -32,51 +31,8 @@ from transship.geometric._quadtree_router import route
 Floats = NDArray[np.float64]
 Solve = Callable[..., transship.Result]
 
-DATA = Path(os.environ.get("TRANSSHIP_DATA", Path(__file__).parents[2] / "shared" / "data"))
 NOT_GRAPHS = {"optima.csv", "road_corsica_ch.txt"}
 ABLATION = "clusters alone"
-
-
-def network_of(tails: NDArray[np.integer], heads: NDArray[np.integer], costs: Floats) -> Network:
-    nodes, ends = np.unique(np.stack([tails, heads]), return_inverse=True)
-    tails, heads = ends.reshape(2, -1).astype(np.int32)
-    return Network(tails, heads, np.abs(costs), len(nodes))
-
-
-def delaunay(size: int) -> Network:
-    points = np.random.default_rng(0).random((size, 2))
-    triangles = Delaunay(points).simplices
-    sides = np.stack([triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()])
-    tails, heads = np.unique(np.sort(sides, axis=0), axis=1)
-    return network_of(tails, heads, np.linalg.norm(points[tails] - points[heads], axis=1))
-
-
-def expander(size: int) -> Network:
-    rng = np.random.default_rng(0)
-    tails, heads = np.tile(np.arange(size), 4), np.concatenate([rng.permutation(size) for _ in range(4)])
-    return network_of(tails, heads, rng.uniform(1, 10, len(tails)))
-
-
-def grid(side: int, orders: float) -> Network:
-    """A square grid whose costs spread over that many orders of magnitude."""
-    ids = np.arange(side * side).reshape(side, side)
-    tails, heads = np.r_[ids[:-1].ravel(), ids[:, :-1].ravel()], np.r_[ids[1:].ravel(), ids[:, 1:].ravel()]
-    return network_of(tails, heads, 10 ** np.random.default_rng(0).uniform(0, orders, len(tails)))
-
-
-def from_file(path: Path) -> Network:
-    graph = transship.read_graph(path).graph
-    return network_of(graph.tails, graph.heads, graph.costs)
-
-
-def balanced(network: Network, supply: Floats | None = None) -> Floats:
-    """That supply, or a random one, less its mean in each component."""
-    size = network.node_count
-    supply = np.random.default_rng(1).standard_normal(size) if supply is None else supply
-    pattern = coo_array((np.ones(len(network.tails)), (network.tails, network.heads)), shape=(size, size))
-    component = connected_components(pattern, directed=False)[1]
-    centred: Floats = supply - (np.bincount(component, supply) / np.bincount(component))[component]
-    return centred
 
 
 def graph_inputs(data: Path) -> Iterator[tuple[str, Solve]]:
@@ -88,7 +44,7 @@ def graph_inputs(data: Path) -> Iterator[tuple[str, Solve]]:
         for path in sorted((data / folder).glob("*")):
             if path.name not in NOT_GRAPHS:
                 yield entry(path.name, from_file(path))
-    yield entry("Delaunay", delaunay(20_000))
+    yield entry("Delaunay", delaunay(20_000)[0])
     yield entry("expander", expander(20_000))
     yield entry("grid, costs 1 to 10", grid(500, 1))
     yield entry("grid, costs 1", grid(500, 0))
@@ -139,7 +95,7 @@ def print_distortion(data: Path) -> None:
     """Embedded over true distance, from 30 nodes to all others and over all edges, and OPT/‖Qb‖₁."""
     print("| Graph | Nodes | Axes | Distortion | Between the 1st and 99th percentile | OPT / ‖Qb‖₁ |")
     print("|---" + "|--:" * 5 + "|")
-    networks = {"Delaunay": delaunay(2_000), "expander": expander(2_000), "grid, costs 1": grid(45, 0)}
+    networks = {"Delaunay": delaunay(2_000)[0], "expander": expander(2_000), "grid, costs 1": grid(45, 0)}
     for path in (data / "roads" / "rome99.gr", data / "graphs" / "USpowerGrid_4941.mtx"):
         if path.exists():
             networks[path.name] = from_file(path)

@@ -1,0 +1,124 @@
+"""Graphs.
+
+Supplies are normal on every node. LEMON (through pylmcf) is exact, on costs and supplies rounded to about
+four digits. Its time is that of the faster of its network simplex and its cost scaling. Ours includes
+building the `Graph`. Vermont is from ofekih/Fast-Geographic-Routing-in-Fixed-Growth-Graphs, New York from
+ben-strasser/road-graphs-pace16, and the NETGEN files from pdegenhardt/MinCostFlow.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+import transship
+from benchmarks import peers
+from benchmarks.harness import Bench
+from benchmarks.inputs import (
+    balanced,
+    delaunay,
+    from_file,
+    graph_of,
+    sorted_arcs,
+    whole_arcs,
+    with_traffic_rules,
+)
+from benchmarks.rows import Row, Target, Timing, faster, within
+from transship._arrays import Floats, Integers
+from transship._network import Network
+
+ROADS = {"Vermont": "roads/VT.raw.gz", "New York": "roads/NY.pace.gr.xz"}
+NETGEN = ("netgen_8_08a.min", "netgen_8_10a.min", "netgen_8_13a.min.gz", "netgen_8_14a.min.gz")
+
+
+def solve(network: Network, supply: Floats | Integers, **options: object) -> transship.FlowResult:
+    return transship.min_cost_flow(graph_of(network), supply, **options)
+
+
+def lemon(bench: Bench, arcs: Network, supply: Integers, cap: float) -> Timing:
+    """The faster of LEMON's two algorithms. The second is stopped once it has lost."""
+    simplex = bench.peer("LEMON", peers.lemon, arcs, supply, False, cap=cap)
+    if simplex.seconds is None:
+        return simplex
+    cap = simplex.seconds if simplex.capped else max(1.1 * simplex.seconds, 0.1)  # a short run may be cold
+    scaling = bench.peer("LEMON", peers.lemon, arcs, supply, True, cap=cap)
+    if scaling.seconds is None:
+        return scaling
+    if simplex.capped and scaling.capped:
+        return simplex
+    if simplex.capped or scaling.seconds < simplex.seconds:
+        return replace(scaling, note="cost scaling")
+    return replace(simplex, note="network simplex")
+
+
+def rounded_lemon(bench: Bench, network: Network, supply: Floats, cap: float) -> Timing:
+    return replace(lemon(bench, *whole_arcs(network, supply), cap), cost=None)
+
+
+def run(bench: Bench) -> None:
+    for name in bench.some(list(ROADS)):
+        with bench.skipping(name):
+            _roads(bench, name)
+    if not bench.quick:
+        _large_delaunay(bench)
+    with bench.skipping("Vermont, one-way streets and capacities"):
+        for word, room in bench.some((("tight", 1), ("loose", 2))):
+            _traffic_rules(bench, word, room)
+    for name in bench.some(NETGEN, 3):
+        with bench.skipping(name):
+            _netgen(bench, name)
+    _backend(bench)
+
+
+def _roads(bench: Bench, name: str) -> None:
+    network = from_file(bench.file(ROADS[name]))
+    supply, work = balanced(network), f"{name}, {network.node_count:,} nodes"
+    ours = bench.ours(partial(solve, network, supply), key=name)
+    exact = bench.ours(partial(solve, network, supply, eps=0))
+    peer = rounded_lemon(bench, network, supply, max(bench.cap(ours, 20, 40), bench.cap(exact, 3)))
+    bench.add(Row(work, ours, peer, [faster(5), faster(20)]))
+    bench.add(Row(f"{work}, eps=0", exact, peer, [faster(3)]))
+
+
+def _large_delaunay(bench: Bench) -> None:
+    count = bench.size(250_000)
+    network, supply = delaunay(count, ordered=True)
+    work, call = f"Delaunay, {count:,} nodes", partial(solve, network, supply)
+    ours = bench.fresh(call, partial(solve, *delaunay(bench.size(20_000), ordered=True)))
+    bench.add(
+        Row(work, ours, None, [Target("bytes", 1000 * len(network.tails))], "the target is 1 KB an edge")
+    )
+    peer = rounded_lemon(bench, network, supply, bench.cap(ours, 50))
+    bench.add(Row(work, ours, peer, [faster(15), faster(50)], panel="graphs", size=count))
+
+
+def _traffic_rules(bench: Bench, word: str, room: int) -> None:
+    bench.check_clock()
+    network = from_file(bench.file(ROADS["Vermont"]))
+    arcs, supply = with_traffic_rules(network, balanced(network), room)
+    full = np.count_nonzero(solve(arcs, supply, eps=0).flow == arcs.capacities)
+    ours = bench.ours(partial(solve, arcs, supply, eps=0))
+    peer = lemon(bench, arcs, supply, bench.cap(ours, 3, 20))
+    work = f"Vermont, a tenth of its streets one-way, {word} capacities, eps=0"
+    bench.add(Row(work, ours, peer, [faster(3)], f"{full:,} of {len(arcs.tails):,} arcs are full"))
+
+
+def _netgen(bench: Bench, name: str) -> None:
+    file = transship.read_graph(bench.file(f"dimacs/{name}"))
+    graph = file.graph
+    ends = (np.searchsorted(graph.nodes, side) for side in (graph.tails, graph.heads))
+    arcs = sorted_arcs(Network(*ends, graph.costs, len(graph.nodes), True, graph.capacities))
+    supply = np.array([file.supply.get(node, 0) for node in graph.nodes.tolist()], np.int64)
+    ours = bench.ours(partial(solve, arcs, supply, eps=0))
+    work = f"{name.partition('.')[0]}, {len(supply):,} nodes, eps=0"
+    bench.add(Row(work, ours, lemon(bench, arcs, supply, bench.cap(ours, 1)), [within(2)]))
+
+
+def _backend(bench: Bench) -> None:
+    count = bench.size(10_000)
+    problem = whole_arcs(*delaunay(count, ordered=True))
+    call = peers.networkx(*problem, backend="transship")
+    optimum = float(call())
+    ours = replace(bench.ours(call), cost=optimum, lower_bound=optimum, gap=0.0)
+    peer = bench.peer("NetworkX", peers.networkx, *problem, cap=bench.cap(ours, 20, 30))
+    bench.add(Row(f"Delaunay, {count:,} nodes, as NetworkX's backend", ours, peer, [faster(20)]))

@@ -1,0 +1,80 @@
+"""The other solvers. Each function does the set-up that is not timed, and returns the call that is."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from benchmarks.timing import Call
+from transship._arrays import Floats, Integers
+from transship._network import Network
+
+
+def pot(x: Floats, y: Floats, a: Floats | None = None, b: Floats | None = None) -> Call:
+    """POT's `emd2` with its matrix, built in whichever way is faster, and with no cap on its iterations."""
+    import ot
+
+    a, b = (ot.unif(len(side)) if mass is None else mass / mass.sum() for mass, side in ((a, x), (b, y)))
+    matrix = cdist if x.shape[1] <= 8 else ot.dist
+    return lambda: ot.emd2(a, b, matrix(x, y, metric="euclidean"), numItermax=2**62)
+
+
+def bsp_ot(x: Floats, y: Floats) -> Call:
+    """POT's uncertified matching. The call returns the mean length of its pairs."""
+    from ot.bsp import compute_bspot_bijection
+
+    return lambda: np.linalg.norm(x - y[compute_bspot_bijection(x, y, 64, p=1)[1]], axis=1).mean()
+
+
+def neighbour_graph(x: Floats, y: Floats) -> Call:
+    """The six nearest neighbours of every point, by SciPy: about the least any solver does."""
+    points = np.concatenate((x, y))
+    workers = -1 if len(points) > 10_000 else 1  # starting threads would dominate a small search
+    return lambda: KDTree(points).query(points, 7, workers=workers)
+
+
+def _integers(arcs: Network, supply: Integers) -> list[Integers]:
+    """Tails, heads, capacities and costs."""
+    unlimited = np.full(len(arcs.tails), supply[supply > 0].sum())
+    capacities = unlimited if arcs.capacities is None else arcs.capacities
+    return [array.astype(np.int64) for array in (arcs.tails, arcs.heads, capacities, arcs.costs)]
+
+
+def lemon(arcs: Network, supply: Integers, cost_scaling: bool) -> Call:
+    from pylmcf import pylmcf_cpp
+
+    arrays = _integers(arcs, supply)
+    solve = pylmcf_cpp.lmcf_cost_scaling if cost_scaling else pylmcf_cpp.lmcf
+    return lambda: solve(supply, *arrays) @ arrays[-1]
+
+
+def or_tools(arcs: Network, supply: Integers) -> Call:
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    arrays = _integers(arcs, supply)
+
+    def solve() -> int:
+        solver = SimpleMinCostFlow()
+        solver.add_arcs_with_capacity_and_unit_cost(*arrays)
+        solver.set_nodes_supplies(np.arange(len(supply)), supply)
+        if (status := solver.solve()) != solver.OPTIMAL:
+            raise RuntimeError(f"OR-Tools ended with {status}")
+        return solver.optimal_cost()
+
+    return solve
+
+
+def networkx(arcs: Network, supply: Integers, **backend: Any) -> Call:
+    """`network_simplex` on arcs that have no capacities and no parallels."""
+    import networkx as nx
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from((node, {"demand": -amount}) for node, amount in enumerate(supply.tolist()))
+    graph.add_weighted_edges_from(np.column_stack(arcs[:3]).astype(np.int64).tolist())
+
+    def solve() -> int:
+        graph.__networkx_cache__.clear()  # a backend must pay for its conversion on every run
+        return nx.network_simplex(graph, **backend)[0]
+
+    return solve

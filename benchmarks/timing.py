@@ -1,0 +1,142 @@
+"""Times a call, here or in a process of its own that can be stopped."""
+
+import multiprocessing
+import re
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from multiprocessing.connection import Connection
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import transship
+from benchmarks.rows import Timing
+
+Call = Callable[[], Any]
+
+_SET_UP_SECONDS = 300
+_PEER_MODULES = ["benchmarks.peers", "ot", "pylmcf", "networkx"]
+
+
+class _Deadline(threading.Event):
+    """Ends our solves as a time limit would, so that the call itself can keep its defaults."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__()
+        self._end = time.monotonic() + seconds
+
+    def is_set(self) -> bool:
+        return time.monotonic() > self._end
+
+
+def _best_of(first: Timing, once: Callable[[], Timing], budget: float) -> Timing:
+    """Repeat for about `budget` seconds: 5 runs at most, or up to 200 within a quarter of a second."""
+    runs, spent = [first], first.seconds
+    while spent < budget and len(runs) < (200 if spent < 0.25 else 5):
+        runs.append(once())
+        spent += runs[-1].seconds
+    return min(runs, key=lambda run: run.seconds)
+
+
+def time_ours(name: str, call: Call, limit: float, budget: float) -> Timing:
+    """Warm by construction: a run in which numba compiled or loaded anything does not count."""
+    from numba.core.event import install_recorder
+
+    from transship._run import stop_request
+
+    def once() -> Timing:
+        while True:
+            token = stop_request.set(_Deadline(limit))
+            try:
+                with install_recorder("numba:compiler_lock") as compiled, warnings.catch_warnings():
+                    warnings.simplefilter("ignore", transship.ConvergenceWarning)
+                    began = time.perf_counter()
+                    result = call()
+                    seconds = time.perf_counter() - began
+            finally:
+                stop_request.reset(token)
+            if not compiled.buffer:
+                break
+        if not isinstance(result, transship.Result):
+            return Timing(name, seconds)
+        fields = {key: getattr(result, key) for key in ("cost", "lower_bound", "gap", "converged")}
+        return Timing(name, seconds, **fields)
+
+    return _best_of(once(), once, budget)
+
+
+def time_fresh(name: str, call: Call, warm_up: Call, limit: float, budget: float) -> Timing:
+    """`time_ours` in a new interpreter, with the peak memory of that process. Both calls are pickled."""
+    arguments = (name, call, warm_up, limit, budget)
+    return _in_child("spawn", name, _fresh_child, arguments, limit + _SET_UP_SECONDS)
+
+
+def time_peer(name: str, prepare: Callable[..., Call], arguments: tuple, cap: float, budget: float) -> Timing:
+    """Time the call that `prepare(*arguments)` returns, and stop it after `cap` seconds."""
+    if "forkserver" not in multiprocessing.get_all_start_methods():
+        return _in_child("spawn", name, _peer_child, (name, prepare, arguments, budget), cap)
+    multiprocessing.set_forkserver_preload(_PEER_MODULES)
+    return _in_child("forkserver", name, _peer_child, (name, prepare, arguments, budget), cap)
+
+
+def _in_child(
+    start_method: str, name: str, target: Callable[..., None], arguments: tuple, cap: float
+) -> Timing:
+    """The child sends None as it starts the clock and again after its first run, and then its timing."""
+    context = multiprocessing.get_context(start_method)
+    reader, writer = context.Pipe(duplex=False)
+    child = context.Process(target=target, args=(writer, *arguments), daemon=True)
+    child.start()
+    writer.close()
+    try:
+        for stage, wait in enumerate((_SET_UP_SECONDS, cap, cap + _SET_UP_SECONDS)):
+            if not reader.poll(wait):
+                return Timing(name, cap, capped=True) if stage == 1 else Timing(name, None, note="it hung")
+            if timing := reader.recv():
+                break
+        return timing
+    except EOFError:
+        child.join()
+        return Timing(name, None, note=f"its process ended with status {child.exitcode}")
+    finally:
+        child.kill()
+        child.join()
+        reader.close()
+
+
+def _peer_child(pipe: Connection, name: str, prepare: Callable[..., Call], arguments: tuple, budget: float):
+    def once() -> Timing:
+        began = time.perf_counter()
+        value = call()
+        return Timing(
+            name, time.perf_counter() - began, cost=float(value) if isinstance(value, Real) else None
+        )
+
+    try:
+        call = prepare(*arguments)
+    except ImportError as error:
+        pipe.send(Timing(name, None, note=f"{error.name} is missing: install transship[bench]"))
+        return
+    pipe.send(None)
+    first = once()
+    pipe.send(None)
+    pipe.send(_best_of(first, once, budget))
+
+
+def _fresh_child(pipe: Connection, name: str, call: Call, warm_up: Call, limit: float, budget: float):
+    warm_up()
+    pipe.send(None)
+    timing = time_ours(name, call, limit, budget)
+    pipe.send(replace(timing, peak_bytes=_peak_bytes()))
+
+
+def _peak_bytes() -> int:
+    if sys.platform == "linux":  # there, ru_maxrss starts from the parent's peak
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

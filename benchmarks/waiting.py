@@ -1,0 +1,54 @@
+"""Waiting.
+
+Each time is that of a whole new process, from its start to its end.
+"""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from benchmarks.harness import Bench
+from benchmarks.inputs import clouds
+from benchmarks.rows import Row, Target
+
+_CLI = "from transship.cli import main; main()"
+
+
+def run(bench: Bench) -> None:
+    def add(work: str, seconds: float, *arguments: str, **variables: str) -> None:
+        bench.add(
+            Row(
+                work,
+                bench.ours(partial(_python, *arguments, **variables)),
+                None,
+                [Target("seconds", seconds)],
+            )
+        )
+
+    add("`import transship`", 0.5, "import transship")
+    add("`transship --help`", 0.5, _CLI, "--help")
+    with TemporaryDirectory() as folder:
+        small = _emd_command(Path(folder), 200)
+        bench.check_clock()
+        _python(*small)  # fills the cache
+        add("`transship emd` on 200 + 200 points", 2, *small)
+        if not bench.quick and bench.scale == 1:
+            large = _emd_command(Path(folder), 20_000)
+            add("The first run, which compiles, on 20,000 + 20,000", 45, *large, NUMBA_CACHE_DIR=folder)
+
+
+def _emd_command(folder: Path, count: int) -> list[str]:
+    paths = [str(folder / f"{side}{count}.npy") for side in "xy"]
+    for path, points in zip(paths, clouds("Gaussian", count), strict=True):
+        np.save(path, points)
+    return [_CLI, "emd", *paths]
+
+
+def _python(code: str, *arguments: str, **variables: str) -> None:
+    command = [sys.executable, "-c", code, *arguments]
+    subprocess.run(command, env=os.environ | variables, capture_output=True, check=True)
