@@ -157,6 +157,51 @@ def match(
 
 
 @app.command()
+def pairwise(
+    files: Annotated[list[str], typer.Argument(metavar="FILES...", help="The clouds or images.")],
+    out: flag.Out = None,
+    eps: flag.Eps = 0.01,
+    norm: flag.Norm = None,
+    columns: flag.Columns = None,
+    weight: flag.Weight = None,
+    points: flag.Points = False,
+    grid: flag.Grid = False,
+    spacing: flag.Spacing = None,
+    geo: flag.Geo = False,
+    no_normalize: flag.NoNormalize = False,
+    mass_penalty: flag.MassPenalty = None,
+    partial: flag.Partial = False,
+    as_json: flag.Json = False,
+    plot: flag.Plot = None,
+    scheduler: flag.Scheduler = None,
+    method: flag.Method = "auto",
+    preconditioner: flag.Preconditioner = "auto",
+    time_limit: flag.TimeLimit = None,
+    seed: flag.Seed = 0,
+    threads: flag.Threads = None,
+) -> None:
+    """The distances between all of many clouds or images.
+
+    With --out, an interrupted run resumes when it is run again. --time-limit is for each pair.
+
+    \b
+    Examples:
+      transship pairwise scans/*.ply --out matrix.csv --plot matrix.png
+      transship pairwise frames/*.png --out matrix.csv --scheduler tcp://localhost:8786
+    """
+    with exit_codes():
+        from transship.commands._pairwise import MatrixOutputs, run_pairwise
+        from transship.commands._transport import Geometry, MassRule
+
+        settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
+        geometry = Geometry(
+            norm, columns, weight, flag.kind_of(points, grid, spacing), flag.cell_sides(spacing), geo
+        )
+        rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial)
+        run_pairwise(files, geometry, rule, settings, scheduler, MatrixOutputs(out, plot, as_json))
+
+
+@app.command()
 def flow(
     graph: Annotated[str, typer.Argument(metavar="GRAPH", help="The network. - is standard input.")],
     supply: Annotated[

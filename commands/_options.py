@@ -54,6 +54,11 @@ Directed = Annotated[
     Option("--directed/--undirected", help="Whether edges are one-way.  [default: as the file has it]"),
 ]
 
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Spread the pairs over this Dask cluster.")
+]
+
+Out = Annotated[str | None, Option("--out", metavar="FILE", help="Write the matrix, as .csv.")]
 Plan = Annotated[str | None, Option("--plan", metavar="FILE", help="Write the plan, as .csv or .npz.")]
 Flow = Annotated[str | None, Option("--flow", metavar="FILE", help="Write each edge's flow, as .csv.")]
 Potentials = Annotated[str | None, Option("--potentials", metavar="FILE", help="Write the duals, as .csv.")]

@@ -44,6 +44,10 @@ def finish_figure(figure: "Figure", result: Result, path: FilePath | None) -> "F
     gap = f"within {100 * result.gap:.2g}% of the optimum" if np.isfinite(result.gap) else "gap still open"
     verdict = "optimal" if Bounds(result.cost, result.lower_bound).within(0) else gap
     figure.suptitle(f"cost {result.cost:.6g}, {verdict}", color=INK, fontsize=13, fontweight="bold")
+    return save_figure(figure, path)
+
+
+def save_figure(figure: "Figure", path: FilePath | None) -> "Figure":
     if path is not None:
         ending = os.fspath(path).lower().rpartition(".")[2]
         with atomic_file(path) as stream:

@@ -17,6 +17,7 @@ _HOMES = {
     "ConvergenceWarning": "_errors",
     "EMDTransformer": "geometric.many._transformer",
     "FlowResult": "embeddings._results",
+    "GradientResult": "geometric._gradients",
     "Graph": "_graph",
     "GraphFile": "embeddings.files._graph",
     "GridFile": "geometric.files._grid",
@@ -31,6 +32,7 @@ _HOMES = {
     "UnboundedError": "_errors",
     "emd": "geometric._api",
     "emd_geo": "geometric._api",
+    "emd_gradients": "geometric._gradients",
     "emd_grid": "geometric._api",
     "match": "geometric._api",
     "min_cost_flow": "embeddings._api",
@@ -62,6 +64,8 @@ if _TYPE_CHECKING:
     from transship.geometric._api import emd_grid as emd_grid
     from transship.geometric._api import match as match
     from transship.geometric._api import transport as transport
+    from transship.geometric._gradients import GradientResult as GradientResult
+    from transship.geometric._gradients import emd_gradients as emd_gradients
     from transship.geometric._results import MatchResult as MatchResult
     from transship.geometric._results import TransportResult as TransportResult
     from transship.geometric._scipy import wasserstein_distance_nd as wasserstein_distance_nd

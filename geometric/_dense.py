@@ -1,0 +1,38 @@
+"""The network simplex on a small complete bipartite graph, in one compiled call. Callers check its answer."""
+
+import numpy as np
+
+from transship._arrays import Floats
+from transship._jit import kernel
+from transship._trees import Forest
+from transship.engines._simplex_pivots import CANDIDATE, pivot, shortlist
+from transship.engines._simplex_tree import NODE, Edges, Tree, plant, read_out, refresh
+
+_TIE = 2.0**-43
+_BUDGET = 200_000_000  # simplex steps, about half a second
+
+
+@kernel
+def dense_optimum(edges: Edges, supply: Floats, longest: float) -> tuple[Floats, Floats]:
+    """The flow and the potential, for whole supplies that sum to 0. `edges.flow` is NaN on the last basis.
+
+    It starts cold, as `Basis` does. Every pair has an arc, so anchors need only sink past the `longest`.
+    """
+    count, arcs = len(supply), len(edges.costs)
+    size = count + 1
+    tree = Tree(np.empty(size, NODE), np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
+    root = tree.nodes[0]
+    root.parent, root.edge, root.label, root.step, root.rise, root.fall = 0, 0, 0, 0.0, 0.0, 0.0
+    order, none = np.empty(count, np.int32), np.empty(count, np.int32)
+    excess, potential = np.empty(count), np.empty(count)
+    for node in range(count):
+        order[node], none[node], excess[node], potential[node] = node, -1, supply[node], 0.0
+    plant(tree, edges, Forest(order, none, none), excess, potential, 0.0)
+    refresh(tree, 2 * longest, 0.0, 0.0)
+    rows, names = np.empty(arcs, CANDIDATE), np.empty(arcs, np.int32)
+    # A literal flag would compile `shortlist` a second time.
+    listed = shortlist(tree, edges, rows, names, np.inf, _TIE, arcs > 0)
+    pivot(tree, edges, rows[:listed], names, _TIE, _BUDGET + arcs, max(10, int(np.sqrt(arcs))))
+    flow = np.empty(arcs)
+    read_out(tree, edges, flow, potential)
+    return flow, potential

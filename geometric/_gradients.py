@@ -1,0 +1,135 @@
+"""The derivatives of the earth mover's distance, read off its plan and its duals.
+
+The cost is the least of linear functions of the distances, so moving a point changes it through the optimal
+plan. It is the greatest of linear functions of the weights, so a weight changes it through its optimal dual.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
+
+from transship._arrays import Floats, frozen
+from transship._result import Result
+from transship._run import Options
+from transship._workers import Workers, spans
+from transship.geometric._api import emd
+from transship.geometric._cells import cells_of
+from transship.geometric._checks import checked_weights
+from transship.geometric._metric import distances
+from transship.geometric._order import sort_in_space
+from transship.geometric._search import search
+
+_BLOCK = 1 << 22  # coordinates handled at a time
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class GradientResult(Result):
+    """A certified distance and its derivatives.
+
+    Attributes:
+        grad_x, grad_y: With respect to the points, in the shapes of x and y.
+        grad_a, grad_b: With respect to the weights as they were given, before any normalising.
+    """
+
+    grad_x: Floats
+    grad_y: Floats
+    grad_a: Floats
+    grad_b: Floats
+
+
+def emd_gradients(
+    x: ArrayLike,
+    y: ArrayLike,
+    a: ArrayLike | None = None,
+    b: ArrayLike | None = None,
+    *,
+    norm: float = 2,
+    normalize: bool = True,
+    mass_penalty: float | None = None,
+    partial: bool = False,
+    **options: Unpack[Options],
+) -> GradientResult:
+    """`emd`, with its gradients with respect to the points and the weights. The arguments are the same.
+
+    At `eps=0` they are the derivatives, wherever those exist. Above it they are those of the plan and the
+    duals found. Mass that stays in place pulls in no direction, and a weight of 0 gets the derivative of
+    raising it. With `normalize=False` and totals that must agree, `grad_a` and `grad_b` hold for changes that
+    keep them equal.
+    """
+    solved = emd(
+        x, y, a, b, norm=norm, normalize=normalize, mass_penalty=mass_penalty, partial=partial, **options
+    )
+    first, second, norm = solved._x, solved._y, solved._norm
+    sent = checked_weights("a", a, "x", len(first)).values
+    received = checked_weights("b", b, "y", len(second)).values
+    u, v = solved.potentials
+    limits = (math.inf, math.inf) if mass_penalty is None else (mass_penalty, mass_penalty)
+    if partial:
+        # Equal totals are a kink. Take the side of it on which x has the excess.
+        excess = math.fsum(np.concatenate((sent, -received)))
+        shift = u[sent > 0].max() if u[sent > 0].max() > 0 and excess >= 0 else 0.0
+        shift = -v[received > 0].max() if v[received > 0].max() > 0 and excess < 0 else shift
+        u, v, limits = u - shift, v + shift, (0.0, math.inf) if excess >= 0 else (math.inf, 0.0)
+    u = _raised(first, u, sent > 0, second[received > 0], v[received > 0], norm, limits[0])
+    v = _raised(second, v, received > 0, first[sent > 0], u[sent > 0], norm, limits[1])
+    mean_u, mean_v = (u * (sent / sent.sum())).sum(), (v * (received / received.sum())).sum()
+    if normalize:
+        u, v = (u - mean_u) / sent.sum(), (v - mean_v) / received.sum()
+    elif mass_penalty is None and not partial:  # the duals' free constant gives each side half of the cost
+        u, v = u - (mean_u - mean_v) / 2, v + (mean_u - mean_v) / 2
+    grad_x, grad_y = _pulls(solved.plan, first, second, norm)
+    return GradientResult(
+        **{field.name: getattr(solved, field.name) for field in fields(Result)},
+        grad_x=frozen(grad_x.reshape(np.shape(x))),
+        grad_y=frozen(grad_y.reshape(np.shape(y))),
+        grad_a=frozen(u),
+        grad_b=frozen(v),
+    )
+
+
+def _raised(
+    points: Floats,
+    duals: Floats,
+    heavy: np.ndarray,
+    others: Floats,
+    theirs: Floats,
+    norm: float,
+    limit: float,
+) -> Floats:
+    """Raise the dual of each point without mass as far as it will go: that is the price of its first unit."""
+    duals = duals.copy()
+    if not heavy.all():
+        scale, workers = _scale(points, others), Workers(1)
+        ordered = sort_in_space(others / scale, workers)
+        cells = cells_of(ordered.points, ordered.seam)
+        found = search(points[~heavy] / scale, cells, -theirs[ordered.order] / scale, norm, workers)
+        duals[~heavy] = np.minimum(found.totals[:, 0] * scale, limit)
+    return duals
+
+
+def _pulls(plan: csr_array, x: Floats, y: Floats, norm: float) -> tuple[Floats, Floats]:
+    """The gradients of Σ plan·distance."""
+    entries, scale = plan.tocoo(), _scale(x, y)
+    x, y = x / scale, y / scale
+    grad_x, grad_y = np.zeros_like(x), np.zeros_like(y)
+    for span in spans(entries.nnz, max(1, _BLOCK // x.shape[1])):
+        rows, columns = (ends[span].astype(np.int32) for ends in entries.coords)
+        moves, lengths = x[rows] - y[columns], distances(x, rows, y, columns, norm)[:, None]
+        if norm == math.inf:  # axes that tie share the pull
+            sizes = np.abs(moves) == lengths
+            sizes = sizes / sizes.sum(axis=1, keepdims=True)
+        else:
+            sizes = (np.abs(moves) / np.where(lengths > 0, lengths, 1.0)) ** (norm - 1)
+        pulls = np.sign(moves) * sizes * entries.data[span, None]
+        np.add.at(grad_x, rows, pulls)
+        np.subtract.at(grad_y, columns, pulls)
+    return grad_x, grad_y
+
+
+def _scale(x: Floats, y: Floats) -> float:
+    """A power of two near the largest coordinate, which keeps squares in range."""
+    return math.ldexp(1.0, math.frexp(max(np.abs(x).max(), np.abs(y).max()))[1] - 1)

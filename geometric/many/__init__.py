@@ -1,0 +1,1 @@
+"""Many distances at once: matrices, nearest items and the scikit-learn transformer."""

@@ -1,0 +1,104 @@
+"""The public functions on many items."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+from numpy.typing import ArrayLike
+
+from transship._errors import InputError
+from transship._run import Options
+from transship.geometric.many._items import Group, Item, Measure, group_of, packed
+from transship.geometric.many._matrix import Count, Matrix
+from transship.geometric.many._nearest import find_nearest
+from transship.geometric.many._results import NearestResult, PairwiseResult, warn_unconverged
+from transship.geometric.many._schedule import checked_jobs
+
+
+def pairwise(
+    items: Iterable[Item],
+    others: Iterable[Item] | None = None,
+    *,
+    grid: bool = False,
+    geo: bool = False,
+    spacing: ArrayLike | None = None,
+    norm: float = 2,
+    normalize: bool = True,
+    mass_penalty: float | None = None,
+    partial: bool = False,
+    n_jobs: int | None = None,
+    progress: bool | Count | None = None,
+    eps: float = 0.01,
+    method: str = "auto",
+    preconditioner: str = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+) -> PairwiseResult:
+    """The earth mover's distance from each of `items` to each of `others`, or between all `items`.
+
+    Args:
+        items, others: Clouds of shape (n, d), or `(points, weights)` tuples.
+        grid: The items are images or volumes of one shape, as for `emd_grid`, with cells of side `spacing`.
+        geo: The points are (latitude, longitude), as for `emd_geo`.
+        n_jobs: How many joblib workers. None is what `joblib.parallel_config` sets, or else all of them.
+        progress: True draws a bar. A function is given the number of pairs done, and the number in all.
+        time_limit: Seconds for each pair.
+
+    The other arguments are those of `emd`.
+
+    Raises:
+        InputError: An item or an option cannot be used. It is raised before any pair is solved.
+    """
+    jobs = checked_jobs(n_jobs)
+    groups = [group_of("items", items)] + ([] if others is None else [group_of("others", others)])
+    measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial)
+    options = Options(eps=eps, method=method, preconditioner=preconditioner, time_limit=time_limit, seed=seed)
+    matrix = Matrix(packed(groups, measure), len(groups[0].members), options)
+    matrix.fill(jobs, progress)
+    result = matrix.result()
+    if not result.converged:
+        warn_unconverged(eps)
+    return result
+
+
+def nearest(
+    query: Item,
+    items: Iterable[Item],
+    k: int = 1,
+    *,
+    grid: bool = False,
+    geo: bool = False,
+    spacing: ArrayLike | None = None,
+    norm: float = 2,
+    normalize: bool = True,
+    mass_penalty: float | None = None,
+    partial: bool = False,
+    eps: float = 0.01,
+    method: str = "auto",
+    preconditioner: str = "auto",
+    time_limit: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> NearestResult:
+    """The `k` items nearest to `query`. Lower bounds rule out most of the others with no solve.
+
+    No item left out is nearer than the last one returned by more than a factor of 1 + `eps`.
+    The arguments are those of `pairwise`, and `threads` is that of `emd`.
+    """
+    group = group_of("items", items)
+    if isinstance(k, bool) or not isinstance(k, Integral) or not 1 <= k <= len(group.members):
+        raise InputError(
+            f"k is {k!r}: pass a whole number from 1 to {len(group.members)}, the number of items"
+        )
+    measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial)
+    options = Options(
+        eps=eps,
+        method=method,
+        preconditioner=preconditioner,
+        time_limit=time_limit,
+        seed=seed,
+        threads=threads,
+    )
+    result = find_nearest(packed([group, Group([query], lambda _: "query")], measure), int(k), options)
+    if not result.converged:
+        warn_unconverged(eps)
+    return result

@@ -1,0 +1,181 @@
+"""Checks clouds or images, names the bad one, and packs them all into three arrays."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from transship._arrays import Floats, Integers
+from transship._errors import InputError
+from transship.geometric._api import checked_spacing, require_room, unit_vectors
+from transship.geometric._checks import (
+    Numbers,
+    checked_mass,
+    checked_norm,
+    checked_numbers,
+    checked_penalty,
+    checked_points,
+    checked_weights,
+)
+from transship.geometric._masses import balanced_masses
+from transship.geometric._metric import SPHERE
+
+Item = ArrayLike | tuple[ArrayLike, ArrayLike | None]
+
+
+class Measure(NamedTuple):
+    """The caller's keywords that say what an item is and how two are compared."""
+
+    grid: bool = False
+    geo: bool = False
+    spacing: ArrayLike | None = None
+    norm: float = 2
+    normalize: bool = True
+    mass_penalty: float | None = None
+    partial: bool = False
+
+
+class Group(NamedTuple):
+    """Items, and what the item at each position is called in a message."""
+
+    members: Sequence[Any] | np.ndarray
+    name: Callable[[int], str]
+
+
+class Items(NamedTuple):
+    """Item i has `weights[start[i]:start[i + 1]]`, at the same rows of `points`, or at all of them on a grid.
+
+    `norm` and `penalty` are those of a `PointProblem`, and `precision` is that of the coarsest weights.
+    """
+
+    points: Floats
+    weights: Floats
+    start: Integers
+    grid_shape: tuple[int, ...] | None
+    norm: float
+    normalize: bool
+    penalty: float | None
+    precision: float
+
+    def weights_of(self, item: int) -> Floats:
+        return self.weights[self.start[item] : self.start[item + 1]]
+
+    def points_of(self, item: int) -> Floats:
+        return self.points if self.grid_shape else self.points[self.start[item] : self.start[item + 1]]
+
+    def totals(self) -> Floats:
+        return np.add.reduceat(self.weights, self.start[:-1])
+
+    def sizes(self) -> Integers:
+        """How many points of each item have mass."""
+        return np.asarray(np.add.reduceat(self.weights > 0, self.start[:-1], dtype=np.int64))
+
+
+def group_of(name: str, given: Iterable[Item]) -> Group:
+    """The caller's argument of that name, which may be an iterator."""
+    wanted = "pass a list of clouds, of (points, weights) tuples, or of images with grid=True"
+    is_table = hasattr(given, "columns")  # a data frame would yield its column names
+    if isinstance(given, str | bytes | Mapping) or is_table or not np.iterable(given):
+        raise InputError(f"{name} is a {type(given).__name__}: {wanted}")
+    members = given if isinstance(given, np.ndarray) else list(given)
+    if not len(members):
+        raise InputError(f"{name} is empty: {wanted}")
+    return Group(members, lambda position: f"{name}[{position}]")
+
+
+def packed(groups: Sequence[Group], measure: Measure) -> Items:
+    """The items of all groups, numbered through, once every pair of them is known to be solvable."""
+    penalty = checked_penalty(measure.mass_penalty, measure.partial, measure.normalize)
+    norm = _checked_geometry(measure)
+    shape = None
+    if measure.grid:
+        shape = checked_numbers(groups[0].name(0), groups[0].members[0]).values.shape
+        masses = [stack for group in groups for stack in _images(group, shape, groups[0].name(0))]
+        sides = checked_spacing(1.0 if measure.spacing is None else measure.spacing, len(shape))
+        require_room(2 * int(np.prod(shape)), len(shape))
+        points = np.ascontiguousarray(np.indices(shape).reshape(len(shape), -1).T * sides)
+        sizes = np.full(sum(len(group.members) for group in groups), len(points))
+    else:
+        clouds, masses = _clouds(groups, measure.geo)
+        points, sizes = np.concatenate(clouds), np.array([len(cloud) for cloud in clouds])
+        require_room(int(np.sort(sizes)[-2:].sum()), points.shape[1])
+    weights = np.concatenate([mass.values.ravel() for mass in masses])
+    start = np.concatenate(([0], sizes.cumsum()), dtype=np.int64)
+    precision = max(mass.precision for mass in masses)
+    items = Items(points, weights, start, shape, norm, bool(measure.normalize), penalty, precision)
+    if not measure.normalize and penalty is None:
+        _require_equal_totals(items, groups)
+    return items
+
+
+def _checked_geometry(measure: Measure) -> float:
+    norm = checked_norm(measure.norm)
+    if measure.geo and measure.grid:
+        raise InputError("geo=True is for points and grid=True is for images: pass only one")
+    if measure.geo and norm != 2:
+        raise InputError("geo=True measures along great circles, so norm cannot apply: drop one")
+    if measure.spacing is not None and not measure.grid:
+        raise InputError("spacing is the side of an image's cell: pass grid=True, or drop spacing")
+    return SPHERE if measure.geo else norm
+
+
+def _images(group: Group, shape: tuple[int, ...], first: str) -> list[Numbers]:
+    if not shape or 0 in shape:
+        raise InputError(f"{first} has shape {shape}, with no cells: pass an image or a volume")
+    if isinstance(group.members, np.ndarray) and group.members.shape[1:] == shape:
+        # Checking a stack in one go is far quicker. If it fails, the loop below finds the culprit.
+        try:
+            stack = checked_numbers("", group.members)
+        except InputError:
+            pass
+        else:
+            if stack.values.min() >= 0 and stack.values.reshape(len(group.members), -1).any(axis=1).all():
+                return [stack]
+    images = []
+    for position, member in enumerate(group.members):
+        name = group.name(position)
+        image = checked_numbers(name, member)
+        if image.values.shape != shape:
+            raise InputError(
+                f"{name} has shape {image.values.shape} and {first} has {shape}: "
+                "resize or pad them to one shape"
+            )
+        images.append(checked_mass(name, image))
+    return images
+
+
+def _clouds(groups: Sequence[Group], geo: bool) -> tuple[list[Floats], list[Numbers]]:
+    clouds: list[Floats] = []
+    masses = []
+    for group in groups:
+        for position, member in enumerate(group.members):
+            name = group.name(position)
+            if isinstance(member, tuple) and len(member) != 2:
+                raise InputError(
+                    f"{name} is a tuple of {len(member)}: a tuple is read as (points, weights), "
+                    "so pass a bare cloud as a list or an array"
+                )
+            given, weights = member if isinstance(member, tuple) else (member, None)
+            points = unit_vectors(name, given) if geo else checked_points(name, given)
+            if clouds and points.shape[1] != clouds[0].shape[1]:
+                raise InputError(
+                    f"{name} has {points.shape[1]} coordinates a point and {groups[0].name(0)} has "
+                    f"{clouds[0].shape[1]}: pass one row for each point, with the same columns in all"
+                )
+            clouds.append(points)
+            masses.append(checked_weights(f"the weight array of {name}", weights, name, len(points)))
+    return clouds, masses
+
+
+def _require_equal_totals(items: Items, groups: Sequence[Group]) -> None:
+    totals = items.totals()
+    light, heavy = int(totals.argmin()), int(totals.argmax())
+    try:
+        balanced_masses(items.weights_of(light), items.weights_of(heavy), items.precision, "")
+    except InputError:
+        names = [group.name(position) for group in groups for position in range(len(group.members))]
+        raise InputError(
+            f"{names[light]} totals {totals[light]:.17g} and {names[heavy]} totals {totals[heavy]:.17g}: "
+            "make them equal, pass normalize=True, or allow the difference with mass_penalty or partial=True"
+        ) from None

@@ -1,0 +1,75 @@
+"""A CSV file of the pairs solved so far, from which an interrupted matrix resumes.
+
+Its name holds a hash of the items and the options, so a run can only ever find its own.
+"""
+
+import hashlib
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from transship._errors import InputError
+from transship._run import Options
+from transship.geometric.many._items import Items
+from transship.geometric.many._pairs import Solved, within
+
+_HEADER = b"row,column,cost,lower_bound,method\n"
+_NAME = re.compile(r"\.[0-9a-f]{20}\.partial\.csv")
+
+
+class Journal:
+    """The journal beside `output`, of the matrix of all `items` against each other."""
+
+    def __init__(self, output: str, items: Items, options: Options) -> None:
+        # A time limit does not change a pair that met eps, and only those are kept.
+        choices = {name: value for name, value in options.items() if name != "time_limit"}
+        digest = hashlib.sha256(repr((items.points.shape, items[3:], sorted(choices.items()))).encode())
+        for array in (items.start, items.points, items.weights):
+            digest.update(array.data)
+        self._output, self._eps, self._count = Path(output), options["eps"], len(items.start) - 1
+        self.path = Path(f"{output}.{digest.hexdigest()[:20]}.partial.csv")
+
+    def strangers(self) -> list[Path]:
+        """The journals of other items or options for the same output."""
+        name = self._output.name
+        try:
+            beside = sorted(path for path in self._output.parent.iterdir() if path.name.startswith(name))
+        except OSError:
+            return []
+        return [path for path in beside if _NAME.fullmatch(path.name[len(name) :]) and path != self.path]
+
+    def read(self) -> Solved:
+        """The pairs in it, each once. A last line that was cut short is removed."""
+        pairs: dict[tuple[int, int], tuple[float, float]] = {}
+        methods, whole = set(), 0
+        with suppress(FileNotFoundError), open(self.path, "r+b") as stream:
+            for number, line in enumerate(stream, 1):
+                if not line.endswith(b"\n"):
+                    break
+                whole += len(line)
+                if line != _HEADER:
+                    pair, bounds, method = self._parsed(line, number)
+                    pairs[pair] = bounds
+                    methods.add(method)
+            stream.truncate(whole)
+        firsts, seconds = np.array(list(pairs), np.int32).reshape(-1, 2).T
+        cost, lower = np.array(list(pairs.values())).reshape(-1, 2).T
+        return Solved(firsts, seconds, cost, lower, frozenset(name for m in methods for name in m.split("+")))
+
+    def append(self, solved: Solved) -> None:
+        """Add the pairs that met eps. They are with the operating system when this returns."""
+        kept, method = within(solved.cost, solved.lower_bound, self._eps), "+".join(sorted(solved.methods))
+        rows = zip(*(column[kept].tolist() for column in solved[:4]), strict=True)
+        if text := "".join(f"{i},{j},{cost!r},{lower!r},{method}\n" for i, j, cost, lower in rows):
+            with open(self.path, "ab") as stream:
+                stream.write(_HEADER * (stream.tell() == 0) + text.encode())
+
+    def _parsed(self, line: bytes, number: int) -> tuple[tuple[int, int], tuple[float, float], str]:
+        with suppress(ValueError):
+            row, column, cost, lower, method = line.decode().strip().split(",")
+            pair, bounds = (int(row), int(column)), (float(cost), float(lower))
+            if 0 <= pair[0] < pair[1] < self._count and 0 <= bounds[1] <= bounds[0] < np.inf:
+                return pair, bounds, method
+        raise InputError(f"{self.path} is damaged at line {number}: delete that line, or the file")

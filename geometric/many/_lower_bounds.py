@@ -1,0 +1,116 @@
+"""Lower bounds on the distance from one item to all others, in one pass over their points.
+
+Under any plan, the mean move along an axis is at least the distance between the two projections on it.
+A norm is convex, so the mean length of a move is at least the norm of those distances, one for each axis.
+That is never less than the distance between the centroids. The 2-norm allows any turn of the axes.
+"""
+
+import math
+
+import numpy as np
+
+from transship._arrays import Floats, Integers
+from transship._jit import kernel
+from transship._workers import spans
+from transship.geometric._api import EARTH_RADIUS_KM
+from transship.geometric._metric import SPHERE
+from transship.geometric.many._items import Items
+
+_MOST_BINS = 64
+_TURNED_UP_TO = 8  # dimensions
+_CALL_WORK = 20_000_000
+
+
+def lower_bounds(items: Items) -> Floats:
+    """A floor under the distance from the last item to each of the others."""
+    totals = items.totals()
+    if items.penalty is not None:  # what cannot be matched is paid for, and projections prove nothing
+        price = items.penalty if items.penalty < math.inf else 0.0
+        return np.maximum(np.abs(totals[:-1] - totals[-1]) - 1e-12 * (totals[:-1] + totals[-1]), 0) * price
+    # An arc is no shorter than its chord.
+    norm, radius = (2.0, EARTH_RADIUS_KM) if items.norm == SPHERE else (items.norm, 1.0)
+    query = items.points_of(len(totals) - 1)
+    points = items.points - query[0]
+    reach = float(np.abs(points).max()) or 1.0
+    points /= reach
+    dimension = points.shape[1]
+    bounds = _norms(_axis_distances(items, points, totals), norm)
+    if norm == 2 and 2 <= dimension <= _TURNED_UP_TO:
+        bounds = np.maximum(bounds, _norms(_axis_distances(items, _turned(points), totals), norm))
+    rounding = 2.0**-48 * dimension * (_MOST_BINS + np.diff(items.start).max())
+    mass = 1.0 if items.normalize else min(totals.min(), totals[-1])
+    return np.asarray(np.maximum(bounds - rounding, 0.0) * (reach * radius * mass))
+
+
+def _turned(points: Floats) -> Floats:
+    """Each pair of axes turned by 45°."""
+    turned, paired = points.copy(), points.shape[1] // 2 * 2
+    even, odd = points[:, 0:paired:2], points[:, 1:paired:2]
+    turned[:, 0:paired:2], turned[:, 1:paired:2] = (
+        math.sqrt(0.5) * (even + odd),
+        math.sqrt(0.5) * (even - odd),
+    )
+    return turned
+
+
+def _norms(rows: Floats, norm: float) -> Floats:
+    largest = np.maximum(rows.max(axis=0), 1e-300)  # relative to it, powers cannot overflow
+    return np.asarray(largest * np.linalg.norm(rows / largest, norm, axis=0))
+
+
+def _axis_distances(items: Items, points: Floats, totals: Floats) -> Floats:
+    """For each axis a row, with a floor under each item's distance along it."""
+    count, size = len(totals) - 1, len(items.weights) // len(totals)
+    bins = min(_MOST_BINS, max(items.grid_shape) * 2 - 2 if items.grid_shape else size) or 1
+    rows = np.empty((points.shape[1], count))
+    grid = items.grid_shape is not None
+    for row, values in zip(rows, points.T, strict=True):
+        values = np.ascontiguousarray(values)
+        span = values if grid else values[items.start[-2] :]
+        width = max(float(np.ptp(span)) / bins, 1e-12)
+        places = (values - span.min()) / width
+        query = np.zeros(bins + 3)
+        _spread(places if grid else places[items.start[-2] :], items.weights_of(count), totals[-1], query)
+        for part in spans(count, max(1, _CALL_WORK // size)):
+            start = items.start[part.start : part.stop + 1]
+            row[part] = width * _line_distances(places, items.weights, start, totals[part], query, grid)
+    return rows
+
+
+@kernel
+def _spread(places: Floats, weights: Floats, total: float, knots: Floats) -> None:
+    """Share each point's mass between the whole numbers on either side of it.
+
+    That keeps the mean of every function that is linear between them, so it can only shorten a distance.
+    The last two entries sum how far mass lies outside the knots, below them and above.
+    """
+    top, scale = len(knots) - 3, 1.0 / max(total, 1e-300)
+    below = above = 0.0
+    for i in range(len(weights)):
+        mass = weights[i] * scale if total > 1e-300 else weights[i] / total
+        place = min(max(places[i], 0.0), top)
+        below, above = below + mass * max(-places[i], 0.0), above + mass * max(places[i] - top, 0.0)
+        knot = np.uint32(min(place, top - 1))
+        upper = mass * (place - knot)
+        knots[knot] += mass - upper
+        knots[knot + np.uint32(1)] += upper
+    knots[top + 1], knots[top + 2] = below, above
+
+
+@kernel
+def _line_distances(
+    places: Floats, weights: Floats, start: Integers, totals: Floats, query: Floats, grid: bool
+) -> Floats:
+    """The distance on a line from the spread `query` to each item, spread likewise. No sorting is needed."""
+    lengths, knots = np.empty(len(totals)), np.empty(len(query))
+    for item in range(len(totals)):
+        low, high = start[item], start[item + 1]
+        for knot in range(len(knots)):
+            knots[knot] = -query[knot]
+        _spread(places if grid else places[low:high], weights[low:high], totals[item], knots)
+        length, carried = knots[-1] + knots[-2], 0.0
+        for knot in range(len(knots) - 3):
+            carried += knots[knot]
+            length += abs(carried)
+        lengths[item] = length
+    return lengths

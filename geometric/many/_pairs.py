@@ -1,0 +1,122 @@
+"""Bounds on given pairs of items: small pairs in a compiled batch, and the others as `emd` solves them."""
+
+import math
+import threading
+from typing import NamedTuple, Unpack
+
+import numpy as np
+
+from transship import _registry
+from transship._arrays import Flags, Floats, Indices, Integers
+from transship._bounds import EXACT_GAP
+from transship._errors import InputError
+from transship._run import Options, Run
+from transship._solve import certify
+from transship.geometric._api import EARTH_RADIUS_KM, stated_masses
+from transship.geometric._checks import Numbers
+from transship.geometric._metric import SPHERE
+from transship.geometric._problem import PointProblem
+from transship.geometric.many._batch import Batch, solve_batch
+from transship.geometric.many._items import Items
+
+# Up to this `work_of`, the simplex on all arcs is faster than the general path on a few.
+SMALL = 40_000
+
+
+class Solved(NamedTuple):
+    """The bounds between items `firsts[k]` and `seconds[k]`, and the engines that ran."""
+
+    firsts: Indices
+    seconds: Indices
+    cost: Floats
+    lower_bound: Floats
+    methods: frozenset[str]
+
+
+class _PairRun(Run):
+    """A run that also ends once `stop` is set or its lower bound reaches `cutoff`."""
+
+    def __init__(self, stop: threading.Event | None, cutoff: float, **options: Unpack[Options]) -> None:
+        super().__init__(**options)
+        self._also_stop, self._cutoff = stop, cutoff
+
+    def expired(self) -> bool:
+        beaten = bool(self.history) and self.history[-1][1].lower_bound >= self._cutoff
+        return beaten or super().expired() or (self._also_stop is not None and self._also_stop.is_set())
+
+
+def check_options(items: Items, options: Options) -> None:
+    """Refuse now what would otherwise fail on a worker."""
+    run = Run(**options)
+    if run.preconditioner != "auto":
+        _registry.load(_registry.PRECONDITIONERS, run.preconditioner)
+    if run.method == "paper" and (items.penalty is not None or items.norm == SPHERE):
+        raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
+
+
+def work_of(items: Items, first_sizes: Integers, second_sizes: Integers, options: Options) -> Floats:
+    """About what the batch would spend on each pair, in arcs. It takes those of at most `SMALL`."""
+    if options["method"] not in ("auto", "simplex") or options["preconditioner"] != "auto":
+        return np.full(len(second_sizes), math.inf)
+    arcs, nodes = first_sizes * second_sizes, first_sizes + second_sizes
+    if items.grid_shape:  # a cell is a source or a sink, never both
+        cells = len(items.points)
+        arcs, nodes = np.minimum(arcs, cells * cells // 4), np.minimum(nodes, cells) + cells // 100
+    return arcs + 10.0 * nodes
+
+
+def within(cost: Floats, lower_bound: Floats, eps: float) -> Flags:
+    """`Bounds.within`, for arrays."""
+    return cost - lower_bound <= max(eps, EXACT_GAP) * lower_bound
+
+
+def solve_pairs(
+    items: Items,
+    firsts: Indices,
+    seconds: Indices,
+    small: Flags,
+    options: Options,
+    stop: threading.Event | None = None,
+    cutoff: float = math.inf,
+) -> Solved:
+    """Solve each pair to `eps`, or until its lower bound reaches `cutoff`, or until `stop` is set."""
+    # Another process may have been handed memory maps.
+    items = Items(np.asarray(items.points), np.asarray(items.weights), np.asarray(items.start), *items[3:])
+    radius = EARTH_RADIUS_KM if items.norm == SPHERE else 1.0
+    cost, lower = np.full(len(firsts), math.inf), np.zeros(len(firsts))
+    methods = set()
+    if small.any():
+        cost[small], lower[small] = radius * solve_batch(_batch(items, radius), firsts[small], seconds[small])
+        methods.add("simplex")
+    for k in np.flatnonzero(~within(cost, lower, options["eps"])):
+        if stop is not None and stop.is_set():
+            break
+        run = _PairRun(stop, cutoff, **options)
+        problem = _problem(items, int(firsts[k]), int(seconds[k]), radius)
+        summary = run.summary(certify("points-paper" if run.method == "paper" else "points", problem, run))
+        cost[k], lower[k] = summary["cost"], summary["lower_bound"]
+        methods.update(summary["method"].split("+"))
+    return Solved(np.asarray(firsts), np.asarray(seconds), cost, np.minimum(lower, cost), frozenset(methods))
+
+
+def _batch(items: Items, radius: float) -> Batch:
+    penalty = math.inf if items.penalty is None else items.penalty / radius
+    return Batch(
+        items.points,
+        items.weights,
+        items.start,
+        grid=items.grid_shape is not None,
+        norm=items.norm,
+        normalize=items.normalize,
+        unequal=items.penalty is not None,
+        price=penalty if penalty < math.inf else 0.0,
+        cap=2 * penalty,
+    )
+
+
+def _problem(items: Items, first: int, second: int, radius: float) -> PointProblem:
+    # The totals were checked on the two furthest apart. A smaller pair must not be held to a finer limit.
+    a, b = (Numbers(items.weights_of(item), 8 * items.precision) for item in (first, second))
+    masses = stated_masses(a, b, items.normalize, items.penalty)
+    x, y = items.points_of(first), items.points_of(second)
+    return PointProblem(x, y, masses, items.norm, radius, items.penalty, grid_shape=items.grid_shape)

@@ -1,0 +1,98 @@
+"""The answers that hold many distances."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transship._arrays import Floats, frozen
+from transship._errors import ConvergenceWarning
+from transship.geometric.many._pairs import within
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Fields(TypedDict):
+    cost: Floats
+    lower_bound: Floats
+    gap: float
+    converged: bool
+    method: str
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class _Distances:
+    cost: Floats
+    lower_bound: Floats
+    gap: float
+    converged: bool
+    method: str
+
+    def __repr__(self) -> str:
+        shape, status = (
+            " x ".join(map(str, self.cost.shape)),
+            "certified" if self.converged else "not converged",
+        )
+        return f"{type(self).__name__}({shape} distances, gap={self.gap:.3g}, {status}, {self.method})"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PairwiseResult(_Distances):
+    """A matrix of certified distances.
+
+    Attributes:
+        cost, lower_bound: Matrices. Each true distance lies between their entries.
+        gap: The largest gap of any entry.
+        converged: Whether every entry meets `eps`.
+        method: The engines that ran on any pair, joined by "+".
+    """
+
+    def plot(
+        self, path: str | PathLike[str] | None = None, *, labels: Sequence[str] | None = None
+    ) -> "Figure":
+        """Draw a heat map, and save it if given a path. `labels` name the rows. Needs matplotlib."""
+        from transship.geometric.many._plot import plot_matrix
+
+        return plot_matrix(self, path, labels)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class NearestResult(_Distances):
+    """The items nearest to a query, nearest first.
+
+    Attributes:
+        indices: Their positions in `items`.
+        cost, lower_bound: Their distances lie between these.
+        gap: The largest of their gaps.
+        converged: Whether each meets `eps`, and no item left out is nearer than `cost[-1] / (1 + eps)`.
+        method: The engines that ran on any item, joined by "+".
+    """
+
+    indices: NDArray[np.intp]
+
+
+def fields_of(cost: Floats, lower_bound: Floats, eps: float, methods: set[str]) -> Fields:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gap = float(np.where(cost > lower_bound, (cost - lower_bound) / lower_bound, 0.0).max())
+    return Fields(
+        cost=frozen(cost),
+        lower_bound=frozen(lower_bound),
+        gap=gap,
+        converged=bool(within(cost, lower_bound, eps).all()),
+        method="+".join(sorted(methods - {"direct"})) or "direct",
+    )
+
+
+def warn_unconverged(eps: float) -> None:
+    """One warning for the whole call, at the caller's line."""
+    warnings.warn(
+        f"some distances ended above eps={eps:g}. Their bounds hold; "
+        "for a smaller gap, allow more time or try another method",
+        ConvergenceWarning,
+        stacklevel=3,
+    )

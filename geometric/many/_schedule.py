@@ -1,0 +1,116 @@
+"""Cuts the pairs into tasks, and runs those through whichever joblib backend is active."""
+
+import threading
+import warnings
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from numbers import Integral
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
+
+from transship._arrays import Flags, Indices
+from transship._errors import InputError
+from transship._run import Options, stop_request
+from transship._workers import spans
+from transship.geometric.many._items import Items
+from transship.geometric.many._pairs import SMALL, Solved, solve_pairs, work_of
+
+_TASK_WORK = 500_000  # some tens of milliseconds
+_BLOCK = 1 << 20  # entries of the matrix that are listed at a time
+_SHARED_BYTES = 1 << 14  # joblib's processes map larger arrays from one file, and are sent smaller ones
+
+
+def checked_jobs(n_jobs: int | None) -> int:
+    """joblib's count of workers: the caller's, else that of `parallel_config`, else all."""
+    if n_jobs is None:
+        return int(get_active_backend()[1] or -1)
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise InputError(f"n_jobs is {n_jobs!r}: pass a whole number from 1 up, or -1 for every core")
+    return int(n_jobs)
+
+
+def solve_wanted(
+    items: Items, wanted: Flags, offset: int, options: Options, n_jobs: int
+) -> Generator[Solved, None, None]:
+    """Solve items i and `offset` + j wherever `wanted[i, j]`, and yield each task as it ends.
+
+    A pair's bounds depend on the pair and the options alone, so the split cannot change them.
+    """
+    backend = get_active_backend(prefer="threads")[0]
+    local = getattr(backend, "supports_sharedmem", False)
+    # A worker has one thread, unless there are too few pairs to go round.
+    spare = backend.effective_n_jobs(n_jobs) // max(1, int(np.count_nonzero(wanted))) if local else 1
+    options = options | {"threads": max(1, spare)}
+    asked = stop_request.get()
+    stop = (asked or threading.Event()) if local else None
+    parallel = Parallel(
+        n_jobs,
+        prefer="threads",
+        return_as="generator_unordered" if backend.supports_return_generator else "list",
+        batch_size=1 if local else "auto",
+        max_nbytes=_SHARED_BYTES,
+        mmap_mode="c",  # kernels are compiled for writable arrays
+    )
+    with ExitStack() as cleanup:
+        shared = _on_cluster(backend.client, items, cleanup) if hasattr(backend, "client") else items
+        tasks = _tasks(items, wanted, offset, options)
+        results = parallel(delayed(solve_pairs)(shared, *task, options, stop) for task in tasks)
+        if isinstance(results, Generator):
+            cleanup.callback(_close_quietly, results)
+        if stop is not None and asked is None:
+            cleanup.callback(stop.set)  # after Ctrl-C, no thread goes on with a long solve
+        for solved in results:
+            yield solved
+            if asked is not None and asked.is_set():
+                return
+
+
+def _tasks(
+    items: Items, wanted: Flags, offset: int, options: Options
+) -> Iterator[tuple[Indices, Indices, Flags]]:
+    sizes = items.sizes()
+    for block in spans(len(wanted), max(1, _BLOCK // wanted.shape[1])):
+        rows, columns = np.nonzero(wanted[block])
+        firsts, seconds = (rows + block.start).astype(np.int32), (columns + offset).astype(np.int32)
+        work = work_of(items, sizes[firsts], sizes[seconds], options)
+        small = work <= SMALL
+        # A large pair is a task of its own.
+        shares = np.minimum(work * (1 + items.points.shape[1] / 64), _TASK_WORK)
+        task = np.where(small, shares, _TASK_WORK).cumsum() // _TASK_WORK
+        starts = np.flatnonzero(np.diff(task, prepend=-1)).tolist()
+        for span in map(slice, starts, [*starts[1:], len(task)]):
+            yield firsts[span], seconds[span], small[span]
+
+
+def _on_cluster(client: Any, items: Items, cleanup: ExitStack) -> Any:
+    """A Dask future of the items, which each worker fetches once.
+
+    They go as a task and are not scattered: scattered data dies with its worker, but the scheduler
+    can run a task again.
+    """
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        future = client.submit(_Parcel(items), key=f"transship-items-{uuid4().hex}")
+    cleanup.callback(future.release)
+    return future
+
+
+class _Parcel:
+    """Keeps Dask from searching the items for tasks."""
+
+    def __init__(self, items: Items) -> None:
+        self._items = items
+
+    def __call__(self) -> Items:
+        return self._items
+
+
+def _close_quietly(results: Generator[Solved, None, None]) -> None:
+    """joblib warns of the tasks that it drops, which after an interruption is the point."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=UserWarning, module="joblib")
+        results.close()

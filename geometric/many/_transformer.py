@@ -1,0 +1,68 @@
+"""Earth mover's distances as a step of a scikit-learn pipeline."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from transship._arrays import Floats
+from transship._run import Run
+from transship.geometric.many._api import pairwise
+from transship.geometric.many._items import Item, Measure, group_of, packed
+from transship.geometric.many._schedule import checked_jobs
+
+
+class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Turns items into their distances to the items that it was fitted on.
+
+    Put it before any estimator with `metric="precomputed"`. The arguments are those of `pairwise`.
+
+    Attributes:
+        items_: A copy of the items that it was fitted on.
+    """
+
+    def __init__(
+        self,
+        *,
+        grid: bool = False,
+        geo: bool = False,
+        spacing: ArrayLike | None = None,
+        norm: float = 2,
+        normalize: bool = True,
+        mass_penalty: float | None = None,
+        partial: bool = False,
+        n_jobs: int | None = None,
+        eps: float = 0.01,
+        seed: int = 0,
+    ) -> None:
+        self.grid, self.geo, self.spacing, self.norm = grid, geo, spacing, norm
+        self.normalize, self.mass_penalty, self.partial = normalize, mass_penalty, partial
+        self.n_jobs, self.eps, self.seed = n_jobs, eps, seed
+
+    def fit(self, X: Iterable[Item], y: object = None) -> Self:
+        """Check the items and keep them."""
+        Run(eps=self.eps, seed=self.seed)
+        checked_jobs(self.n_jobs)
+        group = group_of("X", X)
+        packed([group], Measure(*(getattr(self, name) for name in Measure._fields)))
+        self.items_ = copy.deepcopy(group.members)
+        self._n_features_out = len(group.members)
+        return self
+
+    def transform(self, X: Iterable[Item]) -> Floats:
+        """The distance from each item of `X`, by row, to each fitted item, by column."""
+        check_is_fitted(self)
+        return np.array(pairwise(X, self.items_, **self.get_params()).cost)
+
+    def fit_transform(self, X: Iterable[Item], y: object = None) -> Floats:
+        """The symmetric matrix of `X`, for which each pair is solved once."""
+        return np.array(pairwise(self.fit(X).items_, **self.get_params()).cost)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
