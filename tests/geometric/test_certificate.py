@@ -85,7 +85,7 @@ def test_problems_that_start_from_a_coarse_cloud(kind, dimension, norm, style, o
 @pytest.mark.parametrize("kind", KINDS)
 def test_tight_gaps(kind, method, eps):
     case = KINDS.index(kind)
-    points = problem(case, kind, 200, 160, 2 + case % 2, STYLES[case % 3])
+    points = problem(case, kind, 300, 240, 2 + case % 2, STYLES[case % 3])
     solve_and_check(*points, norm=NORMS[case % 5], eps=eps, method=method)
 
 
@@ -135,3 +135,8 @@ def test_the_bits_do_not_depend_on_the_threads(dimension, size, options):
         assert repr(other) == repr(first) and (other.cost, other.gap) == (first.cost, first.gap)
         assert (other.plan != first.plan).nnz == 0
         assert np.array_equal(np.concatenate(other.potentials), np.concatenate(first.potentials))
+
+
+def test_coordinates_of_every_magnitude_in_one_large_cloud():
+    rng = np.random.default_rng(6)
+    solve_and_check(*rng.normal(size=(2, 5_000, 3)) * 10 ** rng.uniform(-9, 15, (2, 5_000, 1)), pot=False)

@@ -83,3 +83,19 @@ def test_the_globe(penalty):
     result = transship.emd_geo(x, y, **keywords(penalty))
     assert_certified(result, x, y, a, b, norm=clouds.GLOBE, penalty=penalty)
     assert_gives(result, unbalanced_optimum(distances(x, y, clouds.GLOBE), a, b, penalty))
+
+
+@pytest.mark.parametrize("penalty", [0.3, np.inf])
+@pytest.mark.parametrize(("size", "method"), [(300, "halpern"), (7_000, "auto")])
+def test_one_sink_with_far_more_room_than_there_is_mass(size, method, penalty):
+    x, y = clouds.uniform(np.random.default_rng(0), size, size, 2)
+    a, b = np.ones(size), np.r_[1e4 * size, np.ones(size - 1)]
+    result = transship.emd(x, y, a, b, method=method, **keywords(penalty))
+    assert_certified(result, x, y, a, b, penalty=penalty)
+
+
+def test_partial_leaves_a_distant_outlier_alone():
+    x, y = clouds.uniform(np.random.default_rng(0), 200, 250, 2)
+    y[0] = 1e12
+    result = transship.emd(x, y, **keywords(np.inf))
+    assert_certified(result, x, y, np.ones(200), np.ones(250), penalty=np.inf)
