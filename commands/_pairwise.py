@@ -58,8 +58,10 @@ def run_pairwise(
         journal = Journal(outputs.out, items, options)
         _resume(matrix, journal)
     try:
-        with _backend(scheduler), watched():
+        with _backend(scheduler), watched() as stop:
             matrix.fill(settings.threads or -1, progress, journal.append if journal else None)
+        if stop.is_set():
+            raise KeyboardInterrupt
         result = matrix.result()
         _deliver(result, paths, outputs)
     except KeyboardInterrupt:

@@ -25,6 +25,7 @@ from transship.geometric._masses import balanced_masses, given_masses, normalize
 from transship.geometric._metric import SPHERE
 from transship.geometric._problem import Masses, PointProblem
 from transship.geometric._results import MatchResult, TransportResult
+from transship.geometric._small import is_small
 
 EARTH_RADIUS_KM = 6371.0088
 _MOST_POINTS = 100_000_000  # edges are numbered in int32
@@ -212,4 +213,5 @@ def _solve(problem: PointProblem, run: Run) -> TransportResult:
     if run.method == "paper" and (problem.penalty is not None or problem.norm == SPHERE):
         raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
     require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
-    return cast(TransportResult, drive("points-paper" if run.method == "paper" else "points", problem, run))
+    name = "points-paper" if run.method == "paper" else "points-small" if is_small(problem, run) else "points"
+    return cast(TransportResult, drive(name, problem, run))

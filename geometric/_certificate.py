@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from transship._arrays import Floats, Indices, Integers, frozen
+from transship._arrays import Floats, Indices, Integers
 from transship._bounds import Bounds
 from transship._jit import kernel
 from transship._partition import grouped
@@ -13,7 +12,7 @@ from transship._result import Summary
 from transship._run import Run
 from transship.geometric._bracket import BALANCED, Bracket, Leaving, Plan
 from transship.geometric._problem import PointProblem
-from transship.geometric._results import MatchResult, TransportResult
+from transship.geometric._results import TransportResult, transport_result
 from transship.geometric._search import search
 from transship.geometric._sites import Sites, share_out
 
@@ -46,19 +45,8 @@ class Certificate:
         problem, sites = self._problem, self._sites
         at_x, at_y = self._duals()
         summary = self._run.summary(self.bounds() or Bounds(summary["cost"], summary["lower_bound"]))
-        plan = self._plan()
-        fields = {
-            "plan": plan,
-            "potentials": (frozen(at_x * sites.length), frozen(0.0 - at_y * sites.length)),
-            "_x": problem.x,
-            "_y": problem.y,
-            "_grid_shape": problem.grid_shape,
-            "_norm": problem.norm,
-            "_history": tuple(self._run.history),
-        }
-        if problem.matching:
-            return MatchResult(**summary, **fields, permutation=frozen(plan.indices.astype(np.intp)))
-        return TransportResult(**summary, **fields)
+        potentials = at_x * sites.length, 0.0 - at_y * sites.length
+        return transport_result(problem, self._plan(), potentials, summary, self._run.history)
 
     def _leave_everything(self) -> None:
         """With only sources, only sinks or no penalty, whatever there is stays unmatched."""
@@ -92,7 +80,7 @@ class Certificate:
             bracket.lower_bound = bracket.value_of(bracket.duals)  # no lower than before, but for rounding
         return duals[sites.of_x], duals[sites.of_y]
 
-    def _plan(self) -> csr_array:
+    def _plan(self) -> tuple[Floats, Indices, Indices]:
         """Share each site's part of the plan among its points."""
         sites, (sent, received, unit) = self._sites, self._problem.masses
         count = len(sites.cloud.points) + len(sites.idle)
@@ -104,12 +92,7 @@ class Certificate:
         by_column, _ = grouped(columns, len(received))
         by_row, start = grouped(rows[by_column], len(sent))
         order = by_column[by_row]
-        arrays = amounts[order] * unit, columns[order], start.astype(np.int32)
-        plan = csr_array(arrays, shape=(len(sent), len(received)))
-        plan.has_canonical_format = True
-        for array in (plan.data, plan.indices, plan.indptr):
-            frozen(array)
-        return plan
+        return amounts[order] * unit, columns[order], start.astype(np.int32)
 
 
 def _leaving(problem: PointProblem, sites: Sites) -> Leaving:

@@ -1,22 +1,36 @@
 """The network simplex on a small complete bipartite graph, in one compiled call. Callers check its answer."""
 
+from typing import TypeVar
+
 import numpy as np
 
-from transship._arrays import Floats
+from transship._arrays import Floats, Integers
 from transship._jit import kernel
 from transship._trees import Forest
 from transship.engines._simplex_pivots import CANDIDATE, pivot, shortlist
 from transship.engines._simplex_tree import NODE, Edges, Tree, plant, read_out, refresh
 
+# Up to this `dense_work`, the simplex on all arcs is faster than the general path on a few.
+SMALL = 45_000
+WHOLE_BITS = 51  # of each side's total, so that every sum of supplies is exact in float64
+
 _TIE = 2.0**-43
 _BUDGET = 200_000_000  # simplex steps, about half a second
 
+_Count = TypeVar("_Count", int, Integers)
+
+
+def dense_work(arcs: _Count, nodes: _Count, dimension: int) -> _Count:
+    """About what a solve costs, in arcs."""
+    return arcs + arcs * dimension // 64 + 10 * nodes
+
 
 @kernel
-def dense_optimum(edges: Edges, supply: Floats, longest: float) -> tuple[Floats, Floats]:
-    """The flow and the potential, for whole supplies that sum to 0. `edges.flow` is NaN on the last basis.
+def dense_optimum(edges: Edges, supply: Floats, longest: float) -> tuple[Floats, Floats, int]:
+    """The flow, the potential and the number of pivots, for whole supplies that sum to 0.
 
     It starts cold, as `Basis` does. Every pair has an arc, so anchors need only sink past the `longest`.
+    It leaves `edges.flow` NaN on the last basis.
     """
     count, arcs = len(supply), len(edges.costs)
     size = count + 1
@@ -32,7 +46,7 @@ def dense_optimum(edges: Edges, supply: Floats, longest: float) -> tuple[Floats,
     rows, names = np.empty(arcs, CANDIDATE), np.empty(arcs, np.int32)
     # A literal flag would compile `shortlist` a second time.
     listed = shortlist(tree, edges, rows, names, np.inf, _TIE, arcs > 0)
-    pivot(tree, edges, rows[:listed], names, _TIE, _BUDGET + arcs, max(10, int(np.sqrt(arcs))))
+    pivots = pivot(tree, edges, rows[:listed], names, _TIE, _BUDGET + arcs, max(10, int(np.sqrt(arcs))))[0]
     flow = np.empty(arcs)
     read_out(tree, edges, flow, potential)
-    return flow, potential
+    return flow, potential, pivots

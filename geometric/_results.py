@@ -1,5 +1,6 @@
 """The answers to problems on points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from transship._arrays import Floats
+from transship._arrays import Floats, Indices, frozen
 from transship._bounds import Bounds
-from transship._result import Result
+from transship._result import Result, Summary
+from transship.geometric._problem import PointProblem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,3 +52,29 @@ class MatchResult(TransportResult):
     """A perfect matching: x[i] goes to y[permutation[i]], and `cost` is the sum of those distances."""
 
     permutation: NDArray[np.intp]
+
+
+def transport_result(
+    problem: PointProblem,
+    entries: tuple[Floats, Indices, Indices],
+    potentials: tuple[Floats, Floats],
+    summary: Summary,
+    history: Sequence[tuple[float, Bounds]],
+) -> TransportResult:
+    """The answer to `problem`. The plan's `entries` are its masses, sorted columns and row starts."""
+    plan = csr_array(entries, shape=(len(problem.x), len(problem.y)))
+    plan.has_canonical_format = True
+    for array in (plan.data, plan.indices, plan.indptr, *potentials):
+        frozen(array)
+    fields = {
+        "plan": plan,
+        "potentials": potentials,
+        "_x": problem.x,
+        "_y": problem.y,
+        "_grid_shape": problem.grid_shape,
+        "_norm": problem.norm,
+        "_history": tuple(history),
+    }
+    if problem.matching:
+        return MatchResult(**summary, **fields, permutation=frozen(plan.indices.astype(np.intp)))
+    return TransportResult(**summary, **fields)

@@ -12,10 +12,9 @@ import numpy as np
 from transship._arrays import Floats, Indices, Integers
 from transship._jit import kernel
 from transship.engines._simplex_tree import Edges
-from transship.geometric._dense import dense_optimum
+from transship.geometric._dense import WHOLE_BITS, dense_optimum
 from transship.geometric._metric import distances
 
-_BITS = 51  # of each side's total, so that every sum of masses is exact in float64
 _ULP = 2.0**-52
 _TINY, _HUGE = 1e-100, 1e100  # totals and distances outside these need the general path's rescaling
 
@@ -52,7 +51,7 @@ def solve_batch(batch: Batch, firsts: Indices, seconds: Indices) -> Floats:
             for length in edges.costs:
                 longest = max(longest, length)
             if _TINY < longest < _HUGE:
-                flow, potential = dense_optimum(edges, supply, longest)
+                flow, potential, _ = dense_optimum(edges, supply, longest)
                 cost, lower = _proof(edges, supply, flow, potential, sources)
                 # Rounding moved each mass by up to a unit, and the remainder went to one point.
                 lower -= 2 * len(supply) * longest
@@ -79,11 +78,14 @@ def _supplies(batch: Batch, first: int, second: int) -> tuple[Indices, Floats, i
     if not (min(total_a, total_b) > _TINY and max(total_a, total_b) < _HUGE):
         return rows[:0], net[:0], 0, 0.0, 0.0
     if batch.unequal:
-        scale_a = scale_b = mass = math.ldexp(1.0, _BITS - math.frexp(max(total_a, total_b))[1])
+        scale_a = scale_b = mass = math.ldexp(1.0, WHOLE_BITS - math.frexp(max(total_a, total_b))[1])
         unit = 1.0
     else:  # each side is multiplied by the other's total, which keeps whole weights whole
         (share_a, power_a), (share_b, power_b) = math.frexp(total_a), math.frexp(total_b)
-        scale_a, scale_b = math.ldexp(share_b, _BITS - power_a), math.ldexp(share_a, _BITS - power_b)
+        scale_a, scale_b = (
+            math.ldexp(share_b, WHOLE_BITS - power_a),
+            math.ldexp(share_a, WHOLE_BITS - power_b),
+        )
         mass, unit = total_a * scale_a, 1.0 if batch.normalize else total_a
 
     count = len(a) if batch.grid else len(a) + len(b)

@@ -25,7 +25,9 @@ class Matrix:
         others = len(items.start) - 1 - rows
         self._offset, columns = (rows, others) if others else (0, rows)
         require_memory(42 * rows * columns, f"a matrix of {rows:,} x {columns:,}", "solve it in blocks")
-        self._cost, self._lower = np.zeros((rows, columns)), np.zeros((rows, columns))
+        self._cost, self._lower = np.full((rows, columns), np.inf), np.zeros((rows, columns))
+        if not others:
+            np.fill_diagonal(self._cost, 0.0)
         self._wanted = np.ones((rows, columns), bool) if others else ~np.tri(rows, dtype=bool)
         self._methods: set[str] = set()
         self.total = self.left = int(np.count_nonzero(self._wanted))
@@ -54,8 +56,7 @@ class Matrix:
                 count(self.total - self.left, self.total)
 
     def result(self) -> PairwiseResult:
-        if self.left:  # it was told to stop
-            raise KeyboardInterrupt
+        """A pair that a request to stop left unsolved has an infinite cost."""
         return PairwiseResult(**fields_of(self._cost, self._lower, self._options["eps"], self._methods))
 
 

@@ -14,13 +14,11 @@ from transship._run import Options, Run
 from transship._solve import certify
 from transship.geometric._api import EARTH_RADIUS_KM, stated_masses
 from transship.geometric._checks import Numbers
+from transship.geometric._dense import dense_work
 from transship.geometric._metric import SPHERE
 from transship.geometric._problem import PointProblem
 from transship.geometric.many._batch import Batch, solve_batch
 from transship.geometric.many._items import Items
-
-# Up to this `work_of`, the simplex on all arcs is faster than the general path on a few.
-SMALL = 40_000
 
 
 class Solved(NamedTuple):
@@ -62,7 +60,7 @@ def work_of(items: Items, first_sizes: Integers, second_sizes: Integers, options
     if items.grid_shape:  # a cell is a source or a sink, never both
         cells = len(items.points)
         arcs, nodes = np.minimum(arcs, cells * cells // 4), np.minimum(nodes, cells) + cells // 100
-    return arcs + 10.0 * nodes
+    return dense_work(arcs, nodes, items.points.shape[1]).astype(np.float64)
 
 
 def within(cost: Floats, lower_bound: Floats, eps: float) -> Flags:

@@ -4,6 +4,7 @@ import threading
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack
+from itertools import takewhile
 from numbers import Integral
 from typing import Any
 from uuid import uuid4
@@ -16,12 +17,15 @@ from transship._arrays import Flags, Indices
 from transship._errors import InputError
 from transship._run import Options, stop_request
 from transship._workers import spans
+from transship.geometric._dense import SMALL
 from transship.geometric.many._items import Items
-from transship.geometric.many._pairs import SMALL, Solved, solve_pairs, work_of
+from transship.geometric.many._pairs import Solved, solve_pairs, work_of
 
 _TASK_WORK = 500_000  # some tens of milliseconds
 _BLOCK = 1 << 20  # entries of the matrix that are listed at a time
 _SHARED_BYTES = 1 << 14  # joblib's processes map larger arrays from one file, and are sent smaller ones
+
+_Task = tuple[Indices, Indices, Flags]  # each pair's two items, and whether it is small
 
 
 def checked_jobs(n_jobs: int | None) -> int:
@@ -57,21 +61,24 @@ def solve_wanted(
     )
     with ExitStack() as cleanup:
         shared = _on_cluster(backend.client, items, cleanup) if hasattr(backend, "client") else items
-        tasks = _tasks(items, wanted, offset, options)
-        results = parallel(delayed(solve_pairs)(shared, *task, options, stop) for task in tasks)
+        tasks = takewhile(lambda _: not (asked and asked.is_set()), _tasks(items, wanted, offset, options))
+        results = parallel(delayed(_solve_task)(shared, task, options, stop) for task in tasks)
         if isinstance(results, Generator):
             cleanup.callback(_close_quietly, results)
         if stop is not None and asked is None:
             cleanup.callback(stop.set)  # after Ctrl-C, no thread goes on with a long solve
         for solved in results:
             yield solved
-            if asked is not None and asked.is_set():
+            if not local and asked and asked.is_set():  # threads see it too, and hand in what they have
                 return
 
 
-def _tasks(
-    items: Items, wanted: Flags, offset: int, options: Options
-) -> Iterator[tuple[Indices, Indices, Flags]]:
+def _solve_task(items: Items, task: _Task, options: Options, stop: threading.Event | None) -> Solved:
+    """The arrays come in a tuple, or joblib would scatter them over Dask, to be lost with their worker."""
+    return solve_pairs(items, *task, options, stop)
+
+
+def _tasks(items: Items, wanted: Flags, offset: int, options: Options) -> Iterator[_Task]:
     sizes = items.sizes()
     for block in spans(len(wanted), max(1, _BLOCK // wanted.shape[1])):
         rows, columns = np.nonzero(wanted[block])
@@ -79,8 +86,7 @@ def _tasks(
         work = work_of(items, sizes[firsts], sizes[seconds], options)
         small = work <= SMALL
         # A large pair is a task of its own.
-        shares = np.minimum(work * (1 + items.points.shape[1] / 64), _TASK_WORK)
-        task = np.where(small, shares, _TASK_WORK).cumsum() // _TASK_WORK
+        task = np.where(small, work, _TASK_WORK).cumsum() // _TASK_WORK
         starts = np.flatnonzero(np.diff(task, prepend=-1)).tolist()
         for span in map(slice, starts, [*starts[1:], len(task)]):
             yield firsts[span], seconds[span], small[span]

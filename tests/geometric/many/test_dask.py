@@ -1,0 +1,88 @@
+"""On a real cluster of worker processes, on loopback."""
+
+import os
+import signal
+import time
+
+import joblib
+import numpy as np
+import pytest
+from sklearn.datasets import load_digits
+
+import transship
+from tests.geometric.many.cases import weighted_clouds
+
+distributed = pytest.importorskip("distributed", reason="Dask is not installed")
+
+DIGITS = load_digits().images[:250]
+
+
+@pytest.fixture(scope="module")
+def client():
+    transship.pairwise(
+        weighted_clouds(2) + weighted_clouds(2, (400, 420))
+    )  # compile once, not on each worker
+    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        yield client
+
+
+def on_cluster(*arguments, **keywords):
+    with joblib.parallel_config(backend="dask"):
+        return transship.pairwise(*arguments, **keywords)
+
+
+def assert_same(first, second):
+    assert (first.cost == second.cost).all() and (first.lower_bound == second.lower_bound).all()
+
+
+def test_the_matrix_is_the_same_and_items_travel_once(client):
+    items = weighted_clouds(10) + weighted_clouds(6, (400, 420))
+
+    def history(dask_worker):
+        made = [entry[0] for entry in dask_worker.state.log if entry[1] == "put-in-memory"]
+        return [key for key in made if key.startswith("transship-items")], len(made)
+
+    assert_same(on_cluster(items), transship.pairwise(items, n_jobs=1))
+    copies, results = zip(*client.run(history).values(), strict=True)
+    assert max(map(len, copies)) == 1 and sum(results) > 4
+
+
+def test_the_command_takes_a_scheduler(client, tmp_path):
+    from typer.testing import CliRunner
+
+    from transship.cli import app
+
+    paths = [str(tmp_path / f"{i}.npy") for i in range(4)]
+    for path, image in zip(paths, DIGITS, strict=False):
+        np.save(path, image)
+
+    def executed():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    before = executed()
+    local, remote = (
+        CliRunner().invoke(app, ["pairwise", *paths, "--grid", *flags], catch_exceptions=False)
+        for flags in ([], ["--scheduler", client.scheduler.address])
+    )
+    assert remote.exit_code == 0 and remote.stdout == local.stdout and executed() > before
+
+
+@pytest.mark.parametrize("victims", [1, 2])
+def test_workers_that_hold_the_items_are_killed_midway(client, victims):
+    client.wait_for_workers(2, timeout=60)
+    processes, killed = client.run(os.getpid), []
+
+    def kill(done, total):
+        if 0 < done < total / 2 and not killed:
+            holders = next(
+                held for key, held in client.who_has().items() if key.startswith("transship-items")
+            )
+            killed.extend(sorted(processes, key=lambda address: address not in holders)[:victims])
+            for address in killed:
+                os.kill(processes[address], getattr(signal, "SIGKILL", signal.SIGTERM))
+            time.sleep(0.2)
+
+    result = on_cluster(DIGITS, grid=True, progress=kill)
+    assert len(killed) == victims and not set(killed) & set(client.nthreads())
+    assert_same(result, transship.pairwise(DIGITS, grid=True))

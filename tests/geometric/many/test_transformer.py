@@ -1,0 +1,57 @@
+import pickle
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.datasets import load_digits
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+
+import transship
+from tests.geometric.many.cases import optima, weighted_clouds
+
+DIGITS = load_digits()
+
+
+def classifier(**keywords):
+    return make_pipeline(transship.EMDTransformer(**keywords), KNeighborsClassifier(1, metric="precomputed"))
+
+
+def test_rows_are_new_items_and_columns_are_fitted_ones():
+    items = weighted_clouds(7)
+    transformer = transship.EMDTransformer(norm=1, eps=0)
+    assert transformer.fit_transform(items[:4]) == pytest.approx(optima(items[:4], norm=1))
+    assert transformer.transform(items[4:]) == pytest.approx(optima(items[4:], items[:4], norm=1))
+    assert len(transformer.get_feature_names_out()) == 4
+
+
+def test_a_pipeline_classifies_digits_and_survives_pickling():
+    model = pickle.loads(pickle.dumps(classifier(grid=True).fit(DIGITS.images[:150], DIGITS.target[:150])))
+    assert model.score(DIGITS.images[150:200], DIGITS.target[150:200]) > 0.85
+
+
+def test_a_grid_search_over_ragged_weighted_clouds():
+    rng = np.random.default_rng(0)
+    labels = np.arange(18) % 2
+    items = [(rng.normal(3 * label, 1, (5 + i, 2)), rng.random(5 + i)) for i, label in enumerate(labels)]
+    choices = {"emdtransformer__norm": [1, 2], "kneighborsclassifier__n_neighbors": [1, 3]}
+    search = GridSearchCV(classifier(), choices, cv=3, error_score="raise").fit(items, labels)
+    assert search.best_score_ == 1 and (search.predict(items) == labels).all()
+
+
+def test_a_clone_keeps_the_parameters_and_forgets_the_items():
+    fitted = transship.EMDTransformer(grid=True, spacing=(2, 1), eps=0.1).fit(DIGITS.images[:3])
+    assert clone(fitted).get_params() == fitted.get_params()
+    with pytest.raises(NotFittedError):
+        clone(fitted).transform(DIGITS.images[:3])
+
+
+def test_fit_copies_and_checks():
+    images = DIGITS.images[:3].copy()
+    fitted = transship.EMDTransformer(grid=True).fit(images)
+    images[1] = 0
+    assert not fitted.transform(DIGITS.images[:3]).diagonal().any()
+    with pytest.raises(transship.InputError, match=r"X\[1\] has no mass"):
+        fitted.fit(images)
