@@ -23,7 +23,8 @@ _PARTNERS = 2
 _PARTNERS_EXACT = 4
 _EPOCHS = 2
 _MOST_EPOCHS = 8
-_PATIENCE = 10  # rounds without progress
+_STALLS = 4  # rounds without progress, after which every graph is solved to a proven gap
+_PATIENCE = 10  # such rounds in a row, after which the solve ends
 
 
 class Refinement:
@@ -35,7 +36,7 @@ class Refinement:
         self._supply = bracket.supply.astype(np.float64) * self._unit
         self._edges = EdgePool(bracket)
         self._findings: Findings | None = None
-        self._epochs, self._idle, self._width = _EPOCHS, 0, math.inf
+        self._epochs, self._idle, self._stalls, self._width = _EPOCHS, 0, 0, math.inf
         self._coarse: tuple[Coarse, Refinement] | None = None
         count, dimension = bracket.cloud.points.shape
         if count >= _COARSE_FROM and dimension <= LOW_DIMENSION:
@@ -57,7 +58,8 @@ class Refinement:
             network, epochs = self._edges.first_graph(), 1
             start = Start(np.zeros(len(network.tails)), hub.first_potential(), 1.0) if hub else None
         else:
-            (network, flow), epochs = self._edges.next_graph(findings), self._epochs
+            network, flow = self._edges.next_graph(findings)
+            epochs = self._epochs if self._stalls < _STALLS else 0
             gap = 0.0 if findings.exact else min(self._bracket.bounds.gap, 0.1)
             start = Start(flow * self._unit, findings.potential, gap)
         self._network = network
@@ -75,13 +77,14 @@ class Refinement:
         plan = bracket.plan_on_forest(network.tails.take(tree), network.heads.take(tree), network.node_count)
         cost, potential = bracket.offer_plan(plan), solution.potential
         if hub:
-            potential = potential - potential[-1] + hub.level
+            potential = hub.refit(hub.as_duals(potential))
         elif (value := dot(self._supply, potential) / self._unit) > cost:
             potential = potential * (cost / value)  # the graph's detours made it too steep
         self._examine(plan, potential, solution.bounds.within(0.0))
 
         width = bracket.cost - bracket.lower_bound
         self._idle = 0 if width < 0.98 * self._width else self._idle + 1
+        self._stalls += self._idle > 0
         if width > 0.6 * self._width:
             self._epochs = min(self._epochs + 1, _MOST_EPOCHS)
         self._width = min(width, self._width)
@@ -98,7 +101,7 @@ class Refinement:
         bracket.offer_plan(plan)
         potential = coarse.fine_potential(bracket.slack(self._eps))
         if hub := self._edges.hub:
-            potential = np.append(potential, hub.level)
+            potential = hub.refit(potential)
         self._examine(plan, potential, exact=False, smooth=True)
 
     def _examine(self, plan: Plan, potential: Floats, exact: bool, smooth: bool = False) -> None:
