@@ -232,3 +232,9 @@ def test_faulty_bounds_are_refused(monkeypatch, bounds):
 def test_what_is_not_a_plugins_front_end(front_end, complaint):
     with pytest.raises(InputError, match=complaint):
         plugins.solve(front_end, None)
+
+
+def test_an_answer_must_be_a_result(monkeypatch):
+    monkeypatch.setattr(Direct, "result", lambda self, summary: summary)
+    with pytest.raises(InputError, match="gave a dict"):
+        plugins.solve(Direct, triangle())

@@ -13,7 +13,7 @@ from transship._bounds import Bounds
 from transship._errors import InfeasibleError, InputError
 from transship._network import Instance, Network, Round, Solution, Start
 from transship._protocols import FrontEnd, Metric, Preconditioner
-from transship._result import Summary
+from transship._result import Result, Summary
 from transship._run import Run
 from transship._sums import dot
 
@@ -56,8 +56,11 @@ class GuardedFrontEnd:
             raise InputError(f"{self._who} gave {bounds}, which holds no optimum: check how it values each")
         return bounds
 
-    def result(self, summary: Summary) -> Any:
-        return self._inner.result(summary)
+    def result(self, summary: Summary) -> Result:
+        result = self._inner.result(summary)
+        if not isinstance(result, Result):
+            raise InputError(f"{self._who} gave a {type(result).__name__}: return a transship.Result")
+        return result
 
 
 class GuardedPreconditioner:
