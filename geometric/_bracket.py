@@ -62,8 +62,11 @@ class Bracket:
     def __init__(self, cloud: Cloud, leaving: Leaving, workers: Workers) -> None:
         self.cloud, self.leaving, self.workers = cloud, leaving, workers
         self.supply = cloud.supply if leaving == BALANCED else np.append(cloud.supply, -cloud.supply.sum())
-        self.sources = side_of(cloud, np.flatnonzero(cloud.supply > 0).astype(np.int32))
-        self.sinks = side_of(cloud, np.flatnonzero(cloud.supply < 0).astype(np.int32))
+        self.sources, self.sinks = workers.both(
+            lambda: side_of(cloud, np.flatnonzero(cloud.supply > 0).astype(np.int32)),
+            lambda: side_of(cloud, np.flatnonzero(cloud.supply < 0).astype(np.int32)),
+            len(cloud.points),
+        )
         self._masses = cloud.supply.astype(np.float64)
         self.mass = float(np.abs(self._masses).sum()) / 2
         self._demand = -float(self._masses[self.sinks.ids].sum())

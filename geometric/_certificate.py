@@ -43,10 +43,10 @@ class Certificate:
 
     def result(self, summary: Summary) -> TransportResult:
         problem, sites = self._problem, self._sites
-        at_x, at_y = self._duals()
+        duals, plan = self._run.workers.both(self._duals, self._plan, len(sites.cloud.points))
         summary = self._run.summary(self.bounds() or Bounds(summary["cost"], summary["lower_bound"]))
-        potentials = at_x * sites.length, 0.0 - at_y * sites.length
-        return transport_result(problem, self._plan(), potentials, summary, self._run.history)
+        potentials = duals[0] * sites.length, 0.0 - duals[1] * sites.length
+        return transport_result(problem, plan, potentials, summary, self._run.history)
 
     def _leave_everything(self) -> None:
         """With only sources, only sinks or no penalty, whatever there is stays unmatched."""
@@ -78,7 +78,13 @@ class Certificate:
             duals = -np.minimum(found.totals[:, 0], bracket.leaving.sink)
             bracket.duals = duals[: len(supply)]
             bracket.lower_bound = bracket.value_of(bracket.duals)  # no lower than before, but for rounding
-        return duals[sites.of_x], duals[sites.of_y]
+        # Where x and y share no mass, the margin for rounding costs no more than `value_of` allowed for.
+        margin = 0.0 if self._shares_mass() else bracket.rounding(bracket.duals)
+        return duals[sites.of_x], duals[sites.of_y] + margin
+
+    def _shares_mass(self) -> bool:
+        supply = self._sites.cloud.supply
+        return int(self._problem.masses.sent.sum()) > int(supply[supply > 0].sum())
 
     def _plan(self) -> tuple[Floats, Indices, Indices]:
         """Share each site's part of the plan among its points."""
@@ -92,7 +98,7 @@ class Certificate:
         by_column, _ = grouped(columns, len(received))
         by_row, start = grouped(rows[by_column], len(sent))
         order = by_column[by_row]
-        return amounts[order] * unit, columns[order], start.astype(np.int32)
+        return amounts[order].astype(np.float64) * unit, columns[order], start.astype(np.int32)
 
 
 def _leaving(problem: PointProblem, sites: Sites) -> Leaving:

@@ -69,17 +69,21 @@ class EdgePool:
 
     def next_graph(self, findings: Findings) -> tuple[Network, Floats]:
         """The plan's pairs and the nearly tight ones of every kind, with the plan as a flow on them."""
-        plan, potential, partners, exact = findings
+        plan, potential, offered, exact = findings
         if not self.hub:
             self._longest = min(self._longest, 2 * self._bracket.cost / self._divisor)
-        groups = [
-            Pairs(plan.sources, plan.sinks),
-            self._tight(partners, potential, _TIGHT_PARTNER),
-            self._tightest(self._swaps(plan), potential, _SWAPS),
-            self._tightest(self._generated, potential, _OLD_EXACT if exact else _OLD),
-        ]
-        self._generated, flow = self._distinct(groups, plan.amounts.astype(np.float64))
-        spanner = self._tight(self._spanner, potential, _TIGHT_SPANNER)
+        swaps, others = self._bracket.workers.both(
+            lambda: self._tightest(self._swaps(plan), potential, _SWAPS),
+            lambda: (
+                self._tight(offered, potential, _TIGHT_PARTNER),
+                self._tightest(self._generated, potential, _OLD_EXACT if exact else _OLD),
+                self._tight(self._spanner, potential, _TIGHT_SPANNER),
+            ),
+            len(potential),
+        )
+        partners, old, spanner = others
+        flow = self.hub.as_flow(plan) if self.hub else plan.amounts.astype(np.float64)
+        self._generated, flow = self._distinct([Pairs(plan.sources, plan.sinks), partners, swaps, old], flow)
         pairs, flow = self._distinct([self._generated, spanner, *self._always], flow)
         return self._network(pairs), flow
 
@@ -103,13 +107,22 @@ class EdgePool:
         return siblings
 
     def _tight(self, pairs: Pairs, potential: Floats, share: float) -> Pairs:
-        return pairs.where(_drops(pairs, potential) > share * self._lengths(pairs))
+        return pairs.where(self._slack(pairs, potential, share) < 0)
+
+    def _slack(self, pairs: Pairs, potential: Floats, share: float = 1.0) -> Floats:
+        """By how much the potential's fall along each pair is less than `share` of its length."""
+
+        def slack(span: slice) -> Floats:
+            tails, heads = part = Pairs(pairs.tails[span], pairs.heads[span])
+            return share * self._lengths(part) - np.abs(potential.take(tails) - potential.take(heads))
+
+        return self._bracket.workers.fill(np.empty(len(pairs.tails)), slack)
 
     def _tightest(self, pairs: Pairs, potential: Floats, per_point: float) -> Pairs:
         budget = int(per_point * len(potential))
         if len(pairs.tails) <= budget:
             return pairs
-        slack = self._lengths(pairs) - _drops(pairs, potential)
+        slack = self._slack(pairs, potential)
         limit = np.partition(slack, budget)[budget]
         tied = slack == limit  # on a lattice, more may tie than there is room for
         return pairs.where((slack < limit) | (tied & (tied.cumsum() <= budget - (slack < limit).sum())))
@@ -118,8 +131,13 @@ class EdgePool:
         return distinct(joined(groups), flow, len(self._bracket.supply))
 
     def _network(self, pairs: Pairs) -> Network:
-        costs = np.maximum(np.minimum(self._lengths(pairs), self._longest), _SHORTEST)
-        return Network(pairs.tails, pairs.heads, costs, len(self._bracket.supply))
+        def costs(span: slice) -> Floats:
+            lengths = self._lengths(Pairs(pairs.tails[span], pairs.heads[span]))
+            return np.maximum(np.minimum(lengths, self._longest), _SHORTEST)
+
+        return Network(
+            *pairs, self._bracket.workers.fill(np.empty(len(pairs.tails)), costs), len(self._bracket.supply)
+        )
 
     def _lengths(self, pairs: Pairs) -> Floats:
         points, norm = self._bracket.cloud.points, self._bracket.cloud.norm
@@ -129,7 +147,3 @@ class EdgePool:
         lengths, (tails, heads) = np.full(len(between), self.hub.cost), pairs.where(between)
         lengths[between] = distances(points, tails, points, heads, norm)
         return lengths
-
-
-def _drops(pairs: Pairs, potential: Floats) -> Floats:
-    return np.abs(potential.take(pairs.tails) - potential.take(pairs.heads))

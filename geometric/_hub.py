@@ -5,7 +5,7 @@ import numpy as np
 from transship._arrays import Floats
 from transship._network import Network
 from transship._sums import dot
-from transship.geometric._bracket import Bracket
+from transship.geometric._bracket import Bracket, Plan
 from transship.geometric._metric import distances
 from transship.geometric._spanner import Pairs
 
@@ -23,6 +23,13 @@ class Hub:
         self.node = len(points)
         self.edges = Pairs(np.arange(self.node, dtype=np.int32), np.full(self.node, self.node, np.int32))
         self.cost = self._dearest = min(sum(bracket.leaving) / 2, float(np.ptp(points, axis=0).sum()))
+        # A point that outweighs the whole other side surely leaves some mass, and how much changes nothing.
+        # In the graph it keeps only a little more than that, so as not to drown the other flows.
+        supply = bracket.cloud.supply
+        sent, received = int(supply[supply > 0].sum()), -int(supply[supply < 0].sum())
+        kept = np.clip(supply, -sent - sent // 2 - 1, received + received // 2 + 1)
+        self._heavy = np.flatnonzero(kept != supply)
+        self.supply = np.append(kept, -kept.sum())
 
     def first_potential(self) -> Floats:
         """Flat, but for the hub, whose edges are tight in the direction that the excess takes."""
@@ -31,10 +38,19 @@ class Hub:
     def as_duals(self, potential: Floats) -> Floats:
         """The points' part of a graph's potential, shifted so that leaving costs its true price."""
         duals: Floats = potential[:-1] - potential[-1] + self._level()
+        leaving, heavy = self._bracket.leaving, self._heavy
+        duals[heavy] = np.where(self.supply[heavy] > 0, leaving.source, -leaving.sink)
         return duals
 
+    def as_flow(self, plan: Plan) -> Floats:
+        """A plan's amounts, less what the heavy points left behind before they entered the graph."""
+        dropped = np.abs(self._bracket.supply - self.supply)
+        dropped[-1] = 0
+        leaves = np.maximum(plan.sources, plan.sinks) == self.node
+        return np.asarray(plan.amounts - leaves * dropped[np.minimum(plan.sources, plan.sinks)], np.float64)
+
     def refit(self, duals: Floats) -> Floats:
-        """Set the edges' cost to twice what these duals need, and return them as a potential for the graph."""
+        """Set the edges' cost to twice what these duals need. Returns them as the graph's potential."""
         needed = float(np.ptp(duals) if self._bracket.supply[-1] else np.abs(duals).max())
         self.cost = min(self._dearest, 2 * max(needed, self._bracket.cost / self._bracket.mass))
         return np.append(duals, self._level())

@@ -13,7 +13,7 @@ from transship._sums import dot
 from transship.geometric._bracket import Bracket, Plan
 from transship.geometric._coarse import Coarse
 from transship.geometric._edges import EdgePool, Findings
-from transship.geometric._spanner import LOW_DIMENSION, joined, pairs_from
+from transship.geometric._spanner import LOW_DIMENSION, Pairs, joined, pairs_from
 
 _COARSE_FROM = 4_000  # points
 _COARSENING = 16
@@ -21,7 +21,8 @@ _COARSE_EPS = 0.3  # as a share of eps, which is taken as 0.001 at least
 _MOST_BLUR = 0.5  # of the coarse cost; beyond it the coarse answer says little of the fine one
 _PARTNERS = 2
 _PARTNERS_EXACT = 4
-_EPOCHS = 2
+_EPOCHS = 2  # in a round after the first
+_EXTRA_EPOCH_FROM = (60_000, 800_000)  # points; on a big spanner, that is cheaper than one more round
 _MOST_EPOCHS = 8
 _STALLS = 4  # rounds without progress, after which every graph is solved to a proven gap
 _PATIENCE = 10  # such rounds in a row, after which the solve ends
@@ -32,11 +33,13 @@ class Refinement:
 
     def __init__(self, bracket: Bracket, eps: float, run: Run) -> None:
         self._bracket, self._eps, self._run = bracket, eps, run
-        self._unit = math.ldexp(1.0, -math.frexp(bracket.mass)[1])  # a power of two keeps supplies exact
-        self._supply = bracket.supply.astype(np.float64) * self._unit
         self._edges = EdgePool(bracket)
+        supply = self._edges.hub.supply if self._edges.hub else bracket.supply
+        self._unit = math.ldexp(1.0, -math.frexp(bracket.mass)[1])  # a power of two keeps supplies exact
+        self._supply = supply.astype(np.float64) * self._unit
         self._findings: Findings | None = None
-        self._epochs, self._idle, self._stalls, self._width = _EPOCHS, 0, 0, math.inf
+        self._epochs, self._extra = _EPOCHS, 0
+        self._idle, self._stalls, self._width = 0, 0, math.inf
         self._coarse: tuple[Coarse, Refinement] | None = None
         count, dimension = bracket.cloud.points.shape
         if count >= _COARSE_FROM and dimension <= LOW_DIMENSION:
@@ -56,10 +59,12 @@ class Refinement:
         findings, hub = self._findings, self._edges.hub
         if findings is None:
             network, epochs = self._edges.first_graph(), 1
+            self._extra = sum(network.node_count >= size for size in _EXTRA_EPOCH_FROM)
             start = Start(np.zeros(len(network.tails)), hub.first_potential(), 1.0) if hub else None
         else:
             network, flow = self._edges.next_graph(findings)
-            epochs = self._epochs if self._stalls < _STALLS else 0
+            epochs = self._epochs + self._extra if self._stalls < _STALLS else 0
+            self._extra = 0
             gap = 0.0 if findings.exact else min(self._bracket.bounds.gap, 0.1)
             start = Start(flow * self._unit, findings.potential, gap)
         self._network = network
@@ -72,15 +77,19 @@ class Refinement:
         if self._coarse:
             self._lift_coarse(*self._coarse, solution)
             return
-        bracket, network, hub = self._bracket, self._network, self._edges.hub
-        tree = cancel_cycles(network, solution.flow)
-        plan = bracket.plan_on_forest(network.tails.take(tree), network.heads.take(tree), network.node_count)
-        cost, potential = bracket.offer_plan(plan), solution.potential
-        if hub:
-            potential = hub.refit(hub.as_duals(potential))
-        elif (value := dot(self._supply, potential) / self._unit) > cost:
-            potential = potential * (cost / value)  # the graph's detours made it too steep
-        self._examine(plan, potential, solution.bounds.within(0.0))
+        bracket, exact = self._bracket, solution.bounds.within(0.0)
+        if self._findings is None:
+            plan = self._recover(solution.flow)
+            potential = self._tamed(solution.potential)
+            partners = self._prove(potential, bracket.slack(self._eps), exact)
+        else:  # an earlier plan's cost will do to tame the potential, so the proof need not wait for this one
+            potential, slack = self._tamed(solution.potential), bracket.slack(self._eps)
+            partners, plan = bracket.workers.both(
+                lambda: self._prove(potential, slack, exact),
+                lambda: self._recover(solution.flow),
+                len(potential),
+            )
+        self._findings = Findings(plan, potential, partners, exact)
 
         width = bracket.cost - bracket.lower_bound
         self._idle = 0 if width < 0.98 * self._width else self._idle + 1
@@ -97,24 +106,49 @@ class Refinement:
         self._coarse = None
         if blurred and not expired:
             return
-        bracket, plan = self._bracket, coarse.fine_plan()
-        bracket.offer_plan(plan)
-        potential = coarse.fine_potential(bracket.slack(self._eps))
+        bracket, slack = (
+            self._bracket,
+            coarse.bracket.slack(self._eps) * coarse.bracket.mass / self._bracket.mass,
+        )
+
+        def prove() -> tuple[Floats, Pairs]:
+            # This potential is 1-Lipschitz already, so one c-transform does where two are needed otherwise.
+            sources, sinks, potential = bracket.sources, bracket.sinks, coarse.fine_potential(slack)
+            backward = bracket.offer_source_values(potential.take(sources.ids), slack, _PARTNERS)
+            return potential, pairs_from(sinks.ids, sources.ids.take(backward.partners))
+
+        def recover() -> Plan:
+            bracket.offer_plan(plan := coarse.fine_plan())
+            return plan
+
+        proved, plan = bracket.workers.both(prove, recover, len(self._supply))
+        (potential, partners), hub = proved, self._edges.hub
+        self._findings = Findings(plan, hub.refit(potential) if hub else potential, partners, exact=False)
+
+    def _recover(self, flow: Floats) -> Plan:
+        """Cancel a flow's cycles and shortcut it to a plan (§4), which bounds the optimum from above."""
+        tails, heads, _, node_count = self._network[:4]
+        tree = cancel_cycles(self._network, flow)
+        plan = self._bracket.plan_on_forest(tails.take(tree), heads.take(tree), node_count)
+        self._bracket.offer_plan(plan)
+        return plan
+
+    def _tamed(self, potential: Floats) -> Floats:
+        """A graph's potential, put on the scale of the duals."""
         if hub := self._edges.hub:
-            potential = hub.refit(potential)
-        self._examine(plan, potential, exact=False, smooth=True)
+            return hub.refit(hub.as_duals(potential))
+        cost, value = self._bracket.cost, dot(self._supply, potential) / self._unit
+        return potential * (cost / value) if value > cost else potential  # detours made it too steep
 
-    def _examine(self, plan: Plan, potential: Floats, exact: bool, smooth: bool = False) -> None:
-        """Prove a lower bound from `potential`, and note the partners that the proof met.
-
-        A `smooth` potential is 1-Lipschitz already, and needs one c-transform instead of two.
-        """
-        bracket, sources, sinks = self._bracket, self._bracket.sources, self._bracket.sinks
-        slack, count = bracket.slack(self._eps), _PARTNERS_EXACT if exact else _PARTNERS
-        if smooth:
-            backward, partners = bracket.offer_source_values(potential.take(sources.ids), slack, count), []
-        else:
-            forward, backward = bracket.offer_potential(potential, slack, count)
-            partners = [pairs_from(sources.ids, sinks.ids.take(forward.partners))]
-        partners.append(pairs_from(sinks.ids, sources.ids.take(backward.partners)))
-        self._findings = Findings(plan, potential, joined(partners), exact)
+    def _prove(self, potential: Floats, slack: float, exact: bool) -> Pairs:
+        """Bound the optimum from below. Returns the best partners that the proof met."""
+        sources, sinks = self._bracket.sources.ids, self._bracket.sinks.ids
+        forward, backward = self._bracket.offer_potential(
+            potential, slack, _PARTNERS_EXACT if exact else _PARTNERS
+        )
+        return joined(
+            [
+                pairs_from(sources, sinks.take(forward.partners)),
+                pairs_from(sinks, sources.take(backward.partners)),
+            ]
+        )

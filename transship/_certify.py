@@ -7,8 +7,6 @@ from transship._network import Instance, Network, Solution
 from transship._sums import dot, flow_cost
 from transship._workers import Workers
 
-_PARALLEL_EDGES = 10_000
-
 
 def feasible_potential(
     network: Network, adjacency: Adjacency, supply: Floats, potential: Floats, workers: Workers
@@ -18,8 +16,7 @@ def feasible_potential(
     def envelope(sign: float) -> Floats:
         return sign * lower_envelope(adjacency, sign * potential)
 
-    signs = (1.0, -1.0)
-    both = workers.map(envelope, signs) if len(network.tails) > _PARALLEL_EDGES else map(envelope, signs)
+    both = workers.both(lambda: envelope(1.0), lambda: envelope(-1.0), network.node_count)
     return max(both, key=lambda candidate: dot(supply, candidate))
 
 

@@ -6,12 +6,19 @@ do not depend on it. Threads live for one solve only, which keeps the library sa
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
-from typing import TypeVar
+from typing import Any, TypeVar, cast
+
+from numpy.typing import ArrayLike, NDArray
 
 _Task = TypeVar("_Task")
 _Value = TypeVar("_Value")
+_Other = TypeVar("_Other")
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+_FILL_SIZE = 40_000
+_WORTH_A_THREAD = 4_000
 
 
 def usable_cores() -> int:
@@ -66,11 +73,32 @@ class Workers:
                 raise
 
         futures = [self._pool.submit(work) for _ in range(helpers)]
-        work()
-        for future in futures:
-            if not future.cancel():
-                future.result()
+        try:
+            work()
+        finally:  # even after a failure, no task may go on changing things behind the caller's back
+            started = [future for future in futures if not future.cancel()]
+            wait(started)
+        for future in started:
+            future.result()
         return [values[i] for i in range(len(tasks))]
+
+    def both(
+        self, first: Callable[[], _Value], second: Callable[[], _Other], size: int
+    ) -> tuple[_Value, _Other]:
+        """Two jobs on about `size` items each, side by side. Put first the one with more work to share."""
+        if size < _WORTH_A_THREAD:
+            return first(), second()
+        jobs: list[Callable[[], object]] = [first, second]
+        return cast(tuple[_Value, _Other], tuple(self.map(lambda job: job(), jobs)))
+
+    def fill(self, out: _Array, function: Callable[[slice], ArrayLike]) -> _Array:
+        """Set `out[span] = function(span)` piece by piece, which also keeps temporaries in the cache."""
+
+        def fill_span(span: slice) -> None:
+            out[span] = function(span)
+
+        self.map(fill_span, spans(len(out), _FILL_SIZE))
+        return out
 
     def close(self) -> None:
         if self._pool is not None:

@@ -16,7 +16,7 @@ from transship._run import Run
 from transship._sums import flow_cost
 from transship._trees import residual_of
 from transship.engines._halpern_step import Blend, FlowStep, Iterate, run_epoch
-from transship.engines._lanczos import safe_step_size
+from transship.engines._lanczos import Laplacian, safe_step_size
 from transship.engines._simplex_tree import Edges, edges_of
 
 _PRECONDITIONER = "cholesky"
@@ -55,8 +55,11 @@ def _iterate(instance: Instance, partition: Partition, run: Run) -> Start | None
     iterate = Iterate(np.zeros(len(sizes)), np.zeros(network.node_count))
     best, idle = None, 0
     for _ in range(_MOST_EPOCHS):
-        metric = preconditioner.prepare(weights)
-        step_size, step = safe_step_size(network, weights, metric), _clamping_step(network, weights)
+        metric, laplacian = (
+            preconditioner.prepare(weights),
+            Laplacian(network, weights, partition, run.workers),
+        )
+        step_size, step = safe_step_size(laplacian, metric), _clamping_step(network, weights)
         iterate, steps = run_epoch(instance, partition, metric, step_size, step, iterate, _STEPS, run)
         run.record("halpern", steps, _PRECONDITIONER)
         edges, typical = edges_of(network, iterate.flow), float(np.abs(iterate.flow).mean())

@@ -3,10 +3,11 @@ paper's multiplicative weights, and the paper's bound on the running time does n
 """
 
 import math
-from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from transship import _registry
 from transship._adjacency import Adjacency, adjacency_of, lower_envelope
@@ -22,7 +23,7 @@ from transship._sums import flow_cost
 from transship._trees import completed_flow, heaviest_forest, residual_of
 from transship.engines._choice import preconditioners_for
 from transship.engines._halpern_step import Iterate, run_epoch, shrinking_step
-from transship.engines._lanczos import electrical_flow, safe_step_size
+from transship.engines._lanczos import Laplacian, electrical_flow, safe_step_size
 
 _STEPS = 20  # in an epoch
 _PATIENCE = 15  # epochs in which the bounds must close by a tenth
@@ -41,13 +42,16 @@ def solve(request: Round, run: Run) -> Solution:
     if not len(tails) or not instance.supply.any():
         return solution_of(instance, np.zeros(len(tails)), np.zeros(node_count))
     partition = partition_of(instance.network)
-    order = partition.order
-    network = Network(tails.take(order), heads.take(order), costs.take(order), node_count)
-    start = start._replace(flow=start.flow.take(order)) if start else None
+
+    def in_order(array: NDArray[Any]) -> NDArray[Any]:
+        return run.workers.fill(np.empty_like(array), lambda span: array.take(partition.order[span]))
+
+    network = Network(in_order(tails), in_order(heads), in_order(costs), node_count)
+    start = start._replace(flow=in_order(start.flow)) if start else None
     state = _State(request._replace(instance=instance._replace(network=network), start=start), partition, run)
     best = _run_epochs(state, request.epochs, run) if request.epochs else _run_to_gap(state, request, run)
     flow = np.empty_like(best.flow)
-    flow[order] = best.flow
+    flow[partition.order] = best.flow
     return best._replace(flow=flow)
 
 
@@ -101,13 +105,13 @@ class _State:
         self._lengths = lengths = np.minimum(self.network.costs, request.reach)
         if start is not None and start.flow.any():
             self.iterate, self.gap = Iterate(start.flow, start.potential), min(max(start.gap, 1e-12), 1.0)
-            self._prepare(self._wanted_weights())
+            self._prepare(self._wanted_weights(None))
             return
         potential = np.zeros(self.network.node_count) if start is None else start.potential
         self.iterate, self.gap = Iterate(np.zeros(len(lengths)), potential), 1.0
         # Weights are flow over cost. The electrical flow tells how much flow, and one metric serves both.
         self._prepare(1 / lengths)
-        currents = electrical_flow(self.network, self._weights, self._metric, self.instance.supply, 3)
+        currents = electrical_flow(self._laplacian(), self._metric, self.instance.supply, 3)
         self._scale = _FIRST_FLOW * flow_cost(lengths, currents) / float(lengths.sum()) or 1.0
         self._weights = self._scale / lengths
 
@@ -123,12 +127,12 @@ class _State:
     def advance(self) -> None:
         """Re-weight, rebuild the metric, and run one epoch."""
         if self._epochs:
-            self._prepare(np.sqrt(self._weights) * np.sqrt(self._wanted_weights()))
+            self._prepare(self._wanted_weights(self._weights))
         # A preconditioner that has a proven bound on its spectrum spares the estimate.
         if largest := getattr(self._preconditioner, "largest_eigenvalue", None):
             step_size = 1 / (1.02 * largest * self._scale)
         else:
-            step_size = safe_step_size(self.network, self._weights, self._metric)
+            step_size = safe_step_size(self._laplacian(), self._metric)
         step = shrinking_step(self.network, self._weights)
         self.iterate, steps = run_epoch(
             self.instance, self._partition, self._metric, step_size, step, self.iterate, _STEPS, self._run
@@ -139,11 +143,11 @@ class _State:
     def certify(self) -> Solution:
         """Both bounds. The two Lipschitz envelopes are about equally good, so they take turns."""
         sign = 1.0 if self._epochs % 2 else -1.0
-        tasks: list[Callable[[], Floats]] = [
-            lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
+        flow, potential = self._run.workers.both(
             lambda: self.feasible_flow(_CORRECTIONS),
-        ]
-        potential, flow = self._run.workers.map(lambda task: task(), tasks)
+            lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
+            self.network.node_count,
+        )
         return solution_of(self.instance, flow, potential)
 
     def feasible_flow(self, corrections: int) -> Floats:
@@ -151,37 +155,46 @@ class _State:
         network, supply, flow = self.network, self.instance.supply, self.iterate.flow
         if corrections:
             residual = residual_of(network.tails, network.heads, supply, flow)
-            flow = flow + electrical_flow(network, self._weights, self._metric, residual, corrections)
-        return completed_flow(network, supply, flow, heaviest_forest(network, self._wanted_weights()))
+            flow = flow + electrical_flow(self._laplacian(), self._metric, residual, corrections)
+        return completed_flow(network, supply, flow, heaviest_forest(network, self._wanted_weights(None)))
 
     @cached_property
     def _adjacency(self) -> Adjacency:
         return adjacency_of(self.network)
 
+    def _laplacian(self) -> Laplacian:
+        return Laplacian(self.network, self._weights, self._partition, self._run.workers)
+
     def _prepare(self, weights: Floats) -> None:
         self._weights, self._scale = weights, 1.0
         self._metric = self._preconditioner.prepare(weights)
 
-    def _wanted_weights(self) -> Floats:
-        """Flow over slack, as in an interior-point method, each with a floor that falls with the gap."""
-        costs = self._lengths
-        typical = flow_cost(costs, self.iterate.flow) or float(self.instance.supply.max() * costs.min())
+    def _wanted_weights(self, old: Floats | None) -> Floats:
+        """Flow over slack, as in an interior-point method, each with a floor that falls with the gap.
+
+        With `old` weights, the geometric mean of the two, which damps the change.
+        """
+        (tails, heads, costs), lengths, (flow, potential) = self.network[:3], self._lengths, self.iterate
+        typical = flow_cost(lengths, flow) or float(self.instance.supply.max() * lengths.min())
         root = math.sqrt(self.gap)
-        floors = _FLOW_FLOOR * root * typical / float(costs.sum()), _SLACK_FLOOR * root
-        return _flow_over_slack(*self.network[:3], costs, self.iterate, *floors)
+        floors = _FLOW_FLOOR * root * typical / float(lengths.sum()), _SLACK_FLOOR * root
+
+        def weights(span: slice) -> Floats:
+            edges = tails[span], heads[span], costs[span], lengths[span], flow[span]
+            wanted = _flow_over_slack(edges, potential, *floors)
+            return wanted if old is None else np.sqrt(wanted) * np.sqrt(old[span])
+
+        return self._run.workers.fill(np.empty(len(flow)), weights)
 
 
 @kernel
 def _flow_over_slack(
-    tails: Indices,
-    heads: Indices,
-    costs: Floats,
-    lengths: Floats,
-    iterate: Iterate,
+    edges: tuple[Indices, Indices, Floats, Floats, Floats],
+    potential: Floats,
     flow_floor: float,
     slack_floor: float,
 ) -> Floats:
-    flow, potential = iterate
+    tails, heads, costs, lengths, flow = edges
     weights = np.empty(len(tails))
     for edge in range(len(tails)):
         slack = costs[edge] - abs(potential[np.uint32(tails[edge])] - potential[np.uint32(heads[edge])])
