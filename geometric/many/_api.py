@@ -39,7 +39,7 @@ def pairwise(
         items, others: Clouds of shape (n, d), or `(points, weights)` tuples.
         grid: The items are images or volumes of one shape, as for `emd_grid`, with cells of side `spacing`.
         geo: The points are (latitude, longitude), as for `emd_geo`.
-        n_jobs: How many joblib workers. None is what `joblib.parallel_config` sets, or else all of them.
+        n_jobs: How many joblib workers. None is what `joblib.parallel_config` sets, or else all cores.
         progress: True draws a bar. A function is given the number of pairs done, and the number in all.
         time_limit: Seconds for each pair.
 

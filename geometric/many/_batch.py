@@ -17,6 +17,7 @@ from transship.geometric._metric import distances
 
 _ULP = 2.0**-52
 _TINY, _HUGE = 1e-100, 1e100  # totals and distances outside these need the general path's rescaling
+_LOPSIDED = 1e4  # past this ratio, one unit for both sides would round the lighter too coarsely
 
 
 class Batch(NamedTuple):
@@ -75,10 +76,11 @@ def _supplies(batch: Batch, first: int, second: int) -> tuple[Indices, Floats, i
         total_a += weight
     for weight in b:
         total_b += weight
-    if not (min(total_a, total_b) > _TINY and max(total_a, total_b) < _HUGE):
+    light, heavy = min(total_a, total_b), max(total_a, total_b)
+    if not (light > _TINY and heavy < _HUGE) or (batch.unequal and heavy > _LOPSIDED * light):
         return rows[:0], net[:0], 0, 0.0, 0.0
     if batch.unequal:
-        scale_a = scale_b = mass = math.ldexp(1.0, WHOLE_BITS - math.frexp(max(total_a, total_b))[1])
+        scale_a = scale_b = mass = math.ldexp(1.0, WHOLE_BITS - math.frexp(heavy)[1])
         unit = 1.0
     else:  # each side is multiplied by the other's total, which keeps whole weights whole
         (share_a, power_a), (share_b, power_b) = math.frexp(total_a), math.frexp(total_b)

@@ -26,7 +26,8 @@ def lower_bounds(items: Items) -> Floats:
     totals = items.totals()
     if items.penalty is not None:  # what cannot be matched is paid for, and projections prove nothing
         price = items.penalty if items.penalty < math.inf else 0.0
-        return np.maximum(np.abs(totals[:-1] - totals[-1]) - 1e-12 * (totals[:-1] + totals[-1]), 0) * price
+        unmatched = np.abs(totals[:-1] - totals[-1]) - 1e-12 * (totals[:-1] + totals[-1])
+        return np.asarray(np.maximum(unmatched, 0.0) * price)
     # An arc is no shorter than its chord.
     norm, radius = (2.0, EARTH_RADIUS_KM) if items.norm == SPHERE else (items.norm, 1.0)
     query = items.points_of(len(totals) - 1)

@@ -86,7 +86,9 @@ def solve_pairs(
     if small.any():
         cost[small], lower[small] = radius * solve_batch(_batch(items, radius), firsts[small], seconds[small])
         methods.add("simplex")
-    for k in np.flatnonzero(~within(cost, lower, options["eps"])):
+    declined = ~within(cost, lower, 0.0)  # any wider gap would come from rounding, which taints the cost too
+    cost[declined], lower[declined] = math.inf, 0.0
+    for k in np.flatnonzero(declined):
         if stop is not None and stop.is_set():
             break
         run = _PairRun(stop, cutoff, **options)

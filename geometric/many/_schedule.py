@@ -31,7 +31,9 @@ _Task = tuple[Indices, Indices, Flags]  # each pair's two items, and whether it 
 def checked_jobs(n_jobs: int | None) -> int:
     """joblib's count of workers: the caller's, else that of `parallel_config`, else all."""
     if n_jobs is None:
-        return int(get_active_backend()[1] or -1)
+        backend, configured = get_active_backend()
+        # Inside another joblib loop, such as a parallel grid search, the cores are taken.
+        return int(configured or (1 if backend.nesting_level else -1))
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
         raise InputError(f"n_jobs is {n_jobs!r}: pass a whole number from 1 up, or -1 for every core")
     return int(n_jobs)
@@ -47,7 +49,8 @@ def solve_wanted(
     backend = get_active_backend(prefer="threads")[0]
     local = getattr(backend, "supports_sharedmem", False)
     # A worker has one thread, unless there are too few pairs to go round.
-    spare = backend.effective_n_jobs(n_jobs) // max(1, int(np.count_nonzero(wanted))) if local else 1
+    workers = backend.effective_n_jobs(n_jobs)  # on Dask this waits for a first worker, or raises
+    spare = workers // max(1, int(np.count_nonzero(wanted))) if local else 1
     options = options | {"threads": max(1, spare)}
     asked = stop_request.get()
     stop = (asked or threading.Event()) if local else None
@@ -102,6 +105,8 @@ def _on_cluster(client: Any, items: Items, cleanup: ExitStack) -> Any:
         warnings.filterwarnings("ignore", "Sending large graph")
         future = client.submit(_Parcel(items), key=f"transship-items-{uuid4().hex}")
     cleanup.callback(future.release)
+    if error := future.exception():  # joblib would wait for ever on the tasks that need it
+        raise InputError(f"the cluster cannot load the items ({error!r}): install transship on every machine")
     return future
 
 

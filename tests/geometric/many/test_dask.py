@@ -3,6 +3,8 @@
 import os
 import signal
 import time
+from functools import partial
+from importlib import import_module
 
 import joblib
 import numpy as np
@@ -11,6 +13,7 @@ from sklearn.datasets import load_digits
 
 import transship
 from tests.geometric.many.cases import weighted_clouds
+from transship.geometric.many import _schedule
 
 distributed = pytest.importorskip("distributed", reason="Dask is not installed")
 
@@ -66,6 +69,12 @@ def test_the_command_takes_a_scheduler(client, tmp_path):
         for flags in ([], ["--scheduler", client.scheduler.address])
     )
     assert remote.exit_code == 0 and remote.stdout == local.stdout and executed() > before
+
+
+def test_items_that_a_worker_cannot_load_raise_and_do_not_hang(client, monkeypatch):
+    monkeypatch.setattr(_schedule, "_Parcel", lambda items: partial(import_module, "not_installed_there"))
+    with pytest.raises(transship.InputError, match="install transship on every machine"):
+        on_cluster(DIGITS[:3], grid=True)
 
 
 @pytest.mark.parametrize("victims", [1, 2])

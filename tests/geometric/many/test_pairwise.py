@@ -92,6 +92,12 @@ def test_extreme_scales(length, mass):
     assert transship.pairwise(items).cost[0, 1] == pytest.approx(7.5 * length, rel=1e-9, abs=0)
 
 
+@pytest.mark.parametrize("heavy", [1e3, 1e8, 1e13])
+def test_a_light_side_is_not_rounded_away(heavy):
+    items = [(POINT, [3.0]), ([[3, 4]], [heavy])]
+    assert transship.pairwise(items, normalize=False, partial=True).cost[0, 1] == pytest.approx(15, rel=1e-9)
+
+
 def test_the_proof_trusts_neither_flow_nor_potential():
     tails, heads = np.array([0, 0, 1, 1], np.int32), np.array([2, 3, 2, 3], np.int32)
     edges = Edges(tails, heads, np.array([1.0, 5, 5, 1]), np.empty(0), np.zeros(4), False)
@@ -131,6 +137,12 @@ def test_threads_are_not_oversubscribed(count, n_jobs, each, monkeypatch):
         transship.pairwise(weighted_clouds(count, (400, 420)))
     assert {threads for _, threads in seen} == {each}
     assert len({thread for thread, _ in seen}) * each <= n_jobs
+
+
+def test_inside_another_joblib_loop_it_takes_one_core():
+    assert _schedule.checked_jobs(None) == -1
+    inner = joblib.Parallel(2, prefer="threads")([joblib.delayed(_schedule.checked_jobs)(None)] * 2)
+    assert inner == [1, 1]
 
 
 def test_progress_counts_pairs(capsys):
