@@ -17,7 +17,11 @@ Metric = Callable[[Floats], Floats]
 
 
 class Preconditioner(Protocol):
-    """Built once for an instance, then prepared anew whenever the edge weights change."""
+    """Built once for an instance, then prepared anew whenever the edge weights change.
+
+    If its metrics M are proved to keep the eigenvalues of ML under some number, it may give that number as
+    the attribute `largest_eigenvalue`. The engine then does not estimate it.
+    """
 
     def __init__(self, instance: Instance, run: Run) -> None: ...
 
