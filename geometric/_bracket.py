@@ -69,7 +69,7 @@ class Bracket:
         )
         self._masses = cloud.supply.astype(np.float64)
         self.mass = float(np.abs(self._masses).sum()) / 2
-        self._demand = -float(self._masses[self.sinks.ids].sum())
+        self._lighter = float(min(abs(cloud.supply[side.ids].sum()) for side in (self.sources, self.sinks)))
         nothing = np.empty(0, np.int32)
         self.plan, self.cost = Plan(nothing, nothing, np.empty(0, np.int64)), math.inf
         self.duals, self.lower_bound = np.zeros(len(cloud.points)), 0.0
@@ -142,7 +142,7 @@ class Bracket:
 
     def value_of(self, duals: Floats) -> float:
         """The bound that `duals` prove, less all that rounding could have added to it."""
-        return dot(self._masses, duals) - self.rounding(duals) * self._demand
+        return dot(self._masses, duals) - self.rounding(duals) * self._lighter
 
     def rounding(self, duals: Floats) -> float:
         """How far rounding can take a pair past its distance, which for a tight pair is 2·largest at most."""

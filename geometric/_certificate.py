@@ -61,7 +61,7 @@ class Certificate:
         bracket, sites = self.bracket, self._sites
         duals, supply = bracket.duals, bracket.cloud.supply
         if not len(sites.idle) and (supply[sites.of_x] > 0).all() and (supply[sites.of_y] < 0).all():
-            return duals[sites.of_x], duals[sites.of_y] + bracket.rounding(duals)
+            return self._with_margin(duals)
         # Some place stands on both sides, or on the side against its net mass. Then sources must be
         # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
         if bracket.cloud.points.shape[1] == 1 and len(duals) and bracket.leaving == BALANCED:
@@ -78,13 +78,19 @@ class Certificate:
             duals = -np.minimum(found.totals[:, 0], bracket.leaving.sink)
             bracket.duals = duals[: len(supply)]
             bracket.lower_bound = bracket.value_of(bracket.duals)  # no lower than before, but for rounding
-        # Where x and y share no mass, the margin for rounding costs no more than `value_of` allowed for.
-        margin = 0.0 if self._shares_mass() else bracket.rounding(bracket.duals)
-        return duals[sites.of_x], duals[sites.of_y] + margin
+        return self._with_margin(duals)
 
-    def _shares_mass(self) -> bool:
-        supply = self._sites.cloud.supply
-        return int(self._problem.masses.sent.sum()) > int(supply[supply > 0].sum())
+    def _with_margin(self, duals: Floats) -> tuple[Floats, Floats]:
+        """Take the margin for rounding from the lighter side, as `Bracket.value_of` allowed for.
+
+        Mass that stays in place would pay it too, and could lose the whole bound, so then there is none.
+        """
+        sites, supply = self._sites, self._sites.cloud.supply
+        at_x, at_y = duals[sites.of_x], duals[sites.of_y]
+        if int(self._problem.masses.sent.sum()) > int(supply[supply > 0].sum()):
+            return at_x, at_y
+        margin = self.bracket.rounding(self.bracket.duals)
+        return (at_x - margin, at_y) if supply.sum() < 0 else (at_x, at_y + margin)
 
     def _plan(self) -> tuple[Floats, Indices, Indices]:
         """Share each site's part of the plan among its points."""

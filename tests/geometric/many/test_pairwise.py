@@ -92,7 +92,7 @@ def test_extreme_scales(length, mass):
     assert transship.pairwise(items).cost[0, 1] == pytest.approx(7.5 * length, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("heavy", [1e3, 1e8, 1e13])
+@pytest.mark.parametrize("heavy", [1e3, 1e8, 1e13, 1e17])
 def test_a_light_side_is_not_rounded_away(heavy):
     items = [(POINT, [3.0]), ([[3, 4]], [heavy])]
     assert transship.pairwise(items, normalize=False, partial=True).cost[0, 1] == pytest.approx(15, rel=1e-9)
