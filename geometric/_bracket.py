@@ -38,6 +38,14 @@ class Side(NamedTuple):
     cells: Cells
 
 
+class Envelope(NamedTuple):
+    """The 1-Lipschitz function `sign` · min(value + distance), over the points of `cells`."""
+
+    cells: Cells
+    values: Floats
+    sign: float
+
+
 class Leaving(NamedTuple):
     """What it costs to leave a unit unmatched, at a source and at a sink. Either may be infinite."""
 
@@ -73,6 +81,7 @@ class Bracket:
         nothing = np.empty(0, np.int32)
         self.plan, self.cost = Plan(nothing, nothing, np.empty(0, np.int64)), math.inf
         self.duals, self.lower_bound = np.zeros(len(cloud.points)), 0.0
+        self._envelope: Envelope | None = None
 
     @property
     def bounds(self) -> Bounds:
@@ -119,26 +128,52 @@ class Bracket:
 
         Each may lose `slack` a unit of mass. Returns both searches: the sources', then the sinks'.
         """
-        forward = self.search(self.sources, self.sinks, potential[self.sinks.ids], slack, count)
+        sinks = Envelope(self.sinks.cells, potential.take(self.sinks.ids), 1.0)
+        forward = self._search(self.sources.cells.points, sinks, slack, count)
         return forward, self.offer_source_values(forward.floor, slack, count)
 
     def offer_source_values(self, values: Floats, slack: float, count: int = 1) -> Found:
         """Complete any values at the sources to duals, by one c-transform. Returns the sinks' search."""
-        values = np.minimum(values, self.leaving.source)
-        backward = self.search(self.sinks, self.sources, -values, slack, count)
+        values = self._limited(values)
+        envelope = Envelope(self.sources.cells, -values, -1.0)
+        backward = self._search(self.sinks.cells.points, envelope, slack, count)
         duals = np.empty(len(self.cloud.points))
-        duals[self.sources.ids], duals[self.sinks.ids] = (
-            values,
-            -np.minimum(backward.floor, self.leaving.sink),
-        )
-        self.offer_duals(duals)
+        duals[self.sources.ids], duals[self.sinks.ids] = values, self._limited(-backward.floor)
+        self.offer_duals(duals, envelope)
         return backward
 
-    def offer_duals(self, duals: Floats) -> None:
-        """Keep duals that hold on all pairs, up to rounding, if they are the best so far."""
+    def offer_envelope(self, cells: Cells, values: Floats, slack: float) -> Floats:
+        """Take as duals the least of value + distance over some other points. Returns that function."""
+        envelope = Envelope(cells, values, 1.0)
+        found = self._search(self.cloud.points, envelope, slack, 1)
+        above = self._limited(found.totals[:, 0])
+        self.offer_duals(np.where(self.cloud.supply > 0, self._limited(found.floor), above), envelope)
+        return above
+
+    def offer_duals(self, duals: Floats, envelope: Envelope | None = None) -> None:
+        """Keep duals that hold on all pairs, up to rounding, if they are the best so far.
+
+        `envelope` is at least as high at the sources, and as low at the sinks.
+        """
         value = self.value_of(duals)
         if value > self.lower_bound:
-            self.duals, self.lower_bound = duals, value
+            self.duals, self.lower_bound, self._envelope = duals, value, envelope
+
+    def extend_duals(self, others: Floats) -> Floats:
+        """Make the duals 1-Lipschitz, which only raises their value. Returns them, and then at `others`."""
+        if self._envelope is not None:
+            slack = self.rounding(self.duals) / 2  # lets exact ties be pruned
+            found = self._search(np.concatenate((self.cloud.points, others)), self._envelope, slack, 1)
+            duals = self._limited(self._envelope.sign * found.totals[:, 0])
+            self.duals = duals[: len(self.duals)]
+            self.lower_bound = self.value_of(self.duals)
+            return duals
+        if not len(self.duals):
+            return np.zeros(len(others))
+        if self.duals.min() == self.duals.max():
+            return np.full(len(self.duals) + len(others), self.duals[0])
+        # The only other duals without an envelope are those on a line.
+        return np.append(self.duals, np.interp(others[:, 0], self.cloud.points[:, 0], self.duals))
 
     def value_of(self, duals: Floats) -> float:
         """The bound that `duals` prove, less all that rounding could have added to it."""
@@ -149,7 +184,9 @@ class Bracket:
         largest = float(np.abs(duals).max(initial=0.0))
         return float((8 + self.cloud.points.shape[1] / 4) * _ULP * largest)
 
-    def search(self, queries: Side, targets: Side, values: Floats, slack: float, count: int) -> Found:
-        """`search` from one side into the other."""
-        points = queries.cells.points
-        return search(points, targets.cells, values, self.cloud.norm, self.workers, count=count, slack=slack)
+    def _limited(self, duals: Floats) -> Floats:
+        return duals if self.leaving == BALANCED else np.clip(duals, -self.leaving.sink, self.leaving.source)
+
+    def _search(self, queries: Floats, envelope: Envelope, slack: float, count: int) -> Found:
+        cells, values, _ = envelope
+        return search(queries, cells, values, self.cloud.norm, self.workers, count=count, slack=slack)

@@ -13,7 +13,6 @@ from transship._run import Run
 from transship.geometric._bracket import BALANCED, Bracket, Leaving, Plan
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult, transport_result
-from transship.geometric._search import search
 from transship.geometric._sites import Sites, share_out
 
 
@@ -64,21 +63,7 @@ class Certificate:
             return self._with_margin(duals)
         # Some place stands on both sides, or on the side against its net mass. Then sources must be
         # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
-        if bracket.cloud.points.shape[1] == 1 and len(duals) and bracket.leaving == BALANCED:
-            line = bracket.cloud.points[:, 0]
-            duals = np.concatenate((duals, np.interp(sites.idle[:, 0], line, duals)))
-        elif not len(duals) or duals.min() == duals.max():
-            duals = np.full(len(duals) + len(sites.idle), duals[0] if len(duals) else 0.0)
-        else:
-            places, sources = np.concatenate((bracket.cloud.points, sites.idle)), bracket.sources
-            slack = bracket.rounding(duals) / 2  # lets exact ties be pruned
-            found = search(
-                places, sources.cells, -duals[sources.ids], bracket.cloud.norm, bracket.workers, slack=slack
-            )
-            duals = -np.minimum(found.totals[:, 0], bracket.leaving.sink)
-            bracket.duals = duals[: len(supply)]
-            bracket.lower_bound = bracket.value_of(bracket.duals)  # no lower than before, but for rounding
-        return self._with_margin(duals)
+        return self._with_margin(bracket.extend_duals(sites.idle))
 
     def _with_margin(self, duals: Floats) -> tuple[Floats, Floats]:
         """Take the margin for rounding from the lighter side, as `Bracket.value_of` allowed for.

@@ -12,7 +12,6 @@ from transship._sums import dot
 from transship.geometric._bracket import Bracket, Plan
 from transship.geometric._metric import SPHERE, distances
 from transship.geometric._order import seams_between
-from transship.geometric._search import search
 from transship.geometric._sites import Cloud, share_out
 
 
@@ -56,12 +55,11 @@ class Coarse:
         sinks, sources, amounts = share_out(sinks, sources, amounts, members, next_member, left)
         return Plan(np.append(local[0], sources), np.append(local[1], sinks), np.append(local[2], amounts))
 
-    def fine_potential(self, slack: float) -> Floats:
-        """The coarse duals, extended to every point as a 1-Lipschitz function."""
-        coarse, cloud = self.bracket, self._fine.cloud
-        values = coarse.duals[coarse.sinks.ids]
-        found = search(cloud.points, coarse.sinks.cells, values, cloud.norm, coarse.workers, slack=slack)
-        return np.clip(found.totals[:, 0], -coarse.leaving.sink, coarse.leaving.source)
+    def fine_potential(self, eps: float) -> Floats:
+        """Extend the coarse duals to every point, and offer them to the fine bracket."""
+        coarse = self.bracket
+        slack = coarse.slack(eps) * coarse.mass / self._fine.mass
+        return self._fine.offer_envelope(coarse.sinks.cells, coarse.duals.take(coarse.sinks.ids), slack)
 
 
 @kernel

@@ -106,23 +106,21 @@ class Refinement:
         self._coarse = None
         if blurred and not expired:
             return
-        bracket, slack = (
-            self._bracket,
-            coarse.bracket.slack(self._eps) * coarse.bracket.mass / self._bracket.mass,
-        )
-
-        def prove() -> tuple[Floats, Pairs]:
-            # This potential is 1-Lipschitz already, so one c-transform does where two are needed otherwise.
-            sources, sinks, potential = bracket.sources, bracket.sinks, coarse.fine_potential(slack)
-            backward = bracket.offer_source_values(potential.take(sources.ids), slack, _PARTNERS)
-            return potential, pairs_from(sinks.ids, sources.ids.take(backward.partners))
+        bracket, hub = self._bracket, self._edges.hub
 
         def recover() -> Plan:
             bracket.offer_plan(plan := coarse.fine_plan())
             return plan
 
-        proved, plan = bracket.workers.both(prove, recover, len(self._supply))
-        (potential, partners), hub = proved, self._edges.hub
+        potential, plan = bracket.workers.both(
+            lambda: coarse.fine_potential(self._eps), recover, len(self._supply)
+        )
+        if self.finished:
+            return
+        # This potential is 1-Lipschitz already, so one c-transform does where two are needed otherwise.
+        sources, sinks = bracket.sources.ids, bracket.sinks.ids
+        backward = bracket.offer_source_values(potential.take(sources), bracket.slack(self._eps), _PARTNERS)
+        partners = pairs_from(sinks, sources.take(backward.partners))
         self._findings = Findings(plan, hub.refit(potential) if hub else potential, partners, exact=False)
 
     def _recover(self, flow: Floats) -> Plan:
