@@ -15,6 +15,10 @@ from transship.geometric._results import TransportResult
 from transship.geometric._sites import merge_sites
 from transship.geometric._spanner import spatial_path
 
+# "auto" takes the paper's preconditioner where it is within 1.5 times of the fastest, which is within these.
+_QUADTREE_POINTS = 30_000
+_QUADTREE_EPS = 1e-3
+
 
 class PointFrontEnd:
     """Poses sparse graphs on the points, and lifts their solutions to a plan and duals for all pairs."""
@@ -35,7 +39,12 @@ class PointFrontEnd:
             return None
         if self._refinement is None:
             self._refinement = Refinement(self._certificate.bracket, self._run.eps, self._run)
-        return None if self._refinement.finished else self._refinement.pose()
+        if self._refinement.finished:
+            return None
+        request = self._refinement.pose()
+        count = len(self._certificate.bracket.cloud.points)
+        suits = count <= _QUADTREE_POINTS and self._run.eps >= _QUADTREE_EPS and request.epochs
+        return request._replace(preferred="quadtree") if suits else request
 
     def lift(self, solution: Solution) -> None:
         assert self._refinement is not None

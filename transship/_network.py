@@ -59,6 +59,7 @@ class Round(NamedTuple):
             after so many epochs, whatever the gap, and leaves its potential infeasible.
         reach: How far a unit moves, if some edges cost far more than that and are still used. The tuned
             engine weights those as if they were this long.
+        preferred: The preconditioner that "auto" should try first.
     """
 
     instance: Instance
@@ -67,6 +68,7 @@ class Round(NamedTuple):
     final: bool = True
     epochs: int = 0
     reach: float = math.inf
+    preferred: str | None = None
 
 
 class Solution(NamedTuple):

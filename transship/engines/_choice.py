@@ -67,7 +67,9 @@ def preconditioners_for(request: Round, run: Run) -> list[str]:
     """The preconditioners to try. Each takes over when the one before it stalls."""
     if run.preconditioner != "auto":
         return [run.preconditioner]
-    if request.final and not _is_wide(request.instance.network):
+    if request.preferred:
+        return [request.preferred, "cholesky"]
+    if request.final and not _is_wide(request.instance.network):  # where the factor would fill in
         return ["bourgain", "cholesky"]
     return ["cholesky", "bourgain"]
 
