@@ -8,14 +8,15 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
-from numpy.typing import ArrayLike, NDArray
+if TYPE_CHECKING:  # the command's --help imports this module, and must stay quick
+    from numpy.typing import ArrayLike, NDArray
 
 _Task = TypeVar("_Task")
 _Value = TypeVar("_Value")
 _Other = TypeVar("_Other")
-_Array = TypeVar("_Array", bound=NDArray[Any])
+_Array = TypeVar("_Array", bound="NDArray[Any]")
 
 _FILL_SIZE = 40_000
 _WORTH_A_THREAD = 4_000
@@ -91,7 +92,7 @@ class Workers:
         jobs: list[Callable[[], object]] = [first, second]
         return cast(tuple[_Value, _Other], tuple(self.map(lambda job: job(), jobs)))
 
-    def fill(self, out: _Array, function: Callable[[slice], ArrayLike]) -> _Array:
+    def fill(self, out: _Array, function: Callable[[slice], "ArrayLike"]) -> _Array:
         """Set `out[span] = function(span)` piece by piece, which also keeps temporaries in the cache."""
 
         def fill_span(span: slice) -> None:
