@@ -19,6 +19,8 @@ from transship.geometric.files._source import Source, optional_module
 _FORMATS = ("PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP")
 _BYTES_A_PIXEL = 40
 _TIFF_BITS, _TIFF_DESCRIPTION = 258, 270  # tags
+_PNG_BITS, _PNG_COLOUR_TYPE = 24, 25  # offsets into the header
+_PNG_GREY, _PNG_RGB, _PNG_GREY_ALPHA = 0, 2, 4
 
 
 def image_masses(source: Source) -> Floats:
@@ -72,10 +74,13 @@ def _frames(source: Source) -> list[NDArray[Any]]:
             raise
         if is_tiff and _is_beyond_pillow(image):
             return _tifffile_frames(source)
-        if image.format == "PNG" and source.data[24] == 16 and image.mode in ("RGB", "RGBA"):
-            source.notes.append("16-bit colour read at 8 bits")
         is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
         _require_room(source, image.width * image.height * (getattr(image, "n_frames", 1) if is_stack else 1))
+        if image.format == "PNG" and source.data[_PNG_BITS] == 16:
+            if getattr(image, "n_frames", 1) == 1:
+                return [_deep_png_pixels(source.data, image.info.get("transparency"))]
+            if image.mode in ("RGB", "RGBA"):
+                source.notes.append("16-bit colour read at 8 bits")
         size = image.size
         frames: list[NDArray[Any]] = []
         for frame in ImageSequence.Iterator(image) if is_stack else [image]:
@@ -99,6 +104,28 @@ def _pixels(image: Image.Image) -> NDArray[Any]:
     ):
         image = image.convert("RGBA")
     return np.atleast_3d(np.asarray(image))
+
+
+def _deep_png_pixels(data: bytes, transparent: Any) -> NDArray[Any]:
+    """All 16 bits. Pillow keeps one byte of each colour sample, so it is asked for each byte in turn."""
+
+    def decoded(raw_mode: str) -> NDArray[Any]:
+        image: Any = Image.open(io.BytesIO(data), formats=["PNG"])
+        image.tile = [tile._replace(args=raw_mode) for tile in image.tile]
+        return np.atleast_3d(np.array(ImageOps.exif_transpose(image), dtype=np.uint16))
+
+    colour_type = data[_PNG_COLOUR_TYPE]
+    if colour_type == _PNG_GREY:
+        pixels = decoded("I;16B")
+    elif colour_type == _PNG_GREY_ALPHA:
+        both = decoded("RGBA")  # four bytes a pixel, as they stand
+        pixels = 256 * both[..., ::2] + both[..., 1::2]
+    else:
+        mode = "RGB" if colour_type == _PNG_RGB else "RGBA"
+        pixels = 256 * decoded(f"{mode};16B") + decoded(f"{mode};16L")
+    if transparent is None:
+        return pixels
+    return np.dstack([pixels, np.uint16(65535) * (pixels != transparent).any(axis=2)])
 
 
 def _tifffile_frames(source: Source) -> list[NDArray[Any]]:

@@ -1,6 +1,8 @@
 """Arrays, meshes and pictures."""
 
 import gzip
+import struct
+import zlib
 
 import numpy as np
 import pytest
@@ -79,6 +81,33 @@ def test_sixteen_bits_are_kept(tmp_path, ending):
     deep = GREY.astype(np.uint16) * 250 + 1
     Image.fromarray(deep).save(tmp_path / f"p.{ending}")
     assert np.array_equal(read_grid(tmp_path / f"p.{ending}").masses, deep)
+
+
+def deep_png(pixels, transparent=()):
+    """Pillow writes no such file. Each row is stored as its difference from the pixel to the left."""
+    height, width, channels = pixels.shape
+    rows = pixels.astype(">u2").view("u1")
+    rows = np.diff(rows, axis=1, prepend=np.uint8(0)).reshape(height, -1)
+    chunks = [
+        b"IHDR" + struct.pack(">IIBBxxx", width, height, 16, {1: 0, 2: 4, 3: 2, 4: 6}[channels]),
+        *[b"tRNS" + np.array(transparent, ">u2").tobytes()] * bool(len(transparent)),
+        b"IDAT" + zlib.compress(b"".join(b"\1" + row.tobytes() for row in rows)),
+        b"IEND",
+    ]
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
+
+
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_every_sixteen_bit_png_keeps_its_low_bytes(save, channels):
+    pixels = np.random.default_rng(channels).integers(0, 2**16, (3, 5, channels))
+    expected = pixels[..., :3] @ [0.299, 0.587, 0.114] if channels > 2 else pixels[..., 0] * 1.0
+    if channels in (2, 4):
+        expected *= pixels[..., -1] / 65535
+    assert read_grid(save(deep_png(pixels))).masses == pytest.approx(expected, rel=1e-12)
+    if channels in (1, 3):
+        expected[1, 2] = 0
+        assert read_grid(save(deep_png(pixels, pixels[1, 2]))).masses == pytest.approx(expected, rel=1e-12)
 
 
 def test_colour_and_opacity(tmp_path):
