@@ -13,7 +13,7 @@ from transship._graph import Labels
 from transship._memory import require_memory
 from transship.geometric.files import _limits
 from transship.geometric.files._source import Source
-from transship.geometric.files._table import Column, Table
+from transship.geometric.files._table import Column, Table, quoted
 
 _BYTES_A_NODE = 48
 
@@ -126,6 +126,18 @@ def whole_labels(cells: NDArray[Any]) -> Integers | None:
 def text_labels(cells: NDArray[Any]) -> list[str]:
     """The labels as text, with accents stored in one way."""
     return list(map(partial(unicodedata.normalize, "NFC"), map(str, cells.tolist())))
+
+
+def note_lookalikes(source: Source, nodes: Labels) -> None:
+    """Labels that differ only in case, width or a closing full stop stay apart, but may be one node."""
+    if nodes.dtype != object:
+        return
+    spellings: dict[str, str] = {}
+    for label in nodes.tolist():
+        first = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if first != label:
+            source.notes.append(f"{quoted(first)} and {quoted(label)} look alike, but are two nodes")
+            return
 
 
 def index_labels(cells: NDArray[Any]) -> tuple[Labels, Integers]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from transship.embeddings.files._arcs import Arcs, Choices, index_labels, whole_labels
+from transship.embeddings.files._arcs import Arcs, Choices, index_labels, note_lookalikes, whole_labels
 from transship.geometric.files._layout import read_table
 from transship.geometric.files._source import Source
 from transship.geometric.files._table import TEXT, Table, ragged
@@ -34,6 +34,7 @@ def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) ->
         present = cells != "" if cells.dtype == TEXT else np.isfinite(cells)
         table.require(present, column, "names no node: fill it in, or delete the row")
     nodes, ends = index_labels(table.cells[:, [tail, head]].ravel())
+    note_lookalikes(source, nodes)
     if table.counts:
         line, counts = table.counts
         if int(counts[0]) < len(nodes) or counts[1:] not in ([], [str(len(table))]):

@@ -192,3 +192,11 @@ def test_faults_are_named(save, graph, supply, message):
 def test_the_public_graphs(data, name, nodes, count, directed):
     graph = read_graph(data / name).graph
     assert (len(graph.nodes), len(graph.costs), graph.directed) == (nodes, count, directed)
+
+
+@pytest.mark.parametrize("spelling", ["BERN", "Bern.", "Ｂｅｒｎ"])
+def test_labels_that_look_alike_are_pointed_out(save, spelling):
+    file = read_graph(save(f"Chur,Bern,1\n{spelling},Sion,2\n"))
+    assert list(file.graph.nodes) == ["Chur", "Bern", spelling, "Sion"]
+    assert f"'Bern' and '{spelling}' look alike" in file.description
+    assert "look alike" not in read_graph(save("Chur,Bern,1\nBern,Sion,2\n")).description
