@@ -17,10 +17,13 @@ BAD_INPUT, LIMIT_HIT, INTERRUPTED = 2, 3, 130
 # The library's messages name its keywords. Here the user types flags.
 _FLAGS = {
     r"pass normalize=True": "drop --no-normalize",
+    r"\bnormalize=True": "scaling each side to 1",
     r"\bnormalize=False": "--no-normalize",
     r"\b(partial|directed)=True": r"--\1",
     r"\bdirected=False": "--undirected",
     r"\b(method|preconditioner)='(\w+)'": r"--\1 \2",
+    r"\bdrop method\b": "drop --method",
+    r"float\('inf'\)": "inf",
     r"\beps=": "--eps ",
     r"\bmass_penalty\b": "--mass-penalty",
     r"^time_limit\b": "--time-limit",

@@ -14,6 +14,7 @@ from transship._run import stop_request
 from transship.commands._console import INTERRUPTED, say
 
 _SHOW_CURSOR = b"\x1b[?25h"
+_CLEAR_LINE = b"\r\x1b[2K"
 
 
 class _Watcher(event.Listener):  # type: ignore[misc]  # numba is untyped
@@ -39,6 +40,8 @@ class _Watcher(event.Listener):  # type: ignore[misc]  # numba is untyped
         if self.stop.is_set() or self._compiling:
             _quit()
         self.stop.set()
+        if sys.stderr.isatty():  # past the streams, as the signal may have come in the middle of a write
+            os.write(2, _CLEAR_LINE + b"stopping with the best answer so far; Ctrl-C again quits\n")
 
 
 @contextmanager

@@ -39,8 +39,9 @@ def read_inputs(
     choices = zip(_each(columns, paths, "--columns"), _each(weights, paths, "--weight"), strict=True)
     with ExitStack() as stack:
         sources = [stack.enter_context(opened(path)) for path in paths]
-        if kind == "grid" or (kind is None and any(map(_is_grid, sources))):
-            return _same_shape(sources, [grid_from(source) for source in sources])
+        known_grid = next(filter(_is_grid, sources), None) if kind is None else None
+        if kind == "grid" or known_grid:
+            return _same_shape(sources, [_grid_beside(source, known_grid) for source in sources])
         tables = [point_table(source) for source in sources]
         if kind is None:
             _check_not_grids(tables)
@@ -56,6 +57,16 @@ def _each(values: Sequence[_Value], paths: Sequence[str], flag: str) -> list[_Va
 
 def _is_grid(source: Source) -> bool:
     return source.kind == "image" or (source.kind == "npy" and npy_array(source).ndim > 2)
+
+
+def _grid_beside(source: Source, known_grid: Source | None) -> GridFile:
+    try:
+        return grid_from(source)
+    except InputError as error:
+        if known_grid is None or _is_grid(source):
+            raise
+        reason = f"It was read as a grid because {known_grid.name} is one; --points reads both as points"
+        raise InputError(f"{error}. {reason}") from None
 
 
 def _check_not_grids(tables: list[Table]) -> None:

@@ -178,11 +178,13 @@ def test_an_infinite_gap_is_null_in_json(capsys):
         ("emd a.csv deep.csv", "a.csv: its points are 2-D, but those of deep.csv are 3-D"),
         ("emd deep.csv other.csv", "its coordinates are p, q, but those of deep.csv are x, y, z"),
         ("emd a.csv b.npy --eps -1", "--eps is -1.0"),
-        ("emd a.csv b.npy --norm 0.5", "--norm is 0.5"),
+        ("emd a.csv b.npy --norm 0.5", "--norm is 0.5: pass a number from 1 up to inf;"),
+        ("emd a.csv b.npy --method paper --eps 0", "drop --method"),
+        ("emd signed.csv volume.npy", "read as a grid because volume.npy is one"),
         ("emd a.csv b.npy --method magic", "--method is 'magic'"),
         ("emd a.csv b.npy --preconditioner magic", "no preconditioner 'magic'"),
         ("emd a.csv b.npy --time-limit -1", "--time-limit is -1.0"),
-        ("emd a.csv b.npy --partial", "--no-normalize"),
+        ("emd a.csv b.npy --partial", "which scaling each side to 1 makes equal: pass --no-normalize"),
         ("emd a.csv other.csv --no-normalize", "drop --no-normalize"),
         ("emd a.csv b.npy --points --grid", "contradicts"),
         ("emd a.csv b.npy --grid --weight 1", "for points, not grids"),
@@ -201,6 +203,8 @@ def test_an_infinite_gap_is_null_in_json(capsys):
 def test_bad_input_is_one_line_and_exit_2(run, clouds, save, line, message):
     save("x,y,z\n1,2,3\n", "deep.csv")
     save("p,q\n1,2\n", "other.csv")
+    save("1,-2\n", "signed.csv")
+    np.save("volume.npy", np.ones((2, 2, 2)))
     before = {name: os.stat(name).st_mtime_ns for name in os.listdir()}
     result = run(*line.split(" "), code=2)
     assert (result.stdout, result.stderr.count("\n")) == ("", 1)

@@ -79,7 +79,7 @@ def test_ctrl_c_on_a_terminal_prints_the_best_answer(clouds, solve):
         os.close(far_end)
         assert b"10,000 points in 2-D" in read_until(terminal, b"(eps 1e-09)")
         process.send_signal(signal.SIGINT)
-        read_until(terminal, b"was stopped")
+        assert b"Ctrl-C again quits" in read_until(terminal, b"was stopped")
         answer = json.loads(process.communicate(timeout=PATIENCE)[0])
     os.close(terminal)
     assert process.returncode == 130
