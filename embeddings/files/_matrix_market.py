@@ -1,4 +1,8 @@
-"""Matrix Market's coordinate format, read as an adjacency matrix: each stored entry is an edge."""
+"""Matrix Market's coordinate format, read as an adjacency matrix: each stored entry is an edge.
+
+SciPy's `mmread` allocates what the header declares before it can be checked, and mirrors a symmetric matrix,
+which doubles the edges and so loses the file's row numbers.
+"""
 
 import re
 

@@ -1,4 +1,8 @@
-"""Cuts lines of text into cells: finds the separator, and sets comments aside."""
+"""Cuts lines of text into cells: finds the separator, and sets comments aside.
+
+The cutting is the standard library's. The readers of NumPy and pandas must be told the layout, and do not
+give the line that each row came from, which every message about a bad cell needs.
+"""
 
 import csv
 import re

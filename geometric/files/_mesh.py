@@ -1,4 +1,8 @@
-"""The vertices of PLY and OBJ meshes. Faces are never parsed."""
+"""The vertices of PLY and OBJ meshes. Faces are never parsed.
+
+A mesh library would parse the faces too, which are most of a file and of no use here, and plyfile is under
+the GPL. Here the vertices become a table, with the decoding, limits and line numbers of every other table.
+"""
 
 import re
 from dataclasses import dataclass, field
