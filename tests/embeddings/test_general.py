@@ -1,11 +1,14 @@
 """One-way arcs, capacities, lower bounds and negative costs, against SciPy's LP."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 from scipy.sparse import coo_array, hstack
 
 from transship import ConvergenceWarning, Graph, InfeasibleError, InputError, UnboundedError, min_cost_flow
+from transship.engines import _chains, _choice
 
 
 def limits(graph):
@@ -105,6 +108,69 @@ def check_against_linear_program(graph, supply, **options):
 def test_random_problems_agree_with_the_linear_program(method, count):
     outcomes = {check_against_linear_program(*random_problem(seed), method=method) for seed in range(count)}
     assert outcomes == {float, InfeasibleError, UnboundedError}
+
+
+def lanes(seed, count=40, unit=1.0, price=1.0):
+    """Chains, rings and trees: nodes mostly join the one before, and arcs mostly have a way back."""
+    rng = np.random.default_rng(seed)
+    nodes = np.arange(1, count)
+    before = np.where(rng.random(count - 1) < rng.choice([0.5, 0.9, 1]), nodes - 1, rng.integers(0, nodes))
+    ends = np.c_[[nodes, before], [[0], [count - 1]], rng.integers(0, count, (2, rng.integers(count // 8)))]
+    ends, directed = rng.permuted(ends[:, rng.random(ends.shape[1]) > 0.01], axis=0), rng.random() < 0.75
+    if directed:
+        ends = np.c_[ends, ends[::-1, rng.random(ends.shape[1]) < rng.choice([0.7, 1])]]
+    (tails, heads), size = ends, ends.shape[1]
+    costs = rng.integers(-1 if directed and rng.random() < 0.4 else 0, rng.choice([2, 5, 1000]), size)
+    flow = rng.integers(0, 6, size) * (rng.random(size) < rng.random())
+    capacities = np.where(rng.random(size) < rng.choice([0, 0.5, 1]), np.inf, flow + rng.integers(0, 9, size))
+    supply = np.bincount(tails, flow, count) - np.bincount(heads, flow, count)
+    if rng.random() < 0.3:
+        np.add.at(supply, rng.integers(0, count, 2), [7, -7])
+    ends = np.r_[tails, nodes], np.r_[heads, nodes]  # closed loops, so that every node is named
+    costs, capacities = np.r_[costs, 0 * nodes], np.r_[capacities, 0 * nodes]
+    return Graph(*ends, price * costs, directed=directed, capacities=unit * capacities), unit * supply
+
+
+@pytest.fixture
+def always_shrunk(monkeypatch):
+    monkeypatch.setattr(_choice, "_WITH_LIMITS", 0)
+    monkeypatch.setattr(_choice, "_SPARSE", 100)
+    monkeypatch.setattr(_chains, "_MOST_JUNCTIONS", 1)
+
+
+@pytest.mark.parametrize(("unit", "price"), [(1.0, 1.0), (0.1, 0.3)])
+def test_problems_shrunk_to_their_junctions_agree_with_the_linear_program(always_shrunk, unit, price):
+    problems = [lanes(seed, 40 if seed % 4 else 200, unit, price) for seed in range(120)]
+    outcomes = {check_against_linear_program(*problem) for problem in problems}
+    assert outcomes == {float, InfeasibleError, UnboundedError}
+
+
+def test_whole_data_is_lifted_from_the_junctions_straight_to_the_optimum(always_shrunk, monkeypatch):
+    verdicts, judge = [], _chains.is_optimal
+    monkeypatch.setattr(_chains, "is_optimal", lambda *answer: verdicts.append(judge(*answer)) or False)
+    for seed in range(100):
+        with suppress(InfeasibleError, UnboundedError):
+            min_cost_flow(*lanes(seed, 200))
+            assert verdicts[-1]
+    assert len(verdicts) > 50
+
+
+def test_a_huge_capacity_on_a_free_chain_does_not_drown_the_supplies(always_shrunk):
+    ring = np.arange(9)
+    graph = Graph(ring, np.roll(ring, 1), np.zeros(9), capacities=1e18)
+    result = min_cost_flow(graph, ring - 4.0)
+    assert np.abs(result.flow).max() <= 10
+    check_certificate(graph, ring - 4.0, result)
+
+
+@pytest.mark.filterwarnings("ignore::transship.ConvergenceWarning")
+@pytest.mark.parametrize("unit", [1.0, 0.1])
+def test_a_time_limit_on_the_junctions_leaves_a_feasible_flow_and_true_bounds(unit):
+    graph, supply = lanes(9, 30_000, unit)
+    rough, exact = min_cost_flow(graph, supply, time_limit=0), min_cost_flow(graph, supply)
+    check_certificate(graph, supply, rough)
+    check_certificate(graph, supply, exact)
+    assert exact.gap <= 1e-9 < rough.gap
 
 
 def streets(side, seed=0, capacity=40):

@@ -21,6 +21,8 @@ _IN_ROUNDS = 2_500  # a round that is not the last may be left rough, which only
 _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
 _NARROW = 100_000  # see `_is_wide`
 
+_SPARSE = 3  # arcs a node; with more, few nodes lie on chains
+
 # Where every round brings new edges, the simplex takes over later, and only for a smaller eps.
 _HANDOVER_IN_ROUNDS = 1e-3
 _TIGHT_IN_ROUNDS = 1e-6
@@ -28,39 +30,19 @@ _TIGHT_IN_ROUNDS = 1e-6
 
 def solve_round(request: Round, run: Run) -> Solution:
     """A feasible flow and potential, within `request.eps` unless time runs out or the engine stalls."""
-    network, start = request.instance.network, request.start
     if run.method == "paper":
         from transship.engines import _sherman
 
         return _sherman.solve(request, run)
     if run.method == "simplex":
         return _simplex(request, run)
-    if not network.plain:
-        large = network.node_count > _WITH_LIMITS and request.instance.supply.any()
-        if run.method == "halpern" or (large and _is_wide(network)):
-            from transship.engines._boxed import approach
-
-            request = request._replace(start=approach(request.instance, run))
-        return _simplex(request, run)
+    if not request.instance.network.plain:
+        return _solve_with_limits(request, run)
     if run.method == "auto" and _suits_the_simplex(request):
         return _simplex(request, run)
-
-    may_pivot = run.method == "auto" or run.eps <= EXACT_GAP
-    handover = _handover_gap(network.node_count)
-    tight = may_pivot and request.eps < (_TIGHT_IN_ROUNDS if request.epochs else handover / 3)
-    handover = _HANDOVER_IN_ROUNDS if request.epochs else handover
-    if tight and start is not None and start.gap <= handover:
-        return _simplex(request, run)
-    from transship.engines import _halpern
-
-    if request.epochs:
-        return _halpern.solve(request, run)
-    near = _halpern.solve(request._replace(eps=handover) if tight else request, run)
-    # Even a gap of 0 does not make the flow a vertex, which is what keeps whole data whole.
-    if not may_pivot or run.expired() or (request.eps > 0 and near.bounds.within(request.eps)):
-        return near
-    exact = _simplex(request._replace(start=Start(near.flow, near.potential, near.bounds.gap)), run)
-    return exact if exact.bounds.within(0.0) else best_of(near, exact)
+    if run.method == "halpern" and run.eps > EXACT_GAP:
+        return _halpern(request, run)
+    return _iterate_or_pivot(request, run) if request.epochs else _iterate_then_pivot(request, run)
 
 
 def preconditioners_for(request: Round, run: Run) -> list[str]:
@@ -72,6 +54,56 @@ def preconditioners_for(request: Round, run: Run) -> list[str]:
     if request.final and not _is_wide(request.instance.network):  # where the factor would fill in
         return ["bourgain", "cholesky"]
     return ["cholesky", "bourgain"]
+
+
+def _iterate_or_pivot(request: Round, run: Run) -> Solution:
+    """One of many short rounds. They go to the simplex once they start close enough."""
+    tight = request.eps < _TIGHT_IN_ROUNDS and _starts_within(request, _HANDOVER_IN_ROUNDS)
+    return _simplex(request, run) if tight else _halpern(request, run)
+
+
+def _iterate_then_pivot(request: Round, run: Run) -> Solution:
+    """The tuned engine, and then the simplex if eps is tight or the iteration stalls."""
+    handover = _handover_gap(request.instance.network.node_count)
+    tight = request.eps < handover / 3
+    if tight and _starts_within(request, handover):
+        return _simplex(request, run)
+    near = _halpern(request._replace(eps=handover) if tight else request, run)
+    # Even a gap of 0 does not make the flow a vertex, which is what keeps whole data whole.
+    if run.expired() or (request.eps > 0 and near.bounds.within(request.eps)):
+        return near
+    exact = _simplex(request._replace(start=Start(near.flow, near.potential, near.bounds.gap)), run)
+    return exact if exact.bounds.within(0.0) else best_of(near, exact)
+
+
+def _solve_with_limits(request: Round, run: Run) -> Solution:
+    """One-way arcs or capacities. A large network with few arcs a node is first shrunk to its junctions."""
+    network = request.instance.network
+    if network.node_count > _WITH_LIMITS and len(network.tails) <= _SPARSE * network.node_count:
+        from transship.engines._chains import solve_on_junctions
+
+        return solve_on_junctions(request, run, _clamp_then_pivot)
+    return _clamp_then_pivot(request, run)
+
+
+def _clamp_then_pivot(request: Round, run: Run) -> Solution:
+    network = request.instance.network
+    large = network.node_count > _WITH_LIMITS and request.instance.supply.any()
+    if run.method == "halpern" or (large and _is_wide(network)):
+        from transship.engines._boxed import approach
+
+        request = request._replace(start=approach(request.instance, run))
+    return _simplex(request, run)
+
+
+def _starts_within(request: Round, gap: float) -> bool:
+    return request.start is not None and request.start.gap <= gap
+
+
+def _halpern(request: Round, run: Run) -> Solution:
+    from transship.engines._halpern import solve
+
+    return solve(request, run)
 
 
 def _simplex(request: Round, run: Run) -> Solution:

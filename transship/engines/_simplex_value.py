@@ -6,6 +6,7 @@ from transship._arrays import Floats
 from transship._bounds import Bounds
 from transship._jit import kernel
 from transship._network import Instance, Solution
+from transship._trees import residual_of
 from transship.engines._simplex_pivots import ROUNDING
 from transship.engines._simplex_tree import Edges, capacity_of, edges_of, two_sum
 
@@ -26,6 +27,25 @@ def optimal_solution(instance: Instance, flow: Floats, potential: Floats, tie: f
     if not bounds.within(0.0) and abs(bounds.cost) + abs(bounds.lower_bound) <= 8 * ROUNDING * size:
         bounds = Bounds(bounds.cost, bounds.cost)  # both are 0, as far as their sums can tell
     return Solution(flow, potential, bounds)
+
+
+def is_optimal(instance: Instance, flow: Floats, potential: Floats) -> bool:
+    """Whether a flow within its bounds meets the supplies and complementary slackness, with no tolerance."""
+    network = instance.network
+    unsent = residual_of(network.tails, network.heads, instance.supply, flow)
+    return not unsent.any() and _complementary(edges_of(network, flow), potential)
+
+
+@kernel
+def _complementary(edges: Edges, potential: Floats) -> bool:
+    holds = True
+    for edge in range(len(edges.flow)):
+        amount, cost = edges.flow[edge], edges.costs[edge]
+        drop = potential[np.uint32(edges.tails[edge])] - potential[np.uint32(edges.heads[edge])]
+        full = abs(amount) == capacity_of(edges.capacities, edge)
+        holds &= full | ((abs(drop) if edges.two_way else drop) <= cost)
+        holds &= (amount == 0) | ((drop if amount > 0 else -drop) >= cost)
+    return holds
 
 
 @kernel
