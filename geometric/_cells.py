@@ -12,6 +12,10 @@ STACK_SIZE = _MOST_DEPTH + 34
 _PLANE_DIMENSIONS = 8  # above this, planes prune too little to pay for themselves
 _PLANE_SAMPLE = 16
 
+# A bound is rounded in proportion to its cell's width, which can dwarf the distances and values that matter.
+_BOX_MARGIN = 2.0**-50
+_PLANE_MARGIN = 2.0**-46
+
 
 class Cells(NamedTuple):
     """Cell c holds `points[low[c]:high[c]]` within `centre[c] ± half[c]`.
@@ -84,7 +88,7 @@ def _fit_boxes(cells: Cells) -> None:
                     small, large = min(small, points[i, axis]), max(large, points[i, axis])
             least[cell], most[cell] = small, large
             centre[cell, axis] = middle = 0.5 * small + 0.5 * large
-            half[cell, axis] = max(large - middle, middle - small)
+            half[cell, axis] = max(large - middle, middle - small) * (1.0 + _BOX_MARGIN)
 
 
 def floors_of(cells: Cells, values: Floats | None) -> Floors:
@@ -95,14 +99,17 @@ def floors_of(cells: Cells, values: Floats | None) -> Floors:
     if values is None:
         return Floors(np.zeros(len(cells.points)), np.zeros(count), np.zeros(count), slope)
     floors = Floors(values, np.empty(count), np.empty(count), slope)
-    _fit_floors(cells, floors)
+    _fit_floors(cells, floors, float(np.abs(values).max(initial=0.0)))
     return floors
 
 
 @kernel
-def _fit_floors(cells: Cells, floors: Floors) -> None:
-    """Take each slope from least squares on a sample, then lower the plane under every point."""
-    points, low, high, _, centre, _ = cells
+def _fit_floors(cells: Cells, floors: Floors, largest: float) -> None:
+    """Take each slope from least squares on a sample, then lower the plane under every point.
+
+    Rounding on the scale of the `largest` value is for the caller to allow for, so that ties are pruned.
+    """
+    points, low, high, _, centre, half = cells
     values, least, level, slope = floors
     dimension = slope.shape[1]
     moments, offset = np.empty((dimension + 1, dimension + 2)), np.empty(dimension + 2)
@@ -141,4 +148,7 @@ def _fit_floors(cells: Cells, floors: Floors) -> None:
             for axis in range(dimension):
                 height -= slope[cell, axis] * (points[i, axis] - centre[cell, axis])
             plane = min(plane, height)
-        least[cell], level[cell] = lowest, plane
+        width = 0.0
+        for axis in range(dimension):
+            width += half[cell, axis]
+        least[cell], level[cell] = lowest, plane - _PLANE_MARGIN * max(width - largest, 0.0)

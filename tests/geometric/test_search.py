@@ -47,3 +47,15 @@ def test_against_brute_force(norm, seed, kind, size, dimension, shape, slack):
     assert (found.floor <= best[:, 0] + rounding).all() and (
         found.floor >= best[:, 0] - slack - rounding
     ).all()
+
+
+@pytest.mark.parametrize("norm", [*map(float, clouds.NORMS)])
+def test_rounding_in_a_vast_cell_hides_no_near_point(norm):
+    """The outliers put the first cut through the middle of the cloud."""
+    rng, workers = np.random.default_rng(0), Workers(1)
+    targets, _, seam = sort_in_space(np.r_[[[1e15, 0], [-1e15, 0]], rng.normal(0, 0.1, (300, 2))], workers)
+    cells = cells_of(targets, seam)
+    for values in (np.zeros(302), rng.normal(0, 0.01, 302), np.clip(targets[:, 0], -1, 1) / 2):
+        for query in rng.normal(0, 0.05, (300, 1, 2)):
+            least = (clouds.distances(query, targets, norm) + values).min()
+            assert search(query, cells, values, norm, workers).floor[0] <= least + 1e-15
