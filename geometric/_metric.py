@@ -11,6 +11,9 @@ from transship._jit import kernel
 # The `norm` that stands for great-circle distance between unit vectors.
 SPHERE = -1.0
 
+_UNDERFLOW = 1e-140  # a distance below this may lose digits when it is squared
+_MAGNIFIER = 2.0**600
+
 
 @kernel
 def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float) -> Floats:
@@ -23,6 +26,11 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
             for axis in range(x.shape[1]):
                 total += (x[i, axis] - y[j, axis]) ** 2
             total = np.sqrt(total)
+            if total < _UNDERFLOW:
+                total = 0.0
+                for axis in range(x.shape[1]):
+                    total += ((x[i, axis] - y[j, axis]) * _MAGNIFIER) ** 2
+                total = np.sqrt(total) / _MAGNIFIER
             if norm == SPHERE:  # an arcsine of the chord would lose half the digits near the antipode
                 across = 0.0
                 for axis in range(x.shape[1]):

@@ -24,7 +24,6 @@ from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult, transport_result
 
 _ULP = 2.0**-52
-_UNDERFLOW = 1e-140  # a distance below this may have lost digits when it was squared
 
 
 class _Answer(NamedTuple):
@@ -96,12 +95,9 @@ def _solve(x: Floats, y: Floats, sent: Integers, received: Integers, norm: float
     left, u, v = np.empty(n + m, np.int64), np.empty(n), np.empty(m)
     for node in range(n + m):
         left[node] = sent[node] if node < n else -received[node - n]
-    sound = True
     for pair in range(n * m):
-        if lengths[pair] < _UNDERFLOW:  # mass that can stay where it is does
+        if lengths[pair] == 0:  # mass that can stay where it is does
             i, j = rows[pair], columns[pair]
-            for axis in range(x.shape[1]):
-                sound &= x[i, axis] == y[j, axis]
             plan[pair] = stays = min(left[i], -left[n + j])
             left[i], left[n + j] = left[i] - stays, left[n + j] + stays
     pivots = _move(lengths, left, plan, u)
@@ -115,7 +111,7 @@ def _solve(x: Floats, y: Floats, sent: Integers, received: Integers, norm: float
             cost, count = cost + plan[pair] * lengths[pair], count + 1
         start[rows[pair] + 1] = count
     start[0] = 0
-    cost = cost if sound and pivots >= 0 else np.inf
+    cost = cost if pivots >= 0 else np.inf
     return _Answer(cost, lower_bound, amounts[:count], columns[:count].copy(), start, u, v, pivots)
 
 

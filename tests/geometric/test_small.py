@@ -16,7 +16,7 @@ from tests.geometric.clouds import (
     uniform,
     weights,
 )
-from transship.geometric import _frontend, _small
+from transship.geometric import _frontend
 
 STYLES = ("equal", "uneven", "zeros", "spread")
 
@@ -65,6 +65,8 @@ def test_whole_masses_past_float64_stay_exact(alone):
     assert result.plan.toarray().tolist() == [[2**55, 0], [0, 3]]
 
 
-def test_a_distance_that_underflows_is_not_taken_for_zero():
-    x, y = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, 0], [0, 1e-200]])
-    assert _small._solve(x, y, np.ones(2, np.int64), np.ones(2, np.int64), 2.0).cost == np.inf
+@pytest.mark.filterwarnings("ignore::transship.ConvergenceWarning")  # the duals cannot resolve it
+def test_a_distance_whose_square_underflows_is_not_taken_for_zero():
+    x, y = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, 0], [3e-200, 4e-200]])
+    for cost in (transship.emd(x, y).cost, transship.pairwise([x], [y]).cost[0, 0]):
+        assert cost == pytest.approx(2.5e-200, rel=1e-12, abs=0)
