@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from transship._keywords import takes_options
 from transship._run import Options, Run
 from transship._solve import drive
 from transship.embeddings._adapters import graph_problem
@@ -12,6 +13,7 @@ from transship.embeddings._general_proofs import proofs_in_labels
 from transship.embeddings._results import FlowResult
 
 
+@takes_options
 def min_cost_flow(
     graph: Any,
     supply: ArrayLike | Mapping[Any, float],
@@ -25,7 +27,8 @@ def min_cost_flow(
 
     Args:
         graph: A `Graph`, a NetworkX graph of any of the four classes, or a square SciPy sparse matrix.
-            Each stored entry of a matrix is an edge, zeros included, in the order of `tocoo()`.
+            Each stored entry of a matrix is an edge, in the order of `tocoo()`. So is a stored zero,
+            except in the BSR and DIA formats, where zeros are padding.
         supply: What each node sends; negative amounts receive. NetworkX's `demand` has the other sign.
             Either an array that the node ids index, or a mapping from node to amount, in which a missing
             node has 0. Each connected component must sum to 0.

@@ -1,5 +1,6 @@
 """The public functions on point sets: check the input, state the problem, and hand it to the driver."""
 
+import math
 from typing import Unpack, cast
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from transship._arrays import Floats
 from transship._errors import InputError
+from transship._keywords import takes_options
 from transship._memory import require_memory
 from transship._run import Options, Run
 from transship._solve import drive
@@ -21,7 +23,7 @@ from transship.geometric._checks import (
     checked_points,
     checked_weights,
 )
-from transship.geometric._masses import balanced_masses, given_masses, normalized_masses
+from transship.geometric._masses import balanced_masses, given_masses, normalized_masses, partial_masses
 from transship.geometric._metric import SPHERE
 from transship.geometric._problem import Masses, PointProblem
 from transship.geometric._results import MatchResult, TransportResult
@@ -31,6 +33,7 @@ EARTH_RADIUS_KM = 6371.0088
 _MOST_POINTS = 100_000_000  # edges are numbered in int32
 
 
+@takes_options
 def emd(
     x: ArrayLike,
     y: ArrayLike,
@@ -68,6 +71,7 @@ def emd(
     return _solve(PointProblem(x, y, masses, checked_norm(norm), penalty=penalty), run)
 
 
+@takes_options
 def transport(
     points: ArrayLike, supply: ArrayLike, *, norm: float = 2, **options: Unpack[Options]
 ) -> TransportResult:
@@ -84,6 +88,7 @@ def transport(
     return _solve(PointProblem(points, points, masses, checked_norm(norm)), run)
 
 
+@takes_options
 def match(x: ArrayLike, y: ArrayLike, *, norm: float = 2, **options: Unpack[Options]) -> MatchResult:
     """Pair x[i] with y[permutation[i]] so that the sum of the distances is least, to within `eps`."""
     run = Run(**options)
@@ -97,6 +102,7 @@ def match(x: ArrayLike, y: ArrayLike, *, norm: float = 2, **options: Unpack[Opti
     return cast(MatchResult, _solve(problem, run))
 
 
+@takes_options
 def emd_grid(
     a: ArrayLike,
     b: ArrayLike,
@@ -133,6 +139,7 @@ def emd_grid(
     )
 
 
+@takes_options
 def emd_geo(
     x: ArrayLike,
     y: ArrayLike,
@@ -161,6 +168,8 @@ def stated_masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None
     sent, received = a.values.ravel(), b.values.ravel()
     if normalize:
         return normalized_masses(sent, received)
+    if penalty == math.inf:
+        return partial_masses(sent, received)
     if penalty is not None:
         return given_masses(sent, received)
     complaint = (

@@ -134,11 +134,11 @@ class Bracket:
 
     def offer_source_values(self, values: Floats, slack: float, count: int = 1) -> Found:
         """Complete any values at the sources to duals, by one c-transform. Returns the sinks' search."""
-        values = self._limited(values)
+        values = self.limited(values)
         envelope = Envelope(self.sources.cells, -values, -1.0)
         backward = self._search(self.sinks.cells.points, envelope, slack, count)
         duals = np.empty(len(self.cloud.points))
-        duals[self.sources.ids], duals[self.sinks.ids] = values, self._limited(-backward.floor)
+        duals[self.sources.ids], duals[self.sinks.ids] = values, self.limited(-backward.floor)
         self.offer_duals(duals, envelope)
         return backward
 
@@ -146,8 +146,8 @@ class Bracket:
         """Take as duals the least of value + distance over some other points. Returns that function."""
         envelope = Envelope(cells, values, 1.0)
         found = self._search(self.cloud.points, envelope, slack, 1)
-        above = self._limited(found.totals[:, 0])
-        self.offer_duals(np.where(self.cloud.supply > 0, self._limited(found.floor), above), envelope)
+        above = self.limited(found.totals[:, 0])
+        self.offer_duals(np.where(self.cloud.supply > 0, self.limited(found.floor), above), envelope)
         return above
 
     def offer_duals(self, duals: Floats, envelope: Envelope | None = None) -> None:
@@ -164,7 +164,7 @@ class Bracket:
         if self._envelope is not None:
             slack = self.rounding(self.duals) / 2  # lets exact ties be pruned
             found = self._search(np.concatenate((self.cloud.points, others)), self._envelope, slack, 1)
-            duals = self._limited(self._envelope.sign * found.totals[:, 0])
+            duals = self.limited(self._envelope.sign * found.totals[:, 0])
             self.duals = duals[: len(self.duals)]
             self.lower_bound = self.value_of(self.duals)
             return duals
@@ -184,7 +184,8 @@ class Bracket:
         largest = float(np.abs(duals).max(initial=0.0))
         return float((8 + self.cloud.points.shape[1] / 4) * _ULP * largest)
 
-    def _limited(self, duals: Floats) -> Floats:
+    def limited(self, duals: Floats) -> Floats:
+        """Within the prices for leaving. No pair's difference grows by this."""
         return duals if self.leaving == BALANCED else np.clip(duals, -self.leaving.sink, self.leaving.source)
 
     def _search(self, queries: Floats, envelope: Envelope, slack: float, count: int) -> Found:

@@ -6,14 +6,18 @@ import numpy as np
 
 from transship._arrays import Floats, Indices, Integers
 from transship._bounds import Bounds
+from transship._errors import InputError
 from transship._jit import kernel
 from transship._partition import grouped
 from transship._result import Summary
 from transship._run import Run
+from transship._sums import dot
 from transship.geometric._bracket import BALANCED, Bracket, Leaving, Plan
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric._sites import Sites, share_out
+
+_PRICE_RANGE = 1e250  # of a penalty over the largest coordinate, so that a mass times it stays in float64
 
 
 class Certificate:
@@ -43,6 +47,8 @@ class Certificate:
     def result(self, summary: Summary) -> TransportResult:
         problem, sites = self._problem, self._sites
         duals, plan = self._run.workers.both(self._duals, self._plan, len(sites.cloud.points))
+        if problem.penalty == math.inf:
+            duals = self._with_free_room(*duals)
         summary = self._run.summary(self.bounds() or Bounds(summary["cost"], summary["lower_bound"]))
         potentials = duals[0] * sites.length, 0.0 - duals[1] * sites.length
         return transport_result(problem, plan, potentials, summary, self._run.history)
@@ -77,6 +83,20 @@ class Certificate:
         margin = self.bracket.rounding(self.bracket.duals)
         return (at_x - margin, at_y) if supply.sum() < 0 else (at_x, at_y + margin)
 
+    def _with_free_room(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
+        """Shift partial transport's potential to exactly 0 at the points that outweigh the other side.
+
+        That raises its value, and makes it the same for the caller's weights as for their `partial_masses`.
+        """
+        sent, received, _ = self._problem.masses
+        shift = at_y[received > sent.sum()].max(initial=0.0) + at_x[sent > received.sum()].min(initial=0.0)
+        if not shift:
+            return at_x, at_y
+        new_x, new_y = self.bracket.limited(at_x - shift), self.bracket.limited(at_y - shift)
+        gain = dot(sent.astype(np.float64), new_x - at_x) - dot(received.astype(np.float64), new_y - at_y)
+        self.bracket.lower_bound += gain
+        return new_x, new_y
+
     def _plan(self) -> tuple[Floats, Indices, Indices]:
         """Share each site's part of the plan among its points."""
         sites, (sent, received, unit) = self._sites, self._problem.masses
@@ -96,7 +116,13 @@ def _leaving(problem: PointProblem, sites: Sites) -> Leaving:
     if problem.penalty is None:
         return BALANCED
     if problem.penalty < math.inf:
-        return Leaving(problem.penalty / sites.length, problem.penalty / sites.length)
+        price = problem.penalty / sites.length
+        if problem.penalty and not 1 / _PRICE_RANGE < price < _PRICE_RANGE:
+            raise InputError(
+                f"mass_penalty is {problem.penalty:g} and the coordinates are about {sites.length:.0e}, "
+                "too far apart for float64: pass a penalty in the units of the coordinates"
+            )
+        return Leaving(price, price)
     excess = sites.cloud.supply.sum()
     return BALANCED if excess == 0 else Leaving(0.0, math.inf) if excess > 0 else Leaving(math.inf, 0.0)
 

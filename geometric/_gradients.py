@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from transship._arrays import Floats, frozen
+from transship._keywords import takes_options
 from transship._result import Result
 from transship._run import Options
 from transship._workers import Workers, spans
@@ -41,6 +42,7 @@ class GradientResult(Result):
     grad_b: Floats
 
 
+@takes_options
 def emd_gradients(
     x: ArrayLike,
     y: ArrayLike,

@@ -33,6 +33,15 @@ def given_masses(a: Floats, b: Floats) -> Masses:
     return Masses(sent // common, received // common, math.ldexp(common, -exponent))
 
 
+def partial_masses(a: Floats, b: Floats) -> Masses:
+    """Both sides, where the excess stays for free.
+
+    No point can use more than the other side's total. Capping it at twice that keeps the optimum, and keeps
+    a weight that stands for "no limit" from rounding all the others away.
+    """
+    return given_masses(np.minimum(a, 2 * b.sum()), np.minimum(b, 2 * a.sum()))
+
+
 def balanced_masses(a: Floats, b: Floats, precision: float, complaint: str) -> Masses:
     """Both sides as they are, where their totals agree to the input's `precision`.
 

@@ -12,6 +12,7 @@ import ot
 import pytest
 
 import transship
+from tests.embeddings import graphs
 from tests.geometric import clouds
 from transship import InputError, _registry, plugins
 from transship.plugins import Bounds, Instance, Network, Result, Round, Start
@@ -135,6 +136,14 @@ def test_a_poor_metric_leaves_the_bounds_true(declared, monkeypatch, metric):
     clouds.assert_certified(transship.emd(*POINTS, preconditioner="faulty"), *POINTS, eps=None)
 
 
+@pytest.mark.parametrize("value", [1e99, 1e-300])
+@pytest.mark.filterwarnings("ignore::transship.ConvergenceWarning")
+def test_a_metric_of_noise_leaves_the_bounds_true(declared, monkeypatch, value):
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(Faulty, "prepare", lambda *_: lambda r: np.sign(r) * rng.random(len(r)) * value)
+    clouds.assert_certified(transship.emd(*POINTS, preconditioner="faulty"), *POINTS, eps=None)
+
+
 class Direct:
     """A front end whose problem is the round itself."""
 
@@ -207,6 +216,8 @@ def test_a_round_may_come_in_any_types(changes, value, method):
         ({"offset": np.nan}, "offset is nan"),
         ({"eps": -1}, "eps is -1"),
         ({"epochs": -1}, "epochs is -1"),
+        ({"preferred": ["cholesky"]}, r"preferred is \['cholesky'\]"),
+        ({"preferred": "jacobi"}, "preferred is 'jacobi', but there is no preconditioner"),
         ({"reach": 0}, "reach is 0"),
         ({"start": Start([0], [0, 0, 0], 1)}, "start.flow has shape"),
         ({"start": Start([0, 0, 0], [0, np.inf, 0], 1)}, "start.potential has inf"),
@@ -216,6 +227,24 @@ def test_a_round_may_come_in_any_types(changes, value, method):
 def test_a_faulty_round_is_refused(changes, complaint):
     with pytest.raises(InputError, match=f"^the front end 'Direct' posed a round in which {complaint}"):
         plugins.solve(Direct, triangle(**changes))
+
+
+def grid_round(preferred):
+    """Costs 22: one unit crosses a grid of 12 by 12."""
+    supply = np.r_[1, np.zeros(142), -1]
+    return Round(Instance(Network(*graphs.unit_grid(None, 144), 144), supply), 0.01, preferred=preferred)
+
+
+def test_the_preferred_preconditioner_goes_first():
+    result = plugins.solve(Direct, grid_round("bourgain"), method="halpern")
+    assert result.converged and result.preconditioner == "bourgain"
+
+
+def test_the_next_preconditioner_takes_over_from_one_that_stalls(declared, monkeypatch):
+    monkeypatch.setattr(Faulty, "prepare", lambda self, weights: np.zeros_like)
+    result = plugins.solve(Direct, grid_round("faulty"), method="halpern")
+    assert result.converged and result.preconditioner == "faulty+cholesky"
+    clouds.assert_gives(result, 22)
 
 
 @pytest.mark.parametrize("bounds", [None, 6.0, Bounds(1.0, 2.0), Bounds(np.nan, 0.0)], ids=str)

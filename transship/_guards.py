@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from transship import _registry
 from transship._arrays import Floats, Indices, frozen
 from transship._bounds import Bounds
 from transship._errors import InfeasibleError, InputError
@@ -107,6 +108,8 @@ def _checked_round(request: Round) -> Round:
             _numbers("start.potential", start.potential, network.node_count, "node"),
             _scalar("start.gap", start.gap, 0, math.inf),
         )
+    if request.preferred is not None:
+        _require_preconditioner(request.preferred)
     return request._replace(
         instance=request.instance._replace(network=network, supply=supply, offset=offset),
         eps=_scalar("eps", request.eps, 0, _LARGEST),
@@ -114,6 +117,15 @@ def _checked_round(request: Round) -> Round:
         epochs=int(_scalar("epochs", request.epochs, 0, _MOST, whole=True)),
         reach=_scalar("reach", request.reach, 1 / _LARGEST, math.inf),
     )
+
+
+def _require_preconditioner(name: object) -> None:
+    if not isinstance(name, str):
+        raise InputError(f"preferred is {name!r}: pass a preconditioner's name, or None")
+    try:
+        _registry.load(_registry.PRECONDITIONERS, name)
+    except InputError as error:
+        raise InputError(f"preferred is {name!r}, but {error}") from None
 
 
 def _checked_network(network: Network) -> Network:

@@ -13,6 +13,7 @@ from transship import _registry
 from transship._bounds import Bounds
 from transship._errors import InputError
 from transship._guards import GuardedFrontEnd
+from transship._keywords import takes_options
 from transship._network import Instance, Network, Round, Solution, Start
 from transship._protocols import FrontEnd, Metric, Preconditioner
 from transship._result import Result, Summary
@@ -38,6 +39,7 @@ __all__ = [
 ]
 
 
+@takes_options
 def solve(
     front_end: str | Callable[[Any, Run], FrontEnd[Any]], problem: object, **options: Unpack[Options]
 ) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 import transship
 from transship._errors import InputError
+from transship._keywords import takes_options
 from transship._run import Options, Run
 from transship._workers import Workers
 
@@ -22,6 +23,7 @@ __all__ = ["emd_loss"]
 _AXES = {"x": 2, "y": 2, "a": 1, "b": 1}  # without the batch's
 
 
+@takes_options
 def emd_loss(
     x: torch.Tensor,
     y: torch.Tensor,

@@ -99,3 +99,27 @@ def test_partial_leaves_a_distant_outlier_alone():
     y[0] = 1e12
     result = transship.emd(x, y, **keywords(np.inf))
     assert_certified(result, x, y, np.ones(200), np.ones(250), penalty=np.inf)
+
+
+@pytest.mark.parametrize("method", ["auto", "halpern"])
+@pytest.mark.parametrize("swap", [False, True])
+@pytest.mark.parametrize("room", [1e3, 1e18, 1e150])
+@pytest.mark.parametrize("kind", [clouds.uniform, clouds.duplicates])
+def test_a_weight_that_stands_for_no_limit(kind, room, swap, method):
+    rng = np.random.default_rng(0)
+    x, y, a, b = *kind(rng, 90, 80, 2), rng.random(90), rng.random(80)
+    b[:3] = a.sum()
+    optimum = unbalanced_optimum(distances(x, y), a, b, np.inf)
+    b[:3] = room
+    result = transship.emd(*((y, x, b, a) if swap else (x, y, a, b)), method=method, **keywords(np.inf))
+    u, v = result.potentials[:: -1 if swap else 1]
+    assert result.converged and result.plan.sum() == pytest.approx(a.sum(), rel=1e-12)
+    assert (u[:, None] + v <= distances(x, y) + 1e-15).all() and v.max() <= 0
+    assert a @ u + b @ v == pytest.approx(result.lower_bound, rel=1e-11)
+    assert_gives(result, optimum, rounding=1e-7)
+
+
+@pytest.mark.parametrize(("scale", "penalty"), [(1e-300, 1e10), (1e149, 1e-300)])
+def test_a_penalty_out_of_all_proportion_to_the_coordinates(scale, penalty):
+    with pytest.raises(transship.InputError, match=r"^mass_penalty is .* too far apart"):
+        transship.emd([0, scale], [scale / 2], **keywords(penalty))
