@@ -1,6 +1,7 @@
 """emd, match, transport and emd_grid as a caller sees them."""
 
 import dataclasses
+import itertools
 import time
 
 import numpy as np
@@ -22,6 +23,8 @@ from tests.geometric.clouds import (
     distances,
     shares,
 )
+from transship._run import Run
+from transship.geometric import _api
 
 LINE = np.linspace(0, 1, 200)
 SLOPE = np.array([0.6, 0.8])
@@ -30,6 +33,12 @@ COLUMNS = np.array([[3.0, 0], [1, 1], [0, 3]])
 LATTICE = cells((250, 200))
 seeds = st.integers(0, 2**32)
 methods = st.sampled_from(["auto", "halpern"])
+
+
+@pytest.fixture(params=["small", "general"])
+def either_path(request, monkeypatch):
+    if request.param == "general":
+        monkeypatch.setattr(_api, "is_small", lambda *_: False)
 
 
 @pytest.mark.parametrize(
@@ -49,6 +58,7 @@ methods = st.sampled_from(["auto", "halpern"])
         pytest.param(([[0, 0], [1, 0]], [[0, 1]], [5e-324, 5e-324]), True, (1 + 2**0.5) / 2, id="denormals"),
     ],
 )
+@pytest.mark.usefixtures("either_path")
 def test_known_values(arguments, normalize, value):
     result = transship.emd(*arguments, normalize=normalize)
     assert result.converged and result.gap <= (0.01 if value else 0)
@@ -72,6 +82,7 @@ def test_a_line_is_exact(seed, kind, n, m):
 
 
 @given(seeds, st.sampled_from(KINDS), st.integers(1, 200), st.sampled_from(NORMS), methods)
+@pytest.mark.usefixtures("either_path")
 def test_match_is_a_permutation(seed, kind, n, norm, method):
     x, y = kind(np.random.default_rng(seed), n, n, 1 + seed % 3)
     result = transship.match(x, y, norm=norm, method=method)
@@ -83,6 +94,7 @@ def test_match_is_a_permutation(seed, kind, n, norm, method):
 
 
 @given(seeds, st.sampled_from(KINDS), st.integers(1, 250), st.sampled_from(NORMS), methods)
+@pytest.mark.usefixtures("either_path")
 def test_whole_supplies_give_a_whole_plan(seed, kind, n, norm, method):
     rng = np.random.default_rng(seed)
     points, supply = kind(rng, n, 1, 2)[0], rng.integers(-9, 10, n) * 10 ** (seed % 8)
@@ -99,6 +111,7 @@ def test_supplies_that_balance_only_to_rounding():
 
 
 @pytest.mark.parametrize(("norm", "value"), [(2, 5), (1, 7), (np.inf, 4)])
+@pytest.mark.usefixtures("either_path")
 def test_pixels_hold_mass(norm, value):
     a, b = np.zeros((2, 4, 5))
     a[0, 0] = b[3, 4] = 1
@@ -179,6 +192,24 @@ def test_no_time_at_all_still_gives_a_feasible_answer(size, method, unequal):
     masses = (np.ones(len(x)), np.ones(len(y))) if unequal else ()
     penalty = unequal.get("mass_penalty", np.inf) if unequal else None
     assert_certified(result, x, y, *masses, eps=None, penalty=penalty)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("penalty", [None, 0.7, np.inf])
+def test_a_round_abandoned_at_any_task_leaves_a_feasible_answer(penalty, threads, monkeypatch):
+    x, y = clouds.shifted(np.random.default_rng(0), 2_100, 2_000, 2)
+    masses = (np.ones(len(x)), np.ones(len(y))) if penalty else ()
+    unequal = {None: {}, np.inf: {"partial": True}}.get(penalty, {"mass_penalty": penalty})
+    methods = []
+    for tasks in (0, 4, 9, 15, 22, 30, 45, 70, 110, 170):
+        clock = itertools.count()
+        monkeypatch.setattr(Run, "overdue", lambda _, clock=clock, tasks=tasks: next(clock) >= tasks)
+        monkeypatch.setattr(Run, "expired", lambda _, clock=clock, tasks=tasks: next(clock) >= tasks)
+        with pytest.warns(transship.ConvergenceWarning, match="stopped"):
+            result = transship.emd(x, y, eps=1e-6, threads=threads, normalize=not penalty, **unequal)
+        assert_certified(result, x, y, *masses, eps=None, penalty=penalty)
+        methods.append(result.method)
+    assert methods[0] == "greedy" and "greedy" not in methods[-1]
 
 
 def test_a_time_limit_ends_the_solve_at_the_next_check():

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import transship
 from tests.geometric import clouds
 from tests.geometric.clouds import KINDS, NORMS, assert_brackets_pot, assert_certified, shares, weights
+from transship.geometric import _api
 
 ENGINES = {
     "auto": {},
@@ -18,6 +19,12 @@ ENGINES = {
 STYLES = ("equal", "uneven", "zeros", "spread")
 DIMENSIONS = (2, 3, 1, 2, 8, 64, 5)
 SCALES = (1, 1e-9, 1e15, 1)
+
+
+@pytest.fixture(autouse=True)
+def general_path(monkeypatch):
+    """Small problems would take the front end that test_small.py covers."""
+    monkeypatch.setattr(_api, "is_small", lambda *_: False)
 
 
 def solve_and_check(x, y, a=None, b=None, *, norm=2, eps=0.01, pot=True, **options):
@@ -69,6 +76,7 @@ def test_problems_that_need_a_spanner(engine, kind):
     ("kind", "dimension", "norm", "style", "options"),
     [
         (clouds.uniform, 2, 2, "equal", {"method": "halpern"}),
+        (clouds.uniform, 2, 2, "uneven", {"preconditioner": "cholesky"}),
         (clouds.shifted, 3, 1, "zeros", {}),
         (clouds.far_clusters, 2, np.inf, "uneven", {"method": "halpern"}),
         (clouds.heavy_tails, 2, 2, "spread", {"preconditioner": "quadtree"}),
@@ -124,6 +132,7 @@ def test_equal_inputs_give_zero(engine, style):
     ("dimension", "size", "options"),
     [
         (2, 7_000, {}),
+        (2, 7_000, {"preconditioner": "cholesky", "eps": 1e-3}),
         (12, 700, {"method": "halpern"}),
         (2, 3_500, {"method": "halpern", "normalize": False, "mass_penalty": 1.0}),
     ],

@@ -33,6 +33,7 @@ _CORRECTIONS = 2  # steps of conjugate gradients on the residual, before a tree 
 _FIRST_FLOW = 1.5  # the flow that the first weights expect, over the mean electrical flow
 _FLOW_FLOOR = 0.7
 _SLACK_FLOOR = 0.15
+_VALUE_ROUNDING = 2.0**-48
 
 
 def solve(request: Round, run: Run) -> Solution:
@@ -148,7 +149,12 @@ class _State:
             lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
             self.network.node_count,
         )
-        return solution_of(self.instance, flow, potential)
+        cost, value = solution_of(self.instance, flow, potential).bounds
+        # Costs of very different sizes can make the potential drift until its value is all rounding.
+        value -= _VALUE_ROUNDING * flow_cost(np.abs(self.instance.supply), potential)
+        if not value > self.instance.offset:
+            potential, value = np.zeros_like(potential), self.instance.offset
+        return Solution(flow, potential, Bounds(cost, value))
 
     def feasible_flow(self, corrections: int) -> Floats:
         """Spread most of the residual electrically, which is cheap along tight edges, and route the rest."""
