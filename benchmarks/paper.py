@@ -79,7 +79,7 @@ def stretch_rows():
     cloud = cloud_of(x, y)
     for eps in (0.25, 0.1, 0.05):
         trees = trees_of(cloud, radius_for(eps))
-        network, (tree, left, leaves, _) = Reduction(cloud, trees).instance.network, trees.subproblems[0]
+        network, (tree, left, leaves, _) = Reduction(cloud, trees).instance.network, trees.generations[0]
         points = cloud.points[left]
         hang = np.linalg.norm(points - tree.origin - tree.unit * net_points(tree)[leaves], axis=1)
         paths = hang[:, None] + path_lengths(network, leaves) + hang

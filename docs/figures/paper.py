@@ -19,17 +19,17 @@ SOURCE, SINK, MOVED = "#c8401e", "#1f63b0", "#d99100"
 def draw_quadtree(axes: plt.Axes, tree: Quadtree) -> None:
     for depth, level in enumerate(tree.levels):
         for corner, sides in zip(level.lower, level.upper - level.lower, strict=True):
-            place = tree.origin + tree.unit * corner
+            place = tree.origin[0] + tree.unit * corner
             axes.add_patch(
                 Rectangle(place, *tree.unit * sides, fill=False, color="0.25", lw=1.8 * 0.7**depth)
             )
-    middle = tree.origin + tree.unit * tree.levels[0].centres[0]
+    middle = tree.origin[0] + tree.unit * tree.levels[0].centres[0]
     axes.axvline(middle[0], color=MOVED, ls="--", lw=1, label="the root's walls, unwarped")
     axes.axhline(middle[1], color=MOVED, ls="--", lw=1)
 
 
 def draw_spanner(axes: plt.Axes, tree: Quadtree, points: np.ndarray) -> None:
-    spanner, places = build_spanner(tree, RADIUS, 2.0), tree.origin + tree.unit * net_points(tree)
+    spanner, places = build_spanner(tree, RADIUS, 2.0), tree.origin[0] + tree.unit * net_points(tree)
     edges, first_sideways = np.stack([places[spanner.tails], places[spanner.heads]], axis=1), len(places) - 1
     axes.add_collection(
         LineCollection(edges[first_sideways:], color="#58a68a", lw=0.5, label="to a neighbour")
@@ -49,7 +49,7 @@ if __name__ == "__main__":
 
     figure, panels = plt.subplots(1, 3, figsize=(12, 4.7), layout="constrained")
     draw_quadtree(panels[0], tree)
-    contracted = points[[cluster[0] for cluster in tree.clusters]]
+    contracted = points[np.unique(tree.cluster[tree.cluster >= 0])]
     panels[0].scatter(*contracted.T, s=200, fc="none", ec="#7a3fa0", lw=1.5, label="contracted", zorder=4)
     draw_spanner(panels[1], tree, points)
     sources, sinks = result.plan.nonzero()

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from transship._arrays import Floats, Integers
 from transship._jit import kernel
-from transship.geometric.paper._warped_quadtree import Level, Quadtree, unique_rows
+from transship.geometric.paper._warped_quadtree import Level, Quadtree, run_starts, unique_rows
 
 
 class Boxes(NamedTuple):
@@ -48,7 +48,7 @@ Shifting = Callable[[Level, Boxes], tuple[Integers, Boxes, Spills]]
 
 def diagonal_shifts(tree: Quadtree, moat: float) -> Shifting:
     """The shifts of §3.1. The moats are shrunk, if need be, so that half of all shifts stay legal."""
-    ratio = min(2 * moat, 1 / (4 * len(tree.origin) * int(tree.starts[-1])))
+    ratio = min(2 * moat, 1 / (4 * tree.dimension * int(tree.starts[-1])))
 
     def shift(level: Level, rising: Boxes) -> tuple[Integers, Boxes, Spills]:
         joins, blobs = merge_blobs(rising, ratio * level.least_side)
@@ -66,7 +66,7 @@ def blob_forest(tree: Quadtree, shifting: Shifting) -> BlobForest:
     count = cell_count = int(starts[-1])
     entries = [(np.arange(count), np.arange(count), np.ones(count))]
     links = []
-    nowhere = np.empty((0, len(tree.origin)))
+    nowhere = np.empty((0, tree.dimension))
     blobs = Boxes(nowhere, nowhere, np.empty(0, np.int64))
     for depth in reversed(range(len(tree.levels) - 1)):
         level, below = tree.levels[depth : depth + 2]
@@ -92,7 +92,7 @@ def merge_blobs(boxes: Boxes, moat: float) -> tuple[Integers, Boxes]:
     for low, high in zip(boxes.low.T, boxes.high.T, strict=True):
         group = _overlapping_runs(np.lexsort((low, group)), group, low - moat, high + moat)
     order = np.argsort(group, kind="stable")
-    firsts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    firsts = run_starts(group[order])
     low, high = np.minimum.reduceat(boxes.low[order], firsts), np.maximum.reduceat(boxes.high[order], firsts)
     return group, Boxes(low, high, boxes.cell[order[firsts]])
 
@@ -138,6 +138,7 @@ def diagonal_spills(level: Level, blobs: Boxes, legal: Floats) -> Spills:
 
 def _follow_softlinks(level: Level, blobs: Boxes, spills: Spills) -> Integers:
     """The cell that takes each spill. All spills into one missing cell go to the cell of the first."""
-    _, first, which = unique_rows(np.vstack([level.position, spills.position]))
     owner: Integers = np.r_[np.arange(len(level.position)), blobs.cell[spills.blob]]
+    positions = np.vstack([level.position, spills.position])
+    _, first, which = unique_rows(np.column_stack([level.root[owner], positions]))
     return owner[first[which[len(level.position) :]]]

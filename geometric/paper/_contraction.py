@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from transship._arrays import Floats, Integers
-from transship.geometric.paper._warped_quadtree import Quadtree, Shape, build_quadtree
+from transship.geometric.paper._warped_quadtree import Quadtree, Shape, build_quadtree, run_starts
 
 
-class Subproblem(NamedTuple):
-    """The points that are left in one tree, with their leaves and their balanced supplies.
+class Generation(NamedTuple):
+    """The sub-problems at one depth of nesting, one for each root of `tree`.
 
-    The first point of each sub-problem but the outermost stands for it in an earlier one.
+    It holds the points that are left in each, root by root, with their leaves and their balanced supplies.
+    The first point of each sub-problem but the outermost stands for it in the generation before.
     """
 
     tree: Quadtree
@@ -20,18 +21,17 @@ class Subproblem(NamedTuple):
     supply: Integers
 
 
-def subproblems(points: Floats, supply: Integers, shape: Shape) -> list[Subproblem]:
-    """Every sub-problem, each after the one that it was contracted in."""
+def generations(points: Floats, supply: Integers, shape: Shape) -> list[Generation]:
+    """Every sub-problem, from the outermost inwards."""
     found = []
-    waiting = [np.arange(len(points))]
-    while waiting:
-        members = waiting.pop()
-        tree = build_quadtree(points[members], shape)
-        local = supply[members]
-        local[0] = -local[1:].sum()
-        for cluster in tree.clusters:
-            local[cluster[0]] = local[cluster].sum()
-            waiting.append(members[cluster])
-        left = tree.leaf >= 0
-        found.append(Subproblem(tree, members[left], tree.leaf[left], local[left]))
+    members, root = np.arange(len(points)), np.zeros(len(points), np.int64)
+    while len(members):
+        tree = build_quadtree(points[members], shape, root)
+        local, firsts, left = supply[members], run_starts(root), tree.leaf >= 0
+        local[firsts] -= np.add.reduceat(local, firsts)
+        np.add.at(local, tree.cluster[~left], local[~left])
+        found.append(Generation(tree, members[left], tree.leaf[left], local[left]))
+        inner = np.flatnonzero(tree.cluster >= 0)
+        inner = inner[np.argsort(tree.cluster[inner], kind="stable")]
+        members, root = members[inner], np.unique(tree.cluster[inner], return_inverse=True)[1]
     return found

@@ -21,6 +21,7 @@ MOST_EDGES = 2_000_000
 _COARSEST = 0.25  # a radius of 2, which the router needs
 _MOST_HALVINGS = 6
 _QUICKLY_COUNTED = 20_000  # coordinates
+_FEWEST_EDGES = 7  # for each point, even on a line: it has about three cells
 
 
 class PaperFrontEnd:
@@ -29,7 +30,7 @@ class PaperFrontEnd:
     def __init__(self, problem: PointProblem, run: Run) -> None:
         sites = merge_sites(problem, run.workers)
         self._certificate, self._cloud = Certificate(problem, sites, run), sites.cloud
-        self._eps, self._halvings = min(run.eps, _COARSEST), 0
+        self._eps, self._halvings, self._workers = min(run.eps, _COARSEST), 0, run.workers
         if self.bounds() is None:
             count, dimension = self._cloud.points.shape
             radius = radius_for(self._eps)
@@ -38,7 +39,7 @@ class PaperFrontEnd:
             self._low_spread = problem.matching and has_low_spread(self._cloud.points)
             trees = trees_of(self._cloud, radius, self._low_spread)
             self._require_fit(_size(trees))
-            self._reduction = Reduction(self._cloud, trees)
+            self._reduction = Reduction(self._cloud, trees, self._workers)
 
     def pose(self) -> Round | None:
         if self._halvings > _MOST_HALVINGS:
@@ -47,8 +48,10 @@ class PaperFrontEnd:
         if self._halvings:
             trees = trees_of(self._cloud, radius_for(eps), self._low_spread)
             if _size(trees) <= 4 * MOST_EDGES:  # or else solve the last spanner more closely
-                self._reduction = Reduction(self._cloud, trees)
+                self._reduction = Reduction(self._cloud, trees, self._workers)
         self._halvings += 1
+        # The engine stops by itself at a time limit, and what it has found by then is worth lifting.
+        self._workers.overdue = None
         return Round(self._reduction.instance, eps, final=False)
 
     def lift(self, solution: Solution) -> None:
@@ -78,9 +81,10 @@ def radius_for(eps: float) -> int:
 
 def _size(trees: Trees) -> int:
     """The spanners' edges, and as many again as the blobs' d + 1 cells of d indices weigh."""
-    return trees.edge_count() + trees.cell_count * len(trees.subproblems[0].tree.origin) ** 2 // 8
+    return trees.edge_count() + trees.cell_count * trees.generations[0].tree.dimension ** 2 // 8
 
 
 def _rough_size(count: int, dimension: int, radius: int) -> int:
     """`_size` for evenly spread points, without building anything."""
-    return count * (min(count, (2 * radius + 1) ** min(dimension, 32)) // 2 + dimension**2 // 4)
+    sideways = min(count, (2 * radius + 1) ** min(dimension, 32)) // 2
+    return count * max(sideways + dimension**2 // 4, _FEWEST_EDGES)

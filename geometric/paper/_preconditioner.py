@@ -9,7 +9,7 @@ from scipy import sparse
 from transship._arrays import Floats, Integers
 from transship._jit import kernel
 from transship._network import Network
-from transship._workers import spans
+from transship._workers import Workers, spans
 from transship.geometric.paper._blobs import BlobForest
 from transship.geometric.paper._warped_quadtree import Quadtree
 
@@ -17,7 +17,7 @@ _EDGES_AT_ONCE = 1 << 14
 
 
 class Part(NamedTuple):
-    """One sub-problem's spanner and what B needs of it. `scale` multiplies each cell's row."""
+    """One generation's spanners and what B needs of them. `scale` multiplies each cell's row."""
 
     spanner: Network
     cell_parent: Integers
@@ -25,18 +25,20 @@ class Part(NamedTuple):
     scale: Floats
 
 
-def part_of(tree: Quadtree, spanner: Network, blobs: BlobForest) -> Part:
-    """Scale each row by its own level's Δ, and all by the least factor that gives ‖Bb‖₁ ≤ OPT(b).
+def part_of(tree: Quadtree, spanner: Network, blobs: BlobForest, workers: Workers) -> Part:
+    """Scale each row by its own level's Δ, and each tree's by the least factor that gives ‖Bb‖₁ ≤ OPT(b).
 
-    That factor stands in for the printed 3Λ. The root's row is the total supply, which is 0, and is dropped.
+    That factor stands in for the printed 3Λ. A root's row is the total supply, which is 0, and is dropped.
     """
     sides = np.repeat([level.least_side for level in tree.levels], np.diff(tree.starts))
-    sides[0] = 0.0
-    return Part(spanner, tree.parent, blobs, sides / _largest_edge_ratio(spanner, blobs, sides))
+    sides[: len(tree.unit)] = 0.0
+    root, largest = tree.root, np.zeros(len(tree.unit))
+    np.maximum.at(largest, root[spanner.tails], _edge_ratios(spanner, blobs, sides, workers))
+    return Part(spanner, tree.parent, blobs, sides / largest[root])
 
 
-def _largest_edge_ratio(spanner: Network, blobs: BlobForest, sides: Floats) -> float:
-    """The largest ‖B(e_u - e_v)‖₁ / length(uv)."""
+def _edge_ratios(spanner: Network, blobs: BlobForest, sides: Floats, workers: Workers) -> Floats:
+    """‖B(e_u - e_v)‖₁ / length(uv) for each edge."""
     scaled = sparse.vstack(
         [blobs.shares @ sparse.diags_array(sides), np.zeros((1, len(sides)))], format="csr"
     )
@@ -46,10 +48,12 @@ def _largest_edge_ratio(spanner: Network, blobs: BlobForest, sides: Floats) -> f
     while (at := parent[at]).max() >= 0:
         columns += scaled[at]
     tails, heads, lengths = spanner[:3]
-    return max(
-        float((abs(columns[tails[span]] - columns[heads[span]]).sum(axis=1) / lengths[span]).max(initial=0.0))
-        for span in spans(len(tails), _EDGES_AT_ONCE)
+    norms = workers.map(
+        lambda span: abs(columns[tails[span]] - columns[heads[span]]).sum(axis=1),
+        spans(len(tails), _EDGES_AT_ONCE),
     )
+    ratios: Floats = np.concatenate(norms) / lengths
+    return ratios
 
 
 class BlobRows:

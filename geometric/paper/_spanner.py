@@ -5,7 +5,6 @@ left out of the graph until the plan is recovered.
 """
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from transship._arrays import Floats
 from transship._network import Network
@@ -14,24 +13,24 @@ from transship.geometric.paper._warped_quadtree import Quadtree
 
 
 def net_points(tree: Quadtree) -> Floats:
-    """In the tree's own coordinates."""
+    """In their roots' own coordinates."""
     return np.concatenate([level.centres for level in tree.levels])
 
 
 def edge_count(tree: Quadtree, radius: int) -> int:
     """The size of the spanner, found without building it."""
-    grids = (cKDTree(level.position) for level in tree.levels)
+    grids = (level.grid(radius) for level in tree.levels)
     ordered_pairs = sum(int(grid.count_neighbors(grid, radius, p=np.inf)) for grid in grids)
-    return (ordered_pairs + int(tree.starts[-1])) // 2 - 1
+    return (ordered_pairs + int(tree.starts[-1])) // 2 - len(tree.unit)
 
 
 def build_spanner(tree: Quadtree, radius: int, norm: float) -> Network:
-    """Edge c - 1 runs from cell c to its parent. The edges between neighbours follow."""
+    """First an edge from each cell but the roots to its parent. The edges between neighbours follow."""
     centres = net_points(tree)
-    ends = [np.column_stack([np.arange(len(centres)), tree.parent])[1:]]
+    ends = [np.column_stack([np.arange(len(centres)), tree.parent])[len(tree.unit) :]]
     for level, start in zip(tree.levels, tree.starts, strict=False):
-        pairs = cKDTree(level.position).query_pairs(radius, p=np.inf, output_type="ndarray")
+        pairs = level.grid(radius).query_pairs(radius, p=np.inf, output_type="ndarray")
         ends.append(start + pairs[np.lexsort(pairs.T[::-1])])
     tails, heads = np.concatenate(ends).T.astype(np.int32, order="C")
     lengths = distances(centres, tails, centres, heads, norm)
-    return Network(tails, heads, tree.unit * lengths, len(centres))
+    return Network(tails, heads, tree.unit[tree.root[tails]] * lengths, len(centres))

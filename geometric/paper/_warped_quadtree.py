@@ -1,4 +1,7 @@
-"""§2.2: a quadtree whose walls avoid the points' moats, and which contracts far-off clusters."""
+"""§2.2: a quadtree whose walls avoid the points' moats, and which contracts far-off clusters.
+
+There can be as many sub-problems as points, so the trees of many are grown at once, each from its own root.
+"""
 
 from typing import NamedTuple
 
@@ -10,6 +13,8 @@ from transship.geometric.paper._moats import Moats, clear_of_moats, moats_of
 
 # Below this level float64 cannot place a wall, so whatever still shares a cell is contracted.
 DEEPEST = 40
+# A smaller tree is taken to be this wide, since dividing by its edges' lengths would overflow.
+_LEAST_UNIT = 1e-200
 
 
 class Shape(NamedTuple):
@@ -27,12 +32,17 @@ class Shape(NamedTuple):
 
 
 class Level(NamedTuple):
-    """The cells of one level, which lie in a product grid. `parent` counts within the level above."""
+    """The cells of one level, in a product grid for each `root`. `parent` counts within the level above."""
 
     position: Integers
     lower: Floats
     upper: Floats
     parent: Integers
+    root: Integers
+
+    def grid(self, radius: int) -> cKDTree:
+        """For finding the cells within `radius` on every axis, which never have different roots."""
+        return cKDTree(np.column_stack([(radius + 1) * self.root, self.position]))
 
     @property
     def centres(self) -> Floats:
@@ -45,18 +55,27 @@ class Level(NamedTuple):
 
 
 class Quadtree(NamedTuple):
-    """Cells are numbered level by level from the root, and lie at `origin + unit * coordinates`.
+    """Cells are numbered level by level from the roots. Each lies at its root's `origin + unit * place`.
 
     Attributes:
         leaf: Each point's leaf, or -1 if it was contracted into another point.
-        clusters: The sets of points that were contracted, each into its first.
+        cluster: The first point of each point's cluster, into which it was contracted, or -1 if it has none.
     """
 
     levels: list[Level]
     leaf: Integers
-    clusters: list[Integers]
+    cluster: Integers
     origin: Floats
-    unit: float
+    unit: Floats
+
+    @property
+    def dimension(self) -> int:
+        return int(self.origin.shape[1])
+
+    @property
+    def root(self) -> Integers:
+        """Each cell's root."""
+        return np.concatenate([level.root for level in self.levels])
 
     @property
     def starts(self) -> Integers:
@@ -65,7 +84,7 @@ class Quadtree(NamedTuple):
 
     @property
     def parent(self) -> Integers:
-        """Each cell's parent. The root is its own."""
+        """Each cell's parent. A root is its own."""
         above = [0, *self.starts[:-2]]
         return np.concatenate([level.parent + start for level, start in zip(self.levels, above, strict=True)])
 
@@ -75,40 +94,45 @@ def warped_shape(point_count: int, radius: int) -> Shape:
     return Shape(radius, moat=0.5 / max(point_count, 16) ** 2, tightness=1 / (8 * radius))
 
 
-def build_quadtree(points: Floats, shape: Shape) -> Quadtree:
-    """The tree of two or more distinct points.
+def build_quadtree(points: Floats, shape: Shape, root: Integers | None = None) -> Quadtree:
+    """The tree of two or more distinct points, or of each such run that `root` numbers 0, 1, 2, ...
 
     A point descends until its cell would have no neighbour. That is all that the proof of
     `lem:approximate_distances` needs, and far less deep than the printed lg(n²/ε) levels.
     """
-    origin = points.min(axis=0)
-    unit = float(np.ptp(points, axis=0).max())
-    local = (points - origin) / unit
+    cell = np.zeros(len(points), np.int64) if root is None else root
+    firsts = run_starts(cell)
+    origin = np.minimum.reduceat(points, firsts)
+    extent = np.maximum.reduceat(points, firsts) - origin
+    unit = extent.max(axis=1)
+    local = (points - origin[cell]) / unit[cell, None]
     moats = [moats_of(axis) for axis in local.T]
-    middle = local.max(axis=0, keepdims=True) / 2
-    levels = [Level(np.zeros(middle.shape, np.int64), middle - 1, middle + 1, np.zeros(1, np.int64))]
-    leaf, clusters = np.full(len(points), -1), []
-    active, cell, start = np.arange(len(points)), np.zeros(len(points), np.int64), 0
+    middle, roots = extent / unit[:, None] / 2, np.arange(len(firsts))
+    levels = [Level(np.zeros(middle.shape, np.int64), middle - 1, middle + 1, roots, roots)]
+    leaf, cluster = np.full(len(points), -1), np.full(len(points), -1)
+    active, start = np.arange(len(points)), 0
     while len(active):
         level, last = levels[-1], len(levels) > DEEPEST
-        tight = _tight_cells(level, local[active], cell, np.inf if last else shape.tightness)
-        members = active[tight[cell]][np.argsort(cell[tight[cell]], kind="stable")]
-        clusters += np.split(members, np.bincount(cell)[tight].cumsum())[:-1]
-        stays = ~tight[cell]
-        stays[np.unique(cell, return_index=True)[1]] = True
+        tight = _tight_cells(level, local[active], cell, np.inf if last else shape.tightness)[cell]
+        first = active[np.unique(cell, return_index=True)[1]][cell]
+        cluster[active[tight]] = first[tight]
+        stays = ~tight | (active == first)
+        leaf[active] = np.where(stays, start + cell, -1)
         active, cell = active[stays], cell[stays]
-        leaf[active] = start + cell
         if last:
             break
         start += len(level.parent)
         children, cell = _children(level, local[active], cell, moats, shape.moat)
-        needed = (np.bincount(cell) > 1) | _has_neighbour(children.position, shape.radius)
+        needed = (np.bincount(cell) > 1) | _has_neighbour(children, shape.radius)
         if needed.any():
             levels.append(Level._make(column[needed] for column in children))
         active, cell = active[needed[cell]], (np.cumsum(needed) - 1)[cell[needed[cell]]]
-    for cluster in clusters:
-        leaf[cluster[1:]] = -1
-    return Quadtree(levels, leaf, clusters, origin, unit)
+    return Quadtree(levels, leaf, cluster, origin, unit.clip(min=_LEAST_UNIT))
+
+
+def run_starts(ascending: Integers) -> Integers:
+    """Where each run of equal numbers from 0 up begins."""
+    return np.flatnonzero(np.diff(ascending, prepend=-1))
 
 
 def _tight_cells(level: Level, points: Floats, cell: Integers, tightness: float) -> Flags:
@@ -130,15 +154,17 @@ def _children(
     """The occupied children of a level's cells, and the one that each point falls in."""
     middles, sizes = level.centres.T.copy(), (moat * (level.upper - level.lower)).T.copy()
     walls = np.column_stack([clear_of_moats(*axis) for axis in zip(moats, middles, sizes, strict=True)])
-    index, first, child = unique_rows(2 * level.position[cell] + (points >= walls[cell]))
-    parent, above = cell[first], index % 2 == 1
+    index = 2 * level.position[cell] + (points >= walls[cell])
+    _, first, child = unique_rows(np.column_stack([level.root[cell], index]))
+    parent, above = cell[first], index[first] % 2 == 1
     lower = np.where(above, walls[parent], level.lower[parent])
     upper = np.where(above, level.upper[parent], walls[parent])
-    return Level(index, lower, upper, parent), child
+    return Level(index[first], lower, upper, parent, level.root[parent]), child
 
 
-def _has_neighbour(index: Integers, radius: int) -> Flags:
-    nearest: Floats = cKDTree(index).query(index, k=[2], p=np.inf, distance_upper_bound=radius + 0.5)[0]
+def _has_neighbour(level: Level, radius: int) -> Flags:
+    grid = level.grid(radius)
+    nearest: Floats = grid.query(grid.data, k=[2], p=np.inf, distance_upper_bound=radius + 0.5)[0]
     return np.isfinite(nearest[:, 0])
 
 

@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
+from transship._workers import Workers
 from transship.geometric.paper._blobs import blob_forest, diagonal_shifts
 from transship.geometric.paper._low_spread import cube_shifts, plain_shape
 from transship.geometric.paper._preconditioner import BlobRows, part_of
@@ -73,7 +74,7 @@ class Built:
         self.tree = tree = build_quadtree(points, self.shape)
         self.spanner = build_spanner(tree, radius, 2.0)
         self.blobs = blob_forest(tree, cube_shifts if low_spread else diagonal_shifts(tree, shape.moat))
-        self.part = part_of(tree, self.spanner, self.blobs)
+        self.part = part_of(tree, self.spanner, self.blobs, Workers(1))
         self.rows = BlobRows([self.part], "test")
         self.size = self.spanner.node_count
         self.level = np.repeat(np.arange(len(tree.levels)), np.diff(tree.starts))

@@ -10,7 +10,7 @@ from transship.geometric.paper._low_spread import cube_shifts
 from transship.geometric.paper._spanner import net_points
 from transship.geometric.paper._warped_quadtree import Level
 
-UNIT_CELL = Level(np.zeros((1, 1), int), np.zeros((1, 1)), np.ones((1, 1)), np.zeros(1, int))
+UNIT_CELL = Level(np.zeros((1, 1), int), np.zeros((1, 1)), np.ones((1, 1)), *np.zeros((2, 1), int))
 
 
 def steps_of(tree, shifting):

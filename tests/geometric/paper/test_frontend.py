@@ -14,6 +14,11 @@ from scipy.spatial.distance import cdist
 import transship
 from tests.geometric.clouds import assert_certified
 from tests.geometric.paper.cases import clouds, nested, point_optimum, seeds, whole_supply
+from transship._run import Run
+from transship._trees import residual_of
+from transship.engines import _sherman
+from transship.geometric.paper import _contraction
+from transship.geometric.paper._preconditioner import BlobRows
 
 
 @pytest.mark.parametrize(
@@ -111,6 +116,55 @@ def test_too_large_a_problem_is_refused(count, dimension, eps):
     x, y = np.random.default_rng(6).random((2, count, dimension))
     with pytest.raises(transship.InputError, match=r"about [\d,]+ edges .* use the default"):
         transship.emd(x, y, eps=eps, method="paper")
+
+
+def test_a_long_line_is_refused_before_any_tree_is_built(monkeypatch):
+    monkeypatch.delattr(_contraction, "build_quadtree")
+    with pytest.raises(transship.InputError, match="use the default"):
+        transship.emd(*np.random.default_rng(6).random((2, 200_000, 1)), eps=0.25, method="paper")
+
+
+def test_thousands_of_clusters_share_two_passes(monkeypatch):
+    rng = np.random.default_rng(7)
+    x = rng.random((3_000, 2))
+    y, passes = x + 1e-10 * rng.standard_normal(x.shape), []
+    build = _contraction.build_quadtree
+    monkeypatch.setattr(_contraction, "build_quadtree", lambda *given: passes.append(1) or build(*given))
+    result = transship.emd(x, y, eps=0.25, method="paper")
+    assert result.converged and result.cost == pytest.approx(np.linalg.norm(x - y, axis=1).mean(), 1e-6, 0)
+    assert len(passes) == 2
+
+
+def test_clusters_too_small_to_divide_by():
+    x = np.array([[0.0, 0], [1, 0], [3, 3]])
+    y = np.array([[1e-310, 0], [1, 1e-310], [3, 4]])
+    result = transship.emd(x, y, eps=0.25, method="paper")
+    assert result.converged and result.cost == pytest.approx(1 / 3)
+
+
+def test_the_greedy_router_finishes_the_flow(monkeypatch):
+    """The weights alone leave some supply unmet, and the flow that reaches §4 leaves none."""
+    before, after = [], []
+    route, on_a_forest = BlobRows.route, _sherman._on_a_forest
+
+    def spy(instance, flow):
+        left = residual_of(*instance.network[:2], instance.supply, flow)
+        after.append(np.abs(left).sum() / np.abs(instance.supply).sum())
+        return on_a_forest(instance, flow)
+
+    monkeypatch.setattr(BlobRows, "route", lambda rows, left: before.append(left.any()) or route(rows, left))
+    monkeypatch.setattr(_sherman, "_on_a_forest", spy)
+    transship.emd(*np.random.default_rng(8).random((2, 30, 2)), eps=0.25, method="paper")
+    assert len(before) == len(after) > 0 and all(before) and max(after) < 1e-12
+
+
+def test_a_round_that_outlasts_the_time_limit_keeps_its_bound(monkeypatch):
+    monkeypatch.setattr(Run, "expired", lambda run: run.iterations >= 200)
+    monkeypatch.setattr(Run, "overdue", Run.expired)
+    x, y = np.random.default_rng(9).random((2, 50, 2))
+    with pytest.warns(transship.ConvergenceWarning, match="stopped"):
+        result = transship.emd(x, y, method="paper")
+    assert result.cost / 2 < result.lower_bound <= ot.emd2([], [], cdist(x, y))
 
 
 def test_the_paper_and_the_tuned_path_never_load_each_other():

@@ -6,10 +6,22 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from tests.geometric.paper.cases import Built, chances, clouds, graph_distances, optimum, seeds, whole_supply
+from tests.geometric.paper.cases import (
+    Built,
+    chances,
+    clouds,
+    graph_distances,
+    nested,
+    optimum,
+    seeds,
+    whole_supply,
+)
 from transship._trees import residual_of
+from transship.geometric._sites import Cloud
+from transship.geometric.paper._reduction import Reduction, trees_of
 from transship.geometric.paper._spanner import net_points
 from transship.geometric.paper._warped_quadtree import Level
 
@@ -108,3 +120,19 @@ def test_softlinks_need_a_radius_of_two():
         failures += unmet(narrow, whole_supply(rng, narrow.size) * 1.0) > 1e-6
         assert unmet(wide, whole_supply(rng, wide.size) * 1.0) < 1e-9
     assert failures
+
+
+@given(seed=seeds, dimension=st.integers(1, 3))
+def test_trees_grown_together_stay_apart(seed, dimension):
+    rng = np.random.default_rng(seed)
+    points = nested(rng, 30, dimension, 1e-4, 3)
+    cloud = Cloud(points, np.zeros(30), whole_supply(rng, 30), 2.0)
+    trees = trees_of(cloud, 2)
+    network, supply, _, rows = Reduction(cloud, trees).instance
+    assert trees.edge_count() == len(network.costs)
+    count, _ = connected_components(np.isfinite(graph_distances(network)))
+    assert count == sum(len(part.tree.unit) for part in trees.generations) > len(trees.generations)
+    assert np.abs(residual_of(*network[:2], supply, rows.route(supply))).max() < 1e-9
+    columns = np.array([rows.apply(unit) for unit in np.eye(network.node_count)])
+    ratios = np.abs(columns[network.tails] - columns[network.heads]).sum(axis=1) / network.costs
+    assert ratios.max() == pytest.approx(1) and np.count_nonzero(ratios > 1 - 1e-6) >= count

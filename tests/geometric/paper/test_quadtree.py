@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist, pdist
 
 from tests.geometric.paper.cases import clouds, nested, point_optimum, seeds, whole_supply
-from transship.geometric.paper._contraction import subproblems
+from transship.geometric.paper._contraction import generations
 from transship.geometric.paper._moats import clear_of_moats, moats_of
 from transship.geometric.paper._warped_quadtree import DEEPEST, build_quadtree, warped_shape
 
@@ -18,7 +18,7 @@ def tree_of(points, radius=2):
 
 
 def cell_count(points):
-    parts = subproblems(points, np.zeros(len(points), np.int64), warped_shape(len(points), 2))
+    parts = generations(points, np.zeros(len(points), np.int64), warped_shape(len(points), 2))
     return sum(part.tree.starts[-1] for part in parts)
 
 
@@ -91,7 +91,7 @@ def test_cells_do_not_grow_with_the_spread():
 
 def test_a_geometric_sequence_is_cut_off_where_float64_ends():
     points = 2.0 ** -np.arange(150.0)[:, None]
-    parts = subproblems(points, np.zeros(150, np.int64), warped_shape(150, 2))
+    parts = generations(points, np.zeros(150, np.int64), warped_shape(150, 2))
     assert len(parts) > 1 and max(len(part.tree.levels) for part in parts) == DEEPEST + 1
 
 
@@ -100,19 +100,24 @@ def test_lem_contraction(seed, radius, ratio):
     rng = np.random.default_rng(seed)
     points, supply = nested(rng, 20, 2, ratio, 2), whole_supply(rng, 20)
     shape = warped_shape(20, radius)
-    parts = subproblems(points, supply, shape)
+    parts = generations(points, supply, shape)
     total = np.zeros(20, np.int64)
     for part in parts:
-        assert part.supply.sum() == 0
+        assert not np.bincount(part.tree.root[part.leaves], part.supply).any()
         total[part.points] += part.supply
-    assert (total == supply).all() and sum(len(part.points) - 1 for part in parts) == 19
+    assert (total == supply).all() and sum(len(part.points) - len(part.tree.unit) for part in parts) == 19
 
     worst = 0.0
-    for cluster in parts[0].tree.clusters:
+    for first in set(parts[0].tree.cluster) - {-1}:
+        cluster = np.flatnonzero(parts[0].tree.cluster == first)
         gap = cdist(points[cluster], np.delete(points, cluster, axis=0)).min()
         worst = max(worst, pdist(points[cluster]).max() / gap)
     assert ratio > 1e-6 or worst > 0
     assert worst <= math.sqrt(2) * shape.tightness
     whole = point_optimum(points, supply)
-    pieces = sum(point_optimum(points[part.points], part.supply) for part in parts)
+    pieces = 0.0
+    for tree, left, leaves, local in parts:
+        for root in range(len(tree.unit)):
+            own = tree.root[leaves] == root
+            pieces += point_optimum(points[left[own]], local[own])
     assert whole * (1 - 1e-9) <= pieces <= whole * (1 + 4 * worst + 1e-9)  # either end may be in a cluster
