@@ -41,6 +41,11 @@ def graph_problem(
     if lower_bounds is not None and not directed:
         raise InputError("the graph has lower bounds, which need a direction: drop directed=False")
 
+    if isinstance(supply, str):
+        raise InputError(
+            f"supply is {supply!r}, but node attributes are not read: pass a mapping from node to amount, "
+            f"such as dict(graph.nodes(data={supply!r}, default=0)), in which positive amounts send"
+        )
     read = _with_mapping if hasattr(supply, "items") else _with_array
     nodes, tails, heads, amounts, rounding = read(graph, supply)
     if max(len(nodes), len(tails)) > _MOST_ITEMS:
@@ -66,6 +71,8 @@ def _from_networkx(
         )
     multi = graph.is_multigraph()
     edges = [*iter(graph.edges(keys=True, data=True) if multi else graph.edges(data=True))]
+    _check_attribute("weight", weight, edges)
+    _check_attribute("capacity", capacity, edges)
     converted = Graph(
         [edge[0] for edge in edges],
         [edge[1] for edge in edges],
@@ -79,10 +86,23 @@ def _from_networkx(
     return converted, [edge[2] for edge in edges] if multi else None
 
 
+def _check_attribute(argument: str, name: Hashable, edges: list[Any]) -> None:
+    """A misspelt name, or a function, would quietly give every edge the default."""
+    if not isinstance(name, Hashable) or callable(name):
+        raise InputError(f"{argument} is a {type(name).__name__}: pass the name of an edge attribute")
+    if name not in (argument, None) and edges and not any(name in edge[-1] for edge in edges):
+        raise InputError(
+            f"{argument} is {name!r}, but no edge has that attribute (the first has {list(edges[0][-1])}): "
+            f"check the name, or pass {argument}=None to read none"
+        )
+
+
 def _from_matrix(matrix: Any, directed: bool | None) -> Graph:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"the matrix has shape {matrix.shape}: pass a square one, with a row for each node")
-    entries = matrix.tocoo()
+    entries = matrix.tocoo(copy=matrix.format == "bsr")
+    if matrix.format == "bsr":  # zeros pad its blocks, and would be free edges
+        entries.eliminate_zeros()
     graph = Graph(entries.row, entries.col, entries.data, nodes=range(matrix.shape[0]))
     if directed is None and not _is_symmetric(entries):
         raise InputError(
@@ -137,9 +157,8 @@ def _with_array(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, Fl
 
 def _with_mapping(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, Floats, float]:
     named = as_labels(supply.keys(), "supply")
-    values = (
-        list(supply.values()) if callable(supply.values) else supply.values
-    )  # a pandas Series has an array
+    # A pandas Series has an array for its values.
+    values = list(supply.values()) if callable(supply.values) else supply.values
     given = as_numbers(values, "supply")
     if given.shape != named.shape:
         raise InputError("supply maps a node to several numbers: pass one number for each node")

@@ -1,6 +1,7 @@
 """The front end for undirected graphs without capacities: reduce, solve once, lift, and certify anew."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -87,3 +88,6 @@ def _check_costs(problem: GraphProblem) -> None:
         most = 4 * float(costs.sum()) * max(1.0, float(np.abs(problem.supply).sum()))
     if not math.isfinite(most):
         raise InputError("the costs times the supplies can overflow float64: scale one of them down")
+    largest = float(costs.max(initial=0.0)), float(np.abs(problem.supply).max(initial=0.0))
+    if all(largest) and math.prod(largest) < sys.float_info.min:
+        raise InputError("the costs times the supplies underflow float64: scale one of them up")

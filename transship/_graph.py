@@ -103,8 +103,12 @@ def as_numbers(values: Any, name: str) -> Floats:
 
 def as_labels(values: Any, name: str) -> Labels:
     """A read-only 1-D copy of node labels. Whole floats, as `np.loadtxt` gives, become integers."""
+    if np.ma.is_masked(values):
+        raise InputError(f"{name} has masked entries, which name no node: drop them, or label the nodes")
     if hasattr(values, "__array__"):
         array = np.asarray(values)
+        if array.dtype.kind in "mM" and array.ndim == 1:  # astype would turn nanoseconds into integers
+            array = np.fromiter(values, object)
     elif isinstance(values, range):
         array = np.arange(values.start, values.stop, values.step)
     elif isinstance(values, Iterable) and not isinstance(values, str | bytes):
@@ -135,17 +139,30 @@ def _narrowed(labels: Labels, name: str) -> Labels:
             return labels.astype(np.int64)
         except OverflowError:
             return labels
-    floats = [issubclass(kind, float | np.floating) for kind in kinds]
-    if all(floats):
+    if all(issubclass(kind, float | np.floating) for kind in kinds):
         return labels.astype(np.float64)
-    for kind in kinds:
-        if not issubclass(kind, Hashable):
-            raise InputError(
-                f"{name} holds a {kind.__name__}, which cannot label a node: pass hashable labels"
-            )
-    if any(floats) and (missing := np.flatnonzero(labels != labels)).size:
-        raise InputError(f"{name}[{missing[0]}] is nan, which names no node: drop it, or label the node")
+    if kinds != {str}:
+        _check_objects(labels, name)
     return labels
+
+
+def _check_objects(labels: Labels, name: str) -> None:
+    """Refuse what cannot be looked up: anything unhashable, and the marks of a missing value."""
+    try:
+        distinct = set(labels)
+    except TypeError as error:
+        raise InputError(f"{name} holds what cannot label a node ({error}): pass hashable labels") from None
+    if any(map(_is_missing, distinct)):
+        i = next(i for i, label in enumerate(labels) if _is_missing(label))
+        raise InputError(f"{name}[{i}] is {labels[i]}, which names no node: drop it, or label the node")
+
+
+def _is_missing(label: Hashable) -> bool:
+    """None, or NaN, NaT or pandas' NA, none of which equals itself."""
+    try:
+        return label is None or bool(label != label)
+    except TypeError:
+        return True
 
 
 def _per_edge(values: ArrayLike, name: str, count: int) -> Floats:

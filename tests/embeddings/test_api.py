@@ -187,7 +187,7 @@ def test_a_negative_undirected_edge_is_unbounded():
         (r"heads\[1\] is nan", lambda: Graph([0, 1], np.array([1, np.nan]), 1)),
         (r"tails\[1\] is nan", lambda: Graph(["a", np.nan], [1, 2], 1)),
         ("tails has shape", lambda: Graph(np.zeros((2, 2)), [1, 2], 1)),
-        ("tails holds a list", lambda: Graph([[0], [1]], [1, 2], 1)),
+        ("tails holds .*'list'", lambda: Graph([[0], [1]], [1, 2], 1)),
         ("capacity of edge 0 .* is -1", lambda: Graph([0], [1], 1, capacities=-1)),
         ("lower_bounds need a direction", lambda: Graph([0], [1], 1, lower_bounds=1)),
         ("lower bound of edge 0", lambda: Graph([0], [1], 1, directed=True, capacities=1, lower_bounds=2)),
@@ -243,3 +243,51 @@ def test_a_time_limit_leaves_a_feasible_answer():
     assert not result.converged
     assert np.allclose(graphs.incidence(network) @ result.flow, supply)
     assert result.lower_bound <= graphs.optimum(network, supply) <= result.cost
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo", "lil", "dok", "dia", "bsr"])
+def test_padding_in_a_sparse_format_is_no_edge(layout):
+    path = sparse.csr_array(np.diag([2.0, 3, 4], 1) + np.diag([2.0, 3, 4], -1))
+    matrix = path.tobsr((2, 2)) if layout == "bsr" else path.asformat(layout)
+    stored = matrix.nnz
+    assert min_cost_flow(matrix, [1, 0, 0, -1]).cost == 9
+    assert matrix.nnz == stored and (matrix != path).nnz == 0
+
+
+@pytest.mark.parametrize("argument", ["weight", "capacity"])
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [("lenght", r"no edge has .* \['length'\]"), (lambda u, v, data: 1, "a function"), ([1], "a list")],
+)
+def test_an_attribute_that_cannot_be_read_is_refused(argument, name, message):
+    with pytest.raises(InputError, match=message):
+        min_cost_flow(nx.Graph([(0, 1, {"length": 5})]), [1, -1], **{argument: name})
+
+
+def test_the_name_of_a_node_attribute_is_no_supply():
+    with pytest.raises(InputError, match=r"graph.nodes\(data='demand'"):
+        min_cost_flow(nx.path_graph(2), "demand")
+
+
+def test_times_as_labels():
+    pd = pytest.importorskip("pandas")
+    days = pd.date_range("2020-01-01", periods=3).as_unit("ns")
+    for labels in (days, days.to_numpy(), days - days[0]):
+        result = min_cost_flow(Graph(labels[:2], labels[1:], 2), {labels[0]: 1, labels[2]: -1})
+        assert result.cost == 4 and list(result.nodes) == list(labels)
+
+
+def test_missing_and_unhashable_labels_are_refused():
+    pd = pytest.importorskip("pandas")
+    for tails in (["a", None], ["a", pd.NA], pd.to_datetime(["2020-01-01", None]), [(0, 1), np.nan]):
+        with pytest.raises(InputError, match=r"tails\[1\] is .* names no node"):
+            Graph(tails, ["b", "c"], 1)
+    with pytest.raises(InputError, match="masked"):
+        Graph(np.ma.array([0, 1], mask=[0, 1]), [1, 2], 1)
+    with pytest.raises(InputError, match="hashable"):
+        Graph([("a", [1])], ["b"], 1)
+
+
+def test_a_cost_that_would_underflow_is_refused():
+    with pytest.raises(InputError, match="underflow"):
+        min_cost_flow(Graph([0], [1], 1e-200), [1e-200, -1e-200])
