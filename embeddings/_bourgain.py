@@ -8,8 +8,11 @@ from transship._adjacency import adjacency_of, lower_envelope
 from transship._arrays import Floats, Indices
 from transship._jit import kernel
 from transship._network import Network
+from transship._workers import spans
 from transship.embeddings._problem import component_leaders
 from transship.geometric._quadtree import build_quadtree
+
+_EDGES_AT_ONCE = 1 << 10
 
 
 def bourgain_embedding(network: Network, seed: int, repeats: int | None = None) -> Floats:
@@ -59,9 +62,18 @@ def preconditioner_matrix(network: Network, embedding: Floats) -> Any:
     leader = component_leaders(tails, heads, node_count)
     _, rows = np.unique(entries.row.astype(np.int64) * node_count + leader[entries.col], return_inverse=True)
     cells = csr_array((entries.data, (rows, entries.col)), shape=(rows.max() + 1, node_count))
-    shortest = np.full(node_count, costs.max())
-    np.minimum.at(shortest, np.concatenate([tails, heads]), np.concatenate([costs, costs]))
-    matrix = vstack([cells, diags_array(shortest)], format="csr")
+    matrix = vstack([cells, diags_array(shortest_edges(network))], format="csr")
     columns = matrix.T.tocsr()
-    stretch = abs(columns[tails] - columns[heads]).sum(axis=1) / costs
-    return matrix / stretch.max()
+    stretch = max(
+        (abs(columns[tails[span]] - columns[heads[span]]).sum(axis=1) / costs[span]).max()
+        for span in spans(len(costs), _EDGES_AT_ONCE)
+    )
+    return matrix / stretch
+
+
+def shortest_edges(network: Network) -> Floats:
+    """The least cost at each node."""
+    shortest = np.full(network.node_count, network.costs.max())
+    for ends in (network.tails, network.heads):
+        np.minimum.at(shortest, ends, network.costs)
+    return shortest

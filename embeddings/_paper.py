@@ -3,27 +3,38 @@
 import numpy as np
 from scipy import sparse
 
+from transship._adjacency import adjacency_of, lower_envelope
 from transship._arrays import Floats
 from transship._errors import InputError
 from transship._network import Network, Round
 from transship._run import Run
 from transship._trees import completed_flow, heaviest_forest
-from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix
+from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix, shortest_edges
+from transship.embeddings._problem import component_leaders
+from transship.geometric._quadtree import BITS
 
-_MOST_ENTRIES = 20_000_000
+_MOST_ENTRIES = 40_000_000
 
 
 def with_paper_rows(request: Round, run: Run) -> Round:
     """The same round, with Q and the router for Sherman's framework to find."""
     network = request.instance.network
-    # Each end of an edge has an entry for each of lg² n axes, on at least a few levels.
-    entries = 4 * (network.node_count + len(network.costs)) * network.node_count.bit_length() ** 2
+    entries = _entry_count(network)
     if entries > _MOST_ENTRIES:
         raise InputError(
             f"method='paper' would handle about {entries:,} matrix entries for this graph, and its limit is "
             f"{_MOST_ENTRIES:,}: drop method to use the default, which certifies the same eps"
         )
     return request._replace(instance=request.instance._replace(layout=BourgainRows(network, run.seed)))
+
+
+def _entry_count(network: Network) -> int:
+    """Each node and edge has an entry for each of lg² n axes, on every level down to its shortest edges."""
+    leader = component_leaders(network.tails, network.heads, network.node_count)
+    sources = np.where(leader == np.arange(network.node_count), 0.0, np.inf)
+    width = lower_envelope(adjacency_of(network), sources).max()
+    levels = (np.log2(width) - np.log2(shortest_edges(network)) + 2).clip(1, BITS).mean()
+    return int(levels * (network.node_count + len(network.costs)) * network.node_count.bit_length() ** 2)
 
 
 class BourgainRows:

@@ -1,6 +1,7 @@
 """The oblivious greedy router of Fox and Lu, §3.2, on the nested weights of `_quadtree`.
 
 In high dimension it is the low-accuracy solver of §6: it builds only the edges that it sends flow along.
+As in the paper, no solve calls it: its cost is the proof that OPT ≤ κ‖Bb‖₁, which tests and benchmarks check.
 """
 
 from typing import NamedTuple

@@ -64,7 +64,8 @@ def test_components_with_zero_and_parallel_costs():
     assert result.converged and result.lower_bound <= best <= result.cost * (1 + 1e-9)
 
 
-def test_too_large_a_graph_is_refused():
-    network, supply = random_graph(2, 20_000, 1)
+@pytest.mark.parametrize(("size", "decades"), [(20_000, 1), (7_000, 12)])
+def test_too_large_a_graph_is_refused(size, decades):
+    network, supply = random_graph(2, size, decades)
     with pytest.raises(transship.InputError, match=r"about [\d,]+ matrix entries .* use the default"):
         transship.min_cost_flow(transship.Graph(*network[:3]), supply, method="paper")
