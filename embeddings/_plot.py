@@ -119,7 +119,7 @@ def _draw_nodes(axes: "Axes", result: FlowResult, places: Floats) -> None:
     axes.scatter(places[shown, 0], places[shown, 1], s=areas, c=colours, linewidths=0, zorder=3)
     for sign, colour, noun in ((1, SOURCE, "source"), (-1, TARGET, "sink")):
         count = int((sign * supply > 0).sum())
-        cut = "\nthe largest shown" if len(shown) < len(active) else ""
+        cut = "\nthe largest shown" if (sign * supply[shown] > 0).sum() < count else ""
         axes.plot([], [], "o", color=colour, label=f"{count:,} {noun}{'s' * (count != 1)}{cut}")
     if len(places) <= _LABELLED:
         axes.scatter(

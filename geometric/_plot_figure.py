@@ -64,7 +64,7 @@ def quiet_frame(axes: "Axes", title: str) -> None:
 
 def draw_bounds(axes: "Axes", history: Sequence[tuple[float, Bounds]]) -> None:
     """The cost coming down and the lower bound going up, with the optimum between them."""
-    quiet_frame(axes, "the bounds closing")
+    quiet_frame(axes, "the bounds closing" if len(history) > 1 else "the bounds, at the first check")
     rows = np.array([(seconds, *bounds) for seconds, bounds in history]).reshape(-1, 3)
     seconds, cost, lower = rows[np.isfinite(rows).all(axis=1)].T
     if not len(seconds):

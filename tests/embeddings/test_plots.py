@@ -63,6 +63,12 @@ def test_a_flow_at_given_positions():
         result.plot("flow.txt")
 
 
+def test_the_legend_says_which_nodes_are_cut():
+    result = min_cost_flow(nx.star_graph(2000), {0: 2000} | dict.fromkeys(range(1, 2001), -1))
+    texts = [text.get_text() for text in result.plot().axes[0].get_legend().get_texts()]
+    assert texts[-2:] == ["1 source", "2,000 sinks\nthe largest shown"]
+
+
 AWKWARD = {
     "nothing moves": lambda: emd(np.ones((1, 5)), np.ones((1, 5))),
     "a line": lambda: emd_grid([1, 0, 2], [0, 3, 0]),
