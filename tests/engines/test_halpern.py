@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 
 from tests.embeddings import graphs
-from tests.geometric.clouds import assert_gives
 from transship._network import Instance, Round
 from transship._partition import partition_of
 from transship._run import Run
-from transship.engines import _halpern
+from transship.engines import _halpern, _simplex
 from transship.engines._halpern_step import Iterate, run_epoch, shrinking_step
 
 STEPS = 20
@@ -45,11 +44,32 @@ def test_a_hopeless_step_leaves_the_iterate_as_it_was(step_size):
     assert epoch(step_size)[0] == 1
 
 
+HARSH_COSTS = {
+    "a few next to nothing": lambda rng, costs: np.where(rng.random(len(costs)) < 0.05, 1e-300, costs),
+    "one next to nothing": lambda rng, costs: np.r_[1e-300, costs[1:]],
+    "a third vast": lambda rng, costs: np.where(rng.random(len(costs)) < 0.35, 1e150, costs),
+    "60 orders": lambda rng, costs: 10 ** rng.uniform(-30, 30, len(costs)),
+    "450 orders": lambda rng, costs: 10 ** rng.uniform(-300, 150, len(costs)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # overflow
 @pytest.mark.parametrize("preconditioner", ["cholesky", "bourgain"])
-@pytest.mark.parametrize("cost", [1e-300, 1e-100, 1e-30])
-def test_a_potential_that_drifts_away_proves_nothing_false(cost, preconditioner):
-    instance = instance_of(600)
-    instance.network.costs[0] = cost
-    run = Run(preconditioner=preconditioner, threads=1)
-    bounds = _halpern.solve(Round(instance, 0.01), run).bounds
-    assert_gives(bounds, graphs.optimum(instance.network, instance.supply), rounding=1e-6)
+@pytest.mark.parametrize("kind", HARSH_COSTS)
+def test_costs_of_vastly_different_sizes_give_a_feasible_flow_and_true_bounds(kind, preconditioner):
+    network, supply = instance_of(600)[:2]
+    network = network._replace(costs=HARSH_COSTS[kind](np.random.default_rng(1), network.costs))
+    request = Round(Instance(network, supply), 0.01)
+    flow, _, bounds = _halpern.solve(request, Run(preconditioner=preconditioner, threads=1))
+    assert np.abs(graphs.incidence(network) @ flow - supply).max() < 1e-9
+    assert bounds.lower_bound <= _simplex.solve(request, Run(eps=0)).bounds.cost * (1 + 1e-9)
+    assert bounds.within(0.01) or "nothing" not in kind
+
+
+@pytest.mark.parametrize("scale", [1e-140, 1e140])
+def test_the_scale_of_costs_and_supplies_changes_little(scale):
+    network, supply = instance_of(600)[:2]
+    request = Round(Instance(network._replace(costs=network.costs * scale), supply * scale), 0.01)
+    bounds = _halpern.solve(request, Run(preconditioner="cholesky", threads=1)).bounds
+    assert bounds.within(0.01)
+    assert bounds.cost == pytest.approx(graphs.optimum(network, supply) * scale**2, rel=0.01, abs=0)

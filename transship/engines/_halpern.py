@@ -33,6 +33,9 @@ _CORRECTIONS = 2  # steps of conjugate gradients on the residual, before a tree 
 _FIRST_FLOW = 1.5  # the flow that the first weights expect, over the mean electrical flow
 _FLOW_FLOOR = 0.7
 _SLACK_FLOOR = 0.15
+_SHORTEST = 1e-10  # of the median; weights any further apart drown the others in rounding
+_SAMPLE = 500  # edges that the median is taken from
+_LIGHTEST, _HEAVIEST = 1e-290, 1e290  # preconditioners rely on weights that are positive and finite
 _VALUE_ROUNDING = 2.0**-48
 
 
@@ -103,7 +106,8 @@ class _State:
         self._names = preconditioners_for(request, run)
         self.switch_preconditioner()
         self.estimated, self._epochs = False, 0
-        self._lengths = lengths = np.minimum(self.network.costs, request.reach)
+        self._most_flow = float(np.abs(self.instance.supply).sum())  # twice what an optimum puts on any edge
+        self._lengths = lengths = _lengths_for_weights(self.network.costs, request.reach)
         if start is not None and start.flow.any():
             self.iterate, self.gap = Iterate(start.flow, start.potential), min(max(start.gap, 1e-12), 1.0)
             self._prepare(self._wanted_weights(None))
@@ -112,8 +116,10 @@ class _State:
         self.iterate, self.gap = Iterate(np.zeros(len(lengths)), potential), 1.0
         # Weights are flow over cost. The electrical flow tells how much flow, and one metric serves both.
         self._prepare(1 / lengths)
-        currents = electrical_flow(self._laplacian(), self._metric, self.instance.supply, 3)
-        self._scale = _FIRST_FLOW * flow_cost(lengths, currents) / float(lengths.sum()) or 1.0
+        unit = math.ldexp(1.0, math.frexp(self.instance.supply.max())[1])  # keeps the energy in range
+        currents = electrical_flow(self._laplacian(), self._metric, self.instance.supply / unit, 3)
+        mean = flow_cost(lengths, currents) / float(lengths.sum())
+        self._scale = unit * (_FIRST_FLOW * mean if 0 < mean < math.inf else 1.0)
         self._weights = self._scale / lengths
 
     def switch_preconditioner(self) -> bool:
@@ -162,6 +168,9 @@ class _State:
         if corrections:
             residual = residual_of(network.tails, network.heads, supply, flow)
             flow = flow + electrical_flow(self._laplacian(), self._metric, residual, corrections)
+        # Where costs differ vastly, rounding drives circulations that would swallow the supplies' digits.
+        if not max(flow.max(), -flow.min()) <= self._most_flow:
+            flow = np.clip(np.nan_to_num(flow), -self._most_flow, self._most_flow)
         return completed_flow(network, supply, flow, heaviest_forest(network, self._wanted_weights(None)))
 
     @cached_property
@@ -193,6 +202,13 @@ class _State:
         return self._run.workers.fill(np.empty(len(flow)), weights)
 
 
+def _lengths_for_weights(costs: Floats, reach: float) -> Floats:
+    """The costs, less their extremes. They shape the weights alone, never a bound."""
+    sample = np.sort(costs[:: 1 + len(costs) // _SAMPLE])
+    shortest = max(_SHORTEST * min(float(sample[len(sample) // 2]), reach), 1 / _HEAVIEST)
+    return np.clip(costs, shortest, max(reach, shortest))
+
+
 @kernel
 def _flow_over_slack(
     edges: tuple[Indices, Indices, Floats, Floats, Floats],
@@ -204,5 +220,6 @@ def _flow_over_slack(
     weights = np.empty(len(tails))
     for edge in range(len(tails)):
         slack = costs[edge] - abs(potential[np.uint32(tails[edge])] - potential[np.uint32(heads[edge])])
-        weights[edge] = (abs(flow[edge]) + flow_floor) / (max(slack, 0.0) + slack_floor * lengths[edge])
+        weight = (abs(flow[edge]) + flow_floor) / (max(slack, 0.0) + slack_floor * lengths[edge])
+        weights[edge] = min(weight, _HEAVIEST) if weight > _LIGHTEST else _LIGHTEST  # NaN too
     return weights
