@@ -63,7 +63,8 @@ def solve_wanted(
         mmap_mode="c",  # kernels are compiled for writable arrays
     )
     with ExitStack() as cleanup:
-        shared = _on_cluster(backend.client, items, cleanup) if hasattr(backend, "client") else items
+        is_remote = hasattr(backend, "client") and workers > 1  # with one, joblib runs the tasks here
+        shared = _on_cluster(backend.client, items, cleanup) if is_remote else items
         tasks = takewhile(lambda _: not (asked and asked.is_set()), _tasks(items, wanted, offset, options))
         results = parallel(delayed(_solve_task)(shared, task, options, stop) for task in tasks)
         if isinstance(results, Generator):

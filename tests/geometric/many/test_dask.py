@@ -95,3 +95,14 @@ def test_workers_that_hold_the_items_are_killed_midway(client, victims):
     result = on_cluster(DIGITS, grid=True, progress=kill)
     assert len(killed) == victims and not set(killed) & set(client.nthreads())
     assert_same(result, transship.pairwise(DIGITS, grid=True))
+
+
+def test_a_cluster_of_one_thread():
+    settings = {
+        "n_workers": 1,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster):
+        assert_same(on_cluster(DIGITS[:4], grid=True), transship.pairwise(DIGITS[:4], grid=True))
