@@ -43,7 +43,8 @@ def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) ->
     capacities = None if capacity is None else table.numbers(capacity, unlimited=True)
     if capacity is not None and capacities is not None:
         table.require(capacities >= 0, capacity, "is a negative capacity: leave it empty for no limit")
-    table.note_unused({tail, head, cost, capacity, lower})
+    kind = _column_saying_directed(table)
+    table.note_unused({tail, head, cost, capacity, lower, kind})
     parts = {"costs": cost, "capacities": capacity, "lower bounds": lower}
     origins = [f"{noun} from column {table.title(at)}" for noun, at in parts.items() if at is not None]
     if table.header:
@@ -55,7 +56,7 @@ def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) ->
         costs=np.ones(len(table)) if cost is None else table.numbers(cost),
         capacities=capacities,
         lower_bounds=None if lower is None else table.numbers(lower),
-        directed=None if lower is None else True,
+        directed=None if lower is None and kind is None else True,
         origin=", ".join(["every cost 1"] * (cost is None) + origins),
     )
 
@@ -100,6 +101,15 @@ def _guess_rest(
     raise table.source.error(
         f"any of the columns {table.titles(free)} may be the cost: name it with --weight"
     )
+
+
+def _column_saying_directed(table: Table) -> int | None:
+    """Gephi's column `Type`, if it calls every edge `Directed`."""
+    if table.cells.dtype != TEXT or "type" not in table.keys:
+        return None
+    column = table.keys.index("type")
+    kinds = {cell.strip().lower() for cell in set(table.cells[:, column].tolist())}
+    return column if kinds == {"directed"} else None
 
 
 def _without_counts(table: Table) -> Table:

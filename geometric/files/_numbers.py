@@ -12,7 +12,9 @@ def _spelling(decimal: str, group: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _PLAIN = str.maketrans("−–\u00a0\u202f\u2009．", "--   .")
 _MISSING = re.compile(r"|[-+]?(nan|inf(inity)?|∞)|n/?a|null|none|[-?.]|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
-_FAULTY = re.compile(r"[-+]?(nan|inf)|[-$€£(]*\d[\d.,]* ?([-%°)$€£]|[kcmµ]?[mg]|px|ft|mi)?", re.IGNORECASE)
+_FAULTY = re.compile(
+    r"[-+]?(nan|inf)|[-$€£(\[]*\d[\d.,]*(e[-+]\d+)? ?([-%°)$€£]|\]+|[kcmµ]?[mg]|px|ft|mi)?", re.IGNORECASE
+)
 
 
 def decimal_marks(cell: str) -> str:

@@ -123,6 +123,8 @@ def _guess_columns(table: Table, mass: int | None, geo: bool) -> tuple[list[int]
     if len(axes) > 1 and table.source.kind != "image":
         for axis in {axes[0], axes[-1]}:
             _check_not_index(table, axis, axes)
+    if table.source.suffix == ".xyz" and not table.header:
+        axes = axes[:3]  # scanners follow x y z with intensity, colours or normals
     return axes, named_mass
 
 

@@ -32,6 +32,11 @@ _SIGNATURES = {
     "an old Excel workbook": rb"\xd0\xcf\x11\xe0",
     "a Parquet file": rb"PAR1\x15",
     "an HDF5 file": rb"\x89HDF",
+    "a LAS scan": rb"LASF.{20}\x01",
+    "a PCD cloud": rb"# \.PCD",
+    "an OFF mesh": rb"C?N?OFF\s+\d+ \d+ \d+\s",
+    "an STL mesh": rb"solid[^\n]*\n\s*facet ",
+    "JSON or a printed list": rb"\s*(\[\s*\[\s*[-.\d]|(\[\s*)?\{\s*\"\w+\":)",
     "a pickle, which could run code": rb"\x80[\x02-\x05]",
 }
 _MARKS = {  # UTF-32 first: its little-endian mark starts like UTF-16's

@@ -200,3 +200,10 @@ def test_labels_that_look_alike_are_pointed_out(save, spelling):
     assert list(file.graph.nodes) == ["Chur", "Bern", spelling, "Sion"]
     assert f"'Bern' and '{spelling}' look alike" in file.description
     assert "look alike" not in read_graph(save("Chur,Bern,1\nBern,Sion,2\n")).description
+
+
+@pytest.mark.parametrize("kind", ["Directed", "Undirected"])
+def test_gephis_column_of_types_gives_the_direction(save, kind):
+    file = read_graph(save(f"Source,Target,Type,Id,Weight\na,b,{kind},0,1.5\nb,c,{kind},1,2\n"))
+    assert edges(file) == [("a", "b", 1.5), ("b", "c", 2)]
+    assert file.graph.directed == (kind == "Directed")

@@ -218,3 +218,28 @@ def test_a_missing_extra_gives_its_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match="`pip install openpyxl`"):
         read_points(tmp_path / "p.xlsx")
+
+
+def test_the_colours_of_an_xyz_scan_are_no_coordinates(save):
+    path = save("0.5 1 2 255 0 0\n3 4.5 5 0 128 0\n", "scan.XYZ")
+    assert read_points(path).points.tolist() == [[0.5, 1, 2], [3, 4.5, 5]]
+    assert "columns 4, 5, 6 not used" in read_points(path).description
+    assert read_points(path, columns="1-6").points.shape == (2, 6)
+
+
+@pytest.mark.parametrize(
+    ("contents", "message"),
+    [
+        ("[0.1 0.2 0.3]\n[0.4 0.5 0.6]\n", "line 1, column 1: '.0.1' is not a number"),
+        ("[1.e-01 2.e-01 3.e-01]\n[4.e-01 5.e-01 6.e-01]\n", "line 1, column 1"),
+        ("[[0.1 0.2 0.3]\n [0.4 0.5 0.6]]\n", "a printed list"),
+        ('[{"x": 1, "y": 2}]', "JSON"),
+        ("# .PCD v0.7\nFIELDS x y z\n", "a PCD cloud"),
+        ("OFF\n3 0 0\n0 0 0\n1 0 0\n0 1 0\n", "an OFF mesh"),
+        ("solid part\n facet normal 0 0 1\n", "an STL mesh"),
+        (b"LASF" + bytes(20) + b"\1\4", "a LAS scan"),
+    ],
+)
+def test_other_formats_are_refused_and_not_half_read(save, contents, message):
+    with pytest.raises(InputError, match=message):
+        read_points(save(contents))
