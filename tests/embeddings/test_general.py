@@ -173,6 +173,14 @@ def test_a_time_limit_on_the_junctions_leaves_a_feasible_flow_and_true_bounds(un
     assert exact.gap <= 1e-9 < rough.gap
 
 
+def test_a_few_junctions_with_many_pieces_still_start_from_the_clamped_iteration():
+    rng, ring = np.random.default_rng(0), np.arange(20_000)
+    graph, supply = Graph(ring, np.roll(ring, 1), rng.random(20_000), capacities=1e4), rng.normal(size=20_000)
+    result = min_cost_flow(graph, supply - supply.mean())
+    assert result.method == "halpern+simplex" and result.iterations < 5_000
+    check_certificate(graph, supply - supply.mean(), result)
+
+
 def streets(side, seed=0, capacity=40):
     """A grid with a tenth of its inner streets one-way, and whole data."""
     rng = np.random.default_rng(seed)

@@ -188,12 +188,12 @@ def cut_into_pieces(links: Records, chains: Chains, supply: Floats, pieces: Piec
 
 
 @kernel
-def cost_of(links: Records) -> float:
-    """What the links' flows cost, or infinity if one is out of its bounds."""
+def cost_of(links: Records, mass: float) -> float:
+    """What the links' flows cost, or infinity if one is out of bounds by more than rounding in `mass`."""
     total = 0.0
     for index in range(len(links)):
         link = links[index]
-        if max(link.least - link.flow, link.flow - link.most) > _NOISE * abs(link.flow):
+        if max(link.least - link.flow, link.flow - link.most) > _NOISE * mass:
             return np.inf
         total += link.flow * (link.forward if link.flow > 0 else -link.backward)
     return total

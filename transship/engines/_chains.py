@@ -61,7 +61,7 @@ def _on_junctions(instance: Instance) -> tuple[Instance, Lift] | None:
     room = len(chains.members) + len(chains.start)
     pieces = kernels.Pieces(np.zeros_like(chains.start), *np.empty((2, room), np.int32), *np.empty((3, room)))
     count = kernels.cut_into_pieces(links, chains, supply, pieces)
-    paid = kernels.cost_of(links)
+    paid = kernels.cost_of(links, float(np.abs(instance.supply).sum()))
     if paid == np.inf:
         return None
     junctions = np.flatnonzero(degree)

@@ -79,17 +79,18 @@ def _iterate_then_pivot(request: Round, run: Run) -> Solution:
 def _solve_with_limits(request: Round, run: Run) -> Solution:
     """One-way arcs or capacities. A large network with few arcs a node is first shrunk to its junctions."""
     network = request.instance.network
-    if network.node_count > _WITH_LIMITS and len(network.tails) <= _SPARSE * network.node_count:
-        from transship.engines._chains import solve_on_junctions
+    if network.node_count <= _WITH_LIMITS:
+        return _clamp_then_pivot(request, run) if run.method == "halpern" else _simplex(request, run)
+    if len(network.tails) > _SPARSE * network.node_count:
+        return _clamp_then_pivot(request, run)
+    from transship.engines._chains import solve_on_junctions
 
-        return solve_on_junctions(request, run, _clamp_then_pivot)
-    return _clamp_then_pivot(request, run)
+    return solve_on_junctions(request, run, _clamp_then_pivot)
 
 
 def _clamp_then_pivot(request: Round, run: Run) -> Solution:
-    network = request.instance.network
-    large = network.node_count > _WITH_LIMITS and request.instance.supply.any()
-    if run.method == "halpern" or (large and _is_wide(network)):
+    """The simplex, started by the clamped iteration if that is asked for or likely to pay."""
+    if run.method == "halpern" or (request.instance.supply.any() and _is_wide(request.instance.network)):
         from transship.engines._boxed import approach
 
         request = request._replace(start=approach(request.instance, run))

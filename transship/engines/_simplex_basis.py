@@ -96,7 +96,7 @@ class Basis:
             self.feasible = unmet == 0
             reach = self._reach(share) if self._warm and len(rows) >= _SHORTLIST_FROM else math.inf
             count = shortlist(tree, edges, rows, names, reach, self.tie, not self._warm)
-            block = max(10, math.isqrt(count) // (2 if self._warm else 1))
+            block = max(10, math.isqrt(count) // (6 if self._warm else 1))
             pivots, spent, runaway = pivot(tree, edges, rows[:count], names, self.tie, budget, block)
             if runaway != BOUNDED:
                 raise NegativeCycle("a cycle has negative cost and no capacity", self._cycle(runaway))
