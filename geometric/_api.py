@@ -218,9 +218,16 @@ def require_room(count: int, dimension: int) -> None:
     require_memory(count * (1000 + 48 * dimension), f"solving {count:,} points")
 
 
-def _solve(problem: PointProblem, run: Run) -> TransportResult:
-    if run.method == "paper" and (problem.penalty is not None or problem.norm == SPHERE):
+def front_end_name(run: Run, norm: float, penalty: float | None) -> str:
+    """The front end for the run's method, at any size."""
+    if run.method != "paper":
+        return "points"
+    if penalty is not None or norm == SPHERE:
         raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
+    return "points-paper"
+
+
+def _solve(problem: PointProblem, run: Run) -> TransportResult:
+    name = "points-small" if is_small(problem, run) else front_end_name(run, problem.norm, problem.penalty)
     require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
-    name = "points-paper" if run.method == "paper" else "points-small" if is_small(problem, run) else "points"
     return cast(TransportResult, drive(name, problem, run))

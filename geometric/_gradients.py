@@ -22,6 +22,7 @@ from transship.geometric._cells import cells_of
 from transship.geometric._checks import checked_weights
 from transship.geometric._metric import distances
 from transship.geometric._order import sort_in_space
+from transship.geometric._problem import scale_exponent
 from transship.geometric._search import search
 
 _BLOCK = 1 << 22  # coordinates handled at a time
@@ -105,7 +106,7 @@ def _raised(
     """Raise the dual of each point without mass as far as it will go: that is the price of its first unit."""
     duals = duals.copy()
     if not heavy.all():
-        scale, workers = _scale(points, others), Workers(1)
+        scale, workers = 2.0 ** scale_exponent(points, others), Workers(1)
         ordered = sort_in_space(others / scale, workers)
         cells = cells_of(ordered.points, ordered.seam)
         found = search(points[~heavy] / scale, cells, -theirs[ordered.order] / scale, norm, workers)
@@ -115,7 +116,7 @@ def _raised(
 
 def _pulls(plan: csr_array, x: Floats, y: Floats, norm: float) -> tuple[Floats, Floats]:
     """The gradients of Σ plan·distance."""
-    entries, scale = plan.tocoo(), _scale(x, y)
+    entries, scale = plan.tocoo(), 2.0 ** scale_exponent(x, y)
     x, y = x / scale, y / scale
     grad_x, grad_y = np.zeros_like(x), np.zeros_like(y)
     for span in spans(entries.nnz, max(1, _BLOCK // x.shape[1])):
@@ -130,8 +131,3 @@ def _pulls(plan: csr_array, x: Floats, y: Floats, norm: float) -> tuple[Floats, 
         np.add.at(grad_x, rows, pulls)
         np.subtract.at(grad_y, columns, pulls)
     return grad_x, grad_y
-
-
-def _scale(x: Floats, y: Floats) -> float:
-    """A power of two near the largest coordinate, which keeps squares in range."""
-    return math.ldexp(1.0, math.frexp(max(np.abs(x).max(), np.abs(y).max()))[1] - 1)

@@ -1,6 +1,9 @@
 """A checked transport problem between two point sets, with exact masses."""
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from transship._arrays import Floats, Integers
 
@@ -33,3 +36,8 @@ class PointProblem(NamedTuple):
     penalty: float | None = None
     matching: bool = False
     grid_shape: tuple[int, ...] | None = None
+
+
+def scale_exponent(x: Floats, y: Floats) -> int:
+    """Dividing by 2 to this power brings the largest coordinate near 1, which keeps squares in range."""
+    return math.frexp(max(np.abs(x).max(), np.abs(y).max()))[1] - 1

@@ -10,7 +10,7 @@ from transship._jit import kernel
 from transship._workers import Workers
 from transship.geometric._metric import SPHERE
 from transship.geometric._order import sort_in_space
-from transship.geometric._problem import PointProblem
+from transship.geometric._problem import PointProblem, scale_exponent
 
 
 class Cloud(NamedTuple):
@@ -42,7 +42,7 @@ class Sites(NamedTuple):
 def merge_sites(problem: PointProblem, workers: Workers) -> Sites:
     """Merge duplicates, net their masses, and sort what is left."""
     points = np.concatenate((problem.x, problem.y))
-    exponent = 0 if problem.norm == SPHERE else math.frexp(np.abs(points).max())[1] - 1
+    exponent = 0 if problem.norm == SPHERE else scale_exponent(problem.x, problem.y)
     ordered = sort_in_space(np.ldexp(points, -exponent, out=points), workers)
     supply = np.concatenate((problem.masses.sent, -problem.masses.received))
     place, first, net, seam = _merge(ordered.order, ordered.seam, supply)

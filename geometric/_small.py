@@ -20,7 +20,7 @@ from transship._trees import root_forest
 from transship.engines._simplex_tree import Edges
 from transship.geometric._dense import SMALL, WHOLE_BITS, dense_optimum, dense_work
 from transship.geometric._metric import SPHERE, distances
-from transship.geometric._problem import PointProblem
+from transship.geometric._problem import PointProblem, scale_exponent
 from transship.geometric._results import TransportResult, transport_result
 
 _ULP = 2.0**-52
@@ -53,7 +53,7 @@ class SmallFrontEnd:
         self._problem, self._run = problem, run
         self._general: FrontEnd[TransportResult] | None = None
         x, y, (sent, received, unit) = problem.x, problem.y, problem.masses
-        exponent = 0 if problem.norm == SPHERE else math.frexp(max(np.abs(x).max(), np.abs(y).max()))[1] - 1
+        exponent = 0 if problem.norm == SPHERE else scale_exponent(x, y)
         self._length = math.ldexp(problem.radius, exponent)
         self._answer = _solve(np.ldexp(x, -exponent), np.ldexp(y, -exponent), sent, received, problem.norm)
         self._bounds = Bounds(*(bound * unit * self._length for bound in self._answer[:2]))

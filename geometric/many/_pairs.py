@@ -9,10 +9,9 @@ import numpy as np
 from transship import _registry
 from transship._arrays import Flags, Floats, Indices, Integers
 from transship._bounds import EXACT_GAP
-from transship._errors import InputError
 from transship._run import Options, Run
 from transship._solve import certify
-from transship.geometric._api import EARTH_RADIUS_KM, stated_masses
+from transship.geometric._api import EARTH_RADIUS_KM, front_end_name, stated_masses
 from transship.geometric._checks import Numbers
 from transship.geometric._dense import dense_work
 from transship.geometric._metric import SPHERE
@@ -48,8 +47,7 @@ def check_options(items: Items, options: Options) -> None:
     run = Run(**options)
     if run.preconditioner != "auto":
         _registry.load(_registry.PRECONDITIONERS, run.preconditioner)
-    if run.method == "paper" and (items.penalty is not None or items.norm == SPHERE):
-        raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
+    front_end_name(run, items.norm, items.penalty)
 
 
 def work_of(items: Items, first_sizes: Integers, second_sizes: Integers, options: Options) -> Floats:
@@ -93,7 +91,7 @@ def solve_pairs(
             break
         run = _PairRun(stop, cutoff, **options)
         problem = _problem(items, int(firsts[k]), int(seconds[k]), radius)
-        summary = run.summary(certify("points-paper" if run.method == "paper" else "points", problem, run))
+        summary = run.summary(certify(front_end_name(run, items.norm, items.penalty), problem, run))
         cost[k], lower[k] = summary["cost"], summary["lower_bound"]
         methods.update(summary["method"].split("+"))
     return Solved(np.asarray(firsts), np.asarray(seconds), cost, np.minimum(lower, cost), frozenset(methods))
