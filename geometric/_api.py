@@ -215,7 +215,7 @@ def require_room(count: int, dimension: int) -> None:
         raise InputError(
             f"there are {count:,} points, and the limit is {_MOST_POINTS:,}: pass a sample, or bin them"
         )
-    require_memory(count * (1000 + 48 * dimension), f"solving {count:,} points")
+    require_memory(count * (1400 + 48 * dimension), f"solving {count:,} points")
 
 
 def front_end_name(run: Run, norm: float, penalty: float | None) -> str:
