@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from numba.core import event
 
-from transship._run import stop_request
+from transship._run import Interruption, stop_request
 from transship.commands._console import INTERRUPTED, say
 
 _SHOW_CURSOR = b"\x1b[?25h"
@@ -21,7 +21,7 @@ class _Watcher(event.Listener):  # type: ignore[misc]  # numba is untyped
     """numba tells it of each compilation, which happens only when a kernel is not in the cache."""
 
     def __init__(self) -> None:
-        self.stop = threading.Event()
+        self.stop = Interruption()
         self._compiling: list[None] = []  # a stack, as compilations nest
         self._announced = False
 

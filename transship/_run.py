@@ -1,5 +1,6 @@
 """The options and the running state of one solve."""
 
+import copy
 import math
 import threading
 import time
@@ -21,6 +22,10 @@ Progress = Callable[[Bounds], object]
 
 # Setting this event ends the context's solves as a time limit would. The CLI sets it on Ctrl-C.
 stop_request: ContextVar[threading.Event | None] = ContextVar("stop_request", default=None)
+
+
+class Interruption(threading.Event):
+    """A `stop_request` from someone who would sooner have no answer than wait for one."""
 
 
 class Options(TypedDict, total=False):
@@ -98,6 +103,17 @@ class Run:
         if self._noticed == math.inf and self.expired():
             self._noticed = min(time.monotonic(), self._deadline)
         return time.monotonic() >= self._noticed + _GRACE
+
+    def quit_if_interrupted(self) -> None:
+        """For work that has no answer to give yet: raise `KeyboardInterrupt` after an `Interruption`."""
+        if isinstance(self._stop, Interruption) and self._stop.is_set() and self.overdue():
+            raise KeyboardInterrupt
+
+    def unhurried(self) -> "Run":
+        """A copy that only an `Interruption` makes expire, for the quickest way to a first answer."""
+        run = copy.copy(self)
+        run._deadline, run._stop = math.inf, self._stop if isinstance(self._stop, Interruption) else None
+        return run
 
     def record(self, method: str, iterations: int = 0, preconditioner: str | None = None) -> None:
         """Note work done, for the result to say what really ran."""

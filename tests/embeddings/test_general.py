@@ -1,13 +1,22 @@
 """One-way arcs, capacities, lower bounds and negative costs, against SciPy's LP."""
 
 from contextlib import suppress
+from contextvars import copy_context
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 from scipy.sparse import coo_array, hstack
 
-from transship import ConvergenceWarning, Graph, InfeasibleError, InputError, UnboundedError, min_cost_flow
+from transship import (
+    ConvergenceWarning,
+    Graph,
+    InfeasibleError,
+    InputError,
+    UnboundedError,
+    _run,
+    min_cost_flow,
+)
 from transship.engines import _chains, _choice
 
 
@@ -166,7 +175,7 @@ def test_a_huge_capacity_on_a_free_chain_does_not_drown_the_supplies(always_shru
 @pytest.mark.filterwarnings("ignore::transship.ConvergenceWarning")
 @pytest.mark.parametrize("unit", [1.0, 0.1])
 def test_a_time_limit_on_the_junctions_leaves_a_feasible_flow_and_true_bounds(unit):
-    graph, supply = lanes(9, 30_000, unit)
+    graph, supply = lanes(11, 30_000, unit)
     rough, exact = min_cost_flow(graph, supply, time_limit=0), min_cost_flow(graph, supply)
     check_certificate(graph, supply, rough)
     check_certificate(graph, supply, exact)
@@ -219,6 +228,25 @@ def test_a_large_random_network_goes_straight_to_the_simplex():
 def test_the_clamped_iteration_out_of_time_still_leads_to_an_answer():
     graph, supply = streets(30)
     check_certificate(graph, supply, min_cost_flow(graph, supply, method="halpern", time_limit=0))
+
+
+@pytest.mark.filterwarnings("ignore::transship.ConvergenceWarning")
+def test_a_time_limit_does_not_cut_short_the_quickest_way_to_a_feasible_flow():
+    graph, supply = streets(120)
+    assert (
+        min_cost_flow(graph, supply, time_limit=0).iterations < 1.5 * min_cost_flow(graph, supply).iterations
+    )
+
+
+@pytest.mark.parametrize("method", ["auto", "simplex"])
+def test_an_interruption_does_not_wait_for_a_feasible_flow(monkeypatch, method):
+    monkeypatch.setattr(_run, "_GRACE", 0.0)
+    interruption = _run.Interruption()
+    interruption.set()
+    context = copy_context()
+    context.run(_run.stop_request.set, interruption)
+    with pytest.raises(KeyboardInterrupt):
+        context.run(min_cost_flow, *streets(120), method=method)
 
 
 @pytest.mark.parametrize("kind", ["capacities", "none", "negative"])

@@ -54,13 +54,14 @@ def _iterate(instance: Instance, partition: Partition, run: Run) -> Start | None
     weights = (float(np.abs(supply).mean()) or 1.0) / scales
     iterate = Iterate(np.zeros(len(sizes)), np.zeros(network.node_count))
     best, idle = None, 0
+    unhurried = run.unhurried()  # from a rougher start, the simplex would be feasible later still
     for _ in range(_MOST_EPOCHS):
         metric, laplacian = (
             preconditioner.prepare(weights),
             Laplacian(network, weights, partition, run.workers),
         )
         step_size, step = safe_step_size(laplacian, metric), _clamping_step(network, weights)
-        iterate, steps = run_epoch(instance, partition, metric, step_size, step, iterate, _STEPS, run)
+        iterate, steps = run_epoch(instance, partition, metric, step_size, step, iterate, _STEPS, unhurried)
         run.record("halpern", steps, _PRECONDITIONER)
         edges, typical = edges_of(network, iterate.flow), float(np.abs(iterate.flow).mean())
         unrouted = float(np.abs(residual_of(network.tails, network.heads, supply, iterate.flow)).sum())
@@ -69,7 +70,7 @@ def _iterate(instance: Instance, partition: Partition, run: Run) -> Start | None
         if not math.isfinite(error):
             break
         best, idle = (Start(*iterate, error), 0) if best is None or error < best.gap else (best, idle + 1)
-        if error <= _CLOSE_ENOUGH or idle == _PATIENCE or run.expired():
+        if error <= _CLOSE_ENOUGH or idle == _PATIENCE or unhurried.expired():
             break
         if typical:
             root = math.sqrt(min(error, 1.0))

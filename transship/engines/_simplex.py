@@ -38,7 +38,7 @@ def solve(request: Round, run: Run) -> Solution:
     except NegativeCycle:
         if not basis.feasible:  # a negative cycle means nothing if there is no flow at all
             costless = instance.network._replace(costs=np.zeros(len(instance.network.costs)))
-            _optimum(Instance(costless, instance.supply))
+            _optimum(Instance(costless, instance.supply), run)
         raise
     solution = optimal_solution(instance, *basis.values(), basis.tie)
     if solution.bounds.gap > 0.1 * EXACT_GAP and basis.recentre() and _optimise(basis, request, run):
@@ -58,6 +58,7 @@ def _optimise(basis: Basis, request: Round, run: Run) -> bool:
         if run.expired():
             if plain or basis.feasible:
                 return False
+            run.quit_if_interrupted()
             basis.hurry()
         elif run.progress and request.final and time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
             if plain or basis.feasible:
@@ -66,11 +67,11 @@ def _optimise(basis: Basis, request: Round, run: Run) -> bool:
     return True
 
 
-def _optimum(instance: Instance) -> tuple[Floats, Floats]:
+def _optimum(instance: Instance, run: Run) -> tuple[Floats, Floats]:
     basis = Basis(instance)
     basis.start_cold()
     for _ in basis.slices():
-        pass
+        run.quit_if_interrupted()
     return basis.values()
 
 
@@ -79,7 +80,7 @@ def _unfinished(basis: Basis, instance: Instance, run: Run) -> Solution:
     network, supply = instance.network, instance.supply
     flow, potential = basis.values()
     if not network.plain:
-        return valued(instance, flow, _within_unlimited_edges(network, potential))
+        return valued(instance, flow, _within_unlimited_edges(network, potential, run))
     forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
     if basis.feasible:
         potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)
@@ -88,7 +89,7 @@ def _unfinished(basis: Basis, instance: Instance, run: Run) -> Solution:
     return solution_of(instance, completed_flow(network, supply, flow, forest), potential)
 
 
-def _within_unlimited_edges(network: Network, potential: Floats) -> Floats:
+def _within_unlimited_edges(network: Network, potential: Floats, run: Run) -> Floats:
     """Lower `potential` until no edge without a capacity is violated. The bound pays for the others."""
     free = slice(None) if network.capacities is None else np.isinf(network.capacities)
     tails, heads, costs = network.tails[free], network.heads[free], network.costs[free]
@@ -97,7 +98,7 @@ def _within_unlimited_edges(network: Network, potential: Floats) -> Floats:
     if costs.min(initial=0.0) < 0:
         # Shortest paths need lengths from 0 up, which any feasible potential gives.
         try:
-            base = _optimum(Instance(unlimited, base))[1]
+            base = _optimum(Instance(unlimited, base), run)[1]
         except NegativeCycle as error:
             raise NegativeCycle(
                 str(error), np.arange(len(network.costs))[free][error.cycle].tolist()
