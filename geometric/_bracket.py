@@ -81,7 +81,7 @@ class Bracket:
         nothing = np.empty(0, np.int32)
         self.plan, self.cost = Plan(nothing, nothing, np.empty(0, np.int64)), math.inf
         self.duals, self.lower_bound = np.zeros(len(cloud.points)), 0.0
-        self._envelope: Envelope | None = None
+        self.envelope: Envelope | None = None
 
     @property
     def bounds(self) -> Bounds:
@@ -142,9 +142,8 @@ class Bracket:
         self.offer_duals(duals, envelope)
         return backward
 
-    def offer_envelope(self, cells: Cells, values: Floats, slack: float) -> Floats:
-        """Take as duals the least of value + distance over some other points. Returns that function."""
-        envelope = Envelope(cells, values, 1.0)
+    def offer_envelope(self, envelope: Envelope, slack: float) -> Floats:
+        """Take as duals an envelope of sign 1 over some other points. Returns its values."""
         found = self._search(self.cloud.points, envelope, slack, 1)
         above = self.limited(found.totals[:, 0])
         self.offer_duals(np.where(self.cloud.supply > 0, self.limited(found.floor), above), envelope)
@@ -157,14 +156,14 @@ class Bracket:
         """
         value = self.value_of(duals)
         if value > self.lower_bound:
-            self.duals, self.lower_bound, self._envelope = duals, value, envelope
+            self.duals, self.lower_bound, self.envelope = duals, value, envelope
 
     def extend_duals(self, others: Floats) -> Floats:
         """Make the duals 1-Lipschitz, which only raises their value. Returns them, and then at `others`."""
-        if self._envelope is not None:
+        if self.envelope is not None:
             slack = self.rounding(self.duals) / 2  # lets exact ties be pruned
-            found = self._search(np.concatenate((self.cloud.points, others)), self._envelope, slack, 1)
-            duals = self.limited(self._envelope.sign * found.totals[:, 0])
+            found = self._search(np.concatenate((self.cloud.points, others)), self.envelope, slack, 1)
+            duals = self.limited(self.envelope.sign * found.totals[:, 0])
             self.duals = duals[: len(self.duals)]
             self.lower_bound = self.value_of(self.duals)
             return duals

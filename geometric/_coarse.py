@@ -9,7 +9,7 @@ import numpy as np
 from transship._arrays import Floats, Indices, Integers
 from transship._jit import kernel
 from transship._sums import dot
-from transship.geometric._bracket import Bracket, Plan
+from transship.geometric._bracket import Bracket, Envelope, Plan
 from transship.geometric._metric import SPHERE, distances
 from transship.geometric._order import seams_between
 from transship.geometric._sites import Cloud, share_out
@@ -28,15 +28,18 @@ class Coarse:
         mass = np.abs(cloud.supply).astype(np.float64)
         urgency = _urgency(cloud.seam, mass.cumsum())
         starts = np.flatnonzero(urgency >= np.partition(urgency, -count)[-count]).astype(np.int32)
-        centres = (
-            np.add.reduceat(cloud.points * mass[:, None], starts) / np.add.reduceat(mass, starts)[:, None]
-        )
+        cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
+        moments = fine.workers.map(lambda axis: np.add.reduceat(axis * mass, starts), list(cloud.points.T))
+        centres = np.stack(moments, axis=1) / np.add.reduceat(mass, starts)[:, None]
         if cloud.norm == SPHERE:
             lengths = np.sqrt((centres**2).sum(axis=1, keepdims=True))
             centres = np.where(lengths > 0.5, centres / np.maximum(lengths, 0.5), cloud.points[starts])
         ids = np.arange(len(mass), dtype=np.int32)
-        cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
-        self.blur = dot(mass, distances(cloud.points, ids, centres, cell, cloud.norm))
+        offsets = fine.workers.fill(
+            np.empty(len(mass)),
+            lambda span: distances(cloud.points, ids[span], centres, cell[span], cloud.norm),
+        )
+        self.blur = dot(mass, offsets)
         net = np.add.reduceat(cloud.supply, starts)
         self._starts, self._kept = starts, np.flatnonzero(net)
         seam = seams_between(cloud.seam, starts[self._kept])
@@ -59,7 +62,10 @@ class Coarse:
         """Extend the coarse duals to every point, and offer them to the fine bracket."""
         coarse = self.bracket
         slack = coarse.slack(eps) * coarse.mass / self._fine.mass
-        return self._fine.offer_envelope(coarse.sinks.cells, coarse.duals.take(coarse.sinks.ids), slack)
+        envelope = coarse.envelope  # if a still coarser cloud proved the bound, its smaller tree serves again
+        if envelope is None or envelope.sign < 0:
+            envelope = Envelope(coarse.sinks.cells, coarse.duals.take(coarse.sinks.ids), 1.0)
+        return self._fine.offer_envelope(envelope, slack)
 
 
 @kernel

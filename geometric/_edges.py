@@ -52,15 +52,6 @@ class EdgePool:
         self._path = spatial_path(len(bracket.cloud.points))
         self._always = [self._path, self.hub.edges] if self.hub else [self._path]
         self._spanner = self._generated = spatial_path(0)
-        # A vertex of the problem moves whole multiples of the supplies' divisor, so an edge that costs more
-        # than a whole plan for that much is never used. Capping its cost keeps the potentials small, and so
-        # precise, when clusters that balance by themselves lie far apart.
-        self._longest = np.inf
-        if not self.hub:
-            supply = bracket.supply
-            path_cost = float((self._lengths(self._path) * np.abs(supply.cumsum()[:-1])).sum())
-            self._divisor = int(np.gcd.reduce(supply))
-            self._longest = 2 * path_cost / self._divisor
 
     def first_graph(self) -> Network:
         """The spanner."""
@@ -70,8 +61,6 @@ class EdgePool:
     def next_graph(self, findings: Findings) -> tuple[Network, Floats]:
         """The plan's pairs and the nearly tight ones of every kind, with the plan as a flow on them."""
         plan, potential, offered, exact = findings
-        if not self.hub:
-            self._longest = min(self._longest, 2 * self._bracket.cost / self._divisor)
         swaps, others = self._bracket.workers.both(
             lambda: self._tightest(self._swaps(plan), potential, _SWAPS),
             lambda: (
@@ -130,10 +119,25 @@ class EdgePool:
     def _distinct(self, groups: list[Pairs], flow: Floats) -> tuple[Pairs, Floats]:
         return distinct(joined(groups), flow, len(self._bracket.supply))
 
+    def _longest(self) -> float:
+        """A cap on costs that keeps the optimum.
+
+        A vertex of the problem moves whole multiples of the supplies' divisor, so an edge that costs more
+        than a whole plan for that much is never used. Capping it keeps the potentials small, and so precise,
+        when clusters that balance by themselves lie far apart.
+        """
+        if self.hub:
+            return np.inf
+        supply = self._bracket.supply
+        path_cost = float((self._lengths(self._path) * np.abs(supply.cumsum()[:-1])).sum())
+        return 2 * min(path_cost, self._bracket.cost) / int(np.gcd.reduce(supply))
+
     def _network(self, pairs: Pairs) -> Network:
+        longest = self._longest()
+
         def costs(span: slice) -> Floats:
             lengths = self._lengths(Pairs(pairs.tails[span], pairs.heads[span]))
-            return np.maximum(np.minimum(lengths, self._longest), _SHORTEST)
+            return np.maximum(np.minimum(lengths, longest), _SHORTEST)
 
         return Network(
             *pairs, self._bracket.workers.fill(np.empty(len(pairs.tails)), costs), len(self._bracket.supply)

@@ -33,6 +33,7 @@ from transship.geometric._metric import SPHERE
 
 _TASK_QUERIES = 2048
 _TASK_WORK = 1 << 30  # coordinates that one call may compare, were nothing pruned
+_ARC_SERIES = (1.0, 1 / 24, 3 / 640, 5 / 7168, 35 / 294912, 63 / 2883584)  # of 2·asin(c/2), in odd powers
 
 
 class Found(NamedTuple):
@@ -157,6 +158,8 @@ def _scan(
                 continue
             length = sqrt(squares)
             if norm == SPHERE:
+                if not count_less(_short_arc(length)[0], room):
+                    continue
                 squares = spread(0.0)
                 for axis in range(len(block)):
                     step = load(block, axis) + points[target, axis]
@@ -218,6 +221,16 @@ def _arc(chord: Lanes, across: Lanes) -> Lanes:
 
 
 @helper
+def _short_arc(chord: Lanes) -> tuple[Lanes, Lanes]:
+    """The start of the arc's series, and its slope: convex, under the arc, and close for chords up to 1."""
+    square, series, slope = chord * chord, spread(0.0), spread(0.0)
+    for term in range(len(_ARC_SERIES) - 1, -1, -1):
+        series = series * square + _ARC_SERIES[term]
+        slope = slope * square + (2.0 * term + 1.0) * _ARC_SERIES[term]
+    return chord * series, slope
+
+
+@helper
 def _bound(
     block: Floats,
     steps: Floats,
@@ -245,7 +258,10 @@ def _bound(
         store(steps, axis, centre[cell, axis] - load(block, axis))
     length = _length(steps, norm)
     scale, unclaimed = 1.0 / (length + 1e-150), spread(1.0)
-    if norm == SPHERE:  # the arc is a convex function of the chord: take its tangent, short of the antipode
+    if norm == SPHERE and not count_less(1.0, length):
+        length, rate = _short_arc(length)
+        scale *= rate
+    elif norm == SPHERE:  # the arc is a convex function of the chord: take its tangent, short of the antipode
         chord = minimum(length, 1.99)
         across = sqrt(4.0 - chord * chord)
         length, scale = _arc(chord, across) + 2.0 / across * (length - chord), scale * 2.0 / across
