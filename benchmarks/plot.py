@@ -63,4 +63,4 @@ def _draw_lines(axes: Axes, lines: dict[str, dict[int, Timing]]) -> None:
         axis.set_minor_locator(NullLocator())
     axes.grid(color="0.92")
     axes.spines[["top", "right"]].set_visible(False)
-    axes.legend(frameon=False, fontsize=9, loc="upper left")
+    axes.legend(frameon=False, fontsize=9, loc="lower right")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import transship
 from tests.geometric import clouds
 from tests.geometric.clouds import KINDS, NORMS, assert_brackets_pot, assert_certified, shares, weights
-from transship.geometric import _api
+from transship.geometric import _api, _refinement
 
 ENGINES = {
     "auto": {},
@@ -86,6 +86,13 @@ def test_problems_that_need_a_spanner(engine, kind):
 def test_problems_that_start_from_a_coarse_cloud(kind, dimension, norm, style, options):
     n, m = (7_000, 6_000) if style == "zeros" else (4_500, 4_000)
     solve_and_check(*problem(1, kind, n, m, dimension, style), norm=norm, pot=False, **options)
+
+
+@pytest.mark.parametrize("style", ["equal", "zeros"])
+def test_a_proof_from_two_levels_down_holds_on_all_pairs(monkeypatch, style):
+    monkeypatch.setattr(_refinement, "_COARSE_FROM", 200)
+    x, y, a, b = problem(2, clouds.shifted, 4_000, 4_000, 2, style)
+    solve_and_check(x, y + 30, a, b, pot=False)
 
 
 @pytest.mark.parametrize("eps", [1e-4, 0])
