@@ -29,7 +29,7 @@ def wreath(rng: np.random.Generator) -> np.ndarray:
 if __name__ == "__main__":
     rng = np.random.default_rng(0)
     x, y = spiral(rng), wreath(rng)
-    transship.emd(x[:5000], y[:5000], eps=0.0001)  # so that loading the kernels is not on the time axis
+    transship.emd(x[:5000], y[:5000], eps=0.001)  # so that loading the kernels is not on the time axis
     path = Path(__file__).with_name("plan.png")
-    transship.emd(x, y, eps=0.0001).plot(path)
+    transship.emd(x, y, eps=0.001).plot(path)
     Image.open(path).convert("RGB").quantize(64, dither=Image.Dither.NONE).save(path, optimize=True)
