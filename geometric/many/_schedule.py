@@ -108,6 +108,10 @@ def _on_cluster(client: Any, items: Items, cleanup: ExitStack) -> Any:
     cleanup.callback(future.release)
     if error := future.exception():  # joblib would wait for ever on the tasks that need it
         raise InputError(f"the cluster cannot load the items ({error!r}): install transship on every machine")
+    # Dask's memory manager keeps only as many copies as there are tasks waiting for them, and a worker that
+    # loses its copy fetches it again. So one task for each worker waits, on a resource that none has.
+    for _ in client.nthreads():
+        cleanup.callback(client.submit(id, future, pure=False, resources={"transship-never": 1}).release)
     return future
 
 

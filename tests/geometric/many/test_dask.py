@@ -46,7 +46,12 @@ def test_the_matrix_is_the_same_and_items_travel_once(client):
         made = [entry[0] for entry in dask_worker.state.log if entry[1] == "put-in-memory"]
         return [key for key in made if key.startswith("transship-items")], len(made)
 
-    assert_same(on_cluster(items), transship.pairwise(items, n_jobs=1))
+    def tidy_memory(done, total):
+        """What the scheduler does every few seconds, at its worst moment: while the workers are idle."""
+        time.sleep(0.01)
+        client.amm.run_once()
+
+    assert_same(on_cluster(items, progress=tidy_memory), transship.pairwise(items, n_jobs=1))
     copies, results = zip(*client.run(history).values(), strict=True)
     assert max(map(len, copies)) == 1 and sum(results) > 4
 
