@@ -126,7 +126,7 @@ def test_layouts(save, text, points):
         ("x,y\n", "no rows of data"),
         ("# nothing\n", "no rows of data"),
         ("", "empty"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (CLEAN.encode("utf-16")[:-1], "UTF-16 is damaged"),
         (bytes(range(256)) * 9, "binary data"),
         (b"\xd0\xcf\x11\xe0....", "old Excel workbook"),
