@@ -1,0 +1,106 @@
+"""What release 548c2c5 offered still exists, and what it stored still opens."""
+
+import inspect
+import json
+import pickle
+import pickletools
+import shutil
+import subprocess
+import sys
+from operator import attrgetter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer.main
+
+import transship
+import transship.plugins
+from transship.cli import app
+
+FOLDER = Path(__file__).parent / "548c2c5"
+SURFACE = json.loads((FOLDER / "surface.json").read_text())
+PICKLES = [FOLDER / "objects.pickle", FOLDER / "more_objects.pickle"]
+
+
+@pytest.fixture
+def stored():
+    return {name: value for path in PICKLES for name, value in pickle.loads(path.read_bytes()).items()}
+
+
+def test_names():
+    public = {*transship.__all__, *(f"plugins.{name}" for name in transship.plugins.__all__)}
+    assert set(SURFACE["names"]) <= public
+    assert all(attrgetter(name)(transship) is not None for name in public)
+
+
+@pytest.mark.parametrize("name", SURFACE["parameters"])
+def test_parameters(name):
+    now = [
+        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        for p in inspect.signature(attrgetter(name)(transship)).parameters.values()
+    ]
+    then = SURFACE["parameters"][name]
+    positional = [parameter for parameter in then if parameter[1] != "KEYWORD_ONLY"]
+    assert now[: len(positional)] == positional
+    assert all(parameter in now for parameter in then)
+    assert all(parameter[2] is not None for parameter in now if parameter not in then)
+
+
+@pytest.mark.parametrize("command", SURFACE["flags"])
+def test_flags(command):
+    parameters = typer.main.get_command(app).commands[command].params
+    flags = {flag for parameter in parameters for flag in (*parameter.opts, *parameter.secondary_opts)}
+    assert set(SURFACE["flags"][command]) <= flags | {"--help"}
+
+
+def test_json_keys(solve):
+    assert set(SURFACE["json"]) <= set(solve("emd", FOLDER / "a.csv", FOLDER / "b.csv"))
+
+
+def test_the_journal_resumes(run, tmp_path):
+    for path in FOLDER.glob("*.csv"):
+        shutil.copy(path, tmp_path)
+    run("pairwise", "a.csv", "b.csv", "c.csv", "--out", "matrix.csv")
+    matrix = np.loadtxt("matrix.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    assert matrix[0].tolist() == [0, 5.015625, 10]  # a new solve would give 5
+
+
+def test_pickles_load_before_anything_is_imported():
+    script = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))))"
+    for path, count in zip(PICKLES, (11, 12), strict=True):
+        assert int(subprocess.check_output([sys.executable, "-c", script, path])) == count
+
+
+def test_stored_results(stored):
+    assert (stored["emd"].cost, stored["emd"].plan.toarray().tolist()) == (6.25, [[0.75, 0.25]])
+    assert stored["match"].permutation.tolist() == [1, 0]
+    assert stored["pairwise"].cost[0].tolist() == [0, 5, 10]
+    assert stored["nearest"].indices.tolist() == [0]
+    assert stored["gradients"].grad_y[0] == pytest.approx([0.6, 0.8])
+    assert stored["flow"].flow_dict() == {"a": {"b": 3, "c": 2}, "b": {"c": 3}, "c": {}}
+    assert stored["multigraph_flow"].flow_dict()["s"] == {"t": {"slow": 1, "fast": 1}}
+    assert stored["bounded_flow"].flow.tolist() == [1, 1]
+    assert "certified" in repr(stored["result"])
+
+
+@pytest.mark.parametrize("name", ["emd", "match", "grid", "geo", "flow", "pairwise"])
+def test_stored_results_draw(stored, name, tmp_path):
+    figure = stored[name].plot(tmp_path / "picture.png")
+    assert ("longitude" in figure.axes[0].get_title("left")) == (name == "geo")
+    assert (tmp_path / "picture.png").stat().st_size > 5000
+
+
+def test_stored_inputs_solve(stored):
+    assert transship.min_cost_flow(stored["graph"], {"a": 5, "c": -5}).cost == 17
+    assert transship.min_cost_flow(stored["bounded_graph"], [2, -2]).cost == 6
+    assert transship.min_cost_flow(stored["graph_file"].graph, stored["graph_file"].supply).cost == 3
+    assert stored["transformer"].transform([stored["points"].points]).tolist() == [[0, 5, 10]]
+    assert stored["grid_file"].masses.tolist() == [[1, 0], [0, 3]]
+
+
+def test_stored_errors_rounds_and_functions(stored):
+    assert type(stored["infeasible"]) is transship.InfeasibleError and len(stored["infeasible"].cut) == 1
+    assert type(stored["unbounded"]) is transship.UnboundedError and stored["unbounded"].cycle == [0, 1]
+    assert type(stored["round"].instance.network) is transship.plugins.Network
+    assert all(function is getattr(transship, name) for name, function in stored["functions"].items())
