@@ -24,8 +24,8 @@ from benchmarks.inputs import (
     with_traffic_rules,
 )
 from benchmarks.rows import Row, Target, Timing, faster, within
-from transship._arrays import Floats, Integers
-from transship._network import Network
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Integers
 
 ROADS = {"Vermont": "roads/VT.raw.gz", "New York": "roads/NY.pace.gr.xz"}
 NETGEN = ("netgen_8_08a.min", "netgen_8_10a.min", "netgen_8_13a.min.gz", "netgen_8_14a.min.gz")

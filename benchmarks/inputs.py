@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.spatial import Delaunay
 
 import transship
-from transship._arrays import Floats, Integers
-from transship._network import Network
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Integers
 
 DATA = Path(os.environ.get("TRANSSHIP_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CLOUDS = ("uniform", "Gaussian", "blobs")

@@ -15,12 +15,8 @@ from scipy.spatial.distance import pdist
 
 import transship
 from benchmarks.inputs import clouds, delaunay
-from transship import _link_cut
-from transship._jit import kernel
-from transship._network import Instance, Round
-from transship._run import Run
 from transship.embeddings._paper import BourgainRows
-from transship.engines import _simplex
+from transship.engines.simplex import _solve as _simplex
 from transship.geometric import _prefix_split
 from transship.geometric._frontend import PointFrontEnd
 from transship.geometric._problem import Masses, PointProblem
@@ -29,6 +25,10 @@ from transship.geometric._sites import merge_sites
 from transship.geometric.paper._frontend import radius_for
 from transship.geometric.paper._reduction import Reduction, trees_of
 from transship.geometric.paper._spanner import net_points
+from transship.graphs import _link_cut
+from transship.model._network import Instance, Round
+from transship.model._run import Run
+from transship.runtime._jit import kernel
 
 
 def table(title, header, rows):

@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from benchmarks.timing import Call
-from transship._arrays import Floats, Integers
-from transship._network import Network
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Integers
 
 
 def pot(x: Floats, y: Floats, a: Floats | None = None, b: Floats | None = None) -> Call:

@@ -21,12 +21,12 @@ from scipy.sparse.csgraph import dijkstra
 
 import transship
 from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, grid
-from transship._network import Instance, Network
 from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix
 from transship.embeddings._bourgain_preconditioner import Bourgain
 from transship.embeddings._reductions import reduce
 from transship.geometric._quadtree import build_quadtree
 from transship.geometric._quadtree_router import route
+from transship.model._network import Instance, Network
 
 Floats = NDArray[np.float64]
 Solve = Callable[..., transship.Result]

@@ -10,7 +10,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from benchmarks.rows import Row, Target, Timing
-from transship._workers import usable_cores
+from transship.runtime._workers import usable_cores
 
 _PACKAGES = ("transship", "numpy", "numba", "scipy", "POT", "pylmcf", "ortools", "networkx")
 _HEADER = (

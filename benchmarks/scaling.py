@@ -14,7 +14,7 @@ from benchmarks.harness import Bench, Skipped
 from benchmarks.inputs import CLOUDS, clouds, delaunay
 from benchmarks.points import our_emd, panel_of, title
 from benchmarks.rows import Row, Target, Timing, faster, within
-from transship._workers import usable_cores
+from transship.runtime._workers import usable_cores
 
 _PEAK_BYTES = {100_000: 1e9, 1_000_000: 1500 * 2_000_000}
 

@@ -46,7 +46,7 @@ def time_ours(name: str, call: Call, limit: float, budget: float) -> Timing:
     """Warm by construction: a run in which numba compiled or loaded anything does not count."""
     from numba.core.event import install_recorder
 
-    from transship._run import stop_request
+    from transship.model._run import stop_request
 
     def once() -> Timing:
         while True:

@@ -15,7 +15,7 @@ from benchmarks.harness import Bench
 from benchmarks.inputs import CLOUDS, balanced, clouds, from_file, grid
 from benchmarks.points import our_emd, title
 from benchmarks.rows import Row, within
-from transship._network import Network
+from transship.model._network import Network
 
 
 def run(bench: Bench) -> None:

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 
 import typer
 
-from transship._errors import InputError
-from transship._result import Result
+from transship.model._result import Result
+from transship.runtime._errors import InputError
 
 BAD_INPUT, LIMIT_HIT, INTERRUPTED = 2, 3, 130
 

@@ -1,10 +1,10 @@
 """The command on graphs, from files to files."""
 
 import transship
-from transship._errors import InputError
 from transship.commands._job import Job
 from transship.embeddings.files._arcs import Choices
 from transship.embeddings.files._graph import read_graph
+from transship.runtime._errors import InputError
 
 
 def run_flow(job: Job, graph: str, supply: str | None, directed: bool | None, choices: Choices) -> None:

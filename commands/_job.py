@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 
 import typer
 
-from transship._errors import ConvergenceWarning
-from transship._memory import require_memory
-from transship._result import Result
-from transship._run import Options, Run
 from transship.commands._console import INTERRUPTED, LIMIT_HIT, in_flags, print_result, say
+from transship.model._result import Result
+from transship.model._run import Options, Run
+from transship.runtime._errors import ConvergenceWarning
+from transship.runtime._memory import require_memory
 
 _Answer = TypeVar("_Answer", bound=Result)
 _LIBRARY_BYTES = 380e6  # the address space of numba, LLVM and SciPy

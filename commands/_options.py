@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from transship._errors import InputError
+from transship.runtime._errors import InputError
 
 Eps = Annotated[float, Option("--eps", metavar="GAP", help="Stop at this relative gap. 0 is exact.")]
 Norm = Annotated[

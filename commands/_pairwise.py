@@ -15,8 +15,6 @@ import numpy as np
 import typer
 from joblib import parallel_config
 
-from transship._errors import InputError
-from transship._run import Run
 from transship.commands._console import LIMIT_HIT, say
 from transship.commands._job import Settings
 from transship.commands._transport import Geometry, MassRule
@@ -28,6 +26,8 @@ from transship.geometric.many._items import Group, Items, Measure, packed
 from transship.geometric.many._journal import Journal
 from transship.geometric.many._matrix import Matrix
 from transship.geometric.many._results import PairwiseResult
+from transship.model._run import Run
+from transship.runtime._errors import InputError
 
 _CONNECT_SECONDS = 10
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict
 import numpy as np
 
 import transship
-from transship._errors import InputError
-from transship._run import Options
 from transship.commands._job import Job, require_room_to_load
 from transship.geometric.files._grid import GridFile
 from transship.geometric.files._inputs import read_inputs
 from transship.geometric.files._points import PointFile
+from transship.model._run import Options
+from transship.runtime._errors import InputError
 
 if TYPE_CHECKING:
     from transship.geometric._results import TransportResult

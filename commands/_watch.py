@@ -10,8 +10,8 @@ from typing import NoReturn
 
 from numba.core import event
 
-from transship._run import Interruption, stop_request
 from transship.commands._console import INTERRUPTED, say
+from transship.model._run import Interruption, stop_request
 
 _SHOW_CURSOR = b"\x1b[?25h"
 _CLEAR_LINE = b"\r\x1b[2K"

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._errors import InputError
-from transship._graph import Graph, Labels, as_labels, as_numbers
-from transship._network import Network
 from transship.embeddings._problem import GraphProblem
+from transship.model._graph import Graph, Labels, as_labels, as_numbers
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._errors import InputError
 
 _MOST_ITEMS = 2**30 - 1  # both ends of every edge are counted in int32
 _FLOAT64_ROUNDING = 1e-12  # what a long float64 sum, such as the one in `b - b.mean()`, can leave

@@ -5,12 +5,12 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from transship._keywords import takes_options
-from transship._run import Options, Run
-from transship._solve import drive
+from transship.driver._keywords import takes_options
+from transship.driver._rounds import drive
 from transship.embeddings._adapters import graph_problem
 from transship.embeddings._general_proofs import proofs_in_labels
 from transship.embeddings._results import FlowResult
+from transship.model._run import Options, Run
 
 
 @takes_options

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from transship._adjacency import adjacency_of, lower_envelope
-from transship._arrays import Floats, Indices
-from transship._jit import kernel
-from transship._network import Network
-from transship._workers import spans
 from transship.embeddings._problem import component_leaders
 from transship.geometric._quadtree import build_quadtree
+from transship.graphs._adjacency import adjacency_of, lower_envelope
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
+from transship.runtime._workers import spans
 
 _EDGES_AT_ONCE = 1 << 10
 

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._network import Instance
-from transship._protocols import Metric
-from transship._run import Run
 from transship.embeddings._bourgain import bourgain_embedding
 from transship.geometric._quadtree_preconditioner import principal_axes, quadtree_rows
+from transship.model._network import Instance
+from transship.model._protocols import Metric
+from transship.model._run import Run
 from transship.preconditioners._clusters import Level, Weighted
 from transship.preconditioners._rows import Rows, rows_metric
+from transship.runtime._arrays import Floats
 
 
 class Bourgain:

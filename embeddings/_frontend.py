@@ -5,18 +5,18 @@ import sys
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._bounds import Bounds
-from transship._certify import solution_of
-from transship._errors import InputError, UnboundedError
-from transship._memory import require_memory
-from transship._network import Instance, Round, Solution
-from transship._result import Summary
-from transship._run import Run
 from transship.embeddings._potential import strictly_feasible
 from transship.embeddings._problem import GraphProblem, balanced_supply, component_leaders
 from transship.embeddings._reductions import reduce
 from transship.embeddings._results import FlowResult, flow_result
+from transship.graphs._certify import solution_of
+from transship.model._bounds import Bounds
+from transship.model._network import Instance, Round, Solution
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError, UnboundedError
+from transship.runtime._memory import require_memory
 
 _BYTES_PER_EDGE = 400
 _ROUNDING_SHARE = 1e-3  # of eps, kept back for making the potential feasible in float64

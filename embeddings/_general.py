@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from transship._bounds import Bounds
-from transship._errors import InputError, UnboundedError
-from transship._memory import require_memory
-from transship._network import Instance, Round, Solution
-from transship._result import Summary
-from transship._run import Run
-from transship._sums import dot
-from transship._trees import residual_of
 from transship.embeddings._general_proofs import edge_name
 from transship.embeddings._problem import GraphProblem, balanced_supply
 from transship.embeddings._results import FlowResult, flow_result
+from transship.graphs._trees import residual_of
+from transship.model._bounds import Bounds
+from transship.model._network import Instance, Round, Solution
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._errors import InputError, UnboundedError
+from transship.runtime._memory import require_memory
+from transship.runtime._sums import dot
 
 _BYTES_PER_EDGE = 300
 _ROUNDING = 2.0**-50

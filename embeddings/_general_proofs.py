@@ -5,10 +5,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from transship._arrays import Flags, Floats, Integers
-from transship._errors import InfeasibleError, UnboundedError
 from transship.embeddings._problem import GraphProblem, component_leaders
-from transship.engines._simplex_proofs import NegativeCycle, StarvedNodes
+from transship.engines.simplex._proofs import NegativeCycle, StarvedNodes
+from transship.runtime._arrays import Flags, Floats, Integers
+from transship.runtime._errors import InfeasibleError, UnboundedError
 
 _SHOWN = 6
 

@@ -13,11 +13,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from transship._arrays import Floats
-from transship._errors import InfeasibleError, InputError, UnboundedError
-from transship._graph import Graph
 from transship.embeddings import _api
 from transship.embeddings._results import FlowResult
+from transship.model._graph import Graph
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InfeasibleError, InputError, UnboundedError
 
 FlowDict = dict[Hashable, dict[Hashable, Any]]
 

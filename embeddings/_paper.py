@@ -3,15 +3,15 @@
 import numpy as np
 from scipy import sparse
 
-from transship._adjacency import adjacency_of, lower_envelope
-from transship._arrays import Floats
-from transship._errors import InputError
-from transship._network import Network, Round
-from transship._run import Run
-from transship._trees import completed_flow, heaviest_forest
 from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix, shortest_edges
 from transship.embeddings._problem import component_leaders
 from transship.geometric._quadtree import BITS
+from transship.graphs._adjacency import adjacency_of, lower_envelope
+from transship.graphs._trees import completed_flow, heaviest_forest
+from transship.model._network import Network, Round
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
 
 _MOST_ENTRIES = 40_000_000
 

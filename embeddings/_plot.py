@@ -5,9 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._errors import InputError
-from transship._graph import as_numbers
 from transship.embeddings._plot_layout import layout
 from transship.embeddings._results import FlowResult
 from transship.geometric._plot_figure import (
@@ -22,6 +19,9 @@ from transship.geometric._plot_figure import (
 )
 from transship.geometric.files._output import printable
 from transship.geometric.files._source import FilePath
+from transship.model._graph import as_numbers
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

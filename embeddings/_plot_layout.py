@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from transship._arrays import Floats
-from transship._network import Network
+from transship.model._network import Network
+from transship.runtime._arrays import Floats
 
 _MOST_COMPONENTS = 16
 _SMALL = 400  # up to this many nodes, every pair's distance is fitted

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from transship._adjacency import adjacency_of, lower_envelope
-from transship._arrays import Floats, Indices
-from transship._jit import kernel
-from transship._network import Network
+from transship.graphs._adjacency import adjacency_of, lower_envelope
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
 
 _TWO_ULPS = 2.0**-51
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._errors import InfeasibleError
-from transship._graph import Labels
-from transship._jit import kernel
-from transship._network import Network
-from transship._trees import find
+from transship.graphs._trees import find
+from transship.model._graph import Labels
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._errors import InfeasibleError
+from transship.runtime._jit import kernel
 
 
 class GraphProblem(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Flags, Floats, Indices
-from transship._jit import inline, kernel
+from transship.runtime._arrays import Flags, Floats, Indices
+from transship.runtime._jit import inline, kernel
 
 
 class Paths(NamedTuple):

@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._network import Instance, Network
-from transship._trees import completed_flow, kruskal, root_forest
 from transship.embeddings import _reduction_kernels as kernels
 from transship.embeddings._problem import component_leaders, component_totals, spread_surplus
+from transship.graphs._trees import completed_flow, kruskal, root_forest
+from transship.model._network import Instance, Network
+from transship.runtime._arrays import Floats, Indices
 
 # From a flow and a potential of the reduced instance to those of the one before. It may reuse its arguments.
 Lift = Callable[[Floats, Floats], tuple[Floats, Floats]]

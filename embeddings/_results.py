@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from transship._arrays import Floats, frozen
-from transship._bounds import Bounds
-from transship._graph import Labels
-from transship._result import Result, Summary
-from transship._run import Run
 from transship.embeddings._problem import GraphProblem
+from transship.model._bounds import Bounds
+from transship.model._graph import Labels
+from transship.model._result import Result, Summary
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,12 +6,8 @@ from typing import Unpack, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship._arrays import Floats
-from transship._errors import InputError
-from transship._keywords import takes_options
-from transship._memory import require_memory
-from transship._run import Options, Run
-from transship._solve import drive
+from transship.driver._keywords import takes_options
+from transship.driver._rounds import drive
 from transship.geometric._checks import (
     Numbers,
     checked_mass,
@@ -28,6 +24,10 @@ from transship.geometric._metric import SPHERE
 from transship.geometric._problem import Masses, PointProblem
 from transship.geometric._results import MatchResult, TransportResult
 from transship.geometric._small import is_small
+from transship.model._run import Options, Run
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
 
 EARTH_RADIUS_KM = 6371.0088
 _MOST_POINTS = 100_000_000  # edges are numbered in int32

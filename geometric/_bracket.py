@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Flags, Floats, Indices, Integers
-from transship._bounds import Bounds
-from transship._sums import dot
-from transship._workers import Workers
 from transship.geometric._cells import Cells, cells_of
 from transship.geometric._metric import distances
 from transship.geometric._order import seams_between
 from transship.geometric._search import Found, search
 from transship.geometric._shortcut import shortcut
 from transship.geometric._sites import Cloud
+from transship.model._bounds import Bounds
+from transship.runtime._arrays import Flags, Floats, Indices, Integers
+from transship.runtime._sums import dot
+from transship.runtime._workers import Workers
 
 _ULP = 2.0**-52
 _SLACK_SHARE = 0.05  # of eps

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._jit import kernel
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
 
 _MOST_DEPTH = 40  # below this, cells are halved by count, so that a search's stack has a fixed size
 STACK_SIZE = _MOST_DEPTH + 34

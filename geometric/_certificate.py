@@ -4,18 +4,18 @@ import math
 
 import numpy as np
 
-from transship._arrays import Floats, Indices, Integers
-from transship._bounds import Bounds
-from transship._errors import InputError
-from transship._jit import kernel
-from transship._partition import grouped
-from transship._result import Summary
-from transship._run import Run
-from transship._sums import dot
 from transship.geometric._bracket import BALANCED, Bracket, Leaving, Plan
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric._sites import Sites, share_out
+from transship.graphs._partition import grouped
+from transship.model._bounds import Bounds
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._errors import InputError
+from transship.runtime._jit import kernel
+from transship.runtime._sums import dot
 
 _PRICE_RANGE = 1e250  # of a penalty over the largest coordinate, so that a mass times it stays in float64
 

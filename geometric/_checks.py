@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship._arrays import Floats
-from transship._errors import InputError
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
 
 _LARGEST = 1e150  # so that a coordinate times a weight stays finite
 

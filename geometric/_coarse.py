@@ -6,13 +6,13 @@ nothing, so the coarse answer is a good start and often already within `eps`.
 
 import numpy as np
 
-from transship._arrays import Floats, Indices, Integers
-from transship._jit import kernel
-from transship._sums import dot
 from transship.geometric._bracket import Bracket, Envelope, Plan
 from transship.geometric._metric import SPHERE, distances
 from transship.geometric._order import seams_between
 from transship.geometric._sites import Cloud, share_out
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import kernel
+from transship.runtime._sums import dot
 
 
 class Coarse:

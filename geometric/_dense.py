@@ -4,11 +4,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
-from transship._jit import kernel
-from transship._trees import Forest
-from transship.engines._simplex_pivots import CANDIDATE, pivot, shortlist
-from transship.engines._simplex_tree import NODE, Edges, Tree, plant, read_out, refresh
+from transship.engines.simplex._pivots import CANDIDATE, pivot, shortlist
+from transship.engines.simplex._tree import NODE, Edges, Tree, plant, read_out, refresh
+from transship.graphs._trees import Forest
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._jit import kernel
 
 # Up to this `dense_work`, the simplex on all arcs is faster than the general path on a few.
 SMALL = 45_000

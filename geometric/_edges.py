@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._network import Network
 from transship.geometric._bracket import BALANCED, Bracket, Plan
 from transship.geometric._hub import Hub
 from transship.geometric._metric import distances
@@ -19,6 +17,8 @@ from transship.geometric._spanner import (
     pairs_from,
     spatial_path,
 )
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Indices
 
 _SHORTEST = 1e-100  # distinct points can be nearer than their squares can show
 _TIGHT_SPANNER = 0.75  # the share of its length by which the potential falls along an edge that is kept

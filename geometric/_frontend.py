@@ -2,10 +2,6 @@
 
 import numpy as np
 
-from transship._bounds import Bounds
-from transship._network import Round, Solution
-from transship._result import Summary
-from transship._run import Run
 from transship.geometric._bracket import BALANCED, Bracket
 from transship.geometric._certificate import Certificate
 from transship.geometric._coarse import pair_within
@@ -14,6 +10,10 @@ from transship.geometric._refinement import Refinement
 from transship.geometric._results import TransportResult
 from transship.geometric._sites import merge_sites
 from transship.geometric._spanner import spatial_path
+from transship.model._bounds import Bounds
+from transship.model._network import Round, Solution
+from transship.model._result import Summary
+from transship.model._run import Run
 
 # "auto" takes the paper's preconditioner where it is within 1.5 times of the fastest, which is within these.
 _QUADTREE_POINTS = 30_000

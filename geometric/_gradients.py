@@ -12,11 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from transship._arrays import Floats, frozen
-from transship._keywords import takes_options
-from transship._result import Result
-from transship._run import Options
-from transship._workers import Workers, spans
+from transship.driver._keywords import takes_options
 from transship.geometric._api import emd
 from transship.geometric._cells import cells_of
 from transship.geometric._checks import checked_weights
@@ -24,6 +20,10 @@ from transship.geometric._metric import distances
 from transship.geometric._order import sort_in_space
 from transship.geometric._problem import scale_exponent
 from transship.geometric._search import search
+from transship.model._result import Result
+from transship.model._run import Options
+from transship.runtime._arrays import Floats, frozen
+from transship.runtime._workers import Workers, spans
 
 _BLOCK = 1 << 22  # coordinates handled at a time
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._network import Network
-from transship._sums import dot
 from transship.geometric._bracket import Bracket, Plan
 from transship.geometric._metric import distances
 from transship.geometric._spanner import Pairs
+from transship.model._network import Network
+from transship.runtime._arrays import Floats
+from transship.runtime._sums import dot
 
 
 class Hub:

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
-from transship._errors import InputError
 from transship.geometric._problem import Masses
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._errors import InputError
 
 _BITS = 60
 

@@ -5,8 +5,8 @@ Kernels take the choice as one float, `norm`, so that they compile once for all 
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._jit import kernel
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
 
 # The `norm` that stands for great-circle distance between unit vectors.
 SPHERE = -1.0

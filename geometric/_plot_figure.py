@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from transship._bounds import Bounds
-from transship._errors import InputError
-from transship._result import Result
 from transship.geometric.files._output import atomic_file
 from transship.geometric.files._source import FilePath
+from transship.model._bounds import Bounds
+from transship.model._result import Result
+from transship.runtime._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Floats
 from transship.geometric._metric import SPHERE
 from transship.geometric._plot_figure import (
     FAINT,
@@ -19,6 +18,7 @@ from transship.geometric._plot_figure import (
 )
 from transship.geometric._results import TransportResult
 from transship.geometric.files._source import FilePath
+from transship.runtime._arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

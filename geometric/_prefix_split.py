@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._jit import inline, kernel, wide
+from transship.runtime._jit import inline, kernel, wide
 
 # `amount` is the paper's potential, and `source` the vertex that the piece represents.
 PIECE = np.dtype(

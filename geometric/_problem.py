@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
+from transship.runtime._arrays import Floats, Integers
 
 
 class Masses(NamedTuple):

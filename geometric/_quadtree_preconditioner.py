@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._errors import InputError
-from transship._network import Instance
-from transship._protocols import Metric
-from transship._run import Run
 from transship.geometric._quadtree import chances_at, on_lattice
+from transship.model._network import Instance
+from transship.model._protocols import Metric
+from transship.model._run import Run
 from transship.preconditioners._clusters import Level, Weighted
 from transship.preconditioners._rows import Rows, connected_rows, rows_metric, scale_rows
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
 
 _AXES = 3
 _DEEPEST = 10

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._network import Network
-from transship._sums import flow_cost
 from transship.geometric._quadtree import Quadtree
+from transship.model._network import Network
+from transship.runtime._arrays import Floats
+from transship.runtime._sums import flow_cost
 
 
 class Routing(NamedTuple):

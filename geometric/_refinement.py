@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._bounds import EXACT_GAP
-from transship._cycles import cancel_cycles
-from transship._network import Instance, Round, Solution, Start
-from transship._run import Run
-from transship._sums import dot
 from transship.geometric._bracket import Bracket, Plan
 from transship.geometric._coarse import Coarse
 from transship.geometric._edges import EdgePool, Findings
 from transship.geometric._spanner import LOW_DIMENSION, Pairs, joined, pairs_from
+from transship.graphs._cycles import cancel_cycles
+from transship.model._bounds import EXACT_GAP
+from transship.model._network import Instance, Round, Solution, Start
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+from transship.runtime._sums import dot
 
 _COARSE_FROM = 4_000  # points
 _COARSENING = 16

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from transship._arrays import Floats, Indices, frozen
-from transship._bounds import Bounds
-from transship._result import Result, Summary
 from transship.geometric._problem import PointProblem
+from transship.model._bounds import Bounds
+from transship.model._result import Result, Summary
+from transship.runtime._arrays import Floats, Indices, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

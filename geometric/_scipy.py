@@ -6,10 +6,10 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship._arrays import Floats
-from transship._errors import InputError
 from transship.geometric._api import emd
 from transship.geometric._checks import checked_numbers, checked_points, checked_weights
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
 
 
 def wasserstein_distance_nd(

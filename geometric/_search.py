@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._jit import helper, kernel, wide
-from transship._lanes import (
+from transship.geometric._cells import STACK_SIZE, Cells, Floors, floors_of
+from transship.geometric._metric import SPHERE
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import helper, kernel, wide
+from transship.runtime._lanes import (
     WIDTH,
     Lanes,
     absolute,
@@ -27,9 +29,7 @@ from transship._lanes import (
     sqrt,
     store,
 )
-from transship._workers import Workers, spans
-from transship.geometric._cells import STACK_SIZE, Cells, Floors, floors_of
-from transship.geometric._metric import SPHERE
+from transship.runtime._workers import Workers, spans
 
 _TASK_QUERIES = 2048
 _TASK_WORK = 1 << 30  # coordinates that one call may compare, were nothing pruned

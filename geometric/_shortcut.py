@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from transship._arrays import Indices, Integers
-from transship._jit import kernel, wide
-from transship._trees import Forest, root_forest
 from transship.geometric._prefix_split import PIECE, Pieces, create, merge, pop, split
+from transship.graphs._trees import Forest, root_forest
+from transship.runtime._arrays import Indices, Integers
+from transship.runtime._jit import kernel, wide
 
 
 def shortcut(tails: Indices, heads: Indices, supply: Integers) -> tuple[Indices, Indices, Integers]:

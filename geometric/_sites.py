@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices, Integers
-from transship._jit import kernel
-from transship._workers import Workers
 from transship.geometric._metric import SPHERE
 from transship.geometric._order import sort_in_space
 from transship.geometric._problem import PointProblem, scale_exponent
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import kernel
+from transship.runtime._workers import Workers
 
 
 class Cloud(NamedTuple):

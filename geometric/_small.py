@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices, Integers
-from transship._bounds import Bounds
-from transship._jit import kernel
-from transship._network import Round, Solution
-from transship._protocols import FrontEnd
-from transship._result import Summary
-from transship._run import Run
-from transship._trees import root_forest
-from transship.engines._simplex_tree import Edges
+from transship.engines.simplex._tree import Edges
 from transship.geometric._dense import SMALL, WHOLE_BITS, dense_optimum, dense_work
 from transship.geometric._metric import SPHERE, distances
 from transship.geometric._problem import PointProblem, scale_exponent
 from transship.geometric._results import TransportResult, transport_result
+from transship.graphs._trees import root_forest
+from transship.model._bounds import Bounds
+from transship.model._network import Round, Solution
+from transship.model._protocols import FrontEnd
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import kernel
 
 _ULP = 2.0**-52
 

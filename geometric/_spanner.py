@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Flags, Floats, Indices
-from transship._jit import kernel
-from transship._partition import grouped
 from transship.geometric._bracket import Bracket, Side, side_of
 from transship.geometric._search import search
+from transship.graphs._partition import grouped
+from transship.runtime._arrays import Flags, Floats, Indices
+from transship.runtime._jit import kernel
 
 LOW_DIMENSION = 4  # up to here, cells are compact and paths through neighbours are nearly straight
 

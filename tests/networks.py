@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from transship._network import Network
+from transship.model._network import Network
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -13,23 +13,23 @@ if not (_Path(__file__).parent / "geometric").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 
 _HOMES = {
-    "Bounds": "_bounds",
-    "ConvergenceWarning": "_errors",
+    "Bounds": "model._bounds",
+    "ConvergenceWarning": "runtime._errors",
     "EMDTransformer": "geometric.many._transformer",
     "FlowResult": "embeddings._results",
     "GradientResult": "geometric._gradients",
-    "Graph": "_graph",
+    "Graph": "model._graph",
     "GraphFile": "embeddings.files._graph",
     "GridFile": "geometric.files._grid",
-    "InfeasibleError": "_errors",
-    "InputError": "_errors",
+    "InfeasibleError": "runtime._errors",
+    "InputError": "runtime._errors",
     "MatchResult": "geometric._results",
     "NearestResult": "geometric.many._results",
     "PairwiseResult": "geometric.many._results",
     "PointFile": "geometric.files._points",
-    "Result": "_result",
+    "Result": "model._result",
     "TransportResult": "geometric._results",
-    "UnboundedError": "_errors",
+    "UnboundedError": "runtime._errors",
     "emd": "geometric._api",
     "emd_geo": "geometric._api",
     "emd_gradients": "geometric._gradients",
@@ -48,13 +48,6 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if _TYPE_CHECKING:
-    from transship._bounds import Bounds as Bounds
-    from transship._errors import ConvergenceWarning as ConvergenceWarning
-    from transship._errors import InfeasibleError as InfeasibleError
-    from transship._errors import InputError as InputError
-    from transship._errors import UnboundedError as UnboundedError
-    from transship._graph import Graph as Graph
-    from transship._result import Result as Result
     from transship.embeddings._api import min_cost_flow as min_cost_flow
     from transship.embeddings._results import FlowResult as FlowResult
     from transship.embeddings.files._graph import GraphFile as GraphFile
@@ -78,6 +71,13 @@ if _TYPE_CHECKING:
     from transship.geometric.many._results import NearestResult as NearestResult
     from transship.geometric.many._results import PairwiseResult as PairwiseResult
     from transship.geometric.many._transformer import EMDTransformer as EMDTransformer
+    from transship.model._bounds import Bounds as Bounds
+    from transship.model._graph import Graph as Graph
+    from transship.model._result import Result as Result
+    from transship.runtime._errors import ConvergenceWarning as ConvergenceWarning
+    from transship.runtime._errors import InfeasibleError as InfeasibleError
+    from transship.runtime._errors import InputError as InputError
+    from transship.runtime._errors import UnboundedError as UnboundedError
 else:
 
     def __getattr__(name: str) -> object:

@@ -9,16 +9,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
-from transship import _registry
-from transship._bounds import Bounds
-from transship._errors import InputError
-from transship._guards import GuardedFrontEnd
-from transship._keywords import takes_options
-from transship._network import Instance, Network, Round, Solution, Start
-from transship._protocols import FrontEnd, Metric, Preconditioner
-from transship._result import Result, Summary
-from transship._run import Options, Run
-from transship._solve import drive
+from transship.driver import _registry
+from transship.driver._guards import GuardedFrontEnd
+from transship.driver._keywords import takes_options
+from transship.driver._rounds import drive
+from transship.model._bounds import Bounds
+from transship.model._network import Instance, Network, Round, Solution, Start
+from transship.model._protocols import FrontEnd, Metric, Preconditioner
+from transship.model._result import Result, Summary
+from transship.model._run import Options, Run
+from transship.runtime._errors import InputError
 
 __all__ = [
     "Bounds",

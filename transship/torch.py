@@ -6,10 +6,10 @@ from typing import Any, Unpack
 import numpy as np
 
 import transship
-from transship._errors import InputError
-from transship._keywords import takes_options
-from transship._run import Options, Run
-from transship._workers import Workers
+from transship.driver._keywords import takes_options
+from transship.model._run import Options, Run
+from transship.runtime._errors import InputError
+from transship.runtime._workers import Workers
 
 try:
     import torch

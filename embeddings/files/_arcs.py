@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Flags, Floats, Integers
-from transship._graph import Labels
-from transship._memory import require_memory
 from transship.geometric.files import _limits
 from transship.geometric.files._source import Source
 from transship.geometric.files._table import Column, Table, quoted
+from transship.model._graph import Labels
+from transship.runtime._arrays import Flags, Floats, Integers
+from transship.runtime._memory import require_memory
 
 _BYTES_A_NODE = 48
 

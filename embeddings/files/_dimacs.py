@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from transship._arrays import Floats
 from transship.embeddings.files._arcs import Arcs, node_numbers, numbered_nodes, require_declared
 from transship.geometric.files._source import Source
 from transship.geometric.files._table import Record, Table, collect, quoted
+from transship.runtime._arrays import Floats
 
 _PACE = ("tw", "td", "tdp", "ds", "vc", "cep", "tww")
 _COLUMNS = {

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
-from transship._errors import InputError
-from transship._graph import Graph
 from transship.embeddings.files._arcs import Arcs, Choices, opposite_pairs
 from transship.embeddings.files._dimacs import is_dimacs, read_dimacs
 from transship.embeddings.files._edge_list import read_edge_list
@@ -16,6 +13,9 @@ from transship.embeddings.files._matrix_market import is_matrix_market, read_mat
 from transship.embeddings.files._supply import supply_from
 from transship.geometric.files._source import FilePath, Source, opened
 from transship.geometric.files._table import Column, counted
+from transship.model._graph import Graph
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._errors import InputError
 
 _TELLING_PAIRS = 10  # fewer opposite pairs than this may be parallel edges
 

@@ -9,13 +9,13 @@ from xml.parsers import expat
 
 import numpy as np
 
-from transship._arrays import Floats
 from transship.embeddings.files._arcs import Arcs, Choices, index_labels
 from transship.embeddings.files._edge_list import CAPACITIES, COSTS
 from transship.geometric.files._numbers import parse_number
 from transship.geometric.files._source import Source
 from transship.geometric.files._table import TEXT, Column, listed, name_key, quoted
 from transship.geometric.files._xml import safe_parser
+from transship.runtime._arrays import Floats
 
 _POSITIONS = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
 

@@ -4,11 +4,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from transship._graph import Labels
 from transship.embeddings.files._arcs import text_labels, whole_labels
 from transship.geometric.files._layout import read_table
 from transship.geometric.files._source import Source
 from transship.geometric.files._table import Table, counted, ragged
+from transship.model._graph import Labels
 
 _NODES = ("node", "node_id", "vertex", "id", "name", "label")
 _AMOUNTS = ("supply", "demand", "amount", "balance", "value", "b")

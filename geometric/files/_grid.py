@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._memory import require_memory
 from transship.geometric.files import _limits
 from transship.geometric.files._layout import read_table
 from transship.geometric.files._npy import npy_array
 from transship.geometric.files._source import FilePath, Source, opened
 from transship.geometric.files._table import Table, ragged
+from transship.runtime._arrays import Floats
+from transship.runtime._memory import require_memory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

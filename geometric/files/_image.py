@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
-from transship._arrays import Floats
-from transship._errors import InputError
-from transship._memory import require_memory
 from transship.geometric.files import _limits
 from transship.geometric.files._source import Source, optional_module
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP")
 _BYTES_A_PIXEL = 40

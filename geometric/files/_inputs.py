@@ -7,12 +7,12 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
-from transship._errors import InputError
 from transship.geometric.files._grid import GridFile, grid_from
 from transship.geometric.files._npy import npy_array
 from transship.geometric.files._points import PointFile, point_table, points_from
 from transship.geometric.files._source import Source, opened
 from transship.geometric.files._table import Table, listed, name_key
+from transship.runtime._errors import InputError
 
 Kind = Literal["points", "grid"]
 _Value = TypeVar("_Value")

@@ -8,13 +8,13 @@ from itertools import chain, islice
 
 import numpy as np
 
-from transship._errors import InputError
 from transship.geometric.files._delimited import split_lines
 from transship.geometric.files._npy import npy_table
 from transship.geometric.files._numbers import is_missing, is_number
 from transship.geometric.files._source import Source
 from transship.geometric.files._table import Record, Table, collect, name_key, quoted, ragged
 from transship.geometric.files._workbook import sheet_records
+from transship.runtime._errors import InputError
 
 _HEAD_ROWS = 60
 _JUDGED_COLUMNS = 200

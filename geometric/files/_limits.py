@@ -1,6 +1,6 @@
 """What the readers refuse at once. docs/files.md lists the same figures."""
 
-from transship._errors import InputError
+from transship.runtime._errors import InputError
 
 FILE_BYTES = 2**32  # after decompression
 LINE_LENGTH = 2**24

@@ -14,9 +14,9 @@ from typing import IO, Any, cast
 
 from numpy.typing import NDArray
 
-from transship._errors import InputError
 from transship.geometric.files._numbers import is_number
 from transship.geometric.files._source import FilePath
+from transship.runtime._errors import InputError
 
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz")
 _BLOCK_ROWS = 2**16

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Floats
 from transship.geometric.files._layout import read_table
 from transship.geometric.files._mesh import mesh_table
 from transship.geometric.files._source import FilePath, Source, opened
 from transship.geometric.files._table import TEXT, Column, Table, counted, ragged
+from transship.runtime._arrays import Floats
 
 _LATITUDES = ("latitude", "lat", "lat_deg", "latitude_deg", "decimallatitude")
 _LONGITUDES = ("longitude", "lon", "lng", "long", "lon_deg", "longitude_deg", "decimallongitude")

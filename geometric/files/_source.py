@@ -17,9 +17,9 @@ from pathlib import PurePath
 from types import ModuleType
 from typing import IO, Any
 
-from transship._errors import InputError
-from transship._memory import require_memory
 from transship.geometric.files import _limits
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
 
 FilePath = str | os.PathLike[str]
 

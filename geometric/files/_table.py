@@ -11,9 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Flags, Floats, Integers
-from transship._errors import InputError
-from transship._memory import require_memory
 from transship.geometric.files import _limits
 from transship.geometric.files._numbers import (
     decimal_marks,
@@ -24,6 +21,9 @@ from transship.geometric.files._numbers import (
     shown_mark,
 )
 from transship.geometric.files._source import LEGACY_NOTE, Source
+from transship.runtime._arrays import Flags, Floats, Integers
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
 
 Column = str | int  # a name, or a position counted from 1
 Record = tuple[int, list[str]]  # a line number and its cells

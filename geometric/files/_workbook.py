@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 from xml.parsers.expat import ExpatError
 
-from transship._errors import InputError
-from transship._memory import require_memory
 from transship.geometric.files import _limits
 from transship.geometric.files._numbers import is_number
 from transship.geometric.files._source import Source, optional_module
 from transship.geometric.files._table import Record
 from transship.geometric.files._xml import safe_parser
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
 
 _SHEET_ROWS = 2**20  # Excel's own limit
 _Rows = list[tuple[int, dict[int, str]]]  # each row's number, and its filled cells by column

@@ -5,13 +5,13 @@ from numbers import Integral
 
 from numpy.typing import ArrayLike
 
-from transship._errors import InputError
-from transship._run import Options
 from transship.geometric.many._items import Group, Item, Measure, group_of, packed
 from transship.geometric.many._matrix import Count, Matrix
 from transship.geometric.many._nearest import find_nearest
 from transship.geometric.many._results import NearestResult, PairwiseResult, warn_unconverged
 from transship.geometric.many._schedule import checked_jobs
+from transship.model._run import Options
+from transship.runtime._errors import InputError
 
 
 def pairwise(

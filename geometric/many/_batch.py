@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices, Integers
-from transship._jit import kernel
-from transship.engines._simplex_tree import Edges
+from transship.engines.simplex._tree import Edges
 from transship.geometric._dense import WHOLE_BITS, dense_optimum
 from transship.geometric._metric import distances
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import kernel
 
 _ULP = 2.0**-52
 _TINY, _HUGE = 1e-100, 1e100  # totals and distances outside these need the general path's rescaling

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship._arrays import Floats, Integers
-from transship._errors import InputError
 from transship.geometric._api import checked_spacing, require_room, unit_vectors
 from transship.geometric._checks import (
     Numbers,
@@ -20,6 +18,8 @@ from transship.geometric._checks import (
 )
 from transship.geometric._masses import balanced_masses
 from transship.geometric._metric import SPHERE
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._errors import InputError
 
 Item = ArrayLike | tuple[ArrayLike, ArrayLike | None]
 

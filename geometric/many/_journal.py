@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from transship._errors import InputError
-from transship._run import Options
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, within
+from transship.model._run import Options
+from transship.runtime._errors import InputError
 
 _HEADER = b"row,column,cost,lower_bound,method\n"
 _NAME = re.compile(r"\.[0-9a-f]{20}\.partial\.csv")

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
-from transship._jit import kernel
-from transship._workers import spans
 from transship.geometric._api import EARTH_RADIUS_KM
 from transship.geometric._metric import SPHERE
 from transship.geometric.many._items import Items
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._jit import kernel
+from transship.runtime._workers import spans
 
 _MOST_BINS = 64
 _TURNED_UP_TO = 8  # dimensions

@@ -5,13 +5,13 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from transship._errors import InputError
-from transship._memory import require_memory
-from transship._run import Options
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, check_options
 from transship.geometric.many._results import PairwiseResult, fields_of
 from transship.geometric.many._schedule import solve_wanted
+from transship.model._run import Options
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
 
 Count = Callable[[int, int], object]
 

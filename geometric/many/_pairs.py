@@ -6,11 +6,8 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from transship import _registry
-from transship._arrays import Flags, Floats, Indices, Integers
-from transship._bounds import EXACT_GAP
-from transship._run import Options, Run
-from transship._solve import certify
+from transship.driver import _registry
+from transship.driver._rounds import certify
 from transship.geometric._api import EARTH_RADIUS_KM, front_end_name, stated_masses
 from transship.geometric._checks import Numbers
 from transship.geometric._dense import dense_work
@@ -18,6 +15,9 @@ from transship.geometric._metric import SPHERE
 from transship.geometric._problem import PointProblem
 from transship.geometric.many._batch import Batch, solve_batch
 from transship.geometric.many._items import Items
+from transship.model._bounds import EXACT_GAP
+from transship.model._run import Options, Run
+from transship.runtime._arrays import Flags, Floats, Indices, Integers
 
 
 class Solved(NamedTuple):

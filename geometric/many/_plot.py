@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from transship._bounds import EXACT_GAP
-from transship._errors import InputError
 from transship.geometric._plot_figure import INK, new_figure, quiet_frame, save_figure
 from transship.geometric.files._output import printable
 from transship.geometric.files._source import FilePath
 from transship.geometric.many._results import PairwiseResult
+from transship.model._bounds import EXACT_GAP
+from transship.runtime._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

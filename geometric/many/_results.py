@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Floats, frozen
-from transship._errors import ConvergenceWarning
 from transship.geometric.many._pairs import within
+from transship.runtime._arrays import Floats, frozen
+from transship.runtime._errors import ConvergenceWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,13 +13,13 @@ import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from transship._arrays import Flags, Indices
-from transship._errors import InputError
-from transship._run import Options, stop_request
-from transship._workers import spans
 from transship.geometric._dense import SMALL
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, solve_pairs, work_of
+from transship.model._run import Options, stop_request
+from transship.runtime._arrays import Flags, Indices
+from transship.runtime._errors import InputError
+from transship.runtime._workers import spans
 
 _TASK_WORK = 500_000  # some tens of milliseconds
 _BLOCK = 1 << 20  # entries of the matrix that are listed at a time

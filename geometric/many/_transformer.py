@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from transship._arrays import Floats
-from transship._run import Run
 from transship.geometric.many._api import pairwise
 from transship.geometric.many._items import Item, Measure, group_of, packed
 from transship.geometric.many._schedule import checked_jobs
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
 
 
 class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]

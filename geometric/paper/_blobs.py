@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transship._arrays import Floats, Integers
-from transship._jit import kernel
 from transship.geometric.paper._warped_quadtree import Level, Quadtree, run_starts, unique_rows
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._jit import kernel
 
 
 class Boxes(NamedTuple):

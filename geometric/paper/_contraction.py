@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
 from transship.geometric.paper._warped_quadtree import Quadtree, Shape, build_quadtree, run_starts
+from transship.runtime._arrays import Floats, Integers
 
 
 class Generation(NamedTuple):

@@ -5,17 +5,17 @@ The paper proves 1 + O(ε) with a constant in the hundreds. Measured, it is belo
 
 import math
 
-from transship._bounds import Bounds
-from transship._errors import InputError
-from transship._network import Round, Solution
-from transship._result import Summary
-from transship._run import Run
 from transship.geometric._certificate import Certificate
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult
 from transship.geometric._sites import merge_sites
 from transship.geometric.paper._low_spread import has_low_spread
 from transship.geometric.paper._reduction import Reduction, Trees, trees_of
+from transship.model._bounds import Bounds
+from transship.model._network import Round, Solution
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._errors import InputError
 
 MOST_EDGES = 2_000_000
 _COARSEST = 0.25  # a radius of 2, which the router needs

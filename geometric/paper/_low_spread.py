@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy.spatial import cKDTree
 
-from transship._arrays import Floats, Integers
 from transship.geometric.paper._blobs import Boxes, Spills
 from transship.geometric.paper._warped_quadtree import Level, Shape
+from transship.runtime._arrays import Floats, Integers
 
 # A shift now reaches 2^d cells, not d + 1.
 _MOST_DIMENSIONS = 3

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
-from transship._jit import inline, kernel
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._jit import inline, kernel
 
 
 class Moats(NamedTuple):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transship._arrays import Floats, Integers
-from transship._jit import kernel
-from transship._network import Network
-from transship._workers import Workers, spans
 from transship.geometric.paper._blobs import BlobForest
 from transship.geometric.paper._warped_quadtree import Quadtree
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._jit import kernel
+from transship.runtime._workers import Workers, spans
 
 _EDGES_AT_ONCE = 1 << 14
 

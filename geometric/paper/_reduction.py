@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Indices
-from transship._network import Instance
-from transship._workers import Workers
 from transship.geometric._sites import Cloud
 from transship.geometric.paper._blobs import blob_forest, diagonal_shifts
 from transship.geometric.paper._contraction import Generation, generations
@@ -14,6 +11,9 @@ from transship.geometric.paper._low_spread import cube_shifts, plain_shape
 from transship.geometric.paper._preconditioner import BlobRows, part_of
 from transship.geometric.paper._spanner import build_spanner, edge_count
 from transship.geometric.paper._warped_quadtree import Shape, run_starts, warped_shape
+from transship.model._network import Instance
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._workers import Workers
 
 
 class Trees(NamedTuple):

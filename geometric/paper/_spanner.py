@@ -6,10 +6,10 @@ left out of the graph until the plan is recovered.
 
 import numpy as np
 
-from transship._arrays import Floats
-from transship._network import Network
 from transship.geometric._metric import distances
 from transship.geometric.paper._warped_quadtree import Quadtree
+from transship.model._network import Network
+from transship.runtime._arrays import Floats
 
 
 def net_points(tree: Quadtree) -> Floats:

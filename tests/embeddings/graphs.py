@@ -8,7 +8,7 @@ from scipy.sparse import coo_array, hstack
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
-from transship._network import Network
+from transship.model._network import Network
 
 
 def delaunay(rng, size):

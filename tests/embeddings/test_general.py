@@ -17,7 +17,8 @@ from transship import (
     _run,
     min_cost_flow,
 )
-from transship.engines import _chains, _choice
+from transship.driver import _engines as _choice
+from transship.engines.junctions import _solve as _chains
 
 
 def limits(graph):

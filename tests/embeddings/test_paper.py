@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import transship
 from tests.geometric.paper.cases import graph_distances, optimum, seeds
-from transship._network import Network
-from transship._trees import residual_of
 from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix
 from transship.embeddings._paper import BourgainRows
+from transship.graphs._trees import residual_of
+from transship.model._network import Network
 
 
 def random_graph(seed, size, decades):

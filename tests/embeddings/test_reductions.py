@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 from tests.embeddings import graphs
 from transship import Graph, min_cost_flow
-from transship._network import Instance
 from transship.embeddings._potential import strictly_feasible
 from transship.embeddings._reductions import reduce
+from transship.model._network import Instance
 
 EDGES = st.lists(
     st.tuples(st.integers(0, 11), st.integers(0, 11), st.integers(0, 6)), min_size=1, max_size=20

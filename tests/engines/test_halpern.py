@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 from tests.embeddings import graphs
-from transship._network import Instance, Round
-from transship._partition import partition_of
-from transship._run import Run
-from transship.engines import _halpern, _simplex
-from transship.engines._halpern_step import Iterate, run_epoch, shrinking_step
+from transship.engines.halpern import _solve as _halpern
+from transship.engines.halpern._step import Iterate, run_epoch, shrinking_step
+from transship.engines.simplex import _solve as _simplex
+from transship.graphs._partition import partition_of
+from transship.model._network import Instance, Round
+from transship.model._run import Run
 
 STEPS = 20
 

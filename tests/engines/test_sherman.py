@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from transship import InputError
-from transship._adjacency import adjacency_of
-from transship._network import Instance, Network, Round
-from transship._run import Run
-from transship.engines import _sherman
-from transship.engines._sherman_solvers import Solver, compose
-from transship.engines._sherman_weights import Arena, weights_solver
+from transship.engines.sherman import _solve as _sherman
+from transship.engines.sherman._solvers import Solver, compose
+from transship.engines.sherman._weights import Arena, weights_solver
+from transship.graphs._adjacency import adjacency_of
+from transship.model._network import Instance, Network, Round
+from transship.model._run import Run
 
 seeds = st.integers(0, 2**32 - 1)
 

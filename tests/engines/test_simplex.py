@@ -7,10 +7,11 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from transship._network import Instance, Network, Round, Start
-from transship._run import Run
-from transship.engines import _halpern, _simplex
-from transship.engines._choice import solve_round
+from transship.driver._engines import solve_round
+from transship.engines.halpern import _solve as _halpern
+from transship.engines.simplex import _solve as _simplex
+from transship.model._network import Instance, Network, Round, Start
+from transship.model._run import Run
 
 
 def instance_of(tails, heads, costs, supply):

@@ -23,8 +23,8 @@ from tests.geometric.clouds import (
     distances,
     shares,
 )
-from transship._run import Run
 from transship.geometric import _api
+from transship.model._run import Run
 
 LINE = np.linspace(0, 1, 200)
 SLOPE = np.array([0.6, 0.8])

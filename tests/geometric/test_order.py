@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.geometric import clouds
-from transship._workers import Workers
 from transship.geometric._order import seams_between, sort_in_space
+from transship.runtime._workers import Workers
 
 
 def halvings(rng, n, m, d):

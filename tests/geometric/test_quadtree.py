@@ -3,10 +3,10 @@ import ot
 import pytest
 from scipy.spatial.distance import cdist
 
-from transship._trees import residual_of
 from transship.geometric._quadtree import BITS, build_quadtree, chances_at, on_lattice
 from transship.geometric._quadtree_preconditioner import principal_axes
 from transship.geometric._quadtree_router import route
+from transship.graphs._trees import residual_of
 
 DIMENSIONS = [1, 2, 3, 8, 300]
 

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.geometric import clouds
-from transship._workers import Workers
 from transship.geometric._cells import cells_of
 from transship.geometric._metric import SPHERE
 from transship.geometric._order import sort_in_space
 from transship.geometric._search import search
+from transship.runtime._workers import Workers
 
 
 def angles(x, y):

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from tests.embeddings import graphs
 from tests.networks import incidence, networks
-from transship._network import Instance, Network
-from transship._run import Run
+from transship.model._network import Instance, Network
+from transship.model._run import Run
 from transship.preconditioners._cholesky import Cholesky
 
 

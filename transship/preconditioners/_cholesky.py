@@ -8,13 +8,13 @@ be listed at its earlier end only, and lets the interiors of the parts be elimin
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Floats, Indices
-from transship._jit import helper, kernel
-from transship._network import Instance
-from transship._partition import grouped, partition_of
-from transship._protocols import Metric
-from transship._run import Run
+from transship.graphs._partition import grouped, partition_of
+from transship.model._network import Instance
+from transship.model._protocols import Metric
+from transship.model._run import Run
 from transship.preconditioners._elimination import Entries, Remaining, eliminate
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import helper, kernel
 
 _SWEEPS = 32
 _BORDER_RANK = 1 << 30

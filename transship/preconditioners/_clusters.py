@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship._arrays import Floats
-from transship._jit import kernel
-from transship._network import Network
-from transship._protocols import Metric
+from transship.model._network import Network
+from transship.model._protocols import Metric
+from transship.runtime._arrays import Floats
+from transship.runtime._jit import kernel
 
 _DEEPEST_MEMBER = 2  # edges from a cluster's first pair
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship._arrays import Floats, Integers
-from transship._jit import kernel
-from transship._network import Network
-from transship._protocols import Metric
-from transship._trees import find
+from transship.graphs._trees import find
+from transship.model._network import Network
+from transship.model._protocols import Metric
 from transship.preconditioners._clusters import Level, Unsigned, Weighted, coarsen, contracted, cycle
+from transship.runtime._arrays import Floats, Integers
+from transship.runtime._jit import kernel
 
 _NODES_PER_CLUSTER = 16  # at least, on average, where the rows work
 _FEW_NODES = 256  # up to here the rows work on the nodes themselves

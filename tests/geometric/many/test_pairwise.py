@@ -10,7 +10,7 @@ from sklearn.datasets import load_digits
 import transship
 from tests.geometric.clouds import GLOBE, KINDS, NORMS, cells, weights
 from tests.geometric.many.cases import assert_brackets, optima, optimum, weighted_clouds
-from transship.engines._simplex_tree import Edges
+from transship.engines.simplex._tree import Edges
 from transship.geometric.many import _batch, _pairs, _schedule
 
 DIGITS = load_digits().images

@@ -7,12 +7,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from transship._workers import Workers
 from transship.geometric.paper._blobs import blob_forest, diagonal_shifts
 from transship.geometric.paper._low_spread import cube_shifts, plain_shape
 from transship.geometric.paper._preconditioner import BlobRows, part_of
 from transship.geometric.paper._spanner import build_spanner
 from transship.geometric.paper._warped_quadtree import build_quadtree, warped_shape
+from transship.runtime._workers import Workers
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -14,11 +14,11 @@ from scipy.spatial.distance import cdist
 import transship
 from tests.geometric.clouds import assert_certified
 from tests.geometric.paper.cases import clouds, nested, point_optimum, seeds, whole_supply
-from transship._run import Run
-from transship._trees import residual_of
-from transship.engines import _sherman
+from transship.engines.sherman import _solve as _sherman
 from transship.geometric.paper import _contraction
 from transship.geometric.paper._preconditioner import BlobRows
+from transship.graphs._trees import residual_of
+from transship.model._run import Run
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,8 @@ print(*sys.modules)
         run([sys.executable, "-c", script, method], capture_output=True, text=True, check=True).stdout
         for method in ("paper", "auto")
     )
-    assert "_sherman" in paper and not {"transship.engines._halpern", "transship.engines._simplex"} & {
-        *paper.split()
-    }
+    assert "_sherman" in paper and not {
+        "transship.engines.halpern._solve",
+        "transship.engines.simplex._solve",
+    } & {*paper.split()}
     assert "_sherman" not in tuned and "geometric.paper" not in tuned

@@ -19,11 +19,11 @@ from tests.geometric.paper.cases import (
     seeds,
     whole_supply,
 )
-from transship._trees import residual_of
 from transship.geometric._sites import Cloud
 from transship.geometric.paper._reduction import Reduction, trees_of
 from transship.geometric.paper._spanner import net_points
 from transship.geometric.paper._warped_quadtree import Level
+from transship.graphs._trees import residual_of
 
 
 def unmet(built, supply):

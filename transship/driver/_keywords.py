@@ -1,0 +1,38 @@
+"""Spells out the `**options` of a public function, for `help` and for the message about a wrong keyword."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec, TypeVar
+
+from transship.model._run import Run
+
+_Parameters = ParamSpec("_Parameters")
+_Value = TypeVar("_Value")
+
+_OPTIONS = [option.replace(annotation=option.empty) for option in inspect.signature(Run).parameters.values()]
+
+
+def takes_options(function: Callable[_Parameters, _Value]) -> Callable[_Parameters, _Value]:
+    """Show the keywords of `Run` in place of `**options`, and refuse any others by the function's name."""
+    signature = inspect.signature(function)
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "options"]
+    signature = signature.replace(parameters=[*own, *_OPTIONS])
+    known = signature.parameters
+
+    @wraps(function)
+    def checked(*args: _Parameters.args, **keywords: _Parameters.kwargs) -> _Value:
+        for name in keywords:
+            if name not in known:
+                raise TypeError(f"{function.__name__}() has no keyword {name!r}: {_remedy(name, [*known])}")
+        return function(*args, **keywords)
+
+    checked.__signature__ = signature  # type: ignore[attr-defined]
+    return checked
+
+
+def _remedy(name: str, known: list[str]) -> str:
+    from difflib import get_close_matches
+
+    close = get_close_matches(name, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(known)}"

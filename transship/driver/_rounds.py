@@ -1,0 +1,84 @@
+"""The driver: passes rounds between a front end and an engine until the answer is certified."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+from transship.driver import _registry
+from transship.driver._engines import solve_round
+from transship.model._bounds import Bounds
+from transship.model._protocols import FrontEnd
+from transship.model._run import Run
+from transship.runtime._errors import ConvergenceWarning
+from transship.runtime._workers import Abandoned
+
+
+def drive(build: str | Callable[[Any, Run], FrontEnd[Any]], problem: object, run: Run) -> Any:
+    """Solve `problem` through a front end, given by name or by class, and return its result."""
+    if run.preconditioner != "auto":
+        _registry.load(_registry.PRECONDITIONERS, run.preconditioner)  # refuse a bad name before any work
+    with ExitStack() as cleanup:
+        cleanup.callback(run.workers.close)
+        if run.progress is True:
+            from transship.driver._progress import gap_bar
+
+            run.progress = cleanup.enter_context(gap_bar(run.eps))
+        construct = _registry.load(_registry.FRONT_ENDS, build) if isinstance(build, str) else build
+        front_end = construct(problem, run)
+        result = front_end.result(run.summary(_run_rounds(front_end, run)))
+        if not result.converged:
+            _warn_unconverged(result.gap, run)
+        return result
+
+
+def certify(front_end_name: str, problem: object, run: Run) -> Bounds:
+    """The bounds alone, for a caller of many solves: it builds no result, and gives no warning."""
+    try:
+        return _run_rounds(_registry.load(_registry.FRONT_ENDS, front_end_name)(problem, run), run)
+    finally:
+        run.workers.close()
+
+
+def _run_rounds(front_end: FrontEnd[Any], run: Run) -> Bounds:
+    """A round that outlasts the time limit is abandoned, once: a front end without an answer needs one."""
+    finished, may_abandon = False, True
+    while True:
+        bounds = front_end.bounds()
+        if bounds is not None:
+            run.report(bounds)
+            if finished or bounds.within(run.eps) or run.expired():
+                return bounds
+        elif finished:
+            raise RuntimeError(f"{type(front_end).__name__} ended without an answer")
+        run.workers.overdue = run.overdue if may_abandon else None
+        try:
+            request = front_end.pose()
+            if request is not None:
+                if request.final:  # its engine holds the best answer so far, and stops by itself
+                    run.workers.overdue = None
+                front_end.lift(solve_round(request, run))
+            finished = request is None or request.final
+        except Abandoned:
+            may_abandon = False
+        finally:
+            run.workers.overdue = None
+
+
+def _warn_unconverged(gap: float, run: Run) -> None:
+    cause, remedy = ("was stopped", "allow more time") if run.expired() else ("stalled", "try another method")
+    warnings.warn(
+        f"the solve {cause} at a gap of {gap:.3g}, above eps={run.eps:g}. "
+        f"The answer is feasible and its bounds hold; for a smaller gap, {remedy}",
+        ConvergenceWarning,
+        stacklevel=_caller_level(),
+    )
+
+
+def _caller_level() -> int:
+    """The `stacklevel` of the nearest frame outside the library."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("transship."):
+        frame, level = frame.f_back, level + 1
+    return level

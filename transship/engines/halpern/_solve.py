@@ -1,0 +1,225 @@
+"""The tuned engine. It keeps Sherman's outline (precondition, iterate, route what is left) but not the
+paper's multiplicative weights, and the paper's bound on the running time does not apply to it.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transship.driver import _registry
+from transship.driver._engines import preconditioners_for
+from transship.engines.halpern._lanczos import Laplacian, electrical_flow, safe_step_size
+from transship.engines.halpern._step import Iterate, run_epoch, shrinking_step
+from transship.graphs._adjacency import Adjacency, adjacency_of, lower_envelope
+from transship.graphs._certify import best_of, solution_of
+from transship.graphs._partition import Partition, partition_of
+from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
+from transship.model._bounds import Bounds
+from transship.model._network import Network, Round, Solution
+from transship.model._protocols import Metric, Preconditioner
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
+from transship.runtime._sums import flow_cost
+
+_STEPS = 20  # in an epoch
+_PATIENCE = 15  # epochs in which the bounds must close by a tenth
+_GAIN = 0.3  # what an epoch is taken to multiply the gap by, until that is measured
+_BEST_GAIN = 0.08  # what it multiplies the gap by at best
+_CORRECTIONS = 2  # steps of conjugate gradients on the residual, before a tree takes the rest
+_FIRST_FLOW = 1.5  # the flow that the first weights expect, over the mean electrical flow
+_FLOW_FLOOR = 0.7
+_SLACK_FLOOR = 0.15
+_SHORTEST = 1e-10  # of the median; weights any further apart drown the others in rounding
+_SAMPLE = 500  # edges that the median is taken from
+_LIGHTEST, _HEAVIEST = 1e-290, 1e290  # preconditioners rely on weights that are positive and finite
+_VALUE_ROUNDING = 2.0**-48
+
+
+def solve(request: Round, run: Run) -> Solution:
+    """Solve a plain network to `request.eps`, or as far as time and progress allow."""
+    instance, start = request.instance, request.start
+    tails, heads, costs, node_count = instance.network[:4]
+    if not len(tails) or not instance.supply.any():
+        return solution_of(instance, np.zeros(len(tails)), np.zeros(node_count))
+    partition = partition_of(instance.network)
+
+    def in_order(array: NDArray[Any]) -> NDArray[Any]:
+        return run.workers.fill(np.empty_like(array), lambda span: array.take(partition.order[span]))
+
+    network = Network(in_order(tails), in_order(heads), in_order(costs), node_count)
+    start = start._replace(flow=in_order(start.flow)) if start else None
+    state = _State(request._replace(instance=instance._replace(network=network), start=start), partition, run)
+    best = _run_epochs(state, request.epochs, run) if request.epochs else _run_to_gap(state, request, run)
+    flow = np.empty_like(best.flow)
+    flow[partition.order] = best.flow
+    return best._replace(flow=flow)
+
+
+def _run_epochs(state: "_State", epochs: int, run: Run) -> Solution:
+    for _ in range(epochs):
+        state.advance()
+        if run.expired():
+            break
+    flow = state.feasible_flow(0)
+    cost = flow_cost(state.network.costs, flow) + state.instance.offset
+    return Solution(flow, state.iterate.potential, Bounds(cost, -math.inf))
+
+
+def _run_to_gap(state: "_State", request: Round, run: Run) -> Solution:
+    best, mark, idle = None, math.inf, 0
+    while True:
+        # Bounds cost a third of an epoch, so every other one is skipped while the goal is out of reach.
+        measure = state.estimated or state.gap * _BEST_GAIN <= request.eps
+        state.advance()
+        idle += 1
+        if not (measure or run.expired()):
+            continue
+        found = state.certify()
+        best = best_of(best, found) if best else found
+        state.gap, state.estimated = min(best.bounds.gap, 1.0), False
+        if request.final:
+            run.report(best.bounds)
+        if best.bounds.within(request.eps) or run.expired():
+            return best
+        if (width := best.bounds.cost - best.bounds.lower_bound) < 0.9 * mark:
+            mark, idle = width, 0
+        elif idle >= _PATIENCE:
+            if not state.switch_preconditioner():
+                return best
+            idle = 0
+
+
+class _State:
+    """The iterate, the edge weights and their metric, and the gap that the iterate is thought to have."""
+
+    _weights: Floats
+    _metric: Metric
+    _scale: float  # the weights over those that the metric was prepared for
+
+    def __init__(self, request: Round, partition: Partition, run: Run) -> None:
+        self.instance, self.network, start = request.instance, request.instance.network, request.start
+        self._partition, self._run = partition, run
+        self._names = preconditioners_for(request, run)
+        self.switch_preconditioner()
+        self.estimated, self._epochs = False, 0
+        self._most_flow = float(np.abs(self.instance.supply).sum())  # twice what an optimum puts on any edge
+        self._lengths = lengths = _lengths_for_weights(self.network.costs, request.reach)
+        if start is not None and start.flow.any():
+            self.iterate, self.gap = Iterate(start.flow, start.potential), min(max(start.gap, 1e-12), 1.0)
+            self._prepare(self._wanted_weights(None))
+            return
+        potential = np.zeros(self.network.node_count) if start is None else start.potential
+        self.iterate, self.gap = Iterate(np.zeros(len(lengths)), potential), 1.0
+        # Weights are flow over cost. The electrical flow tells how much flow, and one metric serves both.
+        self._prepare(1 / lengths)
+        unit = math.ldexp(1.0, math.frexp(self.instance.supply.max())[1])  # keeps the energy in range
+        currents = electrical_flow(self._laplacian(), self._metric, self.instance.supply / unit, 3)
+        mean = flow_cost(lengths, currents) / float(lengths.sum())
+        self._scale = unit * (_FIRST_FLOW * mean if 0 < mean < math.inf else 1.0)
+        self._weights = self._scale / lengths
+
+    def switch_preconditioner(self) -> bool:
+        """Go on to the next preconditioner, if there is one."""
+        if not self._names:
+            return False
+        self._name = self._names.pop(0)
+        build = _registry.load(_registry.PRECONDITIONERS, self._name)
+        self._preconditioner: Preconditioner = build(self.instance, self._run)
+        return True
+
+    def advance(self) -> None:
+        """Re-weight, rebuild the metric, and run one epoch."""
+        if self._epochs:
+            self._prepare(self._wanted_weights(self._weights))
+        # A preconditioner that has a proven bound on its spectrum spares the estimate.
+        if largest := getattr(self._preconditioner, "largest_eigenvalue", None):
+            step_size = 1 / (1.02 * largest * self._scale)
+        else:
+            step_size = safe_step_size(self._laplacian(), self._metric)
+        step = shrinking_step(self.network, self._weights)
+        self.iterate, steps = run_epoch(
+            self.instance, self._partition, self._metric, step_size, step, self.iterate, _STEPS, self._run
+        )
+        self._run.record("halpern", steps, self._name)
+        self.gap, self.estimated, self._epochs = self.gap * _GAIN, True, self._epochs + 1
+
+    def certify(self) -> Solution:
+        """Both bounds. The two Lipschitz envelopes are about equally good, so they take turns."""
+        sign = 1.0 if self._epochs % 2 else -1.0
+        flow, potential = self._run.workers.both(
+            lambda: self.feasible_flow(_CORRECTIONS),
+            lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
+            self.network.node_count,
+        )
+        cost, value = solution_of(self.instance, flow, potential).bounds
+        # Costs of very different sizes can make the potential drift until its value is all rounding.
+        value -= _VALUE_ROUNDING * flow_cost(np.abs(self.instance.supply), potential)
+        if not value > self.instance.offset:
+            potential, value = np.zeros_like(potential), self.instance.offset
+        return Solution(flow, potential, Bounds(cost, value))
+
+    def feasible_flow(self, corrections: int) -> Floats:
+        """Spread most of the residual electrically, which is cheap along tight edges, and route the rest."""
+        network, supply, flow = self.network, self.instance.supply, self.iterate.flow
+        if corrections:
+            residual = residual_of(network.tails, network.heads, supply, flow)
+            flow = flow + electrical_flow(self._laplacian(), self._metric, residual, corrections)
+        # Where costs differ vastly, rounding drives circulations that would swallow the supplies' digits.
+        if not max(flow.max(), -flow.min()) <= self._most_flow:
+            flow = np.clip(np.nan_to_num(flow), -self._most_flow, self._most_flow)
+        return completed_flow(network, supply, flow, heaviest_forest(network, self._wanted_weights(None)))
+
+    @cached_property
+    def _adjacency(self) -> Adjacency:
+        return adjacency_of(self.network)
+
+    def _laplacian(self) -> Laplacian:
+        return Laplacian(self.network, self._weights, self._partition, self._run.workers)
+
+    def _prepare(self, weights: Floats) -> None:
+        self._weights, self._scale = weights, 1.0
+        self._metric = self._preconditioner.prepare(weights)
+
+    def _wanted_weights(self, old: Floats | None) -> Floats:
+        """Flow over slack, as in an interior-point method, each with a floor that falls with the gap.
+
+        With `old` weights, the geometric mean of the two, which damps the change.
+        """
+        (tails, heads, costs), lengths, (flow, potential) = self.network[:3], self._lengths, self.iterate
+        typical = flow_cost(lengths, flow) or float(self.instance.supply.max() * lengths.min())
+        root = math.sqrt(self.gap)
+        floors = _FLOW_FLOOR * root * typical / float(lengths.sum()), _SLACK_FLOOR * root
+
+        def weights(span: slice) -> Floats:
+            edges = tails[span], heads[span], costs[span], lengths[span], flow[span]
+            wanted = _flow_over_slack(edges, potential, *floors)
+            return wanted if old is None else np.sqrt(wanted) * np.sqrt(old[span])
+
+        return self._run.workers.fill(np.empty(len(flow)), weights)
+
+
+def _lengths_for_weights(costs: Floats, reach: float) -> Floats:
+    """The costs, less their extremes. They shape the weights alone, never a bound."""
+    sample = np.sort(costs[:: 1 + len(costs) // _SAMPLE])
+    shortest = max(_SHORTEST * min(float(sample[len(sample) // 2]), reach), 1 / _HEAVIEST)
+    return np.clip(costs, shortest, max(reach, shortest))
+
+
+@kernel
+def _flow_over_slack(
+    edges: tuple[Indices, Indices, Floats, Floats, Floats],
+    potential: Floats,
+    flow_floor: float,
+    slack_floor: float,
+) -> Floats:
+    tails, heads, costs, lengths, flow = edges
+    weights = np.empty(len(tails))
+    for edge in range(len(tails)):
+        slack = costs[edge] - abs(potential[np.uint32(tails[edge])] - potential[np.uint32(heads[edge])])
+        weight = (abs(flow[edge]) + flow_floor) / (max(slack, 0.0) + slack_floor * lengths[edge])
+        weights[edge] = min(weight, _HEAVIEST) if weight > _LIGHTEST else _LIGHTEST  # NaN too
+    return weights

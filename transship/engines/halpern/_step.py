@@ -1,0 +1,143 @@
+"""One epoch of the preconditioned primal-dual iteration, reflected and anchored as Halpern's is.
+
+With edge weights W, the Laplacian L = A W Aᵀ and a metric M ≈ L⁻¹, a step is
+
+    φ' = φ + σ M (b − A f)
+    f' = prox(f + W Aᵀ(2φ' − φ))
+
+and then z ← a(2z' − z) + (1 − a)z₀ with a = (k + 1)/(k + 2), for z = (f, φ).
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.graphs._partition import Partition
+from transship.graphs._trees import residual_of
+from transship.model._network import Instance, Network
+from transship.model._protocols import Metric
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
+
+_EXPLOSION = 5.0
+_MOST_ATTEMPTS = 4
+
+
+class Iterate(NamedTuple):
+    """A flow and a potential, neither of them feasible."""
+
+    flow: Floats
+    potential: Floats
+
+
+class Blend(NamedTuple):
+    """The next iterate is `new`·z' + `old`·z + `anchor`·z₀."""
+
+    new: float
+    old: float
+    anchor: float
+
+
+# Steps the flow on a range of edges and takes it off the residual:
+# (edges, 2φ' − φ, flow, anchor flow, blend, residual). The prox is what tells one problem from another.
+FlowStep = Callable[[slice, Floats, Floats, Floats, Blend, Floats], None]
+
+
+def run_epoch(
+    instance: Instance,
+    partition: Partition,
+    metric: Metric,
+    step_size: float,
+    flow_step: FlowStep,
+    anchor: Iterate,
+    steps: int,
+    run: Run,
+) -> tuple[Iterate, int]:
+    """Take `steps` steps from `anchor`, or fewer if time runs out. Returns the iterate and the steps taken.
+
+    The edges must be in the partition's order. Lanczos can miss an outlying eigenvalue, and then the
+    residual explodes within a few steps; the epoch starts again with a shorter step.
+    """
+    network, supply = instance.network, instance.supply
+    ahead = np.empty_like(supply)
+    parts = [(partition.nodes(part), partition.edges(part)) for part in range(partition.part_count)]
+    border = partition.edges(partition.part_count)
+
+    def step_part(part: tuple[slice, slice]) -> float:
+        nodes, edges = part
+        arrays = potential[nodes], anchor.potential[nodes], change[nodes], residual[nodes], supply[nodes]
+        energy = _step_potential(arrays, step_size, blend, ahead[nodes])
+        flow_step(edges, ahead, flow, anchor.flow, blend, residual)
+        return energy
+
+    taken = 0
+    for _ in range(_MOST_ATTEMPTS):
+        flow, potential = anchor.flow.copy(), anchor.potential.copy()
+        residual = residual_of(network.tails, network.heads, supply, flow)
+        early_energy = 0.0
+        for step in range(1, steps + 1):
+            taken += 1
+            last, pull = step == steps or run.expired(), step / (step + 1)
+            blend = Blend(1.0, 0.0, 0.0) if last else Blend(2 * pull, -pull, 1 - pull)
+            change = np.ascontiguousarray(metric(residual), dtype=np.float64)
+            energy = sum(run.workers.map(step_part, parts))
+            flow_step(border, ahead, flow, anchor.flow, blend, residual)
+            if step <= steps // 4 or not early_energy:
+                early_energy = max(early_energy, energy)
+            if not energy <= _EXPLOSION * early_energy:
+                break
+            if last:
+                return Iterate(flow, potential), taken
+        step_size *= 0.7
+    return anchor, taken
+
+
+@kernel
+def _step_potential(
+    nodes: tuple[Floats, Floats, Floats, Floats, Floats], step_size: float, blend: Blend, ahead: Floats
+) -> float:
+    """Step (potential, anchor, change, residual, supply), and reset the residual. Returns its energy rᵀMr."""
+    potential, anchor, change, residual, supply = nodes
+    energy = 0.0
+    for node in range(len(potential)):
+        old, step = potential[node], step_size * change[node]
+        energy += residual[node] * change[node]
+        ahead[node] = old + 2.0 * step
+        potential[node] = blend.new * (old + step) + blend.old * old + blend.anchor * anchor[node]
+        residual[node] = supply[node]
+    return abs(energy)
+
+
+def shrinking_step(network: Network, weights: Floats) -> FlowStep:
+    """The flow step of a plain network, whose prox is a soft threshold."""
+
+    def step(
+        edges: slice, ahead: Floats, flow: Floats, anchor: Floats, blend: Blend, residual: Floats
+    ) -> None:
+        arrays = network.tails[edges], network.heads[edges], network.costs[edges], weights[edges]
+        _shrink(arrays, ahead, flow[edges], anchor[edges], blend, residual)
+
+    return step
+
+
+@kernel
+def _shrink(
+    edges: tuple[Indices, Indices, Floats, Floats],
+    ahead: Floats,
+    flow: Floats,
+    anchor: Floats,
+    blend: Blend,
+    residual: Floats,
+) -> None:
+    """The step, the blend and the next residual in one pass over (tails, heads, costs, weights)."""
+    tails, heads, costs, weights = edges
+    for edge in range(len(tails)):
+        tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
+        old, threshold = flow[edge], weights[edge] * costs[edge]
+        pushed = old + weights[edge] * (ahead[tail] - ahead[head])
+        new = pushed - min(max(pushed, -threshold), threshold)
+        flow[edge] = blended = blend.new * new + blend.old * old + blend.anchor * anchor[edge]
+        residual[tail] -= blended
+        residual[head] += blended

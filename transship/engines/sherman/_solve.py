@@ -1,0 +1,63 @@
+"""Sherman's framework (Fox and Lu, §3): the engine of `method="paper"`, on any `Rows`.
+
+The printed κ is far too large to use, so κ is guessed, and doubled until the answer is certified.
+"""
+
+import numpy as np
+
+from transship.engines.sherman._solvers import Rows, Solver, compose
+from transship.engines.sherman._weights import Arena, Game, weights_solver
+from transship.graphs._adjacency import adjacency_of
+from transship.graphs._certify import best_of, solution_of
+from transship.graphs._cycles import cancel_cycles
+from transship.graphs._trees import completed_flow, root_forest
+from transship.model._network import Instance, Round, Solution
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
+
+_MOST_DOUBLINGS = 12
+
+
+def solve(request: Round, run: Run) -> Solution:
+    """A flow on a forest and a feasible potential, within `request.eps` unless time runs out or it stalls."""
+    instance = request.instance
+    network, rows = instance.network, instance.layout
+    if not network.plain or not isinstance(rows, Rows):
+        raise InputError(
+            "method='paper' solves only points and undirected graphs without capacities: drop method"
+        )
+    run.record("paper", 0, rows.name)
+    arena = Arena(network, adjacency_of(network), rows, run)
+    game = Game(arena, instance.supply)
+    best = None
+    for doublings in range(_MOST_DOUBLINGS + 1):
+        flow = _exact_solver(arena, game, min(request.eps, 1.0), doublings).solve(instance.supply)
+        found = solution_of(instance, _on_a_forest(instance, flow), game.potential)
+        best = found if best is None else best_of(best, found)
+        if request.final:
+            run.report(best.bounds)
+        if best.bounds.within(request.eps) or run.expired() or game.stalled:
+            break
+    assert best is not None
+    return best
+
+
+def _exact_solver(arena: Arena, game: Game, eps: float, doublings: int) -> Solver:
+    """A (1 + O(eps), 0)-solver for the game's supply, if κ is at most 2^doublings.
+
+    One accurate solve, lg κ rough ones that each halve what is left, and then the router.
+    """
+    kappa = 2.0**doublings
+    alpha, beta = 1 + eps / 2, eps / kappa
+    solver = Solver(alpha, beta, lambda _: game.play(alpha, beta))
+    for _ in range(doublings):
+        solver = compose(arena.network, kappa, solver, weights_solver(arena, 2.0, 0.5 / kappa))
+    return compose(arena.network, kappa, solver, Solver(kappa, 0.0, arena.rows.route))
+
+
+def _on_a_forest(instance: Instance, flow: Floats) -> Floats:
+    """The first half of §4. It saves most of what the weights spend on thin flow along every edge."""
+    network = instance.network
+    forest = root_forest(network.tails, network.heads, cancel_cycles(network, flow), network.node_count)
+    return completed_flow(network, instance.supply, np.zeros_like(flow), forest)

@@ -1,0 +1,184 @@
+"""A simplex basis, from its first tree to the optimum, one slice of work at a time."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from transship.engines.simplex._pivots import BOUNDED, CANDIDATE, pivot, shortlist
+from transship.engines.simplex._proofs import NegativeCycle, StarvedNodes
+from transship.engines.simplex._tree import ANCHOR, edges_of, empty_tree, plant, read_out, refresh
+from transship.graphs._trees import Forest, residual_of, root_forest
+from transship.model._network import Instance
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
+
+_TIE = 2.0**-43  # real costs that agree to this share are equal
+_NOISE = 2.0**-51  # a sum of real supplies is known to this share of their sizes
+_BALANCE = 1e-12  # unmet demand beyond this share of all supplies proves infeasibility
+_EXACT = 2.0**53  # whole numbers add up exactly below this
+_LONGEST_SLICE = 30_000_000
+_SHORTLIST_FROM = 20_000  # edges
+_SAMPLE = 2048
+_FIRST_SHARE = 0.1  # of the edges outside the tree, shortlisted beside the violated ones
+_GROWTH = 8.0  # of each lowering over the last
+
+
+@kernel
+def _sizes(values: Floats) -> tuple[float, float, bool]:
+    """The sum and the largest of the magnitudes, and whether all are whole."""
+    total, largest, whole = 0.0, 0.0, True
+    for value in values:
+        total, largest = total + abs(value), max(largest, abs(value))
+        whole &= value == np.floor(value)
+    return total, largest, whole
+
+
+class Basis:
+    """A strongly feasible tree, with every other edge empty or full.
+
+    Demand that the first tree leaves unmet sits on anchors, which sink further and further until it
+    is met. That penalty is gone from the potentials as soon as the anchors are empty.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        network = instance.network
+        flow = np.zeros(len(network.tails))
+        self._edges = edges_of(network, flow)
+        self._supply, self._plain = instance.supply, network.plain
+        self._tree = empty_tree(network.node_count)
+        self._rows, self._names = np.empty(len(flow), CANDIDATE), np.empty(len(flow), np.int32)
+        self._mass, _, whole = _sizes(instance.supply)
+        if whole and network.capacities is not None:
+            whole = _sizes(network.capacities)[2]
+        self._noise = 0.0 if whole and self._mass <= _EXACT else _NOISE
+        total, largest, whole = _sizes(network.costs)
+        self._longest_path = min(total, largest * network.node_count) or 1.0
+        self._mean_cost = total / len(flow) if total else 1.0
+        self.tie = 0.0 if whole and largest < _EXACT else _TIE
+        self._lowering = self._depth = self._deepest = 0.0
+        self._warm = self.feasible = False
+
+    def start_cold(self) -> None:
+        """Anchor every node."""
+        count = len(self._supply)
+        none = np.full(count, -1, np.int32)
+        forest = Forest(np.arange(count, dtype=np.int32), none, none)
+        plant(self._tree, self._edges, forest, self._supply.copy(), np.zeros(count), self._noise)
+        self._lowering = self._deepest = 4 * self._longest_path
+
+    def start_from(self, forest: Forest, flow: Floats, potential: Floats, error: float) -> None:
+        """Start near `potential`, which is off by about `error` times a cost.
+
+        Off `forest`, `flow` must be at a bound. On it, its sign, if any, is the one direction allowed.
+        """
+        edges = self._edges
+        fixed = flow.copy()
+        fixed[forest.edge[forest.edge >= 0]] = 0.0
+        excess = residual_of(edges.tails, edges.heads, self._supply, fixed)
+        edges.flow[:] = flow
+        self._mass = max(self._mass, _sizes(fixed)[0])
+        plant(self._tree, edges, forest, excess, potential if self.tie else np.round(potential), self._noise)
+        self._depth, self._deepest = 0.0, 4 * self._longest_path + 2 * float(np.ptp(potential))
+        self._lowering = 4 * min(max(error, 1e-6), 1.0) * self._mean_cost
+        self._warm, self.feasible = True, False
+
+    def slices(self) -> Iterator[int]:
+        """Pivot to the optimum, and yield the number of pivots after each slice."""
+        tree, edges, rows, names = self._tree, self._edges, self._rows, self._names
+        size = len(rows) + len(tree.nodes)
+        budget = min(30 * size + 100_000, _LONGEST_SLICE)
+        sink, settled, share = True, False, _FIRST_SHARE
+        while True:
+            lowering = self._next_lowering() if sink else 0.0
+            unmet = refresh(tree, lowering, self._depth, math.inf if settled else self._negligible)
+            self._depth += lowering
+            self.feasible = unmet == 0
+            reach = self._reach(share) if self._warm and len(rows) >= _SHORTLIST_FROM else math.inf
+            count = shortlist(tree, edges, rows, names, reach, self.tie, not self._warm)
+            block = max(10, math.isqrt(count) // (6 if self._warm else 1))
+            pivots, spent, runaway = pivot(tree, edges, rows[:count], names, self.tie, budget, block)
+            if runaway != BOUNDED:
+                raise NegativeCycle("a cycle has negative cost and no capacity", self._cycle(runaway))
+            yield pivots
+            if pivots == 0 and self.feasible:
+                return
+            if pivots == 0 and self._depth >= self._deepest:
+                if not self._plain and unmet > (_BALANCE * self._mass if self._noise else 0.0):
+                    raise StarvedNodes("some demand cannot be met", self._starved().tolist())
+                settled = True
+            # Sink further once the shortlist has done all that it can at this depth.
+            sink = not self.feasible and (pivots == 0 or spent < budget)
+            share *= 1.3 if sink else 1.0
+
+    def values(self) -> tuple[Floats, Floats]:
+        """The flow and the potential as they stand."""
+        flow, potential = np.empty(len(self._rows)), np.empty(len(self._supply))
+        read_out(self._tree, self._edges, flow, potential)
+        return flow, potential
+
+    def recentre(self) -> bool:
+        """Start again from the same flow, with each piece of its support centred on a potential of 0.
+
+        Returns whether the new tree meets the supplies, as it does unless rounding has its way.
+        """
+        edges, tree, count = self._edges, self._tree, len(self._supply)
+        in_tree = np.flatnonzero(np.isnan(edges.flow)).astype(np.int32)
+        forest = root_forest(edges.tails, edges.heads, in_tree, count)
+        self.start_from(forest, self.values()[0], np.zeros(count), 1.0)
+        self.feasible = refresh(tree, 0.0, 0.0, self._negligible) == 0
+        tops = np.flatnonzero(tree.nodes["edge"] == ANCHOR)
+        mass = np.abs(self._supply)[tree.nodes["label"]]
+        total, moment = np.add.reduceat(mass, tops), np.add.reduceat(mass * tree.potential, tops)
+        centre = moment / np.where(total > 0, total, 1.0)
+        tree.nodes["step"][tops] = -centre if self.tie else -np.round(centre)
+        return self.feasible
+
+    def hurry(self) -> None:
+        """Meet the remaining demand without regard to how far that moves the potentials."""
+        self._lowering = self._deepest
+
+    @property
+    def _negligible(self) -> float:
+        """The unmet demand that rounding can account for."""
+        return 8 * self._noise * self._mass
+
+    def _next_lowering(self) -> float:
+        if self._depth >= self._deepest:
+            return 0.0
+        lowering, self._lowering = self._lowering, _GROWTH * self._lowering
+        return lowering if self.tie else float(math.ceil(lowering))
+
+    def _reach(self, share: float) -> float:
+        """A slack under which lie the violated edges and a few times as many that soon may be."""
+        tails, heads, costs, _, flow, two_way = self._edges
+        sample = slice(None, None, len(tails) // _SAMPLE | 1)
+        potential = np.empty(len(self._supply))
+        potential[self._tree.nodes["label"][1:]] = self._tree.potential[1:]
+        drop, amount = potential[tails[sample]] - potential[heads[sample]], flow[sample]
+        slack = costs[sample] - (np.abs(drop) if two_way else drop)
+        slack = np.sort(np.where(amount == 0, slack, -slack)[~np.isnan(amount)])
+        rank = int(4 * np.count_nonzero(slack < 0) + min(share, 1.0) * len(slack))
+        return max(float(slack[rank]), 0.0) + 1e-9 * self._mean_cost if rank < len(slack) else math.inf
+
+    def _starved(self) -> Indices:
+        """The nodes below the anchors with unmet demand. No edge has room to enter them."""
+        nodes = self._tree.nodes[1:]
+        anchors = nodes[nodes["edge"] == ANCHOR]
+        starved: Indices = np.sort(nodes["label"][np.repeat(anchors["rise"] < math.inf, anchors["size"])])
+        return starved
+
+    def _cycle(self, row: int) -> list[int]:
+        """The edges, in order, of the cycle that the arc in that row closes."""
+        nodes = self._tree.nodes
+        parent, size, edge = nodes["parent"], nodes["size"], nodes["edge"]
+        down, up = self._rows["tail"][row], self._rows["head"][row]
+        descent, ascent = [], [int(self._names[row])]
+        while down != up:
+            if size[down] < size[up]:
+                descent.append(int(edge[down]))
+                down = parent[down]
+            else:
+                ascent.append(int(edge[up]))
+                up = parent[up]
+        return ascent + descent[::-1]

@@ -1,0 +1,11 @@
+"""How the simplex says that there is no optimum. Both proofs are in the network's own numbers."""
+
+from transship.runtime._errors import InfeasibleError, UnboundedError
+
+
+class StarvedNodes(InfeasibleError):
+    """The nodes in `cut` demand more than can enter them."""
+
+
+class NegativeCycle(UnboundedError):
+    """The arcs in `cycle` have no capacity and a negative total cost."""

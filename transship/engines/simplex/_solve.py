@@ -1,0 +1,112 @@
+"""The network simplex: exact, on any network, from nothing or from a warm start."""
+
+import time
+
+import numpy as np
+
+from transship.engines.simplex._basis import Basis
+from transship.engines.simplex._proofs import NegativeCycle
+from transship.engines.simplex._value import optimal_solution, valued
+from transship.graphs._adjacency import adjacency_of, lower_envelope
+from transship.graphs._certify import feasible_potential, solution_of
+from transship.graphs._trees import completed_flow, heaviest_forest
+from transship.model._bounds import EXACT_GAP
+from transship.model._network import Instance, Network, Round, Solution
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+
+_SECONDS_BETWEEN_REPORTS = 1.0
+
+
+def solve(request: Round, run: Run) -> Solution:
+    """The optimum, or a feasible flow and potential if time runs out.
+
+    With one-way arcs or capacities there is no answer before a feasible flow is found, so the clock
+    is not heeded until then. Such a network may also raise `StarvedNodes` or `NegativeCycle`.
+    """
+    instance = request.instance
+    basis = Basis(instance)
+    if request.start is None:
+        basis.start_cold()
+    else:
+        from transship.engines.simplex._start import start_warm
+
+        start_warm(basis, instance, request.start)
+    try:
+        if not _optimise(basis, request, run):
+            return _unfinished(basis, instance, run)
+    except NegativeCycle:
+        if not basis.feasible:  # a negative cycle means nothing if there is no flow at all
+            costless = instance.network._replace(costs=np.zeros(len(instance.network.costs)))
+            _optimum(Instance(costless, instance.supply), run)
+        raise
+    solution = optimal_solution(instance, *basis.values(), basis.tie)
+    if solution.bounds.gap > 0.1 * EXACT_GAP and basis.recentre() and _optimise(basis, request, run):
+        # Large potentials had drowned the small costs.
+        solution = optimal_solution(instance, *basis.values(), basis.tie)
+    return solution
+
+
+def _optimise(basis: Basis, request: Round, run: Run) -> bool:
+    """Pivot until the basis is optimal, which gives True, or until there is an answer and no time."""
+    plain = request.instance.network.plain
+    reported = time.monotonic()
+    for pivots in basis.slices():
+        run.record("simplex", pivots)
+        if not pivots:
+            continue
+        if run.expired():
+            if plain or basis.feasible:
+                return False
+            run.quit_if_interrupted()
+            basis.hurry()
+        elif run.progress and request.final and time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
+            if plain or basis.feasible:
+                run.report(_unfinished(basis, request.instance, run).bounds)
+            reported = time.monotonic()
+    return True
+
+
+def _optimum(instance: Instance, run: Run) -> tuple[Floats, Floats]:
+    basis = Basis(instance)
+    basis.start_cold()
+    for _ in basis.slices():
+        run.quit_if_interrupted()
+    return basis.values()
+
+
+def _unfinished(basis: Basis, instance: Instance, run: Run) -> Solution:
+    """A feasible flow and potential near those of a basis that is not optimal yet."""
+    network, supply = instance.network, instance.supply
+    flow, potential = basis.values()
+    if not network.plain:
+        return valued(instance, flow, _within_unlimited_edges(network, potential, run))
+    forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
+    if basis.feasible:
+        potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)
+    else:  # the penalty is still in it
+        potential = np.zeros(len(supply))
+    return solution_of(instance, completed_flow(network, supply, flow, forest), potential)
+
+
+def _within_unlimited_edges(network: Network, potential: Floats, run: Run) -> Floats:
+    """Lower `potential` until no edge without a capacity is violated. The bound pays for the others."""
+    free = slice(None) if network.capacities is None else np.isinf(network.capacities)
+    tails, heads, costs = network.tails[free], network.heads[free], network.costs[free]
+    unlimited = Network(tails, heads, costs, network.node_count, network.directed)
+    base = np.zeros(network.node_count)
+    if costs.min(initial=0.0) < 0:
+        # Shortest paths need lengths from 0 up, which any feasible potential gives.
+        try:
+            base = _optimum(Instance(unlimited, base), run)[1]
+        except NegativeCycle as error:
+            raise NegativeCycle(
+                str(error), np.arange(len(network.costs))[free][error.cycle].tolist()
+            ) from None
+        costs = (costs - base[tails] + base[heads]).clip(min=0)
+    adjacency = adjacency_of(unlimited._replace(costs=costs))
+    if network.directed:
+        by_head = np.argsort(heads, kind="stable")
+        start = np.concatenate([[0], np.bincount(heads, minlength=network.node_count).cumsum()])
+        adjacency = adjacency._replace(start=start, neighbour=tails[by_head], length=costs[by_head])
+    return base + lower_envelope(adjacency, potential - base)

@@ -1,0 +1,41 @@
+"""From an approximate flow and potential to a simplex basis."""
+
+import numpy as np
+
+from transship.engines.simplex._basis import Basis
+from transship.graphs._trees import Forest, kruskal, root_forest, roughly_descending
+from transship.model._network import Instance, Network, Start
+from transship.runtime._arrays import Floats
+
+
+def start_warm(basis: Basis, instance: Instance, start: Start) -> None:
+    """Plant the flow's support as the tree. The potential says how high its pieces hang."""
+    if instance.network.plain:
+        forest, flow = _plain_forest(instance, start.flow), np.zeros(len(start.flow))
+    else:
+        forest, flow = _loosest_forest(instance.network, start.flow)
+    basis.start_from(forest, flow, start.potential, start.gap)
+
+
+def _plain_forest(instance: Instance, flow: Floats) -> Forest:
+    """A forest whose one feasible flow is no dearer than `flow`."""
+    network = instance.network
+    tails, heads, _, count = network[:4]
+    support = np.flatnonzero(flow).astype(np.int32)
+    if len(support) < count and len(kruskal(tails, heads, support, count)) == len(support):
+        return root_forest(tails, heads, support, count)
+    from transship.graphs._cycles import cancel_cycles
+
+    return root_forest(tails, heads, cancel_cycles(network, flow), count)
+
+
+def _loosest_forest(network: Network, near: Floats) -> tuple[Forest, Floats]:
+    """A forest of the edges furthest from a bound, and the flow with all others at their nearer one."""
+    tails, heads, _, count, _, capacities = network
+    limit = np.inf if capacities is None else capacities
+    amount = np.abs(near)
+    room = np.minimum(amount, limit - amount).clip(min=0)
+    edges = kruskal(tails, heads, roughly_descending(room)[: np.count_nonzero(room)], count)
+    flow = np.where(2 * amount > limit, np.copysign(limit, near), 0.0)
+    flow[edges] = near[edges]
+    return root_forest(tails, heads, edges, count), flow

@@ -1,0 +1,75 @@
+"""The bounds of a flow and a potential on any network, the capacity term included."""
+
+import numpy as np
+
+from transship.engines.simplex._pivots import ROUNDING
+from transship.engines.simplex._tree import Edges, capacity_of, edges_of, two_sum
+from transship.graphs._trees import residual_of
+from transship.model._bounds import Bounds
+from transship.model._network import Instance, Solution
+from transship.runtime._arrays import Floats
+from transship.runtime._jit import kernel
+
+
+def valued(instance: Instance, flow: Floats, potential: Floats) -> Solution:
+    """Value a feasible flow, and a potential that violates no edge without a capacity."""
+    cost, value, _, _ = _totals(edges_of(instance.network, flow), instance.supply, potential, 0.0)
+    return Solution(flow, potential, Bounds(cost + instance.offset, value + instance.offset))
+
+
+def optimal_solution(instance: Instance, flow: Floats, potential: Floats, tie: float) -> Solution:
+    """Value an optimal basis, whose edges may be violated by the share `tie` of their costs."""
+    edges = edges_of(instance.network, flow)
+    cost, value, size, tied = _totals(edges, instance.supply, potential, tie)
+    if tied and instance.network.plain:
+        potential, value = potential * (1 - tie), value * (1 - tie)
+    bounds = Bounds(cost + instance.offset, value + instance.offset)
+    if not bounds.within(0.0) and abs(bounds.cost) + abs(bounds.lower_bound) <= 8 * ROUNDING * size:
+        bounds = Bounds(bounds.cost, bounds.cost)  # both are 0, as far as their sums can tell
+    return Solution(flow, potential, bounds)
+
+
+def is_optimal(instance: Instance, flow: Floats, potential: Floats) -> bool:
+    """Whether a flow within its bounds meets the supplies and complementary slackness, with no tolerance."""
+    network = instance.network
+    unsent = residual_of(network.tails, network.heads, instance.supply, flow)
+    return not unsent.any() and _complementary(edges_of(network, flow), potential)
+
+
+@kernel
+def _complementary(edges: Edges, potential: Floats) -> bool:
+    holds = True
+    for edge in range(len(edges.flow)):
+        amount, cost = edges.flow[edge], edges.costs[edge]
+        drop = potential[np.uint32(edges.tails[edge])] - potential[np.uint32(edges.heads[edge])]
+        full = abs(amount) == capacity_of(edges.capacities, edge)
+        holds &= full | ((abs(drop) if edges.two_way else drop) <= cost)
+        holds &= (amount == 0) | ((drop if amount > 0 else -drop) >= cost)
+    return holds
+
+
+@kernel
+def _totals(edges: Edges, supply: Floats, potential: Floats, tie: float) -> tuple[float, float, float, bool]:
+    """Σ c|f|; b·φ less the capacity term; the size of their terms; and whether a tie is violated.
+
+    The capacity term is Σ capacity·violation. An edge that is not full and is violated only by rounding
+    is left out of it, or a capacity of 1e18 would turn that rounding into a large number.
+    """
+    cost = cost_lost = value = value_lost = size = 0.0
+    tied = False
+    for edge in range(len(edges.flow)):
+        price, amount = edges.costs[edge], abs(edges.flow[edge])
+        cost, error = two_sum(cost, price * amount)
+        cost_lost, size = cost_lost + error, size + abs(price) * amount
+        high, low = potential[edges.tails[edge]], potential[edges.heads[edge]]
+        violation = (abs(high - low) if edges.two_way else high - low) - price
+        if violation > 0:
+            capacity, rounding = capacity_of(edges.capacities, edge), ROUNDING * (abs(high) + abs(low))
+            tied |= violation > rounding
+            if amount == capacity or (capacity < np.inf and violation > 2 * (rounding + tie * abs(price))):
+                value, error = two_sum(value, -capacity * violation)
+                value_lost += error
+    for node in range(len(supply)):
+        value, error = two_sum(value, supply[node] * potential[node])
+        value_lost, size = value_lost + error, size + abs(supply[node] * potential[node])
+    return cost + cost_lost, value + value_lost, size, tied

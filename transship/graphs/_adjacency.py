@@ -1,0 +1,140 @@
+"""Neighbour lists, and shortest paths over them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.graphs._partition import grouped
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import inline, kernel
+
+_SETTLED_PER_CALL = 500_000
+
+
+class Adjacency(NamedTuple):
+    """Node v's edges lead to `neighbour[start[v]:start[v + 1]]` and have those `length`s."""
+
+    start: Integers
+    neighbour: Indices
+    length: Floats
+
+
+class _Heap(NamedTuple):
+    """A 4-ary min-heap of nodes. `place` is a node's slot, or -1 while it is out."""
+
+    keys: Floats
+    nodes: Indices
+    place: Indices
+
+
+def adjacency_of(network: Network) -> Adjacency:
+    """Every edge listed at both of its ends."""
+    return _adjacency(network.tails, network.heads, network.costs, network.node_count)
+
+
+@kernel
+def _adjacency(tails: Indices, heads: Indices, costs: Floats, node_count: int) -> Adjacency:
+    start = np.zeros(node_count + 2, np.int64)
+    for edge in range(len(tails)):
+        start[tails[edge] + 2] += 1
+        start[heads[edge] + 2] += 1
+    for node in range(node_count):
+        start[node + 2] += start[node + 1]
+    neighbour, length = np.empty(2 * len(tails), np.int32), np.empty(2 * len(tails))
+    for edge in range(len(tails)):
+        for node, other in ((tails[edge], heads[edge]), (heads[edge], tails[edge])):
+            slot = start[node + 1]
+            neighbour[slot], length[slot] = other, costs[edge]
+            start[node + 1] = slot + 1
+    return Adjacency(start[: node_count + 1], neighbour, length)
+
+
+def lower_envelope(adjacency: Adjacency, values: Floats) -> Floats:
+    """The largest 1-Lipschitz function under `values`: min over w of values[w] + dist(v, w).
+
+    With 0 on a set of nodes and infinity elsewhere, this is the distance to that set.
+    """
+    envelope = np.array(values, dtype=np.float64)
+    count = len(envelope)
+    span = float(np.ptp(envelope)) if count and np.isfinite(envelope).all() else 0.0
+    if span > 0:
+        # A nearly feasible potential is nearly in Dijkstra's order, and one sweep leaves little to do.
+        ranks = ((envelope - envelope.min()) / span * (count - 1)).astype(np.int32)
+        _sweep(adjacency, envelope, grouped(ranks, count)[0])
+    heap = _Heap(np.empty(count), np.empty(count, np.int32), np.full(count, -1, np.int32))
+    size = _seed(adjacency, envelope, heap)
+    while size:
+        size = _settle(adjacency, envelope, heap, size)
+    return envelope
+
+
+@kernel
+def _sweep(adjacency: Adjacency, values: Floats, order: Indices) -> None:
+    start, neighbour, length = adjacency
+    for signed in order:
+        node = np.uint32(signed)
+        value = values[node]
+        for slot in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+            value = min(value, values[np.uint32(neighbour[slot])] + length[slot])
+        values[node] = value
+
+
+@inline
+def _lower_key(heap: _Heap, size: int, node: int, key: float) -> int:
+    """Insert a node, or lower its key. Returns the new size."""
+    keys, nodes, place = heap
+    slot = np.int64(place[node])
+    if slot < 0:
+        slot, size = np.int64(size), size + 1
+    while slot > 0 and keys[(slot - 1) >> 2] > key:
+        above = (slot - 1) >> 2
+        keys[slot], nodes[slot] = keys[above], nodes[above]
+        place[nodes[slot]] = slot
+        slot = above
+    keys[slot], nodes[slot], place[node] = key, node, slot
+    return size
+
+
+@kernel
+def _seed(adjacency: Adjacency, values: Floats, heap: _Heap) -> int:
+    """Queue the nodes that can lower a neighbour. Most of a nearly feasible potential is never queued."""
+    start, neighbour, length = adjacency
+    size = 0
+    for node in range(len(values)):
+        lowers = False
+        for slot in range(start[node], start[node + 1]):
+            lowers |= values[node] + length[slot] < values[np.uint32(neighbour[slot])]
+        if lowers:
+            size = _lower_key(heap, size, node, values[node])
+    return size
+
+
+@kernel
+def _settle(adjacency: Adjacency, values: Floats, heap: _Heap, size: int) -> int:
+    """Run Dijkstra's algorithm for a while. Returns the size of the heap that is left."""
+    start, neighbour, length = adjacency
+    keys, nodes, place = heap
+    for _ in range(_SETTLED_PER_CALL):
+        if size == 0:
+            break
+        node, reached = nodes[0], keys[0]
+        size -= 1
+        key, last, slot = keys[size], nodes[size], 0
+        while 4 * slot + 1 < size:
+            least = 4 * slot + 1
+            for child in range(least + 1, min(least + 4, size)):
+                least = child if keys[child] < keys[least] else least
+            if keys[least] >= key:
+                break
+            keys[slot], nodes[slot] = keys[least], nodes[least]
+            place[nodes[slot]] = slot
+            slot = least
+        keys[slot], nodes[slot], place[last] = key, last, slot
+        place[node] = -1
+        for edge in range(start[node], start[node + 1]):
+            other = neighbour[edge]
+            if reached + length[edge] < values[other]:
+                values[other] = reached + length[edge]
+                size = _lower_key(heap, size, other, values[other])
+    return size

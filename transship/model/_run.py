@@ -1,0 +1,153 @@
+"""The options and the running state of one solve."""
+
+import copy
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextvars import ContextVar
+from numbers import Integral, Real
+from typing import TypedDict
+
+from transship.model._bounds import Bounds
+from transship.model._result import Summary
+from transship.runtime._errors import InputError
+from transship.runtime._workers import Workers, usable_cores
+
+METHODS = ("auto", "halpern", "simplex", "paper")
+
+_GRACE = 0.5  # seconds
+
+Progress = Callable[[Bounds], object]
+
+# Setting this event ends the context's solves as a time limit would. The CLI sets it on Ctrl-C.
+stop_request: ContextVar[threading.Event | None] = ContextVar("stop_request", default=None)
+
+
+class Interruption(threading.Event):
+    """A `stop_request` from someone who would sooner have no answer than wait for one."""
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every solve takes."""
+
+    eps: float
+    method: str
+    preconditioner: str
+    time_limit: float | None
+    progress: bool | Progress | None
+    seed: int
+    threads: int | None
+
+
+class Run:
+    """One solve: its checked options, its clock and threads, and a record of what ran.
+
+    Plugins may read `eps`, `seed` and `threads`, and call `expired()`. The rest is private.
+    """
+
+    def __init__(
+        self,
+        *,
+        eps: float = 0.01,
+        method: str = "auto",
+        preconditioner: str = "auto",
+        time_limit: float | None = None,
+        progress: bool | Progress | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+    ) -> None:
+        _require(_is_number(eps) and 0 <= eps < math.inf, "eps", eps, "a number from 0 up, such as 0.01")
+        _require(method in METHODS, "method", method, "one of " + ", ".join(map(repr, METHODS)))
+        _require(isinstance(preconditioner, str), "preconditioner", preconditioner, "a name, such as 'auto'")
+        limit_fits = time_limit is None or (_is_number(time_limit) and time_limit >= 0)
+        _require(limit_fits, "time_limit", time_limit, "seconds from 0 up, or None")
+        progress_fits = progress is None or isinstance(progress, bool) or callable(progress)
+        _require(progress_fits, "progress", progress, "True, or a function that takes the current bounds")
+        _require(_is_whole(seed) and seed >= 0, "seed", seed, "a whole number from 0 up")
+        threads_fit = threads is None or (_is_whole(threads) and threads >= 1)
+        _require(threads_fit, "threads", threads, "a whole number from 1 up, or None for every core")
+        if method in ("simplex", "paper") and preconditioner != "auto":
+            raise InputError(
+                f"method={method!r} cannot use preconditioner={preconditioner!r}: "
+                "drop the preconditioner, or pass method='halpern'"
+            )
+        if method == "paper" and eps == 0:
+            raise InputError(
+                "method='paper' is approximate and cannot reach eps=0: raise eps, or drop method"
+            )
+
+        self.eps = float(eps)
+        # Naming a preconditioner asks for the engine that uses one.
+        self.method = "halpern" if preconditioner != "auto" else method
+        self.preconditioner = preconditioner
+        self.seed = int(seed)
+        self.threads = usable_cores() if threads is None else int(threads)
+        self.workers = Workers(self.threads)
+        self.progress = progress
+        self.iterations = 0
+        self.history: list[tuple[float, Bounds]] = []  # seconds since the start, and the bounds then
+        self._began = time.monotonic()
+        self._deadline = math.inf if time_limit is None else self._began + time_limit
+        self._noticed = math.inf
+        self._stop = stop_request.get()
+        self._methods: dict[str, None] = {}
+        self._preconditioners: dict[str, None] = {}
+
+    def expired(self) -> bool:
+        """Whether to stop now and return the best answer so far."""
+        return time.monotonic() >= self._deadline or (self._stop is not None and self._stop.is_set())
+
+    def overdue(self) -> bool:
+        """Whether even the grace in which to finish the current round is over."""
+        if self._noticed == math.inf and self.expired():
+            self._noticed = min(time.monotonic(), self._deadline)
+        return time.monotonic() >= self._noticed + _GRACE
+
+    def quit_if_interrupted(self) -> None:
+        """For work that has no answer to give yet: raise `KeyboardInterrupt` after an `Interruption`."""
+        if isinstance(self._stop, Interruption) and self._stop.is_set() and self.overdue():
+            raise KeyboardInterrupt
+
+    def unhurried(self) -> "Run":
+        """A copy that only an `Interruption` makes expire, for the quickest way to a first answer."""
+        run = copy.copy(self)
+        run._deadline, run._stop = math.inf, self._stop if isinstance(self._stop, Interruption) else None
+        return run
+
+    def record(self, method: str, iterations: int = 0, preconditioner: str | None = None) -> None:
+        """Note work done, for the result to say what really ran."""
+        self._methods[method] = None
+        self.iterations += iterations
+        if preconditioner is not None:
+            self._preconditioners[preconditioner] = None
+
+    def report(self, bounds: Bounds) -> None:
+        """Show bounds that are certified on the caller's own problem."""
+        self.history.append((time.monotonic() - self._began, bounds))
+        if callable(self.progress):
+            self.progress(bounds)
+
+    def summary(self, bounds: Bounds) -> Summary:
+        return Summary(
+            cost=float(bounds.cost),
+            lower_bound=float(min(bounds)),  # rounding can lift an exact dual an ulp above the cost
+            gap=float(bounds.gap),
+            converged=bool(bounds.within(self.eps)),
+            method="+".join(self._methods) or "direct",
+            preconditioner="+".join(self._preconditioners) or None,
+            iterations=int(self.iterations),
+        )
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, float | Real) and not isinstance(value, bool)
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, int | Integral) and not isinstance(value, bool)
+
+
+def _require(holds: bool, name: str, value: object, wanted: str) -> None:
+    if not holds:
+        raise InputError(f"{name} is {value!r}: pass {wanted}")
