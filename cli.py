@@ -233,7 +233,7 @@ def flow(
     """
     with exit_codes():
         from transship.commands._flow import run_flow
-        from transship.embeddings.files._arcs import Choices
+        from transship.files.graphs._arcs import Choices
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         job = Job(settings, Outputs(as_json, plot, potentials, flow=flow))

@@ -57,7 +57,7 @@ class FlowResult(Result):
         `positions` gives each node's (x, y), as a mapping or as an array in the order of `nodes`. Without
         it, nodes are placed by their distances in the graph.
         """
-        from transship.embeddings._plot import plot_flow
+        from transship.plots._flow import plot_flow
 
         return plot_flow(self, path, positions)
 

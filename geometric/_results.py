@@ -39,8 +39,8 @@ class TransportResult(Result):
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the plan and the bounds closing, and save the picture if given a path. Needs matplotlib."""
-        from transship.geometric._plot_grid import plot_grid
-        from transship.geometric._plot_points import plot_points
+        from transship.plots._grid import plot_grid
+        from transship.plots._points import plot_points
 
         if self._grid_shape is not None and len(self._grid_shape) > 1:
             return plot_grid(self, self._grid_shape, path)

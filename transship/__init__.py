@@ -19,14 +19,14 @@ _HOMES = {
     "FlowResult": "embeddings._results",
     "GradientResult": "geometric._gradients",
     "Graph": "model._graph",
-    "GraphFile": "embeddings.files._graph",
-    "GridFile": "geometric.files._grid",
+    "GraphFile": "files.graphs._graph",
+    "GridFile": "files.points._grid",
     "InfeasibleError": "runtime._errors",
     "InputError": "runtime._errors",
     "MatchResult": "geometric._results",
     "NearestResult": "geometric.many._results",
     "PairwiseResult": "geometric.many._results",
-    "PointFile": "geometric.files._points",
+    "PointFile": "files.points._points",
     "Result": "model._result",
     "TransportResult": "geometric._results",
     "UnboundedError": "runtime._errors",
@@ -38,9 +38,9 @@ _HOMES = {
     "min_cost_flow": "embeddings._api",
     "nearest": "geometric.many._api",
     "pairwise": "geometric.many._api",
-    "read_graph": "embeddings.files._graph",
-    "read_grid": "geometric.files._grid",
-    "read_points": "geometric.files._points",
+    "read_graph": "files.graphs._graph",
+    "read_grid": "files.points._grid",
+    "read_points": "files.points._points",
     "transport": "geometric._api",
     "wasserstein_distance_nd": "geometric._scipy",
 }
@@ -50,8 +50,12 @@ __all__ = sorted(_HOMES)
 if _TYPE_CHECKING:
     from transship.embeddings._api import min_cost_flow as min_cost_flow
     from transship.embeddings._results import FlowResult as FlowResult
-    from transship.embeddings.files._graph import GraphFile as GraphFile
-    from transship.embeddings.files._graph import read_graph as read_graph
+    from transship.files.graphs._graph import GraphFile as GraphFile
+    from transship.files.graphs._graph import read_graph as read_graph
+    from transship.files.points._grid import GridFile as GridFile
+    from transship.files.points._grid import read_grid as read_grid
+    from transship.files.points._points import PointFile as PointFile
+    from transship.files.points._points import read_points as read_points
     from transship.geometric._api import emd as emd
     from transship.geometric._api import emd_geo as emd_geo
     from transship.geometric._api import emd_grid as emd_grid
@@ -62,10 +66,6 @@ if _TYPE_CHECKING:
     from transship.geometric._results import MatchResult as MatchResult
     from transship.geometric._results import TransportResult as TransportResult
     from transship.geometric._scipy import wasserstein_distance_nd as wasserstein_distance_nd
-    from transship.geometric.files._grid import GridFile as GridFile
-    from transship.geometric.files._grid import read_grid as read_grid
-    from transship.geometric.files._points import PointFile as PointFile
-    from transship.geometric.files._points import read_points as read_points
     from transship.geometric.many._api import nearest as nearest
     from transship.geometric.many._api import pairwise as pairwise
     from transship.geometric.many._results import NearestResult as NearestResult

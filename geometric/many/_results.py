@@ -56,7 +56,7 @@ class PairwiseResult(_Distances):
         self, path: str | PathLike[str] | None = None, *, labels: Sequence[str] | None = None
     ) -> "Figure":
         """Draw a heat map, and save it if given a path. `labels` name the rows. Needs matplotlib."""
-        from transship.geometric.many._plot import plot_matrix
+        from transship.plots._matrix import plot_matrix
 
         return plot_matrix(self, path, labels)
 

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from transship import Result
 from transship.cli import app
 from transship.commands._console import print_result
-from transship.geometric import _plot_figure
+from transship.plots import _figure as _plot_figure
 
 
 def rows(path):

@@ -1,0 +1,91 @@
+"""Files that are too big, or that would run code, are refused before they do harm."""
+
+import gzip
+import io
+import pickle
+import struct
+import zipfile
+import zlib
+
+import numpy as np
+import openpyxl
+import pytest
+
+from transship import InputError, read_graph, read_grid, read_points
+from transship.files import _limits
+
+ENTITY = '<?xml version="1.0"?><!DOCTYPE a [<!ENTITY word "1">]>'
+
+
+def png_claiming(side):
+    def chunk(body):
+        return struct.pack(">I", len(body) - 4) + body + struct.pack(">I", zlib.crc32(body))
+
+    return (
+        b"\x89PNG\r\n\x1a\n"
+        + chunk(b"IHDR" + struct.pack(">II5B", side, side, 8, 0, 0, 0, 0))
+        + chunk(b"IDAT")
+    )
+
+
+def npy_claiming(shape):
+    stream = io.BytesIO()
+    np.lib.format.write_array_header_1_0(stream, {"descr": "<f8", "fortran_order": False, "shape": shape})
+    return stream.getvalue() + bytes(8)
+
+
+@pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")
+@pytest.mark.parametrize(
+    ("read", "contents", "message"),
+    [
+        (read_grid, png_claiming(12_000), "pixels are more than the limit"),
+        (read_grid, png_claiming(100_000), "more pixels than the limit"),
+        (read_grid, npy_claiming((10**6, 10**6)), "cut short"),
+        (
+            read_points,
+            "ply\nformat ascii 1.0\nelement vertex 9999999999\nproperty float x\nend_header\n",
+            "limit",
+        ),
+        (read_points, "1," * 100_001, "columns are more than the limit"),
+        (read_graph, "p sp 99999999999 1\na 1 2 3\n", "nodes are more than the limit"),
+        (read_graph, "p tw 2 99999999999\n1 2\n", "edges are more than the limit"),
+        (read_graph, "%%MatrixMarket matrix coordinate pattern general\n9999999999 9999999999 0\n", "limit"),
+        (read_graph, ENTITY + '<graphml><graph><node id="&word;"/></graph></graphml>', "XML entity"),
+        (read_points, pickle.dumps([1.0]), "pickle"),
+    ],
+    ids=lambda value: "" if isinstance(value, bytes) else str(value)[:20],
+)
+def test_refused(save, read, contents, message):
+    with pytest.raises(InputError, match=message):
+        read(save(contents))
+
+
+def test_the_decompressed_size_and_the_line_length(save, monkeypatch):
+    monkeypatch.setattr(_limits, "FILE_BYTES", 10_000)
+    monkeypatch.setattr(_limits, "LINE_LENGTH", 1_000)
+    with pytest.raises(InputError, match="bytes are more than the limit of 10,000"):
+        read_points(save(gzip.compress(b"1,2\n" * 5_000)))
+    for text in (b"1" * 50_000, b"1\n" + b"1" * 1_001 + b"\n"):
+        with pytest.raises(InputError, match="line is longer than the limit"):
+            read_points(save(gzip.compress(text)))
+
+
+def test_an_array_of_objects_is_never_unpickled(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return open, (str(tmp_path / "sprung"), "w")
+
+    np.save(tmp_path / "p.npy", np.array([Trap()]))
+    with pytest.raises(InputError, match="not real numbers"):
+        read_points(tmp_path / "p.npy")
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_an_entity_in_a_workbook(tmp_path):
+    clean = io.BytesIO()
+    openpyxl.Workbook().save(clean)
+    with zipfile.ZipFile(clean) as old, zipfile.ZipFile(tmp_path / "p.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, ENTITY.encode() * name.endswith("sheet1.xml") + old.read(name))
+    with pytest.raises(InputError, match="XML entity"):
+        read_points(tmp_path / "p.xlsx")

@@ -1,0 +1,52 @@
+import csv
+import gzip
+import os
+
+import numpy as np
+import pytest
+
+from transship import InputError
+from transship.files._output import atomic_file, check_outputs, write_table
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
+    path = tmp_path / "plan.csv"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), atomic_file(path) as stream:
+        stream.write(b"half")
+        raise KeyboardInterrupt
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("plan.csv", "old")]
+
+
+def test_a_write_goes_through_a_link_and_keeps_the_mode(tmp_path):
+    real, link = tmp_path / "real.csv", tmp_path / "link.csv"
+    real.touch(0o600)
+    link.symlink_to(real)
+    write_table(str(link), {"a": np.array([0.1, -0.0])})
+    assert (link.is_symlink(), real.read_text(), real.stat().st_mode & 0o777) == (
+        True,
+        "a\n0.1\n0.0\n",
+        0o600,
+    )
+
+
+def test_labels_stay_text(tmp_path):
+    labels = ["=1+1", "@cmd", "-x", " +a", "-5", "a\x1b[31m", "[red]b", 'c,"d"', "\tq"]
+    write_table(str(tmp_path / "t.tsv.gz"), {"label": np.array(labels, dtype=object)})
+    with gzip.open(tmp_path / "t.tsv.gz", "rt") as text:
+        written = [row[0] for row in csv.reader(text, delimiter="\t")][1:]
+    assert written == ["'=1+1", "'@cmd", "'-x", "' +a", "-5", r"a\x1b[31m", "[red]b", 'c,"d"', r"\tq"]
+
+
+def test_a_long_table_is_whole(tmp_path):
+    write_table(str(tmp_path / "t.csv"), {"a": np.arange(70_000)}, {"a": np.arange(70_000, 70_005)})
+    assert np.array_equal(np.loadtxt(tmp_path / "t.csv", skiprows=1), np.arange(70_005))
+
+
+def test_an_input_is_known_under_any_name(tmp_path, save):
+    source = save("1")
+    os.symlink(source, tmp_path / "soft.csv")
+    os.link(source, tmp_path / "hard.csv")
+    for name in ("soft.csv", "hard.csv", "./table.csv"):
+        with pytest.raises(InputError, match="would overwrite an input"):
+            check_outputs({"--plan": (f"{tmp_path}/{name}", [".csv"])}, [source])

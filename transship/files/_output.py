@@ -1,0 +1,134 @@
+"""Output files: checked before a solve, written whole or not at all, and safe to open in a spreadsheet."""
+
+import csv
+import gzip
+import io
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, cast
+
+from numpy.typing import NDArray
+
+from transship.files._numbers import is_number
+from transship.files._source import FilePath
+from transship.runtime._errors import InputError
+
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz")
+_BLOCK_ROWS = 2**16
+# Control characters, and those that reverse the direction of text.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def check_outputs(outputs: Mapping[str, tuple[str | None, Sequence[str]]], inputs: Sequence[str]) -> None:
+    """Refuse any output that could not be written, or would replace an input or another output.
+
+    `outputs` maps each flag to its path, or None, and the endings that the path may have.
+    """
+    taken = {_identity(path): "an input" for path in inputs}
+    for flag, (path, endings) in outputs.items():
+        if path is None:
+            continue
+        if os.path.isdir(path):
+            raise InputError(f"{flag} {path} is a folder: give a file's name")
+        if _identity(path) in taken:
+            raise InputError(f"{flag} {path} would overwrite {taken[_identity(path)]}: choose another name")
+        taken[_identity(path)] = f"the file of {flag}"
+        if _is_stream(path):
+            continue
+        if not path.lower().endswith(tuple(endings)):
+            raise InputError(f"{flag} {path} names no format that is written: end it in {', '.join(endings)}")
+        with _explained(path):
+            if os.path.lexists(os.path.realpath(path)):
+                open(path, "ab").close()
+            scratch = _scratch_beside(path)
+            scratch.touch(exist_ok=False)
+            scratch.unlink()
+
+
+@contextmanager
+def atomic_file(path: FilePath) -> Iterator[IO[bytes]]:
+    """A stream whose contents take the place of `path` only if the block ends well."""
+    with _explained(path):
+        if _is_stream(path):
+            with open(path, "wb") as stream:
+                yield stream
+            return
+        scratch = _scratch_beside(path)
+        try:
+            with open(scratch, "xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            with suppress(OSError):
+                shutil.copymode(path, scratch)
+            os.replace(scratch, os.path.realpath(path))
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
+    """Write named columns as CSV in UTF-8, one part below the other. Numbers keep all their digits."""
+    with atomic_file(path) as stream, ExitStack() as layers:
+        if path.lower().endswith(".gz"):
+            packed = gzip.GzipFile("", "wb", 6, stream, mtime=0)
+            stream = cast(IO[bytes], layers.enter_context(packed))
+        text = io.StringIO()
+        is_tabbed = path.lower().endswith((".tsv", ".tsv.gz"))
+        writer = csv.writer(text, delimiter="\t" if is_tabbed else ",", lineterminator="\n")
+        writer.writerow(map(inert, parts[0]))
+        for columns in parts:
+            for start in range(0, len(next(iter(columns.values()))) + 1, _BLOCK_ROWS):
+                block = [_cells(column[start : start + _BLOCK_ROWS]) for column in columns.values()]
+                writer.writerows(zip(*block, strict=True))
+                stream.write(text.getvalue().encode())
+                text.seek(0)
+                text.truncate()
+
+
+def printable(text: str) -> str:
+    """The text with every character that could steer a terminal spelled out."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def inert(label: str) -> str:
+    """A label that a spreadsheet shows as text, and never runs."""
+    is_formula = label.lstrip().startswith(("=", "+", "-", "@")) and not is_number(label)
+    return "'" * is_formula + printable(label)
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    if column.dtype.kind in "iuf":
+        return list((column + 0).tolist())  # adding 0 turns -0.0 into 0.0
+    return [inert(str(label)) for label in column.tolist()]
+
+
+def _identity(path: str) -> object:
+    """Equal for two names of one file, links and redirected standard input included."""
+    try:
+        status = os.fstat(0) if path == "-" else os.stat(path)
+    except (OSError, ValueError):
+        return os.path.abspath(path) if "\0" in path else os.path.realpath(path)
+    return status.st_dev, status.st_ino
+
+
+def _is_stream(path: FilePath) -> bool:
+    """A pipe or a device, which must be written to and not replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _scratch_beside(path: FilePath) -> Path:
+    return Path(os.path.realpath(path)).with_name(f".transship-{secrets.token_hex(8)}.part")
+
+
+@contextmanager
+def _explained(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"{os.fspath(path)} cannot be written ({reason}): choose another place") from None

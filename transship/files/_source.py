@@ -1,0 +1,177 @@
+"""A file's bytes and text: the one place that opens, decompresses and decodes."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import PurePath
+from types import ModuleType
+from typing import IO, Any
+
+from transship.files import _limits
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
+
+FilePath = str | os.PathLike[str]
+
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh": bz2.open}
+_SIGNATURES = {
+    "npy": rb"\x93NUMPY",
+    "zip": rb"PK\x03\x04",
+    "ply": rb"(?i:ply)[ \t]*[\r\n]",
+    "image": rb"\x89PNG|\xff\xd8\xff|II[*+]\0|MM\0[*+]|GIF8[79]a|BM....\0\0\0\0|RIFF....WEBP",
+    "an old Excel workbook": rb"\xd0\xcf\x11\xe0",
+    "a Parquet file": rb"PAR1\x15",
+    "an HDF5 file": rb"\x89HDF",
+    "a LAS scan": rb"LASF.{20}\x01",
+    "a PCD cloud": rb"# \.PCD",
+    "an OFF mesh": rb"C?N?OFF\s+\d+ \d+ \d+\s",
+    "an STL mesh": rb"solid[^\n]*\n\s*facet ",
+    "JSON or a printed list": rb"\s*(\[\s*\[\s*[-.\d]|(\[\s*)?\{\s*\"\w+\":)",
+    "a pickle, which could run code": rb"\x80[\x02-\x05]",
+}
+_MARKS = {  # UTF-32 first: its little-endian mark starts like UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+LEGACY_NOTE = "not UTF-8, so read as Windows-1252 (if letters look wrong, save it as UTF-8)"
+_BYTES_A_LINE = 120  # what Python spends on a line besides its characters
+
+
+@dataclass
+class Source:
+    """A file in memory.
+
+    Attributes:
+        suffix: The extension in lower case, under any of compression.
+        kind: "npy", "zip", "ply", "image" or "text", from the first bytes.
+        notes: Whatever was guessed or skipped while reading, for the user to see.
+    """
+
+    name: str
+    suffix: str
+    kind: str
+    data: bytes
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, problem: str, line: int | None = None) -> InputError:
+        return InputError(
+            f"{self.name}: {problem}" if line is None else f"{self.name}, line {line}: {problem}"
+        )
+
+    def describe(self, contents: str) -> str:
+        return "; ".join([f"{self.name}: {contents}", *dict.fromkeys(self.notes)])
+
+    def lines(self) -> list[str]:
+        """The decoded lines, whatever ends them."""
+        ends = max(self.data.count(b"\n"), self.data.count(b"\r"))
+        require_memory(3 * len(self.data) + _BYTES_A_LINE * ends, f"reading {self.name}")
+        text = self._decode().lstrip("\ufeff").rstrip("\x1a\0")
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        if len(re.findall("[\0-\x08\x0e-\x1a]", text[:4096])) > 8 + len(text[:4096]) // 50:
+            raise self.error("this is binary data of an unknown format: save it as CSV or .npy")
+        lines = text.replace("\0", "").split("\n")
+        if max(map(len, lines)) > _limits.LINE_LENGTH:
+            raise _long_line(self.name)
+        return lines
+
+    def _decode(self) -> str:
+        encoding = next((name for mark, name in _MARKS.items() if self.data.startswith(mark)), None)
+        if encoding is None and (unmarked := re.match(rb"(?:[^\0]\0){4}|(\0[^\0]){4}", self.data)):
+            encoding = "utf-16-be" if unmarked[1] else "utf-16-le"
+        try:
+            return self.data.decode(encoding or "utf-8")
+        except UnicodeDecodeError:
+            if encoding:
+                raise self.error(f"its {encoding.upper()} is damaged: save it again, as UTF-8") from None
+        # Byte by byte, so that one stray letter does not garble the rest of a UTF-8 file.
+        self.notes.append(LEGACY_NOTE)
+        legacy = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+        return self.data.decode("utf-8", "surrogateescape").translate(legacy)
+
+
+@contextmanager
+def opened(path: FilePath) -> Iterator[Source]:
+    """Load a file, or standard input for "-". Running out of memory in the block is an `InputError`."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"the path is of type {type(path).__name__}: pass a file's name")
+    name = "standard input" if path == "-" else os.fspath(path)
+    try:
+        yield _load(path, name)
+    except MemoryError:
+        raise InputError(f"{name}: memory ran out while reading: use a smaller file, or allow more") from None
+
+
+def optional_module(module: str, purpose: str) -> ModuleType:
+    """Import a library that is an extra, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        package = module.partition(".")[0]
+        raise InputError(f"{purpose} needs {package}: run `pip install {package}`") from None
+
+
+def _load(path: FilePath, name: str) -> Source:
+    try:
+        with ExitStack() as files:
+            stream = sys.stdin.buffer if path == "-" else files.enter_context(open(path, "rb"))
+            data = _read_all(stream, name)
+    except FileNotFoundError:
+        raise InputError(f"{name}: there is no such file: check the path") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{name}: cannot be read ({reason}): pass a file that you may read") from None
+    for signature, unpack in _COMPRESSIONS.items():
+        if data.startswith(signature):
+            try:
+                data = _read_all(unpack(io.BytesIO(data)), name)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"{name}: is damaged or cut short ({error}): fetch it again") from None
+            break
+    suffixes = [s for s in PurePath(name.lower()).suffixes if s not in (".gz", ".xz", ".bz2")]
+    source = Source(name, suffixes[-1] if suffixes else "", _kind_of(data), data)
+    if not data:
+        raise source.error("the file is empty: export it again")
+    if " " in source.kind:
+        raise source.error(f"this is {source.kind}: save it as CSV, .xlsx or .npy")
+    return source
+
+
+def _read_all(stream: IO[bytes], name: str) -> bytes:
+    """Read in pieces, so that an endless or hugely compressed file is refused early."""
+    pieces: list[bytes] = []
+    size = 0
+    while piece := stream.read(_limits.LINE_LENGTH + 1):
+        pieces.append(piece)
+        size += len(piece)
+        unbroken = len(piece) > _limits.LINE_LENGTH and b"\n" not in piece and b"\r" not in piece
+        if unbroken and _kind_of(pieces[0]) == "text" and not pieces[0].startswith(tuple(_COMPRESSIONS)):
+            raise _long_line(name)
+        _limits.require_at_most(size, _limits.FILE_BYTES, "bytes", name)
+        require_memory(2 * size, f"reading {name}")
+    return b"".join(pieces)
+
+
+def _kind_of(data: bytes) -> str:
+    return next((kind for kind, start in _SIGNATURES.items() if re.match(start, data[:64], re.S)), "text")
+
+
+def _long_line(name: str) -> InputError:
+    return InputError(
+        f"{name}: a line is longer than the limit of {_limits.LINE_LENGTH:,} characters: "
+        "put each row on a line of its own"
+    )

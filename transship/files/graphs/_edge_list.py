@@ -1,0 +1,146 @@
+"""Edge lists: `tail head [cost [capacity]]`, or columns under a header."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from transship.files._source import Source
+from transship.files.graphs._arcs import Arcs, Choices, index_labels, note_lookalikes, whole_labels
+from transship.files.tables._layout import read_table
+from transship.files.tables._table import TEXT, Table, ragged
+
+COSTS = ("cost", "weight", "length", "distance", "dist", "len", "w")
+CAPACITIES = ("capacity", "cap", "upper_bound")
+_LOWER_BOUNDS = ("lower_bound", "lower")
+_ENDS = (
+    *(("source", "target"), ("tail", "head"), ("from", "to"), ("u", "v"), ("src", "dst"), ("start", "end")),
+    *(("origin", "destination"), ("node1", "node2"), ("node_1", "node_2"), ("fromnodeid", "tonodeid")),
+    *(("source_id", "target_id"), ("from_id", "to_id"), ("from_node", "to_node"), ("source", "destination")),
+)
+_IDS = ("", "id", "index", "edge", "edge_id", "row", "key", "unnamed:_0")
+_NAMES = frozenset((*COSTS, *CAPACITIES, *(name for ends in _ENDS for name in ends)))
+_SURE_COUNTS = 50  # with more edges than this, a first line that equals the counts is no coincidence
+
+
+def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) -> Arcs:
+    if lines is not None and any(re.fullmatch(r"\S+ \S+ \{('.*)?\}", line) for line in lines[:5]):
+        lines = [_without_dictionary(line, choices) for line in lines]
+        choices = Choices(None, None, None)
+    table = _without_counts(read_table(source, _NAMES, lines))
+    tail, head, cost, capacity, lower = _columns(table, choices)
+    for column in (tail, head):
+        cells = table.cells[:, column]
+        present = cells != "" if cells.dtype == TEXT else np.isfinite(cells)
+        table.require(present, column, "names no node: fill it in, or delete the row")
+    nodes, ends = index_labels(table.cells[:, [tail, head]].ravel())
+    note_lookalikes(source, nodes)
+    if table.counts:
+        line, counts = table.counts
+        if int(counts[0]) < len(nodes) or counts[1:] not in ([], [str(len(table))]):
+            raise ragged(source, table.counts, table.width)
+        source.notes.append(f"line {line} is the number of nodes{' and edges' * (len(counts) - 1)}")
+    capacities = None if capacity is None else table.numbers(capacity, unlimited=True)
+    if capacity is not None and capacities is not None:
+        table.require(capacities >= 0, capacity, "is a negative capacity: leave it empty for no limit")
+    kind = _column_saying_directed(table)
+    table.note_unused({tail, head, cost, capacity, lower, kind})
+    parts = {"costs": cost, "capacities": capacity, "lower bounds": lower}
+    origins = [f"{noun} from column {table.title(at)}" for noun, at in parts.items() if at is not None]
+    if table.header:
+        origins.append(f"ends from columns {table.titles([tail, head])}")
+    return Arcs(
+        nodes=nodes,
+        tails=ends[0::2],
+        heads=ends[1::2],
+        costs=np.ones(len(table)) if cost is None else table.numbers(cost),
+        capacities=capacities,
+        lower_bounds=None if lower is None else table.numbers(lower),
+        directed=None if lower is None and kind is None else True,
+        origin=", ".join(["every cost 1"] * (cost is None) + origins),
+    )
+
+
+def _columns(table: Table, choices: Choices) -> tuple[int, int, int | None, int | None, int | None]:
+    """The columns of tails, heads, costs, capacities and lower bounds."""
+    cost = None if choices.weight is None else table.find(choices.weight)
+    capacity = None if choices.capacity is None else table.find(choices.capacity)
+    lower = None
+    if choices.columns is not None:
+        given = table.find_all(choices.columns)
+        if not 2 <= len(given) <= (3 if cost is None else 2):
+            raise table.source.error("--columns takes the tail, the head and, without --weight, the cost")
+        ends, cost = given[:2], given[2] if len(given) == 3 else cost
+    else:
+        cost = table.named(COSTS) if cost is None else cost
+        capacity = table.named(CAPACITIES) if capacity is None else capacity
+        lower = table.named(_LOWER_BOUNDS)
+        ends, cost, capacity = _guess_rest(table, cost, capacity, lower)
+    used = [column for column in (*ends, cost, capacity, lower) if column is not None]
+    if len(set(used)) < len(used):
+        raise table.source.error("one column is given two roles: check --columns, --weight and --capacity")
+    return ends[0], ends[1], cost, capacity, lower
+
+
+def _guess_rest(
+    table: Table, cost: int | None, capacity: int | None, lower: int | None
+) -> tuple[list[int], int | None, int | None]:
+    free = [c for c in range(table.width) if c not in (cost, capacity, lower)]
+    free = [c for c in free if not table.header or table.keys[c] not in _IDS]
+    named = ([table.keys.index(name) for name in ends] for ends in _ENDS if set(ends) <= set(table.keys))
+    ends = next(named, free[:2])
+    if len(ends) < 2:
+        raise table.source.error("an edge list needs two columns of nodes: check the file and its separator")
+    free = [c for c in free if c not in ends and (not table.header or table.is_numeric(c))]
+    if cost is not None or not free:
+        return ends, cost, capacity
+    if len(free) == 1:
+        return ends, free[0], capacity
+    if len(free) == 2 and not table.header and capacity is None:
+        return ends, free[0], free[1]
+    raise table.source.error(
+        f"any of the columns {table.titles(free)} may be the cost: name it with --weight"
+    )
+
+
+def _column_saying_directed(table: Table) -> int | None:
+    """Gephi's column `Type`, if it calls every edge `Directed`."""
+    if table.cells.dtype != TEXT or "type" not in table.keys:
+        return None
+    column = table.keys.index("type")
+    kinds = {cell.strip().lower() for cell in set(table.cells[:, column].tolist())}
+    return column if kinds == {"directed"} else None
+
+
+def _without_counts(table: Table) -> Table:
+    """Set aside a first line `nodes edges` that looks like one more edge."""
+    if table.header or table.counts or table.lines is None or table.width != 2 or len(table) < 2:
+        return table
+    first = whole_labels(table.cells[0])
+    if first is None or first[1] != len(table) - 1:
+        return table
+    nodes, _ = index_labels(table.cells[1:].ravel())
+    line = int(table.lines[0])
+    is_sure = first[1] > _SURE_COUNTS and first[0] != first[1] + 1  # a ring has the edge (n, n - 1)
+    if first[0] == len(nodes) and not is_sure:
+        raise table.source.error(
+            "this may be an edge or the numbers of nodes and edges: "
+            "delete it, or put the header `tail head` above it",
+            line,
+        )
+    if first[0] < len(nodes) or not is_sure:
+        return table
+    counts = (line, [str(count) for count in first])
+    return replace(table, cells=table.cells[1:], lines=table.lines[1:], counts=counts)
+
+
+def _without_dictionary(line: str, choices: Choices) -> str:
+    """NetworkX's `u v {'weight': 2}` as `u v cost capacity`."""
+    ends, brace, data = line.partition(" {")
+    if not brace or line.startswith("#"):
+        return line
+    values = dict(re.findall(r"'([^']{1,80})': (?:np\.\w+\()?([^,)}]+)", data))
+    costs = COSTS if choices.weight is None else [choices.weight]
+    capacity = values.get(choices.capacity or "capacity", "inf")
+    cost = next((values[name] for name in costs if name in values), 1 if choices.weight is None else "none")
+    return f"{ends} {cost} {capacity}"

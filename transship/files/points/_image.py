@@ -1,0 +1,160 @@
+"""Pictures and stacks, through Pillow, and through tifffile for the TIFFs that Pillow lacks."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
+
+from transship.files import _limits
+from transship.files._source import Source, optional_module
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
+
+_FORMATS = ("PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP")
+_BYTES_A_PIXEL = 40
+_TIFF_BITS, _TIFF_DESCRIPTION = 258, 270  # tags
+_PNG_BITS, _PNG_COLOUR_TYPE = 24, 25  # offsets into the header
+_PNG_GREY, _PNG_RGB, _PNG_GREY_ALPHA = 0, 2, 4
+
+
+def image_masses(source: Source) -> Floats:
+    """Brightness times opacity: (rows, columns), or (frames, rows, columns) for a stack."""
+    frames = [_mass(source, frame) for frame in _frames(source)]
+    return frames[0] if len(frames) == 1 else np.stack(frames)
+
+
+def image_colours(source: Source) -> tuple[Floats, Floats | None]:
+    """Each pixel's red, green and blue, and its opacity if the picture is anywhere transparent."""
+    colours, opacities = zip(*map(_split_alpha, _frames(source)), strict=True)
+    points = np.concatenate([np.broadcast_to(c, (*c.shape[:2], 3)).reshape(-1, 3) for c in colours])
+    if not np.isfinite(points).all():
+        raise source.error("a pixel is not a finite number: replace NaN and infinity")
+    if any(opacity is None for opacity in opacities):
+        return points.astype(np.float64), None
+    return points.astype(np.float64), np.concatenate([opacity.ravel() for opacity in opacities])
+
+
+def _split_alpha(frame: NDArray[Any]) -> tuple[NDArray[Any], Floats | None]:
+    if frame.shape[2] in (1, 3):
+        return frame, None
+    opacity = frame[..., -1] / (np.iinfo(frame.dtype).max if frame.dtype.kind in "iu" else 1.0)
+    return frame[..., :-1], None if (opacity == 1).all() else opacity
+
+
+def _mass(source: Source, frame: NDArray[Any]) -> Floats:
+    colour, opacity = _split_alpha(frame)
+    mass: Floats = colour[..., 0].astype(np.float64)
+    if colour.shape[2] == 3 and (colour != colour[..., :1]).any():
+        source.notes.append("colour taken as brightness")
+        mass = 0.299 * mass + 0.587 * colour[..., 1] + 0.114 * colour[..., 2]  # ITU-R BT.601
+    if opacity is None:
+        return mass
+    if not (mass * opacity).any():
+        source.notes.append("black on transparent, so opacity is the mass")
+        return opacity
+    source.notes.append("scaled by opacity")
+    return mass * opacity
+
+
+def _frames(source: Source) -> list[NDArray[Any]]:
+    """Arrays of (rows, columns, channels): grey or RGB, with or without alpha."""
+    is_tiff = source.data.startswith((b"II", b"MM"))
+    with _decoding(source):
+        try:
+            image = Image.open(io.BytesIO(source.data), formats=_FORMATS)
+        except UnidentifiedImageError:
+            if is_tiff:
+                return _tifffile_frames(source)
+            raise
+        if is_tiff and _is_beyond_pillow(image):
+            return _tifffile_frames(source)
+        is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
+        _require_room(source, image.width * image.height * (getattr(image, "n_frames", 1) if is_stack else 1))
+        if image.format == "PNG" and source.data[_PNG_BITS] == 16:
+            if getattr(image, "n_frames", 1) == 1:
+                return [_deep_png_pixels(source.data, image.info.get("transparency"))]
+            if image.mode in ("RGB", "RGBA"):
+                source.notes.append("16-bit colour read at 8 bits")
+        size = image.size
+        frames: list[NDArray[Any]] = []
+        for frame in ImageSequence.Iterator(image) if is_stack else [image]:
+            if frames and frame.size != size:
+                raise source.error("its frames differ in size: save a stack of equal frames")
+            frames.append(_pixels(ImageOps.exif_transpose(frame) or frame))
+        return frames
+
+
+def _is_beyond_pillow(tiff: Any) -> bool:
+    """Pillow cuts deep colour to 8 bits, reads 32 bits as signed, and misses ImageJ's unlisted frames."""
+    bits = np.max(tiff.tag_v2.get(_TIFF_BITS, 8))
+    stack = re.match(r"ImageJ=.*\bimages=(\d+)", str(tiff.tag_v2.get(_TIFF_DESCRIPTION)), re.DOTALL)
+    is_deep = bits > 8 if tiff.mode in ("RGB", "RGBA") else bits == 32 and tiff.mode == "I"
+    return bool(is_deep or (stack and int(stack[1]) > tiff.n_frames))
+
+
+def _pixels(image: Image.Image) -> NDArray[Any]:
+    if not image.mode.startswith(("I", "F")) and (
+        image.mode not in ("L", "RGB") or "transparency" in image.info
+    ):
+        image = image.convert("RGBA")
+    return np.atleast_3d(np.asarray(image))
+
+
+def _deep_png_pixels(data: bytes, transparent: Any) -> NDArray[Any]:
+    """All 16 bits. Pillow keeps one byte of each colour sample, so it is asked for each byte in turn."""
+
+    def decoded(raw_mode: str) -> NDArray[Any]:
+        image: Any = Image.open(io.BytesIO(data), formats=["PNG"])
+        image.tile = [tile._replace(args=raw_mode) for tile in image.tile]
+        return np.atleast_3d(np.array(ImageOps.exif_transpose(image), dtype=np.uint16))
+
+    colour_type = data[_PNG_COLOUR_TYPE]
+    if colour_type == _PNG_GREY:
+        pixels = decoded("I;16B")
+    elif colour_type == _PNG_GREY_ALPHA:
+        both = decoded("RGBA")  # four bytes a pixel, as they stand
+        pixels = 256 * both[..., ::2] + both[..., 1::2]
+    else:
+        mode = "RGB" if colour_type == _PNG_RGB else "RGBA"
+        pixels = 256 * decoded(f"{mode};16B") + decoded(f"{mode};16L")
+    if transparent is None:
+        return pixels
+    return np.dstack([pixels, np.uint16(65535) * (pixels != transparent).any(axis=2)])
+
+
+def _tifffile_frames(source: Source) -> list[NDArray[Any]]:
+    tifffile = optional_module("tifffile", f"{source.name} is a TIFF that Pillow cannot read, and")
+    with tifffile.TiffFile(io.BytesIO(source.data)) as tiff:
+        series = tiff.series[0]
+        _require_room(source, series.size)
+        array = series.asarray()
+        array = np.moveaxis(array, series.axes.index("S"), -1) if "S" in series.axes else array[..., None]
+    if array.shape[-1] > 4 or array.dtype.kind not in "biuf":
+        raise source.error("its pixels are neither grey nor colour: save one channel, or a .npy array")
+    return list(array.reshape(-1, *array.shape[-3:]))
+
+
+def _require_room(source: Source, pixels: int) -> None:
+    _limits.require_at_most(pixels, _limits.PIXELS, "pixels", source.name)
+    require_memory(_BYTES_A_PIXEL * pixels, f"reading {source.name}")
+
+
+@contextmanager
+def _decoding(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Image.DecompressionBombError:
+        raise source.error(
+            f"it has more pixels than the limit of {_limits.PIXELS:,}: scale it down"
+        ) from None
+    except Exception as error:  # decoders raise many kinds on a damaged file
+        reason = "" if isinstance(error, UnidentifiedImageError) else f" ({str(error)[:80]})"
+        raise source.error(f"the image is damaged{reason}: save it again") from None

@@ -1,0 +1,248 @@
+"""A table of cells that knows where each came from. Every format but images is read through it."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transship.files import _limits
+from transship.files._numbers import (
+    decimal_marks,
+    is_meant_as_number,
+    is_missing,
+    is_number,
+    parse_number,
+    shown_mark,
+)
+from transship.files._source import LEGACY_NOTE, Source
+from transship.runtime._arrays import Flags, Floats, Integers
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
+
+Column = str | int  # a name, or a position counted from 1
+Record = tuple[int, list[str]]  # a line number and its cells
+
+TEXT = np.dtypes.StringDType()
+_SAMPLE_ROWS = 50
+_BLOCK_CELLS = 2**18
+
+
+def name_key(name: str) -> str:
+    """What two column names must share to be the same: case, spacing and a unit in brackets do not count."""
+    plain = unicodedata.normalize("NFKC", name[:200]).casefold().strip()
+    return re.sub(r"[\s_]+", "_", re.sub(r"(?<=\S)\s*(\(\D*\)|\[\D*\])$", "", plain))
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:40] + "...")
+
+
+def listed(words: Sequence[str]) -> str:
+    return ", ".join(words if len(words) <= 8 else [*words[:3], "...", words[-1]])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+@dataclass
+class Table:
+    """Rows of text, or of numbers from a binary file.
+
+    Attributes:
+        lines: Each row's line in the file, or None where the file has no lines.
+        counts: A line of whole numbers above the table, which the format's reader must account for.
+        usual_mark: The decimal mark to assume where no cell shows it.
+    """
+
+    source: Source
+    cells: NDArray[Any]
+    lines: Integers | None = None
+    header: list[str] | None = None
+    counts: Record | None = None
+    usual_mark: str | None = None
+    keys: list[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        _limits.require_at_most(len(self), _limits.ROWS, "rows", self.source.name)
+        _limits.require_at_most(self.width, _limits.COLUMNS, "columns", self.source.name)
+        self.keys = [name_key(name) for name in self.header or ()]
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def width(self) -> int:
+        return int(self.cells.shape[1])
+
+    def title(self, column: int) -> str:
+        """What to call a column in a message."""
+        return (self.header[column][:40] if self.header else "") or str(column + 1)
+
+    def titles(self, columns: Iterable[int]) -> str:
+        return listed([self.title(column) for column in columns])
+
+    def place(self, row: int) -> str:
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+
+    def error(self, row: int, column: int, problem: str) -> InputError:
+        """An error that names the file, the line, the column and the cell."""
+        name = f" ({self.title(column)})" if self.header else ""
+        cell = str(self.cells[row, column])
+        where = f"{self.source.name}, {self.place(row)}, column {column + 1}{name}"
+        if not cell.isascii() and LEGACY_NOTE in self.source.notes:
+            problem += f"; the file is {LEGACY_NOTE}"
+        return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
+
+    def require(self, holds: Flags, column: int, problem: str) -> None:
+        if not holds.all():
+            raise self.error(int(np.argmin(holds)), column, problem)
+
+    def named(self, names: Iterable[str]) -> int | None:
+        """The column with the earliest of these names, if any."""
+        for name in names:
+            if self.keys.count(name) > 1:
+                raise self.source.error(f"two columns are named {name!r}: rename one, or pick by position")
+            if name in self.keys:
+                return self.keys.index(name)
+        return None
+
+    def find(self, column: Column) -> int:
+        """The index of a column that the user gave by name or position."""
+        wanted = str(column).strip()
+        if isinstance(column, str) and self.header:
+            if self.header.count(wanted) == 1 and not wanted.isdecimal():
+                return self.header.index(wanted)
+            is_position = wanted.isdecimal() and self.keys[-1] in (str(self.width - 1), str(self.width - 2))
+            if not is_position and (found := self.named([name_key(wanted)])) is not None:
+                return found
+        if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= self.width:
+            return int(wanted) - 1
+        names = f"one of {self.titles(range(self.width))}, or " if self.header else ""
+        raise self.source.error(
+            f"there is no column {quoted(wanted)}: give {names}a position from 1 to {self.width}"
+        )
+
+    def find_all(self, columns: str | Sequence[Column]) -> list[int]:
+        """Likewise for a list, or a string such as "x,y" or "2-4"."""
+        found: list[int] = []
+        for column in columns.split(",") if isinstance(columns, str) else columns:
+            span = re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", str(column))
+            if span and name_key(span[0]) not in self.keys:
+                found += range(self.find(int(span[1])), self.find(int(span[2])) + 1)
+            else:
+                found.append(self.find(column))
+        if not found or len(set(found)) < len(found):
+            raise self.source.error(f"the columns are {columns!r}: name at least one, and each only once")
+        return found
+
+    def note_unused(self, used: Collection[int | None]) -> None:
+        if unused := sorted(set(range(self.width)).difference(used)):
+            self.source.notes.append(f"column{'s' * (len(unused) > 1)} {self.titles(unused)} not used")
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether at least half of a sample of the column's filled cells are numbers."""
+        if self.cells.dtype != TEXT:
+            return True
+        cells = self.cells[:, column]
+        if not any(map(is_number, self._sample[:, column].tolist())):  # it may be mostly empty
+            cells = cells[cells != ""]
+        sample = cells[:: len(cells) // _SAMPLE_ROWS + 1].tolist()
+        filled = [cell for cell in sample if not is_missing(cell)] or sample
+        return bool(filled) and 2 * sum(map(is_meant_as_number, filled)) >= len(filled)
+
+    def matrix(self, columns: Sequence[int]) -> Floats:
+        require_memory(8 * len(self) * len(columns), f"reading {self.source.name}")
+        values = np.empty((len(self), len(columns)))
+        for i, column in enumerate(columns):
+            values[:, i] = self.numbers(column)
+        return values
+
+    def numbers(self, column: int, unlimited: bool = False) -> Floats:
+        """The column's finite values. With `unlimited`, "inf" and an empty cell are infinity."""
+        cells = self.cells[:, column]
+        if cells.dtype != TEXT:
+            values = cells.astype(np.float64)
+        else:
+            values = self._parse(np.where(cells == "", "inf", cells) if unlimited else cells, column)
+        allowed = np.isfinite(values) | (unlimited & (values == np.inf))
+        self.require(allowed, column, "is not a finite number: correct it, or delete the row")
+        return values
+
+    def _parse(self, cells: NDArray[Any], column: int) -> Floats:
+        """NumPy converts the two common spellings. Only the rare ones go cell by cell."""
+        with suppress(ValueError), np.errstate(over="ignore"):
+            has_commas = self._mark == ","
+            # NumPy would read 2020_01 as a number, and 1.234 without asking.
+            if all((np.strings.find(cells, sign) < 0).all() for sign in "_" + "." * has_commas):
+                return (np.strings.replace(cells, ",", ".") if has_commas else cells).astype(np.float64)
+        texts = cells.tolist()
+        # In a table of decimal commas, 1.234 could be a thousand, or a column from another program.
+        mark = shown_mark(texts) or ("." if self._mark == "." else None)
+        values = np.empty(len(texts))
+        for row, text in enumerate(texts):
+            value = np.inf if text.lower() in ("inf", "infinity") else parse_number(text, mark or ".")
+            if value is None and decimal_marks(text) and mark:
+                raise self.error(
+                    row, column, f"does not use the column's decimal mark {mark!r}: use one mark"
+                )
+            if value is None:
+                raise self.error(row, column, "is not a number: correct it, or delete the row")
+            if mark is None and ("," in text or "." in text):
+                raise self.error(row, column, "may have decimals or thousands: write it without grouping")
+            values[row] = value
+        return values
+
+    @cached_property
+    def _sample(self) -> NDArray[Any]:
+        return self.cells[:: len(self) // _SAMPLE_ROWS + 1]
+
+    @cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark of the table as a whole."""
+        cells = self._sample[:, :200].ravel().tolist()
+        with_commas = [cell for cell in cells if "," in cell and is_number(cell)]
+        mark = shown_mark(with_commas) or shown_mark(cells) or (self.usual_mark if with_commas else None)
+        if mark == ",":
+            self.source.notes.append("decimal commas")
+        return mark
+
+
+def collect(source: Source, records: Iterable[Record], width: int) -> tuple[NDArray[Any], Integers]:
+    """The cells and line numbers of records that must all have `width` cells. Empty ones are passed over."""
+    _limits.require_at_most(width, _limits.COLUMNS, "columns", source.name)
+    blocks = []
+    pending: list[str] = []
+    lines: list[int] = []
+    for line, cells in records:
+        if len(cells) != width:
+            if not "".join(cells).strip():
+                continue
+            if len(cells) < width or "".join(cells[width:]).strip():
+                raise ragged(source, (line, cells), width)
+            cells = cells[:width]
+        pending += cells
+        lines.append(line)
+        if len(pending) >= _BLOCK_CELLS:
+            blocks.append(np.array(list(map(str.strip, pending)), dtype=TEXT))
+            pending.clear()
+            require_memory(48 * width * len(lines), f"reading {source.name}")
+    blocks.append(np.array(list(map(str.strip, pending)), dtype=TEXT))
+    table, numbers = np.concatenate(blocks).reshape(len(lines), width), np.array(lines, dtype=np.int64)
+    filled = (table != "").any(axis=1)
+    return (table, numbers) if filled.all() else (table[filled], numbers[filled])
+
+
+def ragged(source: Source, record: Record, width: int) -> InputError:
+    line, cells = record
+    return source.error(
+        f"{quoted(' '.join(cells))} has {counted(len(cells), 'cell')} where {width} are expected: "
+        "complete or delete the row, and quote any cell that holds the separator",
+        line,
+    )

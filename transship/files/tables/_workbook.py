@@ -1,0 +1,90 @@
+"""Excel's .xlsx, through openpyxl."""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+from transship.files import _limits
+from transship.files._numbers import is_number
+from transship.files._source import Source, optional_module
+from transship.files._xml import safe_parser
+from transship.files.tables._table import Record
+from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
+
+_SHEET_ROWS = 2**20  # Excel's own limit
+_Rows = list[tuple[int, dict[int, str]]]  # each row's number, and its filled cells by column
+
+
+def sheet_records(source: Source) -> Iterator[Record]:
+    """The rows of the first visible sheet that holds a table, cut to the columns in use."""
+    try:
+        _check_archive(source)
+        openpyxl = optional_module("openpyxl", f"reading {source.name}")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
+            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            title, rows = _data_sheet(source, sheets)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # zipfile and openpyxl raise many kinds on a damaged file
+        raise source.error(f"the workbook is damaged ({str(error)[:80]}): save it again") from None
+    if len(sheets) > 1:
+        source.notes.append(f"sheet {title!r} of {len(sheets)}")
+    used = sorted({column for _, cells in rows for column in cells})
+    span = range(used[0], used[-1] + 1) if used else range(0)
+    return ((line, [cells.get(column, "") for column in span]) for line, cells in rows)
+
+
+def _data_sheet(source: Source, sheets: list[Any]) -> tuple[str, _Rows]:
+    """Pass over a cover sheet, which has no number in its last row, unless no sheet has one."""
+    fallback: tuple[str, _Rows] = ("", [])
+    for sheet in sheets:
+        rows = _rows(source, sheet)
+        if len(rows) > 1 and any(map(is_number, rows[-1][1].values())):
+            return sheet.title, rows
+        if len(rows) > len(fallback[1]):
+            fallback = sheet.title, rows
+    return fallback
+
+
+def _rows(source: Source, sheet: Any) -> _Rows:
+    sheet.reset_dimensions()  # writers get the declared size wrong
+    rows = []
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        _limits.require_at_most(line, _SHEET_ROWS, "rows in a sheet", source.name)
+        if cells := {i: _text(value) for i, value in enumerate(values) if value is not None}:
+            rows.append((line, cells))
+    return rows
+
+
+def _text(value: object) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _check_archive(source: Source) -> None:
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
+            raise source.error("this archive is no .xlsx workbook: unpack it, or save as CSV, .xlsx or .npy")
+        size = sum(part.file_size for part in archive.infolist())
+        _limits.require_at_most(size, _limits.FILE_BYTES, "bytes", source.name)
+        require_memory(4 * size, f"reading {source.name}")
+        for part in archive.infolist():
+            with archive.open(part) as stream:
+                _check_prolog(source, stream)
+
+
+def _check_prolog(source: Source, stream: Any) -> None:
+    """Parse up to the first element, as entities can only be declared before it."""
+    parser = safe_parser(source)
+    elements: list[str] = []
+    parser.StartElementHandler = lambda name, _: elements.append(name)
+    try:
+        while not elements and (piece := stream.read(4096)):
+            parser.Parse(piece)
+    except ExpatError:
+        pass  # a picture, say
