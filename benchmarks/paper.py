@@ -15,16 +15,16 @@ from scipy.spatial.distance import pdist
 
 import transship
 from benchmarks.inputs import clouds, delaunay
-from transship.embeddings._paper import BourgainRows
+from transship.embeddings.bourgain._paper import BourgainRows
 from transship.engines.simplex import _solve as _simplex
-from transship.geometric import _prefix_split
-from transship.geometric._frontend import PointFrontEnd
 from transship.geometric._problem import Masses, PointProblem
-from transship.geometric._quadtree import build_quadtree
-from transship.geometric._sites import merge_sites
+from transship.geometric.metric import _prefix_split
+from transship.geometric.metric._frontend import PointFrontEnd
+from transship.geometric.metric._sites import merge_sites
 from transship.geometric.paper._frontend import radius_for
 from transship.geometric.paper._reduction import Reduction, trees_of
 from transship.geometric.paper._spanner import net_points
+from transship.geometric.quadtree._grid import build_quadtree
 from transship.graphs import _link_cut
 from transship.model._network import Instance, Round
 from transship.model._run import Run

@@ -21,11 +21,11 @@ from scipy.sparse.csgraph import dijkstra
 
 import transship
 from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, grid
-from transship.embeddings._bourgain import bourgain_embedding, preconditioner_matrix
-from transship.embeddings._bourgain_preconditioner import Bourgain
-from transship.embeddings._reductions import reduce
-from transship.geometric._quadtree import build_quadtree
-from transship.geometric._quadtree_router import route
+from transship.embeddings.bourgain._embedding import bourgain_embedding, preconditioner_matrix
+from transship.embeddings.bourgain._preconditioner import Bourgain
+from transship.embeddings.undirected._reductions import reduce
+from transship.geometric.quadtree._grid import build_quadtree
+from transship.geometric.quadtree._router import route
 from transship.model._network import Instance, Network
 
 Floats = NDArray[np.float64]

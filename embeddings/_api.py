@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import drive
 from transship.embeddings._adapters import graph_problem
-from transship.embeddings._general_proofs import proofs_in_labels
 from transship.embeddings._results import FlowResult
+from transship.embeddings.capacitated._proofs import proofs_in_labels
 from transship.model._run import Options, Run
 
 

@@ -20,10 +20,10 @@ from transship.geometric._checks import (
     checked_weights,
 )
 from transship.geometric._masses import balanced_masses, given_masses, normalized_masses, partial_masses
-from transship.geometric._metric import SPHERE
 from transship.geometric._problem import Masses, PointProblem
 from transship.geometric._results import MatchResult, TransportResult
-from transship.geometric._small import is_small
+from transship.geometric.costs._norm import SPHERE
+from transship.geometric.metric._small import is_small
 from transship.model._run import Options, Run
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError

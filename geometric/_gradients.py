@@ -14,12 +14,12 @@ from scipy.sparse import csr_array
 
 from transship.driver._keywords import takes_options
 from transship.geometric._api import emd
-from transship.geometric._cells import cells_of
 from transship.geometric._checks import checked_weights
-from transship.geometric._metric import distances
-from transship.geometric._order import sort_in_space
 from transship.geometric._problem import scale_exponent
-from transship.geometric._search import search
+from transship.geometric.costs._norm import distances
+from transship.geometric.search._cells import cells_of
+from transship.geometric.search._order import sort_in_space
+from transship.geometric.search._tree import search
 from transship.model._result import Result
 from transship.model._run import Options
 from transship.runtime._arrays import Floats, frozen

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.engines.simplex._tree import Edges
-from transship.geometric._dense import WHOLE_BITS, dense_optimum
-from transship.geometric._metric import distances
+from transship.geometric.costs._norm import distances
+from transship.geometric.metric._dense import WHOLE_BITS, dense_optimum
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
 

@@ -17,7 +17,7 @@ from transship.geometric._checks import (
     checked_weights,
 )
 from transship.geometric._masses import balanced_masses
-from transship.geometric._metric import SPHERE
+from transship.geometric.costs._norm import SPHERE
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
 

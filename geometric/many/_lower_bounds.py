@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from transship.geometric._api import EARTH_RADIUS_KM
-from transship.geometric._metric import SPHERE
+from transship.geometric.costs._norm import SPHERE
 from transship.geometric.many._items import Items
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import kernel

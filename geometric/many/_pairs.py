@@ -10,11 +10,11 @@ from transship.driver import _registry
 from transship.driver._rounds import certify
 from transship.geometric._api import EARTH_RADIUS_KM, front_end_name, stated_masses
 from transship.geometric._checks import Numbers
-from transship.geometric._dense import dense_work
-from transship.geometric._metric import SPHERE
 from transship.geometric._problem import PointProblem
+from transship.geometric.costs._norm import SPHERE
 from transship.geometric.many._batch import Batch, solve_batch
 from transship.geometric.many._items import Items
+from transship.geometric.metric._dense import dense_work
 from transship.model._bounds import EXACT_GAP
 from transship.model._run import Options, Run
 from transship.runtime._arrays import Flags, Floats, Indices, Integers

@@ -5,10 +5,10 @@ The paper proves 1 + O(ε) with a constant in the hundreds. Measured, it is belo
 
 import math
 
-from transship.geometric._certificate import Certificate
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult
-from transship.geometric._sites import merge_sites
+from transship.geometric.metric._certificate import Certificate
+from transship.geometric.metric._sites import merge_sites
 from transship.geometric.paper._low_spread import has_low_spread
 from transship.geometric.paper._reduction import Reduction, Trees, trees_of
 from transship.model._bounds import Bounds

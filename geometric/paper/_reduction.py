@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._sites import Cloud
+from transship.geometric.metric._sites import Cloud
 from transship.geometric.paper._blobs import blob_forest, diagonal_shifts
 from transship.geometric.paper._contraction import Generation, generations
 from transship.geometric.paper._low_spread import cube_shifts, plain_shape

@@ -6,7 +6,7 @@ left out of the graph until the plan is recovered.
 
 import numpy as np
 
-from transship.geometric._metric import distances
+from transship.geometric.costs._norm import distances
 from transship.geometric.paper._warped_quadtree import Quadtree
 from transship.model._network import Network
 from transship.runtime._arrays import Floats

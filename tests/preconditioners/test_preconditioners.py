@@ -116,5 +116,5 @@ def test_the_rows_do_work_that_the_clusters_cannot(monkeypatch):
         return plugin.prepare(network.costs)(residual) @ residual / (smooth @ residual)
 
     with_rows = share_recovered()
-    monkeypatch.setattr("transship.embeddings._bourgain_preconditioner.Bourgain._rows", lambda *_: ())
+    monkeypatch.setattr("transship.embeddings.bourgain._preconditioner.Bourgain._rows", lambda *_: ())
     assert with_rows > 2 * share_recovered()

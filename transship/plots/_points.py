@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.files._source import FilePath
-from transship.geometric._metric import SPHERE
 from transship.geometric._results import TransportResult
+from transship.geometric.costs._norm import SPHERE
 from transship.plots._figure import (
     FAINT,
     INK,

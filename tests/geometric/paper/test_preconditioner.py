@@ -19,7 +19,7 @@ from tests.geometric.paper.cases import (
     seeds,
     whole_supply,
 )
-from transship.geometric._sites import Cloud
+from transship.geometric.metric._sites import Cloud
 from transship.geometric.paper._reduction import Reduction, trees_of
 from transship.geometric.paper._spanner import net_points
 from transship.geometric.paper._warped_quadtree import Level

@@ -1,0 +1,93 @@
+"""The front end for undirected graphs without capacities: reduce, solve once, lift, and certify anew."""
+
+import math
+import sys
+
+import numpy as np
+
+from transship.embeddings._problem import GraphProblem, balanced_supply, component_leaders
+from transship.embeddings._results import FlowResult, flow_result
+from transship.embeddings.undirected._potential import strictly_feasible
+from transship.embeddings.undirected._reductions import reduce
+from transship.graphs._certify import solution_of
+from transship.model._bounds import Bounds
+from transship.model._network import Instance, Round, Solution
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError, UnboundedError
+from transship.runtime._memory import require_memory
+
+_BYTES_PER_EDGE = 400
+_ROUNDING_SHARE = 1e-3  # of eps, kept back for making the potential feasible in float64
+_COARSE_ROUNDING = 1e-9  # above this, supplies came in less than float64
+
+
+class GraphFrontEnd:
+    """Hands the core the smallest plain network that has the problem's optimum."""
+
+    def __init__(self, problem: GraphProblem, run: Run) -> None:
+        network = problem.network
+        require_memory(_BYTES_PER_EDGE * len(network.costs), f"solving {len(network.costs):,} edges")
+        _check_costs(problem)
+        self._problem, self._run = problem, run
+        self._leader = component_leaders(network.tails, network.heads, network.node_count)
+        self._instance, self._lift = reduce(Instance(network, balanced_supply(problem, self._leader)))
+        self._answer: Solution | None = None
+        if self._instance.network.node_count == 0:
+            self._certify(np.zeros(0), np.zeros(0))
+
+    def pose(self) -> Round | None:
+        if self._answer is not None:
+            return None
+        request = Round(self._instance, self._run.eps * (1 - 2 * _ROUNDING_SHARE))
+        if self._run.method == "paper":
+            from transship.embeddings.bourgain._paper import with_paper_rows
+
+            return with_paper_rows(request, self._run)
+        return request
+
+    def lift(self, solution: Solution) -> None:
+        self._certify(solution.flow, solution.potential)
+
+    def bounds(self) -> Bounds | None:
+        return None if self._answer is None else self._answer.bounds
+
+    def result(self, summary: Summary) -> FlowResult:
+        assert self._answer is not None
+        return flow_result(self._problem, self._answer.flow, self._answer.potential, summary, self._run)
+
+    def _certify(self, flow: Floats, potential: Floats) -> None:
+        """Lift an answer to the caller's graph, and value it there."""
+        network, supply = self._problem.network, self._problem.supply
+        flow, potential = self._lift(flow, potential)
+        if self._problem.rounding > _COARSE_ROUNDING:
+            potential = self._centred(potential)
+        potential = strictly_feasible(network, potential, _ROUNDING_SHARE * self._run.eps)
+        self._answer = solution_of(Instance(network, supply), flow, potential)
+
+    def _centred(self, potential: Floats) -> Floats:
+        """Shift each component so that the surplus, which its nodes shared by magnitude, is worth nothing."""
+        mass = np.abs(self._problem.supply)
+        total, moment = np.bincount(self._leader, mass), np.bincount(self._leader, mass * potential)
+        centred: Floats = potential - (moment / np.where(total > 0, total, 1))[self._leader]
+        return centred
+
+
+def _check_costs(problem: GraphProblem) -> None:
+    tails, heads, costs, _ = problem.network[:4]
+    if len(costs) and costs.min() < 0:
+        edge = int((costs < 0).argmax())
+        raise UnboundedError(
+            f"edge {edge} ({problem.label(tails[edge])!r} to {problem.label(heads[edge])!r}) is undirected "
+            f"and costs {costs[edge]:g}, so flow to and fro along it gains without limit: "
+            "make the cost 0 or more, or the graph directed",
+            [edge, edge],
+        )
+    with np.errstate(over="ignore"):
+        most = 4 * float(costs.sum()) * max(1.0, float(np.abs(problem.supply).sum()))
+    if not math.isfinite(most):
+        raise InputError("the costs times the supplies can overflow float64: scale one of them down")
+    largest = float(costs.max(initial=0.0)), float(np.abs(problem.supply).max(initial=0.0))
+    if all(largest) and math.prod(largest) < sys.float_info.min:
+        raise InputError("the costs times the supplies underflow float64: scale one of them up")

@@ -1,0 +1,149 @@
+"""From the bracket on the merged sites back to the caller's own points."""
+
+import math
+
+import numpy as np
+
+from transship.geometric._problem import PointProblem
+from transship.geometric._results import TransportResult, transport_result
+from transship.geometric.metric._bracket import BALANCED, Bracket, Leaving, Plan
+from transship.geometric.metric._sites import Sites, share_out
+from transship.graphs._partition import grouped
+from transship.model._bounds import Bounds
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._errors import InputError
+from transship.runtime._jit import kernel
+from transship.runtime._sums import dot
+
+_PRICE_RANGE = 1e250  # of a penalty over the largest coordinate, so that a mass times it stays in float64
+
+
+class Certificate:
+    """Takes forests and potentials on `sites.cloud`, and gives the certified result of `problem`."""
+
+    def __init__(self, problem: PointProblem, sites: Sites, run: Run) -> None:
+        self._problem, self._sites, self._run = problem, sites, run
+        self.bracket = Bracket(sites.cloud, _leaving(problem, sites), run.workers)
+        if problem.penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
+            self._leave_everything()
+
+    def offer_forest(self, tails: Indices, heads: Indices, node_count: int) -> None:
+        """A forest in which every tree balances. The cloud's points come first, then any Steiner nodes."""
+        self.bracket.offer_plan(self.bracket.plan_on_forest(tails, heads, node_count))
+
+    def offer_potential(self, potential: Floats) -> None:
+        """Any values at the cloud's points. The nearer to an optimal potential, the better the bound."""
+        self.bracket.offer_potential(potential, self.bracket.slack(self._run.eps))
+
+    def bounds(self) -> Bounds | None:
+        """The bounds in the problem's own units, or None before the first plan."""
+        if self.bracket.cost == math.inf:
+            return None
+        unit, length = self._problem.masses.unit, self._sites.length
+        return Bounds(self.bracket.cost * unit * length, self.bracket.lower_bound * unit * length)
+
+    def result(self, summary: Summary) -> TransportResult:
+        problem, sites = self._problem, self._sites
+        duals, plan = self._run.workers.both(self._duals, self._plan, len(sites.cloud.points))
+        if problem.penalty == math.inf:
+            duals = self._with_free_room(*duals)
+        summary = self._run.summary(self.bounds() or Bounds(summary["cost"], summary["lower_bound"]))
+        potentials = duals[0] * sites.length, 0.0 - duals[1] * sites.length
+        return transport_result(problem, plan, potentials, summary, self._run.history)
+
+    def _leave_everything(self) -> None:
+        """With only sources, only sinks or no penalty, whatever there is stays unmatched."""
+        bracket = self.bracket
+        excess = int(bracket.cloud.supply.sum())
+        price = bracket.leaving.source if excess > 0 else -bracket.leaving.sink if excess < 0 else 0.0
+        bracket.cost = bracket.lower_bound = price * excess
+        bracket.duals = np.full(len(bracket.cloud.points), price)
+
+    def _duals(self) -> tuple[Floats, Floats]:
+        """The potential at each x and at each y."""
+        bracket, sites = self.bracket, self._sites
+        duals, supply = bracket.duals, bracket.cloud.supply
+        if not len(sites.idle) and (supply[sites.of_x] > 0).all() and (supply[sites.of_y] < 0).all():
+            return self._with_margin(duals)
+        # Some place stands on both sides, or on the side against its net mass. Then sources must be
+        # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
+        return self._with_margin(bracket.extend_duals(sites.idle))
+
+    def _with_margin(self, duals: Floats) -> tuple[Floats, Floats]:
+        """Take the margin for rounding from the lighter side, as `Bracket.value_of` allowed for.
+
+        Mass that stays in place would pay it too, and could lose the whole bound, so then there is none.
+        """
+        sites, supply = self._sites, self._sites.cloud.supply
+        at_x, at_y = duals[sites.of_x], duals[sites.of_y]
+        if int(self._problem.masses.sent.sum()) > int(supply[supply > 0].sum()):
+            return at_x, at_y
+        margin = self.bracket.rounding(self.bracket.duals)
+        return (at_x - margin, at_y) if supply.sum() < 0 else (at_x, at_y + margin)
+
+    def _with_free_room(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
+        """Shift partial transport's potential to exactly 0 at the points that outweigh the other side.
+
+        That raises its value, and makes it the same for the caller's weights as for their `partial_masses`.
+        """
+        sent, received, _ = self._problem.masses
+        shift = at_y[received > sent.sum()].max(initial=0.0) + at_x[sent > received.sum()].min(initial=0.0)
+        if not shift:
+            return at_x, at_y
+        new_x, new_y = self.bracket.limited(at_x - shift), self.bracket.limited(at_y - shift)
+        gain = dot(sent.astype(np.float64), new_x - at_x) - dot(received.astype(np.float64), new_y - at_y)
+        self.bracket.lower_bound += gain
+        return new_x, new_y
+
+    def _plan(self) -> tuple[Floats, Indices, Indices]:
+        """Share each site's part of the plan among its points."""
+        sites, (sent, received, unit) = self._sites, self._problem.masses
+        count = len(sites.cloud.points) + len(sites.idle)
+        sources, sinks, amounts = _with_stays(
+            self.bracket.matched(self.bracket.plan), sites.of_x, sent, sites.of_y, received, count
+        )
+        rows, sinks, amounts = share_out(sources, sinks, amounts, *grouped(sites.of_x, count), sent.copy())
+        columns, rows, amounts = share_out(sinks, rows, amounts, *grouped(sites.of_y, count), received.copy())
+        by_column, _ = grouped(columns, len(received))
+        by_row, start = grouped(rows[by_column], len(sent))
+        order = by_column[by_row]
+        return amounts[order].astype(np.float64) * unit, columns[order], start.astype(np.int32)
+
+
+def _leaving(problem: PointProblem, sites: Sites) -> Leaving:
+    if problem.penalty is None:
+        return BALANCED
+    if problem.penalty < math.inf:
+        price = problem.penalty / sites.length
+        if problem.penalty and not 1 / _PRICE_RANGE < price < _PRICE_RANGE:
+            raise InputError(
+                f"mass_penalty is {problem.penalty:g} and the coordinates are about {sites.length:.0e}, "
+                "too far apart for float64: pass a penalty in the units of the coordinates"
+            )
+        return Leaving(price, price)
+    excess = sites.cloud.supply.sum()
+    return BALANCED if excess == 0 else Leaving(0.0, math.inf) if excess > 0 else Leaving(math.inf, 0.0)
+
+
+@kernel
+def _with_stays(
+    plan: Plan, of_x: Indices, sent: Integers, of_y: Indices, received: Integers, count: int
+) -> Plan:
+    """The plan between sites, after an entry for the mass that stays at each."""
+    here, there = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    for i in range(len(of_x)):
+        here[of_x[i]] += sent[i]
+    for j in range(len(of_y)):
+        there[of_y[j]] += received[j]
+    room = count + len(plan.amounts)
+    sources, sinks, amounts = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
+    used = 0
+    for site in range(count):
+        sources[used], sinks[used], amounts[used] = site, site, min(here[site], there[site])
+        used += amounts[used] > 0
+    for k in range(len(plan.amounts)):
+        sources[used], sinks[used], amounts[used] = plan.sources[k], plan.sinks[k], plan.amounts[k]
+        used += 1
+    return Plan(sources[:used], sinks[:used], amounts[:used])

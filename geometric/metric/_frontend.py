@@ -1,0 +1,73 @@
+"""The front end for point sets."""
+
+import numpy as np
+
+from transship.geometric._problem import PointProblem
+from transship.geometric._results import TransportResult
+from transship.geometric.metric._bracket import BALANCED, Bracket
+from transship.geometric.metric._certificate import Certificate
+from transship.geometric.metric._coarse import pair_within
+from transship.geometric.metric._refinement import Refinement
+from transship.geometric.metric._sites import merge_sites
+from transship.geometric.metric._spanner import spatial_path
+from transship.model._bounds import Bounds
+from transship.model._network import Round, Solution
+from transship.model._result import Summary
+from transship.model._run import Run
+
+# "auto" takes the paper's preconditioner where it is within 1.5 times of the fastest, which is within these.
+_QUADTREE_POINTS = 30_000
+_QUADTREE_EPS = 1e-3
+
+
+class PointFrontEnd:
+    """Poses sparse graphs on the points, and lifts their solutions to a plan and duals for all pairs."""
+
+    def __init__(self, problem: PointProblem, run: Run) -> None:
+        self._run = run
+        self._certificate = Certificate(problem, merge_sites(problem, run.workers), run)
+        self._refinement: Refinement | None = None
+        bracket = self._certificate.bracket
+        self._solved = self._certificate.bounds() is not None
+        if not self._solved and problem.x.shape[1] == 1 and bracket.leaving == BALANCED:
+            _solve_line(bracket)
+            run.record("sort")
+            self._solved = True
+
+    def pose(self) -> Round | None:
+        if self._solved:
+            return None
+        if self._refinement is None:
+            self._refinement = Refinement(self._certificate.bracket, self._run.eps, self._run)
+        if self._refinement.finished:
+            return None
+        request = self._refinement.pose()
+        count = len(self._certificate.bracket.cloud.points)
+        suits = count <= _QUADTREE_POINTS and self._run.eps >= _QUADTREE_EPS and request.epochs
+        return request._replace(preferred="quadtree") if suits else request
+
+    def lift(self, solution: Solution) -> None:
+        assert self._refinement is not None
+        self._refinement.lift(solution)
+
+    def bounds(self) -> Bounds | None:
+        if self._certificate.bounds() is None and self._run.overdue():
+            _solve_hastily(self._certificate.bracket)
+            self._run.record("greedy")
+        return self._certificate.bounds()
+
+    def result(self, summary: Summary) -> TransportResult:
+        return self._certificate.result(summary)
+
+
+def _solve_line(bracket: Bracket) -> None:
+    """On a line the sorted path carries the optimal flow, and the potential falls along that flow."""
+    points, supply = bracket.cloud.points[:, 0], bracket.cloud.supply
+    bracket.offer_plan(bracket.plan_on_forest(*spatial_path(len(points)), len(points)))
+    falls = np.sign(supply.cumsum()[:-1]) * np.diff(points)
+    bracket.offer_duals(np.concatenate(([0.0], -falls.cumsum(dtype=np.longdouble).astype(np.float64))))
+
+
+def _solve_hastily(bracket: Bracket) -> None:
+    """Some feasible plan, for when time ran out before the first round ended. Its only duals are zeros."""
+    bracket.offer_plan(pair_within(bracket.supply, np.zeros(1, np.int32))[0])

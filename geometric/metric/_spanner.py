@@ -1,0 +1,100 @@
+"""The sparse graph that a cloud is first solved on. It needs no bound on its stretch, unlike the paper's
+spanner (§2.4), because the check over all pairs asks for whatever edges it lacks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.geometric.metric._bracket import Bracket, Side, side_of
+from transship.geometric.search._tree import search
+from transship.graphs._partition import grouped
+from transship.runtime._arrays import Flags, Floats, Indices
+from transship.runtime._jit import kernel
+
+LOW_DIMENSION = 4  # up to here, cells are compact and paths through neighbours are nearly straight
+
+_NEAR = 10  # neighbours of each point
+_FAR = 8  # neighbours within each coarser sample
+_THINNING = 8
+_ACROSS = 8  # neighbours on the other side, in high dimension
+_FEW_PAIRS = 2500  # up to here, every source is joined to every sink
+
+
+class Pairs(NamedTuple):
+    """Edges between nodes, in any direction and with any repeats."""
+
+    tails: Indices
+    heads: Indices
+
+    def where(self, kept: Flags) -> "Pairs":
+        chosen = np.flatnonzero(kept)
+        return Pairs(self.tails.take(chosen), self.heads.take(chosen))
+
+
+def pairs_from(ids: Indices, partners: Indices) -> Pairs:
+    """Join `ids[i]` to each of `partners[i]`."""
+    return Pairs(ids.repeat(partners.shape[1]), partners.ravel())
+
+
+def joined(groups: list[Pairs]) -> Pairs:
+    return Pairs(*map(np.concatenate, zip(*groups, strict=True)))
+
+
+def spatial_path(count: int) -> Pairs:
+    """Each point to the next in spatial order. Neighbours alone can leave islands."""
+    ids = np.arange(count, dtype=np.int32)
+    return Pairs(ids[:-1], ids[1:])
+
+
+def first_edges(bracket: Bracket) -> Pairs:
+    """Nearest neighbours among the points, and then among ever coarser samples of them.
+
+    In high dimension a path of two hops is far longer than one, so only sources and sinks are joined.
+    """
+    cloud, sources, sinks = bracket.cloud, bracket.sources, bracket.sinks
+    if len(sources.ids) * len(sinks.ids) <= max(_FEW_PAIRS, _NEAR * len(cloud.points)):
+        return Pairs(sources.ids.repeat(len(sinks.ids)), np.tile(sinks.ids, len(sources.ids)))
+    if cloud.points.shape[1] > LOW_DIMENSION:
+        sides = (sources, sinks), (sinks, sources)
+        return joined([pairs_from(one.ids, nearest(bracket, one, other, _ACROSS)) for one, other in sides])
+    groups, ids, count = [], np.arange(len(cloud.points), dtype=np.int32), _NEAR
+    while len(ids) > 1:
+        net = side_of(cloud, ids)
+        groups.append(pairs_from(ids, nearest(bracket, net, net, count + 1)))
+        ids, count = ids[_THINNING // 2 :: _THINNING].copy(), _FAR
+    return joined(groups)
+
+
+def nearest(bracket: Bracket, queries: Side, targets: Side, count: int) -> Indices:
+    """Up to `count` nearest targets for each query, as points of the cloud."""
+    norm = bracket.cloud.norm if bracket.cloud.norm in (1.0, np.inf) else 2.0  # the rest rank much alike
+    found = search(
+        queries.cells.points, targets.cells, None, norm, bracket.workers, count=count, certain=count
+    )
+    return targets.ids.take(found.partners)
+
+
+def distinct(pairs: Pairs, flow: Floats, node_count: int) -> tuple[Pairs, Floats]:
+    """Each edge once, from its lower node to its higher, in order. `flow` is on the first of the pairs."""
+    order, _ = grouped(np.minimum(*pairs), node_count)
+    return _distinct(pairs, flow, order, node_count)
+
+
+@kernel
+def _distinct(pairs: Pairs, flow: Floats, order: Indices, node_count: int) -> tuple[Pairs, Floats]:
+    tails, heads, carried = (
+        np.empty(len(order), np.int32),
+        np.empty(len(order), np.int32),
+        np.empty(len(order)),
+    )
+    last_tail = np.zeros(node_count, np.int32)  # plus one
+    used = 0
+    for given in order:
+        a, b = pairs.tails[given], pairs.heads[given]
+        tail, head = min(a, b), max(a, b)
+        amount = flow[given] if given < len(flow) else 0.0
+        tails[used], heads[used], carried[used] = tail, head, amount if a < b else -amount
+        used += (last_tail[head] != tail + 1) & (a != b)
+        last_tail[head] = tail + 1
+    return Pairs(tails[:used].copy(), heads[:used].copy()), carried[:used].copy()

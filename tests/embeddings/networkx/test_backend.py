@@ -1,0 +1,118 @@
+"""The NetworkX backend, against NetworkX itself and its own installed tests."""
+
+import subprocess
+import sys
+import warnings
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from tests.installed import calls_in_passing_run
+
+SWAP = """
+import networkx as nx
+for name in ("min_cost_flow", "min_cost_flow_cost", "network_simplex"):
+    setattr(nx, name, counted(getattr(nx, name), backend="transship"))
+"""
+
+
+def check_flow(graph, flows, cost):
+    edges = list(graph.edges(keys=True, data=True) if graph.is_multigraph() else graph.edges(data=True))
+    received, total = dict.fromkeys(graph, 0), 0
+    for tail, head, *key, data in edges:
+        amount = flows[tail][head][key[0]] if key else flows[tail][head]
+        assert 0 <= amount <= data.get("capacity", np.inf)
+        received[tail] -= amount
+        received[head] += amount
+        total += amount * data.get("weight", 0)
+    assert received == dict(graph.nodes(data="demand", default=0))
+    assert total == cost
+
+
+def test_networkx_s_own_tests_pass(tmp_path):
+    modules = [f"networkx.algorithms.flow.tests.test_{name}" for name in ("mincost", "networksimplex")]
+    assert calls_in_passing_run(SWAP, [*modules, "-k", "not test_digraph1"], tmp_path) > 50
+
+
+def test_networkx_s_graph_with_several_optima_gets_one_of_them(monkeypatch):
+    """NetworkX's `test_digraph1` pins one optimal flow, so only its graph is borrowed."""
+    from networkx.algorithms.flow.tests.test_networksimplex import test_digraph1
+
+    graphs, theirs = [], nx.network_simplex
+    monkeypatch.setattr(nx, "network_simplex", lambda graph, **names: graphs.append(graph) or theirs(graph))
+    test_digraph1()
+    cost, flows = theirs(graphs[0], backend="transship")
+    assert cost == theirs(graphs[0])[0]
+    check_flow(graphs[0], flows, cost)
+
+
+def shape(flows):
+    return {key: shape(value) if isinstance(value, dict) else type(value) for key, value in flows.items()}
+
+
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_random_graphs_get_networkx_s_cost_shape_and_exceptions(kind):
+    labels, outcomes = [0, 1.5, "a", (1, 2), 7, frozenset()], set()
+    for seed in range(150):
+        rng, graph = np.random.default_rng(seed), kind()
+        demands = rng.integers(-3, 4, 5).tolist()
+        graph.add_nodes_from(
+            (u, {"demand": d}) for u, d in zip(labels, [*demands, -sum(demands)], strict=True)
+        )
+        for tail, head, weight, capacity in rng.integers([0, 0, -1, 0], [6, 6, 9, 9], (22, 4)).tolist():
+            data = {"weight": weight, "capacity": capacity}
+            graph.add_edge(
+                labels[tail], labels[head], **{k: v for k, v in data.items() if rng.random() < 0.7}
+            )
+        try:
+            expected, their_flows = nx.network_simplex(graph)
+        except (nx.NetworkXUnfeasible, nx.NetworkXUnbounded) as error:
+            outcomes.add(type(error))
+            with pytest.raises(type(error), match=str(error)):
+                nx.network_simplex(graph, backend="transship")
+            continue
+        cost, flows = nx.network_simplex(graph, backend="transship")
+        outcomes.add(type(cost))
+        assert cost == expected == nx.min_cost_flow_cost(graph, backend="transship")
+        assert flows == nx.min_cost_flow(graph, backend="transship") and shape(flows) == shape(their_flows)
+        check_flow(graph, flows, cost)
+    assert outcomes == {int, nx.NetworkXUnfeasible, nx.NetworkXUnbounded}
+
+
+def one_arc(demand, weight):
+    graph = nx.DiGraph([("a", "b", {"weight": weight})])
+    nx.set_node_attributes(graph, {"a": -demand, "b": demand}, "demand")
+    return graph
+
+
+def test_a_changed_attribute_is_seen_and_draws_no_warning():
+    graph = one_arc(2, 3)
+    assert nx.min_cost_flow_cost(graph, backend="transship") == 6
+    graph["a"]["b"]["weight"] = 0.7
+    with warnings.catch_warnings(action="error"):
+        assert nx.min_cost_flow_cost(graph, backend="transship") == 1.4
+
+
+def test_a_total_beyond_float64_is_exact():
+    big = 10**12 + 1
+    assert nx.min_cost_flow_cost(one_arc(big, big), backend="transship") == big * big
+
+
+@pytest.mark.parametrize(
+    ("demand", "weight"), [(2**60 + 1, 1), (1, 2**60 + 1), (1, 10**400), (1, Fraction(1, 3))]
+)
+def test_what_floats_cannot_solve_exactly_is_left_to_networkx(demand, weight):
+    with pytest.raises(NotImplementedError):
+        nx.min_cost_flow_cost(one_arc(demand, weight), backend="transship")
+    with nx.config.backend_priority(algos=["transship"]):
+        assert nx.min_cost_flow_cost(one_arc(demand, weight)) == demand * weight
+
+
+def test_importing_networkx_loads_only_the_backend_s_description():
+    code = (
+        "import sys, networkx; print(*sorted(m for m in sys.modules if m.startswith(('transship', 'numba'))))"
+    )
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert loaded.split() == ["transship", "transship.embeddings", "transship.embeddings.networkx._info"]
