@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from transship.embeddings._problem import GraphProblem
+from transship.embeddings._flow_problem import GraphProblem
 from transship.model._graph import Graph, Labels, as_labels, as_numbers
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from transship.embeddings._problem import GraphProblem
+from transship.embeddings._flow_problem import GraphProblem
 from transship.model._bounds import Bounds
 from transship.model._graph import Labels
+from transship.model._network import Network
 from transship.model._result import Result, Summary
 from transship.model._run import Run
 from transship.runtime._arrays import Floats, frozen
@@ -27,10 +28,13 @@ class FlowResult(Result):
         nodes: The label of each node. With an array for a supply, these are 0, 1, 2, ...
     """
 
+    __module__ = "transship"
     flow: Floats
     potential: Floats
     nodes: Labels
-    _problem: GraphProblem
+    _network: Network
+    _supply: Floats
+    _keys: Sequence[Hashable] | None
     _history: Sequence[tuple[float, Bounds]]
 
     def flow_dict(self) -> dict[Hashable, dict[Hashable, Any]]:
@@ -39,7 +43,7 @@ class FlowResult(Result):
         An undirected edge appears both ways, with 0 against its flow. Parallel edges are added up,
         except in a NetworkX multigraph, which gives `d[u][v][key]`.
         """
-        network, keys = self._problem.network, self._problem.keys
+        network, keys = self._network, self._keys
         tails, heads = self.nodes[network.tails].tolist(), self.nodes[network.heads].tolist()
         ways = [(tails, heads, self.flow)]
         if not network.directed:
@@ -71,6 +75,8 @@ def flow_result(
         flow=frozen(flow),
         potential=frozen(potential),
         nodes=frozen(problem.nodes),
-        _problem=problem,
+        _network=problem.network,
+        _supply=problem.supply,
+        _keys=problem.keys,
         _history=tuple(run.history),
     )

@@ -37,6 +37,7 @@ class GradientResult(Result):
         grad_a, grad_b: With respect to the weights as they were given, before any normalising.
     """
 
+    __module__ = "transship"
     grad_x: Floats
     grad_y: Floats
     grad_a: Floats
@@ -66,7 +67,7 @@ def emd_gradients(
     solved = emd(
         x, y, a, b, norm=norm, normalize=normalize, mass_penalty=mass_penalty, partial=partial, **options
     )
-    first, second, norm = solved._x, solved._y, solved._norm
+    first, second, norm = solved._x, solved._y, float(norm)
     sent = checked_weights("a", a, "x", len(first)).values
     received = checked_weights("b", b, "y", len(second)).values
     u, v = solved.potentials

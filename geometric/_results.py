@@ -29,12 +29,13 @@ class TransportResult(Result):
             `a @ u + b @ v` is `lower_bound`.
     """
 
+    __module__ = "transship"
     plan: csr_array
     potentials: tuple[Floats, Floats]
     _x: Floats
     _y: Floats
     _grid_shape: tuple[int, ...] | None
-    _norm: float  # on the globe it is SPHERE, and the points are unit vectors
+    _on_globe: bool  # then the points are unit vectors
     _history: tuple[tuple[float, Bounds], ...]
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
@@ -51,6 +52,7 @@ class TransportResult(Result):
 class MatchResult(TransportResult):
     """A perfect matching: x[i] goes to y[permutation[i]], and `cost` is the sum of those distances."""
 
+    __module__ = "transship"
     permutation: NDArray[np.intp]
 
 
@@ -72,7 +74,7 @@ def transport_result(
         "_x": problem.x,
         "_y": problem.y,
         "_grid_shape": problem.grid_shape,
-        "_norm": problem.norm,
+        "_on_globe": problem.norm < 0,
         "_history": tuple(history),
     }
     if problem.matching:

@@ -8,9 +8,12 @@ from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from transship.runtime._pickles import register_old_modules as _register_old_modules
+
 # In a checkout the front ends sit beside this package; in a wheel they are inside it.
 if not (_Path(__file__).parent / "geometric").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
+_register_old_modules()
 
 _HOMES = {
     "Bounds": "model._bounds",
@@ -86,6 +89,7 @@ else:
         if name not in _HOMES:
             raise AttributeError(f"module 'transship' has no attribute {name!r}")
         globals()[name] = value = getattr(_import_module(f"transship.{_HOMES[name]}"), name)
+        value.__module__ = __name__  # so that a function is pickled by its public name
         return value
 
     def __dir__() -> list[str]:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from transship.embeddings._problem import component_leaders
 from transship.geometric.quadtree._grid import build_quadtree
 from transship.graphs._adjacency import adjacency_of, lower_envelope
+from transship.graphs._components import component_leaders
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from transship.embeddings._problem import component_leaders
 from transship.embeddings.bourgain._embedding import bourgain_embedding, preconditioner_matrix, shortest_edges
 from transship.geometric.quadtree._grid import BITS
 from transship.graphs._adjacency import adjacency_of, lower_envelope
+from transship.graphs._components import component_leaders
 from transship.graphs._trees import completed_flow, heaviest_forest
 from transship.model._network import Network, Round
 from transship.model._run import Run

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from transship.embeddings._problem import GraphProblem, balanced_supply
+from transship.embeddings._flow_problem import GraphProblem, balanced_supply
 from transship.embeddings._results import FlowResult, flow_result
 from transship.embeddings.capacitated._proofs import edge_name
 from transship.graphs._trees import residual_of

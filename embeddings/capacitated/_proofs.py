@@ -5,8 +5,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from transship.embeddings._problem import GraphProblem, component_leaders
+from transship.embeddings._flow_problem import GraphProblem
 from transship.engines.simplex._proofs import NegativeCycle, StarvedNodes
+from transship.graphs._components import component_leaders
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._errors import InfeasibleError, UnboundedError
 

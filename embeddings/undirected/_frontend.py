@@ -5,11 +5,12 @@ import sys
 
 import numpy as np
 
-from transship.embeddings._problem import GraphProblem, balanced_supply, component_leaders
+from transship.embeddings._flow_problem import GraphProblem, balanced_supply
 from transship.embeddings._results import FlowResult, flow_result
 from transship.embeddings.undirected._potential import strictly_feasible
 from transship.embeddings.undirected._reductions import reduce
 from transship.graphs._certify import solution_of
+from transship.graphs._components import component_leaders
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Round, Solution
 from transship.model._result import Summary

@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from transship.embeddings._problem import component_leaders, component_totals, spread_surplus
 from transship.embeddings.undirected import _reduction_kernels as kernels
+from transship.graphs._components import component_leaders, component_totals, spread_surplus
 from transship.graphs._trees import completed_flow, kruskal, root_forest
 from transship.model._network import Instance, Network
 from transship.runtime._arrays import Floats, Indices

@@ -52,6 +52,8 @@ class PairwiseResult(_Distances):
         method: The engines that ran on any pair, joined by "+".
     """
 
+    __module__ = "transship"
+
     def plot(
         self, path: str | PathLike[str] | None = None, *, labels: Sequence[str] | None = None
     ) -> "Figure":
@@ -73,6 +75,7 @@ class NearestResult(_Distances):
         method: The engines that ran on any item, joined by "+".
     """
 
+    __module__ = "transship"
     indices: NDArray[np.intp]
 
 

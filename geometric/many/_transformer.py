@@ -25,6 +25,8 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         items_: A copy of the items that it was fitted on.
     """
 
+    __module__ = "transship"
+
     def __init__(
         self,
         *,

@@ -18,7 +18,7 @@ from transship import InputError, plugins
 from transship.driver import _registry
 from transship.plugins import Bounds, Instance, Network, Result, Round, Start
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "plugin"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "plugin"
 POINTS = clouds.uniform(np.random.default_rng(0), 150, 120, 2)
 
 

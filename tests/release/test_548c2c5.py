@@ -3,7 +3,7 @@
 import inspect
 import json
 import pickle
-import pickletools
+import re
 import shutil
 import subprocess
 import sys
@@ -70,6 +70,13 @@ def test_pickles_load_before_anything_is_imported():
     script = "import pickle, sys; print(len(pickle.load(open(sys.argv[1], 'rb'))))"
     for path, count in zip(PICKLES, (11, 12), strict=True):
         assert int(subprocess.check_output([sys.executable, "-c", script, path])) == count
+
+
+def test_new_pickles_name_public_paths(stored):
+    x = np.eye(2)
+    fresh = [transship.emd(x, x), transship.min_cost_flow(stored["graph"], {"a": 5, "c": -5})]
+    text = pickle.dumps([stored, fresh], protocol=2)  # in which each class is a line of its module's name
+    assert set(re.findall(rb"c(transship[\w.]*)\n", text)) == {b"transship", b"transship.plugins"}
 
 
 def test_stored_results(stored):

@@ -10,6 +10,7 @@ EXACT_GAP = 1e-9
 class Bounds(NamedTuple):
     """The cost of a feasible answer and the value of feasible duals. The optimum lies between."""
 
+    __module__ = "transship"
     cost: float
     lower_bound: float
 

@@ -29,6 +29,7 @@ class Graph:
         nodes: Every label, to include isolated nodes or to fix the order of a result's `nodes`.
     """
 
+    __module__ = "transship"
     tails: Labels
     heads: Labels
     costs: Floats

@@ -15,6 +15,7 @@ class Network(NamedTuple):
     graph have near numbers. `capacities` may hold infinity.
     """
 
+    __module__ = "transship.plugins"
     tails: Indices
     heads: Indices
     costs: Floats
@@ -36,6 +37,7 @@ class Instance(NamedTuple):
             except that `method="paper"` expects its `Rows` here.
     """
 
+    __module__ = "transship.plugins"
     network: Network
     supply: Floats
     offset: float = 0.0
@@ -45,6 +47,7 @@ class Instance(NamedTuple):
 class Start(NamedTuple):
     """A warm start, about `gap` from optimal. Neither part has to be feasible."""
 
+    __module__ = "transship.plugins"
     flow: Floats
     potential: Floats
     gap: float
@@ -62,6 +65,7 @@ class Round(NamedTuple):
         preferred: The preconditioner that "auto" should try first.
     """
 
+    __module__ = "transship.plugins"
     instance: Instance
     eps: float
     start: Start | None = None
@@ -74,6 +78,7 @@ class Round(NamedTuple):
 class Solution(NamedTuple):
     """A feasible flow, a feasible potential and their values, the instance's offset included."""
 
+    __module__ = "transship.plugins"
     flow: Floats
     potential: Floats
     bounds: Bounds

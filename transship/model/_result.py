@@ -1,7 +1,9 @@
 """What every answer holds."""
 
 from dataclasses import dataclass
-from typing import TypedDict
+from typing import Any, TypedDict
+
+from transship.runtime._pickles import migrated
 
 
 class Summary(TypedDict):
@@ -30,6 +32,7 @@ class Result:
         iterations: First-order steps and simplex pivots, added up.
     """
 
+    __module__ = "transship"
     cost: float
     lower_bound: float
     gap: float
@@ -40,6 +43,9 @@ class Result:
 
     def __float__(self) -> float:
         return self.cost
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(migrated(fields))
 
     def __repr__(self) -> str:
         status = "certified" if self.converged else "not converged"

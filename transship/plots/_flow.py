@@ -34,7 +34,7 @@ _LABELLED = 40  # up to this many nodes or flows get labels or arrows
 
 
 def plot_flow(result: FlowResult, path: FilePath | None, positions: Any) -> "Figure":
-    network, supply = result._problem.network, result._problem.supply
+    network, supply = result._network, result._supply
     if positions is None:
         carried = np.bincount(network.tails, np.abs(result.flow), network.node_count)
         places = layout(network, np.abs(supply) + carried)
@@ -110,7 +110,7 @@ def _draw_flow(axes: "Axes", segments: Floats, flow: Floats) -> None:
 
 
 def _draw_nodes(axes: "Axes", result: FlowResult, places: Floats) -> None:
-    supply = np.where(np.isnan(places[:, 0]), 0, result._problem.supply)
+    supply = np.where(np.isnan(places[:, 0]), 0, result._supply)
     active = np.random.default_rng(0).permutation(np.flatnonzero(supply))  # so that ties spread evenly
     shown = active[np.argsort(np.abs(supply[active]), kind="stable")[-_MOST_NODES:]]
     largest = float(np.clip(6000 / (len(shown) + 1), 7, 220))

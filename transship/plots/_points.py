@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from transship.files._source import FilePath
 from transship.geometric._results import TransportResult
-from transship.geometric.costs._norm import SPHERE
 from transship.plots._figure import (
     FAINT,
     INK,
@@ -100,7 +99,7 @@ class _View:
     """Takes points to the page: a map, two levels of a line, the plane, or the plane of most spread."""
 
     def __init__(self, result: TransportResult, sample: Floats) -> None:
-        self.globe = result._norm == SPHERE
+        self.globe = result._on_globe
         self.dimension = sample.shape[1]
         self.centre = sample.mean(axis=0)
         self.meridian = (

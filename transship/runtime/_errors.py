@@ -6,6 +6,8 @@ from collections.abc import Hashable, Sequence
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
 
+    __module__ = "transship"
+
 
 class InfeasibleError(InputError):
     """No flow meets the supplies.
@@ -13,6 +15,8 @@ class InfeasibleError(InputError):
     `cut` is the proof: a set of nodes with more supply than the edges leaving it can carry,
     or more demand than the edges entering it can.
     """
+
+    __module__ = "transship"
 
     def __init__(self, message: str, cut: Sequence[Hashable] = ()) -> None:
         super().__init__(message)
@@ -26,6 +30,8 @@ class UnboundedError(InputError):
     and unlimited capacity, in order.
     """
 
+    __module__ = "transship"
+
     def __init__(self, message: str, cycle: Sequence[int] = ()) -> None:
         super().__init__(message)
         self.cycle = cycle
@@ -33,3 +39,5 @@ class UnboundedError(InputError):
 
 class ConvergenceWarning(UserWarning):
     """The solve ended above `eps`. The answer is feasible and its gap is true."""
+
+    __module__ = "transship"

@@ -30,6 +30,7 @@ class GraphFile:
         description: A line for each file on how it was read.
     """
 
+    __module__ = "transship"
     graph: Graph
     supply: dict[Hashable, float] | None
     description: str

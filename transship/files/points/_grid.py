@@ -22,6 +22,7 @@ class GridFile:
         description: One line on how the file was read.
     """
 
+    __module__ = "transship"
     masses: Floats
     description: str
 

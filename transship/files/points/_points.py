@@ -34,6 +34,7 @@ class PointFile:
         description: One line on how the file was read.
     """
 
+    __module__ = "transship"
     points: Floats
     weights: Floats | None
     columns: tuple[str, ...] | None

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.graphs._trees import find
+from transship.graphs._components import component_leaders, component_totals, spread_surplus
 from transship.model._graph import Labels
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InfeasibleError
-from transship.runtime._jit import kernel
 
 
 class GraphProblem(NamedTuple):
@@ -34,46 +33,6 @@ class GraphProblem(NamedTuple):
     def label(self, node: int) -> Hashable:
         label: Hashable = self.nodes.item(node)
         return label
-
-
-@kernel
-def component_leaders(tails: Indices, heads: Indices, node_count: int) -> Indices:
-    """The lowest node of each node's component."""
-    leader = np.empty(node_count, np.int32)
-    for node in range(node_count):
-        leader[node] = node
-    for edge in range(len(tails)):
-        a, b = find(leader, tails[edge]), find(leader, heads[edge])
-        leader[max(a, b)] = min(a, b)
-    for node in range(node_count):
-        leader[node] = leader[leader[node]]
-    return leader
-
-
-@kernel
-def component_totals(leader: Indices, values: Floats) -> tuple[Floats, Floats]:
-    """At each leader, its component's sum of values, compensated for rounding, and of their magnitudes."""
-    total, lost, mass = np.zeros(len(leader)), np.zeros(len(leader)), np.zeros(len(leader))
-    for node in range(len(leader)):
-        first, value = leader[node], values[node]
-        before = total[first]
-        total[first] = after = before + value
-        taken = after - before
-        lost[first] += (before - (after - taken)) + (value - taken)
-        mass[first] += abs(value)
-    for node in range(len(leader)):
-        total[node] += lost[node]
-    return total, mass
-
-
-@kernel
-def spread_surplus(leader: Indices, supply: Floats, surplus: Floats, mass: Floats) -> Floats:
-    """The supply, less each component's surplus, which its nodes share by magnitude."""
-    balanced = supply.copy()
-    for node in range(len(leader)):
-        if surplus[leader[node]] != 0.0:
-            balanced[node] -= abs(supply[node]) * (surplus[leader[node]] / mass[leader[node]])
-    return balanced
 
 
 def balanced_supply(problem: GraphProblem, leader: Indices | None = None) -> Floats:

@@ -1,0 +1,47 @@
+"""Connected components, and the balance of the supplies in each."""
+
+import numpy as np
+
+from transship.graphs._trees import find
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
+
+
+@kernel
+def component_leaders(tails: Indices, heads: Indices, node_count: int) -> Indices:
+    """The lowest node of each node's component."""
+    leader = np.empty(node_count, np.int32)
+    for node in range(node_count):
+        leader[node] = node
+    for edge in range(len(tails)):
+        a, b = find(leader, tails[edge]), find(leader, heads[edge])
+        leader[max(a, b)] = min(a, b)
+    for node in range(node_count):
+        leader[node] = leader[leader[node]]
+    return leader
+
+
+@kernel
+def component_totals(leader: Indices, values: Floats) -> tuple[Floats, Floats]:
+    """At each leader, its component's sum of values, compensated for rounding, and of their magnitudes."""
+    total, lost, mass = np.zeros(len(leader)), np.zeros(len(leader)), np.zeros(len(leader))
+    for node in range(len(leader)):
+        first, value = leader[node], values[node]
+        before = total[first]
+        total[first] = after = before + value
+        taken = after - before
+        lost[first] += (before - (after - taken)) + (value - taken)
+        mass[first] += abs(value)
+    for node in range(len(leader)):
+        total[node] += lost[node]
+    return total, mass
+
+
+@kernel
+def spread_surplus(leader: Indices, supply: Floats, surplus: Floats, mass: Floats) -> Floats:
+    """The supply, less each component's surplus, which its nodes share by magnitude."""
+    balanced = supply.copy()
+    for node in range(len(leader)):
+        if surplus[leader[node]] != 0.0:
+            balanced[node] -= abs(supply[node]) * (surplus[leader[node]] / mass[leader[node]])
+    return balanced
