@@ -18,6 +18,7 @@ from benchmarks.inputs import clouds, delaunay
 from transship.embeddings.bourgain._paper import BourgainRows
 from transship.engines.simplex import _solve as _simplex
 from transship.geometric._problem import Masses, PointProblem
+from transship.geometric.costs._norm import Norm
 from transship.geometric.metric import _prefix_split
 from transship.geometric.metric._frontend import PointFrontEnd
 from transship.geometric.metric._sites import merge_sites
@@ -57,7 +58,7 @@ def nested(count):
 
 def problem_of(x, y):
     ones = np.ones(len(x), np.int64)
-    return PointProblem(x, y, Masses(ones, ones, 1.0), 2.0)
+    return PointProblem(x, y, Masses(ones, ones, 1.0), Norm(2.0))
 
 
 def cloud_of(x, y):

@@ -6,11 +6,11 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from transship.driver._keywords import takes_options
-from transship.driver._rounds import drive
+from transship.driver._rounds import drive, new_run
 from transship.embeddings._adapters import graph_problem
 from transship.embeddings._results import FlowResult
 from transship.embeddings.capacitated._proofs import proofs_in_labels
-from transship.model._run import Options, Run
+from transship.model._run import Options
 
 
 @takes_options
@@ -48,7 +48,7 @@ def min_cost_flow(
         >>> min_cost_flow(roads, {"a": 5, "c": -5}, eps=0).flow.tolist()
         [5.0, 5.0, 0.0]
     """
-    run = Run(**options)
+    run = new_run(**options)
     problem = graph_problem(graph, supply, weight, capacity, directed)
     with proofs_in_labels(problem):
         result: FlowResult = drive("graph" if problem.network.plain else "general-graph", problem, run)

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime._memory import require_memory
 
 _LARGEST = 1e150  # so that a coordinate times a weight stays finite
+_MOST_POINTS = 100_000_000  # edges are numbered in int32
 
 
 class Numbers(NamedTuple):
@@ -137,3 +139,24 @@ def checked_penalty(mass_penalty: float | None, partial: bool, normalize: bool) 
             f"mass_penalty is {mass_penalty!r}: pass a finite cost from 0 up, or use partial=True"
         )
     return float(mass_penalty)
+
+
+def grid_points(shape: tuple[int, ...], spacing: ArrayLike) -> Floats:
+    """The place of each cell of a grid, in C order."""
+    axes = len(shape)
+    require_room(2 * math.prod(shape), axes)
+    sides = checked_numbers("spacing", spacing).values
+    if sides.shape not in ((), (1,), (axes,)) or not sides.min() > 0:
+        raise InputError(
+            f"spacing is {sides.tolist()}: pass one positive number, or one for each of the {axes} axes"
+        )
+    return np.ascontiguousarray(np.indices(shape).reshape(axes, -1).T * sides)
+
+
+def require_room(count: int, dimension: int) -> None:
+    """Refuse more points than the solvers can number, or the machine can hold."""
+    if count > _MOST_POINTS:
+        raise InputError(
+            f"there are {count:,} points, and the limit is {_MOST_POINTS:,}: pass a sample, or bin them"
+        )
+    require_memory(count * (1400 + 48 * dimension), f"solving {count:,} points")

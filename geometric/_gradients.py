@@ -15,11 +15,10 @@ from scipy.sparse import csr_array
 from transship.driver._keywords import takes_options
 from transship.geometric._api import emd
 from transship.geometric._checks import checked_weights
-from transship.geometric._problem import scale_exponent
-from transship.geometric.costs._norm import distances
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.costs._norm import Norm
 from transship.geometric.search._cells import cells_of
 from transship.geometric.search._order import sort_in_space
-from transship.geometric.search._tree import search
 from transship.model._result import Result
 from transship.model._run import Options
 from transship.runtime._arrays import Floats, frozen
@@ -60,14 +59,14 @@ def emd_gradients(
     """`emd`, with its gradients with respect to the points and the weights. The arguments are the same.
 
     At `eps=0` they are the derivatives, wherever those exist. Above it they are those of the plan and the
-    duals found. Mass that stays in place pulls in no direction, and a weight of 0 gets the derivative of
+    duals found. Mass that stays in place has no gradient, and a weight of 0 gets the derivative of
     raising it. With `normalize=False` and totals that must agree, `grad_a` and `grad_b` hold for changes that
     keep them equal.
     """
     solved = emd(
         x, y, a, b, norm=norm, normalize=normalize, mass_penalty=mass_penalty, partial=partial, **options
     )
-    first, second, norm = solved._x, solved._y, float(norm)
+    first, second, cost = solved._x, solved._y, Norm(float(norm))
     sent = checked_weights("a", a, "x", len(first)).values
     received = checked_weights("b", b, "y", len(second)).values
     u, v = solved.potentials
@@ -78,14 +77,14 @@ def emd_gradients(
         shift = u[sent > 0].max() if u[sent > 0].max() > 0 and excess >= 0 else 0.0
         shift = -v[received > 0].max() if v[received > 0].max() > 0 and excess < 0 else shift
         u, v, limits = u - shift, v + shift, (0.0, math.inf) if excess >= 0 else (math.inf, 0.0)
-    u = _raised(first, u, sent > 0, second[received > 0], v[received > 0], norm, limits[0])
-    v = _raised(second, v, received > 0, first[sent > 0], u[sent > 0], norm, limits[1])
+    u = _duals_of_empty_points(first, u, sent > 0, second[received > 0], v[received > 0], cost, limits[0])
+    v = _duals_of_empty_points(second, v, received > 0, first[sent > 0], u[sent > 0], cost, limits[1])
     mean_u, mean_v = (u * (sent / sent.sum())).sum(), (v * (received / received.sum())).sum()
     if normalize:
         u, v = (u - mean_u) / sent.sum(), (v - mean_v) / received.sum()
     elif mass_penalty is None and not partial:  # the duals' free constant gives each side half of the cost
         u, v = u - (mean_u - mean_v) / 2, v + (mean_u - mean_v) / 2
-    grad_x, grad_y = _pulls(solved.plan, first, second, norm)
+    grad_x, grad_y = _position_gradients(solved.plan, first, second, cost)
     return GradientResult(
         **{field.name: getattr(solved, field.name) for field in fields(Result)},
         grad_x=frozen(grad_x.reshape(np.shape(x))),
@@ -95,40 +94,36 @@ def emd_gradients(
     )
 
 
-def _raised(
+def _duals_of_empty_points(
     points: Floats,
     duals: Floats,
-    heavy: np.ndarray,
+    has_mass: np.ndarray,
     others: Floats,
-    theirs: Floats,
-    norm: float,
+    other_duals: Floats,
+    cost: GroundCost,
     limit: float,
 ) -> Floats:
     """Raise the dual of each point without mass as far as it will go: that is the price of its first unit."""
     duals = duals.copy()
-    if not heavy.all():
-        scale, workers = 2.0 ** scale_exponent(points, others), Workers(1)
+    if not has_mass.all():
+        scale, workers = 2.0 ** cost.scale_exponent(points, others), Workers(1)
         ordered = sort_in_space(others / scale, workers)
         cells = cells_of(ordered.points, ordered.seam)
-        found = search(points[~heavy] / scale, cells, -theirs[ordered.order] / scale, norm, workers)
-        duals[~heavy] = np.minimum(found.totals[:, 0] * scale, limit)
+        found = cost.c_transform(
+            points[~has_mass] / scale, cells, -other_duals[ordered.order] / scale, workers
+        )
+        duals[~has_mass] = np.minimum(found.totals[:, 0] * scale, limit)
     return duals
 
 
-def _pulls(plan: csr_array, x: Floats, y: Floats, norm: float) -> tuple[Floats, Floats]:
+def _position_gradients(plan: csr_array, x: Floats, y: Floats, cost: GroundCost) -> tuple[Floats, Floats]:
     """The gradients of Σ plan·distance."""
-    entries, scale = plan.tocoo(), 2.0 ** scale_exponent(x, y)
+    entries, scale = plan.tocoo(), 2.0 ** cost.scale_exponent(x, y)
     x, y = x / scale, y / scale
     grad_x, grad_y = np.zeros_like(x), np.zeros_like(y)
     for span in spans(entries.nnz, max(1, _BLOCK // x.shape[1])):
         rows, columns = (ends[span].astype(np.int32) for ends in entries.coords)
-        moves, lengths = x[rows] - y[columns], distances(x, rows, y, columns, norm)[:, None]
-        if norm == math.inf:  # axes that tie share the pull
-            sizes = np.abs(moves) == lengths
-            sizes = sizes / sizes.sum(axis=1, keepdims=True)
-        else:
-            sizes = (np.abs(moves) / np.where(lengths > 0, lengths, 1.0)) ** (norm - 1)
-        pulls = np.sign(moves) * sizes * entries.data[span, None]
-        np.add.at(grad_x, rows, pulls)
-        np.subtract.at(grad_y, columns, pulls)
+        terms = cost.gradients(x, rows, y, columns) * entries.data[span, None]
+        np.add.at(grad_x, rows, terms)
+        np.subtract.at(grad_y, columns, terms)
     return grad_x, grad_y

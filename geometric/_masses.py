@@ -8,11 +8,28 @@ import math
 
 import numpy as np
 
+from transship.geometric._checks import Numbers
 from transship.geometric._problem import Masses
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
 
 _BITS = 60
+
+
+def stated_masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None) -> Masses:
+    """The masses of the problem that the caller's weights and keywords state."""
+    sent, received = a.values.ravel(), b.values.ravel()
+    if normalize:
+        return normalized_masses(sent, received)
+    if penalty == math.inf:
+        return partial_masses(sent, received)
+    if penalty is not None:
+        return given_masses(sent, received)
+    complaint = (
+        "a totals {:.17g} and b totals {:.17g}: make them equal, pass normalize=True, "
+        "or allow the difference with mass_penalty or partial=True"
+    )
+    return balanced_masses(sent, received, max(a.precision, b.precision), complaint)
 
 
 def normalized_masses(a: Floats, b: Floats) -> Masses:

@@ -74,7 +74,7 @@ def transport_result(
         "_x": problem.x,
         "_y": problem.y,
         "_grid_shape": problem.grid_shape,
-        "_on_globe": problem.norm < 0,
+        "_on_globe": problem.cost.on_globe,
         "_history": tuple(history),
     }
     if problem.matching:

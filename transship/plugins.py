@@ -12,7 +12,7 @@ from typing import Any, Unpack
 from transship.driver import _registry
 from transship.driver._guards import GuardedFrontEnd
 from transship.driver._keywords import takes_options
-from transship.driver._rounds import drive
+from transship.driver._rounds import drive, new_run
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._protocols import FrontEnd, Metric, Preconditioner
@@ -56,7 +56,7 @@ def solve(
     Raises:
         InputError: There is no such front end, or it broke its protocol. The message says how.
     """
-    run = Run(**options)
+    run = new_run(**options)
     build = _registry.load(_registry.FRONT_ENDS, front_end) if isinstance(front_end, str) else front_end
     name = front_end if isinstance(front_end, str) else getattr(build, "__name__", repr(build))
     if not callable(build):

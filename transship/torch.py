@@ -7,7 +7,8 @@ import numpy as np
 
 import transship
 from transship.driver._keywords import takes_options
-from transship.model._run import Options, Run
+from transship.driver._rounds import new_run
+from transship.model._run import Options
 from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers
 
@@ -48,7 +49,7 @@ def emd_loss(
     Returns:
         A tensor of shape (batch,), or a scalar if nothing has a batch axis, on the device of `x`.
     """
-    threads = Run(**options).threads
+    threads = new_run(**options).threads
     given = {name: tensor for name, tensor in zip(_AXES, (x, y, a, b), strict=True) if tensor is not None}
     count = _batch_size(given)
     batch = {

@@ -26,7 +26,11 @@ class GeneralFrontEnd:
     def __init__(self, problem: GraphProblem, run: Run) -> None:
         count = len(problem.network.costs)
         require_memory(_BYTES_PER_EDGE * count, f"solving {count:,} edges")
-        _check_method(run)
+        if run.preconditioner not in ("auto", "cholesky"):
+            raise InputError(
+                f"preconditioner={run.preconditioner!r} needs an undirected graph without capacities: "
+                "drop it, or pass 'cholesky'"
+            )
         _check_costs(problem)
         self._problem, self._run = problem, run
         self._instance = _without_lower_bounds(problem)
@@ -48,14 +52,6 @@ class GeneralFrontEnd:
     def result(self, summary: Summary) -> FlowResult:
         assert self._answer is not None
         return flow_result(self._problem, self._answer.flow, self._answer.potential, summary, self._run)
-
-
-def _check_method(run: Run) -> None:
-    scope = "needs an undirected graph without capacities"
-    if run.method == "paper":
-        raise InputError(f"method='paper' {scope}: drop method")
-    if run.preconditioner not in ("auto", "cholesky"):
-        raise InputError(f"preconditioner={run.preconditioner!r} {scope}: drop it, or pass 'cholesky'")
 
 
 def _check_costs(problem: GraphProblem) -> None:

@@ -18,11 +18,11 @@ from transship.embeddings._results import FlowResult
 from transship.model._graph import Graph
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InfeasibleError, InputError, UnboundedError
+from transship.runtime._rounding import EXACT_INTEGERS
 
 FlowDict = dict[Hashable, dict[Hashable, Any]]
 
-_EXACT_FLOW = 2.0**53  # integers add up exactly below this
-_EXACT_POTENTIAL = 2.0**49  # and below this the simplex's allowance for rounding is under 1
+_EXACT_POTENTIAL = 2.0**49  # below this the simplex's allowance for rounding is under 1
 
 
 def convert_from_nx(graph: Any, *args: object, **options: object) -> Any:
@@ -83,16 +83,16 @@ def _solve(
     if (capacities < 0).any():
         raise nx.NetworkXUnfeasible(f"edge {edges[(capacities < 0).argmax()][:-1]!r} has negative capacity")
     if whole_demands:
-        _require_exact(float(np.abs(demands).sum()), _EXACT_FLOW)
+        _require_exact(float(np.abs(demands).sum()), EXACT_INTEGERS)
     if whole_costs:
-        _require_exact(np.abs(costs).max(initial=0), _EXACT_FLOW)
+        _require_exact(np.abs(costs).max(initial=0), EXACT_INTEGERS)
 
     result = _optimum(nodes, edges, costs, capacities, demands)
     flow = result.flow
     if whole_costs:
         _require_exact(np.abs(result.potential).max(), _EXACT_POTENTIAL)
     if whole_demands and whole_capacities:
-        _require_exact(flow.max(initial=0), _EXACT_FLOW)
+        _require_exact(flow.max(initial=0), EXACT_INTEGERS)
         amounts = flow.astype(np.int64).tolist()
         # Python's integers, since the total may be far beyond what a float holds exactly.
         return sum(map(mul, map(int, weights), amounts)) if whole_costs else result.cost, edges, amounts

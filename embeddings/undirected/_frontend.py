@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 
+from transship.driver._engines import follows_the_paper
 from transship.embeddings._flow_problem import GraphProblem, balanced_supply
 from transship.embeddings._results import FlowResult, flow_result
 from transship.embeddings.undirected._potential import strictly_feasible
@@ -42,7 +43,7 @@ class GraphFrontEnd:
         if self._answer is not None:
             return None
         request = Round(self._instance, self._run.eps * (1 - 2 * _ROUNDING_SHARE))
-        if self._run.method == "paper":
+        if follows_the_paper(self._run):
             from transship.embeddings.bourgain._paper import with_paper_rows
 
             return with_paper_rows(request, self._run)

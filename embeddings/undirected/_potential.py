@@ -6,8 +6,7 @@ from transship.graphs._adjacency import adjacency_of, lower_envelope
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
-
-_TWO_ULPS = 2.0**-51
+from transship.runtime._rounding import DIFFERENCE_ROUNDING
 
 
 def strictly_feasible(network: Network, potential: Floats, affordable: float) -> Floats:
@@ -23,7 +22,9 @@ def strictly_feasible(network: Network, potential: Floats, affordable: float) ->
         if shrink <= affordable:
             potential, affordable = potential * (1 - shrink), 0.0
         else:
-            margin = _TWO_ULPS * (np.maximum(np.abs(potential[tails]), np.abs(potential[heads])) + costs)
+            margin = DIFFERENCE_ROUNDING * (
+                np.maximum(np.abs(potential[tails]), np.abs(potential[heads])) + costs
+            )
             shortened = network._replace(costs=(costs - margin).clip(min=0))
             potential = lower_envelope(adjacency_of(shortened), potential)
     return potential
@@ -32,12 +33,12 @@ def strictly_feasible(network: Network, potential: Floats, affordable: float) ->
 @kernel
 def _shrink_needed(tails: Indices, heads: Indices, costs: Floats, potential: Floats) -> float:
     """The share by which to scale the potential down, rounding included; 0 if it is feasible already."""
-    feasible, shrink = True, _TWO_ULPS
+    feasible, shrink = True, DIFFERENCE_ROUNDING
     for edge in range(len(tails)):
         a, b = potential[tails[edge]], potential[heads[edge]]
         drop = abs(a - b)
         feasible &= not drop > costs[edge]
-        excess = drop + _TWO_ULPS * (abs(a) + abs(b)) - costs[edge]
+        excess = drop + DIFFERENCE_ROUNDING * (abs(a) + abs(b)) - costs[edge]
         if excess > shrink * drop and drop > 0.0:
             shrink = excess / drop
     return 0.0 if feasible else shrink

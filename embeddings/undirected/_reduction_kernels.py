@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._jit import inline, kernel
+from transship.runtime._jit import kernel
+from transship.runtime._rounding import add_at_most
 
 
 class Paths(NamedTuple):
@@ -26,15 +27,6 @@ class Numbering(NamedTuple):
     edges: Indices
     tails: Indices
     heads: Indices
-
-
-@inline
-def moved(value: float, step: float) -> float:
-    """`value + step`, rounded so that its float64 difference from `value` is no larger than the step."""
-    target = value + step
-    if abs(target - value) > abs(step):
-        target = np.nextafter(target, value)
-    return target
 
 
 @kernel
@@ -94,59 +86,6 @@ def _degrees(tails: Indices, heads: Indices, node_count: int) -> tuple[Indices, 
 
 
 @kernel
-def peel(
-    tails: Indices, heads: Indices, costs: Floats, supply: Floats
-) -> tuple[Indices, Indices, Floats, Indices, float]:
-    """Push the supply of leaves inwards.
-
-    Returns the leaves in order, each node's last edge, the flow so forced, the other edges, and its cost.
-    """
-    degree, last_edge = _degrees(tails, heads, len(supply))
-    leaves = np.empty(len(supply), np.int32)
-    flow = np.zeros(len(tails))
-    count, paid = 0, 0.0
-    for first in range(len(supply)):
-        node = first
-        while degree[node] == 1:
-            edge = last_edge[node]
-            inner = tails[edge] ^ heads[edge] ^ node
-            flow[edge] = supply[node] if tails[edge] == node else 0.0 - supply[node]
-            paid += costs[edge] * abs(supply[node])
-            supply[inner] += supply[node]
-            supply[node] = 0.0
-            degree[node] = 0
-            degree[inner] -= 1
-            last_edge[inner] ^= edge
-            leaves[count] = node
-            count += 1
-            node = inner
-    kept = np.empty(len(tails) + 1, np.int32)
-    left = 0
-    for edge in range(len(tails)):
-        kept[left] = edge
-        left += min(degree[tails[edge]], degree[heads[edge]]) > 0
-    return leaves[:count], last_edge, flow, kept[:left], paid
-
-
-@kernel
-def extend_over_trees(
-    leaves: Indices,
-    last_edge: Indices,
-    tails: Indices,
-    heads: Indices,
-    costs: Floats,
-    flow: Floats,
-    potential: Floats,
-) -> None:
-    """Give each peeled node the potential that makes its edge tight in the direction of its flow."""
-    for i in range(len(leaves) - 1, -1, -1):
-        node = leaves[i]
-        edge = last_edge[node]
-        sent = flow[edge] if tails[edge] == node else -flow[edge]
-        potential[node] = moved(potential[tails[edge] ^ heads[edge] ^ node], np.sign(sent) * costs[edge])
-
-
-@kernel
 def has_idle_end(tails: Indices, heads: Indices, supply: Floats) -> bool:
     """Whether some edge ends at a node without supply."""
     found = False
@@ -198,7 +137,9 @@ def extend_along_paths(
             flow[edge] = path_flow[path] if tails[edge] == node else 0.0 - path_flow[path]
             node ^= tails[edge] ^ heads[edge]
             if i + 1 < paths.start[path + 1]:
-                potential[node] = min(max(goal, moved(value, -costs[edge])), moved(value, costs[edge]))
+                potential[node] = min(
+                    max(goal, add_at_most(value, -costs[edge])), add_at_most(value, costs[edge])
+                )
     return flow
 
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from transship.embeddings.undirected import _reduction_kernels as kernels
 from transship.graphs._components import component_leaders, component_totals, spread_surplus
-from transship.graphs._trees import completed_flow, kruskal, root_forest
+from transship.graphs._trees import completed_flow, extend_over_trees, kruskal, peel_leaves, root_forest
 from transship.model._network import Instance, Network
 from transship.runtime._arrays import Floats, Indices
+from transship.runtime._sums import flow_cost
 
 # From a flow and a potential of the reduced instance to those of the one before. It may reuse its arguments.
 Lift = Callable[[Floats, Floats], tuple[Floats, Floats]]
@@ -116,19 +117,21 @@ def drop_prohibitive_edges(instance: Instance) -> tuple[Instance, Lift] | None:
 def peel_trees(instance: Instance) -> tuple[Instance, Lift] | None:
     """Remove nodes of degree 1 until none is left. Their edges' flow is forced, and is paid for now."""
     network = instance.network
-    tails, heads, costs, _ = network[:4]
     supply = instance.supply.copy()
-    leaves, edges, forced, kept, paid = kernels.peel(tails, heads, costs, supply)
-    if not len(leaves):
+    leaves, forced, kept = peel_leaves(network.tails, network.heads, supply)
+    if not len(leaves.order):
         return None
+    edges = leaves.edge.take(leaves.order)
+    costs, amounts = network.costs.take(edges), forced.take(edges)
 
     def lift(flow: Floats, potential: Floats) -> tuple[Floats, Floats]:
         whole = forced.copy()
         whole[kept] = flow
-        kernels.extend_over_trees(leaves, edges, tails, heads, costs, whole, potential)
+        sent = np.where(network.tails.take(edges) == leaves.order, amounts, -amounts)
+        extend_over_trees(leaves, np.sign(sent) * costs, potential)
         return whole, potential
 
-    return Instance(_with_edges(network, kept), supply, instance.offset + paid), lift
+    return Instance(_with_edges(network, kept), supply, instance.offset + flow_cost(costs, amounts)), lift
 
 
 def join_series(instance: Instance) -> tuple[Instance, Lift] | None:

@@ -1,18 +1,40 @@
-"""Distances: any p-norm, or the arc between points of the unit sphere.
+"""The distance in a p-norm. Kernels take p as an argument, so that they compile once for all norms."""
 
-Kernels take the choice as one float, `norm`, so that they compile once for all of them.
-"""
+import math
+from functools import partial
 
 import numpy as np
 
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.search._tree import search
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
 
-# The `norm` that stands for great-circle distance between unit vectors.
-SPHERE = -1.0
-
 _UNDERFLOW = 1e-140  # a distance below this may lose digits when it is squared
 _MAGNIFIER = 2.0**600
+
+
+class Norm(GroundCost):
+    """‖x − y‖ in the p-norm, for p from 1 to infinity."""
+
+    def __init__(self, p: float) -> None:
+        self.key = self.bounding_norm = self.p = p
+        self.c_transform = partial(search, norm=p)
+
+    def between(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        return distances(x, rows, y, columns, self.p)
+
+    def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        moves, lengths = x[rows] - y[columns], self.between(x, rows, y, columns)[:, None]
+        if self.p == math.inf:  # axes that tie share the gradient
+            sizes = np.abs(moves) == lengths
+            sizes = sizes / sizes.sum(axis=1, keepdims=True)
+        else:
+            sizes = (np.abs(moves) / np.where(lengths > 0, lengths, 1.0)) ** (self.p - 1)
+        return np.asarray(np.sign(moves) * sizes)
+
+    def scale_exponent(self, x: Floats, y: Floats) -> int:
+        return math.frexp(max(np.abs(x).max(), np.abs(y).max()))[1] - 1
 
 
 @kernel
@@ -22,7 +44,7 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
     for k in range(len(rows)):
         i, j = np.uint32(rows[k]), np.uint32(columns[k])
         total = 0.0
-        if norm == 2.0 or norm == SPHERE:
+        if norm == 2.0:
             for axis in range(x.shape[1]):
                 total += (x[i, axis] - y[j, axis]) ** 2
             total = np.sqrt(total)
@@ -31,11 +53,6 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
                 for axis in range(x.shape[1]):
                     total += ((x[i, axis] - y[j, axis]) * _MAGNIFIER) ** 2
                 total = np.sqrt(total) / _MAGNIFIER
-            if norm == SPHERE:  # an arcsine of the chord would lose half the digits near the antipode
-                across = 0.0
-                for axis in range(x.shape[1]):
-                    across += (x[i, axis] + y[j, axis]) ** 2
-                total = 2.0 * np.arctan2(total, np.sqrt(across))
         elif norm == 1.0:
             for axis in range(x.shape[1]):
                 total += abs(x[i, axis] - y[j, axis])

@@ -6,18 +6,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship.geometric._api import checked_spacing, require_room, unit_vectors
 from transship.geometric._checks import (
     Numbers,
     checked_mass,
     checked_norm,
     checked_numbers,
     checked_penalty,
-    checked_points,
     checked_weights,
+    grid_points,
+    require_room,
 )
 from transship.geometric._masses import balanced_masses
-from transship.geometric.costs._norm import SPHERE
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.costs._norm import Norm
+from transship.geometric.costs._sphere import GreatCircle
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
 
@@ -46,14 +48,14 @@ class Group(NamedTuple):
 class Items(NamedTuple):
     """Item i has `weights[start[i]:start[i + 1]]`, at the same rows of `points`, or at all of them on a grid.
 
-    `norm` and `penalty` are those of a `PointProblem`, and `precision` is that of the coarsest weights.
+    `cost` and `penalty` are those of a `PointProblem`, and `precision` is that of the coarsest weights.
     """
 
     points: Floats
     weights: Floats
     start: Integers
     grid_shape: tuple[int, ...] | None
-    norm: float
+    cost: GroundCost
     normalize: bool
     penalty: float | None
     precision: float
@@ -87,29 +89,27 @@ def group_of(name: str, given: Iterable[Item]) -> Group:
 def packed(groups: Sequence[Group], measure: Measure) -> Items:
     """The items of all groups, numbered through, once every pair of them is known to be solvable."""
     penalty = checked_penalty(measure.mass_penalty, measure.partial, measure.normalize)
-    norm = _checked_geometry(measure)
+    cost = _checked_geometry(measure)
     shape = None
     if measure.grid:
         shape = checked_numbers(groups[0].name(0), groups[0].members[0]).values.shape
         masses = [stack for group in groups for stack in _images(group, shape, groups[0].name(0))]
-        sides = checked_spacing(1.0 if measure.spacing is None else measure.spacing, len(shape))
-        require_room(2 * int(np.prod(shape)), len(shape))
-        points = np.ascontiguousarray(np.indices(shape).reshape(len(shape), -1).T * sides)
+        points = grid_points(shape, 1.0 if measure.spacing is None else measure.spacing)
         sizes = np.full(sum(len(group.members) for group in groups), len(points))
     else:
-        clouds, masses = _clouds(groups, measure.geo)
+        clouds, masses = _clouds(groups, cost)
         points, sizes = np.concatenate(clouds), np.array([len(cloud) for cloud in clouds])
         require_room(int(np.sort(sizes)[-2:].sum()), points.shape[1])
     weights = np.concatenate([mass.values.ravel() for mass in masses])
     start = np.concatenate(([0], sizes.cumsum()), dtype=np.int64)
     precision = max(mass.precision for mass in masses)
-    items = Items(points, weights, start, shape, norm, bool(measure.normalize), penalty, precision)
+    items = Items(points, weights, start, shape, cost, bool(measure.normalize), penalty, precision)
     if not measure.normalize and penalty is None:
         _require_equal_totals(items, groups)
     return items
 
 
-def _checked_geometry(measure: Measure) -> float:
+def _checked_geometry(measure: Measure) -> GroundCost:
     norm = checked_norm(measure.norm)
     if measure.geo and measure.grid:
         raise InputError("geo=True is for points and grid=True is for images: pass only one")
@@ -117,7 +117,7 @@ def _checked_geometry(measure: Measure) -> float:
         raise InputError("geo=True measures along great circles, so norm cannot apply: drop one")
     if measure.spacing is not None and not measure.grid:
         raise InputError("spacing is the side of an image's cell: pass grid=True, or drop spacing")
-    return SPHERE if measure.geo else norm
+    return GreatCircle() if measure.geo else Norm(norm)
 
 
 def _images(group: Group, shape: tuple[int, ...], first: str) -> list[Numbers]:
@@ -145,7 +145,7 @@ def _images(group: Group, shape: tuple[int, ...], first: str) -> list[Numbers]:
     return images
 
 
-def _clouds(groups: Sequence[Group], geo: bool) -> tuple[list[Floats], list[Numbers]]:
+def _clouds(groups: Sequence[Group], cost: GroundCost) -> tuple[list[Floats], list[Numbers]]:
     clouds: list[Floats] = []
     masses = []
     for group in groups:
@@ -157,7 +157,7 @@ def _clouds(groups: Sequence[Group], geo: bool) -> tuple[list[Floats], list[Numb
                     "so pass a bare cloud as a list or an array"
                 )
             given, weights = member if isinstance(member, tuple) else (member, None)
-            points = unit_vectors(name, given) if geo else checked_points(name, given)
+            points = cost.points(name, given)
             if clouds and points.shape[1] != clouds[0].shape[1]:
                 raise InputError(
                     f"{name} has {points.shape[1]} coordinates a point and {groups[0].name(0)} has "

@@ -25,7 +25,8 @@ class Journal:
     def __init__(self, output: str, items: Items, options: Options) -> None:
         # A time limit does not change a pair that met eps, and only those are kept.
         choices = {name: value for name, value in options.items() if name != "time_limit"}
-        digest = hashlib.sha256(repr((items.points.shape, items[3:], sorted(choices.items()))).encode())
+        problem = items.grid_shape, items.cost.key, items.normalize, items.penalty, items.precision
+        digest = hashlib.sha256(repr((items.points.shape, problem, sorted(choices.items()))).encode())
         for array in (items.start, items.points, items.weights):
             digest.update(array.data)
         self._output, self._eps, self._count = Path(output), options["eps"], len(items.start) - 1

@@ -9,8 +9,6 @@ import math
 
 import numpy as np
 
-from transship.geometric._api import EARTH_RADIUS_KM
-from transship.geometric.costs._norm import SPHERE
 from transship.geometric.many._items import Items
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import kernel
@@ -28,8 +26,7 @@ def lower_bounds(items: Items) -> Floats:
         price = items.penalty if items.penalty < math.inf else 0.0
         unmatched = np.abs(totals[:-1] - totals[-1]) - 1e-12 * (totals[:-1] + totals[-1])
         return np.asarray(np.maximum(unmatched, 0.0) * price)
-    # An arc is no shorter than its chord.
-    norm, radius = (2.0, EARTH_RADIUS_KM) if items.norm == SPHERE else (items.norm, 1.0)
+    norm, unit = items.cost.bounding_norm, items.cost.unit
     query = items.points_of(len(totals) - 1)
     points = items.points - query[0]
     reach = float(np.abs(points).max()) or 1.0
@@ -40,7 +37,7 @@ def lower_bounds(items: Items) -> Floats:
         bounds = np.maximum(bounds, _norms(_axis_distances(items, _turned(points), totals), norm))
     rounding = 2.0**-48 * dimension * (_MOST_BINS + np.diff(items.start).max())
     mass = 1.0 if items.normalize else min(totals.min(), totals[-1])
-    return np.asarray(np.maximum(bounds - rounding, 0.0) * (reach * radius * mass))
+    return np.asarray(np.maximum(bounds - rounding, 0.0) * (reach * unit * mass))
 
 
 def _turned(points: Floats) -> Floats:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from transship.engines.simplex._dense import SMALL
 from transship.geometric.many._items import Items
 from transship.geometric.many._lower_bounds import lower_bounds
 from transship.geometric.many._pairs import check_options, solve_pairs, work_of
 from transship.geometric.many._results import NearestResult, fields_of
-from transship.geometric.metric._dense import SMALL
 from transship.model._bounds import EXACT_GAP
 from transship.model._run import Options
 from transship.runtime._arrays import frozen

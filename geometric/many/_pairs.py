@@ -6,15 +6,15 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from transship.driver import _registry
-from transship.driver._rounds import certify
-from transship.geometric._api import EARTH_RADIUS_KM, front_end_name, stated_masses
+from transship.driver._engines import allows_dense_simplex, check_method
+from transship.driver._rounds import certify, new_run
+from transship.engines.simplex._dense import dense_work
+from transship.geometric._api import front_end_name
 from transship.geometric._checks import Numbers
+from transship.geometric._masses import stated_masses
 from transship.geometric._problem import PointProblem
-from transship.geometric.costs._norm import SPHERE
-from transship.geometric.many._batch import Batch, solve_batch
+from transship.geometric.many._batch import solve_batch
 from transship.geometric.many._items import Items
-from transship.geometric.metric._dense import dense_work
 from transship.model._bounds import EXACT_GAP
 from transship.model._run import Options, Run
 from transship.runtime._arrays import Flags, Floats, Indices, Integers
@@ -35,6 +35,7 @@ class _PairRun(Run):
 
     def __init__(self, stop: threading.Event | None, cutoff: float, **options: Unpack[Options]) -> None:
         super().__init__(**options)
+        check_method(self)
         self._also_stop, self._cutoff = stop, cutoff
 
     def expired(self) -> bool:
@@ -44,15 +45,12 @@ class _PairRun(Run):
 
 def check_options(items: Items, options: Options) -> None:
     """Refuse now what would otherwise fail on a worker."""
-    run = Run(**options)
-    if run.preconditioner != "auto":
-        _registry.load(_registry.PRECONDITIONERS, run.preconditioner)
-    front_end_name(run, items.norm, items.penalty)
+    front_end_name(new_run(**options), items.cost, items.penalty)
 
 
 def work_of(items: Items, first_sizes: Integers, second_sizes: Integers, options: Options) -> Floats:
     """About what the batch would spend on each pair, in arcs. It takes those of at most `SMALL`."""
-    if options["method"] not in ("auto", "simplex") or options["preconditioner"] != "auto":
+    if not allows_dense_simplex(new_run(**options)):
         return np.full(len(second_sizes), math.inf)
     arcs, nodes = first_sizes * second_sizes, first_sizes + second_sizes
     if items.grid_shape:  # a cell is a source or a sink, never both
@@ -78,11 +76,10 @@ def solve_pairs(
     """Solve each pair to `eps`, or until its lower bound reaches `cutoff`, or until `stop` is set."""
     # Another process may have been handed memory maps.
     items = Items(np.asarray(items.points), np.asarray(items.weights), np.asarray(items.start), *items[3:])
-    radius = EARTH_RADIUS_KM if items.norm == SPHERE else 1.0
     cost, lower = np.full(len(firsts), math.inf), np.zeros(len(firsts))
     methods = set()
     if small.any():
-        cost[small], lower[small] = radius * solve_batch(_batch(items, radius), firsts[small], seconds[small])
+        cost[small], lower[small] = solve_batch(items, firsts[small], seconds[small])
         methods.add("simplex")
     declined = ~within(cost, lower, 0.0)  # any wider gap would come from rounding, which taints the cost too
     cost[declined], lower[declined] = math.inf, 0.0
@@ -90,31 +87,16 @@ def solve_pairs(
         if stop is not None and stop.is_set():
             break
         run = _PairRun(stop, cutoff, **options)
-        problem = _problem(items, int(firsts[k]), int(seconds[k]), radius)
-        summary = run.summary(certify(front_end_name(run, items.norm, items.penalty), problem, run))
+        problem = _problem(items, int(firsts[k]), int(seconds[k]))
+        summary = run.summary(certify(front_end_name(run, items.cost, items.penalty), problem, run))
         cost[k], lower[k] = summary["cost"], summary["lower_bound"]
         methods.update(summary["method"].split("+"))
     return Solved(np.asarray(firsts), np.asarray(seconds), cost, np.minimum(lower, cost), frozenset(methods))
 
 
-def _batch(items: Items, radius: float) -> Batch:
-    penalty = math.inf if items.penalty is None else items.penalty / radius
-    return Batch(
-        items.points,
-        items.weights,
-        items.start,
-        grid=items.grid_shape is not None,
-        norm=items.norm,
-        normalize=items.normalize,
-        unequal=items.penalty is not None,
-        price=penalty if penalty < math.inf else 0.0,
-        cap=2 * penalty,
-    )
-
-
-def _problem(items: Items, first: int, second: int, radius: float) -> PointProblem:
+def _problem(items: Items, first: int, second: int) -> PointProblem:
     # The totals were checked on the two furthest apart. A smaller pair must not be held to a finer limit.
     a, b = (Numbers(items.weights_of(item), 8 * items.precision) for item in (first, second))
     masses = stated_masses(a, b, items.normalize, items.penalty)
     x, y = items.points_of(first), items.points_of(second)
-    return PointProblem(x, y, masses, items.norm, radius, items.penalty, grid_shape=items.grid_shape)
+    return PointProblem(x, y, masses, items.cost, items.penalty, grid_shape=items.grid_shape)

@@ -13,9 +13,9 @@ import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
+from transship.engines.simplex._dense import SMALL
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, solve_pairs, work_of
-from transship.geometric.metric._dense import SMALL
 from transship.model._run import Options, stop_request
 from transship.runtime._arrays import Flags, Indices
 from transship.runtime._errors import InputError

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from transship.driver._rounds import new_run
 from transship.geometric.many._api import pairwise
 from transship.geometric.many._items import Item, Measure, group_of, packed
 from transship.geometric.many._schedule import checked_jobs
-from transship.model._run import Run
 from transship.runtime._arrays import Floats
 
 
@@ -47,7 +47,7 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
 
     def fit(self, X: Iterable[Item], y: object = None) -> Self:
         """Check the items and keep them."""
-        Run(eps=self.eps, seed=self.seed)
+        new_run(eps=self.eps, seed=self.seed)
         checked_jobs(self.n_jobs)
         group = group_of("X", X)
         packed([group], Measure(*(getattr(self, name) for name in Measure._fields)))

@@ -5,18 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.costs._norm import distances
 from transship.geometric.metric._shortcut import shortcut
 from transship.geometric.metric._sites import Cloud
 from transship.geometric.search._cells import Cells, cells_of
 from transship.geometric.search._order import seams_between
-from transship.geometric.search._tree import Found, search
+from transship.geometric.search._tree import Found
 from transship.model._bounds import Bounds
 from transship.runtime._arrays import Flags, Floats, Indices, Integers
+from transship.runtime._rounding import pair_margin
 from transship.runtime._sums import dot
 from transship.runtime._workers import Workers
 
-_ULP = 2.0**-52
 _SLACK_SHARE = 0.05  # of eps
 
 
@@ -103,7 +102,7 @@ class Bracket:
             demand = -int(self.cloud.supply[self.sinks.ids].sum())
             for left, price in zip((demand + excess - moved, demand - moved), self.leaving, strict=True):
                 cost += price * left if left else 0.0
-        lengths = distances(points, matched.sources, points, matched.sinks, self.cloud.norm)
+        lengths = self.cloud.cost.between(points, matched.sources, points, matched.sinks)
         cost += dot(lengths, matched.amounts.astype(np.float64))
         if cost < self.cost:
             self.plan, self.cost = plan, cost
@@ -116,7 +115,7 @@ class Bracket:
         points = self.cloud.points
         plan = plan.where(np.maximum(plan.sources, plan.sinks) < len(points))
         return plan.where(
-            distances(points, plan.sources, points, plan.sinks, self.cloud.norm) < sum(self.leaving)
+            self.cloud.cost.between(points, plan.sources, points, plan.sinks) < sum(self.leaving)
         )
 
     def slack(self, eps: float) -> float:
@@ -180,8 +179,7 @@ class Bracket:
 
     def rounding(self, duals: Floats) -> float:
         """How far rounding can take a pair past its distance, which for a tight pair is 2·largest at most."""
-        largest = float(np.abs(duals).max(initial=0.0))
-        return float((8 + self.cloud.points.shape[1] / 4) * _ULP * largest)
+        return pair_margin(self.cloud.points.shape[1]) * float(np.abs(duals).max(initial=0.0))
 
     def limited(self, duals: Floats) -> Floats:
         """Within the prices for leaving. No pair's difference grows by this."""
@@ -189,4 +187,4 @@ class Bracket:
 
     def _search(self, queries: Floats, envelope: Envelope, slack: float, count: int) -> Found:
         cells, values, _ = envelope
-        return search(queries, cells, values, self.cloud.norm, self.workers, count=count, slack=slack)
+        return self.cloud.cost.c_transform(queries, cells, values, self.workers, count=count, slack=slack)

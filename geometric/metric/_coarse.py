@@ -6,7 +6,6 @@ nothing, so the coarse answer is a good start and often already within `eps`.
 
 import numpy as np
 
-from transship.geometric.costs._norm import SPHERE, distances
 from transship.geometric.metric._bracket import Bracket, Envelope, Plan
 from transship.geometric.metric._sites import Cloud, share_out
 from transship.geometric.search._order import seams_between
@@ -31,20 +30,18 @@ class Coarse:
         cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
         moments = fine.workers.map(lambda axis: np.add.reduceat(axis * mass, starts), list(cloud.points.T))
         centres = np.stack(moments, axis=1) / np.add.reduceat(mass, starts)[:, None]
-        if cloud.norm == SPHERE:
-            lengths = np.sqrt((centres**2).sum(axis=1, keepdims=True))
-            centres = np.where(lengths > 0.5, centres / np.maximum(lengths, 0.5), cloud.points[starts])
+        centres = cloud.cost.centres(centres, cloud.points[starts])
         ids = np.arange(len(mass), dtype=np.int32)
         offsets = fine.workers.fill(
             np.empty(len(mass)),
-            lambda span: distances(cloud.points, ids[span], centres, cell[span], cloud.norm),
+            lambda span: cloud.cost.between(cloud.points, ids[span], centres, cell[span]),
         )
         self.blur = dot(mass, offsets)
         net = np.add.reduceat(cloud.supply, starts)
         self._starts, self._kept = starts, np.flatnonzero(net)
         seam = seams_between(cloud.seam, starts[self._kept])
         self.bracket = Bracket(
-            Cloud(centres[self._kept], seam, net[self._kept], cloud.norm), fine.leaving, fine.workers
+            Cloud(centres[self._kept], seam, net[self._kept], cloud.cost), fine.leaving, fine.workers
         )
 
     def fine_plan(self) -> Plan:

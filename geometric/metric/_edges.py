@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.costs._norm import distances
 from transship.geometric.metric._bracket import BALANCED, Bracket, Plan
 from transship.geometric.metric._hub import Hub
 from transship.geometric.metric._spanner import (
@@ -144,10 +143,10 @@ class EdgePool:
         )
 
     def _lengths(self, pairs: Pairs) -> Floats:
-        points, norm = self._bracket.cloud.points, self._bracket.cloud.norm
+        points, cost = self._bracket.cloud.points, self._bracket.cloud.cost
         if not self.hub:
-            return distances(points, pairs.tails, points, pairs.heads, norm)
+            return cost.between(points, pairs.tails, points, pairs.heads)
         between = np.maximum(*pairs) < self.hub.node
         lengths, (tails, heads) = np.full(len(between), self.hub.cost), pairs.where(between)
-        lengths[between] = distances(points, tails, points, heads, norm)
+        lengths[between] = cost.between(points, tails, points, heads)
         return lengths

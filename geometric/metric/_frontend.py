@@ -15,10 +15,6 @@ from transship.model._network import Round, Solution
 from transship.model._result import Summary
 from transship.model._run import Run
 
-# "auto" takes the paper's preconditioner where it is within 1.5 times of the fastest, which is within these.
-_QUADTREE_POINTS = 30_000
-_QUADTREE_EPS = 1e-3
-
 
 class PointFrontEnd:
     """Poses sparse graphs on the points, and lifts their solutions to a plan and duals for all pairs."""
@@ -28,6 +24,7 @@ class PointFrontEnd:
         self._certificate = Certificate(problem, merge_sites(problem, run.workers), run)
         self._refinement: Refinement | None = None
         bracket = self._certificate.bracket
+        run.point_count = len(bracket.cloud.points)
         self._solved = self._certificate.bounds() is not None
         if not self._solved and problem.x.shape[1] == 1 and bracket.leaving == BALANCED:
             _solve_line(bracket)
@@ -39,12 +36,7 @@ class PointFrontEnd:
             return None
         if self._refinement is None:
             self._refinement = Refinement(self._certificate.bracket, self._run.eps, self._run)
-        if self._refinement.finished:
-            return None
-        request = self._refinement.pose()
-        count = len(self._certificate.bracket.cloud.points)
-        suits = count <= _QUADTREE_POINTS and self._run.eps >= _QUADTREE_EPS and request.epochs
-        return request._replace(preferred="quadtree") if suits else request
+        return None if self._refinement.finished else self._refinement.pose()
 
     def lift(self, solution: Solution) -> None:
         assert self._refinement is not None

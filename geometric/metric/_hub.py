@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from transship.geometric.costs._norm import distances
 from transship.geometric.metric._bracket import Bracket, Plan
 from transship.geometric.metric._spanner import Pairs
 from transship.model._network import Network
@@ -60,7 +59,7 @@ class Hub:
         cloud, plan = self._bracket.cloud, self._bracket.matched(self._bracket.plan)
         if not len(plan.amounts):
             return 2 * float(np.median(network.costs))
-        lengths = distances(cloud.points, plan.sources, cloud.points, plan.sinks, cloud.norm)
+        lengths = cloud.cost.between(cloud.points, plan.sources, cloud.points, plan.sinks)
         return 2 * dot(lengths, plan.amounts / plan.amounts.sum()) or self.cost
 
     def _level(self) -> float:

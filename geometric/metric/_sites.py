@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._problem import PointProblem, scale_exponent
-from transship.geometric.costs._norm import SPHERE
+from transship.geometric._problem import PointProblem
+from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._order import sort_in_space
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
@@ -14,12 +14,12 @@ from transship.runtime._workers import Workers
 
 
 class Cloud(NamedTuple):
-    """Points in spatial order with their seams (see `Sorted`) and net supplies, and the norm between them."""
+    """Points in spatial order with their seams (see `Sorted`) and net supplies, and the cost between them."""
 
     points: Floats
     seam: Floats
     supply: Integers
-    norm: float
+    cost: GroundCost
 
 
 class Sites(NamedTuple):
@@ -42,15 +42,15 @@ class Sites(NamedTuple):
 def merge_sites(problem: PointProblem, workers: Workers) -> Sites:
     """Merge duplicates, net their masses, and sort what is left."""
     points = np.concatenate((problem.x, problem.y))
-    exponent = 0 if problem.norm == SPHERE else scale_exponent(problem.x, problem.y)
+    exponent = problem.cost.scale_exponent(problem.x, problem.y)
     ordered = sort_in_space(np.ldexp(points, -exponent, out=points), workers)
     supply = np.concatenate((problem.masses.sent, -problem.masses.received))
     place, first, net, seam = _merge(ordered.order, ordered.seam, supply)
     places = ordered.points.take(first, axis=0)
-    cloud = Cloud(places[: len(net)], seam, net, problem.norm)
+    cloud = Cloud(places[: len(net)], seam, net, problem.cost)
     count = len(problem.x)
     return Sites(
-        cloud, places[len(net) :], place[:count], place[count:], math.ldexp(problem.radius, exponent)
+        cloud, places[len(net) :], place[:count], place[count:], math.ldexp(problem.cost.unit, exponent)
     )
 
 

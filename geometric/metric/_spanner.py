@@ -68,10 +68,9 @@ def first_edges(bracket: Bracket) -> Pairs:
 
 def nearest(bracket: Bracket, queries: Side, targets: Side, count: int) -> Indices:
     """Up to `count` nearest targets for each query, as points of the cloud."""
-    norm = bracket.cloud.norm if bracket.cloud.norm in (1.0, np.inf) else 2.0  # the rest rank much alike
-    found = search(
-        queries.cells.points, targets.cells, None, norm, bracket.workers, count=count, certain=count
-    )
+    p, points = bracket.cloud.cost.bounding_norm, queries.cells.points
+    norm = p if p in (1.0, np.inf) else 2.0  # the rest rank much alike
+    found = search(points, targets.cells, None, bracket.workers, norm=norm, count=count, certain=count)
     return targets.ids.take(found.partners)
 
 

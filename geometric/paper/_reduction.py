@@ -48,7 +48,11 @@ class Reduction:
         parts = []
         for tree, *_ in trees.generations:
             blobs = blob_forest(tree, diagonal_shifts(tree, moat) if moat else cube_shifts)
-            parts.append(part_of(tree, build_spanner(tree, radius, cloud.norm), blobs, workers or Workers(1)))
+            parts.append(
+                part_of(
+                    tree, build_spanner(tree, radius, cloud.cost.bounding_norm), blobs, workers or Workers(1)
+                )
+            )
         rows = BlobRows(parts, "warped-quadtree" if moat else "low-spread")
         self._leaves = [
             part.leaves + first for part, first in zip(trees.generations, rows.first_cells, strict=True)

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.costs._norm import SPHERE
 from transship.geometric.search._cells import STACK_SIZE, Cells, Floors, floors_of
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import helper, kernel, wide
@@ -51,6 +50,7 @@ class _Rule(NamedTuple):
     """Skip a cell that cannot beat each query's partner number `rank` by more than `slack`."""
 
     norm: float
+    arcs: bool
     slack: float
     rank: int
 
@@ -59,15 +59,17 @@ def search(
     queries: Floats,
     cells: Cells,
     values: Floats | None,
-    norm: float,
     workers: Workers,
     *,
+    norm: float,
+    arcs: bool = False,
     count: int = 1,
     certain: int = 1,
     slack: float = 0.0,
 ) -> Found:
     """Find `count` partners for each query. The first `certain` are the best there are, to within `slack`.
 
+    With `arcs` the points are unit vectors, `norm` is 2, and distance is the angle between them.
     It is fastest when the queries are in spatial order.
     """
     count = min(count, len(cells.points))
@@ -75,7 +77,7 @@ def search(
     found = Found(
         np.empty(len(queries)), np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
     )
-    rule = _Rule(norm, slack, min(certain, count) - 1)
+    rule = _Rule(norm, arcs, slack, min(certain, count) - 1)
     longest = (
         _TASK_QUERIES if queries.shape[1] <= 3 else min(_TASK_QUERIES // 4, _TASK_WORK // cells.points.size)
     )
@@ -116,10 +118,10 @@ def _search(queries: Floats, cells: Cells, floors: Floors, rule: _Rule, found: F
             if not count_less(bound, load(totals, rule.rank) - rule.slack):
                 pruned = minimum(pruned, bound)
             elif child == 0:
-                _scan(block, steps, cells, cell, floors.values, rule.norm, totals, partners)
+                _scan(block, steps, cells, cell, floors.values, rule, totals, partners)
             else:
                 for side in range(2):
-                    _bound(block, steps, cells, floors, child + side, rule.norm, bounds, depth + side)
+                    _bound(block, steps, cells, floors, child + side, rule, bounds, depth + side)
                 left, right = load(bounds, depth), load(bounds, depth + 1)
                 swap = np.int64(count_less(left, right) > count_less(right, left))  # the better goes on top
                 stack[depth + swap], stack[depth + 1 - swap] = child, child + 1
@@ -141,15 +143,15 @@ def _scan(
     cells: Cells,
     cell: int,
     values: Floats,
-    norm: float,
+    rule: _Rule,
     totals: Floats,
     partners: Floats,
 ) -> None:
     """Offer each point of a leaf to every query's sorted list of partners."""
-    points = cells.points
+    points, norm = cells.points, rule.norm
     for target in range(np.uint32(cells.low[cell]), np.uint32(cells.high[cell])):
         room = load(totals, len(totals) - 1) - values[target]
-        if norm == 2.0 or norm == SPHERE:
+        if norm == 2.0:
             squares = spread(0.0)
             for axis in range(len(block)):
                 step = load(block, axis) - points[target, axis]
@@ -157,7 +159,7 @@ def _scan(
             if not count_less(squares, room * absolute(room)):  # most are ruled out before any root
                 continue
             length = sqrt(squares)
-            if norm == SPHERE:
+            if rule.arcs:
                 if not count_less(_short_arc(length)[0], room):
                     continue
                 squares = spread(0.0)
@@ -180,9 +182,9 @@ def _scan(
 
 @helper
 def _length(steps: Floats, norm: float) -> Lanes:
-    """The norm of each column. On the sphere, the chord."""
+    """The norm of each column."""
     total = spread(0.0)
-    if norm == 2.0 or norm == SPHERE:
+    if norm == 2.0:
         for axis in range(len(steps)):
             total += load(steps, axis) * load(steps, axis)
         return sqrt(total)
@@ -237,7 +239,7 @@ def _bound(
     cells: Cells,
     floors: Floors,
     cell: int,
-    norm: float,
+    rule: _Rule,
     bounds: Floats,
     row: int,
 ) -> None:
@@ -246,7 +248,7 @@ def _bound(
     One bound is the least value plus the distance to the box. The other adds the cell's plane to the
     tangent plane of the distance at the cell's centre, which lies under it because a norm is convex.
     """
-    centre, half, slope = cells.centre, cells.half, floors.slope
+    centre, half, slope, norm = cells.centre, cells.half, floors.slope, rule.norm
     for axis in range(len(block)):
         store(steps, axis, maximum(absolute(centre[cell, axis] - load(block, axis)) - half[cell, axis], 0.0))
     store(bounds, row, floors.least[cell] + _length(steps, norm))
@@ -258,17 +260,17 @@ def _bound(
         store(steps, axis, centre[cell, axis] - load(block, axis))
     length = _length(steps, norm)
     scale, unclaimed = 1.0 / (length + 1e-150), spread(1.0)
-    if norm == SPHERE and not count_less(1.0, length):
+    if rule.arcs and not count_less(1.0, length):
         length, rate = _short_arc(length)
         scale *= rate
-    elif norm == SPHERE:  # the arc is a convex function of the chord: take its tangent, short of the antipode
+    elif rule.arcs:  # the arc is a convex function of the chord: take its tangent, short of the antipode
         chord = minimum(length, 1.99)
         across = sqrt(4.0 - chord * chord)
         length, scale = _arc(chord, across) + 2.0 / across * (length - chord), scale * 2.0 / across
     bound = floors.level[cell] + length
     for axis in range(len(block)):
         step = load(steps, axis)
-        if norm == 2.0 or norm == SPHERE:
+        if norm == 2.0:
             gradient = step * scale
         elif norm == np.inf:  # the first of the largest coordinates takes it all
             gradient = copysign(if_less(absolute(step), length, 0.0, unclaimed), step)

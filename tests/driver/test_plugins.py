@@ -195,6 +195,33 @@ def test_a_round_may_come_in_any_types(changes, value, method):
     clouds.assert_gives(result, value)
 
 
+@pytest.mark.parametrize("method", ["auto", "halpern", "simplex"])
+def test_a_large_one_way_round_starts_warm(method):
+    """A ring with a few chords, which a cold solve would shrink to its junctions."""
+    size, rng = 12_000, np.random.default_rng(0)
+    ring, chords = np.arange(size), rng.choice(size - 50, 200)
+    tails, heads = np.r_[ring, chords], np.r_[(ring + 1) % size, chords + 50]
+    network = Network(tails, heads, rng.integers(1, 9, len(tails)), size, True, np.full(len(tails), 500))
+    supply = rng.integers(-1, 2, size)
+    supply[0] -= supply.sum()
+    solutions = []
+
+    class Keeping(Direct):
+        def lift(self, solution):
+            solutions.append(solution)
+            super().lift(solution)
+
+    def solved(start):
+        return plugins.solve(Keeping, Round(Instance(network, supply), 0, start), eps=0, method=method)
+
+    cold = solved(None)
+    flow, potential, _ = solutions[0]
+    warm = solved(Start(flow, potential, 0.0))
+    wild = solved(Start(rng.normal(0, 900, len(flow)), rng.normal(0, 900, size), 1.0))
+    assert warm.cost == wild.cost == wild.lower_bound == cold.cost
+    assert warm.method == "simplex" and warm.iterations <= cold.iterations // 10
+
+
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [

@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 
 from tests.embeddings import graphs
-from transship.engines.halpern import _solve as _halpern
-from transship.engines.halpern._step import Iterate, run_epoch, shrinking_step
+from transship.driver._engines import solve_round
+from transship.driver._rounds import new_run
+from transship.engines.halpern._lanczos import Laplacian
+from transship.engines.halpern._step import Iterate, run_epoch
 from transship.engines.simplex import _solve as _simplex
 from transship.graphs._partition import partition_of
 from transship.model._network import Instance, Round
 from transship.model._run import Run
+from transship.runtime._workers import Workers
 
 STEPS = 20
 
@@ -25,8 +28,8 @@ def epoch(step_size):
     network, edges = instance.network, graphs.incidence(instance.network).toarray()
     inverse, weights = np.linalg.pinv(edges @ edges.T), np.ones(len(network.costs))
     anchor = Iterate(np.zeros(len(weights)), np.zeros(60))
-    arguments = inverse.dot, step_size, shrinking_step(network, weights), anchor, STEPS, Run(threads=1)
-    iterate, steps = run_epoch(instance, partition_of(network), *arguments)
+    laplacian = Laplacian(network, weights, partition_of(network), Workers(1))
+    iterate, steps = run_epoch(laplacian, instance.supply, inverse.dot, step_size, anchor, STEPS, Run())
     return np.abs(edges @ iterate.flow - instance.supply).sum() / np.abs(instance.supply).sum(), steps
 
 
@@ -61,7 +64,7 @@ def test_costs_of_vastly_different_sizes_give_a_feasible_flow_and_true_bounds(ki
     network, supply = instance_of(600)[:2]
     network = network._replace(costs=HARSH_COSTS[kind](np.random.default_rng(1), network.costs))
     request = Round(Instance(network, supply), 0.01)
-    flow, _, bounds = _halpern.solve(request, Run(preconditioner=preconditioner, threads=1))
+    flow, _, bounds = solve_round(request, new_run(preconditioner=preconditioner, threads=1))
     assert np.abs(graphs.incidence(network) @ flow - supply).max() < 1e-9
     assert bounds.lower_bound <= _simplex.solve(request, Run(eps=0)).bounds.cost * (1 + 1e-9)
     assert bounds.within(0.01) or "nothing" not in kind
@@ -71,6 +74,6 @@ def test_costs_of_vastly_different_sizes_give_a_feasible_flow_and_true_bounds(ki
 def test_the_scale_of_costs_and_supplies_changes_little(scale):
     network, supply = instance_of(600)[:2]
     request = Round(Instance(network._replace(costs=network.costs * scale), supply * scale), 0.01)
-    bounds = _halpern.solve(request, Run(preconditioner="cholesky", threads=1)).bounds
+    bounds = solve_round(request, new_run(preconditioner="cholesky", threads=1)).bounds
     assert bounds.within(0.01)
     assert bounds.cost == pytest.approx(graphs.optimum(network, supply) * scale**2, rel=0.01, abs=0)

@@ -100,7 +100,7 @@ def test_whole_costs_that_differ_in_their_last_digit_are_told_apart():
 def test_an_approximate_start_saves_most_pivots_and_whole_data_stays_whole():
     instance = grid(120)
     cold, cold_pivots = solved(instance)
-    near = _halpern.solve(Round(instance, 1e-3), Run())
+    near = solve_round(Round(instance, 1e-3), Run(method="halpern"))
     warm, warm_pivots = solved(instance, Start(near.flow, near.potential, near.bounds.gap))
     assert warm.bounds == cold.bounds == (cold.bounds.cost, cold.bounds.cost)
     assert (warm.flow == np.rint(warm.flow)).all()
@@ -151,5 +151,5 @@ def test_the_choice_of_engines(side, eps, method, expected):
 
 def test_the_simplex_finishes_what_a_stalled_iteration_leaves(monkeypatch):
     iterate = _halpern.solve
-    monkeypatch.setattr(_halpern, "solve", lambda request, run: iterate(request._replace(eps=10.0), run))
+    monkeypatch.setattr(_halpern, "solve", lambda request, *rest: iterate(request._replace(eps=10.0), *rest))
     assert solve_round(Round(grid(150), 0.02), Run(eps=0.02)).bounds.gap == 0

@@ -1,25 +1,30 @@
-"""Which engines solve a round. Each is imported, and so compiled, only when it is chosen.
+"""The table of engines, and the rules by which "auto" picks one.
 
-The thresholds depend on the input alone, never on a clock, so the same call always takes the same path.
+The rules depend on the input alone, never on a clock, so the same call always takes the same path.
+To add an engine, write a module with `solve(request, run)` under `engines/`, and give it a row in `ENGINES`.
 """
 
-import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from transship.driver._preconditioners import preconditioners_for
 from transship.graphs._certify import best_of
+from transship.graphs._hops import has_long_paths
 from transship.model._bounds import EXACT_GAP
-from transship.model._network import Network, Round, Solution, Start
+from transship.model._network import Round, Solution, Start
 from transship.model._run import Run
-from transship.runtime._arrays import Indices
-from transship.runtime._jit import kernel
+from transship.runtime._errors import InputError
 
 # Up to these numbers of nodes the simplex alone is fastest, whatever eps is.
 _ANY = 4_000
 _WITH_LIMITS = 10_000  # one-way arcs or capacities
 _IN_ROUNDS = 2_500  # a round that is not the last may be left rough, which only the tuned engine can do
 _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
-_NARROW = 100_000  # see `_is_wide`
+_SHORT_PATHS = 100_000
 
 _SPARSE = 3  # arcs a node; with more, few nodes lie on chains
 
@@ -28,43 +33,78 @@ _HANDOVER_IN_ROUNDS = 1e-3
 _TIGHT_IN_ROUNDS = 1e-6
 
 
-def solve_round(request: Round, run: Run) -> Solution:
+class Engine(NamedTuple):
+    """One way to solve a round.
+
+    Attributes:
+        method: The `method=` that asks for it. Of several rows with one name, the first to accept runs.
+        accepts: Whether it can solve a round at all.
+        suits: Whether "auto" should take it, given that no earlier row was taken.
+    """
+
+    method: str
+    solve: Callable[[Round, Run], Solution]
+    accepts: Callable[[Round], bool] = lambda _: True
+    suits: Callable[[Round], bool] = lambda _: True
+
+
+def solve_round(request: Round, run: Run, engines: Sequence[Engine] | None = None) -> Solution:
     """A feasible flow and potential, within `request.eps` unless time runs out or the engine stalls."""
-    if run.method == "paper":
-        from transship.engines.sherman import _solve as _sherman
-
-        return _sherman.solve(request, run)
-    if run.method == "simplex":
-        return _simplex(request, run)
-    if not request.instance.network.plain:
-        return _solve_with_limits(request, run)
-    if run.method == "auto" and _suits_the_simplex(request):
-        return _simplex(request, run)
-    if run.method == "halpern" and run.eps > EXACT_GAP:
-        return _halpern(request, run)
-    return _iterate_or_pivot(request, run) if request.epochs else _iterate_then_pivot(request, run)
+    for engine in engines or ENGINES:
+        asked = engine.method == run.method
+        if engine.accepts(request) and (asked or (run.method == "auto" and engine.suits(request))):
+            return engine.solve(request, run)
+    raise InputError(f"method={run.method!r} needs an undirected graph without capacities: drop method")
 
 
-def preconditioners_for(request: Round, run: Run) -> list[str]:
-    """The preconditioners to try. Each takes over when the one before it stalls."""
+def check_method(run: Run) -> None:
+    """Refuse a method that does not exist or does not go with the other options."""
+    methods = ["auto", *sorted({engine.method for engine in ENGINES})]
+    if run.method not in methods:
+        raise InputError(f"method is {run.method!r}: pass one of {', '.join(map(repr, methods))}")
     if run.preconditioner != "auto":
-        return [run.preconditioner]
-    if request.preferred:
-        return [request.preferred, "cholesky"]
-    if request.final and not _is_wide(request.instance.network):  # where the factor would fill in
-        return ["bourgain", "cholesky"]
-    return ["cholesky", "bourgain"]
+        if run.method not in ("auto", "halpern"):
+            raise InputError(
+                f"method={run.method!r} cannot use preconditioner={run.preconditioner!r}: "
+                "drop the preconditioner, or pass method='halpern'"
+            )
+        run.method = "halpern"  # naming a preconditioner asks for the engine that uses one
+    if follows_the_paper(run) and run.eps == 0:
+        raise InputError("method='paper' is approximate and cannot reach eps=0: raise eps, or drop method")
 
 
-def _iterate_or_pivot(request: Round, run: Run) -> Solution:
-    """One of many short rounds. They go to the simplex once they start close enough."""
-    tight = request.eps < _TIGHT_IN_ROUNDS and _starts_within(request, _HANDOVER_IN_ROUNDS)
-    return _simplex(request, run) if tight else _halpern(request, run)
+def follows_the_paper(run: Run) -> bool:
+    """Whether the front end must pose the paper's own graph, with its operator as the layout."""
+    return run.method == "paper"
+
+
+def allows_dense_simplex(run: Run) -> bool:
+    """Whether a front end may skip the rounds, and call the simplex on all pairs of a small problem."""
+    return run.method in ("auto", "simplex")
+
+
+def _module(name: str) -> Callable[..., Any]:
+    """The `solve` of a module under `engines/`, imported on first use so that start-up stays quick."""
+    return lambda *arguments: import_module(f"transship.engines.{name}").solve(*arguments)
+
+
+_simplex: Callable[[Round, Run], Solution] = _module("simplex._solve")
+
+
+def _halpern(request: Round, run: Run) -> Solution:
+    solution: Solution = _module("halpern._solve")(request, run, preconditioners_for(request, run))
+    return solution
 
 
 def _iterate_then_pivot(request: Round, run: Run) -> Solution:
     """The tuned engine, and then the simplex if eps is tight or the iteration stalls."""
-    handover = _handover_gap(request.instance.network.node_count)
+    if run.method == "halpern" and run.eps > EXACT_GAP:
+        return _halpern(request, run)
+    if request.epochs:  # one of many short rounds, which go to the simplex once they start close enough
+        tight = request.eps < _TIGHT_IN_ROUNDS and _starts_within(request, _HANDOVER_IN_ROUNDS)
+        return _simplex(request, run) if tight else _halpern(request, run)
+    # From this gap the simplex finishes faster. Its pivots grow dearer with the size of the tree.
+    handover = min(max(1000 / request.instance.network.node_count, 3e-4), 0.025)
     tight = request.eps < handover / 3
     if tight and _starts_within(request, handover):
         return _simplex(request, run)
@@ -76,84 +116,54 @@ def _iterate_then_pivot(request: Round, run: Run) -> Solution:
     return exact if exact.bounds.within(0.0) else best_of(near, exact)
 
 
-def _solve_with_limits(request: Round, run: Run) -> Solution:
-    """One-way arcs or capacities. A large network with few arcs a node is first shrunk to its junctions."""
-    network = request.instance.network
-    if network.node_count <= _WITH_LIMITS:
-        return _clamp_then_pivot(request, run) if run.method == "halpern" else _simplex(request, run)
-    if len(network.tails) > _SPARSE * network.node_count:
-        return _clamp_then_pivot(request, run)
-    from transship.engines.junctions._solve import solve_on_junctions
-
-    return solve_on_junctions(request, run, _clamp_then_pivot)
-
-
 def _clamp_then_pivot(request: Round, run: Run) -> Solution:
-    """The simplex, started by the clamped iteration if that is asked for or likely to pay."""
-    if run.method == "halpern" or (request.instance.supply.any() and _is_wide(request.instance.network)):
-        from transship.engines.halpern._clamped import approach
+    """The simplex, started from where the clamped iteration gets to."""
+    start = _module("halpern._clamped")(request, run, preconditioners_for(request, run))
+    return _simplex(request._replace(start=start), run)
 
-        request = request._replace(start=approach(request.instance, run))
-    return _simplex(request, run)
+
+def _on_junctions(request: Round, run: Run) -> Solution:
+    """Shrink the network, and solve what is left by the rows below this one."""
+    later = ENGINES[[engine.solve for engine in ENGINES].index(_on_junctions) + 1 :]
+    solution: Solution = _module("junctions._solve")(request, run, partial(solve_round, engines=later))
+    return solution
 
 
 def _starts_within(request: Round, gap: float) -> bool:
     return request.start is not None and request.start.gap <= gap
 
 
-def _halpern(request: Round, run: Run) -> Solution:
-    from transship.engines.halpern._solve import solve
-
-    return solve(request, run)
+def _is_plain(request: Round) -> bool:
+    return request.instance.network.plain
 
 
-def _simplex(request: Round, run: Run) -> Solution:
-    from transship.engines.simplex._solve import solve
-
-    return solve(request, run)
-
-
-def _suits_the_simplex(request: Round) -> bool:
+def _is_easy_to_pivot(request: Round) -> bool:
     network, count = request.instance.network, request.instance.network.node_count
-    if not request.final:
-        return count <= _IN_ROUNDS
+    if not (network.plain and request.final):
+        return count <= (_IN_ROUNDS if network.plain else _WITH_LIMITS)
     return (
         count <= _ANY
         or (count <= _FEW_TERMINALS and 100 * int(np.count_nonzero(request.instance.supply)) <= count)
-        or (count <= _NARROW and not _is_wide(network))
+        or (count <= _SHORT_PATHS and not has_long_paths(network))
     )
 
 
-def _handover_gap(node_count: int) -> float:
-    """The gap from which the simplex finishes faster. Its pivots grow dearer with the size of the tree."""
-    return min(max(1000 / node_count, 3e-4), 0.025)
+def _may_have_few_junctions(request: Round) -> bool:
+    """A warm start is in the whole network's numbers, and is worth more than shrinking."""
+    network = request.instance.network
+    is_sparse = network.node_count > _WITH_LIMITS and len(network.tails) <= _SPARSE * network.node_count
+    return is_sparse and not network.plain and request.start is None
 
 
-def _is_wide(network: Network) -> bool:
-    """Whether paths are long, as in a road network and unlike in a random graph.
-
-    Long paths make pivots dear and the Cholesky factor sparse, and short ones do the opposite.
-    """
-    hops = int(math.log2(network.node_count))
-    return 2 * _edges_nearby(network.tails, network.heads, network.node_count, hops) < len(network.tails)
+def _sends_far(request: Round) -> bool:
+    return bool(request.instance.supply.any()) and has_long_paths(request.instance.network)
 
 
-@kernel
-def _edges_nearby(tails: Indices, heads: Indices, node_count: int, hops: int) -> int:
-    """How many edges lie within `hops` of the middle one, whatever their directions."""
-    distance = np.empty(node_count, np.int32)
-    for node in range(node_count):
-        distance[node] = hops
-    count = 0
-    if len(tails):
-        distance[tails[len(tails) // 2]] = 0
-    for hop in range(hops):
-        count = 0
-        for edge in range(len(tails)):
-            tail, head = tails[edge], heads[edge]
-            if min(distance[tail], distance[head]) <= hop:
-                count += 1
-                distance[tail], distance[head] = min(distance[tail], hop + 1), min(distance[head], hop + 1)
-        if 2 * count >= len(tails):
-            break
-    return count
+ENGINES = (
+    Engine("paper", _module("sherman._solve"), accepts=_is_plain, suits=lambda _: False),
+    Engine("simplex", _simplex, suits=_is_easy_to_pivot),
+    Engine("halpern", _iterate_then_pivot, accepts=_is_plain),
+    Engine("halpern", _on_junctions, accepts=_may_have_few_junctions),
+    Engine("halpern", _clamp_then_pivot, suits=_sends_far),
+    Engine("simplex", _simplex),
+)

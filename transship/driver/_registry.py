@@ -1,7 +1,7 @@
 """Finds plugins through entry points. The built-in ones come through the same door."""
 
 import warnings
-from functools import cache, partial
+from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
@@ -45,10 +45,6 @@ def load(group: str, name: str) -> Any:
     entry = _declared(group).get(name)
     plugin = _try_load(group, entry) if entry else None
     if plugin is not None:
-        if group == PRECONDITIONERS and entry and not entry.module.startswith("transship."):
-            from transship.driver._guards import GuardedPreconditioner
-
-            return partial(GuardedPreconditioner, name, plugin)
         return plugin
     if entry:
         raise InputError(f"the {_NOUNS[group]} {name!r} failed to load: repair its package, or use another")

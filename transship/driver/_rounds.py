@@ -4,26 +4,31 @@ import inspect
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, Unpack
 
 from transship.driver import _registry
-from transship.driver._engines import solve_round
+from transship.driver._engines import check_method, solve_round
+from transship.driver._progress import gap_bar
 from transship.model._bounds import Bounds
 from transship.model._protocols import FrontEnd
-from transship.model._run import Run
+from transship.model._run import Options, Run
 from transship.runtime._errors import ConvergenceWarning
 from transship.runtime._workers import Abandoned
 
 
+def new_run(**options: Unpack[Options]) -> Run:
+    """The state of one solve. Bad options are refused here, before any work."""
+    check_method(run := Run(**options))
+    if run.preconditioner != "auto":
+        _registry.load(_registry.PRECONDITIONERS, run.preconditioner)
+    return run
+
+
 def drive(build: str | Callable[[Any, Run], FrontEnd[Any]], problem: object, run: Run) -> Any:
     """Solve `problem` through a front end, given by name or by class, and return its result."""
-    if run.preconditioner != "auto":
-        _registry.load(_registry.PRECONDITIONERS, run.preconditioner)  # refuse a bad name before any work
     with ExitStack() as cleanup:
         cleanup.callback(run.workers.close)
         if run.progress is True:
-            from transship.driver._progress import gap_bar
-
             run.progress = cleanup.enter_context(gap_bar(run.eps))
         construct = _registry.load(_registry.FRONT_ENDS, build) if isinstance(build, str) else build
         front_end = construct(problem, run)

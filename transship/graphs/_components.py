@@ -5,6 +5,7 @@ import numpy as np
 from transship.graphs._trees import find
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
+from transship.runtime._rounding import two_sum
 
 
 @kernel
@@ -27,10 +28,8 @@ def component_totals(leader: Indices, values: Floats) -> tuple[Floats, Floats]:
     total, lost, mass = np.zeros(len(leader)), np.zeros(len(leader)), np.zeros(len(leader))
     for node in range(len(leader)):
         first, value = leader[node], values[node]
-        before = total[first]
-        total[first] = after = before + value
-        taken = after - before
-        lost[first] += (before - (after - taken)) + (value - taken)
+        total[first], error = two_sum(total[first], value)
+        lost[first] += error
         mass[first] += abs(value)
     for node in range(len(leader)):
         total[node] += lost[node]

@@ -7,6 +7,7 @@ import numpy as np
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import inline, kernel
+from transship.runtime._rounding import add_at_most
 
 
 class Forest(NamedTuple):
@@ -67,7 +68,11 @@ def roughly_descending(weights: Floats) -> Indices:
 
 @kernel
 def root_forest(tails: Indices, heads: Indices, edges: Indices, node_count: int) -> Forest:
-    """Root the forest made of `edges` by peeling its leaves."""
+    """Root the forest made of `edges` by peeling its leaves.
+
+    If they hold cycles, the nodes that cannot be peeled are not in `order`, and their `edge` is the XOR of
+    the edges that they have left.
+    """
     degree = np.zeros(node_count, np.int32)
     edge = np.zeros(node_count, np.int32)  # the XOR of a node's edges: at a leaf, its only one
     parent = np.zeros(node_count, np.int32)  # likewise of its neighbours
@@ -94,7 +99,7 @@ def root_forest(tails: Indices, heads: Indices, edges: Indices, node_count: int)
             parent[node] = edge[node] = -1
             order[count] = node
             count += 1
-    return Forest(order, parent, edge)
+    return Forest(order[:count], parent, edge)
 
 
 @kernel
@@ -115,6 +120,27 @@ def residual_of(tails: Indices, heads: Indices, supply: Floats, flow: Floats) ->
         residual[tails[edge]] -= flow[edge]
         residual[heads[edge]] += flow[edge]
     return residual
+
+
+def peel_leaves(tails: Indices, heads: Indices, supply: Floats) -> tuple[Forest, Floats, Indices]:
+    """Remove nodes of degree 1 until none is left, and move their `supply` inwards, in place.
+
+    Returns the removed nodes as a forest without roots, the flow that this forces, and the edges left.
+    """
+    forest = root_forest(tails, heads, np.arange(len(tails), dtype=np.int32), len(supply))
+    forest = forest._replace(order=forest.order[forest.edge.take(forest.order) >= 0])
+    flow, left = np.zeros(len(tails)), np.ones(len(tails), np.bool_)
+    route_on_forest(forest, tails, supply, flow)
+    supply[forest.order], left[forest.edge.take(forest.order)] = 0.0, False
+    return forest, flow, np.flatnonzero(left).astype(np.int32)
+
+
+@kernel
+def extend_over_trees(forest: Forest, drops: Floats, potential: Floats) -> None:
+    """Put the i-th node of the forest's order `drops[i]` above its parent, from the inside outwards."""
+    for i in range(len(drops) - 1, -1, -1):
+        node = forest.order[i]
+        potential[node] = add_at_most(potential[forest.parent[node]], drops[i])
 
 
 def heaviest_forest(network: Network, weights: Floats) -> Forest:

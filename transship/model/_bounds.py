@@ -10,7 +10,6 @@ EXACT_GAP = 1e-9
 class Bounds(NamedTuple):
     """The cost of a feasible answer and the value of feasible duals. The optimum lies between."""
 
-    __module__ = "transship"
     cost: float
     lower_bound: float
 
@@ -26,3 +25,6 @@ class Bounds(NamedTuple):
     def within(self, eps: float) -> bool:
         """Whether the gap meets `eps`."""
         return self.gap <= max(eps, EXACT_GAP)
+
+
+Bounds.__module__ = "transship"

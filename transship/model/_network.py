@@ -15,7 +15,6 @@ class Network(NamedTuple):
     graph have near numbers. `capacities` may hold infinity.
     """
 
-    __module__ = "transship.plugins"
     tails: Indices
     heads: Indices
     costs: Floats
@@ -37,7 +36,6 @@ class Instance(NamedTuple):
             except that `method="paper"` expects its `Rows` here.
     """
 
-    __module__ = "transship.plugins"
     network: Network
     supply: Floats
     offset: float = 0.0
@@ -47,7 +45,6 @@ class Instance(NamedTuple):
 class Start(NamedTuple):
     """A warm start, about `gap` from optimal. Neither part has to be feasible."""
 
-    __module__ = "transship.plugins"
     flow: Floats
     potential: Floats
     gap: float
@@ -65,7 +62,6 @@ class Round(NamedTuple):
         preferred: The preconditioner that "auto" should try first.
     """
 
-    __module__ = "transship.plugins"
     instance: Instance
     eps: float
     start: Start | None = None
@@ -78,7 +74,10 @@ class Round(NamedTuple):
 class Solution(NamedTuple):
     """A feasible flow, a feasible potential and their values, the instance's offset included."""
 
-    __module__ = "transship.plugins"
     flow: Floats
     potential: Floats
     bounds: Bounds
+
+
+for _public in (Network, Instance, Start, Round, Solution):
+    _public.__module__ = "transship.plugins"

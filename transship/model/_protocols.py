@@ -30,6 +30,9 @@ class Preconditioner(Protocol):
         ...
 
 
+PreconditionerFactory = Callable[[Instance, Run], Preconditioner]
+
+
 class FrontEnd(Protocol[Answer_co]):
     """Turns a problem into graphs, and the core's solutions back into a certified answer.
 

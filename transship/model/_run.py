@@ -14,8 +14,6 @@ from transship.model._result import Summary
 from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers, usable_cores
 
-METHODS = ("auto", "halpern", "simplex", "paper")
-
 _GRACE = 0.5  # seconds
 
 Progress = Callable[[Bounds], object]
@@ -58,7 +56,6 @@ class Run:
         threads: int | None = None,
     ) -> None:
         _require(_is_number(eps) and 0 <= eps < math.inf, "eps", eps, "a number from 0 up, such as 0.01")
-        _require(method in METHODS, "method", method, "one of " + ", ".join(map(repr, METHODS)))
         _require(isinstance(preconditioner, str), "preconditioner", preconditioner, "a name, such as 'auto'")
         limit_fits = time_limit is None or (_is_number(time_limit) and time_limit >= 0)
         _require(limit_fits, "time_limit", time_limit, "seconds from 0 up, or None")
@@ -67,25 +64,15 @@ class Run:
         _require(_is_whole(seed) and seed >= 0, "seed", seed, "a whole number from 0 up")
         threads_fit = threads is None or (_is_whole(threads) and threads >= 1)
         _require(threads_fit, "threads", threads, "a whole number from 1 up, or None for every core")
-        if method in ("simplex", "paper") and preconditioner != "auto":
-            raise InputError(
-                f"method={method!r} cannot use preconditioner={preconditioner!r}: "
-                "drop the preconditioner, or pass method='halpern'"
-            )
-        if method == "paper" and eps == 0:
-            raise InputError(
-                "method='paper' is approximate and cannot reach eps=0: raise eps, or drop method"
-            )
 
         self.eps = float(eps)
-        # Naming a preconditioner asks for the engine that uses one.
-        self.method = "halpern" if preconditioner != "auto" else method
-        self.preconditioner = preconditioner
+        self.method, self.preconditioner = method, preconditioner
         self.seed = int(seed)
         self.threads = usable_cores() if threads is None else int(threads)
         self.workers = Workers(self.threads)
         self.progress = progress
         self.iterations = 0
+        self.point_count = 0  # of the whole problem, if its rounds have coordinates for a layout
         self.history: list[tuple[float, Bounds]] = []  # seconds since the start, and the bounds then
         self._began = time.monotonic()
         self._deadline = math.inf if time_limit is None else self._began + time_limit
@@ -109,7 +96,7 @@ class Run:
         if isinstance(self._stop, Interruption) and self._stop.is_set() and self.overdue():
             raise KeyboardInterrupt
 
-    def unhurried(self) -> "Run":
+    def without_time_limit(self) -> "Run":
         """A copy that only an `Interruption` makes expire, for the quickest way to a first answer."""
         run = copy.copy(self)
         run._deadline, run._stop = math.inf, self._stop if isinstance(self._stop, Interruption) else None

@@ -10,8 +10,8 @@ from sklearn.datasets import load_digits
 import transship
 from tests.geometric.clouds import GLOBE, KINDS, NORMS, cells, weights
 from tests.geometric.many.cases import assert_brackets, optima, optimum, weighted_clouds
-from transship.engines.simplex._tree import Edges
-from transship.geometric.many import _batch, _pairs, _schedule
+from transship.engines.simplex._dense import solve_dense
+from transship.geometric.many import _pairs, _schedule
 
 DIGITS = load_digits().images
 POINT = np.zeros((1, 2))
@@ -98,18 +98,10 @@ def test_a_light_side_is_not_rounded_away(heavy):
     assert transship.pairwise(items, normalize=False, partial=True).cost[0, 1] == pytest.approx(15, rel=1e-9)
 
 
-def test_the_proof_trusts_neither_flow_nor_potential():
-    tails, heads = np.array([0, 0, 1, 1], np.int32), np.array([2, 3, 2, 3], np.int32)
-    edges = Edges(tails, heads, np.array([1.0, 5, 5, 1]), np.empty(0), np.zeros(4), False)
-
-    def proof(flow, potential):
-        return _batch._proof(
-            edges, np.array([1.0, 1, -1, -1]), np.array(flow, float), np.array(potential, float), 2
-        )
-
-    assert proof([1, 0, 0, 1], [0, 0, -99, -99]) == pytest.approx((2, 2))
-    assert proof([0, 1, 1, 0], [50, 0, 0, 0]) == pytest.approx((10, -44))
-    assert proof([1, 0, 0, 0], [0] * 4)[0] == proof([2, -1, -1, 2], [0] * 4)[0] == np.inf
+def test_a_plan_that_misses_the_masses_certifies_nothing():
+    costs = np.array([1.0, 5, 5, 1])
+    assert solve_dense(costs, np.array([1, 1]), np.array([1, 1]), False, 0.0)[:2] == (2, 2)
+    assert solve_dense(costs, np.array([1, 1]), np.array([1, 2]), False, 0.0).cost == np.inf
 
 
 @pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 2), ("threading", 5), ("loky", 2)])

@@ -16,7 +16,7 @@ from tests.geometric.clouds import (
     uniform,
     weights,
 )
-from transship.geometric.metric import _frontend
+from transship.geometric.metric import _small
 
 STYLES = ("equal", "uneven", "zeros", "spread")
 
@@ -24,7 +24,7 @@ STYLES = ("equal", "uneven", "zeros", "spread")
 @pytest.fixture
 def alone(monkeypatch):
     """Fails if the general front end takes over, which would hide a broken kernel."""
-    monkeypatch.setattr(_frontend, "PointFrontEnd", lambda *_: pytest.fail("the general front end ran"))
+    monkeypatch.setattr(_small, "PointFrontEnd", lambda *_: pytest.fail("the general front end ran"))
 
 
 def solve_and_check(kind, style, norm, seed):

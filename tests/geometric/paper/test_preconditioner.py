@@ -19,6 +19,7 @@ from tests.geometric.paper.cases import (
     seeds,
     whole_supply,
 )
+from transship.geometric.costs._norm import Norm
 from transship.geometric.metric._sites import Cloud
 from transship.geometric.paper._reduction import Reduction, trees_of
 from transship.geometric.paper._spanner import net_points
@@ -126,7 +127,7 @@ def test_softlinks_need_a_radius_of_two():
 def test_trees_grown_together_stay_apart(seed, dimension):
     rng = np.random.default_rng(seed)
     points = nested(rng, 30, dimension, 1e-4, 3)
-    cloud = Cloud(points, np.zeros(30), whole_supply(rng, 30), 2.0)
+    cloud = Cloud(points, np.zeros(30), whole_supply(rng, 30), Norm(2.0))
     trees = trees_of(cloud, 2)
     network, supply, _, rows = Reduction(cloud, trees).instance
     assert trees.edge_count() == len(network.costs)

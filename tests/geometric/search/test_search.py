@@ -4,11 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.geometric import clouds
-from transship.geometric.costs._norm import SPHERE
+from transship.geometric.costs._norm import Norm
+from transship.geometric.costs._sphere import GreatCircle
 from transship.geometric.search._cells import cells_of
 from transship.geometric.search._order import sort_in_space
 from transship.geometric.search._tree import search
 from transship.runtime._workers import Workers
+
+SPHERE = "sphere"
 
 
 def angles(x, y):
@@ -36,7 +39,10 @@ def test_against_brute_force(norm, seed, kind, size, dimension, shape, slack):
     values = {"cone": -lengths[0], "noise": rng.normal(size=size), "none": None}[shape]
     totals = lengths + (0 if values is None else values)
 
-    found = search(queries, cells_of(targets, seam), values, norm, workers, count=4, certain=2, slack=slack)
+    cost = GreatCircle() if norm == SPHERE else Norm(norm)
+    found = cost.c_transform(
+        queries, cells_of(targets, seam), values, workers, count=4, certain=2, slack=slack
+    )
 
     best, rounding = np.sort(totals, axis=1), 1e-14 * (1 + lengths.max())
     np.testing.assert_allclose(
@@ -58,4 +64,4 @@ def test_rounding_in_a_vast_cell_hides_no_near_point(norm):
     for values in (np.zeros(302), rng.normal(0, 0.01, 302), np.clip(targets[:, 0], -1, 1) / 2):
         for query in rng.normal(0, 0.05, (300, 1, 2)):
             least = (clouds.distances(query, targets, norm) + values).min()
-            assert search(query, cells, values, norm, workers).floor[0] <= least + 1e-15
+            assert search(query, cells, values, workers, norm=norm).floor[0] <= least + 1e-15

@@ -4,28 +4,23 @@ paper's multiplicative weights, and the paper's bound on the running time does n
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from transship.driver import _registry
-from transship.driver._engines import preconditioners_for
-from transship.engines.halpern._lanczos import Laplacian, electrical_flow, safe_step_size
-from transship.engines.halpern._step import Iterate, run_epoch, shrinking_step
+from transship.engines.halpern._iteration import Iteration, Preconditioners
+from transship.engines.halpern._lanczos import electrical_flow
+from transship.engines.halpern._step import Iterate
 from transship.graphs._adjacency import Adjacency, adjacency_of, lower_envelope
 from transship.graphs._certify import best_of, solution_of
-from transship.graphs._partition import Partition, partition_of
 from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
 from transship.model._bounds import Bounds
-from transship.model._network import Network, Round, Solution
-from transship.model._protocols import Metric, Preconditioner
+from transship.model._network import Round, Solution
 from transship.model._run import Run
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
+from transship.runtime._rounding import SUM_ROUNDING
 from transship.runtime._sums import flow_cost
 
-_STEPS = 20  # in an epoch
 _PATIENCE = 15  # epochs in which the bounds must close by a tenth
 _GAIN = 0.3  # what an epoch is taken to multiply the gap by, until that is measured
 _BEST_GAIN = 0.08  # what it multiplies the gap by at best
@@ -36,30 +31,19 @@ _SLACK_FLOOR = 0.15
 _SHORTEST = 1e-10  # of the median; weights any further apart drown the others in rounding
 _SAMPLE = 500  # edges that the median is taken from
 _LIGHTEST, _HEAVIEST = 1e-290, 1e290  # preconditioners rely on weights that are positive and finite
-_VALUE_ROUNDING = 2.0**-48
 
 
-def solve(request: Round, run: Run) -> Solution:
+def solve(request: Round, run: Run, preconditioners: Preconditioners) -> Solution:
     """Solve a plain network to `request.eps`, or as far as time and progress allow."""
-    instance, start = request.instance, request.start
-    tails, heads, costs, node_count = instance.network[:4]
-    if not len(tails) or not instance.supply.any():
-        return solution_of(instance, np.zeros(len(tails)), np.zeros(node_count))
-    partition = partition_of(instance.network)
-
-    def in_order(array: NDArray[Any]) -> NDArray[Any]:
-        return run.workers.fill(np.empty_like(array), lambda span: array.take(partition.order[span]))
-
-    network = Network(in_order(tails), in_order(heads), in_order(costs), node_count)
-    start = start._replace(flow=in_order(start.flow)) if start else None
-    state = _State(request._replace(instance=instance._replace(network=network), start=start), partition, run)
+    instance, network = request.instance, request.instance.network
+    if not len(network.tails) or not instance.supply.any():
+        return solution_of(instance, np.zeros(len(network.tails)), np.zeros(network.node_count))
+    state = _PlainIteration(request, preconditioners, run)
     best = _run_epochs(state, request.epochs, run) if request.epochs else _run_to_gap(state, request, run)
-    flow = np.empty_like(best.flow)
-    flow[partition.order] = best.flow
-    return best._replace(flow=flow)
+    return best._replace(flow=state.in_given_order(best.flow))
 
 
-def _run_epochs(state: "_State", epochs: int, run: Run) -> Solution:
+def _run_epochs(state: "_PlainIteration", epochs: int, run: Run) -> Solution:
     for _ in range(epochs):
         state.advance()
         if run.expired():
@@ -69,7 +53,7 @@ def _run_epochs(state: "_State", epochs: int, run: Run) -> Solution:
     return Solution(flow, state.iterate.potential, Bounds(cost, -math.inf))
 
 
-def _run_to_gap(state: "_State", request: Round, run: Run) -> Solution:
+def _run_to_gap(state: "_PlainIteration", request: Round, run: Run) -> Solution:
     best, mark, idle = None, math.inf, 0
     while True:
         # Bounds cost a third of an epoch, so every other one is skipped while the goal is out of reach.
@@ -93,71 +77,48 @@ def _run_to_gap(state: "_State", request: Round, run: Run) -> Solution:
             idle = 0
 
 
-class _State:
-    """The iterate, the edge weights and their metric, and the gap that the iterate is thought to have."""
+class _PlainIteration(Iteration):
+    """The iteration on a plain network, with the `gap` that its iterate has, or is `estimated` to have."""
 
-    _weights: Floats
-    _metric: Metric
-    _scale: float  # the weights over those that the metric was prepared for
-
-    def __init__(self, request: Round, partition: Partition, run: Run) -> None:
-        self.instance, self.network, start = request.instance, request.instance.network, request.start
-        self._partition, self._run = partition, run
-        self._names = preconditioners_for(request, run)
-        self.switch_preconditioner()
+    def __init__(self, request: Round, preconditioners: Preconditioners, run: Run) -> None:
+        start = request.start
+        super().__init__(
+            request.instance, start and Iterate(start.flow, start.potential), preconditioners, run
+        )
         self.estimated, self._epochs = False, 0
         self._most_flow = float(np.abs(self.instance.supply).sum())  # twice what an optimum puts on any edge
         self._lengths = lengths = _lengths_for_weights(self.network.costs, request.reach)
         if start is not None and start.flow.any():
-            self.iterate, self.gap = Iterate(start.flow, start.potential), min(max(start.gap, 1e-12), 1.0)
-            self._prepare(self._wanted_weights(None))
+            self.gap = min(max(start.gap, 1e-12), 1.0)
+            self.reweight(self._wanted_weights(None))
             return
-        potential = np.zeros(self.network.node_count) if start is None else start.potential
-        self.iterate, self.gap = Iterate(np.zeros(len(lengths)), potential), 1.0
+        self.gap = 1.0
         # Weights are flow over cost. The electrical flow tells how much flow, and one metric serves both.
-        self._prepare(1 / lengths)
+        self.reweight(1 / lengths)
         unit = math.ldexp(1.0, math.frexp(self.instance.supply.max())[1])  # keeps the energy in range
-        currents = electrical_flow(self._laplacian(), self._metric, self.instance.supply / unit, 3)
+        currents = electrical_flow(self.laplacian(), self.metric, self.instance.supply / unit, 3)
         mean = flow_cost(lengths, currents) / float(lengths.sum())
-        self._scale = unit * (_FIRST_FLOW * mean if 0 < mean < math.inf else 1.0)
-        self._weights = self._scale / lengths
-
-    def switch_preconditioner(self) -> bool:
-        """Go on to the next preconditioner, if there is one."""
-        if not self._names:
-            return False
-        self._name = self._names.pop(0)
-        build = _registry.load(_registry.PRECONDITIONERS, self._name)
-        self._preconditioner: Preconditioner = build(self.instance, self._run)
-        return True
+        self.scale = unit * (_FIRST_FLOW * mean if 0 < mean < math.inf else 1.0)
+        self.weights = self.scale / lengths
 
     def advance(self) -> None:
         """Re-weight, rebuild the metric, and run one epoch."""
         if self._epochs:
-            self._prepare(self._wanted_weights(self._weights))
-        # A preconditioner that has a proven bound on its spectrum spares the estimate.
-        if largest := getattr(self._preconditioner, "largest_eigenvalue", None):
-            step_size = 1 / (1.02 * largest * self._scale)
-        else:
-            step_size = safe_step_size(self._laplacian(), self._metric)
-        step = shrinking_step(self.network, self._weights)
-        self.iterate, steps = run_epoch(
-            self.instance, self._partition, self._metric, step_size, step, self.iterate, _STEPS, self._run
-        )
-        self._run.record("halpern", steps, self._name)
+            self.reweight(self._wanted_weights(self.weights))
+        self.run_epoch(self.run)
         self.gap, self.estimated, self._epochs = self.gap * _GAIN, True, self._epochs + 1
 
     def certify(self) -> Solution:
         """Both bounds. The two Lipschitz envelopes are about equally good, so they take turns."""
         sign = 1.0 if self._epochs % 2 else -1.0
-        flow, potential = self._run.workers.both(
+        flow, potential = self.run.workers.both(
             lambda: self.feasible_flow(_CORRECTIONS),
             lambda: sign * lower_envelope(self._adjacency, sign * self.iterate.potential),
             self.network.node_count,
         )
         cost, value = solution_of(self.instance, flow, potential).bounds
         # Costs of very different sizes can make the potential drift until its value is all rounding.
-        value -= _VALUE_ROUNDING * flow_cost(np.abs(self.instance.supply), potential)
+        value -= SUM_ROUNDING * flow_cost(np.abs(self.instance.supply), potential)
         if not value > self.instance.offset:
             potential, value = np.zeros_like(potential), self.instance.offset
         return Solution(flow, potential, Bounds(cost, value))
@@ -167,7 +128,7 @@ class _State:
         network, supply, flow = self.network, self.instance.supply, self.iterate.flow
         if corrections:
             residual = residual_of(network.tails, network.heads, supply, flow)
-            flow = flow + electrical_flow(self._laplacian(), self._metric, residual, corrections)
+            flow = flow + electrical_flow(self.laplacian(), self.metric, residual, corrections)
         # Where costs differ vastly, rounding drives circulations that would swallow the supplies' digits.
         if not max(flow.max(), -flow.min()) <= self._most_flow:
             flow = np.clip(np.nan_to_num(flow), -self._most_flow, self._most_flow)
@@ -176,13 +137,6 @@ class _State:
     @cached_property
     def _adjacency(self) -> Adjacency:
         return adjacency_of(self.network)
-
-    def _laplacian(self) -> Laplacian:
-        return Laplacian(self.network, self._weights, self._partition, self._run.workers)
-
-    def _prepare(self, weights: Floats) -> None:
-        self._weights, self._scale = weights, 1.0
-        self._metric = self._preconditioner.prepare(weights)
 
     def _wanted_weights(self, old: Floats | None) -> Floats:
         """Flow over slack, as in an interior-point method, each with a floor that falls with the gap.
@@ -199,7 +153,7 @@ class _State:
             wanted = _flow_over_slack(edges, potential, *floors)
             return wanted if old is None else np.sqrt(wanted) * np.sqrt(old[span])
 
-        return self._run.workers.fill(np.empty(len(flow)), weights)
+        return self.run.workers.fill(np.empty(len(flow)), weights)
 
 
 def _lengths_for_weights(costs: Floats, reach: float) -> Floats:

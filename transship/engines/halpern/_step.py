@@ -8,14 +8,12 @@ With edge weights W, the Laplacian L = A W Aᵀ and a metric M ≈ L⁻¹, a ste
 and then z ← a(2z' − z) + (1 − a)z₀ with a = (k + 1)/(k + 2), for z = (f, φ).
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from transship.graphs._partition import Partition
+from transship.engines.halpern._lanczos import Laplacian
 from transship.graphs._trees import residual_of
-from transship.model._network import Instance, Network
 from transship.model._protocols import Metric
 from transship.model._run import Run
 from transship.runtime._arrays import Floats, Indices
@@ -23,6 +21,8 @@ from transship.runtime._jit import kernel
 
 _EXPLOSION = 5.0
 _MOST_ATTEMPTS = 4
+
+_Edges = tuple[Indices, Indices, Floats, Floats]  # tails, heads, costs and weights
 
 
 class Iterate(NamedTuple):
@@ -40,36 +40,38 @@ class Blend(NamedTuple):
     anchor: float
 
 
-# Steps the flow on a range of edges and takes it off the residual:
-# (edges, 2φ' − φ, flow, anchor flow, blend, residual). The prox is what tells one problem from another.
-FlowStep = Callable[[slice, Floats, Floats, Floats, Blend, Floats], None]
-
-
 def run_epoch(
-    instance: Instance,
-    partition: Partition,
+    laplacian: Laplacian,
+    supply: Floats,
     metric: Metric,
     step_size: float,
-    flow_step: FlowStep,
     anchor: Iterate,
     steps: int,
     run: Run,
 ) -> tuple[Iterate, int]:
     """Take `steps` steps from `anchor`, or fewer if time runs out. Returns the iterate and the steps taken.
 
-    The edges must be in the partition's order. Lanczos can miss an outlying eigenvalue, and then the
+    A directed network must have capacities. Lanczos can miss an outlying eigenvalue, and then the
     residual explodes within a few steps; the epoch starts again with a shorter step.
     """
-    network, supply = instance.network, instance.supply
+    network, weights, partition = laplacian.network, laplacian.weights, laplacian.partition
     ahead = np.empty_like(supply)
     parts = [(partition.nodes(part), partition.edges(part)) for part in range(partition.part_count)]
     border = partition.edges(partition.part_count)
+
+    def step_flow(edges: slice) -> None:
+        arrays = network.tails[edges], network.heads[edges], network.costs[edges], weights[edges]
+        if network.capacities is None:
+            _shrink(arrays, ahead, flow[edges], anchor.flow[edges], blend, residual)
+        else:
+            limits = network.capacities[edges], not network.directed
+            _clamp(arrays, *limits, ahead, flow[edges], anchor.flow[edges], blend, residual)
 
     def step_part(part: tuple[slice, slice]) -> float:
         nodes, edges = part
         arrays = potential[nodes], anchor.potential[nodes], change[nodes], residual[nodes], supply[nodes]
         energy = _step_potential(arrays, step_size, blend, ahead[nodes])
-        flow_step(edges, ahead, flow, anchor.flow, blend, residual)
+        step_flow(edges)
         return energy
 
     taken = 0
@@ -83,7 +85,7 @@ def run_epoch(
             blend = Blend(1.0, 0.0, 0.0) if last else Blend(2 * pull, -pull, 1 - pull)
             change = np.ascontiguousarray(metric(residual), dtype=np.float64)
             energy = sum(run.workers.map(step_part, parts))
-            flow_step(border, ahead, flow, anchor.flow, blend, residual)
+            step_flow(border)
             if step <= steps // 4 or not early_energy:
                 early_energy = max(early_energy, energy)
             if not energy <= _EXPLOSION * early_energy:
@@ -110,28 +112,11 @@ def _step_potential(
     return abs(energy)
 
 
-def shrinking_step(network: Network, weights: Floats) -> FlowStep:
-    """The flow step of a plain network, whose prox is a soft threshold."""
-
-    def step(
-        edges: slice, ahead: Floats, flow: Floats, anchor: Floats, blend: Blend, residual: Floats
-    ) -> None:
-        arrays = network.tails[edges], network.heads[edges], network.costs[edges], weights[edges]
-        _shrink(arrays, ahead, flow[edges], anchor[edges], blend, residual)
-
-    return step
-
-
 @kernel
 def _shrink(
-    edges: tuple[Indices, Indices, Floats, Floats],
-    ahead: Floats,
-    flow: Floats,
-    anchor: Floats,
-    blend: Blend,
-    residual: Floats,
+    edges: _Edges, ahead: Floats, flow: Floats, anchor: Floats, blend: Blend, residual: Floats
 ) -> None:
-    """The step, the blend and the next residual in one pass over (tails, heads, costs, weights)."""
+    """The step, the blend and the next residual in one pass. A plain network's prox is a soft threshold."""
     tails, heads, costs, weights = edges
     for edge in range(len(tails)):
         tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
@@ -139,5 +124,29 @@ def _shrink(
         pushed = old + weights[edge] * (ahead[tail] - ahead[head])
         new = pushed - min(max(pushed, -threshold), threshold)
         flow[edge] = blended = blend.new * new + blend.old * old + blend.anchor * anchor[edge]
+        residual[tail] -= blended
+        residual[head] += blended
+
+
+@kernel
+def _clamp(
+    edges: _Edges,
+    capacities: Floats,
+    two_way: bool,
+    ahead: Floats,
+    flow: Floats,
+    anchor: Floats,
+    blend: Blend,
+    residual: Floats,
+) -> None:
+    """As `_shrink`, for one-way arcs and capacities, where the prox also clamps the flow to its limits."""
+    tails, heads, costs, weights = edges
+    for edge in range(len(tails)):
+        tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
+        pushed, toll = flow[edge] + weights[edge] * (ahead[tail] - ahead[head]), weights[edge] * costs[edge]
+        new = min(max(pushed - toll, 0.0), capacities[edge])
+        if two_way:
+            new += max(min(pushed + toll, 0.0), -capacities[edge])
+        flow[edge] = blended = blend.new * new + blend.old * flow[edge] + blend.anchor * anchor[edge]
         residual[tail] -= blended
         residual[head] += blended

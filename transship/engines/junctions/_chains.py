@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.engines.simplex._tree import Edges, Records, capacity_of
+from transship.graphs._trees import Forest
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import inline, kernel
 
@@ -39,10 +40,10 @@ class Pieces(NamedTuple):
 
 
 @kernel
-def pair_arcs(edges: Edges, links: Records, degree: Indices, incident: Indices) -> int:
-    """Fill and count `links`. Add up each node's `degree`, and the XOR of its links in `incident`."""
+def pair_arcs(edges: Edges, links: Records, node_count: int) -> int:
+    """Fill `links` from the edges, and count them."""
     tails, heads, costs, capacities, _, two_way = edges
-    latest = np.full(len(degree), -1, np.int32)  # lists of the links from each node that lack a way back
+    latest = np.full(node_count, -1, np.int32)  # lists of the links from each node that lack a way back
     earlier = np.empty(len(tails), np.int32)
     count = 0
     for edge in range(len(tails)):
@@ -65,9 +66,6 @@ def pair_arcs(edges: Edges, links: Records, degree: Indices, incident: Indices) 
         else:
             link.against, link.least, link.backward = -1, 0.0, 0.0
             earlier[count], latest[tail] = latest[tail], count
-        for node in (tail, head):
-            degree[node] += 1
-            incident[node] ^= count
         count += 1
     return count
 
@@ -83,28 +81,8 @@ def _start_at(links: Records, index: int, node: int) -> None:
 
 
 @kernel
-def peel(links: Records, degree: Indices, incident: Indices, supply: Floats) -> Indices:
-    """Push the supply of leaves inwards. Returns their links in order, each turned to start at its leaf."""
-    peeled = np.empty(len(supply), np.int32)
-    count = 0
-    for first in range(len(supply)):
-        node = first
-        while degree[node] == 1:
-            peeled[count] = index = incident[node]
-            count += 1
-            _start_at(links, index, node)
-            links[index].flow, inner = supply[node], links[index].end
-            supply[inner] += supply[node]
-            supply[node], degree[node] = 0.0, 0
-            degree[inner] -= 1
-            incident[inner] ^= index
-            node = inner
-    return peeled[:count]
-
-
-@kernel
 def trace(links: Records, degree: Indices, incident: Indices, supply: Floats) -> Chains:
-    """Cut the links that `peel` left into chains through nodes of degree 2, whose supply moves to the end.
+    """Cut the links that peeling left into chains through nodes of degree 2, whose supply moves to the end.
 
     A link's flow is then what it carries when nothing enters its chain. Only the ends keep a `degree`.
     """
@@ -238,12 +216,13 @@ def extend_along_chains(
 
 
 @kernel
-def extend_over_trees(links: Records, peeled: Indices, potential: Floats) -> None:
-    """Give each peeled node a potential under which the flow on its link is optimal."""
-    for i in range(len(peeled) - 1, -1, -1):
-        link = links[peeled[i]]
-        low, high = _drops(links, peeled[i])
-        potential[link.start] = potential[link.end] + min(max(0.0, low), high)
+def leaf_drops(links: Records, leaves: Forest) -> Floats:
+    """How far above its parent each peeled node must be, for the flow on its link to be optimal."""
+    drops = np.empty(len(leaves.order))
+    for i, node in enumerate(leaves.order):
+        low, high = _drops(links, leaves.edge[node])
+        drops[i] = min(max(0.0, low), high) * (1.0 if links[leaves.edge[node]].start == node else -1.0)
+    return drops
 
 
 @kernel

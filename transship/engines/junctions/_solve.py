@@ -13,6 +13,7 @@ from transship.engines.simplex import _solve as _simplex
 from transship.engines.simplex._proofs import NegativeCycle, StarvedNodes
 from transship.engines.simplex._tree import edges_of
 from transship.engines.simplex._value import is_optimal, valued
+from transship.graphs._trees import extend_over_trees, peel_leaves
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
@@ -23,22 +24,22 @@ Lift = Callable[[Floats, Floats], tuple[Floats, Floats]]
 _MOST_JUNCTIONS = 0.5  # of the nodes
 
 
-def solve_on_junctions(request: Round, run: Run, solve: Callable[[Round, Run], Solution]) -> Solution:
-    """What `solve` gives, but through the junctions where that pays.
+def solve(request: Round, run: Run, engine: Callable[[Round, Run], Solution]) -> Solution:
+    """What `engine` gives, but through the junctions where that pays.
 
     The lifted answer is never trusted. Unless it checks out exactly, it is only a start for the simplex.
     """
     instance = request.instance
     shrunk = _on_junctions(instance)
     if shrunk is None:
-        return solve(request, run)
+        return engine(request, run)
     small, lift = shrunk
     flow, potential = np.zeros(0), np.zeros(small.network.node_count)
     if len(small.network.tails):
         try:
-            flow, potential, _ = solve(request._replace(instance=small), run)
+            flow, potential, _ = engine(request._replace(instance=small), run)
         except (StarvedNodes, NegativeCycle):  # the proof has to be in the whole network's numbers
-            return solve(request, run)
+            return engine(request, run)
     flow, potential = lift(flow, potential)
     if is_optimal(instance, flow, potential):
         solution = valued(instance, flow, potential)
@@ -52,12 +53,13 @@ def _on_junctions(instance: Instance) -> tuple[Instance, Lift] | None:
     """The smaller instance and its lift. None if it is not much smaller, or a tree or chain is overloaded."""
     network, supply = instance.network, instance.supply.copy()
     links = np.empty(len(network.tails), kernels.LINK)
-    degree, incident = np.zeros((2, network.node_count), np.int32)
-    links = links[: kernels.pair_arcs(edges_of(network, np.empty(0)), links, degree, incident)]
-    peeled = kernels.peel(links, degree, incident, supply)
+    links = links[: kernels.pair_arcs(edges_of(network, np.empty(0)), links, network.node_count)]
+    ends = np.stack((links["start"], links["end"]))
+    leaves, links["flow"], left = peel_leaves(ends[0], ends[1], supply)
+    degree = np.bincount(ends.take(left, axis=1).ravel(), minlength=network.node_count).astype(np.int32)
     if np.count_nonzero(degree > 2) > _MOST_JUNCTIONS * network.node_count:
         return None
-    chains = kernels.trace(links, degree, incident, supply)
+    chains = kernels.trace(links, degree, leaves.edge, supply)
     room = len(chains.members) + len(chains.start)
     pieces = kernels.Pieces(np.zeros_like(chains.start), *np.empty((2, room), np.int32), *np.empty((3, room)))
     count = kernels.cut_into_pieces(links, chains, supply, pieces)
@@ -74,7 +76,7 @@ def _on_junctions(instance: Instance) -> tuple[Instance, Lift] | None:
         whole_flow, whole_potential = np.zeros(len(network.tails)), np.zeros(network.node_count)
         whole_potential[junctions] = potential
         kernels.extend_along_chains(links, chains, pieces, flow, whole_potential)
-        kernels.extend_over_trees(links, peeled, whole_potential)
+        extend_over_trees(leaves, kernels.leaf_drops(links, leaves), whole_potential)
         kernels.arc_flows(links, network.tails, whole_flow)
         return whole_flow, whole_potential
 

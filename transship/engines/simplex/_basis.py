@@ -12,11 +12,10 @@ from transship.graphs._trees import Forest, residual_of, root_forest
 from transship.model._network import Instance
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
+from transship.runtime._rounding import EXACT_INTEGERS, TIE
 
-_TIE = 2.0**-43  # real costs that agree to this share are equal
 _NOISE = 2.0**-51  # a sum of real supplies is known to this share of their sizes
 _BALANCE = 1e-12  # unmet demand beyond this share of all supplies proves infeasibility
-_EXACT = 2.0**53  # whole numbers add up exactly below this
 _LONGEST_SLICE = 30_000_000
 _SHORTLIST_FROM = 20_000  # edges
 _SAMPLE = 2048
@@ -51,11 +50,11 @@ class Basis:
         self._mass, _, whole = _sizes(instance.supply)
         if whole and network.capacities is not None:
             whole = _sizes(network.capacities)[2]
-        self._noise = 0.0 if whole and self._mass <= _EXACT else _NOISE
+        self._noise = 0.0 if whole and self._mass <= EXACT_INTEGERS else _NOISE
         total, largest, whole = _sizes(network.costs)
         self._longest_path = min(total, largest * network.node_count) or 1.0
         self._mean_cost = total / len(flow) if total else 1.0
-        self.tie = 0.0 if whole and largest < _EXACT else _TIE
+        self.tie = 0.0 if whole and largest < EXACT_INTEGERS else TIE
         self._lowering = self._depth = self._deepest = 0.0
         self._warm = self.feasible = False
 

@@ -4,17 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.engines.simplex._tree import ANCHOR, ROOT, Edges, Records, Tree, capacity_of, two_sum
+from transship.engines.simplex._tree import ANCHOR, ROOT, Edges, Records, Tree, capacity_of
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import inline, kernel, wide
+from transship.runtime._rounding import DIFFERENCE_ROUNDING, two_sum
 
 # An edge outside the tree, with its ends in the tree's numbering and the cost of one more unit each way.
 CANDIDATE = np.dtype(
     [("tail", np.int32), ("head", np.int32), ("forward", np.float64), ("backward", np.float64)], align=True
 )
-
-# A difference of two potentials is known to this share of their sizes.
-ROUNDING = 2.0**-51
 
 BOUNDED = -1
 
@@ -83,7 +81,7 @@ def _most_violated(rows: Records, potential: Floats, first: int, stop: int) -> t
         row = rows[i]
         high, low = potential[_unsigned(row.tail)], potential[_unsigned(row.head)]
         violation = max(high - low - row.forward, low - high - row.backward)
-        if violation > most and violation > ROUNDING * (abs(high) + abs(low)):
+        if violation > most and violation > DIFFERENCE_ROUNDING * (abs(high) + abs(low)):
             best, most = wide(i), violation
     return best, most
 

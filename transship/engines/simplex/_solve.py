@@ -6,6 +6,7 @@ import numpy as np
 
 from transship.engines.simplex._basis import Basis
 from transship.engines.simplex._proofs import NegativeCycle
+from transship.engines.simplex._start import start_warm
 from transship.engines.simplex._value import optimal_solution, valued
 from transship.graphs._adjacency import adjacency_of, lower_envelope
 from transship.graphs._certify import feasible_potential, solution_of
@@ -29,8 +30,6 @@ def solve(request: Round, run: Run) -> Solution:
     if request.start is None:
         basis.start_cold()
     else:
-        from transship.engines.simplex._start import start_warm
-
         start_warm(basis, instance, request.start)
     try:
         if not _optimise(basis, request, run):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from transship.engines.simplex._basis import Basis
+from transship.graphs._cycles import cancel_cycles
 from transship.graphs._trees import Forest, kruskal, root_forest, roughly_descending
 from transship.model._network import Instance, Network, Start
 from transship.runtime._arrays import Floats
@@ -24,8 +25,6 @@ def _plain_forest(instance: Instance, flow: Floats) -> Forest:
     support = np.flatnonzero(flow).astype(np.int32)
     if len(support) < count and len(kruskal(tails, heads, support, count)) == len(support):
         return root_forest(tails, heads, support, count)
-    from transship.graphs._cycles import cancel_cycles
-
     return root_forest(tails, heads, cancel_cycles(network, flow), count)
 
 
@@ -33,8 +32,9 @@ def _loosest_forest(network: Network, near: Floats) -> tuple[Forest, Floats]:
     """A forest of the edges furthest from a bound, and the flow with all others at their nearer one."""
     tails, heads, _, count, _, capacities = network
     limit = np.inf if capacities is None else capacities
+    near = near.clip(0.0 if network.directed else -limit, limit)
     amount = np.abs(near)
-    room = np.minimum(amount, limit - amount).clip(min=0)
+    room = np.minimum(amount, limit - amount)
     edges = kruskal(tails, heads, roughly_descending(room)[: np.count_nonzero(room)], count)
     flow = np.where(2 * amount > limit, np.copysign(limit, near), 0.0)
     flow[edges] = near[edges]

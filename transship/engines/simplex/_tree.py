@@ -15,6 +15,7 @@ from transship.graphs._trees import Forest
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import inline, kernel
+from transship.runtime._rounding import two_sum
 
 ROOT = 0
 ANCHOR = -1
@@ -72,14 +73,6 @@ def empty_tree(node_count: int) -> Tree:
 @inline
 def capacity_of(capacities: Floats, edge: int) -> float:
     return capacities[edge] if len(capacities) else np.inf
-
-
-@inline
-def two_sum(a: float, b: float) -> tuple[float, float]:
-    """a + b rounded, and what the rounding lost."""
-    total = a + b
-    from_b = total - a
-    return total, (a - (total - from_b)) + (b - from_b)
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from transship.engines.simplex._pivots import ROUNDING
-from transship.engines.simplex._tree import Edges, capacity_of, edges_of, two_sum
+from transship.engines.simplex._tree import Edges, capacity_of, edges_of
 from transship.graphs._trees import residual_of
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Solution
 from transship.runtime._arrays import Floats
 from transship.runtime._jit import kernel
+from transship.runtime._rounding import DIFFERENCE_ROUNDING, two_sum
 
 
 def valued(instance: Instance, flow: Floats, potential: Floats) -> Solution:
@@ -24,7 +24,10 @@ def optimal_solution(instance: Instance, flow: Floats, potential: Floats, tie: f
     if tied and instance.network.plain:
         potential, value = potential * (1 - tie), value * (1 - tie)
     bounds = Bounds(cost + instance.offset, value + instance.offset)
-    if not bounds.within(0.0) and abs(bounds.cost) + abs(bounds.lower_bound) <= 8 * ROUNDING * size:
+    if (
+        not bounds.within(0.0)
+        and abs(bounds.cost) + abs(bounds.lower_bound) <= 8 * DIFFERENCE_ROUNDING * size
+    ):
         bounds = Bounds(bounds.cost, bounds.cost)  # both are 0, as far as their sums can tell
     return Solution(flow, potential, bounds)
 
@@ -64,7 +67,10 @@ def _totals(edges: Edges, supply: Floats, potential: Floats, tie: float) -> tupl
         high, low = potential[edges.tails[edge]], potential[edges.heads[edge]]
         violation = (abs(high - low) if edges.two_way else high - low) - price
         if violation > 0:
-            capacity, rounding = capacity_of(edges.capacities, edge), ROUNDING * (abs(high) + abs(low))
+            capacity, rounding = (
+                capacity_of(edges.capacities, edge),
+                DIFFERENCE_ROUNDING * (abs(high) + abs(low)),
+            )
             tied |= violation > rounding
             if amount == capacity or (capacity < np.inf and violation > 2 * (rounding + tie * abs(price))):
                 value, error = two_sum(value, -capacity * violation)
