@@ -37,7 +37,7 @@ def graph_problem(
             "a NetworkX graph or a SciPy sparse matrix"
         )
     directed = graph.directed if directed is None else bool(directed)
-    lower_bounds = _unless_all(graph.lower_bounds, 0.0)
+    lower_bounds = _limits_or_none(graph.lower_bounds, 0.0)
     if lower_bounds is not None and not directed:
         raise InputError("the graph has lower bounds, which need a direction: drop directed=False")
 
@@ -53,12 +53,12 @@ def graph_problem(
     if not np.isfinite(amounts).all():
         i = int(np.isfinite(amounts).argmin())
         raise InputError(f"the supply of node {nodes.item(i)!r} is {amounts[i]}: pass a finite number")
-    capacities = _unless_all(graph.capacities, np.inf)
+    capacities = _limits_or_none(graph.capacities, np.inf)
     network = Network(tails, heads, graph.costs.copy(), len(nodes), directed, capacities)
     return GraphProblem(network, amounts, nodes, rounding, lower_bounds, keys)
 
 
-def _unless_all(limits: Floats | None, no_limit: float) -> Floats | None:
+def _limits_or_none(limits: Floats | None, no_limit: float) -> Floats | None:
     return None if limits is None or (limits == no_limit).all() else limits.copy()
 
 

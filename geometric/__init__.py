@@ -1,1 +1,5 @@
-"""The front end for point sets. Private: the public names are in `transship`."""
+"""Transport between point sets: the public calls, their checks, exact masses, results and gradients.
+
+Imports point down this list: `many`, the public calls, `paper`, `metric`, `quadtree`, the problem and its
+result, `costs`, `search`, the checks. All may import the core, and results draw through `plots`.
+"""

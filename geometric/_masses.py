@@ -88,11 +88,13 @@ def _rounded(weights: Floats, exponent: int) -> Integers:
 
 
 def _lowest_terms(weights: Floats) -> Integers:
+    """Whole numbers in the same proportions, with no common divisor."""
     whole = _rounded(weights, _exponent(weights))
     return np.asarray(whole // np.gcd.reduce(whole))
 
 
 def _with_total(masses: Integers, total: int) -> Integers:
+    """Scale the masses to that total. The heaviest takes what rounding leaves over."""
     scaled = _rounded(masses.astype(np.float64) * (total / int(masses.sum())), 0)
     scaled[scaled.argmax()] += total - int(scaled.sum())
     return scaled

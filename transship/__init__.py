@@ -15,38 +15,25 @@ if not (_Path(__file__).parent / "geometric").is_dir():
     __path__.append(str(_Path(__file__).parent.parent))
 _register_old_modules()
 
-_HOMES = {
-    "Bounds": "model._bounds",
-    "ConvergenceWarning": "runtime._errors",
-    "EMDTransformer": "geometric.many._transformer",
-    "FlowResult": "embeddings._results",
-    "GradientResult": "geometric._gradients",
-    "Graph": "model._graph",
-    "GraphFile": "files.graphs._graph",
-    "GridFile": "files.points._grid",
-    "InfeasibleError": "runtime._errors",
-    "InputError": "runtime._errors",
-    "MatchResult": "geometric._results",
-    "NearestResult": "geometric.many._results",
-    "PairwiseResult": "geometric.many._results",
-    "PointFile": "files.points._points",
-    "Result": "model._result",
-    "TransportResult": "geometric._results",
-    "UnboundedError": "runtime._errors",
-    "emd": "geometric._api",
-    "emd_geo": "geometric._api",
-    "emd_gradients": "geometric._gradients",
-    "emd_grid": "geometric._api",
-    "match": "geometric._api",
-    "min_cost_flow": "embeddings._api",
-    "nearest": "geometric.many._api",
-    "pairwise": "geometric.many._api",
-    "read_graph": "files.graphs._graph",
-    "read_grid": "files.points._grid",
-    "read_points": "files.points._points",
-    "transport": "geometric._api",
-    "wasserstein_distance_nd": "geometric._scipy",
+_EXPORTS = {
+    "embeddings._api": "min_cost_flow",
+    "embeddings._results": "FlowResult",
+    "files.graphs._graph": "GraphFile read_graph",
+    "files.points._grid": "GridFile read_grid",
+    "files.points._points": "PointFile read_points",
+    "geometric._api": "emd emd_geo emd_grid match transport",
+    "geometric._gradients": "GradientResult emd_gradients",
+    "geometric._results": "MatchResult TransportResult",
+    "geometric._scipy": "wasserstein_distance_nd",
+    "geometric.many._api": "nearest pairwise",
+    "geometric.many._results": "NearestResult PairwiseResult",
+    "geometric.many._transformer": "EMDTransformer",
+    "model._bounds": "Bounds",
+    "model._graph": "Graph",
+    "model._result": "Result",
+    "runtime._errors": "ConvergenceWarning InfeasibleError InputError UnboundedError",
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 __all__ = sorted(_HOMES)
 

@@ -67,7 +67,11 @@ def solve(
 
 
 def front_ends() -> list[str]:
-    """The names of the installed front ends that load. Each broken one is named in a warning."""
+    """The names of the installed front ends that load. Each broken one is named in a warning.
+
+    The built-in ones are listed because no plugin can take their names. `solve` refuses them, since their
+    problems are private types that `emd`, `min_cost_flow` and their like build from checked input.
+    """
     return _registry.available(_registry.FRONT_ENDS)
 
 

@@ -20,7 +20,7 @@ _BYTES_PER_EDGE = 300
 _ROUNDING = 2.0**-50
 
 
-class GeneralFrontEnd:
+class CapacitatedFrontEnd:
     """Hands the core the caller's own network, with each lower bound paid for in advance."""
 
     def __init__(self, problem: GraphProblem, run: Run) -> None:
@@ -80,7 +80,7 @@ def _without_lower_bounds(problem: GraphProblem) -> Instance:
         return Instance(network, supply)
     if network.capacities is not None:
         network = network._replace(capacities=network.capacities - least)
-    tails, heads, costs, count = network[:4]
+    tails, heads, costs, count = network.tails, network.heads, network.costs, network.node_count
     rest = residual_of(tails, heads, supply, least)
     if (least != np.rint(least)).any():  # bounds that cancel at a node must not leave it a speck of supply
         passing = np.bincount(tails, np.abs(least), count) + np.bincount(heads, np.abs(least), count)

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from transship.embeddings._flow_problem import GraphProblem
-from transship.engines.simplex._proofs import NegativeCycle, StarvedNodes
+from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.graphs._components import component_leaders
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._errors import InfeasibleError, UnboundedError
@@ -19,7 +19,7 @@ def proofs_in_labels(problem: GraphProblem) -> Iterator[None]:
     """Restate in the caller's terms what the core raises for a problem without an optimum."""
     try:
         yield
-    except StarvedNodes as proof:
+    except UnmetDemand as proof:
         raise _infeasible(problem, np.array(proof.cut)) from None
     except NegativeCycle as proof:
         raise _unbounded(problem, proof.cycle) from None
@@ -30,14 +30,14 @@ def edge_name(problem: GraphProblem, edge: int) -> str:
     return f"edge {edge} ({problem.label(network.tails[edge])!r} to {problem.label(network.heads[edge])!r})"
 
 
-def _infeasible(problem: GraphProblem, starved: Integers) -> InfeasibleError:
+def _infeasible(problem: GraphProblem, unmet_nodes: Integers) -> InfeasibleError:
     """The error for nodes whose demand exceeds what can enter them.
 
     It names the component that falls shortest, and of that the smaller side of the cut.
     """
     network = problem.network
     inside = np.zeros(network.node_count, np.bool_)
-    inside[starved] = True
+    inside[unmet_nodes] = True
     leader = component_leaders(network.tails, network.heads, network.node_count)
     limits = _entry_limits(problem, inside)
     shortfall = -np.bincount(leader, problem.supply * inside) - np.bincount(

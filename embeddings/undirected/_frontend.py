@@ -25,7 +25,7 @@ _ROUNDING_SHARE = 1e-3  # of eps, kept back for making the potential feasible in
 _COARSE_ROUNDING = 1e-9  # above this, supplies came in less than float64
 
 
-class GraphFrontEnd:
+class UndirectedFrontEnd:
     """Hands the core the smallest plain network that has the problem's optimum."""
 
     def __init__(self, problem: GraphProblem, run: Run) -> None:
@@ -77,7 +77,7 @@ class GraphFrontEnd:
 
 
 def _check_costs(problem: GraphProblem) -> None:
-    tails, heads, costs, _ = problem.network[:4]
+    tails, heads, costs = problem.network.tails, problem.network.heads, problem.network.costs
     if len(costs) and costs.min() < 0:
         edge = int((costs < 0).argmax())
         raise UnboundedError(

@@ -17,7 +17,7 @@ def strictly_feasible(network: Network, potential: Floats, affordable: float) ->
     Args:
         affordable: The share of the potential's value that may be given up to save a shortest-path search.
     """
-    tails, heads, costs, _ = network[:4]
+    tails, heads, costs = network.tails, network.heads, network.costs
     while (shrink := _shrink_needed(tails, heads, costs, potential)) > 0:
         if shrink <= affordable:
             potential, affordable = potential * (1 - shrink), 0.0

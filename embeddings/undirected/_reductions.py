@@ -63,7 +63,7 @@ def reduce(instance: Instance) -> tuple[Instance, Lift]:
 def contract_free_edges(instance: Instance) -> tuple[Instance, Lift] | None:
     """Merge the ends of each edge of cost 0, which becomes a self loop."""
     network, supply = instance.network, instance.supply
-    tails, heads, costs, node_count = network[:4]
+    tails, heads, costs, node_count = network.tails, network.heads, network.costs, network.node_count
     if costs.all():
         return None
     tree = kruskal(tails, heads, np.flatnonzero(costs == 0).astype(np.int32), node_count)
@@ -80,7 +80,7 @@ def contract_free_edges(instance: Instance) -> tuple[Instance, Lift] | None:
 def drop_needless_edges(instance: Instance) -> tuple[Instance, Lift] | None:
     """Drop self loops, and all but the first cheapest of parallel edges."""
     network = instance.network
-    kept = kernels.cheapest_edges(*network[:4])
+    kept = kernels.cheapest_edges(network.tails, network.heads, network.costs, network.node_count)
     if len(kept) == len(network.costs):
         return None
 
@@ -136,7 +136,8 @@ def peel_trees(instance: Instance) -> tuple[Instance, Lift] | None:
 
 def join_series(instance: Instance) -> tuple[Instance, Lift] | None:
     """Replace each path whose inner nodes have degree 2 and no supply by one edge. Needs no self loops."""
-    tails, heads, costs, node_count = instance.network[:4]
+    network = instance.network
+    tails, heads, costs, node_count = network.tails, network.heads, network.costs, network.node_count
     if not kernels.has_idle_end(tails, heads, instance.supply):
         return None
     paths = kernels.series_paths(tails, heads, costs, instance.supply)
@@ -155,7 +156,8 @@ def renumber(instance: Instance) -> tuple[Instance, Lift]:
     Every edge then lies within a layer or joins two neighbouring ones, so few edges leave any range of
     numbers. Edges are sorted by tail.
     """
-    tails, heads, _, node_count = instance.network[:4]
+    network = instance.network
+    tails, heads, node_count = network.tails, network.heads, network.node_count
     numbering = kernels.breadth_first(tails, heads, instance.supply != 0, node_count)
     supply = instance.supply.take(numbering.nodes)
     # Rounding may have left a surplus that is no longer small beside the supplies that remain.
@@ -173,7 +175,8 @@ def renumber_in_bands(instance: Instance) -> tuple[Instance, Lift] | None:
 
     In a planar graph, cutting the numbers into p ranges then cuts O(√(pn)) edges in place of O(p√n).
     """
-    tails, heads, _, node_count = instance.network[:4]
+    network = instance.network
+    tails, heads, node_count = network.tails, network.heads, network.node_count
     if node_count < _WORTH_BANDS:
         return None
     bands = 2 ** round(math.log2(node_count / _PATCH) / 2)
@@ -200,7 +203,8 @@ def even_out_scales(instance: Instance) -> tuple[Instance, Lift] | None:
 
 
 def _renumbered(instance: Instance, numbering: kernels.Numbering, supply: Floats) -> tuple[Instance, Lift]:
-    old_tails, _, costs, old_count = instance.network[:4]
+    network = instance.network
+    old_tails, costs, old_count = network.tails, network.costs, network.node_count
 
     def lift(flow: Floats, potential: Floats) -> tuple[Floats, Floats]:
         old_flow = kernels.oriented_flow(numbering, old_tails, flow)
@@ -211,7 +215,7 @@ def _renumbered(instance: Instance, numbering: kernels.Numbering, supply: Floats
 
 
 def _with_edges(network: Network, edges: Indices) -> Network:
-    tails, heads, costs, node_count = network[:4]
+    tails, heads, costs, node_count = network.tails, network.heads, network.costs, network.node_count
     return Network(tails.take(edges), heads.take(edges), costs.take(edges), node_count)
 
 

@@ -1,0 +1,4 @@
+"""Ground costs, one to a file, behind `GroundCost`. To add one, write its class and name it in `_api`.
+
+It imports `search`, the checks and `runtime`.
+"""

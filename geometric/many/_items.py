@@ -87,7 +87,7 @@ def group_of(name: str, given: Iterable[Item]) -> Group:
 
 
 def packed(groups: Sequence[Group], measure: Measure) -> Items:
-    """The items of all groups, numbered through, once every pair of them is known to be solvable."""
+    """Check that every pair of items can be solved, and pack the items of all groups in order."""
     penalty = checked_penalty(measure.mass_penalty, measure.partial, measure.normalize)
     cost = _checked_geometry(measure)
     shape = None

@@ -32,8 +32,8 @@ class Journal:
         self._output, self._eps, self._count = Path(output), options["eps"], len(items.start) - 1
         self.path = Path(f"{output}.{digest.hexdigest()[:20]}.partial.csv")
 
-    def strangers(self) -> list[Path]:
-        """The journals of other items or options for the same output."""
+    def other_journals(self) -> list[Path]:
+        """Journals that belong to other items or options for the same output."""
         name = self._output.name
         try:
             beside = sorted(path for path in self._output.parent.iterdir() if path.name.startswith(name))
@@ -62,7 +62,8 @@ class Journal:
     def append(self, solved: Solved) -> None:
         """Add the pairs that met eps. They are with the operating system when this returns."""
         kept, method = within(solved.cost, solved.lower_bound, self._eps), "+".join(sorted(solved.methods))
-        rows = zip(*(column[kept].tolist() for column in solved[:4]), strict=True)
+        columns = solved.firsts, solved.seconds, solved.cost, solved.lower_bound
+        rows = zip(*(column[kept].tolist() for column in columns), strict=True)
         if text := "".join(f"{i},{j},{cost!r},{lower!r},{method}\n" for i, j, cost, lower in rows):
             with open(self.path, "ab") as stream:
                 stream.write(_HEADER * (stream.tell() == 0) + text.encode())

@@ -15,7 +15,7 @@ from transship.runtime._jit import kernel
 from transship.runtime._workers import spans
 
 _MOST_BINS = 64
-_TURNED_UP_TO = 8  # dimensions
+_ROTATED_UP_TO = 8  # dimensions
 _CALL_WORK = 20_000_000
 
 
@@ -33,22 +33,22 @@ def lower_bounds(items: Items) -> Floats:
     points /= reach
     dimension = points.shape[1]
     bounds = _norms(_axis_distances(items, points, totals), norm)
-    if norm == 2 and 2 <= dimension <= _TURNED_UP_TO:
-        bounds = np.maximum(bounds, _norms(_axis_distances(items, _turned(points), totals), norm))
+    if norm == 2 and 2 <= dimension <= _ROTATED_UP_TO:
+        bounds = np.maximum(bounds, _norms(_axis_distances(items, _rotated(points), totals), norm))
     rounding = 2.0**-48 * dimension * (_MOST_BINS + np.diff(items.start).max())
     mass = 1.0 if items.normalize else min(totals.min(), totals[-1])
     return np.asarray(np.maximum(bounds - rounding, 0.0) * (reach * unit * mass))
 
 
-def _turned(points: Floats) -> Floats:
+def _rotated(points: Floats) -> Floats:
     """Each pair of axes turned by 45°."""
-    turned, paired = points.copy(), points.shape[1] // 2 * 2
+    rotated, paired = points.copy(), points.shape[1] // 2 * 2
     even, odd = points[:, 0:paired:2], points[:, 1:paired:2]
-    turned[:, 0:paired:2], turned[:, 1:paired:2] = (
+    rotated[:, 0:paired:2], rotated[:, 1:paired:2] = (
         math.sqrt(0.5) * (even + odd),
         math.sqrt(0.5) * (even - odd),
     )
-    return turned
+    return rotated
 
 
 def _norms(rows: Floats, norm: float) -> Floats:

@@ -80,6 +80,7 @@ class NearestResult(_Distances):
 
 
 def fields_of(cost: Floats, lower_bound: Floats, eps: float, methods: set[str]) -> Fields:
+    """The fields that both kinds of result share, from each pair's bounds."""
     with np.errstate(divide="ignore", invalid="ignore"):
         gap = float(np.where(cost > lower_bound, (cost - lower_bound) / lower_bound, 0.0).max())
     return Fields(

@@ -104,7 +104,7 @@ def _on_cluster(client: Any, items: Items, cleanup: ExitStack) -> Any:
     """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        future = client.submit(_Parcel(items), key=f"transship-items-{uuid4().hex}")
+        future = client.submit(_OpaqueItems(items), key=f"transship-items-{uuid4().hex}")
     cleanup.callback(future.release)
     if error := future.exception():  # joblib would wait for ever on the tasks that need it
         raise InputError(f"the cluster cannot load the items ({error!r}): install transship on every machine")
@@ -115,7 +115,7 @@ def _on_cluster(client: Any, items: Items, cleanup: ExitStack) -> Any:
     return future
 
 
-class _Parcel:
+class _OpaqueItems:
     """Keeps Dask from searching the items for tasks."""
 
     def __init__(self, items: Items) -> None:

@@ -45,14 +45,14 @@ class Envelope(NamedTuple):
     sign: float
 
 
-class Leaving(NamedTuple):
+class Penalties(NamedTuple):
     """What it costs to leave a unit unmatched, at a source and at a sink. Either may be infinite."""
 
     source: float
     sink: float
 
 
-BALANCED = Leaving(math.inf, math.inf)
+BALANCED = Penalties(math.inf, math.inf)
 
 
 def side_of(cloud: Cloud, ids: Indices) -> Side:
@@ -66,9 +66,9 @@ class Bracket:
     The duals are one value a point, with `duals[source] − duals[sink] ≤ distance` for every pair.
     """
 
-    def __init__(self, cloud: Cloud, leaving: Leaving, workers: Workers) -> None:
-        self.cloud, self.leaving, self.workers = cloud, leaving, workers
-        self.supply = cloud.supply if leaving == BALANCED else np.append(cloud.supply, -cloud.supply.sum())
+    def __init__(self, cloud: Cloud, penalties: Penalties, workers: Workers) -> None:
+        self.cloud, self.penalties, self.workers = cloud, penalties, workers
+        self.supply = cloud.supply if penalties == BALANCED else np.append(cloud.supply, -cloud.supply.sum())
         self.sources, self.sinks = workers.both(
             lambda: side_of(cloud, np.flatnonzero(cloud.supply > 0).astype(np.int32)),
             lambda: side_of(cloud, np.flatnonzero(cloud.supply < 0).astype(np.int32)),
@@ -97,10 +97,10 @@ class Bracket:
         """Keep a plan that meets `supply` if it is the cheapest so far. Returns its cost."""
         points, cost = self.cloud.points, 0.0
         matched = self.matched(plan)
-        if self.leaving != BALANCED:
+        if self.penalties != BALANCED:
             moved, excess = int(matched.amounts.sum()), -int(self.supply[-1])
             demand = -int(self.cloud.supply[self.sinks.ids].sum())
-            for left, price in zip((demand + excess - moved, demand - moved), self.leaving, strict=True):
+            for left, price in zip((demand + excess - moved, demand - moved), self.penalties, strict=True):
                 cost += price * left if left else 0.0
         lengths = self.cloud.cost.between(points, matched.sources, points, matched.sinks)
         cost += dot(lengths, matched.amounts.astype(np.float64))
@@ -109,13 +109,13 @@ class Bracket:
         return cost
 
     def matched(self, plan: Plan) -> Plan:
-        """The entries between two points, less those that cost more than leaving both ends would."""
-        if self.leaving == BALANCED:
+        """The entries between two points, less those that cost more than both ends' penalties."""
+        if self.penalties == BALANCED:
             return plan
         points = self.cloud.points
         plan = plan.where(np.maximum(plan.sources, plan.sinks) < len(points))
         return plan.where(
-            self.cloud.cost.between(points, plan.sources, points, plan.sinks) < sum(self.leaving)
+            self.cloud.cost.between(points, plan.sources, points, plan.sinks) < sum(self.penalties)
         )
 
     def slack(self, eps: float) -> float:
@@ -133,19 +133,19 @@ class Bracket:
 
     def offer_source_values(self, values: Floats, slack: float, count: int = 1) -> Found:
         """Complete any values at the sources to duals, by one c-transform. Returns the sinks' search."""
-        values = self.limited(values)
+        values = self.clipped(values)
         envelope = Envelope(self.sources.cells, -values, -1.0)
         backward = self._search(self.sinks.cells.points, envelope, slack, count)
         duals = np.empty(len(self.cloud.points))
-        duals[self.sources.ids], duals[self.sinks.ids] = values, self.limited(-backward.floor)
+        duals[self.sources.ids], duals[self.sinks.ids] = values, self.clipped(-backward.floor)
         self.offer_duals(duals, envelope)
         return backward
 
     def offer_envelope(self, envelope: Envelope, slack: float) -> Floats:
         """Take as duals an envelope of sign 1 over some other points. Returns its values."""
         found = self._search(self.cloud.points, envelope, slack, 1)
-        above = self.limited(found.totals[:, 0])
-        self.offer_duals(np.where(self.cloud.supply > 0, self.limited(found.floor), above), envelope)
+        above = self.clipped(found.totals[:, 0])
+        self.offer_duals(np.where(self.cloud.supply > 0, self.clipped(found.floor), above), envelope)
         return above
 
     def offer_duals(self, duals: Floats, envelope: Envelope | None = None) -> None:
@@ -162,7 +162,7 @@ class Bracket:
         if self.envelope is not None:
             slack = self.rounding(self.duals) / 2  # lets exact ties be pruned
             found = self._search(np.concatenate((self.cloud.points, others)), self.envelope, slack, 1)
-            duals = self.limited(self.envelope.sign * found.totals[:, 0])
+            duals = self.clipped(self.envelope.sign * found.totals[:, 0])
             self.duals = duals[: len(self.duals)]
             self.lower_bound = self.value_of(self.duals)
             return duals
@@ -181,9 +181,13 @@ class Bracket:
         """How far rounding can take a pair past its distance, which for a tight pair is 2·largest at most."""
         return pair_margin(self.cloud.points.shape[1]) * float(np.abs(duals).max(initial=0.0))
 
-    def limited(self, duals: Floats) -> Floats:
-        """Within the prices for leaving. No pair's difference grows by this."""
-        return duals if self.leaving == BALANCED else np.clip(duals, -self.leaving.sink, self.leaving.source)
+    def clipped(self, duals: Floats) -> Floats:
+        """Clip the potential to the penalties for unmatched mass. Clipping keeps it 1-Lipschitz."""
+        return (
+            duals
+            if self.penalties == BALANCED
+            else np.clip(duals, -self.penalties.sink, self.penalties.source)
+        )
 
     def _search(self, queries: Floats, envelope: Envelope, slack: float, count: int) -> Found:
         cells, values, _ = envelope

@@ -6,8 +6,8 @@ import numpy as np
 
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult, transport_result
-from transship.geometric.metric._bracket import BALANCED, Bracket, Leaving, Plan
-from transship.geometric.metric._sites import Sites, share_out
+from transship.geometric.metric._bracket import BALANCED, Bracket, Penalties, Plan
+from transship.geometric.metric._sites import Sites, split_among_members
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Summary
@@ -25,9 +25,9 @@ class Certificate:
 
     def __init__(self, problem: PointProblem, sites: Sites, run: Run) -> None:
         self._problem, self._sites, self._run = problem, sites, run
-        self.bracket = Bracket(sites.cloud, _leaving(problem, sites), run.workers)
+        self.bracket = Bracket(sites.cloud, _penalties(problem, sites), run.workers)
         if problem.penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
-            self._leave_everything()
+            self._match_nothing()
 
     def offer_forest(self, tails: Indices, heads: Indices, node_count: int) -> None:
         """A forest in which every tree balances. The cloud's points come first, then any Steiner nodes."""
@@ -48,16 +48,16 @@ class Certificate:
         problem, sites = self._problem, self._sites
         duals, plan = self._run.workers.both(self._duals, self._plan, len(sites.cloud.points))
         if problem.penalty == math.inf:
-            duals = self._with_free_room(*duals)
+            duals = self._zeroed_at_excess(*duals)
         summary = self._run.summary(self.bounds() or Bounds(summary["cost"], summary["lower_bound"]))
         potentials = duals[0] * sites.length, 0.0 - duals[1] * sites.length
         return transport_result(problem, plan, potentials, summary, self._run.history)
 
-    def _leave_everything(self) -> None:
+    def _match_nothing(self) -> None:
         """With only sources, only sinks or no penalty, whatever there is stays unmatched."""
         bracket = self.bracket
         excess = int(bracket.cloud.supply.sum())
-        price = bracket.leaving.source if excess > 0 else -bracket.leaving.sink if excess < 0 else 0.0
+        price = bracket.penalties.source if excess > 0 else -bracket.penalties.sink if excess < 0 else 0.0
         bracket.cost = bracket.lower_bound = price * excess
         bracket.duals = np.full(len(bracket.cloud.points), price)
 
@@ -83,7 +83,7 @@ class Certificate:
         margin = self.bracket.rounding(self.bracket.duals)
         return (at_x - margin, at_y) if supply.sum() < 0 else (at_x, at_y + margin)
 
-    def _with_free_room(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
+    def _zeroed_at_excess(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
         """Shift partial transport's potential to exactly 0 at the points that outweigh the other side.
 
         That raises its value, and makes it the same for the caller's weights as for their `partial_masses`.
@@ -92,7 +92,7 @@ class Certificate:
         shift = at_y[received > sent.sum()].max(initial=0.0) + at_x[sent > received.sum()].min(initial=0.0)
         if not shift:
             return at_x, at_y
-        new_x, new_y = self.bracket.limited(at_x - shift), self.bracket.limited(at_y - shift)
+        new_x, new_y = self.bracket.clipped(at_x - shift), self.bracket.clipped(at_y - shift)
         gain = dot(sent.astype(np.float64), new_x - at_x) - dot(received.astype(np.float64), new_y - at_y)
         self.bracket.lower_bound += gain
         return new_x, new_y
@@ -101,18 +101,22 @@ class Certificate:
         """Share each site's part of the plan among its points."""
         sites, (sent, received, unit) = self._sites, self._problem.masses
         count = len(sites.cloud.points) + len(sites.idle)
-        sources, sinks, amounts = _with_stays(
+        sources, sinks, amounts = _with_unmoved_mass(
             self.bracket.matched(self.bracket.plan), sites.of_x, sent, sites.of_y, received, count
         )
-        rows, sinks, amounts = share_out(sources, sinks, amounts, *grouped(sites.of_x, count), sent.copy())
-        columns, rows, amounts = share_out(sinks, rows, amounts, *grouped(sites.of_y, count), received.copy())
+        rows, sinks, amounts = split_among_members(
+            sources, sinks, amounts, *grouped(sites.of_x, count), sent.copy()
+        )
+        columns, rows, amounts = split_among_members(
+            sinks, rows, amounts, *grouped(sites.of_y, count), received.copy()
+        )
         by_column, _ = grouped(columns, len(received))
         by_row, start = grouped(rows[by_column], len(sent))
         order = by_column[by_row]
         return amounts[order].astype(np.float64) * unit, columns[order], start.astype(np.int32)
 
 
-def _leaving(problem: PointProblem, sites: Sites) -> Leaving:
+def _penalties(problem: PointProblem, sites: Sites) -> Penalties:
     if problem.penalty is None:
         return BALANCED
     if problem.penalty < math.inf:
@@ -122,13 +126,13 @@ def _leaving(problem: PointProblem, sites: Sites) -> Leaving:
                 f"mass_penalty is {problem.penalty:g} and the coordinates are about {sites.length:.0e}, "
                 "too far apart for float64: pass a penalty in the units of the coordinates"
             )
-        return Leaving(price, price)
+        return Penalties(price, price)
     excess = sites.cloud.supply.sum()
-    return BALANCED if excess == 0 else Leaving(0.0, math.inf) if excess > 0 else Leaving(math.inf, 0.0)
+    return BALANCED if excess == 0 else Penalties(0.0, math.inf) if excess > 0 else Penalties(math.inf, 0.0)
 
 
 @kernel
-def _with_stays(
+def _with_unmoved_mass(
     plan: Plan, of_x: Indices, sent: Integers, of_y: Indices, received: Integers, count: int
 ) -> Plan:
     """The plan between sites, after an entry for the mass that stays at each."""

@@ -7,7 +7,7 @@ nothing, so the coarse answer is a good start and often already within `eps`.
 import numpy as np
 
 from transship.geometric.metric._bracket import Bracket, Envelope, Plan
-from transship.geometric.metric._sites import Cloud, share_out
+from transship.geometric.metric._sites import Cloud, split_among_members
 from transship.geometric.search._order import seams_between
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
@@ -19,14 +19,14 @@ class Coarse:
 
     Attributes:
         bracket: The coarse problem, on the cells that do not balance by themselves.
-        blur: The cost of gathering all mass at the cells' centres.
+        gathering_cost: The cost of gathering all mass at the cells' centres.
     """
 
     def __init__(self, fine: Bracket, count: int) -> None:
         self._fine, cloud = fine, fine.cloud
         mass = np.abs(cloud.supply).astype(np.float64)
-        urgency = _urgency(cloud.seam, mass.cumsum())
-        starts = np.flatnonzero(urgency >= np.partition(urgency, -count)[-count]).astype(np.int32)
+        priority = _split_priority(cloud.seam, mass.cumsum())
+        starts = np.flatnonzero(priority >= np.partition(priority, -count)[-count]).astype(np.int32)
         cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
         moments = fine.workers.map(lambda axis: np.add.reduceat(axis * mass, starts), list(cloud.points.T))
         centres = np.stack(moments, axis=1) / np.add.reduceat(mass, starts)[:, None]
@@ -36,12 +36,12 @@ class Coarse:
             np.empty(len(mass)),
             lambda span: cloud.cost.between(cloud.points, ids[span], centres, cell[span]),
         )
-        self.blur = dot(mass, offsets)
+        self.gathering_cost = dot(mass, offsets)
         net = np.add.reduceat(cloud.supply, starts)
         self._starts, self._kept = starts, np.flatnonzero(net)
         seam = seams_between(cloud.seam, starts[self._kept])
         self.bracket = Bracket(
-            Cloud(centres[self._kept], seam, net[self._kept], cloud.cost), fine.leaving, fine.workers
+            Cloud(centres[self._kept], seam, net[self._kept], cloud.cost), fine.penalties, fine.workers
         )
 
     def fine_plan(self) -> Plan:
@@ -51,8 +51,8 @@ class Coarse:
         left = np.append(left, np.abs(supply[len(left) :]))  # a hub is a cell of its own
         members = np.arange(len(supply), dtype=np.int32)
         next_member = np.append(self._starts[self._kept], len(supply) - 1).astype(np.int64)
-        sources, sinks, amounts = share_out(*self.bracket.plan, members, next_member, left)
-        sinks, sources, amounts = share_out(sinks, sources, amounts, members, next_member, left)
+        sources, sinks, amounts = split_among_members(*self.bracket.plan, members, next_member, left)
+        sinks, sources, amounts = split_among_members(sinks, sources, amounts, members, next_member, left)
         return Plan(np.append(local[0], sources), np.append(local[1], sinks), np.append(local[2], amounts))
 
     def fine_potential(self, eps: float) -> Floats:
@@ -66,21 +66,21 @@ class Coarse:
 
 
 @kernel
-def _urgency(seam: Floats, mass_through: Floats) -> Floats:
+def _split_priority(seam: Floats, mass_through: Floats) -> Floats:
     """For each seam, the mass times the width of the cell that it splits: the run between wider seams."""
     count = len(seam)
-    urgency, open_seams = np.empty(count), np.zeros(count + 1, np.int32)
-    urgency[0], depth = np.inf, 0
+    priority, open_seams = np.empty(count), np.zeros(count + 1, np.int32)
+    priority[0], depth = np.inf, 0
     for end in range(1, count + 1):
         while depth and (end == count or seam[open_seams[depth]] < seam[end]):
             closed, begin = open_seams[depth], open_seams[depth - 1]
-            urgency[closed] = seam[closed] * (
+            priority[closed] = seam[closed] * (
                 mass_through[end - 1] - (mass_through[begin - 1] if begin else 0.0)
             )
             depth -= 1
         depth += 1
         open_seams[depth] = end
-    return urgency
+    return priority
 
 
 @kernel

@@ -22,7 +22,7 @@ from transship.runtime._arrays import Floats, Indices
 _SHORTEST = 1e-100  # distinct points can be nearer than their squares can show
 _TIGHT_SPANNER = 0.75  # the share of its length by which the potential falls along an edge that is kept
 _TIGHT_PARTNER = 0.95
-_SIBLINGS = 6
+_NEIGHBOURS = 6
 
 # How many edges a point are kept of the swaps, and of those that earlier rounds generated.
 _SWAPS = 3.0
@@ -30,8 +30,8 @@ _OLD = 1.0
 _OLD_EXACT = 3.0
 
 
-class Findings(NamedTuple):
-    """What one round leaves for the next: its plan, its potential and each point's best partners under it.
+class RoundOutcome(NamedTuple):
+    """What one round hands to the next: its plan, its potential and each point's best partners under it.
 
     `exact` says that they are optimal on the round's graph.
     """
@@ -47,7 +47,7 @@ class EdgePool:
 
     def __init__(self, bracket: Bracket) -> None:
         self._bracket = bracket
-        self.hub = None if bracket.leaving == BALANCED else Hub(bracket)
+        self.hub = None if bracket.penalties == BALANCED else Hub(bracket)
         self._path = spatial_path(len(bracket.cloud.points))
         self._always = [self._path, self.hub.edges] if self.hub else [self._path]
         self._spanner = self._generated = spatial_path(0)
@@ -57,9 +57,9 @@ class EdgePool:
         self._spanner, _ = self._distinct([first_edges(self._bracket), *self._always], np.empty(0))
         return self._network(self._spanner)
 
-    def next_graph(self, findings: Findings) -> tuple[Network, Floats]:
+    def next_graph(self, outcome: RoundOutcome) -> tuple[Network, Floats]:
         """The plan's pairs and the nearly tight ones of every kind, with the plan as a flow on them."""
-        plan, potential, offered, exact = findings
+        plan, potential, offered, exact = outcome
         swaps, others = self._bracket.workers.both(
             lambda: self._tightest(self._swaps(plan), potential, _SWAPS),
             lambda: (
@@ -82,17 +82,20 @@ class EdgePool:
         spread evenly instead, and tie each point's potential to its neighbours'.
         """
         sources, sinks, _ = self._bracket.matched(plan)
-        moved = self._siblings.take(sources, axis=0), self._siblings.take(sinks, axis=0)
+        moved = (
+            self._same_side_neighbours.take(sources, axis=0),
+            self._same_side_neighbours.take(sinks, axis=0),
+        )
         return joined([pairs_from(sinks, moved[0]), pairs_from(sources, moved[1])])
 
     @cached_property
-    def _siblings(self) -> Indices:
+    def _same_side_neighbours(self) -> Indices:
         bracket = self._bracket
-        siblings = np.empty((len(bracket.cloud.points), _SIBLINGS), np.int32)
+        neighbours = np.empty((len(bracket.cloud.points), _NEIGHBOURS), np.int32)
         for side in (bracket.sources, bracket.sinks):
-            found = nearest(bracket, side, side, _SIBLINGS + 1)
-            siblings[side.ids] = found.take(np.arange(1, _SIBLINGS + 1), axis=1, mode="clip")
-        return siblings
+            found = nearest(bracket, side, side, _NEIGHBOURS + 1)
+            neighbours[side.ids] = found.take(np.arange(1, _NEIGHBOURS + 1), axis=1, mode="clip")
+        return neighbours
 
     def _tight(self, pairs: Pairs, potential: Floats, share: float) -> Pairs:
         return pairs.where(self._slack(pairs, potential, share) < 0)

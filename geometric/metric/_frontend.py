@@ -1,4 +1,4 @@
-"""The front end for point sets."""
+"""The front end for point sets of any size under a metric."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class PointFrontEnd:
         bracket = self._certificate.bracket
         run.point_count = len(bracket.cloud.points)
         self._solved = self._certificate.bounds() is not None
-        if not self._solved and problem.x.shape[1] == 1 and bracket.leaving == BALANCED:
+        if not self._solved and problem.x.shape[1] == 1 and bracket.penalties == BALANCED:
             _solve_line(bracket)
             run.record("sort")
             self._solved = True
@@ -44,7 +44,7 @@ class PointFrontEnd:
 
     def bounds(self) -> Bounds | None:
         if self._certificate.bounds() is None and self._run.overdue():
-            _solve_hastily(self._certificate.bracket)
+            _solve_greedily(self._certificate.bracket)
             self._run.record("greedy")
         return self._certificate.bounds()
 
@@ -60,6 +60,6 @@ def _solve_line(bracket: Bracket) -> None:
     bracket.offer_duals(np.concatenate(([0.0], -falls.cumsum(dtype=np.longdouble).astype(np.float64))))
 
 
-def _solve_hastily(bracket: Bracket) -> None:
+def _solve_greedily(bracket: Bracket) -> None:
     """Some feasible plan, for when time ran out before the first round ended. Its only duals are zeros."""
     bracket.offer_plan(pair_within(bracket.supply, np.zeros(1, np.int32))[0])

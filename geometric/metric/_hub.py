@@ -12,7 +12,7 @@ from transship.runtime._sums import dot
 class Hub:
     """The node after a bracket's last point.
 
-    Only the sum of the two prices for leaving shapes the plan, so an edge to the hub costs half that sum.
+    Only the sum of the two sides' penalties shapes the plan, so an edge to the hub costs half that sum.
     It may cost less as long as no mass goes through the hub for that reason, and then keeps more digits.
     """
 
@@ -21,9 +21,9 @@ class Hub:
         points = bracket.cloud.points
         self.node = len(points)
         self.edges = Pairs(np.arange(self.node, dtype=np.int32), np.full(self.node, self.node, np.int32))
-        self.cost = self._dearest = min(sum(bracket.leaving) / 2, float(np.ptp(points, axis=0).sum()))
+        self.cost = self._greatest_cost = min(sum(bracket.penalties) / 2, float(np.ptp(points, axis=0).sum()))
         # A point that outweighs the whole other side surely leaves some mass, and how much changes nothing.
-        # In the graph it keeps only a little more than that, so as not to drown the other flows.
+        # In the graph it keeps only a little more than that, lest the other flows vanish in its rounding.
         supply = bracket.cloud.supply
         sent, received = int(supply[supply > 0].sum()), -int(supply[supply < 0].sum())
         kept = np.clip(supply, -sent - sent // 2 - 1, received + received // 2 + 1)
@@ -35,10 +35,10 @@ class Hub:
         return np.append(np.zeros(self.node), self.cost * np.sign(self._bracket.supply[-1]))
 
     def as_duals(self, potential: Floats) -> Floats:
-        """The points' part of a graph's potential, shifted so that leaving costs its true price."""
-        duals: Floats = potential[:-1] - potential[-1] + self._level()
-        leaving, heavy = self._bracket.leaving, self._heavy
-        duals[heavy] = np.where(self.supply[heavy] > 0, leaving.source, -leaving.sink)
+        """The points' part of a graph's potential, shifted so that unmatched mass pays its true penalty."""
+        duals: Floats = potential[:-1] - potential[-1] + self._own_potential()
+        penalties, heavy = self._bracket.penalties, self._heavy
+        duals[heavy] = np.where(self.supply[heavy] > 0, penalties.source, -penalties.sink)
         return duals
 
     def as_flow(self, plan: Plan) -> Floats:
@@ -51,8 +51,8 @@ class Hub:
     def refit(self, duals: Floats) -> Floats:
         """Set the edges' cost to twice what these duals need. Returns them as the graph's potential."""
         needed = float(np.ptp(duals) if self._bracket.supply[-1] else np.abs(duals).max())
-        self.cost = min(self._dearest, 2 * max(needed, self._bracket.cost / self._bracket.mass))
-        return np.append(duals, self._level())
+        self.cost = min(self._greatest_cost, 2 * max(needed, self._bracket.cost / self._bracket.mass))
+        return np.append(duals, self._own_potential())
 
     def reach(self, network: Network) -> float:
         """A little more than the distance that matched mass moves, which the hub's edges say nothing of."""
@@ -62,6 +62,9 @@ class Hub:
         lengths = cloud.cost.between(cloud.points, plan.sources, cloud.points, plan.sinks)
         return 2 * dot(lengths, plan.amounts / plan.amounts.sum()) or self.cost
 
-    def _level(self) -> float:
-        leaving, excess = self._bracket.leaving, -int(self._bracket.supply[-1])
-        return leaving.source - self.cost if excess > 0 else self.cost - leaving.sink if excess < 0 else 0.0
+    def _own_potential(self) -> float:
+        """The hub's own potential, on the scale of the duals."""
+        penalties, excess = self._bracket.penalties, -int(self._bracket.supply[-1])
+        return (
+            penalties.source - self.cost if excess > 0 else self.cost - penalties.sink if excess < 0 else 0.0
+        )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.runtime._jit import inline, kernel, wide
+from transship.runtime._jit import as_int64, inline, kernel
 
 # `amount` is the paper's potential, and `source` the vertex that the piece represents.
 PIECE = np.dtype(
@@ -96,7 +96,7 @@ def merge(pieces: Pieces, first: int, first_mass: int, second: int) -> int:
     if first < 0 or second < 0:
         return max(first, second)
     if pieces[second].left >= 0:
-        _, second = split(pieces, second, wide(0), wide(-1))
+        _, second = split(pieces, second, as_int64(0), as_int64(-1))
     pieces[second].left, pieces[second].before = first, first_mass
     return second
 

@@ -1,4 +1,4 @@
-"""Edge generation: solve a sparse graph, prove bounds on all pairs, and add the pairs that spoil them."""
+"""Edge generation: solve a sparse graph, prove bounds on all pairs, and add the pairs that violate them."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from transship.geometric.metric._bracket import Bracket, Plan
 from transship.geometric.metric._coarse import Coarse
-from transship.geometric.metric._edges import EdgePool, Findings
+from transship.geometric.metric._edges import EdgePool, RoundOutcome
 from transship.geometric.metric._spanner import LOW_DIMENSION, Pairs, joined, pairs_from
 from transship.graphs._cycles import cancel_cycles
 from transship.model._bounds import EXACT_GAP
@@ -18,7 +18,7 @@ from transship.runtime._sums import dot
 _COARSE_FROM = 4_000  # points
 _COARSENING = 16
 _COARSE_EPS = 0.3  # as a share of eps, which is taken as 0.001 at least
-_MOST_BLUR = 0.5  # of the coarse cost; beyond it the coarse answer says little of the fine one
+_MOST_GATHERING = 0.5  # of the coarse cost; beyond it the coarse answer says little of the fine one
 _PARTNERS = 2
 _PARTNERS_EXACT = 4
 _EPOCHS = 2  # in a round after the first
@@ -37,7 +37,7 @@ class Refinement:
         supply = self._edges.hub.supply if self._edges.hub else bracket.supply
         self._unit = math.ldexp(1.0, -math.frexp(bracket.mass)[1])  # a power of two keeps supplies exact
         self._supply = supply.astype(np.float64) * self._unit
-        self._findings: Findings | None = None
+        self._outcome: RoundOutcome | None = None
         self._epochs, self._extra = _EPOCHS, 0
         self._idle, self._stalls, self._width = 0, 0, math.inf
         self._coarse: tuple[Coarse, Refinement] | None = None
@@ -56,21 +56,22 @@ class Refinement:
         """The next graph, on this cloud or a coarser one."""
         if self._coarse:
             return self._coarse[1].pose()
-        findings, hub = self._findings, self._edges.hub
-        if findings is None:
+        outcome, hub = self._outcome, self._edges.hub
+        if outcome is None:
             network, epochs = self._edges.first_graph(), 1
             self._extra = sum(network.node_count >= size for size in _EXTRA_EPOCH_FROM)
             start = Start(np.zeros(len(network.tails)), hub.first_potential(), 1.0) if hub else None
         else:
-            network, flow = self._edges.next_graph(findings)
+            network, flow = self._edges.next_graph(outcome)
             epochs = self._epochs + self._extra if self._stalls < _STALLS else 0
             self._extra = 0
-            gap = 0.0 if findings.exact else min(self._bracket.bounds.gap, 0.1)
-            start = Start(flow * self._unit, findings.potential, gap)
+            gap = 0.0 if outcome.exact else min(self._bracket.bounds.gap, 0.1)
+            start = Start(flow * self._unit, outcome.potential, gap)
         self._network = network
         instance = Instance(network, self._supply, layout=self._bracket.cloud.points)
         eps = self._eps / 2 if self._eps > EXACT_GAP else 0.0
-        return Round(instance, eps, start, False, epochs, hub.reach(network) if hub else math.inf)
+        reach = hub.reach(network) if hub else math.inf
+        return Round(instance, eps, start, final=False, epochs=epochs, reach=reach)
 
     def lift(self, solution: Solution) -> None:
         """Take in the solution of the graph last posed."""
@@ -78,18 +79,18 @@ class Refinement:
             self._lift_coarse(*self._coarse, solution)
             return
         bracket, exact = self._bracket, solution.bounds.within(0.0)
-        if self._findings is None:
-            plan = self._recover(solution.flow)
-            potential = self._tamed(solution.potential)
-            partners = self._prove(potential, bracket.slack(self._eps), exact)
-        else:  # an earlier plan's cost will do to tame the potential, so the proof need not wait for this one
-            potential, slack = self._tamed(solution.potential), bracket.slack(self._eps)
+        if self._outcome is None:
+            plan = self._plan_from_flow(solution.flow)
+            potential = self._rescaled_potential(solution.potential)
+            partners = self._bound_from_below(potential, bracket.slack(self._eps), exact)
+        else:  # an earlier plan's cost can rescale the potential, so the proof need not wait for this one
+            potential, slack = self._rescaled_potential(solution.potential), bracket.slack(self._eps)
             partners, plan = bracket.workers.both(
-                lambda: self._prove(potential, slack, exact),
-                lambda: self._recover(solution.flow),
+                lambda: self._bound_from_below(potential, slack, exact),
+                lambda: self._plan_from_flow(solution.flow),
                 len(potential),
             )
-        self._findings = Findings(plan, potential, partners, exact)
+        self._outcome = RoundOutcome(plan, potential, partners, exact)
 
         width = bracket.cost - bracket.lower_bound
         self._idle = 0 if width < 0.98 * self._width else self._idle + 1
@@ -100,11 +101,14 @@ class Refinement:
 
     def _lift_coarse(self, coarse: Coarse, refinement: "Refinement", solution: Solution) -> None:
         refinement.lift(solution)
-        expired, blurred = self._run.expired(), coarse.blur > _MOST_BLUR * coarse.bracket.cost
-        if not (refinement.finished or blurred or expired):
+        expired, too_coarse = (
+            self._run.expired(),
+            coarse.gathering_cost > _MOST_GATHERING * coarse.bracket.cost,
+        )
+        if not (refinement.finished or too_coarse or expired):
             return
         self._coarse = None
-        if blurred and not expired:
+        if too_coarse and not expired:
             return
         bracket, hub = self._bracket, self._edges.hub
 
@@ -121,24 +125,24 @@ class Refinement:
         sources, sinks = bracket.sources.ids, bracket.sinks.ids
         backward = bracket.offer_source_values(potential.take(sources), bracket.slack(self._eps), _PARTNERS)
         partners = pairs_from(sinks, sources.take(backward.partners))
-        self._findings = Findings(plan, hub.refit(potential) if hub else potential, partners, exact=False)
+        self._outcome = RoundOutcome(plan, hub.refit(potential) if hub else potential, partners, exact=False)
 
-    def _recover(self, flow: Floats) -> Plan:
+    def _plan_from_flow(self, flow: Floats) -> Plan:
         """Cancel a flow's cycles and shortcut it to a plan (§4), which bounds the optimum from above."""
-        tails, heads, _, node_count = self._network[:4]
+        tails, heads, node_count = self._network.tails, self._network.heads, self._network.node_count
         tree = cancel_cycles(self._network, flow)
         plan = self._bracket.plan_on_forest(tails.take(tree), heads.take(tree), node_count)
         self._bracket.offer_plan(plan)
         return plan
 
-    def _tamed(self, potential: Floats) -> Floats:
-        """A graph's potential, put on the scale of the duals."""
+    def _rescaled_potential(self, potential: Floats) -> Floats:
+        """Shift or scale a graph's potential so that it is comparable with duals on all pairs."""
         if hub := self._edges.hub:
             return hub.refit(hub.as_duals(potential))
         cost, value = self._bracket.cost, dot(self._supply, potential) / self._unit
         return potential * (cost / value) if value > cost else potential  # detours made it too steep
 
-    def _prove(self, potential: Floats, slack: float, exact: bool) -> Pairs:
+    def _bound_from_below(self, potential: Floats, slack: float, exact: bool) -> Pairs:
         """Bound the optimum from below. Returns the best partners that the proof met."""
         sources, sinks = self._bracket.sources.ids, self._bracket.sinks.ids
         forward, backward = self._bracket.offer_potential(

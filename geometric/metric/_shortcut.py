@@ -5,7 +5,7 @@ import numpy as np
 from transship.geometric.metric._prefix_split import PIECE, Pieces, create, merge, pop, split
 from transship.graphs._trees import Forest, root_forest
 from transship.runtime._arrays import Indices, Integers
-from transship.runtime._jit import kernel, wide
+from transship.runtime._jit import as_int64, kernel
 
 
 def shortcut(tails: Indices, heads: Indices, supply: Integers) -> tuple[Indices, Indices, Integers]:
@@ -42,7 +42,7 @@ def _carry(forest: Forest, supply: Integers, upward: Integers, pieces: Pieces) -
     """
     size = len(supply)
     held, mass = np.empty(size, np.int32), np.empty(size, np.int64)
-    count = wide(0)
+    count = as_int64(0)
     for node in range(size):
         held[node], mass[node] = -1, max(supply[node], 0)
         if supply[node] > 0:
@@ -56,7 +56,7 @@ def _carry(forest: Forest, supply: Integers, upward: Integers, pieces: Pieces) -
         if amount <= 0:
             continue
         giver, taker = (node, forest.parent[node]) if rising else (forest.parent[node], node)
-        moved, kept = wide(held[giver]), -1
+        moved, kept = as_int64(held[giver]), -1
         if amount < mass[giver]:
             moved, kept = split(pieces, moved, amount, count)
             count += moved == count
@@ -72,7 +72,7 @@ def _unpack(pieces: Pieces, held: Indices, count: int) -> tuple[Indices, Indices
     sources, sinks, amounts = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int64)
     entry = 0
     for sink in range(len(held)):
-        root = wide(held[sink])
+        root = as_int64(held[sink])
         while root >= 0:
             first, root = pop(pieces, root)
             sources[entry], sinks[entry], amounts[entry] = pieces[first].source, sink, pieces[first].amount

@@ -85,7 +85,7 @@ def _merge(order: Indices, seam: Floats, supply: Integers) -> tuple[Indices, Ind
 
 
 @kernel
-def share_out(
+def split_among_members(
     sites: Indices,
     others: Indices,
     amounts: Integers,

@@ -31,7 +31,7 @@ class Cells(NamedTuple):
     half: Floats
 
 
-class Floors(NamedTuple):
+class CellBounds(NamedTuple):
     """`values` at the points. Under them in each cell: `least`, and `level + slope·(y − centre)`."""
 
     values: Floats
@@ -41,7 +41,7 @@ class Floors(NamedTuple):
 
 
 def cells_of(points: Floats, seam: Floats) -> Cells:
-    """The tree that sorting the points left in their seams."""
+    """The k-d tree of points in spatial order, rebuilt from the widths of its splits (see `Sorted`)."""
     dimension = points.shape[1]
     low, high, child = _ranges(seam, min(8 * max(dimension, 2), 256))
     cells = Cells(points, low, high, child, np.empty((len(low), dimension)), np.empty((len(low), dimension)))
@@ -91,20 +91,20 @@ def _fit_boxes(cells: Cells) -> None:
             half[cell, axis] = max(large - middle, middle - small) * (1.0 + _BOX_MARGIN)
 
 
-def floors_of(cells: Cells, values: Floats | None) -> Floors:
+def cell_bounds(cells: Cells, values: Floats | None) -> CellBounds:
     """Bound `values` from below on every cell. None stands for zero, as in a nearest-neighbour search."""
     count, dimension = cells.centre.shape
     planes = values is not None and dimension <= _PLANE_DIMENSIONS
     slope = np.zeros((count, dimension if planes else 0))
     if values is None:
-        return Floors(np.zeros(len(cells.points)), np.zeros(count), np.zeros(count), slope)
-    floors = Floors(values, np.empty(count), np.empty(count), slope)
-    _fit_floors(cells, floors, float(np.abs(values).max(initial=0.0)))
+        return CellBounds(np.zeros(len(cells.points)), np.zeros(count), np.zeros(count), slope)
+    floors = CellBounds(values, np.empty(count), np.empty(count), slope)
+    _fit_planes(cells, floors, float(np.abs(values).max(initial=0.0)))
     return floors
 
 
 @kernel
-def _fit_floors(cells: Cells, floors: Floors, largest: float) -> None:
+def _fit_planes(cells: Cells, floors: CellBounds, largest: float) -> None:
     """Take each slope from least squares on a sample, then lower the plane under every point.
 
     Rounding on the scale of the `largest` value is for the caller to allow for, so that ties are pruned.

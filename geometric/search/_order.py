@@ -14,8 +14,9 @@ _TASK_SIZE = 4096
 class Sorted(NamedTuple):
     """`points` is the input taken in `order`.
 
-    `seam[i]` is the width of the cell whose split parted point i from point i − 1. It is 0 where the
-    two coincide, and the cells are the runs between seams that are wider than all those inside.
+    A *seam* is the boundary between two neighbours in that order, and `seam[i]` is the width of the cell
+    whose split parted point i from point i − 1. It is 0 where the two coincide. The cells of the k-d tree are
+    the runs between seams that are wider than all those inside.
     """
 
     points: Floats

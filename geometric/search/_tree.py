@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.search._cells import STACK_SIZE, Cells, Floors, floors_of
+from transship.geometric.search._cells import STACK_SIZE, CellBounds, Cells, cell_bounds
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import helper, kernel, wide
+from transship.runtime._jit import as_int64, helper, kernel
 from transship.runtime._lanes import (
     WIDTH,
     Lanes,
@@ -36,9 +36,12 @@ _ARC_SERIES = (1.0, 1 / 24, 3 / 640, 5 / 7168, 35 / 294912, 63 / 2883584)  # of 
 
 
 class Found(NamedTuple):
-    """Per query: a `floor` under the least total of all targets, and the best `partners` seen, best first.
+    """What a search finds for each query.
 
-    `totals` are the partners' own.
+    Attributes:
+        floor: A lower bound on value + distance over all targets.
+        partners: The best targets seen, best first.
+        totals: Value + distance for each of those.
     """
 
     floor: Floats
@@ -46,7 +49,7 @@ class Found(NamedTuple):
     totals: Floats
 
 
-class _Rule(NamedTuple):
+class _Pruning(NamedTuple):
     """Skip a cell that cannot beat each query's partner number `rank` by more than `slack`."""
 
     norm: float
@@ -73,11 +76,11 @@ def search(
     It is fastest when the queries are in spatial order.
     """
     count = min(count, len(cells.points))
-    floors = floors_of(cells, values)
+    floors = cell_bounds(cells, values)
     found = Found(
         np.empty(len(queries)), np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
     )
-    rule = _Rule(norm, arcs, slack, min(certain, count) - 1)
+    rule = _Pruning(norm, arcs, slack, min(certain, count) - 1)
     longest = (
         _TASK_QUERIES if queries.shape[1] <= 3 else min(_TASK_QUERIES // 4, _TASK_WORK // cells.points.size)
     )
@@ -96,7 +99,7 @@ def search(
 
 
 @kernel
-def _search(queries: Floats, cells: Cells, floors: Floors, rule: _Rule, found: Found) -> None:
+def _search(queries: Floats, cells: Cells, floors: CellBounds, rule: _Pruning, found: Found) -> None:
     dimension, count = queries.shape[1], found.partners.shape[1]
     rows = np.empty((2 * dimension + 2 * count + STACK_SIZE + 1, WIDTH))
     block, steps = rows[:dimension], rows[dimension : 2 * dimension]
@@ -114,7 +117,7 @@ def _search(queries: Floats, cells: Cells, floors: Floors, rule: _Rule, found: F
         while depth:
             depth -= 1
             cell, bound = stack[depth], load(bounds, depth)
-            child = wide(cells.child[cell])
+            child = as_int64(cells.child[cell])
             if not count_less(bound, load(totals, rule.rank) - rule.slack):
                 pruned = minimum(pruned, bound)
             elif child == 0:
@@ -143,7 +146,7 @@ def _scan(
     cells: Cells,
     cell: int,
     values: Floats,
-    rule: _Rule,
+    rule: _Pruning,
     totals: Floats,
     partners: Floats,
 ) -> None:
@@ -237,9 +240,9 @@ def _bound(
     block: Floats,
     steps: Floats,
     cells: Cells,
-    floors: Floors,
+    floors: CellBounds,
     cell: int,
-    rule: _Rule,
+    rule: _Pruning,
     bounds: Floats,
     row: int,
 ) -> None:

@@ -101,7 +101,7 @@ def _read(paths: Sequence[str], geometry: Geometry, rule: MassRule) -> Items:
 
 
 def _resume(matrix: Matrix, journal: Journal) -> None:
-    for path in journal.strangers():
+    for path in journal.other_journals():
         say(f"{path} is from other inputs or options, so it is left alone")
     matrix.enter(journal.read())
     if matrix.left < matrix.total:

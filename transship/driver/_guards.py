@@ -151,7 +151,9 @@ def _balanced(network: Network, supply: Floats) -> Floats:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    pattern = coo_array((np.ones(len(network.tails)), network[:2]), shape=(len(supply),) * 2)
+    pattern = coo_array(
+        (np.ones(len(network.tails)), (network.tails, network.heads)), shape=(len(supply),) * 2
+    )
     component = connected_components(pattern, directed=False)[1]
     surplus, mass = np.bincount(component, supply), np.bincount(component, np.abs(supply))
     if (unbalanced := np.abs(surplus) > _ROUNDING * mass).any():

@@ -1,1 +1,4 @@
-"""Engines: each turns a `Round` into a feasible flow and a feasible potential. Private."""
+"""Engines, one to a folder. Each turns a `Round` into a feasible flow and a feasible potential.
+
+They import `graphs`, `model` and `runtime`, and may build on `simplex`. `driver` chooses among them.
+"""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import inline, kernel, wide
+from transship.runtime._jit import as_int64, inline, kernel
 
 NODE = np.dtype(
     [
@@ -141,7 +141,7 @@ def _update(nodes: Nodes, at: int) -> None:
 def _rotate(nodes: Nodes, at: int) -> None:
     """Lift a node over its parent, leaving its own summaries stale."""
     node = nodes[at]
-    over = wide(node.parent)
+    over = as_int64(node.parent)
     parent = nodes[over]
     if parent.left == at:
         moved = parent.left = node.right
@@ -168,16 +168,16 @@ def _splay(nodes: Nodes, stack: Indices, at: int) -> None:
     depth, top = 0, at
     stack[0] = at
     while nodes[top].parent >= 0:
-        over = wide(nodes[top].parent)
+        over = as_int64(nodes[top].parent)
         if nodes[over].left != top and nodes[over].right != top:
             break
         depth += 1
         stack[depth] = over
         top = over
     for step in range(depth, -1, -1):
-        _push_down(nodes, wide(stack[step]))
+        _push_down(nodes, as_int64(stack[step]))
     for step in range(1, depth, 2):
-        parent = wide(stack[step])
+        parent = as_int64(stack[step])
         straight = (nodes[parent].left == at) == (nodes[stack[step + 1]].left == parent)
         _rotate(nodes, parent if straight else at)
         _rotate(nodes, at)

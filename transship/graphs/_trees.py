@@ -145,7 +145,7 @@ def extend_over_trees(forest: Forest, drops: Floats, potential: Floats) -> None:
 
 def heaviest_forest(network: Network, weights: Floats) -> Forest:
     """A spanning forest whose every edge is at least 0.8 times as heavy as any that could replace it."""
-    tails, heads, _, node_count = network[:4]
+    tails, heads, node_count = network.tails, network.heads, network.node_count
     edges = kruskal(tails, heads, roughly_descending(weights), node_count)
     return root_forest(tails, heads, edges, node_count)
 

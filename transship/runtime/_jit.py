@@ -30,7 +30,7 @@ def inline(function: _Function) -> _Function:
 
 
 @inline
-def wide(index: int) -> int:
+def as_int64(index: int) -> int:
     """An int32 or a literal as an int64, so that the kernel it is passed to keeps one signature."""
     return numba.int64(index)  # type: ignore[no-any-return]
 

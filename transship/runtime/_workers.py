@@ -86,7 +86,7 @@ class Workers:
     def both(
         self, first: Callable[[], _Value], second: Callable[[], _Other], size: int
     ) -> tuple[_Value, _Other]:
-        """Two jobs on about `size` items each, side by side. Put first the one with more work to share."""
+        """Run two jobs on about `size` items each, side by side. The first should be the one that splits."""
         if size < _WORTH_A_THREAD:
             return first(), second()
         jobs: list[Callable[[], object]] = [first, second]

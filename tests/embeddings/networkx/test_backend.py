@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from tests.installed import calls_in_passing_run
+from transship.runtime import _pickles
 
 SWAP = """
 import networkx as nx
@@ -115,4 +116,6 @@ def test_importing_networkx_loads_only_the_backend_s_description():
         "import sys, networkx; print(*sorted(m for m in sys.modules if m.startswith(('transship', 'numba'))))"
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert loaded.split() == ["transship", "transship.embeddings", "transship.embeddings.networkx._info"]
+    ours = {name.removeprefix("transship.") for name in loaded.split()}
+    light = {"transship", "runtime", "runtime._pickles", "embeddings", "embeddings.networkx"}
+    assert ours - light - set(_pickles._OLD_MODULES.split()) == {"embeddings.networkx._info"}

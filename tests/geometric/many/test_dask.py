@@ -77,7 +77,9 @@ def test_the_command_takes_a_scheduler(client, tmp_path):
 
 
 def test_items_that_a_worker_cannot_load_raise_and_do_not_hang(client, monkeypatch):
-    monkeypatch.setattr(_schedule, "_Parcel", lambda items: partial(import_module, "not_installed_there"))
+    monkeypatch.setattr(
+        _schedule, "_OpaqueItems", lambda items: partial(import_module, "not_installed_there")
+    )
     with pytest.raises(transship.InputError, match="install transship on every machine"):
         on_cluster(DIGITS[:3], grid=True)
 

@@ -50,7 +50,7 @@ def safe_step_size(laplacian: Laplacian, metric: Metric) -> float:
 def electrical_flow(laplacian: Laplacian, metric: Metric, supply: Floats, steps: int) -> Floats:
     """Roughly the currents that meet `supply`, with the weights as conductances."""
     voltages, _ = _conjugate_gradients(laplacian, metric, supply.copy(), steps)
-    (tails, heads), weights = laplacian.network[:2], laplacian.weights
+    tails, heads, weights = laplacian.network.tails, laplacian.network.heads, laplacian.weights
     return laplacian.workers.fill(
         np.empty(len(weights)),
         lambda span: weights[span] * (voltages.take(tails[span]) - voltages.take(heads[span])),

@@ -143,14 +143,14 @@ class _PlainIteration(Iteration):
 
         With `old` weights, the geometric mean of the two, which damps the change.
         """
-        (tails, heads, costs), lengths, (flow, potential) = self.network[:3], self._lengths, self.iterate
+        network, lengths, (flow, potential) = self.network, self._lengths, self.iterate
         typical = flow_cost(lengths, flow) or float(self.instance.supply.max() * lengths.min())
         root = math.sqrt(self.gap)
         floors = _FLOW_FLOOR * root * typical / float(lengths.sum()), _SLACK_FLOOR * root
 
         def weights(span: slice) -> Floats:
-            edges = tails[span], heads[span], costs[span], lengths[span], flow[span]
-            wanted = _flow_over_slack(edges, potential, *floors)
+            edges = network.tails[span], network.heads[span], network.costs[span]
+            wanted = _flow_over_slack(*edges, lengths[span], flow[span], potential, *floors)
             return wanted if old is None else np.sqrt(wanted) * np.sqrt(old[span])
 
         return self.run.workers.fill(np.empty(len(flow)), weights)
@@ -165,12 +165,15 @@ def _lengths_for_weights(costs: Floats, reach: float) -> Floats:
 
 @kernel
 def _flow_over_slack(
-    edges: tuple[Indices, Indices, Floats, Floats, Floats],
+    tails: Indices,
+    heads: Indices,
+    costs: Floats,
+    lengths: Floats,
+    flow: Floats,
     potential: Floats,
     flow_floor: float,
     slack_floor: float,
 ) -> Floats:
-    tails, heads, costs, lengths, flow = edges
     weights = np.empty(len(tails))
     for edge in range(len(tails)):
         slack = costs[edge] - abs(potential[np.uint32(tails[edge])] - potential[np.uint32(heads[edge])])

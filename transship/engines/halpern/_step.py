@@ -22,7 +22,14 @@ from transship.runtime._jit import kernel
 _EXPLOSION = 5.0
 _MOST_ATTEMPTS = 4
 
-_Edges = tuple[Indices, Indices, Floats, Floats]  # tails, heads, costs and weights
+
+class _Edges(NamedTuple):
+    tails: Indices
+    heads: Indices
+    costs: Floats
+    weights: Floats
+    flow: Floats
+    anchor: Floats
 
 
 class Iterate(NamedTuple):
@@ -60,12 +67,12 @@ def run_epoch(
     border = partition.edges(partition.part_count)
 
     def step_flow(edges: slice) -> None:
-        arrays = network.tails[edges], network.heads[edges], network.costs[edges], weights[edges]
+        ends = network.tails[edges], network.heads[edges]
+        part = _Edges(*ends, network.costs[edges], weights[edges], flow[edges], anchor.flow[edges])
         if network.capacities is None:
-            _shrink(arrays, ahead, flow[edges], anchor.flow[edges], blend, residual)
+            _shrink(part, ahead, blend, residual)
         else:
-            limits = network.capacities[edges], not network.directed
-            _clamp(arrays, *limits, ahead, flow[edges], anchor.flow[edges], blend, residual)
+            _clamp(part, network.capacities[edges], not network.directed, ahead, blend, residual)
 
     def step_part(part: tuple[slice, slice]) -> float:
         nodes, edges = part
@@ -113,11 +120,9 @@ def _step_potential(
 
 
 @kernel
-def _shrink(
-    edges: _Edges, ahead: Floats, flow: Floats, anchor: Floats, blend: Blend, residual: Floats
-) -> None:
+def _shrink(edges: _Edges, ahead: Floats, blend: Blend, residual: Floats) -> None:
     """The step, the blend and the next residual in one pass. A plain network's prox is a soft threshold."""
-    tails, heads, costs, weights = edges
+    tails, heads, costs, weights, flow, anchor = edges
     for edge in range(len(tails)):
         tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
         old, threshold = flow[edge], weights[edge] * costs[edge]
@@ -130,17 +135,10 @@ def _shrink(
 
 @kernel
 def _clamp(
-    edges: _Edges,
-    capacities: Floats,
-    two_way: bool,
-    ahead: Floats,
-    flow: Floats,
-    anchor: Floats,
-    blend: Blend,
-    residual: Floats,
+    edges: _Edges, capacities: Floats, two_way: bool, ahead: Floats, blend: Blend, residual: Floats
 ) -> None:
     """As `_shrink`, for one-way arcs and capacities, where the prox also clamps the flow to its limits."""
-    tails, heads, costs, weights = edges
+    tails, heads, costs, weights, flow, anchor = edges
     for edge in range(len(tails)):
         tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
         pushed, toll = flow[edge] + weights[edge] * (ahead[tail] - ahead[head]), weights[edge] * costs[edge]

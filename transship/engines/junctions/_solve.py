@@ -10,9 +10,9 @@ import numpy as np
 
 from transship.engines.junctions import _chains as kernels
 from transship.engines.simplex import _solve as _simplex
-from transship.engines.simplex._proofs import NegativeCycle, StarvedNodes
+from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.engines.simplex._tree import edges_of
-from transship.engines.simplex._value import is_optimal, valued
+from transship.engines.simplex._value import is_optimal, solution_with_bounds
 from transship.graphs._trees import extend_over_trees, peel_leaves
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
@@ -38,11 +38,11 @@ def solve(request: Round, run: Run, engine: Callable[[Round, Run], Solution]) ->
     if len(small.network.tails):
         try:
             flow, potential, _ = engine(request._replace(instance=small), run)
-        except (StarvedNodes, NegativeCycle):  # the proof has to be in the whole network's numbers
+        except (UnmetDemand, NegativeCycle):  # the proof has to be in the whole network's numbers
             return engine(request, run)
     flow, potential = lift(flow, potential)
     if is_optimal(instance, flow, potential):
-        solution = valued(instance, flow, potential)
+        solution = solution_with_bounds(instance, flow, potential)
         if solution.bounds.within(0.0):
             run.record("simplex", 0)
             return solution

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from transship.engines.simplex._pivots import BOUNDED, CANDIDATE, pivot, shortlist
-from transship.engines.simplex._proofs import NegativeCycle, StarvedNodes
-from transship.engines.simplex._tree import ANCHOR, edges_of, empty_tree, plant, read_out, refresh
+from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
+from transship.engines.simplex._tree import ANCHOR, build_tree, edges_of, empty_tree, read_out, renumber_tree
 from transship.graphs._trees import Forest, residual_of, root_forest
 from transship.model._network import Instance
 from transship.runtime._arrays import Floats, Indices
@@ -63,7 +63,7 @@ class Basis:
         count = len(self._supply)
         none = np.full(count, -1, np.int32)
         forest = Forest(np.arange(count, dtype=np.int32), none, none)
-        plant(self._tree, self._edges, forest, self._supply.copy(), np.zeros(count), self._noise)
+        build_tree(self._tree, self._edges, forest, self._supply.copy(), np.zeros(count), self._noise)
         self._lowering = self._deepest = 4 * self._longest_path
 
     def start_from(self, forest: Forest, flow: Floats, potential: Floats, error: float) -> None:
@@ -77,12 +77,14 @@ class Basis:
         excess = residual_of(edges.tails, edges.heads, self._supply, fixed)
         edges.flow[:] = flow
         self._mass = max(self._mass, _sizes(fixed)[0])
-        plant(self._tree, edges, forest, excess, potential if self.tie else np.round(potential), self._noise)
+        build_tree(
+            self._tree, edges, forest, excess, potential if self.tie else np.round(potential), self._noise
+        )
         self._depth, self._deepest = 0.0, 4 * self._longest_path + 2 * float(np.ptp(potential))
         self._lowering = 4 * min(max(error, 1e-6), 1.0) * self._mean_cost
         self._warm, self.feasible = True, False
 
-    def slices(self) -> Iterator[int]:
+    def pivot_in_slices(self) -> Iterator[int]:
         """Pivot to the optimum, and yield the number of pivots after each slice."""
         tree, edges, rows, names = self._tree, self._edges, self._rows, self._names
         size = len(rows) + len(tree.nodes)
@@ -90,21 +92,21 @@ class Basis:
         sink, settled, share = True, False, _FIRST_SHARE
         while True:
             lowering = self._next_lowering() if sink else 0.0
-            unmet = refresh(tree, lowering, self._depth, math.inf if settled else self._negligible)
+            unmet = renumber_tree(tree, lowering, self._depth, math.inf if settled else self._negligible)
             self._depth += lowering
             self.feasible = unmet == 0
-            reach = self._reach(share) if self._warm and len(rows) >= _SHORTLIST_FROM else math.inf
+            reach = self._shortlist_limit(share) if self._warm and len(rows) >= _SHORTLIST_FROM else math.inf
             count = shortlist(tree, edges, rows, names, reach, self.tie, not self._warm)
             block = max(10, math.isqrt(count) // (6 if self._warm else 1))
-            pivots, spent, runaway = pivot(tree, edges, rows[:count], names, self.tie, budget, block)
-            if runaway != BOUNDED:
-                raise NegativeCycle("a cycle has negative cost and no capacity", self._cycle(runaway))
+            pivots, spent, unbounded_row = pivot(tree, edges, rows[:count], names, self.tie, budget, block)
+            if unbounded_row != BOUNDED:
+                raise NegativeCycle("a cycle has negative cost and no capacity", self._cycle(unbounded_row))
             yield pivots
             if pivots == 0 and self.feasible:
                 return
             if pivots == 0 and self._depth >= self._deepest:
                 if not self._plain and unmet > (_BALANCE * self._mass if self._noise else 0.0):
-                    raise StarvedNodes("some demand cannot be met", self._starved().tolist())
+                    raise UnmetDemand("some demand cannot be met", self._unmet_nodes().tolist())
                 settled = True
             # Sink further once the shortlist has done all that it can at this depth.
             sink = not self.feasible and (pivots == 0 or spent < budget)
@@ -125,7 +127,7 @@ class Basis:
         in_tree = np.flatnonzero(np.isnan(edges.flow)).astype(np.int32)
         forest = root_forest(edges.tails, edges.heads, in_tree, count)
         self.start_from(forest, self.values()[0], np.zeros(count), 1.0)
-        self.feasible = refresh(tree, 0.0, 0.0, self._negligible) == 0
+        self.feasible = renumber_tree(tree, 0.0, 0.0, self._negligible) == 0
         tops = np.flatnonzero(tree.nodes["edge"] == ANCHOR)
         mass = np.abs(self._supply)[tree.nodes["label"]]
         total, moment = np.add.reduceat(mass, tops), np.add.reduceat(mass * tree.potential, tops)
@@ -133,7 +135,7 @@ class Basis:
         tree.nodes["step"][tops] = -centre if self.tie else -np.round(centre)
         return self.feasible
 
-    def hurry(self) -> None:
+    def prioritise_feasibility(self) -> None:
         """Meet the remaining demand without regard to how far that moves the potentials."""
         self._lowering = self._deepest
 
@@ -148,7 +150,7 @@ class Basis:
         lowering, self._lowering = self._lowering, _GROWTH * self._lowering
         return lowering if self.tie else float(math.ceil(lowering))
 
-    def _reach(self, share: float) -> float:
+    def _shortlist_limit(self, share: float) -> float:
         """A slack under which lie the violated edges and a few times as many that soon may be."""
         tails, heads, costs, _, flow, two_way = self._edges
         sample = slice(None, None, len(tails) // _SAMPLE | 1)
@@ -160,12 +162,12 @@ class Basis:
         rank = int(4 * np.count_nonzero(slack < 0) + min(share, 1.0) * len(slack))
         return max(float(slack[rank]), 0.0) + 1e-9 * self._mean_cost if rank < len(slack) else math.inf
 
-    def _starved(self) -> Indices:
+    def _unmet_nodes(self) -> Indices:
         """The nodes below the anchors with unmet demand. No edge has room to enter them."""
         nodes = self._tree.nodes[1:]
         anchors = nodes[nodes["edge"] == ANCHOR]
-        starved: Indices = np.sort(nodes["label"][np.repeat(anchors["rise"] < math.inf, anchors["size"])])
-        return starved
+        unmet_nodes: Indices = np.sort(nodes["label"][np.repeat(anchors["rise"] < math.inf, anchors["size"])])
+        return unmet_nodes
 
     def _cycle(self, row: int) -> list[int]:
         """The edges, in order, of the cycle that the arc in that row closes."""

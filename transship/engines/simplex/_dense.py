@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from transship.engines.simplex._pivots import CANDIDATE, pivot, shortlist
-from transship.engines.simplex._tree import NODE, ROOT, Edges, Tree, plant, refresh
+from transship.engines.simplex._tree import NODE, ROOT, Edges, Tree, build_tree, renumber_tree
 from transship.graphs._trees import Forest
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
@@ -62,7 +62,7 @@ def solve_dense(
             plan[pair] = amount = min(left[i], -left[n + j])
             left[i], left[n + j] = left[i] - amount, left[n + j] + amount
     pivots = _move(costs, left, plan, u)
-    lower_bound = _complete_duals(costs, u, v, sent, received, margin)
+    lower_bound = _duals_on_all_pairs(costs, u, v, sent, received, margin)
 
     amounts, columns, start = np.empty(n + m, np.int64), np.empty(n + m, np.int32), np.zeros(n + 1, np.int32)
     cost, count = 0.0 if pivots >= 0 else np.inf, 0
@@ -131,7 +131,7 @@ def _move(costs: Floats, left: Integers, plan: Integers, u: Floats) -> int:
 
 
 @kernel
-def _complete_duals(
+def _duals_on_all_pairs(
     costs: Floats, u: Floats, v: Floats, sent: Integers, received: Integers, margin: float
 ) -> float:
     """Make `u` and `v` hold on all pairs by two c-transforms of the finite `u`, and return their value."""
@@ -170,8 +170,8 @@ def _optimal_tree(edges: Edges, supply: Floats, longest: float) -> tuple[Tree, i
     order, none = np.empty(count, np.int32), np.empty(count, np.int32)
     for node in range(count):
         order[node], none[node] = node, -1
-    plant(tree, edges, Forest(order, none, none), supply, np.zeros(count), 0.0)
-    refresh(tree, 2 * longest, 0.0, 0.0)
+    build_tree(tree, edges, Forest(order, none, none), supply, np.zeros(count), 0.0)
+    renumber_tree(tree, 2 * longest, 0.0, 0.0)
     rows, names = np.empty(arcs, CANDIDATE), np.empty(arcs, np.int32)
     # A literal flag would compile `shortlist` a second time.
     listed = shortlist(tree, edges, rows, names, np.inf, TIE, arcs > 0)

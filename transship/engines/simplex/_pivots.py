@@ -6,7 +6,7 @@ import numpy as np
 
 from transship.engines.simplex._tree import ANCHOR, ROOT, Edges, Records, Tree, capacity_of
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import inline, kernel, wide
+from transship.runtime._jit import as_int64, inline, kernel
 from transship.runtime._rounding import DIFFERENCE_ROUNDING, two_sum
 
 # An edge outside the tree, with its ends in the tree's numbering and the cost of one more unit each way.
@@ -82,12 +82,12 @@ def _most_violated(rows: Records, potential: Floats, first: int, stop: int) -> t
         high, low = potential[_unsigned(row.tail)], potential[_unsigned(row.head)]
         violation = max(high - low - row.forward, low - high - row.backward)
         if violation > most and violation > DIFFERENCE_ROUNDING * (abs(high) + abs(low)):
-            best, most = wide(i), violation
+            best, most = as_int64(i), violation
     return best, most
 
 
 @inline
-def _survey(nodes: Records, source: int, target: int, price: float, room: float) -> _Cycle:
+def _trace_cycle(nodes: Records, source: int, target: int, price: float, room: float) -> _Cycle:
     """Walk the cycle that an edge from `source` to `target` closes.
 
     Of several blocking edges the last from the apex is taken, which keeps the tree strongly feasible.
@@ -102,12 +102,12 @@ def _survey(nodes: Records, source: int, target: int, price: float, room: float)
         if nodes[down].size < nodes[up].size:
             fall = nodes[down].fall
             if fall < down_room:
-                down_room, down_block = fall, wide(down)
+                down_room, down_block = fall, as_int64(down)
             step, down = nodes[down].step, _unsigned(nodes[down].parent)
         else:
             rise = nodes[up].rise
             if rise <= up_room:
-                up_room, up_block = rise, wide(up)
+                up_room, up_block = rise, as_int64(up)
             step, up = -nodes[up].step, _unsigned(nodes[up].parent)
         gain, error = two_sum(gain, step)
         lost += error
@@ -116,7 +116,7 @@ def _survey(nodes: Records, source: int, target: int, price: float, room: float)
         gain = -np.inf
     amount = min(room, down_room, up_room)
     blocked = up_block if up_room == amount else -1 if room == amount else down_block
-    return _Cycle(wide(up), gain + lost, amount, blocked, up_room != amount, length)
+    return _Cycle(as_int64(up), gain + lost, amount, blocked, up_room != amount, length)
 
 
 @inline
@@ -151,7 +151,7 @@ def _link(after: Indices, before: Indices, first: int, second: int) -> None:
 
 
 @inline
-def _regraft(
+def _rehang_subtree(
     nodes: Records, after: Indices, before: Indices, stem: Indices, top: int, new_top: int, host: int
 ) -> None:
     """Cut off the subtree of `top`, turn it so that `new_top` is its top, and hang it below `host`."""
@@ -222,7 +222,7 @@ def pivot(
         source, target = (row.tail, row.head) if forward else (row.head, row.tail)
         filling = flow[edge] == 0
         price, capacity = costs[edge] if filling else -costs[edge], capacity_of(capacities, edge)
-        apex, gain, amount, top, source_side, steps = _survey(nodes, source, target, price, capacity)
+        apex, gain, amount, top, source_side, steps = _trace_cycle(nodes, source, target, price, capacity)
         spent += steps
         if gain < 0.5 * violation:
             continue
@@ -245,20 +245,20 @@ def pivot(
             from_tail, limit = tails[leaving] == cut.label, capacity_of(capacities, leaving)
             empty = cut.upward == source_side
             flow[leaving] = 0.0 if empty else limit if from_tail == cut.upward else -limit
-            row.tail, row.head = (top, wide(cut.parent)) if from_tail else (wide(cut.parent), top)
+            row.tail, row.head = (top, as_int64(cut.parent)) if from_tail else (as_int64(cut.parent), top)
             row.forward, row.backward = _prices(costs[leaving], flow[leaving], limit, two_way, tie)
 
         new_top, host = (source, target) if source_side else (target, source)
         size = cut.size
         _resize(nodes, cut.parent, apex, -size)
         _resize(nodes, host, apex, size)
-        _regraft(nodes, after, before, stem, top, new_top, host)
+        _rehang_subtree(nodes, after, before, stem, top, new_top, host)
         graft = nodes[new_top]
         graft.edge, graft.upward, flow[edge] = edge, filling == source_side, np.nan
         graft.step = price if source_side else -price
         graft.rise, graft.fall = (capacity - amount, amount) if source_side else (amount, capacity - amount)
 
-        first, last, moved, change = new_top, graft.last, wide(size), -gain if source_side else gain
+        first, last, moved, change = new_top, graft.last, as_int64(size), -gain if source_side else gain
         if 2 * moved > len(nodes):  # only differences matter, so the smaller side moves
             first, last, moved, change = after[last], before[first], len(nodes) - moved, -change
         _shift(potential, after, before, first, last, moved, change)

@@ -3,7 +3,7 @@
 from transship.runtime._errors import InfeasibleError, UnboundedError
 
 
-class StarvedNodes(InfeasibleError):
+class UnmetDemand(InfeasibleError):
     """The nodes in `cut` demand more than can enter them."""
 
 

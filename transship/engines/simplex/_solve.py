@@ -7,7 +7,7 @@ import numpy as np
 from transship.engines.simplex._basis import Basis
 from transship.engines.simplex._proofs import NegativeCycle
 from transship.engines.simplex._start import start_warm
-from transship.engines.simplex._value import optimal_solution, valued
+from transship.engines.simplex._value import optimal_solution, solution_with_bounds
 from transship.graphs._adjacency import adjacency_of, lower_envelope
 from transship.graphs._certify import feasible_potential, solution_of
 from transship.graphs._trees import completed_flow, heaviest_forest
@@ -23,7 +23,7 @@ def solve(request: Round, run: Run) -> Solution:
     """The optimum, or a feasible flow and potential if time runs out.
 
     With one-way arcs or capacities there is no answer before a feasible flow is found, so the clock
-    is not heeded until then. Such a network may also raise `StarvedNodes` or `NegativeCycle`.
+    is not heeded until then. Such a network may also raise `UnmetDemand` or `NegativeCycle`.
     """
     instance = request.instance
     basis = Basis(instance)
@@ -33,7 +33,7 @@ def solve(request: Round, run: Run) -> Solution:
         start_warm(basis, instance, request.start)
     try:
         if not _optimise(basis, request, run):
-            return _unfinished(basis, instance, run)
+            return _best_so_far(basis, instance, run)
     except NegativeCycle:
         if not basis.feasible:  # a negative cycle means nothing if there is no flow at all
             costless = instance.network._replace(costs=np.zeros(len(instance.network.costs)))
@@ -50,7 +50,7 @@ def _optimise(basis: Basis, request: Round, run: Run) -> bool:
     """Pivot until the basis is optimal, which gives True, or until there is an answer and no time."""
     plain = request.instance.network.plain
     reported = time.monotonic()
-    for pivots in basis.slices():
+    for pivots in basis.pivot_in_slices():
         run.record("simplex", pivots)
         if not pivots:
             continue
@@ -58,10 +58,10 @@ def _optimise(basis: Basis, request: Round, run: Run) -> bool:
             if plain or basis.feasible:
                 return False
             run.quit_if_interrupted()
-            basis.hurry()
+            basis.prioritise_feasibility()
         elif run.progress and request.final and time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
             if plain or basis.feasible:
-                run.report(_unfinished(basis, request.instance, run).bounds)
+                run.report(_best_so_far(basis, request.instance, run).bounds)
             reported = time.monotonic()
     return True
 
@@ -69,17 +69,17 @@ def _optimise(basis: Basis, request: Round, run: Run) -> bool:
 def _optimum(instance: Instance, run: Run) -> tuple[Floats, Floats]:
     basis = Basis(instance)
     basis.start_cold()
-    for _ in basis.slices():
+    for _ in basis.pivot_in_slices():
         run.quit_if_interrupted()
     return basis.values()
 
 
-def _unfinished(basis: Basis, instance: Instance, run: Run) -> Solution:
+def _best_so_far(basis: Basis, instance: Instance, run: Run) -> Solution:
     """A feasible flow and potential near those of a basis that is not optimal yet."""
     network, supply = instance.network, instance.supply
     flow, potential = basis.values()
     if not network.plain:
-        return valued(instance, flow, _within_unlimited_edges(network, potential, run))
+        return solution_with_bounds(instance, flow, _within_unlimited_edges(network, potential, run))
     forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
     if basis.feasible:
         potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)

@@ -10,25 +10,25 @@ from transship.runtime._arrays import Floats
 
 
 def start_warm(basis: Basis, instance: Instance, start: Start) -> None:
-    """Plant the flow's support as the tree. The potential says how high its pieces hang."""
+    """Take the flow's support as the first tree, with each of its pieces anchored at the given potential."""
     if instance.network.plain:
         forest, flow = _plain_forest(instance, start.flow), np.zeros(len(start.flow))
     else:
-        forest, flow = _loosest_forest(instance.network, start.flow)
+        forest, flow = _forest_of_most_room(instance.network, start.flow)
     basis.start_from(forest, flow, start.potential, start.gap)
 
 
 def _plain_forest(instance: Instance, flow: Floats) -> Forest:
     """A forest whose one feasible flow is no dearer than `flow`."""
     network = instance.network
-    tails, heads, _, count = network[:4]
+    tails, heads, count = network.tails, network.heads, network.node_count
     support = np.flatnonzero(flow).astype(np.int32)
     if len(support) < count and len(kruskal(tails, heads, support, count)) == len(support):
         return root_forest(tails, heads, support, count)
     return root_forest(tails, heads, cancel_cycles(network, flow), count)
 
 
-def _loosest_forest(network: Network, near: Floats) -> tuple[Forest, Floats]:
+def _forest_of_most_room(network: Network, near: Floats) -> tuple[Forest, Floats]:
     """A forest of the edges furthest from a bound, and the flow with all others at their nearer one."""
     tails, heads, _, count, _, capacities = network
     limit = np.inf if capacities is None else capacities

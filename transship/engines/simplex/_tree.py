@@ -76,7 +76,9 @@ def capacity_of(capacities: Floats, edge: int) -> float:
 
 
 @kernel
-def plant(tree: Tree, edges: Edges, forest: Forest, excess: Floats, heights: Floats, noise: float) -> None:
+def build_tree(
+    tree: Tree, edges: Edges, forest: Forest, excess: Floats, heights: Floats, noise: float
+) -> None:
     """Build the tree by routing `excess`, which is used up, towards the roots of `forest`.
 
     On entry `edges.flow` is at a bound off the forest. On the forest it is not counted in `excess`, and
@@ -134,7 +136,7 @@ def plant(tree: Tree, edges: Edges, forest: Forest, excess: Floats, heights: Flo
 
 
 @kernel
-def refresh(tree: Tree, lowering: float, depth: float, negligible: float) -> float:
+def renumber_tree(tree: Tree, lowering: float, depth: float, negligible: float) -> float:
     """Renumber the nodes in preorder, recompute the potentials, and return the demand still unmet.
 
     Subtrees then lie together in memory, which is what keeps pivots cheap, and each potential is its

@@ -11,7 +11,7 @@ from transship.runtime._jit import kernel
 from transship.runtime._rounding import DIFFERENCE_ROUNDING, two_sum
 
 
-def valued(instance: Instance, flow: Floats, potential: Floats) -> Solution:
+def solution_with_bounds(instance: Instance, flow: Floats, potential: Floats) -> Solution:
     """Value a feasible flow, and a potential that violates no edge without a capacity."""
     cost, value, _, _ = _totals(edges_of(instance.network, flow), instance.supply, potential, 0.0)
     return Solution(flow, potential, Bounds(cost + instance.offset, value + instance.offset))
