@@ -14,11 +14,11 @@ from transship import (
     InfeasibleError,
     InputError,
     UnboundedError,
-    _run,
     min_cost_flow,
 )
-from transship.driver import _engines as _choice
+from transship.driver import _engines
 from transship.engines.junctions import _solve as _chains
+from transship.model import _run
 
 
 def limits(graph):
@@ -143,8 +143,8 @@ def lanes(seed, count=40, unit=1.0, price=1.0):
 
 @pytest.fixture
 def always_shrunk(monkeypatch):
-    monkeypatch.setattr(_choice, "_WITH_LIMITS", 0)
-    monkeypatch.setattr(_choice, "_SPARSE", 100)
+    monkeypatch.setattr(_engines, "_WITH_LIMITS", 0)
+    monkeypatch.setattr(_engines, "_SPARSE", 100)
     monkeypatch.setattr(_chains, "_MOST_JUNCTIONS", 1)
 
 
