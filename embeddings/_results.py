@@ -61,9 +61,18 @@ class FlowResult(Result):
         `positions` gives each node's (x, y), as a mapping or as an array in the order of `nodes`. Without
         it, nodes are placed by their distances in the graph.
         """
+        from transship.plots._figure import Convergence
         from transship.plots._flow import plot_flow
 
-        return plot_flow(self, path, positions)
+        return plot_flow(
+            self._network,
+            self.flow,
+            supply=self._supply,
+            nodes=self.nodes,
+            positions=positions,
+            convergence=Convergence(final=Bounds(self.cost, self.lower_bound), history=self._history),
+            path=path,
+        )
 
 
 def flow_result(

@@ -40,12 +40,16 @@ class TransportResult(Result):
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the plan and the bounds closing, and save the picture if given a path. Needs matplotlib."""
+        from transship.plots._figure import Convergence
         from transship.plots._grid import plot_grid
         from transship.plots._points import plot_points
 
+        convergence = Convergence(final=Bounds(self.cost, self.lower_bound), history=self._history)
         if self._grid_shape is not None and len(self._grid_shape) > 1:
-            return plot_grid(self, self._grid_shape, path)
-        return plot_points(self, path)
+            return plot_grid(self._x, self.plan, shape=self._grid_shape, convergence=convergence, path=path)
+        return plot_points(
+            self._x, self._y, self.plan, on_globe=self._on_globe, convergence=convergence, path=path
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -60,7 +60,7 @@ class PairwiseResult(_Distances):
         """Draw a heat map, and save it if given a path. `labels` name the rows. Needs matplotlib."""
         from transship.plots._matrix import plot_matrix
 
-        return plot_matrix(self, path, labels)
+        return plot_matrix(self.cost, gap=self.gap, labels=labels, path=path)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 from transship import Result
 from transship.cli import app
 from transship.commands._console import print_result
-from transship.plots import _figure as _plot_figure
+from transship.files import _output
 
 
 def rows(path):
@@ -217,7 +217,7 @@ def test_plots(run, clouds, save, monkeypatch):
     run("flow", save("a b 1\n", "g"), save("a 1\nb -1\n"), "--plot", "flow.SVG")
     assert Image.open("plan.png").format == "PNG"
     assert os.path.getsize("flow.SVG") > 1000
-    monkeypatch.setattr(_plot_figure, "find_spec", lambda _: None)
+    monkeypatch.setattr(_output, "find_spec", lambda _: None)
     assert "`pip install matplotlib`" in run("emd", "a.csv", "missing", "--plot", "p.png", code=2).stderr
 
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 import typer
 
+from transship.files._wording import printable
 from transship.model._result import Result
 from transship.runtime._errors import InputError
 
@@ -34,8 +35,6 @@ _FLAGS = {
 
 def say(message: str) -> None:
     """One line on standard error. Nothing in it is taken as markup or as a terminal's command."""
-    from transship.files._output import printable
-
     print(printable(message), file=sys.stderr, flush=True)
 
 

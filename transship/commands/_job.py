@@ -67,8 +67,7 @@ class Job:
 
     def check(self, inputs: Sequence[str]) -> None:
         """Refuse bad flags and unwritable outputs before anything is read."""
-        from transship.files._output import TABLE_ENDINGS, check_outputs
-        from transship.plots._figure import PICTURE_ENDINGS, require_matplotlib
+        from transship.files._output import PICTURE_ENDINGS, TABLE_ENDINGS, check_outputs, require_matplotlib
 
         Run(**self.settings.options())
         wanted = {

@@ -19,14 +19,20 @@ from transship.commands._console import LIMIT_HIT, say
 from transship.commands._job import Settings
 from transship.commands._transport import Geometry, MassRule
 from transship.commands._watch import watched
-from transship.files._output import TABLE_ENDINGS, check_outputs, inert, write_table
+from transship.files._output import (
+    PICTURE_ENDINGS,
+    TABLE_ENDINGS,
+    check_outputs,
+    inert,
+    require_matplotlib,
+    write_table,
+)
 from transship.files.points._grid import GridFile
 from transship.geometric.many._items import Group, Items, Measure, packed
 from transship.geometric.many._journal import Journal
 from transship.geometric.many._matrix import Matrix
 from transship.geometric.many._results import PairwiseResult
 from transship.model._run import Run
-from transship.plots._figure import PICTURE_ENDINGS, require_matplotlib
 from transship.runtime._errors import InputError
 
 _CONNECT_SECONDS = 10

@@ -4,11 +4,11 @@ import csv
 import gzip
 import io
 import os
-import re
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 
 from transship.files._numbers import is_number
 from transship.files._source import FilePath
+from transship.files._wording import printable
 from transship.runtime._errors import InputError
 
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz")
+PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _BLOCK_ROWS = 2**16
-# Control characters, and those that reverse the direction of text.
-_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def check_outputs(outputs: Mapping[str, tuple[str | None, Sequence[str]]], inputs: Sequence[str]) -> None:
@@ -48,6 +48,11 @@ def check_outputs(outputs: Mapping[str, tuple[str | None, Sequence[str]]], input
             scratch = _scratch_beside(path)
             scratch.touch(exist_ok=False)
             scratch.unlink()
+
+
+def require_matplotlib() -> None:
+    if find_spec("matplotlib") is None:
+        raise InputError("plots need matplotlib: run `pip install matplotlib`")
 
 
 @contextmanager
@@ -88,11 +93,6 @@ def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
                 stream.write(text.getvalue().encode())
                 text.seek(0)
                 text.truncate()
-
-
-def printable(text: str) -> str:
-    """The text with every character that could steer a terminal spelled out."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def inert(label: str) -> str:

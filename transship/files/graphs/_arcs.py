@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from transship.files import _limits
 from transship.files._source import Source
-from transship.files.tables._table import Column, Table, quoted
+from transship.files._wording import quoted
+from transship.files.tables._table import Column, Table
 from transship.model._graph import Labels
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._memory import require_memory

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from transship.files._source import Source
+from transship.files._wording import quoted
 from transship.files.graphs._arcs import Arcs, node_numbers, numbered_nodes, require_declared
-from transship.files.tables._table import Record, Table, collect, quoted
+from transship.files.tables._table import Record, Table, collect
 from transship.runtime._arrays import Floats
 
 _PACE = ("tw", "td", "tdp", "ds", "vc", "cep", "tww")

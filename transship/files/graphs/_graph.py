@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from transship.files._source import FilePath, Source, opened
+from transship.files._wording import counted
 from transship.files.graphs._arcs import Arcs, Choices, opposite_pairs
 from transship.files.graphs._dimacs import is_dimacs, read_dimacs
 from transship.files.graphs._edge_list import read_edge_list
 from transship.files.graphs._graphml import read_graphml
 from transship.files.graphs._matrix_market import is_matrix_market, read_matrix_market
 from transship.files.graphs._supply import supply_from
-from transship.files.tables._table import Column, counted
+from transship.files.tables._table import Column
 from transship.model._graph import Graph
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError

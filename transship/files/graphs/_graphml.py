@@ -11,10 +11,11 @@ import numpy as np
 
 from transship.files._numbers import parse_number
 from transship.files._source import Source
+from transship.files._wording import listed, quoted
 from transship.files._xml import safe_parser
 from transship.files.graphs._arcs import Arcs, Choices, index_labels
 from transship.files.graphs._edge_list import CAPACITIES, COSTS
-from transship.files.tables._table import TEXT, Column, listed, name_key, quoted
+from transship.files.tables._table import TEXT, Column, name_key
 from transship.runtime._arrays import Floats
 
 _POSITIONS = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))

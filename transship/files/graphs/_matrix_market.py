@@ -9,8 +9,9 @@ import re
 import numpy as np
 
 from transship.files._source import Source
+from transship.files._wording import quoted
 from transship.files.graphs._arcs import Arcs, node_numbers, numbered_nodes, require_declared
-from transship.files.tables._table import Table, collect, quoted
+from transship.files.tables._table import Table, collect
 
 _BANNER = re.compile(r"%+matrixmarket matrix coordinate (real|double|integer|pattern) (general|symmetric)")
 

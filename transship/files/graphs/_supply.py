@@ -5,9 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 
 from transship.files._source import Source
+from transship.files._wording import counted
 from transship.files.graphs._arcs import text_labels, whole_labels
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import Table, counted, ragged
+from transship.files.tables._table import Table, ragged
 from transship.model._graph import Labels
 
 _NODES = ("node", "node_id", "vertex", "id", "name", "label")

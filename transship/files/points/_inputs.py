@@ -8,10 +8,11 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from transship.files._source import Source, opened
+from transship.files._wording import listed
 from transship.files.points._grid import GridFile, grid_from
 from transship.files.points._points import PointFile, point_table, points_from
 from transship.files.tables._npy import npy_array
-from transship.files.tables._table import Table, listed, name_key
+from transship.files.tables._table import Table, name_key
 from transship.runtime._errors import InputError
 
 Kind = Literal["points", "grid"]

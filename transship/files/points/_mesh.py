@@ -12,8 +12,9 @@ import numpy as np
 
 from transship.files import _limits
 from transship.files._source import Source
+from transship.files._wording import quoted
 from transship.files.tables._npy import records_table
-from transship.files.tables._table import Table, collect, quoted
+from transship.files.tables._table import Table, collect
 
 _PLY_TYPES = {
     "char": "i1",

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.files._source import FilePath, Source, opened
+from transship.files._wording import counted
 from transship.files.points._mesh import mesh_table
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import TEXT, Column, Table, counted, ragged
+from transship.files.tables._table import TEXT, Column, Table, ragged
 from transship.runtime._arrays import Floats
 
 _LATITUDES = ("latitude", "lat", "lat_deg", "latitude_deg", "decimallatitude")

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from transship.files._numbers import is_number
 from transship.files._source import Source
-from transship.files.tables._table import Record, counted
+from transship.files._wording import counted
+from transship.files.tables._table import Record
 
 _COMMENTS = ("#", "%", "//", "```")
 _SAMPLE_LINES = 60

@@ -10,9 +10,10 @@ import numpy as np
 
 from transship.files._numbers import is_missing, is_number
 from transship.files._source import Source
+from transship.files._wording import quoted
 from transship.files.tables._delimited import split_lines
 from transship.files.tables._npy import npy_table
-from transship.files.tables._table import Record, Table, collect, name_key, quoted, ragged
+from transship.files.tables._table import Record, Table, collect, name_key, ragged
 from transship.files.tables._workbook import sheet_records
 from transship.runtime._errors import InputError
 

@@ -21,6 +21,7 @@ from transship.files._numbers import (
     shown_mark,
 )
 from transship.files._source import LEGACY_NOTE, Source
+from transship.files._wording import counted, listed, quoted
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._errors import InputError
 from transship.runtime._memory import require_memory
@@ -37,18 +38,6 @@ def name_key(name: str) -> str:
     """What two column names must share to be the same: case, spacing and a unit in brackets do not count."""
     plain = unicodedata.normalize("NFKC", name[:200]).casefold().strip()
     return re.sub(r"[\s_]+", "_", re.sub(r"(?<=\S)\s*(\(\D*\)|\[\D*\])$", "", plain))
-
-
-def quoted(cell: str) -> str:
-    return repr(cell if len(cell) <= 40 else cell[:40] + "...")
-
-
-def listed(words: Sequence[str]) -> str:
-    return ", ".join(words if len(words) <= 8 else [*words[:3], "...", words[-1]])
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass
