@@ -74,7 +74,7 @@ def demo(
         from transship.commands._transport import Geometry, run_demo
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        run_demo(Job(settings, Outputs(as_json, plot, potentials, plan)), Geometry(norm))
+        run_demo(Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan)), Geometry(norm))
 
 
 @app.command()
@@ -116,11 +116,11 @@ def emd(
         from transship.commands._transport import Geometry, MassRule, run_emd
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        geometry = Geometry(
-            norm, columns, weight, flag.kind_of(points, grid, spacing), flag.cell_sides(spacing), geo
-        )
+        kind, sides = flag.input_kind(points, grid, spacing), flag.cell_sides(spacing)
+        geometry = Geometry(norm=norm, columns=columns, weights=weight, kind=kind, spacing=sides, geo=geo)
         rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial)
-        run_emd(Job(settings, Outputs(as_json, plot, potentials, plan)), [a, b], geometry, rule)
+        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        run_emd(job, [a, b], geometry, rule)
 
 
 @app.command()
@@ -152,8 +152,8 @@ def match(
         from transship.commands._transport import Geometry, run_match
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        job = Job(settings, Outputs(as_json, plot, potentials, plan))
-        run_match(job, [a, b], Geometry(norm, columns, kind="points"))
+        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        run_match(job, [a, b], Geometry(norm=norm, columns=columns, kind="points"))
 
 
 @app.command()
@@ -190,15 +190,14 @@ def pairwise(
       transship pairwise frames/*.png --out matrix.csv --scheduler tcp://localhost:8786
     """
     with exit_codes():
-        from transship.commands._pairwise import MatrixOutputs, run_pairwise
+        from transship.commands._pairwise import run_pairwise
         from transship.commands._transport import Geometry, MassRule
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        geometry = Geometry(
-            norm, columns, weight, flag.kind_of(points, grid, spacing), flag.cell_sides(spacing), geo
-        )
+        kind, sides = flag.input_kind(points, grid, spacing), flag.cell_sides(spacing)
+        geometry = Geometry(norm=norm, columns=columns, weights=weight, kind=kind, spacing=sides, geo=geo)
         rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial)
-        run_pairwise(files, geometry, rule, settings, scheduler, MatrixOutputs(out, plot, as_json))
+        run_pairwise(files, geometry, rule, settings, scheduler, Outputs(as_json, out=out, plot=plot))
 
 
 @app.command()
@@ -236,8 +235,8 @@ def flow(
         from transship.files.graphs._arcs import Choices
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        job = Job(settings, Outputs(as_json, plot, potentials, flow=flow))
-        run_flow(job, graph, supply, directed, Choices(columns, weight, capacity))
+        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, flow=flow))
+        run_flow(job, graph, supply, directed, Choices(columns=columns, weight=weight, capacity=capacity))
 
 
 def main() -> None:

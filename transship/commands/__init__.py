@@ -1,1 +1,5 @@
-"""What the commands in cli.py share. Private, and light: `--help` imports it."""
+"""The work behind each command in cli.py: read the files, call the library, print, and write the outputs.
+
+It may import any other part of transship, and only cli.py imports it. `--help` loads `_options`, `_console`
+and `_job`, so those import nothing at the top that loads NumPy or numba.
+"""

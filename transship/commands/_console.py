@@ -1,11 +1,11 @@
 """What a command prints: the result on standard output, and all else on standard error."""
 
 import json
-import math
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from math import isfinite
 
 import typer
 
@@ -13,10 +13,11 @@ from transship.files._wording import printable
 from transship.model._result import Result
 from transship.runtime._errors import InputError
 
-BAD_INPUT, LIMIT_HIT, INTERRUPTED = 2, 3, 130
+BAD_INPUT, LIMIT_HIT, INTERRUPTED = 2, 3, 130  # exit codes
+_JSON_KEYS = ("cost", "lower_bound", "gap", "converged", "method", "preconditioner", "iterations")
 
-# The library's messages name its keywords. Here the user types flags.
-_FLAGS = {
+# Regular expressions and their replacements, applied in this order.
+_KEYWORDS_AS_FLAGS = {
     r"pass normalize=True": "drop --no-normalize",
     r"\bnormalize=True": "scaling each side to 1",
     r"\bnormalize=False": "--no-normalize",
@@ -34,29 +35,30 @@ _FLAGS = {
 
 
 def say(message: str) -> None:
-    """One line on standard error. Nothing in it is taken as markup or as a terminal's command."""
+    """Print one line on standard error, with control characters escaped."""
     print(printable(message), file=sys.stderr, flush=True)
 
 
-def in_flags(message: str) -> str:
-    for keyword, flag in _FLAGS.items():
+def keywords_as_flags(message: str) -> str:
+    """Reword a message of the library so that it names flags in place of keyword arguments."""
+    for keyword, flag in _KEYWORDS_AS_FLAGS.items():
         message = re.sub(keyword, flag, message)
     return message
 
 
 @contextmanager
 def exit_codes() -> Iterator[None]:
-    """Turn bad input and Ctrl-C into one line and an exit code."""
+    """Turn bad input, a failure of the system or Ctrl-C in the block into one line and an exit code."""
     try:
         yield
     except InputError as error:
-        say(f"error: {in_flags(str(error))}")
+        say(f"error: {keywords_as_flags(str(error))}")
         raise typer.Exit(BAD_INPUT) from None
     except MemoryError:
         say("error: memory ran out: use a smaller input, or allow more memory")
         raise typer.Exit(BAD_INPUT) from None
     except BrokenPipeError:
-        raise  # the reader has left, and typer ends quietly
+        raise  # the pipe's reader has closed it, and typer exits quietly
     except OSError as error:  # such as a full disk behind standard output
         say(f"error: {error}")
         raise typer.Exit(1) from None
@@ -65,30 +67,32 @@ def exit_codes() -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
 
 
+def print_json(fields: Mapping[str, object]) -> None:
+    """Print one JSON object. JSON has no infinity, so a value such as an unbounded gap becomes null."""
+    nulls = {key: None for key, value in fields.items() if isinstance(value, float) and not isfinite(value)}
+    print(json.dumps({**fields, **nulls}, allow_nan=False), flush=True)
+
+
 def print_result(result: Result, as_json: bool, unit: str = "") -> None:
-    print(_as_json(result) if as_json else _as_text(result, unit), flush=True)
-
-
-def _as_json(result: Result) -> str:
-    keys = ("cost", "lower_bound", "gap", "converged", "method", "preconditioner", "iterations")
-    fields = {key: getattr(result, key) for key in keys}
-    # JSON has no infinity, which is the gap while the lower bound is still 0.
-    fields |= {key: None for key in keys[:3] if not math.isfinite(fields[key])}
-    return json.dumps(fields, allow_nan=False)
+    """Print the bounds and the method that ran. As text, the bounds are followed by `unit`."""
+    if as_json:
+        print_json({key: getattr(result, key) for key in _JSON_KEYS})
+    else:
+        print(_as_text(result, unit), flush=True)
 
 
 def _as_text(result: Result, unit: str) -> str:
-    gap = f"{100 * result.gap:.3g}%" if math.isfinite(result.gap) else "unbounded"
+    gap = f"{100 * result.gap:.3g}%" if isfinite(result.gap) else "unbounded"
     gap = "0% but for rounding" if 0 < result.gap < 1e-11 else gap
     engine = result.method + (f" with {result.preconditioner}" if result.preconditioner else "")
     return (
-        f"cost         {_digits(result.cost)}{unit}\n"
-        f"lower bound  {_digits(result.lower_bound)}{unit}\n"
+        f"cost         {_format_cost(result.cost)}{unit}\n"
+        f"lower bound  {_format_cost(result.lower_bound)}{unit}\n"
         f"gap          {gap} ({'certified' if result.converged else 'not converged'})\n"
         f"method       {engine}, {result.iterations:,} iterations"
     )
 
 
-def _digits(value: float) -> str:
-    """A whole optimum in full, and anything else to ten digits."""
+def _format_cost(value: float) -> str:
+    """A whole number in full, and any other to ten significant digits."""
     return str(int(value)) if value.is_integer() and abs(value) < 2**53 else f"{value:.10g}"

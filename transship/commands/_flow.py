@@ -1,25 +1,24 @@
-"""The command on graphs, from files to files."""
+"""The `flow` command."""
 
 import transship
 from transship.commands._job import Job
+from transship.files._output import write_table
 from transship.files.graphs._arcs import Choices
 from transship.files.graphs._graph import read_graph
 from transship.runtime._errors import InputError
 
 
 def run_flow(job: Job, graph: str, supply: str | None, directed: bool | None, choices: Choices) -> None:
+    """Solve the network in the file `graph`, with the supplies in that file or in the file `supply`."""
     job.check([graph] if supply is None else [graph, supply])
     file = read_graph(graph, supply, directed=directed, **choices._asdict())
     if (amounts := file.supply) is None:
         raise InputError(f"{graph} gives no supplies: add a table of `node supply`, as in: flow GRAPH SUPPLY")
-    result = job.solve(
-        lambda o: transship.min_cost_flow(file.graph, amounts, **o), file.description.split("\n")
-    )
-
-    from transship.commands._write_flow import write_flow, write_potential
-
+    descriptions = file.description.split("\n")
+    result = job.solve(lambda options: transship.min_cost_flow(file.graph, amounts, **options), descriptions)
     if job.outputs.flow is not None:
-        write_flow(job.outputs.flow, result, file)
+        edges = {"row": file._rows, "tail": file.graph.tails, "head": file.graph.heads}
+        write_table(job.outputs.flow, edges | {"flow": result.flow})
     if job.outputs.potentials is not None:
-        write_potential(job.outputs.potentials, result)
+        write_table(job.outputs.potentials, {"node": result.nodes, "potential": result.potential})
     job.finish(result, lambda path: result.plot(path, positions=file._positions))

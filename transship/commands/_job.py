@@ -4,28 +4,28 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import typer
 
-from transship.commands._console import INTERRUPTED, LIMIT_HIT, in_flags, print_result, say
+from transship.commands._console import INTERRUPTED, LIMIT_HIT, keywords_as_flags, print_result, say
 from transship.model._result import Result
 from transship.model._run import Options, Run
 from transship.runtime._errors import ConvergenceWarning
 from transship.runtime._memory import require_memory
 
 _Answer = TypeVar("_Answer", bound=Result)
-_LIBRARY_BYTES = 380e6  # the address space of numba, LLVM and SciPy
+_IMPORT_BYTES = 380e6  # the address space of numba, LLVM and SciPy
 
 
-def require_room_to_load() -> None:
-    """Under a tight `ulimit -v`, SciPy's BLAS hangs on import where it should fail."""
+def require_memory_for_imports() -> None:
+    """Refuse to load the solver under too tight a `ulimit -v`, where importing SciPy's BLAS would hang."""
     if "scipy.linalg" not in sys.modules:
-        require_memory(_LIBRARY_BYTES, "loading the solver", "close other programs")
+        require_memory(_IMPORT_BYTES, "loading the solver", "close other programs")
 
 
 class Settings(NamedTuple):
-    """The flags that every solve takes."""
+    """The flags that every solve takes, under the names of the library's keywords."""
 
     eps: float
     method: str
@@ -36,30 +36,38 @@ class Settings(NamedTuple):
 
     def options(self) -> Options:
         """The library's keywords, with the progress bar if there is a terminal to draw it on."""
-        return Options(
-            eps=self.eps,
-            method=self.method,
-            preconditioner=self.preconditioner,
-            time_limit=self.time_limit,
-            seed=self.seed,
-            threads=self.threads,
-            progress=sys.stderr.isatty(),
-        )
+        return cast(Options, self._asdict() | {"progress": sys.stderr.isatty()})
 
 
 class Outputs(NamedTuple):
-    """Where the answer goes."""
+    """The flags that say where the answer goes. Each but `as_json` is a path, or None if not given."""
 
     as_json: bool
     plot: str | None = None
     potentials: str | None = None
     plan: str | None = None
     flow: str | None = None
+    out: str | None = None
+
+    def check(self, inputs: Sequence[str]) -> None:
+        """Refuse a path that cannot be written or is among `inputs`, and a plot without matplotlib."""
+        from transship.files._output import PICTURE_ENDINGS, TABLE_ENDINGS, check_outputs, require_matplotlib
+
+        wanted = {
+            "--plan": (self.plan, (*TABLE_ENDINGS, ".npz")),
+            "--flow": (self.flow, TABLE_ENDINGS),
+            "--potentials": (self.potentials, TABLE_ENDINGS),
+            "--out": (self.out, TABLE_ENDINGS),
+            "--plot": (self.plot, PICTURE_ENDINGS),
+        }
+        check_outputs(wanted, inputs)
+        if self.plot is not None:
+            require_matplotlib()
 
 
 @dataclass
 class Job:
-    """One run of a command."""
+    """One run of a command that solves a single problem: call `check`, then `solve`, then `finish`."""
 
     settings: Settings
     outputs: Outputs
@@ -67,41 +75,37 @@ class Job:
 
     def check(self, inputs: Sequence[str]) -> None:
         """Refuse bad flags and unwritable outputs before anything is read."""
-        from transship.files._output import PICTURE_ENDINGS, TABLE_ENDINGS, check_outputs, require_matplotlib
-
         Run(**self.settings.options())
-        wanted = {
-            "--plan": (self.outputs.plan, (*TABLE_ENDINGS, ".npz")),
-            "--flow": (self.outputs.flow, TABLE_ENDINGS),
-            "--potentials": (self.outputs.potentials, TABLE_ENDINGS),
-            "--plot": (self.outputs.plot, PICTURE_ENDINGS),
-        }
-        check_outputs(wanted, inputs)
-        if self.outputs.plot is not None:
-            require_matplotlib()
+        self.outputs.check(inputs)
 
-    def solve(self, call: Callable[[Options], _Answer], readings: Sequence[str], unit: str = "") -> _Answer:
-        """Run the solve and print its result. `readings` say how each file was read."""
-        require_room_to_load()
-        from transship.commands._watch import watched
+    def solve(
+        self, call: Callable[[Options], _Answer], descriptions: Sequence[str], unit: str = ""
+    ) -> _Answer:
+        """Run `call` on the solver's options, and print its result and any warnings.
 
-        # Someone watching can stop a misread file early. A script's log gets just one line on an error.
-        early, late = (readings, ()) if sys.stderr.isatty() else ((), readings)
+        `descriptions` say how each file was read. `unit` follows the cost and the lower bound.
+        """
+        require_memory_for_imports()
+        from transship.commands._watch import watch_solve
+
+        # On a terminal the descriptions come first, so that the user can stop if a file was misread.
+        # Elsewhere they come last, so that an error is the only line in a log.
+        early, late = (descriptions, ()) if sys.stderr.isatty() else ((), descriptions)
         for line in early:
             say(line)
-        with warnings.catch_warnings(record=True) as caught, watched() as stop:
+        with warnings.catch_warnings(record=True) as caught, watch_solve() as stop:
             warnings.simplefilter("always", ConvergenceWarning)
             result = call(self.settings.options())
         self.interrupted = stop.is_set()
         for line in late:
             say(line)
         for warning in caught:
-            say(f"warning: {in_flags(str(warning.message))}")
+            say(f"warning: {keywords_as_flags(str(warning.message))}")
         print_result(result, self.outputs.as_json, unit)
         return result
 
     def finish(self, result: Result, draw: Callable[[str], object]) -> None:
-        """Draw the picture, unless the user is waiting to get out, and exit with the code for the result."""
+        """Call `draw` on the path of `--plot`, except after Ctrl-C, and exit with the code for the result."""
         if self.outputs.plot is not None and self.interrupted:
             say(f"interrupted, so {self.outputs.plot} was not drawn")
         elif self.outputs.plot is not None:

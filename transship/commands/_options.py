@@ -65,14 +65,15 @@ Potentials = Annotated[str | None, Option("--potentials", metavar="FILE", help="
 Plot = Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the answer, as .png, .svg or .pdf.")]
 
 
-def kind_of(points: bool, grid: bool, spacing: str | None) -> Literal["points", "grid"] | None:
-    """What the flags say the files hold."""
+def input_kind(points: bool, grid: bool, spacing: str | None) -> Literal["points", "grid"] | None:
+    """What `--points`, `--grid` and `--spacing` say the files hold, or None if they do not say."""
     if points and (grid or spacing is not None):
         raise InputError(f"--points contradicts {'--grid' if grid else '--spacing'}: drop one")
     return "points" if points else "grid" if grid or spacing is not None else None
 
 
 def cell_sides(spacing: str | None) -> list[float]:
+    """The numbers in `--spacing`: one for all axes, or one for each."""
     try:
         return [1.0] if spacing is None else [float(side) for side in spacing.split(",")]
     except ValueError:

@@ -1,32 +1,21 @@
-"""The command for a distance matrix, from files to files."""
+"""The `pairwise` command."""
 
-import csv
-import json
-import math
 import os
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import NamedTuple
 
 import numpy as np
 import typer
 from joblib import parallel_config
 
-from transship.commands._console import LIMIT_HIT, say
-from transship.commands._job import Settings
+from transship.commands._console import LIMIT_HIT, print_json, say
+from transship.commands._job import Outputs, Settings
 from transship.commands._transport import Geometry, MassRule
-from transship.commands._watch import watched
-from transship.files._output import (
-    PICTURE_ENDINGS,
-    TABLE_ENDINGS,
-    check_outputs,
-    inert,
-    require_matplotlib,
-    write_table,
-)
+from transship.commands._watch import watch_solve
+from transship.files._output import csv_blocks, write_table
 from transship.files.points._grid import GridFile
 from transship.geometric.many._items import Group, Items, Measure, packed
 from transship.geometric.many._journal import Journal
@@ -38,22 +27,15 @@ from transship.runtime._errors import InputError
 _CONNECT_SECONDS = 10
 
 
-class MatrixOutputs(NamedTuple):
-    """Where the matrix goes."""
-
-    out: str | None
-    plot: str | None
-    as_json: bool
-
-
 def run_pairwise(
     paths: Sequence[str],
     geometry: Geometry,
     rule: MassRule,
     settings: Settings,
     scheduler: str | None,
-    outputs: MatrixOutputs,
+    outputs: Outputs,
 ) -> None:
+    """Solve every pair of the files. With `--out`, a journal of finished pairs lets a later run resume."""
     _check(paths, settings, scheduler, outputs)
     options = settings.options()
     progress = bool(options.pop("progress"))
@@ -64,12 +46,12 @@ def run_pairwise(
         journal = Journal(outputs.out, items, options)
         _resume(matrix, journal)
     try:
-        with _backend(scheduler), watched() as stop:
+        with _joblib_backend(scheduler), watch_solve() as stop:
             matrix.fill(settings.threads or -1, progress, journal.append if journal else None)
         if stop.is_set():
             raise KeyboardInterrupt
         result = matrix.result()
-        _deliver(result, paths, outputs)
+        _write_outputs(result, paths, outputs)
     except KeyboardInterrupt:
         if journal is not None and journal.path.exists():
             say(f"the finished pairs are in {journal.path}: run the same command to resume")
@@ -81,7 +63,8 @@ def run_pairwise(
         journal.path.unlink(missing_ok=True)
 
 
-def _check(paths: Sequence[str], settings: Settings, scheduler: str | None, outputs: MatrixOutputs) -> None:
+def _check(paths: Sequence[str], settings: Settings, scheduler: str | None, outputs: Outputs) -> None:
+    """Refuse bad flags and unwritable outputs before anything is read."""
     Run(**settings.options())
     if len(paths) < 2:
         raise InputError("a matrix needs two files or more: pass them all, as in scans/*.ply")
@@ -91,12 +74,11 @@ def _check(paths: Sequence[str], settings: Settings, scheduler: str | None, outp
         raise InputError("with --scheduler the cluster sets the threads, so --threads cannot apply: drop one")
     if scheduler is not None and find_spec("distributed") is None:
         raise InputError("--scheduler needs Dask: run `pip install distributed`")
-    check_outputs({"--out": (outputs.out, TABLE_ENDINGS), "--plot": (outputs.plot, PICTURE_ENDINGS)}, paths)
-    if outputs.plot is not None:
-        require_matplotlib()
+    outputs.check(paths)
 
 
 def _read(paths: Sequence[str], geometry: Geometry, rule: MassRule) -> Items:
+    """Read and check every file, and say how the first was read."""
     files = geometry.read(paths)
     grid = isinstance(files[0], GridFile)
     members = [file.masses if isinstance(file, GridFile) else (file.points, file.weights) for file in files]
@@ -107,6 +89,7 @@ def _read(paths: Sequence[str], geometry: Geometry, rule: MassRule) -> Items:
 
 
 def _resume(matrix: Matrix, journal: Journal) -> None:
+    """Enter the pairs that the journal holds, and point out the journals of other runs beside it."""
     for path in journal.other_journals():
         say(f"{path} is from other inputs or options, so it is left alone")
     matrix.enter(journal.read())
@@ -115,7 +98,8 @@ def _resume(matrix: Matrix, journal: Journal) -> None:
 
 
 @contextmanager
-def _backend(scheduler: str | None) -> Iterator[None]:
+def _joblib_backend(scheduler: str | None) -> Iterator[None]:
+    """Send joblib's work in the block to the Dask cluster at `scheduler`, if there is one."""
     if scheduler is None:
         yield
         return
@@ -131,25 +115,16 @@ def _backend(scheduler: str | None) -> Iterator[None]:
         yield
 
 
-def _deliver(result: PairwiseResult, paths: Sequence[str], outputs: MatrixOutputs) -> None:
+def _write_outputs(result: PairwiseResult, paths: Sequence[str], outputs: Outputs) -> None:
+    """Write the matrix, print it (or a summary, if it went to a file), and draw it."""
+    table = {"": np.array(paths), **dict(zip(paths, result.cost.T, strict=True))}
     if outputs.out is not None:
-        write_table(outputs.out, {"": np.array(paths), **dict(zip(paths, result.cost.T, strict=True))})
+        write_table(outputs.out, table)
     if outputs.as_json:
-        fields = {
-            "files": list(paths),
-            "cost": result.cost.tolist(),
-            "lower_bound": result.lower_bound.tolist(),
-            "gap": result.gap if math.isfinite(result.gap) else None,
-            "converged": result.converged,
-            "method": result.method,
-        }
-        print(json.dumps(fields, allow_nan=False), flush=True)
+        matrices = {"files": paths, "cost": result.cost.tolist(), "lower_bound": result.lower_bound.tolist()}
+        print_json(matrices | {"gap": result.gap, "converged": result.converged, "method": result.method})
     elif outputs.out is None:
-        names = [inert(path) for path in paths]
-        rows = ([name, *row.tolist()] for name, row in zip(names, result.cost, strict=True))
-        writer = csv.writer(sys.stdout, lineterminator="\n")
-        writer.writerow(["", *names])
-        writer.writerows(rows)
+        sys.stdout.writelines(csv_blocks(table))
     else:
         status = "certified" if result.converged else "not converged"
         print(f"{len(paths):,} x {len(paths):,} distances, largest gap {100 * result.gap:.3g}% ({status})")

@@ -1,14 +1,16 @@
-"""The commands on points and grids, from files to files."""
+"""The `emd`, `match` and `demo` commands, and the tables of plans and potentials that they write."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import NDArray
 
 import transship
-from transship.commands._job import Job, require_room_to_load
+from transship.commands._job import Job, require_memory_for_imports
+from transship.files._output import atomic_file, write_table
 from transship.files.points._grid import GridFile
-from transship.files.points._inputs import read_inputs
+from transship.files.points._inputs import Kind, read_inputs
 from transship.files.points._points import PointFile
 from transship.model._run import Options
 from transship.runtime._errors import InputError
@@ -16,8 +18,13 @@ from transship.runtime._errors import InputError
 if TYPE_CHECKING:
     from transship.geometric._results import TransportResult
 
+_InputFile = PointFile | GridFile
+_AXIS_NAMES = {1: ["row"], 2: ["row", "column"], 3: ["frame", "row", "column"]}
+
 
 class MassRule(TypedDict):
+    """The library's keywords for sides of unequal mass."""
+
     normalize: bool
     mass_penalty: float | None
     partial: bool
@@ -29,21 +36,24 @@ class Geometry(NamedTuple):
     norm: float | None
     columns: Sequence[str] | None = None
     weights: Sequence[str] | None = None
-    kind: Literal["points", "grid"] | None = None
+    kind: Kind | None = None
     spacing: Sequence[float] = (1.0,)
     geo: bool = False
 
     @property
     def p(self) -> float:
+        """The p of the norm."""
         return 2.0 if self.norm is None else self.norm
 
     def read(self, paths: Sequence[str]) -> list[PointFile] | list[GridFile]:
+        """Read the files, all as point clouds or all as grids."""
         if self.geo and self.norm is not None:
             raise InputError("--geo measures along great circles, so --norm cannot apply: drop one")
-        return read_inputs(paths, self.kind, self.columns or (), self.weights or (), self.geo)
+        return read_inputs(paths, kind=self.kind, columns=self.columns, weights=self.weights, geo=self.geo)
 
 
 def run_emd(job: Job, paths: Sequence[str], geometry: Geometry, rule: MassRule) -> None:
+    """Solve the transport problem between the two clouds or grids in `paths`."""
     job.check(paths)
     a, b = geometry.read(paths)
 
@@ -56,10 +66,11 @@ def run_emd(job: Job, paths: Sequence[str], geometry: Geometry, rule: MassRule) 
             return transship.emd_geo(a.points, b.points, a.weights, b.weights, **rule, **options)
         return transship.emd(a.points, b.points, a.weights, b.weights, norm=geometry.p, **rule, **options)
 
-    _deliver(job, job.solve(solve, [a.description, b.description], " km" * geometry.geo), a, b)
+    _write_outputs(job, job.solve(solve, [a.description, b.description], unit=" km" * geometry.geo), a, b)
 
 
 def run_match(job: Job, paths: Sequence[str], geometry: Geometry) -> None:
+    """Find the cheapest perfect matching between the two clouds in `paths`."""
     job.check(paths)
     a, b = geometry.read(paths)
     assert isinstance(a, PointFile) and isinstance(b, PointFile)
@@ -68,22 +79,23 @@ def run_match(job: Job, paths: Sequence[str], geometry: Geometry) -> None:
             f"{paths[0]} has {len(a.points):,} points and {paths[1]} has {len(b.points):,}: "
             "match needs as many of each, but emd does not"
         )
-    readings = [s.description + "; match ignores weights" * (s.weights is not None) for s in (a, b)]
-    result = job.solve(lambda o: transship.match(a.points, b.points, norm=geometry.p, **o), readings)
-    _deliver(job, result, a, b)
+    descriptions = [s.description + "; match ignores weights" * (s.weights is not None) for s in (a, b)]
+    result = job.solve(lambda o: transship.match(a.points, b.points, norm=geometry.p, **o), descriptions)
+    _write_outputs(job, result, a, b)
 
 
 def run_demo(job: Job, geometry: Geometry) -> None:
+    """Solve the transport problem between the colours of scikit-learn's two sample photographs."""
     job.check([])
-    require_room_to_load()
-    a, b = map(_photograph, ("china.jpg", "flower.jpg"))
-    readings = [a.description, b.description]
-    _deliver(
-        job, job.solve(lambda o: transship.emd(a.points, b.points, norm=geometry.p, **o), readings), a, b
-    )
+    require_memory_for_imports()
+    a, b = map(_sample_colours, ("china.jpg", "flower.jpg"))
+    descriptions = [a.description, b.description]
+    result = job.solve(lambda o: transship.emd(a.points, b.points, norm=geometry.p, **o), descriptions)
+    _write_outputs(job, result, a, b)
 
 
-def _photograph(name: str) -> PointFile:
+def _sample_colours(name: str) -> PointFile:
+    """The pixels of one of scikit-learn's sample photographs, as points (red, green, blue)."""
     from sklearn.datasets import load_sample_image
 
     colours = load_sample_image(name).reshape(-1, 3).astype(np.float64)
@@ -91,11 +103,45 @@ def _photograph(name: str) -> PointFile:
     return PointFile(points=colours, weights=None, columns=None, labels=None, description=description)
 
 
-def _deliver(job: Job, result: "TransportResult", a: PointFile | GridFile, b: PointFile | GridFile) -> None:
-    from transship.commands._write_plan import write_plan, write_potentials
-
+def _write_outputs(job: Job, result: "TransportResult", a: _InputFile, b: _InputFile) -> None:
+    """Write the files that the flags ask for, and exit."""
     if job.outputs.plan is not None:
-        write_plan(job.outputs.plan, result, a, b)
+        _write_plan(job.outputs.plan, result, a, b)
     if job.outputs.potentials is not None:
-        write_potentials(job.outputs.potentials, result, a, b)
+        _write_potentials(job.outputs.potentials, result, a, b)
     job.finish(result, result.plot)
+
+
+def _write_plan(path: str, result: "TransportResult", source: _InputFile, target: _InputFile) -> None:
+    """Write the plan as a SciPy sparse array, or as a table with one row for each move."""
+    if path.lower().endswith(".npz"):
+        from scipy.sparse import save_npz
+
+        with atomic_file(path) as stream:
+            save_npz(stream, result.plan)
+        return
+    plan = result.plan.tocoo()
+    columns = {f"source_{name}": values for name, values in _index_columns(source, plan.row).items()}
+    columns |= {f"target_{name}": values for name, values in _index_columns(target, plan.col).items()}
+    write_table(path, columns | {"mass": plan.data})
+
+
+def _write_potentials(path: str, result: "TransportResult", source: _InputFile, target: _InputFile) -> None:
+    """Write a table with the dual of each source, and below it that of each target."""
+    is_labelled = any(isinstance(side, PointFile) and side.labels is not None for side in (source, target))
+    parts = []
+    for word, side, values in zip(("source", "target"), (source, target), result.potentials, strict=True):
+        columns = {"side": np.full(len(values), word), **_index_columns(side, np.arange(len(values)))}
+        if is_labelled:
+            columns.setdefault("label", np.full(len(values), ""))
+        parts.append(columns | {"potential": values})
+    write_table(path, *parts)
+
+
+def _index_columns(side: _InputFile, indices: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    """The columns that identify these points (row and label) or cells (one for each axis), counted from 1."""
+    if isinstance(side, PointFile):
+        return {"row": indices + 1} | ({} if side.labels is None else {"label": side.labels[indices]})
+    shape = side.masses.shape
+    axes = _AXIS_NAMES.get(len(shape), [f"axis{i}" for i in range(1, len(shape) + 1)])
+    return {axis: at + 1 for axis, at in zip(axes, np.unravel_index(indices, shape), strict=True)}

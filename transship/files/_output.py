@@ -7,10 +7,10 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
 from numpy.typing import NDArray
 
@@ -77,25 +77,32 @@ def atomic_file(path: FilePath) -> Iterator[IO[bytes]]:
 
 
 def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
-    """Write named columns as CSV in UTF-8, one part below the other. Numbers keep all their digits."""
-    with atomic_file(path) as stream, ExitStack() as layers:
-        if path.lower().endswith(".gz"):
-            packed = gzip.GzipFile("", "wb", 6, stream, mtime=0)
-            stream = cast(IO[bytes], layers.enter_context(packed))
-        text = io.StringIO()
-        is_tabbed = path.lower().endswith((".tsv", ".tsv.gz"))
-        writer = csv.writer(text, delimiter="\t" if is_tabbed else ",", lineterminator="\n")
-        writer.writerow(map(inert, parts[0]))
-        for columns in parts:
-            for start in range(0, len(next(iter(columns.values()))) + 1, _BLOCK_ROWS):
-                block = [_cells(column[start : start + _BLOCK_ROWS]) for column in columns.values()]
-                writer.writerows(zip(*block, strict=True))
-                stream.write(text.getvalue().encode())
-                text.seek(0)
-                text.truncate()
+    """Write `csv_blocks(*parts)` in UTF-8, with tabs or with gzip if the file's ending asks for it."""
+    separator = "\t" if path.lower().endswith((".tsv", ".tsv.gz")) else ","
+    with atomic_file(path) as stream:
+        is_packed = path.lower().endswith(".gz")
+        with gzip.GzipFile("", "wb", 6, stream, mtime=0) if is_packed else nullcontext(stream) as target:
+            target.writelines(block.encode() for block in csv_blocks(*parts, separator=separator))
 
 
-def inert(label: str) -> str:
+def csv_blocks(*parts: Mapping[str, NDArray[Any]], separator: str = ",") -> Iterator[str]:
+    """The text of a CSV table, a block of rows at a time. Numbers keep all their digits.
+
+    Each part maps the same column names to arrays, and its rows follow those of the part before.
+    """
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+    writer.writerow(map(_spreadsheet_safe, parts[0]))
+    for columns in parts:
+        for start in range(0, len(next(iter(columns.values()))) + 1, _BLOCK_ROWS):
+            block = [_cells(column[start : start + _BLOCK_ROWS]) for column in columns.values()]
+            writer.writerows(zip(*block, strict=True))
+            yield text.getvalue()
+            text.seek(0)
+            text.truncate()
+
+
+def _spreadsheet_safe(label: str) -> str:
     """A label that a spreadsheet shows as text, and never runs."""
     is_formula = label.lstrip().startswith(("=", "+", "-", "@")) and not is_number(label)
     return "'" * is_formula + printable(label)
@@ -104,7 +111,7 @@ def inert(label: str) -> str:
 def _cells(column: NDArray[Any]) -> list[Any]:
     if column.dtype.kind in "iuf":
         return list((column + 0).tolist())  # adding 0 turns -0.0 into 0.0
-    return [inert(str(label)) for label in column.tolist()]
+    return [_spreadsheet_safe(str(label)) for label in column.tolist()]
 
 
 def _identity(path: str) -> object:

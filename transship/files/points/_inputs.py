@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Literal, TypeVar
+from typing import Literal
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from transship.files.tables._table import Table, name_key
 from transship.runtime._errors import InputError
 
 Kind = Literal["points", "grid"]
-_Value = TypeVar("_Value")
 
 # Bare numbers this wide, and no more than this many times taller than wide, are as likely a picture.
 _GRID_COLUMNS = 4
@@ -25,10 +24,11 @@ _GRID_ASPECT = 4
 
 def read_inputs(
     paths: Sequence[str],
-    kind: Kind | None = None,
-    columns: Sequence[str] = (),
-    weights: Sequence[str] = (),
-    geo: bool = False,
+    *,
+    kind: Kind | None,
+    columns: Sequence[str] | None,
+    weights: Sequence[str] | None,
+    geo: bool,
 ) -> list[PointFile] | list[GridFile]:
     """Read all files as one kind. `columns` and `weights` hold nothing, one choice for all, or one each."""
     if list(paths).count("-") > 1:
@@ -37,7 +37,7 @@ def read_inputs(
         if kind == "grid":
             raise InputError("--columns, --weight and --geo are for points, not grids: drop them or --grid")
         kind = "points"
-    choices = zip(_each(columns, paths, "--columns"), _each(weights, paths, "--weight"), strict=True)
+    axes, masses = _per_file(columns, len(paths), "--columns"), _per_file(weights, len(paths), "--weight")
     with ExitStack() as stack:
         sources = [stack.enter_context(opened(path)) for path in paths]
         known_grid = next(filter(_is_grid, sources), None) if kind is None else None
@@ -46,14 +46,15 @@ def read_inputs(
         tables = [point_table(source) for source in sources]
         if kind is None:
             _check_not_grids(tables)
-        clouds = [points_from(table, *choice, geo) for table, choice in zip(tables, choices, strict=True)]
+        clouds = [points_from(t, columns=axes[i], weight=masses[i], geo=geo) for i, t in enumerate(tables)]
         return _same_axes(sources, clouds, by_name=not columns and not geo)
 
 
-def _each(values: Sequence[_Value], paths: Sequence[str], flag: str) -> list[_Value | None]:
-    if len(values) not in (0, 1, len(paths)):
+def _per_file(values: Sequence[str] | None, count: int, flag: str) -> Sequence[str | None]:
+    """A flag's value for each of `count` files: it may be absent, given once for all, or once for each."""
+    if values and len(values) not in (1, count):
         raise InputError(f"{flag} is given {len(values)} times: give it once, or once for each file")
-    return [values[i % len(values)] if values else None for i in range(len(paths))]
+    return [values[i % len(values)] if values else None for i in range(count)]
 
 
 def _is_grid(source: Source) -> bool:

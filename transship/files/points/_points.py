@@ -59,7 +59,7 @@ def read_points(
         geo: Take latitude and longitude, in that order, for `emd_geo`.
     """
     with opened(path) as source:
-        return points_from(point_table(source), columns, weight, geo)
+        return points_from(point_table(source), columns=columns, weight=weight, geo=geo)
 
 
 def point_table(source: Source) -> Table:
@@ -76,7 +76,7 @@ def point_table(source: Source) -> Table:
 
 
 def points_from(
-    table: Table, columns: str | Sequence[Column] | None, weight: Column | None, geo: bool
+    table: Table, *, columns: str | Sequence[Column] | None, weight: Column | None, geo: bool
 ) -> PointFile:
     if table.counts and table.counts[1] != [str(len(table))]:
         raise ragged(table.source, table.counts, table.width)
