@@ -77,19 +77,16 @@ def print_result(result: Result, as_json: bool, unit: str = "") -> None:
     """Print the bounds and the method that ran. As text, the bounds are followed by `unit`."""
     if as_json:
         print_json({key: getattr(result, key) for key in _JSON_KEYS})
-    else:
-        print(_as_text(result, unit), flush=True)
-
-
-def _as_text(result: Result, unit: str) -> str:
+        return
     gap = f"{100 * result.gap:.3g}%" if isfinite(result.gap) else "unbounded"
     gap = "0% but for rounding" if 0 < result.gap < 1e-11 else gap
     engine = result.method + (f" with {result.preconditioner}" if result.preconditioner else "")
-    return (
+    print(
         f"cost         {_format_cost(result.cost)}{unit}\n"
         f"lower bound  {_format_cost(result.lower_bound)}{unit}\n"
         f"gap          {gap} ({'certified' if result.converged else 'not converged'})\n"
-        f"method       {engine}, {result.iterations:,} iterations"
+        f"method       {engine}, {result.iterations:,} iterations",
+        flush=True,
     )
 
 

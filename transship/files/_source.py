@@ -10,7 +10,7 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import PurePath
@@ -66,9 +66,27 @@ class Source:
     notes: list[str] = field(default_factory=list)
 
     def error(self, problem: str, line: int | None = None) -> InputError:
-        return InputError(
-            f"{self.name}: {problem}" if line is None else f"{self.name}, line {line}: {problem}"
-        )
+        where = self.name if line is None else f"{self.name}, line {line}"
+        return InputError(f"{where}: {problem}")
+
+    def require_memory(self, size: float) -> None:
+        """Refuse to go on reading unless `size` more bytes of memory are free."""
+        require_memory(size, f"reading {self.name}")
+
+    def require_room(self, count: int, noun: str, *, limit: int, bytes_each: int) -> None:
+        """Refuse to unpack `count` things, called `noun`, if they exceed `limit` or the free memory."""
+        _limits.require_at_most(count, limit, noun, self.name)
+        self.require_memory(bytes_each * count)
+
+    @contextmanager
+    def decoding(self, noun: str) -> Iterator[None]:
+        """Report a library's failure in the block as damage to the file, which is a `noun`."""
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # decoders raise many kinds on a damaged file
+            raise self.error(f"the {noun} is damaged ({str(error)[:80]}): save it again") from None
 
     def describe(self, contents: str) -> str:
         return "; ".join([f"{self.name}: {contents}", *dict.fromkeys(self.notes)])
@@ -76,7 +94,7 @@ class Source:
     def lines(self) -> list[str]:
         """The decoded lines, whatever ends them."""
         ends = max(self.data.count(b"\n"), self.data.count(b"\r"))
-        require_memory(3 * len(self.data) + _BYTES_A_LINE * ends, f"reading {self.name}")
+        self.require_memory(3 * len(self.data) + _BYTES_A_LINE * ends)
         text = self._decode().lstrip("\ufeff").rstrip("\x1a\0")
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -125,8 +143,7 @@ def optional_module(module: str, purpose: str) -> ModuleType:
 
 def _load(path: FilePath, name: str) -> Source:
     try:
-        with ExitStack() as files:
-            stream = sys.stdin.buffer if path == "-" else files.enter_context(open(path, "rb"))
+        with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
             data = _read_all(stream, name)
     except FileNotFoundError:
         raise InputError(f"{name}: there is no such file: check the path") from None

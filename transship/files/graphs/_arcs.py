@@ -2,7 +2,6 @@
 
 import unicodedata
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,7 +125,7 @@ def whole_labels(cells: NDArray[Any]) -> Integers | None:
 
 def text_labels(cells: NDArray[Any]) -> list[str]:
     """The labels as text, with accents stored in one way."""
-    return list(map(partial(unicodedata.normalize, "NFC"), map(str, cells.tolist())))
+    return [unicodedata.normalize("NFC", str(cell)) for cell in cells.tolist()]
 
 
 def note_lookalikes(source: Source, nodes: Labels) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.graphs._arcs import Arcs, node_numbers, numbered_nodes, require_declared
-from transship.files.tables._table import Record, Table, collect
+from transship.files.tables._table import Record, Table, text_table
 from transship.runtime._arrays import Floats
 
 _PACE = ("tw", "td", "tdp", "ds", "vc", "cep", "tww")
@@ -41,16 +41,16 @@ def read_dimacs(source: Source, lines: list[str]) -> Arcs:
     node_lines: list[Record] = []
 
     def edge_lines() -> Iterator[Record]:
-        for record in records:
-            letter = record[1][0].lower()
+        for number, cells in records:
+            letter = cells[0].lower()
             if kind == "min" and letter == "n":
-                node_lines.append(record)
+                node_lines.append((number, cells))
             elif kind in _PACE or letter == header[0]:
-                yield record
+                yield number, cells
             else:
-                raise source.error(f"a line cannot start with {quoted(letter)} here: delete it", record[0])
+                raise source.error(f"a line cannot start with {quoted(letter)} here: delete it", number)
 
-    table = Table(source, *collect(source, edge_lines(), len(header)), header)
+    table = text_table(source, edge_lines(), len(header), header)
     require_declared(source, int(problem[3]), len(table), line)
     lower, capacities = _bounds(table) if kind == "min" else (None, None)
     return Arcs(
@@ -83,7 +83,7 @@ def _bounds(table: Table) -> tuple[Floats, Floats]:
 
 
 def _supply(source: Source, records: list[Record], count: int) -> Floats:
-    table = Table(source, *collect(source, records, 3), ["n", "node", "supply"])
+    table = text_table(source, records, 3, ["n", "node", "supply"])
     at = node_numbers(table, 1, count)
     first = np.zeros(len(at), dtype=np.bool_)
     first[np.unique(at, return_index=True)[1]] = True

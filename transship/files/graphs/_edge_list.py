@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,68 +24,77 @@ _NAMES = frozenset((*COSTS, *CAPACITIES, *(name for ends in _ENDS for name in en
 _SURE_COUNTS = 50  # with more edges than this, a first line that equals the counts is no coincidence
 
 
+class _Roles(NamedTuple):
+    """The index of the column that holds each part of an edge, or None if there is none."""
+
+    tail: int
+    head: int
+    cost: int | None
+    capacity: int | None
+    lower_bound: int | None = None
+
+
 def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) -> Arcs:
     if lines is not None and any(re.fullmatch(r"\S+ \S+ \{('.*)?\}", line) for line in lines[:5]):
         lines = [_without_dictionary(line, choices) for line in lines]
-        choices = Choices(None, None, None)
+        choices = Choices(columns=None, weight=None, capacity=None)
     table = _without_counts(read_table(source, _NAMES, lines))
-    tail, head, cost, capacity, lower = _columns(table, choices)
-    for column in (tail, head):
+    roles = _find_roles(table, choices)
+    for column in (roles.tail, roles.head):
         cells = table.cells[:, column]
         present = cells != "" if cells.dtype == TEXT else np.isfinite(cells)
         table.require(present, column, "names no node: fill it in, or delete the row")
-    nodes, ends = index_labels(table.cells[:, [tail, head]].ravel())
+    nodes, ends = index_labels(table.cells[:, [roles.tail, roles.head]].ravel())
     note_lookalikes(source, nodes)
     if table.counts:
         line, counts = table.counts
         if int(counts[0]) < len(nodes) or counts[1:] not in ([], [str(len(table))]):
             raise ragged(source, table.counts, table.width)
         source.notes.append(f"line {line} is the number of nodes{' and edges' * (len(counts) - 1)}")
-    capacities = None if capacity is None else table.numbers(capacity, unlimited=True)
-    if capacity is not None and capacities is not None:
-        table.require(capacities >= 0, capacity, "is a negative capacity: leave it empty for no limit")
+    capacities = None
+    if roles.capacity is not None:
+        capacities = table.numbers(roles.capacity, unlimited=True)
+        table.require(capacities >= 0, roles.capacity, "is a negative capacity: leave it empty for no limit")
     kind = _column_saying_directed(table)
-    table.note_unused({tail, head, cost, capacity, lower, kind})
-    parts = {"costs": cost, "capacities": capacity, "lower bounds": lower}
+    table.note_unused({*roles, kind})
+    parts = {"costs": roles.cost, "capacities": roles.capacity, "lower bounds": roles.lower_bound}
     origins = [f"{noun} from column {table.title(at)}" for noun, at in parts.items() if at is not None]
     if table.header:
-        origins.append(f"ends from columns {table.titles([tail, head])}")
+        origins.append(f"ends from columns {table.titles([roles.tail, roles.head])}")
     return Arcs(
         nodes=nodes,
         tails=ends[0::2],
         heads=ends[1::2],
-        costs=np.ones(len(table)) if cost is None else table.numbers(cost),
+        costs=np.ones(len(table)) if roles.cost is None else table.numbers(roles.cost),
         capacities=capacities,
-        lower_bounds=None if lower is None else table.numbers(lower),
-        directed=None if lower is None and kind is None else True,
-        origin=", ".join(["every cost 1"] * (cost is None) + origins),
+        lower_bounds=None if roles.lower_bound is None else table.numbers(roles.lower_bound),
+        directed=None if roles.lower_bound is None and kind is None else True,
+        origin=", ".join(["every cost 1"] * (roles.cost is None) + origins),
     )
 
 
-def _columns(table: Table, choices: Choices) -> tuple[int, int, int | None, int | None, int | None]:
-    """The columns of tails, heads, costs, capacities and lower bounds."""
+def _find_roles(table: Table, choices: Choices) -> _Roles:
+    """The columns that the user chose, and unless those include the ends, a guess at the rest."""
     cost = None if choices.weight is None else table.find(choices.weight)
     capacity = None if choices.capacity is None else table.find(choices.capacity)
-    lower = None
-    if choices.columns is not None:
+    if choices.columns is None:
+        roles = _guess_roles(table, cost, capacity)
+    else:
         given = table.find_all(choices.columns)
         if not 2 <= len(given) <= (3 if cost is None else 2):
             raise table.source.error("--columns takes the tail, the head and, without --weight, the cost")
-        ends, cost = given[:2], given[2] if len(given) == 3 else cost
-    else:
-        cost = table.named(COSTS) if cost is None else cost
-        capacity = table.named(CAPACITIES) if capacity is None else capacity
-        lower = table.named(_LOWER_BOUNDS)
-        ends, cost, capacity = _guess_rest(table, cost, capacity, lower)
-    used = [column for column in (*ends, cost, capacity, lower) if column is not None]
+        roles = _Roles(given[0], given[1], cost=given[2] if len(given) == 3 else cost, capacity=capacity)
+    used = [column for column in roles if column is not None]
     if len(set(used)) < len(used):
         raise table.source.error("one column is given two roles: check --columns, --weight and --capacity")
-    return ends[0], ends[1], cost, capacity, lower
+    return roles
 
 
-def _guess_rest(
-    table: Table, cost: int | None, capacity: int | None, lower: int | None
-) -> tuple[list[int], int | None, int | None]:
+def _guess_roles(table: Table, cost: int | None, capacity: int | None) -> _Roles:
+    """Find the columns by their names, or else by their order. `cost` and `capacity` stand if given."""
+    cost = table.named(COSTS) if cost is None else cost
+    capacity = table.named(CAPACITIES) if capacity is None else capacity
+    lower = table.named(_LOWER_BOUNDS)
     free = [c for c in range(table.width) if c not in (cost, capacity, lower)]
     free = [c for c in free if not table.header or table.keys[c] not in _IDS]
     named = ([table.keys.index(name) for name in ends] for ends in _ENDS if set(ends) <= set(table.keys))
@@ -92,15 +102,14 @@ def _guess_rest(
     if len(ends) < 2:
         raise table.source.error("an edge list needs two columns of nodes: check the file and its separator")
     free = [c for c in free if c not in ends and (not table.header or table.is_numeric(c))]
-    if cost is not None or not free:
-        return ends, cost, capacity
-    if len(free) == 1:
-        return ends, free[0], capacity
-    if len(free) == 2 and not table.header and capacity is None:
-        return ends, free[0], free[1]
-    raise table.source.error(
-        f"any of the columns {table.titles(free)} may be the cost: name it with --weight"
-    )
+    if cost is None and len(free) == 1:
+        cost = free[0]
+    elif cost is None and len(free) == 2 and not table.header and capacity is None:
+        cost, capacity = free
+    elif cost is None and free:
+        problem = f"any of the columns {table.titles(free)} may be the cost: name it with --weight"
+        raise table.source.error(problem)
+    return _Roles(tail=ends[0], head=ends[1], cost=cost, capacity=capacity, lower_bound=lower)
 
 
 def _column_saying_directed(table: Table) -> int | None:

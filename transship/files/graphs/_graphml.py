@@ -57,7 +57,7 @@ class _Document:
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         tag, line = name.rpartition(":")[2], self._parser.CurrentLineNumber
-        parent = self._open[-1][0] if self._open else None
+        parent, parent_attributes, _ = self._open[-1] if self._open else (None, {}, -1)
         position = -1
         if parent is None and tag != "graphml":
             raise self.source.error(f"this is XML of the kind {quoted(tag)}: export the graph as GraphML")
@@ -76,7 +76,7 @@ class _Document:
             position = len(items.lines)
             items.lines.append(line)
             if tag == "edge":
-                default = self._open[-1][1].get("edgedefault") == "directed"
+                default = parent_attributes.get("edgedefault") == "directed"
                 self.one_way.append(attributes.get("directed", str(default)).lower() in ("true", "1"))
         self._open.append((tag, attributes, position))
         self._text.clear()

@@ -11,7 +11,7 @@ import numpy as np
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.graphs._arcs import Arcs, node_numbers, numbered_nodes, require_declared
-from transship.files.tables._table import Table, collect
+from transship.files.tables._table import text_table
 
 _BANNER = re.compile(r"%+matrixmarket matrix coordinate (real|double|integer|pattern) (general|symmetric)")
 
@@ -27,14 +27,14 @@ def read_matrix_market(source: Source, lines: list[str]) -> Arcs:
     if not banner:
         wanted = "a sparse matrix (`coordinate`) that is real, integer or pattern, and general or symmetric"
         raise source.error(f"{quoted(' '.join(words[1:] or words))} cannot be read: save {wanted}", line)
-    records = (record for record in records if not record[1][0].startswith("%"))
+    records = ((number, cells) for number, cells in records if not cells[0].startswith("%"))
     line, words = next(records, (line, []))
     size = re.fullmatch(r"([0-9]{1,18}) \1 ([0-9]{1,18})", " ".join(words))
     if not size:
         raise source.error(f"{quoted(' '.join(words))} is not `n n entries`: save a square matrix", line)
     nodes = numbered_nodes(source, int(size[1]))
     header = ["row", "column"] if banner[1] == "pattern" else ["row", "column", "cost"]
-    table = Table(source, *collect(source, records, len(header)), header)
+    table = text_table(source, records, len(header), header)
     require_declared(source, int(size[2]), len(table), line)
     return Arcs(
         nodes=nodes,

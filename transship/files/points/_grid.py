@@ -10,7 +10,6 @@ from transship.files.tables._layout import read_table
 from transship.files.tables._npy import npy_array
 from transship.files.tables._table import Table, ragged
 from transship.runtime._arrays import Floats
-from transship.runtime._memory import require_memory
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,16 +35,16 @@ def read_grid(path: FilePath) -> GridFile:
         return grid_from(source)
 
 
-def grid_from(source: Source, table: Table | None = None) -> GridFile:
-    """The grid in a file. `table` is its table, if that has been read already."""
+def grid_from(source: Source) -> GridFile:
+    """The grid in a file."""
     if source.kind == "image":
-        from transship.files.points._image import image_masses
+        from transship.files.points._image import image_masses  # Pillow is slow to load
 
         masses = image_masses(source)
     elif source.kind == "npy":
         masses = _array_masses(source)
     else:
-        masses = _table_masses(read_table(source, ()) if table is None else table)
+        masses = _table_masses(read_table(source, ()))
     fit = np.isfinite(masses) & (masses >= 0)
     if not fit.all():
         cell = tuple(map(int, np.unravel_index(np.argmin(fit), masses.shape)))
@@ -60,8 +59,7 @@ def _array_masses(source: Source) -> Floats:
     array = npy_array(source)
     if array.dtype.names:
         raise source.error("it holds records, not masses: pass --points, or save a plain array")
-    _limits.require_at_most(array.size, _limits.PIXELS, "cells", source.name)
-    require_memory(10 * array.size, f"reading {source.name}")
+    source.require_room(array.size, "cells", limit=_limits.PIXELS, bytes_each=10)
     if array.ndim == 3 and array.shape[2] in (3, 4):
         source.notes.append("taken as a volume (if the last axis is colour, average over it first)")
     return np.array(array, dtype=np.float64, order="C")

@@ -2,8 +2,6 @@
 
 import io
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,8 @@ from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from transship.files import _limits
 from transship.files._source import Source, optional_module
+from transship.files.tables._table import Table
 from transship.runtime._arrays import Floats
-from transship.runtime._errors import InputError
-from transship.runtime._memory import require_memory
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP")
 _BYTES_A_PIXEL = 40
@@ -29,15 +26,18 @@ def image_masses(source: Source) -> Floats:
     return frames[0] if len(frames) == 1 else np.stack(frames)
 
 
-def image_colours(source: Source) -> tuple[Floats, Floats | None]:
-    """Each pixel's red, green and blue, and its opacity if the picture is anywhere transparent."""
+def colour_table(source: Source) -> Table:
+    """A row for each pixel: red, green and blue, and its opacity as a weight if the picture has any."""
     colours, opacities = zip(*map(_split_alpha, _frames(source)), strict=True)
     points = np.concatenate([np.broadcast_to(c, (*c.shape[:2], 3)).reshape(-1, 3) for c in colours])
     if not np.isfinite(points).all():
         raise source.error("a pixel is not a finite number: replace NaN and infinity")
+    source.notes.append("each pixel's colour is a point")
+    cells, header = points.astype(np.float64), ["red", "green", "blue"]
     if any(opacity is None for opacity in opacities):
-        return points.astype(np.float64), None
-    return points.astype(np.float64), np.concatenate([opacity.ravel() for opacity in opacities])
+        return Table(source, cells, header=header)
+    weights = np.concatenate([opacity.ravel() for opacity in opacities])
+    return Table(source, np.column_stack([cells, weights]), header=[*header, "weight"])
 
 
 def _split_alpha(frame: NDArray[Any]) -> tuple[NDArray[Any], Floats | None]:
@@ -64,30 +64,43 @@ def _mass(source: Source, frame: NDArray[Any]) -> Floats:
 
 def _frames(source: Source) -> list[NDArray[Any]]:
     """Arrays of (rows, columns, channels): grey or RGB, with or without alpha."""
-    is_tiff = source.data.startswith((b"II", b"MM"))
-    with _decoding(source):
+    with source.decoding("image"):
         try:
-            image = Image.open(io.BytesIO(source.data), formats=_FORMATS)
+            return _decode_frames(source)
         except UnidentifiedImageError:
-            if is_tiff:
-                return _tifffile_frames(source)
-            raise
-        if is_tiff and _is_beyond_pillow(image):
+            raise source.error("the image is damaged: save it again") from None
+        except Image.DecompressionBombError:
+            problem = f"it has more pixels than the limit of {_limits.PIXELS:,}: scale it down"
+            raise source.error(problem) from None
+
+
+def _decode_frames(source: Source) -> list[NDArray[Any]]:
+    """The frames as Pillow decodes them, or as tifffile does where Pillow would fail or lose bits."""
+    is_tiff = source.data.startswith((b"II", b"MM"))
+    try:
+        image = Image.open(io.BytesIO(source.data), formats=_FORMATS)
+    except UnidentifiedImageError:
+        if is_tiff:
             return _tifffile_frames(source)
-        is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
-        _require_room(source, image.width * image.height * (getattr(image, "n_frames", 1) if is_stack else 1))
-        if image.format == "PNG" and source.data[_PNG_BITS] == 16:
-            if getattr(image, "n_frames", 1) == 1:
-                return [_deep_png_pixels(source.data, image.info.get("transparency"))]
-            if image.mode in ("RGB", "RGBA"):
-                source.notes.append("16-bit colour read at 8 bits")
-        size = image.size
-        frames: list[NDArray[Any]] = []
-        for frame in ImageSequence.Iterator(image) if is_stack else [image]:
-            if frames and frame.size != size:
-                raise source.error("its frames differ in size: save a stack of equal frames")
-            frames.append(_pixels(ImageOps.exif_transpose(frame) or frame))
-        return frames
+        raise
+    if is_tiff and _is_beyond_pillow(image):
+        return _tifffile_frames(source)
+    is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
+    count = getattr(image, "n_frames", 1) if is_stack else 1
+    pixels = count * image.width * image.height
+    source.require_room(pixels, "pixels", limit=_limits.PIXELS, bytes_each=_BYTES_A_PIXEL)
+    if image.format == "PNG" and source.data[_PNG_BITS] == 16:
+        if count == 1:
+            return [_deep_png_pixels(source.data, image.info.get("transparency"))]
+        if image.mode in ("RGB", "RGBA"):
+            source.notes.append("16-bit colour read at 8 bits")
+    size = image.size
+    frames: list[NDArray[Any]] = []
+    for frame in ImageSequence.Iterator(image) if is_stack else [image]:
+        if frames and frame.size != size:
+            raise source.error("its frames differ in size: save a stack of equal frames")
+        frames.append(_pixels(ImageOps.exif_transpose(frame) or frame))
+    return frames
 
 
 def _is_beyond_pillow(tiff: Any) -> bool:
@@ -132,29 +145,9 @@ def _tifffile_frames(source: Source) -> list[NDArray[Any]]:
     tifffile = optional_module("tifffile", f"{source.name} is a TIFF that Pillow cannot read, and")
     with tifffile.TiffFile(io.BytesIO(source.data)) as tiff:
         series = tiff.series[0]
-        _require_room(source, series.size)
+        source.require_room(series.size, "pixels", limit=_limits.PIXELS, bytes_each=_BYTES_A_PIXEL)
         array = series.asarray()
         array = np.moveaxis(array, series.axes.index("S"), -1) if "S" in series.axes else array[..., None]
     if array.shape[-1] > 4 or array.dtype.kind not in "biuf":
         raise source.error("its pixels are neither grey nor colour: save one channel, or a .npy array")
     return list(array.reshape(-1, *array.shape[-3:]))
-
-
-def _require_room(source: Source, pixels: int) -> None:
-    _limits.require_at_most(pixels, _limits.PIXELS, "pixels", source.name)
-    require_memory(_BYTES_A_PIXEL * pixels, f"reading {source.name}")
-
-
-@contextmanager
-def _decoding(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Image.DecompressionBombError:
-        raise source.error(
-            f"it has more pixels than the limit of {_limits.PIXELS:,}: scale it down"
-        ) from None
-    except Exception as error:  # decoders raise many kinds on a damaged file
-        reason = "" if isinstance(error, UnidentifiedImageError) else f" ({str(error)[:80]})"
-        raise source.error(f"the image is damaged{reason}: save it again") from None

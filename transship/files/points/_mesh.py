@@ -5,7 +5,7 @@ the GPL. Here the vertices become a table, with the decoding, limits and line nu
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
@@ -14,7 +14,7 @@ from transship.files import _limits
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.tables._npy import records_table
-from transship.files.tables._table import Table, collect
+from transship.files.tables._table import Table, text_table
 
 _PLY_TYPES = {
     "char": "i1",
@@ -39,24 +39,15 @@ class _Element:
     properties: dict[str, str] = field(default_factory=dict)  # NumPy's code for each type, or "list"
 
 
-def mesh_table(source: Source) -> Table | None:
-    """The vertices, or None if the file is no mesh."""
-    if source.kind == "ply" or (source.kind == "text" and source.suffix == ".ply"):
-        return _ply_table(source)
-    if source.kind == "text" and source.suffix == ".obj":
-        return _obj_table(source)
-    return None
-
-
-def _obj_table(source: Source) -> Table:
+def obj_table(source: Source) -> Table:
     rows = ((i, line.partition("#")[0].split()) for i, line in enumerate(source.lines(), 1))
-    cells, lines = collect(source, ((i, words[:4]) for i, words in rows if words[:1] == ["v"]), 4)
-    if not len(cells):
+    table = text_table(source, ((i, words[:4]) for i, words in rows if words[:1] == ["v"]), 4, header=None)
+    if not len(table):
         raise source.error("there are no vertices (lines `v x y z`): export the mesh again")
-    return Table(source, cells[:, 1:], lines, ["x", "y", "z"])
+    return replace(table, cells=table.cells[:, 1:], header=["x", "y", "z"])
 
 
-def _ply_table(source: Source) -> Table:
+def ply_table(source: Source) -> Table:
     end = re.search(rb"end_header[ \t]*(\r\n|\r|\n)", source.data[: 2**20])
     if end and re.search(rb"(?i)[\r\n]format\s+binary", source.data[: end.start()]):
         lines = re.split("\r\n|\r|\n", source.data[: end.end()].decode("latin-1"))
@@ -79,10 +70,11 @@ def _ply_table(source: Source) -> Table:
         return records_table(source, np.frombuffer(source.data, types[-1], vertex.count, start))
     rows = ((i, line.split()) for i, line in enumerate(lines, 1) if i > header_lines and line.strip())
     start = min(sum(element.count for element in elements[:at]), len(lines))
-    cells, numbers = collect(source, islice(rows, start, start + vertex.count), len(vertex.properties))
-    if len(cells) < vertex.count:
+    header = list(vertex.properties)
+    table = text_table(source, islice(rows, start, start + vertex.count), len(header), header)
+    if len(table) < vertex.count:
         raise cut_short
-    return Table(source, cells, numbers, list(vertex.properties))
+    return table
 
 
 def _ply_header(source: Source, lines: list[str]) -> tuple[str, list[_Element], int]:

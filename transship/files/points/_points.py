@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from transship.files._source import FilePath, Source, opened
 from transship.files._wording import counted
-from transship.files.points._mesh import mesh_table
+from transship.files.points._mesh import obj_table, ply_table
 from transship.files.tables._layout import read_table
 from transship.files.tables._table import TEXT, Column, Table, ragged
 from transship.runtime._arrays import Floats
@@ -64,24 +64,24 @@ def read_points(
 
 def point_table(source: Source) -> Table:
     if source.kind == "image":
-        from transship.files.points._image import image_colours
+        from transship.files.points._image import colour_table  # Pillow is slow to load
 
-        colours, opacity = image_colours(source)
-        source.notes.append("each pixel's colour is a point")
-        if opacity is None:
-            return Table(source, colours, header=["red", "green", "blue"])
-        return Table(source, np.column_stack([colours, opacity]), header=["red", "green", "blue", "weight"])
-    mesh = mesh_table(source)
-    return read_table(source, _NAMES) if mesh is None else mesh
+        return colour_table(source)
+    if source.kind == "ply" or (source.kind == "text" and source.suffix == ".ply"):
+        return ply_table(source)
+    if source.kind == "text" and source.suffix == ".obj":
+        return obj_table(source)
+    return read_table(source, _NAMES)
 
 
 def points_from(
     table: Table, *, columns: str | Sequence[Column] | None, weight: Column | None, geo: bool
 ) -> PointFile:
-    if table.counts and table.counts[1] != [str(len(table))]:
-        raise ragged(table.source, table.counts, table.width)
     if table.counts:
-        table.source.notes.append(f"line {table.counts[0]} is the number of points")
+        line, counts = table.counts
+        if counts != [str(len(table))]:
+            raise ragged(table.source, table.counts, table.width)
+        table.source.notes.append(f"line {line} is the number of points")
     mass = None if weight is None else table.find(weight)
     axes, mass = _guess_columns(table, mass, geo) if columns is None else (table.find_all(columns), mass)
     if mass in axes:

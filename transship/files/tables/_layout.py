@@ -13,7 +13,7 @@ from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.tables._delimited import split_lines
 from transship.files.tables._npy import npy_table
-from transship.files.tables._table import Record, Table, collect, name_key, ragged
+from transship.files.tables._table import Record, Table, name_key, ragged, text_table
 from transship.files.tables._workbook import sheet_records
 from transship.runtime._errors import InputError
 
@@ -22,6 +22,7 @@ _JUDGED_COLUMNS = 200
 _UNIT = re.compile(
     r"|[(\[].*[)\]]|[-%°]|[kcmµμn]?[mgs][²³23]?|deg(rees)?|px|ft|in|mi|t|units?|text|[€$£]", re.I
 )
+_NUMBER_START = re.compile(r"[-+(]?\.?\d")
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totale):?", re.IGNORECASE)
 
 
@@ -30,13 +31,14 @@ def read_table(source: Source, names: Collection[str], lines: list[str] | None =
     if source.kind == "npy":
         return npy_table(source)
     if source.kind == "zip":
-        return _arrange(source, sheet_records(source), names, [], False)
+        return _arrange(source, sheet_records(source), names, remark=[], by_blanks=False)
     if source.kind != "text":
         raise source.error(f"this is {'an image' if source.kind == 'image' else 'a mesh'}: pass a table")
     text = split_lines(source, source.lines() if lines is None else lines)
     # Prose can have as many words as the table has columns, so it takes more than that to make a header.
     is_header = text.separator != " " or sum(name_key(cell) in names for cell in text.remark) > 1
-    table = _arrange(source, text.records, names, text.remark if is_header else [], text.separator == " ")
+    remark = text.remark if is_header else []
+    table = _arrange(source, text.records, names, remark=remark, by_blanks=text.separator == " ")
     table.usual_mark = "," if text.separator == ";" else None
     return table
 
@@ -66,10 +68,10 @@ def _arrange(
         if header is None and (is_cut_up or all(name_key(cell) in names for cell in record[1])):
             raise ragged(source, record, head.width)  # a header, and the rows do not fit it
         source.notes.append(f"line {record[0]} skipped as a heading ({quoted(' '.join(record[1]).strip())})")
-    cells, lines = collect(source, chain(head.records[start:], records), head.width)
-    if not len(cells):
+    table = text_table(source, chain(head.records[start:], records), head.width, header)
+    if not len(table):
         raise source.error("there are no rows of data below the header: export it again")
-    return _without_total(Table(source, cells, lines, header, counts))
+    return _without_total(replace(table, counts=counts))
 
 
 class _Head:
@@ -147,7 +149,7 @@ class _Head:
             return True
         if index == 1 and len(self.rows[0]) == 1 and self.rows[0][0].isdecimal():
             return False  # the comment of a chemist's XYZ file, under the number of atoms
-        if not words or any(map(is_number, over_numbers)) or all(_starts_like_number(w) for w in words):
+        if not words or any(map(is_number, over_numbers)) or all(map(_NUMBER_START.match, words)):
             return False
         return labels.isdisjoint(row)
 
@@ -162,10 +164,6 @@ class _Head:
 
 def _filled_width(row: list[str]) -> int:
     return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
-
-
-def _starts_like_number(cell: str) -> bool:
-    return re.match(r"[-+(]?\.?\d", cell) is not None
 
 
 def _without_total(table: Table) -> Table:

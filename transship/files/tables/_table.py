@@ -24,7 +24,6 @@ from transship.files._source import LEGACY_NOTE, Source
 from transship.files._wording import counted, listed, quoted
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._errors import InputError
-from transship.runtime._memory import require_memory
 
 Column = str | int  # a name, or a position counted from 1
 Record = tuple[int, list[str]]  # a line number and its cells
@@ -77,14 +76,12 @@ class Table:
     def titles(self, columns: Iterable[int]) -> str:
         return listed([self.title(column) for column in columns])
 
-    def place(self, row: int) -> str:
-        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-
     def error(self, row: int, column: int, problem: str) -> InputError:
         """An error that names the file, the line, the column and the cell."""
         name = f" ({self.title(column)})" if self.header else ""
         cell = str(self.cells[row, column])
-        where = f"{self.source.name}, {self.place(row)}, column {column + 1}{name}"
+        place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
+        where = f"{self.source.name}, {place}, column {column + 1}{name}"
         if not cell.isascii() and LEGACY_NOTE in self.source.notes:
             problem += f"; the file is {LEGACY_NOTE}"
         return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
@@ -147,7 +144,7 @@ class Table:
         return bool(filled) and 2 * sum(map(is_meant_as_number, filled)) >= len(filled)
 
     def matrix(self, columns: Sequence[int]) -> Floats:
-        require_memory(8 * len(self) * len(columns), f"reading {self.source.name}")
+        self.source.require_memory(8 * len(self) * len(columns))
         values = np.empty((len(self), len(columns)))
         for i, column in enumerate(columns):
             values[:, i] = self.numbers(column)
@@ -203,8 +200,8 @@ class Table:
         return mark
 
 
-def collect(source: Source, records: Iterable[Record], width: int) -> tuple[NDArray[Any], Integers]:
-    """The cells and line numbers of records that must all have `width` cells. Empty ones are passed over."""
+def text_table(source: Source, records: Iterable[Record], width: int, header: list[str] | None) -> Table:
+    """A table of records that must all have `width` cells. Empty records are skipped."""
     _limits.require_at_most(width, _limits.COLUMNS, "columns", source.name)
     blocks = []
     pending: list[str] = []
@@ -221,11 +218,12 @@ def collect(source: Source, records: Iterable[Record], width: int) -> tuple[NDAr
         if len(pending) >= _BLOCK_CELLS:
             blocks.append(np.array(list(map(str.strip, pending)), dtype=TEXT))
             pending.clear()
-            require_memory(48 * width * len(lines), f"reading {source.name}")
+            source.require_memory(48 * width * len(lines))
     blocks.append(np.array(list(map(str.strip, pending)), dtype=TEXT))
     table, numbers = np.concatenate(blocks).reshape(len(lines), width), np.array(lines, dtype=np.int64)
     filled = (table != "").any(axis=1)
-    return (table, numbers) if filled.all() else (table[filled], numbers[filled])
+    kept = slice(None) if filled.all() else filled  # a slice saves a copy
+    return Table(source, table[kept], lines=numbers[kept], header=header)
 
 
 def ragged(source: Source, record: Record, width: int) -> InputError:

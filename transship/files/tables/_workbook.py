@@ -4,6 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 from xml.parsers.expat import ExpatError
 
@@ -12,8 +13,6 @@ from transship.files._numbers import is_number
 from transship.files._source import Source, optional_module
 from transship.files._xml import safe_parser
 from transship.files.tables._table import Record
-from transship.runtime._errors import InputError
-from transship.runtime._memory import require_memory
 
 _SHEET_ROWS = 2**20  # Excel's own limit
 _Rows = list[tuple[int, dict[int, str]]]  # each row's number, and its filled cells by column
@@ -21,7 +20,7 @@ _Rows = list[tuple[int, dict[int, str]]]  # each row's number, and its filled ce
 
 def sheet_records(source: Source) -> Iterator[Record]:
     """The rows of the first visible sheet that holds a table, cut to the columns in use."""
-    try:
+    with source.decoding("workbook"):
         _check_archive(source)
         openpyxl = optional_module("openpyxl", f"reading {source.name}")
         with warnings.catch_warnings():
@@ -29,10 +28,6 @@ def sheet_records(source: Source) -> Iterator[Record]:
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
             title, rows = _data_sheet(source, sheets)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # zipfile and openpyxl raise many kinds on a damaged file
-        raise source.error(f"the workbook is damaged ({str(error)[:80]}): save it again") from None
     if len(sheets) > 1:
         source.notes.append(f"sheet {title!r} of {len(sheets)}")
     used = sorted({column for _, cells in rows for column in cells})
@@ -71,8 +66,7 @@ def _check_archive(source: Source) -> None:
         if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
             raise source.error("this archive is no .xlsx workbook: unpack it, or save as CSV, .xlsx or .npy")
         size = sum(part.file_size for part in archive.infolist())
-        _limits.require_at_most(size, _limits.FILE_BYTES, "bytes", source.name)
-        require_memory(4 * size, f"reading {source.name}")
+        source.require_room(size, "bytes", limit=_limits.FILE_BYTES, bytes_each=4)
         for part in archive.infolist():
             with archive.open(part) as stream:
                 _check_prolog(source, stream)
@@ -83,8 +77,6 @@ def _check_prolog(source: Source, stream: Any) -> None:
     parser = safe_parser(source)
     elements: list[str] = []
     parser.StartElementHandler = lambda name, _: elements.append(name)
-    try:
+    with suppress(ExpatError):  # the part is no XML: a picture, say
         while not elements and (piece := stream.read(4096)):
             parser.Parse(piece)
-    except ExpatError:
-        pass  # a picture, say
