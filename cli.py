@@ -1,4 +1,7 @@
-"""The command line. Each command parses its flags and calls `transship.commands`, which it imports late."""
+"""The command line: declares each command's flags, and hands them to `transship.commands`.
+
+A command imports its module only when it runs, so that `--help` loads neither NumPy nor numba.
+"""
 
 import io
 import sys
@@ -232,11 +235,12 @@ def flow(
     """
     with exit_codes():
         from transship.commands._flow import run_flow
-        from transship.files.graphs._arcs import Choices
+        from transship.files.graphs._arcs import ColumnChoices
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, flow=flow))
-        run_flow(job, graph, supply, directed, Choices(columns=columns, weight=weight, capacity=capacity))
+        choices = ColumnChoices(columns=columns, weight=weight, capacity=capacity)
+        run_flow(job, graph, supply, directed, choices)
 
 
 def main() -> None:

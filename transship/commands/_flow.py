@@ -3,12 +3,12 @@
 import transship
 from transship.commands._job import Job
 from transship.files._output import write_table
-from transship.files.graphs._arcs import Choices
+from transship.files.graphs._arcs import ColumnChoices
 from transship.files.graphs._graph import read_graph
 from transship.runtime._errors import InputError
 
 
-def run_flow(job: Job, graph: str, supply: str | None, directed: bool | None, choices: Choices) -> None:
+def run_flow(job: Job, graph: str, supply: str | None, directed: bool | None, choices: ColumnChoices) -> None:
     """Solve the network in the file `graph`, with the supplies in that file or in the file `supply`."""
     job.check([graph] if supply is None else [graph, supply])
     file = read_graph(graph, supply, directed=directed, **choices._asdict())

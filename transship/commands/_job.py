@@ -86,7 +86,7 @@ class Job:
         `descriptions` say how each file was read. `unit` follows the cost and the lower bound.
         """
         require_memory_for_imports()
-        from transship.commands._watch import watch_solve
+        from transship.commands._watch import watch_solve  # loads numba
 
         # On a terminal the descriptions come first, so that the user can stop if a file was misread.
         # Elsewhere they come last, so that an error is the only line in a log.

@@ -115,7 +115,7 @@ def _write_outputs(job: Job, result: "TransportResult", a: _InputFile, b: _Input
 def _write_plan(path: str, result: "TransportResult", source: _InputFile, target: _InputFile) -> None:
     """Write the plan as a SciPy sparse array, or as a table with one row for each move."""
     if path.lower().endswith(".npz"):
-        from scipy.sparse import save_npz
+        from scipy.sparse import save_npz  # SciPy must load after `require_memory_for_imports`
 
         with atomic_file(path) as stream:
             save_npz(stream, result.plan)

@@ -1,4 +1,4 @@
-"""What the readers refuse at once. docs/files.md lists the same figures."""
+"""The largest inputs that the readers accept. docs/files.md lists the same figures."""
 
 from transship.runtime._errors import InputError
 
@@ -10,6 +10,7 @@ PIXELS = 2**27
 
 
 def require_at_most(count: int, limit: int, noun: str, where: str) -> None:
+    """Raise `InputError` if the file named `where` has more than `limit` of `noun`, a plural."""
     if count > limit:
         raise InputError(
             f"{where}: {count:,} {noun} are more than the limit of {limit:,}: "

@@ -4,48 +4,53 @@ import re
 from collections.abc import Iterable
 
 
-def _spelling(decimal: str, group: str) -> re.Pattern[str]:
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    """Matches a number with this decimal mark, and thousands grouped by `group`, spaces or apostrophes."""
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)"
     return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][-+]?\d+)?")
 
 
-_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
-_PLAIN = str.maketrans("−–\u00a0\u202f\u2009．", "--   .")
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_ASCII = str.maketrans("−–\u00a0\u202f\u2009．", "--   .")
 _MISSING = re.compile(r"|[-+]?(nan|inf(inity)?|∞)|n/?a|null|none|[-?.]|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
-_FAULTY = re.compile(
+_MALFORMED = re.compile(
     r"[-+]?(nan|inf)|[-$€£(\[]*\d[\d.,]*(e[-+]\d+)? ?([-%°)$€£]|\]+|[kcmµ]?[mg]|px|ft|mi)?", re.IGNORECASE
 )
 
 
 def decimal_marks(cell: str) -> str:
     """The decimal marks under which the cell is a number: "", ".", "," or ".,"."""
-    plain = cell.translate(_PLAIN)
-    return "".join(mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(plain))
+    plain = cell.translate(_TO_ASCII)
+    return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(plain))
 
 
 def is_number(cell: str) -> bool:
-    return bool(_SPELLINGS["."].fullmatch(cell) or decimal_marks(cell))
+    """Whether the cell is a number under either decimal mark."""
+    return bool(_PATTERNS["."].fullmatch(cell) or decimal_marks(cell))
 
 
-def is_meant_as_number(cell: str) -> bool:
-    """Also NaN, and a number with a unit or brackets: a column of those is at fault, not a column of text."""
-    return is_number(cell) or _FAULTY.fullmatch(cell) is not None
+def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number or a malformed one, such as NaN or a number with a unit or brackets.
+
+    A column of these is reported as an error, where a column of text would be skipped.
+    """
+    return is_number(cell) or _MALFORMED.fullmatch(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
-    """Whether the cell stands where a number should: empty, NaN, n/a or a spreadsheet's error."""
+    """Whether the cell marks a missing value: empty, NaN, infinity, n/a or a spreadsheet's error."""
     return _MISSING.fullmatch(cell) is not None
 
 
-def shown_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first cell that can be read in only one way."""
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the first cell that is a number under just one mark, or None."""
     return next((marks for marks in map(decimal_marks, cells) if len(marks) == 1), None)
 
 
 def parse_number(cell: str, mark: str) -> float | None:
-    """The cell's value under that decimal mark, or None."""
-    plain = cell.translate(_PLAIN)
-    if not _SPELLINGS[mark].fullmatch(plain):
+    """The cell's value with `mark` as the decimal mark, or None if it is then no number."""
+    plain = cell.translate(_TO_ASCII)
+    if not _PATTERNS[mark].fullmatch(plain):
         return None
     digits = re.sub("[, '’]" if mark == "." else "[. '’]", "", plain)
     return float(digits.replace(",", ".").lower().replace("d", "e"))

@@ -29,59 +29,60 @@ def check_outputs(outputs: Mapping[str, tuple[str | None, Sequence[str]]], input
 
     `outputs` maps each flag to its path, or None, and the endings that the path may have.
     """
-    taken = {_identity(path): "an input" for path in inputs}
+    taken = {_file_identity(path): "an input" for path in inputs}
     for flag, (path, endings) in outputs.items():
         if path is None:
             continue
         if os.path.isdir(path):
             raise InputError(f"{flag} {path} is a folder: give a file's name")
-        if _identity(path) in taken:
-            raise InputError(f"{flag} {path} would overwrite {taken[_identity(path)]}: choose another name")
-        taken[_identity(path)] = f"the file of {flag}"
+        if (identity := _file_identity(path)) in taken:
+            raise InputError(f"{flag} {path} would overwrite {taken[identity]}: choose another name")
+        taken[identity] = f"the file of {flag}"
         if _is_stream(path):
             continue
         if not path.lower().endswith(tuple(endings)):
             raise InputError(f"{flag} {path} names no format that is written: end it in {', '.join(endings)}")
-        with _explained(path):
+        with _reporting_write_errors(path):
             if os.path.lexists(os.path.realpath(path)):
                 open(path, "ab").close()
-            scratch = _scratch_beside(path)
-            scratch.touch(exist_ok=False)
-            scratch.unlink()
+            temporary = _temporary_path(path)
+            temporary.touch(exist_ok=False)
+            temporary.unlink()
 
 
 def require_matplotlib() -> None:
+    """Raise `InputError` if matplotlib is not installed. This does not import it."""
     if find_spec("matplotlib") is None:
         raise InputError("plots need matplotlib: run `pip install matplotlib`")
 
 
 @contextmanager
 def atomic_file(path: FilePath) -> Iterator[IO[bytes]]:
-    """A stream whose contents take the place of `path` only if the block ends well."""
-    with _explained(path):
+    """A stream whose contents replace `path` only if the block ends without an exception."""
+    with _reporting_write_errors(path):
         if _is_stream(path):
             with open(path, "wb") as stream:
                 yield stream
             return
-        scratch = _scratch_beside(path)
+        temporary = _temporary_path(path)
         try:
-            with open(scratch, "xb") as stream:
+            with open(temporary, "xb") as stream:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
             with suppress(OSError):
-                shutil.copymode(path, scratch)
-            os.replace(scratch, os.path.realpath(path))
+                shutil.copymode(path, temporary)
+            os.replace(temporary, os.path.realpath(path))
         finally:
-            scratch.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
 
 
 def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
     """Write `csv_blocks(*parts)` in UTF-8, with tabs or with gzip if the file's ending asks for it."""
     separator = "\t" if path.lower().endswith((".tsv", ".tsv.gz")) else ","
     with atomic_file(path) as stream:
-        is_packed = path.lower().endswith(".gz")
-        with gzip.GzipFile("", "wb", 6, stream, mtime=0) if is_packed else nullcontext(stream) as target:
+        is_compressed = path.lower().endswith(".gz")
+        with gzip.GzipFile("", "wb", 6, stream, mtime=0) if is_compressed else nullcontext(stream) as target:
             target.writelines(block.encode() for block in csv_blocks(*parts, separator=separator))
 
 
@@ -95,7 +96,7 @@ def csv_blocks(*parts: Mapping[str, NDArray[Any]], separator: str = ",") -> Iter
     writer.writerow(map(_spreadsheet_safe, parts[0]))
     for columns in parts:
         for start in range(0, len(next(iter(columns.values()))) + 1, _BLOCK_ROWS):
-            block = [_cells(column[start : start + _BLOCK_ROWS]) for column in columns.values()]
+            block = [_column_cells(column[start : start + _BLOCK_ROWS]) for column in columns.values()]
             writer.writerows(zip(*block, strict=True))
             yield text.getvalue()
             text.seek(0)
@@ -103,19 +104,20 @@ def csv_blocks(*parts: Mapping[str, NDArray[Any]], separator: str = ",") -> Iter
 
 
 def _spreadsheet_safe(label: str) -> str:
-    """A label that a spreadsheet shows as text, and never runs."""
+    """The label with control characters escaped, and a leading ' if a spreadsheet would run it."""
     is_formula = label.lstrip().startswith(("=", "+", "-", "@")) and not is_number(label)
     return "'" * is_formula + printable(label)
 
 
-def _cells(column: NDArray[Any]) -> list[Any]:
+def _column_cells(column: NDArray[Any]) -> list[Any]:
+    """The column as Python numbers, or as labels that are safe in a spreadsheet."""
     if column.dtype.kind in "iuf":
         return list((column + 0).tolist())  # adding 0 turns -0.0 into 0.0
     return [_spreadsheet_safe(str(label)) for label in column.tolist()]
 
 
-def _identity(path: str) -> object:
-    """Equal for two names of one file, links and redirected standard input included."""
+def _file_identity(path: str) -> object:
+    """A key that is equal for two names of one file, links and redirected standard input included."""
     try:
         status = os.fstat(0) if path == "-" else os.stat(path)
     except (OSError, ValueError):
@@ -124,16 +126,18 @@ def _identity(path: str) -> object:
 
 
 def _is_stream(path: FilePath) -> bool:
-    """A pipe or a device, which must be written to and not replaced."""
+    """Whether the path is a pipe or a device, which must be written to and not replaced."""
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
-def _scratch_beside(path: FilePath) -> Path:
+def _temporary_path(path: FilePath) -> Path:
+    """A fresh name in the folder of `path`, so that renaming it to `path` is atomic."""
     return Path(os.path.realpath(path)).with_name(f".transship-{secrets.token_hex(8)}.part")
 
 
 @contextmanager
-def _explained(path: FilePath) -> Iterator[None]:
+def _reporting_write_errors(path: FilePath) -> Iterator[None]:
+    """Turn an `OSError` in the block into an `InputError` that names `path`."""
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""A file's bytes and text: the one place that opens, decompresses and decodes."""
+"""Opens, decompresses and decodes input files. Every reader starts from a `Source`."""
 
 import bz2
 import codecs
@@ -24,7 +24,7 @@ from transship.runtime._memory import require_memory
 FilePath = str | os.PathLike[str]
 
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh": bz2.open}
-_SIGNATURES = {
+_SIGNATURES = {  # by first bytes; a name with a space is a format that is refused in those words
     "npy": rb"\x93NUMPY",
     "zip": rb"PK\x03\x04",
     "ply": rb"(?i:ply)[ \t]*[\r\n]",
@@ -39,22 +39,23 @@ _SIGNATURES = {
     "JSON or a printed list": rb"\s*(\[\s*\[\s*[-.\d]|(\[\s*)?\{\s*\"\w+\":)",
     "a pickle, which could run code": rb"\x80[\x02-\x05]",
 }
-_MARKS = {  # UTF-32 first: its little-endian mark starts like UTF-16's
+_BOMS = {  # byte order marks, UTF-32 first: its little-endian one starts like UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-LEGACY_NOTE = "not UTF-8, so read as Windows-1252 (if letters look wrong, save it as UTF-8)"
-_BYTES_A_LINE = 120  # what Python spends on a line besides its characters
+CP1252_NOTE = "not UTF-8, so read as Windows-1252 (if letters look wrong, save it as UTF-8)"
+_BYTES_PER_LINE = 120  # what Python spends on a line besides its characters
 
 
 @dataclass
 class Source:
-    """A file in memory.
+    """A file in memory, decompressed.
 
     Attributes:
-        suffix: The extension in lower case, under any of compression.
+        name: What messages call the file.
+        suffix: The extension in lower case, ignoring .gz, .xz and .bz2.
         kind: "npy", "zip", "ply", "image" or "text", from the first bytes.
         notes: Whatever was guessed or skipped while reading, for the user to see.
     """
@@ -66,6 +67,7 @@ class Source:
     notes: list[str] = field(default_factory=list)
 
     def error(self, problem: str, line: int | None = None) -> InputError:
+        """An error to raise, which names the file and, if given, the line."""
         where = self.name if line is None else f"{self.name}, line {line}"
         return InputError(f"{where}: {problem}")
 
@@ -89,12 +91,13 @@ class Source:
             raise self.error(f"the {noun} is damaged ({str(error)[:80]}): save it again") from None
 
     def describe(self, contents: str) -> str:
+        """One line for the user: the file's name, its `contents`, and each note once."""
         return "; ".join([f"{self.name}: {contents}", *dict.fromkeys(self.notes)])
 
     def lines(self) -> list[str]:
-        """The decoded lines, whatever ends them."""
+        """The decoded lines, split at LF, CRLF or CR. Binary data and overlong lines are refused."""
         ends = max(self.data.count(b"\n"), self.data.count(b"\r"))
-        self.require_memory(3 * len(self.data) + _BYTES_A_LINE * ends)
+        self.require_memory(3 * len(self.data) + _BYTES_PER_LINE * ends)
         text = self._decode().lstrip("\ufeff").rstrip("\x1a\0")
         if "\r" in text:
             text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -102,11 +105,12 @@ class Source:
             raise self.error("this is binary data of an unknown format: save it as CSV or .npy")
         lines = text.replace("\0", "").split("\n")
         if max(map(len, lines)) > _limits.LINE_LENGTH:
-            raise _long_line(self.name)
+            raise _long_line_error(self.name)
         return lines
 
     def _decode(self) -> str:
-        encoding = next((name for mark, name in _MARKS.items() if self.data.startswith(mark)), None)
+        """The text as UTF-16 or UTF-32 if the bytes show that, or else as UTF-8 or Windows-1252."""
+        encoding = next((name for mark, name in _BOMS.items() if self.data.startswith(mark)), None)
         if encoding is None and (unmarked := re.match(rb"(?:[^\0]\0){4}|(\0[^\0]){4}", self.data)):
             encoding = "utf-16-be" if unmarked[1] else "utf-16-le"
         try:
@@ -115,13 +119,13 @@ class Source:
             if encoding:
                 raise self.error(f"its {encoding.upper()} is damaged: save it again, as UTF-8") from None
         # Byte by byte, so that one stray letter does not garble the rest of a UTF-8 file.
-        self.notes.append(LEGACY_NOTE)
-        legacy = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
-        return self.data.decode("utf-8", "surrogateescape").translate(legacy)
+        self.notes.append(CP1252_NOTE)
+        letters = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+        return self.data.decode("utf-8", "surrogateescape").translate(letters)
 
 
 @contextmanager
-def opened(path: FilePath) -> Iterator[Source]:
+def open_source(path: FilePath) -> Iterator[Source]:
     """Load a file, or standard input for "-". Running out of memory in the block is an `InputError`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the path is of type {type(path).__name__}: pass a file's name")
@@ -133,7 +137,7 @@ def opened(path: FilePath) -> Iterator[Source]:
 
 
 def optional_module(module: str, purpose: str) -> ModuleType:
-    """Import a library that is an extra, or say how to install it."""
+    """Import an optional dependency, or raise an `InputError` saying that `purpose` needs it."""
     try:
         return import_module(module)
     except ImportError:
@@ -142,6 +146,7 @@ def optional_module(module: str, purpose: str) -> ModuleType:
 
 
 def _load(path: FilePath, name: str) -> Source:
+    """Read and decompress the file, and refuse it if it is empty or of a known but unsupported format."""
     try:
         with nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as stream:
             data = _read_all(stream, name)
@@ -160,7 +165,7 @@ def _load(path: FilePath, name: str) -> Source:
                 raise InputError(f"{name}: is damaged or cut short ({error}): fetch it again") from None
             break
     suffixes = [s for s in PurePath(name.lower()).suffixes if s not in (".gz", ".xz", ".bz2")]
-    source = Source(name, suffixes[-1] if suffixes else "", _kind_of(data), data)
+    source = Source(name, suffixes[-1] if suffixes else "", _detect_kind(data), data)
     if not data:
         raise source.error("the file is empty: export it again")
     if " " in source.kind:
@@ -176,18 +181,19 @@ def _read_all(stream: IO[bytes], name: str) -> bytes:
         pieces.append(piece)
         size += len(piece)
         unbroken = len(piece) > _limits.LINE_LENGTH and b"\n" not in piece and b"\r" not in piece
-        if unbroken and _kind_of(pieces[0]) == "text" and not pieces[0].startswith(tuple(_COMPRESSIONS)):
-            raise _long_line(name)
+        if unbroken and _detect_kind(pieces[0]) == "text" and not pieces[0].startswith(tuple(_COMPRESSIONS)):
+            raise _long_line_error(name)
         _limits.require_at_most(size, _limits.FILE_BYTES, "bytes", name)
         require_memory(2 * size, f"reading {name}")
     return b"".join(pieces)
 
 
-def _kind_of(data: bytes) -> str:
+def _detect_kind(data: bytes) -> str:
+    """The key in `_SIGNATURES` that the first bytes match, or "text"."""
     return next((kind for kind, start in _SIGNATURES.items() if re.match(start, data[:64], re.S)), "text")
 
 
-def _long_line(name: str) -> InputError:
+def _long_line_error(name: str) -> InputError:
     return InputError(
         f"{name}: a line is longer than the limit of {_limits.LINE_LENGTH:,} characters: "
         "put each row on a line of its own"

@@ -6,6 +6,7 @@ from transship.files._source import Source
 
 
 def safe_parser(source: Source) -> expat.XMLParserType:
+    """An expat parser that raises `InputError` at the first entity declaration."""
     parser = expat.ParserCreate()
 
     def refuse(*_: object) -> None:

@@ -15,11 +15,11 @@ from transship.model._graph import Labels
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._memory import require_memory
 
-_BYTES_A_NODE = 48
+_BYTES_PER_NODE = 48
 
 
-class Choices(NamedTuple):
-    """The columns or attributes that the user named."""
+class ColumnChoices(NamedTuple):
+    """The columns or attributes that the user named, as the keywords of `read_graph`."""
 
     columns: Any
     weight: Column | None
@@ -28,12 +28,12 @@ class Choices(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Arcs:
-    """Edges between positions in `nodes`.
+    """A file's edges. `tails` and `heads` are indices into `nodes`.
 
     Attributes:
         directed: What the format says, or None if it says nothing.
         supply, positions: One for each node, if the file holds them.
-        origin: Where the costs came from, for the description.
+        origin: The format and the columns used, for the description.
     """
 
     nodes: Labels
@@ -47,16 +47,17 @@ class Arcs:
     supply: Floats | None = None
     positions: Floats | None = None
 
-    def only(self, kept: Flags) -> "Arcs":
+    def select(self, kept: Flags) -> "Arcs":
+        """A copy with just the edges where `kept` is True."""
         fields = ("tails", "heads", "costs", "capacities", "lower_bounds")
         parts: dict[str, Any] = {name: getattr(self, name) for name in fields}
         return replace(self, **{name: part[kept] for name, part in parts.items() if part is not None})
 
 
 def opposite_pairs(arcs: Arcs) -> tuple[Flags, Flags]:
-    """Which arcs have an opposite twin of equal cost and capacity, and which is the later of each pair.
+    """Pair arcs that run opposite ways at equal cost and capacity.
 
-    A self loop counts as its own twin.
+    Returns two masks: the arcs that are paired, self loops included, and the later arc of each pair.
     """
     low, high = np.minimum(arcs.tails, arcs.heads), np.maximum(arcs.tails, arcs.heads)
     keys = [low * len(arcs.nodes) + high, arcs.costs, *([] if arcs.capacities is None else [arcs.capacities])]
@@ -80,27 +81,28 @@ def opposite_pairs(arcs: Arcs) -> tuple[Flags, Flags]:
 def numbered_nodes(source: Source, count: int) -> Labels:
     """The nodes 1..count that a header declares."""
     _limits.require_at_most(count, _limits.ROWS, "nodes", source.name)
-    require_memory(_BYTES_A_NODE * count, f"the {count:,} nodes that {source.name} declares")
+    require_memory(_BYTES_PER_NODE * count, f"the {count:,} nodes that {source.name} declares")
     return np.arange(1, count + 1)
 
 
-def node_numbers(table: Table, column: int, count: int) -> Integers:
-    """A column of nodes numbered 1..count, as positions."""
+def node_indices(table: Table, column: int, count: int) -> Integers:
+    """A column of nodes numbered 1..count, as indices from 0."""
     values = table.numbers(column)
     fits = (values >= 1) & (values <= count) & (values % 1 == 0)
     table.require(fits, column, f"is not a node: the header declares 1 to {count:,}")
     return values.astype(np.int64) - 1
 
 
-def require_declared(source: Source, declared: int, found: int, line: int) -> None:
+def require_edge_count(source: Source, declared: int, found: int, line: int) -> None:
+    """Refuse a file whose header, at `line`, declares another number of edges than it lists."""
     _limits.require_at_most(declared, _limits.ROWS, "edges", source.name)
     if declared != found:
         problem = f"it declares {declared:,} edges but lists {found:,}: fetch it again, or correct the count"
         raise source.error(problem, line)
 
 
-def whole_labels(cells: NDArray[Any]) -> Integers | None:
-    """The labels as integers if all are whole numbers. A leading zero or plus, as in 007, marks text."""
+def integer_labels(cells: NDArray[Any]) -> Integers | None:
+    """The labels as integers, or None unless all are whole. A leading 0 or +, as in 007, marks text."""
     if cells.dtype.kind == "T":
         for start in ("0", "-0"):
             led = cells[np.strings.startswith(cells, start)]
@@ -124,12 +126,12 @@ def whole_labels(cells: NDArray[Any]) -> Integers | None:
 
 
 def text_labels(cells: NDArray[Any]) -> list[str]:
-    """The labels as text, with accents stored in one way."""
+    """The labels as text in Unicode's NFC form, so that equal accented letters compare equal."""
     return [unicodedata.normalize("NFC", str(cell)) for cell in cells.tolist()]
 
 
 def note_lookalikes(source: Source, nodes: Labels) -> None:
-    """Labels that differ only in case, width or a closing full stop stay apart, but may be one node."""
+    """Add a note if two labels differ only in case, character width or a final full stop."""
     if nodes.dtype != object:
         return
     spellings: dict[str, str] = {}
@@ -141,8 +143,11 @@ def note_lookalikes(source: Source, nodes: Labels) -> None:
 
 
 def index_labels(cells: NDArray[Any]) -> tuple[Labels, Integers]:
-    """The distinct labels, numbers ascending and text as first met, and each cell's position among them."""
-    if (whole := whole_labels(cells)) is not None:
+    """The distinct labels, and each cell's index among them.
+
+    Integers are in ascending order, and text is in order of first appearance.
+    """
+    if (whole := integer_labels(cells)) is not None:
         return np.unique(whole, return_inverse=True)
     seen: dict[str, int] = {}
     positions = [seen.setdefault(label, len(seen)) for label in text_labels(cells)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from transship.files._source import Source
 from transship.files._wording import quoted
-from transship.files.graphs._arcs import Arcs, node_numbers, numbered_nodes, require_declared
+from transship.files.graphs._arcs import Arcs, node_indices, numbered_nodes, require_edge_count
 from transship.files.tables._table import Record, Table, text_table
 from transship.runtime._arrays import Floats
 
@@ -21,6 +21,7 @@ _COLUMNS = {
 
 
 def is_dimacs(source: Source, lines: list[str]) -> bool:
+    """Whether the file opens with a problem line, or its name ends in .min."""
     _, words = next(_records(lines), (0, [""]))
     is_problem = words[0].lower() == "p" and len(words) == 4
     is_known = is_problem and (words[1].lower() in (*_COLUMNS, "max", "asn") or source.suffix == ".gr")
@@ -28,6 +29,7 @@ def is_dimacs(source: Source, lines: list[str]) -> bool:
 
 
 def read_dimacs(source: Source, lines: list[str]) -> Arcs:
+    """The edges of a DIMACS or PACE file, and for `p min` their limits and the supplies."""
     records = _records(lines)
     line, words = next(records, (1, []))
     problem = re.fullmatch(r"p (\w+) ([0-9]{1,18}) ([0-9]{1,18})", " ".join(words).lower())
@@ -51,12 +53,12 @@ def read_dimacs(source: Source, lines: list[str]) -> Arcs:
                 raise source.error(f"a line cannot start with {quoted(letter)} here: delete it", number)
 
     table = text_table(source, edge_lines(), len(header), header)
-    require_declared(source, int(problem[3]), len(table), line)
-    lower, capacities = _bounds(table) if kind == "min" else (None, None)
+    require_edge_count(source, int(problem[3]), len(table), line)
+    lower, capacities = _flow_limits(table) if kind == "min" else (None, None)
     return Arcs(
         nodes=nodes,
-        tails=node_numbers(table, header.index("tail"), len(nodes)),
-        heads=node_numbers(table, header.index("head"), len(nodes)),
+        tails=node_indices(table, header.index("tail"), len(nodes)),
+        heads=node_indices(table, header.index("head"), len(nodes)),
         costs=table.numbers(len(header) - 1) if "cost" in header else np.ones(len(table)),
         capacities=capacities,
         lower_bounds=lower,
@@ -67,13 +69,15 @@ def read_dimacs(source: Source, lines: list[str]) -> Arcs:
 
 
 def _records(lines: list[str]) -> Iterator[Record]:
+    """The words of each line that is neither blank nor a comment."""
     for number, line in enumerate(lines, 1):
         words = line.split()
         if words and words[0][0] not in "cC#%`":
             yield number, words
 
 
-def _bounds(table: Table) -> tuple[Floats, Floats]:
+def _flow_limits(table: Table) -> tuple[Floats, Floats]:
+    """The lower bound and the capacity of each arc of a `p min` file."""
     lower, capacities = table.numbers(3), table.numbers(4, unlimited=True)
     if (unlimited := (capacities == -1) & (lower >= 0)).any():
         table.source.notes.append("a capacity of -1 is no limit")
@@ -83,8 +87,9 @@ def _bounds(table: Table) -> tuple[Floats, Floats]:
 
 
 def _supply(source: Source, records: list[Record], count: int) -> Floats:
+    """The supply of each of `count` nodes, from the lines `n node supply`."""
     table = text_table(source, records, 3, ["n", "node", "supply"])
-    at = node_numbers(table, 1, count)
+    at = node_indices(table, 1, count)
     first = np.zeros(len(at), dtype=np.bool_)
     first[np.unique(at, return_index=True)[1]] = True
     table.require(first, 1, "has a supply already: give each node one line")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.files._source import Source
-from transship.files.graphs._arcs import Arcs, Choices, index_labels, note_lookalikes, whole_labels
+from transship.files.graphs._arcs import Arcs, ColumnChoices, index_labels, integer_labels, note_lookalikes
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import TEXT, Table, ragged
+from transship.files.tables._table import TEXT, Table, width_error
 
 COSTS = ("cost", "weight", "length", "distance", "dist", "len", "w")
 CAPACITIES = ("capacity", "cap", "upper_bound")
@@ -21,7 +21,7 @@ _ENDS = (
 )
 _IDS = ("", "id", "index", "edge", "edge_id", "row", "key", "unnamed:_0")
 _NAMES = frozenset((*COSTS, *CAPACITIES, *(name for ends in _ENDS for name in ends)))
-_SURE_COUNTS = 50  # with more edges than this, a first line that equals the counts is no coincidence
+_MIN_EDGES_FOR_COUNTS = 50  # above this, a first line that equals the counts is no coincidence
 
 
 class _Roles(NamedTuple):
@@ -34,10 +34,11 @@ class _Roles(NamedTuple):
     lower_bound: int | None = None
 
 
-def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) -> Arcs:
+def read_edge_list(source: Source, lines: list[str] | None, choices: ColumnChoices) -> Arcs:
+    """The edges in a table. `lines` is the file's text, or None for a workbook or an array."""
     if lines is not None and any(re.fullmatch(r"\S+ \S+ \{('.*)?\}", line) for line in lines[:5]):
-        lines = [_without_dictionary(line, choices) for line in lines]
-        choices = Choices(columns=None, weight=None, capacity=None)
+        lines = [_flatten_attributes(line, choices) for line in lines]
+        choices = ColumnChoices(columns=None, weight=None, capacity=None)
     table = _without_counts(read_table(source, _NAMES, lines))
     roles = _find_roles(table, choices)
     for column in (roles.tail, roles.head):
@@ -49,13 +50,13 @@ def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) ->
     if table.counts:
         line, counts = table.counts
         if int(counts[0]) < len(nodes) or counts[1:] not in ([], [str(len(table))]):
-            raise ragged(source, table.counts, table.width)
+            raise width_error(source, table.counts, table.width)
         source.notes.append(f"line {line} is the number of nodes{' and edges' * (len(counts) - 1)}")
     capacities = None
     if roles.capacity is not None:
         capacities = table.numbers(roles.capacity, unlimited=True)
         table.require(capacities >= 0, roles.capacity, "is a negative capacity: leave it empty for no limit")
-    kind = _column_saying_directed(table)
+    kind = _direction_column(table)
     table.note_unused({*roles, kind})
     parts = {"costs": roles.cost, "capacities": roles.capacity, "lower bounds": roles.lower_bound}
     origins = [f"{noun} from column {table.title(at)}" for noun, at in parts.items() if at is not None]
@@ -73,7 +74,7 @@ def read_edge_list(source: Source, lines: list[str] | None, choices: Choices) ->
     )
 
 
-def _find_roles(table: Table, choices: Choices) -> _Roles:
+def _find_roles(table: Table, choices: ColumnChoices) -> _Roles:
     """The columns that the user chose, and unless those include the ends, a guess at the rest."""
     cost = None if choices.weight is None else table.find(choices.weight)
     capacity = None if choices.capacity is None else table.find(choices.capacity)
@@ -112,7 +113,7 @@ def _guess_roles(table: Table, cost: int | None, capacity: int | None) -> _Roles
     return _Roles(tail=ends[0], head=ends[1], cost=cost, capacity=capacity, lower_bound=lower)
 
 
-def _column_saying_directed(table: Table) -> int | None:
+def _direction_column(table: Table) -> int | None:
     """Gephi's column `Type`, if it calls every edge `Directed`."""
     if table.cells.dtype != TEXT or "type" not in table.keys:
         return None
@@ -122,15 +123,15 @@ def _column_saying_directed(table: Table) -> int | None:
 
 
 def _without_counts(table: Table) -> Table:
-    """Set aside a first line `nodes edges` that looks like one more edge."""
+    """Move a first line `nodes edges`, which looks like one more edge, into the table's `counts`."""
     if table.header or table.counts or table.lines is None or table.width != 2 or len(table) < 2:
         return table
-    first = whole_labels(table.cells[0])
+    first = integer_labels(table.cells[0])
     if first is None or first[1] != len(table) - 1:
         return table
     nodes, _ = index_labels(table.cells[1:].ravel())
     line = int(table.lines[0])
-    is_sure = first[1] > _SURE_COUNTS and first[0] != first[1] + 1  # a ring has the edge (n, n - 1)
+    is_sure = first[1] > _MIN_EDGES_FOR_COUNTS and first[0] != first[1] + 1  # a ring has the edge (n, n - 1)
     if first[0] == len(nodes) and not is_sure:
         raise table.source.error(
             "this may be an edge or the numbers of nodes and edges: "
@@ -143,8 +144,8 @@ def _without_counts(table: Table) -> Table:
     return replace(table, cells=table.cells[1:], lines=table.lines[1:], counts=counts)
 
 
-def _without_dictionary(line: str, choices: Choices) -> str:
-    """NetworkX's `u v {'weight': 2}` as `u v cost capacity`."""
+def _flatten_attributes(line: str, choices: ColumnChoices) -> str:
+    """Rewrite NetworkX's line `u v {'weight': 2}` as `u v cost capacity`."""
     ends, brace, data = line.partition(" {")
     if not brace or line.startswith("#"):
         return line

@@ -1,13 +1,13 @@
-"""`read_graph`: tells the format from the contents, and settles whether edges are one-way."""
+"""`read_graph`: detects the format from the contents, and decides whether edges are one-way."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from transship.files._source import FilePath, Source, opened
+from transship.files._source import FilePath, Source, open_source
 from transship.files._wording import counted
-from transship.files.graphs._arcs import Arcs, Choices, opposite_pairs
+from transship.files.graphs._arcs import Arcs, ColumnChoices, opposite_pairs
 from transship.files.graphs._dimacs import is_dimacs, read_dimacs
 from transship.files.graphs._edge_list import read_edge_list
 from transship.files.graphs._graphml import read_graphml
@@ -18,7 +18,7 @@ from transship.model._graph import Graph
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
 
-_TELLING_PAIRS = 10  # fewer opposite pairs than this may be parallel edges
+_MIN_OPPOSITE_PAIRS = 10  # fewer opposite pairs than this may be parallel edges
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,16 +62,16 @@ def read_graph(
     """
     if path == supply == "-":
         raise InputError("standard input can be read only once: pass a file for the graph or the supplies")
-    with opened(path) as source:
-        arcs = _read_arcs(source, Choices(columns, weight, capacity))
+    with open_source(path) as source:
+        arcs = _read_arcs(source, ColumnChoices(columns=columns, weight=weight, capacity=capacity))
         if not len(arcs.nodes):
             raise source.error("the graph has no nodes: export it again")
-        graph, rows = _build(source, arcs, directed)
+        graph, rows = _build_graph(source, arcs, directed)
     edges = counted(len(rows), "one-way arc" if graph.directed else "undirected edge")
     description = source.describe(f"{counted(len(arcs.nodes), 'node')}, {edges}, {arcs.origin}")
     amounts = None
     if supply is not None:
-        with opened(supply) as source:
+        with open_source(supply) as source:
             amounts, line = supply_from(source, arcs.nodes)
         description += f"\n{line}" + ("" if arcs.supply is None else "; the graph's own supplies not used")
     elif arcs.supply is not None:
@@ -82,7 +82,8 @@ def read_graph(
     )
 
 
-def _read_arcs(source: Source, choices: Choices) -> Arcs:
+def _read_arcs(source: Source, choices: ColumnChoices) -> Arcs:
+    """Detect the file's format, and read it."""
     if source.kind != "text":
         return read_edge_list(source, None, choices)
     lines = source.lines()
@@ -99,42 +100,48 @@ def _read_arcs(source: Source, choices: Choices) -> Arcs:
     return read_matrix_market(source, lines) if is_matrix else read_dimacs(source, lines)
 
 
-def _build(source: Source, arcs: Arcs, directed: bool | None) -> tuple[Graph, Integers]:
-    """The graph, and the file's row for each of its edges."""
-    has_floor = arcs.lower_bounds is not None and bool(arcs.lower_bounds.any())
-    if directed is False and has_floor:
+def _build_graph(source: Source, arcs: Arcs, directed: bool | None) -> tuple[Graph, Integers]:
+    """The graph, and the file's row for each of its edges.
+
+    `directed` is the user's choice, if any. In an undirected graph, two opposite arcs may become one edge.
+    """
+    has_lower_bounds = arcs.lower_bounds is not None and bool(arcs.lower_bounds.any())
+    if directed is False and has_lower_bounds:
         raise source.error("its lower bounds need a direction to hold in: drop --undirected")
     if directed and arcs.directed is False:
         raise source.error("the file says that its edges run both ways: drop --directed")
     rows = np.arange(1, len(arcs.costs) + 1)
-    if directed or has_floor or arcs.directed is False:
+    if directed or has_lower_bounds or arcs.directed is False:
         one_way = arcs.directed is not False
     else:
         paired, later = opposite_pairs(arcs)
-        # Two arcs of negative cost are a cycle worth filling, which one edge is not.
+        # Two opposite arcs of negative cost form a negative cycle, which one edge cannot stand for.
         is_symmetric = bool(paired.all() and (arcs.costs >= 0).all())
         one_way = directed is None and not is_symmetric and _is_one_way(source, arcs, int(later.sum()))
         if later.any() and not one_way and (is_symmetric or arcs.directed):
             source.notes.append("each pair of equal opposite arcs is one edge")
-            arcs, rows = arcs.only(~later), rows[~later]
-    is_limited = arcs.capacities is not None and np.isfinite(arcs.capacities).any()
+            arcs, rows = arcs.select(~later), rows[~later]
+    has_capacities = arcs.capacities is not None and np.isfinite(arcs.capacities).any()
     graph = Graph(
         arcs.nodes[arcs.tails],
         arcs.nodes[arcs.heads],
         arcs.costs,
         directed=one_way,
-        capacities=arcs.capacities if is_limited else None,
-        lower_bounds=arcs.lower_bounds if has_floor else None,
+        capacities=arcs.capacities if has_capacities else None,
+        lower_bounds=arcs.lower_bounds if has_lower_bounds else None,
         nodes=arcs.nodes,
     )
     return graph, rows
 
 
 def _is_one_way(source: Source, arcs: Arcs, pairs: int) -> bool:
-    """An edge list is undirected, unless it shows that it spells two-way streets out as two rows."""
+    """Whether the edges are directed, given that they include this many opposite `pairs`.
+
+    The format decides if it can. An edge list is directed only if most of its rows have an opposite.
+    """
     if arcs.directed is not None:
         return arcs.directed
-    if pairs >= _TELLING_PAIRS and 4 * pairs > len(arcs.costs):
+    if pairs >= _MIN_OPPOSITE_PAIRS and 4 * pairs > len(arcs.costs):
         source.notes.append("most rows have an opposite, so the rest are one-way (--undirected overrides)")
         return True
     if pairs:

@@ -6,9 +6,9 @@ import numpy as np
 
 from transship.files._source import Source
 from transship.files._wording import counted
-from transship.files.graphs._arcs import text_labels, whole_labels
+from transship.files.graphs._arcs import integer_labels, text_labels
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import Table, ragged
+from transship.files.tables._table import Table, width_error
 from transship.model._graph import Labels
 
 _NODES = ("node", "node_id", "vertex", "id", "name", "label")
@@ -19,7 +19,7 @@ def supply_from(source: Source, nodes: Labels) -> tuple[dict[Hashable, float], s
     """The supply of each node that the file lists, and a line on how it was read."""
     table = read_table(source, {*_NODES, *_AMOUNTS} - {"b"})
     if table.counts:
-        raise ragged(source, table.counts, table.width)
+        raise width_error(source, table.counts, table.width)
     node, amount = _columns(table)
     values = table.numbers(amount)
     used = {node, amount}
@@ -38,6 +38,7 @@ def supply_from(source: Source, nodes: Labels) -> tuple[dict[Hashable, float], s
 
 
 def _columns(table: Table) -> tuple[int | None, int]:
+    """The column of nodes, which is None in a table of one column, and the column of amounts."""
     if table.width == 1:
         return None, 0
     node, amount = table.named(_NODES), table.named(_AMOUNTS)
@@ -55,6 +56,7 @@ def _columns(table: Table) -> tuple[int | None, int]:
 
 
 def _every_node(table: Table, nodes: Labels) -> list[Hashable]:
+    """The labels for a single column of supplies, which has a row for each node in ascending order."""
     if nodes.dtype == object or len(table) != len(nodes):
         raise table.source.error(
             f"one column of {len(table):,} supplies needs as many numbered nodes: write rows `node supply`"
@@ -64,11 +66,12 @@ def _every_node(table: Table, nodes: Labels) -> list[Hashable]:
 
 
 def _listed_nodes(table: Table, column: int, nodes: Labels) -> list[Hashable]:
+    """The labels in the column, each of which must be among `nodes` and appear once."""
     cells = table.cells[:, column]
     labels: list[Hashable]
     if nodes.dtype == object:
         labels = list(text_labels(cells))
-    elif (whole := whole_labels(cells)) is not None:
+    elif (whole := integer_labels(cells)) is not None:
         labels = whole.tolist()
     else:  # some row is at fault, and the check below finds it
         labels = [int(text) if text.isdecimal() and len(text) < 20 else text for text in text_labels(cells)]

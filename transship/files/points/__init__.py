@@ -1,0 +1,5 @@
+"""Reads point clouds (`_points`) and grids of masses (`_grid`) from tables, meshes and images.
+
+`_inputs` reads several files that are to be compared. It may import `tables/`, the modules directly under
+`files/`, and `runtime`.
+"""

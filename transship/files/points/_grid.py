@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from transship.files import _limits
-from transship.files._source import FilePath, Source, opened
+from transship.files._source import FilePath, Source, open_source
 from transship.files.tables._layout import read_table
 from transship.files.tables._npy import npy_array
-from transship.files.tables._table import Table, ragged
+from transship.files.tables._table import Table, width_error
 from transship.runtime._arrays import Floats
 
 
@@ -31,12 +31,12 @@ def read_grid(path: FilePath) -> GridFile:
 
     A pixel's mass is its brightness times its opacity.
     """
-    with opened(path) as source:
+    with open_source(path) as source:
         return grid_from(source)
 
 
 def grid_from(source: Source) -> GridFile:
-    """The grid in a file."""
+    """The grid in an open file. Its masses must be finite, non-negative and not all 0."""
     if source.kind == "image":
         from transship.files.points._image import image_masses  # Pillow is slow to load
 
@@ -66,8 +66,9 @@ def _array_masses(source: Source) -> Floats:
 
 
 def _table_masses(table: Table) -> Floats:
+    """The table's cells, without its header and without a first column of row names."""
     if table.counts:
-        raise ragged(table.source, table.counts, table.width)
+        raise width_error(table.source, table.counts, table.width)
     first = 0
     if table.header:
         first = int(table.header[0] == "")

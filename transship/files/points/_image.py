@@ -14,7 +14,7 @@ from transship.files.tables._table import Table
 from transship.runtime._arrays import Floats
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "GIF", "BMP", "WEBP")
-_BYTES_A_PIXEL = 40
+_BYTES_PER_PIXEL = 40
 _TIFF_BITS, _TIFF_DESCRIPTION = 258, 270  # tags
 _PNG_BITS, _PNG_COLOUR_TYPE = 24, 25  # offsets into the header
 _PNG_GREY, _PNG_RGB, _PNG_GREY_ALPHA = 0, 2, 4
@@ -22,12 +22,12 @@ _PNG_GREY, _PNG_RGB, _PNG_GREY_ALPHA = 0, 2, 4
 
 def image_masses(source: Source) -> Floats:
     """Brightness times opacity: (rows, columns), or (frames, rows, columns) for a stack."""
-    frames = [_mass(source, frame) for frame in _frames(source)]
+    frames = [_frame_masses(source, frame) for frame in _frames(source)]
     return frames[0] if len(frames) == 1 else np.stack(frames)
 
 
 def colour_table(source: Source) -> Table:
-    """A row for each pixel: red, green and blue, and its opacity as a weight if the picture has any."""
+    """A row for each pixel: red, green, blue and, if the picture has transparency, opacity as a weight."""
     colours, opacities = zip(*map(_split_alpha, _frames(source)), strict=True)
     points = np.concatenate([np.broadcast_to(c, (*c.shape[:2], 3)).reshape(-1, 3) for c in colours])
     if not np.isfinite(points).all():
@@ -41,13 +41,15 @@ def colour_table(source: Source) -> Table:
 
 
 def _split_alpha(frame: NDArray[Any]) -> tuple[NDArray[Any], Floats | None]:
+    """The frame's colour channels, and its opacity from 0 to 1, which is None if it is opaque throughout."""
     if frame.shape[2] in (1, 3):
         return frame, None
     opacity = frame[..., -1] / (np.iinfo(frame.dtype).max if frame.dtype.kind in "iu" else 1.0)
     return frame[..., :-1], None if (opacity == 1).all() else opacity
 
 
-def _mass(source: Source, frame: NDArray[Any]) -> Floats:
+def _frame_masses(source: Source, frame: NDArray[Any]) -> Floats:
+    """Brightness times opacity, or opacity alone if the frame is black on transparent."""
     colour, opacity = _split_alpha(frame)
     mass: Floats = colour[..., 0].astype(np.float64)
     if colour.shape[2] == 3 and (colour != colour[..., :1]).any():
@@ -63,7 +65,7 @@ def _mass(source: Source, frame: NDArray[Any]) -> Floats:
 
 
 def _frames(source: Source) -> list[NDArray[Any]]:
-    """Arrays of (rows, columns, channels): grey or RGB, with or without alpha."""
+    """Each frame as an array of (rows, columns, channels): grey or RGB, with or without alpha."""
     with source.decoding("image"):
         try:
             return _decode_frames(source)
@@ -83,15 +85,15 @@ def _decode_frames(source: Source) -> list[NDArray[Any]]:
         if is_tiff:
             return _tifffile_frames(source)
         raise
-    if is_tiff and _is_beyond_pillow(image):
+    if is_tiff and _needs_tifffile(image):
         return _tifffile_frames(source)
     is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
     count = getattr(image, "n_frames", 1) if is_stack else 1
     pixels = count * image.width * image.height
-    source.require_room(pixels, "pixels", limit=_limits.PIXELS, bytes_each=_BYTES_A_PIXEL)
+    source.require_room(pixels, "pixels", limit=_limits.PIXELS, bytes_each=_BYTES_PER_PIXEL)
     if image.format == "PNG" and source.data[_PNG_BITS] == 16:
         if count == 1:
-            return [_deep_png_pixels(source.data, image.info.get("transparency"))]
+            return [_png16_pixels(source.data, image.info.get("transparency"))]
         if image.mode in ("RGB", "RGBA"):
             source.notes.append("16-bit colour read at 8 bits")
     size = image.size
@@ -103,15 +105,19 @@ def _decode_frames(source: Source) -> list[NDArray[Any]]:
     return frames
 
 
-def _is_beyond_pillow(tiff: Any) -> bool:
-    """Pillow cuts deep colour to 8 bits, reads 32 bits as signed, and misses ImageJ's unlisted frames."""
+def _needs_tifffile(tiff: Any) -> bool:
+    """Whether Pillow would misread this TIFF.
+
+    It cuts deeper colour to 8 bits, reads 32 bits as signed, and misses the frames that ImageJ does not list.
+    """
     bits = np.max(tiff.tag_v2.get(_TIFF_BITS, 8))
     stack = re.match(r"ImageJ=.*\bimages=(\d+)", str(tiff.tag_v2.get(_TIFF_DESCRIPTION)), re.DOTALL)
-    is_deep = bits > 8 if tiff.mode in ("RGB", "RGBA") else bits == 32 and tiff.mode == "I"
-    return bool(is_deep or (stack and int(stack[1]) > tiff.n_frames))
+    loses_bits = bits > 8 if tiff.mode in ("RGB", "RGBA") else bits == 32 and tiff.mode == "I"
+    return bool(loses_bits or (stack and int(stack[1]) > tiff.n_frames))
 
 
 def _pixels(image: Image.Image) -> NDArray[Any]:
+    """The frame's pixels. Palettes, transparency and unusual colour modes are converted to RGBA."""
     if not image.mode.startswith(("I", "F")) and (
         image.mode not in ("L", "RGB") or "transparency" in image.info
     ):
@@ -119,8 +125,11 @@ def _pixels(image: Image.Image) -> NDArray[Any]:
     return np.atleast_3d(np.asarray(image))
 
 
-def _deep_png_pixels(data: bytes, transparent: Any) -> NDArray[Any]:
-    """All 16 bits. Pillow keeps one byte of each colour sample, so it is asked for each byte in turn."""
+def _png16_pixels(data: bytes, transparent: Any) -> NDArray[Any]:
+    """A 16-bit PNG's pixels, with alpha 0 where they equal the colour `transparent`.
+
+    Pillow keeps one byte of each colour sample, so the high and the low bytes are decoded separately.
+    """
 
     def decoded(raw_mode: str) -> NDArray[Any]:
         image: Any = Image.open(io.BytesIO(data), formats=["PNG"])
@@ -145,7 +154,7 @@ def _tifffile_frames(source: Source) -> list[NDArray[Any]]:
     tifffile = optional_module("tifffile", f"{source.name} is a TIFF that Pillow cannot read, and")
     with tifffile.TiffFile(io.BytesIO(source.data)) as tiff:
         series = tiff.series[0]
-        source.require_room(series.size, "pixels", limit=_limits.PIXELS, bytes_each=_BYTES_A_PIXEL)
+        source.require_room(series.size, "pixels", limit=_limits.PIXELS, bytes_each=_BYTES_PER_PIXEL)
         array = series.asarray()
         array = np.moveaxis(array, series.axes.index("S"), -1) if "S" in series.axes else array[..., None]
     if array.shape[-1] > 4 or array.dtype.kind not in "biuf":

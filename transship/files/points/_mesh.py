@@ -34,12 +34,15 @@ _BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": "
 
 @dataclass
 class _Element:
+    """A kind of record that a PLY header declares, such as `vertex` or `face`."""
+
     name: str
     count: int
     properties: dict[str, str] = field(default_factory=dict)  # NumPy's code for each type, or "list"
 
 
 def obj_table(source: Source) -> Table:
+    """The x, y and z of each `v` line of an OBJ file."""
     rows = ((i, line.partition("#")[0].split()) for i, line in enumerate(source.lines(), 1))
     table = text_table(source, ((i, words[:4]) for i, words in rows if words[:1] == ["v"]), 4, header=None)
     if not len(table):
@@ -48,6 +51,7 @@ def obj_table(source: Source) -> Table:
 
 
 def ply_table(source: Source) -> Table:
+    """The vertices of a text or binary PLY file, with a column for each property."""
     end = re.search(rb"end_header[ \t]*(\r\n|\r|\n)", source.data[: 2**20])
     if end and re.search(rb"(?i)[\r\n]format\s+binary", source.data[: end.start()]):
         lines = re.split("\r\n|\r|\n", source.data[: end.end()].decode("latin-1"))

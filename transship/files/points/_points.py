@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.files._source import FilePath, Source, opened
+from transship.files._source import FilePath, Source, open_source
 from transship.files._wording import counted
 from transship.files.points._mesh import obj_table, ply_table
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import TEXT, Column, Table, ragged
+from transship.files.tables._table import TEXT, Column, Table, width_error
 from transship.runtime._arrays import Floats
 
 _LATITUDES = ("latitude", "lat", "lat_deg", "latitude_deg", "decimallatitude")
@@ -58,11 +58,12 @@ def read_points(
         weight: The column of masses, likewise.
         geo: Take latitude and longitude, in that order, for `emd_geo`.
     """
-    with opened(path) as source:
+    with open_source(path) as source:
         return points_from(point_table(source), columns=columns, weight=weight, geo=geo)
 
 
 def point_table(source: Source) -> Table:
+    """A table with a row for each point, from an image, a mesh or any format of tables."""
     if source.kind == "image":
         from transship.files.points._image import colour_table  # Pillow is slow to load
 
@@ -77,10 +78,11 @@ def point_table(source: Source) -> Table:
 def points_from(
     table: Table, *, columns: str | Sequence[Column] | None, weight: Column | None, geo: bool
 ) -> PointFile:
+    """The point cloud in a table. The keywords are those of `read_points`."""
     if table.counts:
         line, counts = table.counts
         if counts != [str(len(table))]:
-            raise ragged(table.source, table.counts, table.width)
+            raise width_error(table.source, table.counts, table.width)
         table.source.notes.append(f"line {line} is the number of points")
     mass = None if weight is None else table.find(weight)
     axes, mass = _guess_columns(table, mass, geo) if columns is None else (table.find_all(columns), mass)
@@ -88,7 +90,7 @@ def points_from(
         raise table.source.error("one column is both a coordinate and the weight: leave it out of --columns")
     points = table.matrix(axes)
     if geo:
-        _check_globe(table, axes, points)
+        _check_latitudes(table, axes, points)
     label = _label_column(table, {*axes, mass})
     weights = None if mass is None else _weights(table, mass)
     table.note_unused({*axes, mass, label})
@@ -106,6 +108,7 @@ def points_from(
 
 
 def _guess_columns(table: Table, mass: int | None, geo: bool) -> tuple[list[int], int | None]:
+    """The columns of coordinates, and that of masses. `mass` is the one that the user chose, if any."""
     named_mass = table.named(_WEIGHTS) if mass is None else mass
     if axes := _named_axes(table, geo):
         return [axis for axis in axes if axis != mass], named_mass
@@ -131,6 +134,7 @@ def _guess_columns(table: Table, mass: int | None, geo: bool) -> tuple[list[int]
 
 
 def _named_axes(table: Table, geo: bool) -> list[int]:
+    """The columns x, y and maybe z, or else latitude and longitude, or else none."""
     x, y, z = (None, None, None) if geo else (table.named([name]) for name in "xyz")
     if x is not None and y is not None:
         return [x, y] if z is None else [x, y, z]
@@ -143,6 +147,7 @@ def _named_axes(table: Table, geo: bool) -> list[int]:
 
 
 def _is_id(table: Table, column: int) -> bool:
+    """Whether the column's name marks it as an identifier."""
     if not table.header:
         return False
     key = table.keys[column]
@@ -150,7 +155,10 @@ def _is_id(table: Table, column: int) -> bool:
 
 
 def _check_not_index(table: Table, axis: int, axes: list[int]) -> None:
-    """Refuse a column that counts the rows. In a tiny table of whole numbers that is no sign: just say so."""
+    """Refuse a coordinate that counts up by 1, as it may be an index.
+
+    In a tiny table of whole numbers that happens by chance, so there it only gets a note.
+    """
     values = table.numbers(axis)
     if len(values) < 3 or values[0] % 1 or (values[1:] != values[:-1] + 1).any():
         return
@@ -160,23 +168,26 @@ def _check_not_index(table: Table, axis: int, axes: list[int]) -> None:
         return
     raise table.source.error(
         f"column {table.title(axis)} counts the rows, so it may be an index: pass --columns "
-        f"{_positions(others)} to leave it out, or --columns {_positions(axes)} to keep it"
+        f"{_columns_flag(others)} to leave it out, or --columns {_columns_flag(axes)} to keep it"
     )
 
 
-def _positions(columns: list[int]) -> str:
+def _columns_flag(columns: list[int]) -> str:
+    """The value of `--columns` that selects these columns, such as "1,3" or "2-9"."""
     if len(columns) > 3 and columns[-1] - columns[0] == len(columns) - 1:
         return f"{columns[0] + 1}-{columns[-1] + 1}"
     return ",".join(str(column + 1) for column in columns)
 
 
-def _check_globe(table: Table, axes: list[int], points: Floats) -> None:
+def _check_latitudes(table: Table, axes: list[int], points: Floats) -> None:
+    """Require two coordinates, of which the first is a latitude."""
     if len(axes) != 2:
         raise table.source.error("--geo takes two columns: give latitude and longitude with --columns")
     table.require(np.abs(points[:, 0]) <= 90, axes[0], "is no latitude: are the two columns swapped?")
 
 
 def _weights(table: Table, column: int) -> Floats:
+    """The column's masses, which must be non-negative and not all 0."""
     weights = table.numbers(column)
     table.require(weights >= 0, column, "is a negative weight: correct it, or delete the row")
     if not weights.any():
@@ -185,6 +196,7 @@ def _weights(table: Table, column: int) -> Floats:
 
 
 def _label_column(table: Table, used: set[int | None]) -> int | None:
+    """The first column outside `used` that holds identifiers or text, or None."""
     if table.cells.dtype != TEXT:
         return None
     free = [column for column in range(table.width) if column not in used]

@@ -1,7 +1,7 @@
-"""Cuts lines of text into cells: finds the separator, and sets comments aside.
+"""Splits lines of text into cells: finds the separator, and sets comments aside.
 
-The cutting is the standard library's. The readers of NumPy and pandas must be told the layout, and do not
-give the line that each row came from, which every message about a bad cell needs.
+The csv module does the splitting. The readers of NumPy and pandas must be told the layout, and do not give
+the line that each row came from, which every message about a bad cell needs.
 """
 
 import csv
@@ -22,15 +22,21 @@ _SAMPLE_CELLS = 40
 
 
 class Delimited(NamedTuple):
-    """A text table's records. `remark` is the last comment above them, cut into cells: maybe a header."""
+    """A text table's records. `comment` holds the cells of the last comment above them: maybe a header."""
 
     records: Iterator[Record]
     separator: str
-    remark: list[str]
+    comment: list[str]
 
 
-class _Fit(NamedTuple):
-    """How a separator cuts the sample: the commonest width, the rows of it, and their share of numbers."""
+class _SplitScore(NamedTuple):
+    """How well a separator splits a sample of lines.
+
+    Attributes:
+        width: The commonest number of cells in a line.
+        rows: How many lines have that width.
+        numeric: The share of their filled cells that are numbers.
+    """
 
     width: int
     rows: int
@@ -38,6 +44,7 @@ class _Fit(NamedTuple):
 
 
 def split_lines(source: Source, lines: list[str]) -> Delimited:
+    """Split each line that is neither blank nor a comment, at the separator declared or else detected."""
     numbers = list(compress(count(1), map(str.strip, lines)))
     declared = re.fullmatch(r'"?sep=([^"])"?\W*', lines[numbers[0] - 1]) if numbers else None
     numbers = numbers[1:] if declared else numbers
@@ -45,30 +52,31 @@ def split_lines(source: Source, lines: list[str]) -> Delimited:
     plain = list(islice((i for i in numbers if i not in comments), _SAMPLE_LINES))
     sample = [lines[i - 1] for i in plain or numbers[:_SAMPLE_LINES]]
     separator = declared[1] if declared else _find_separator(sample)
-    remark: list[str] = []
+    comment: list[str] = []
     if comments:
-        width = _fit(sample, separator).width
-        comments = {i for i in comments if not _is_data(lines[i - 1], separator, width)}
+        width = _score_separator(sample, separator).width
+        comments = {i for i in comments if not _is_data_row(lines[i - 1], separator, width)}
         numbers = [i for i in numbers if i not in comments]
     if comments:
         source.notes.append(f"{counted(len(comments), 'comment line')} skipped")
         if numbers and (above := [i for i in comments if i < numbers[0]]):
-            remark = _cut(lines[max(above) - 1].lstrip("#%/` \t"), separator)
+            comment = _split_line(lines[max(above) - 1].lstrip("#%/` \t"), separator)
     kept = [lines[i - 1] for i in numbers]
-    if _is_plain("".join(kept), separator):
+    if _needs_no_csv_parser("".join(kept), separator):
         records = zip(numbers, map(str.split, kept, repeat(separator.strip(" ") or None)), strict=True)
-        return Delimited(records, separator, remark)
-    return Delimited(_records(source, kept, numbers, separator), separator, remark)
+        return Delimited(records, separator, comment)
+    return Delimited(_csv_records(source, kept, numbers, separator), separator, comment)
 
 
-def _is_plain(text: str, separator: str) -> bool:
-    """Whether str.split, which is twice as quick as the csv module, cuts it the same way."""
+def _needs_no_csv_parser(text: str, separator: str) -> bool:
+    """Whether str.split, which is twice as quick as the csv module, gives the same cells."""
     return '"' not in text and "#" not in text and (separator != " " or text.isascii())
 
 
-def _records(source: Source, lines: list[str], numbers: list[int], separator: str) -> Iterator[Record]:
+def _csv_records(source: Source, lines: list[str], numbers: list[int], separator: str) -> Iterator[Record]:
+    """Split lines that may hold quotes. `numbers` gives each one's line number in the file."""
     reader = csv.reader(
-        (_tidy(line, separator) + "\n" for line in lines),
+        (_trim(line, separator) + "\n" for line in lines),
         delimiter=separator,
         skipinitialspace=True,
         strict=True,  # or a quote left open would swallow the rows below it
@@ -83,8 +91,8 @@ def _records(source: Source, lines: list[str], numbers: list[int], separator: st
         raise source.error(problem, numbers[start]) from None
 
 
-def _tidy(line: str, separator: str) -> str:
-    """Drop a closing comment, and make any run of blanks one separator where blanks separate."""
+def _trim(line: str, separator: str) -> str:
+    """Drop a trailing comment and trailing spaces. Where blanks separate cells, turn tabs into spaces."""
     if "#" in line and '"' not in line:
         start = re.search(r"\s#\s", line)
         if start and (separator == " " or separator not in line[start.start() :]):
@@ -92,42 +100,44 @@ def _tidy(line: str, separator: str) -> str:
     return line.replace("\t", " ").strip() if separator == " " else line.rstrip(" ")
 
 
-def _cut(line: str, separator: str) -> list[str]:
+def _split_line(line: str, separator: str) -> list[str]:
+    """The stripped cells of one line, or the whole line if it cannot be parsed."""
     try:
-        cells = next(csv.reader([_tidy(line, separator)], delimiter=separator, skipinitialspace=True), [])
+        cells = next(csv.reader([_trim(line, separator)], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
     return [cell.strip() for cell in cells]
 
 
-def _is_data(line: str, separator: str, width: int) -> bool:
-    """Whether a line that starts with # is a row all the same, led by a tag, a colour or #N/A."""
+def _is_data_row(line: str, separator: str, width: int) -> bool:
+    """Whether a line that starts with # is a row and no comment: one led by a tag, a colour or #N/A."""
     if not re.match(r"#([^\W\d]|[0-9a-fA-F]{6}\b)", line):
         return False
-    cells = _cut(line, separator)
+    cells = _split_line(line, separator)
     if len(cells) != width or cells[0].endswith(":"):
         return False
     return cells[0].upper() == "#N/A" or cells[0].endswith("!") or any(map(is_number, cells))
 
 
-def _fit(sample: Sequence[str], separator: str) -> _Fit:
-    rows = [_cut(line, separator) for line in sample]
+def _score_separator(sample: Sequence[str], separator: str) -> _SplitScore:
+    rows = [_split_line(line, separator) for line in sample]
     widths = Counter(map(len, reversed(rows)))  # on a tie, the lower rows are the data
     width, fitting = widths.most_common(1)[0] if rows else (0, 0)
     cells = [cell for row in rows if len(row) == width for cell in row[:_SAMPLE_CELLS] if cell]
-    return _Fit(width, fitting, sum(map(is_number, cells)) / max(len(cells), 1))
+    return _SplitScore(width=width, rows=fitting, numeric=sum(map(is_number, cells)) / max(len(cells), 1))
 
 
 def _find_separator(sample: Sequence[str]) -> str:
-    fits = {mark: _fit(sample, mark) for mark in "\t;|, " if mark == " " or any(mark in s for s in sample)}
-    blanks = fits.pop(" ")
-    splitting = {mark: fit for mark, fit in fits.items() if fit.width > 1}
+    """The separator that splits the sample most evenly into numbers. " " stands for any run of blanks."""
+    scores = {mark: _score_separator(sample, mark) for mark in "\t;|," if any(mark in s for s in sample)}
+    blanks = _score_separator(sample, " ")
+    splitting = {mark: score for mark, score in scores.items() if score.width > 1}
     if not splitting:
         return " "
     best = max(splitting, key=lambda mark: splitting[mark].rows * (1 + splitting[mark].numeric))
-    fit = fits[best]
+    score = scores[best]
     if best == "\t":  # tabs may only line the columns up, or be mixed with spaces
-        by_blanks = blanks.rows > fit.rows and blanks.width <= fit.width
+        by_blanks = blanks.rows > score.rows and blanks.width <= score.width
     else:  # commas may be decimal marks
-        by_blanks = best == "," and blanks.width > 1 and blanks.numeric > max(fit.numeric, 0.5)
+        by_blanks = best == "," and blanks.width > 1 and blanks.numeric > max(score.numeric, 0.5)
     return " " if by_blanks else best

@@ -17,9 +17,8 @@ def npy_array(source: Source) -> NDArray[Any]:
     """A view of the file's array of real numbers, or of records of them."""
     stream = io.BytesIO(source.data)
     try:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
-        )
+        major, _ = npy.read_magic(stream)
+        read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
         shape, fortran, dtype = read_header(stream)
     except (ValueError, TypeError, SyntaxError, IndexError, RecursionError, tokenize.TokenError) as error:
         raise source.error(f"its .npy header is damaged ({str(error)[:80]}): save it again") from None
@@ -35,6 +34,7 @@ def npy_array(source: Source) -> NDArray[Any]:
 
 
 def npy_table(source: Source) -> Table:
+    """The file's array as a table. A 1-D array of numbers is one column."""
     array = npy_array(source)
     if array.ndim > (1 if array.dtype.names else 2):
         raise source.error(f"its shape is {array.shape}: save one row a point, or pass --grid for a volume")
@@ -42,6 +42,7 @@ def npy_table(source: Source) -> Table:
 
 
 def records_table(source: Source, records: NDArray[Any]) -> Table:
+    """A structured array as a table, with its field names as the header."""
     names = list(records.dtype.names or ())
     with np.errstate(invalid="ignore"):  # a signalling NaN is reported with its place, later
         cells = np.column_stack([records[name].astype(np.float64) for name in names])

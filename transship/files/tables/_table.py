@@ -1,4 +1,4 @@
-"""A table of cells that knows where each came from. Every format but images is read through it."""
+"""A table of cells with their lines and columns, for error messages. Most formats are read through it."""
 
 import re
 import unicodedata
@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from transship.files import _limits
 from transship.files._numbers import (
     decimal_marks,
-    is_meant_as_number,
+    evident_mark,
     is_missing,
     is_number,
+    looks_numeric,
     parse_number,
-    shown_mark,
 )
-from transship.files._source import LEGACY_NOTE, Source
+from transship.files._source import CP1252_NOTE, Source
 from transship.files._wording import counted, listed, quoted
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._errors import InputError
@@ -33,8 +33,8 @@ _SAMPLE_ROWS = 50
 _BLOCK_CELLS = 2**18
 
 
-def name_key(name: str) -> str:
-    """What two column names must share to be the same: case, spacing and a unit in brackets do not count."""
+def normalized_name(name: str) -> str:
+    """The form in which column names are compared: without case, spacing or a unit in brackets."""
     plain = unicodedata.normalize("NFKC", name[:200]).casefold().strip()
     return re.sub(r"[\s_]+", "_", re.sub(r"(?<=\S)\s*(\(\D*\)|\[\D*\])$", "", plain))
 
@@ -45,8 +45,11 @@ class Table:
 
     Attributes:
         lines: Each row's line in the file, or None where the file has no lines.
-        counts: A line of whole numbers above the table, which the format's reader must account for.
-        usual_mark: The decimal mark to assume where no cell shows it.
+        header: The column names as written, or None.
+        counts: A line of whole numbers above the table. Each reader must check it against the rows, or
+            refuse it.
+        default_mark: The decimal mark to assume where no cell shows it.
+        keys: The normalised column names, or an empty list.
     """
 
     source: Source
@@ -54,13 +57,13 @@ class Table:
     lines: Integers | None = None
     header: list[str] | None = None
     counts: Record | None = None
-    usual_mark: str | None = None
+    default_mark: str | None = None
     keys: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
         _limits.require_at_most(len(self), _limits.ROWS, "rows", self.source.name)
         _limits.require_at_most(self.width, _limits.COLUMNS, "columns", self.source.name)
-        self.keys = [name_key(name) for name in self.header or ()]
+        self.keys = [normalized_name(name) for name in self.header or ()]
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -70,7 +73,7 @@ class Table:
         return int(self.cells.shape[1])
 
     def title(self, column: int) -> str:
-        """What to call a column in a message."""
+        """What to call a column in a message: its name, or else its position from 1."""
         return (self.header[column][:40] if self.header else "") or str(column + 1)
 
     def titles(self, columns: Iterable[int]) -> str:
@@ -82,16 +85,17 @@ class Table:
         cell = str(self.cells[row, column])
         place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         where = f"{self.source.name}, {place}, column {column + 1}{name}"
-        if not cell.isascii() and LEGACY_NOTE in self.source.notes:
-            problem += f"; the file is {LEGACY_NOTE}"
+        if not cell.isascii() and CP1252_NOTE in self.source.notes:
+            problem += f"; the file is {CP1252_NOTE}"
         return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
 
-    def require(self, holds: Flags, column: int, problem: str) -> None:
-        if not holds.all():
-            raise self.error(int(np.argmin(holds)), column, problem)
+    def require(self, valid: Flags, column: int, problem: str) -> None:
+        """Raise an error at the first row of the column where `valid` is False."""
+        if not valid.all():
+            raise self.error(int(np.argmin(valid)), column, problem)
 
     def named(self, names: Iterable[str]) -> int | None:
-        """The column with the earliest of these names, if any."""
+        """The index of the column with the earliest of these normalised names, or None."""
         for name in names:
             if self.keys.count(name) > 1:
                 raise self.source.error(f"two columns are named {name!r}: rename one, or pick by position")
@@ -106,7 +110,7 @@ class Table:
             if self.header.count(wanted) == 1 and not wanted.isdecimal():
                 return self.header.index(wanted)
             is_position = wanted.isdecimal() and self.keys[-1] in (str(self.width - 1), str(self.width - 2))
-            if not is_position and (found := self.named([name_key(wanted)])) is not None:
+            if not is_position and (found := self.named([normalized_name(wanted)])) is not None:
                 return found
         if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= self.width:
             return int(wanted) - 1
@@ -116,11 +120,11 @@ class Table:
         )
 
     def find_all(self, columns: str | Sequence[Column]) -> list[int]:
-        """Likewise for a list, or a string such as "x,y" or "2-4"."""
+        """The indices of columns given as a list, or as a string such as "x,y" or "2-4"."""
         found: list[int] = []
         for column in columns.split(",") if isinstance(columns, str) else columns:
             span = re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", str(column))
-            if span and name_key(span[0]) not in self.keys:
+            if span and normalized_name(span[0]) not in self.keys:
                 found += range(self.find(int(span[1])), self.find(int(span[2])) + 1)
             else:
                 found.append(self.find(column))
@@ -129,6 +133,7 @@ class Table:
         return found
 
     def note_unused(self, used: Collection[int | None]) -> None:
+        """Add a note that lists the columns outside `used`."""
         if unused := sorted(set(range(self.width)).difference(used)):
             self.source.notes.append(f"column{'s' * (len(unused) > 1)} {self.titles(unused)} not used")
 
@@ -141,9 +146,10 @@ class Table:
             cells = cells[cells != ""]
         sample = cells[:: len(cells) // _SAMPLE_ROWS + 1].tolist()
         filled = [cell for cell in sample if not is_missing(cell)] or sample
-        return bool(filled) and 2 * sum(map(is_meant_as_number, filled)) >= len(filled)
+        return bool(filled) and 2 * sum(map(looks_numeric, filled)) >= len(filled)
 
     def matrix(self, columns: Sequence[int]) -> Floats:
+        """These columns as a matrix of finite numbers."""
         self.source.require_memory(8 * len(self) * len(columns))
         values = np.empty((len(self), len(columns)))
         for i, column in enumerate(columns):
@@ -162,15 +168,15 @@ class Table:
         return values
 
     def _parse(self, cells: NDArray[Any], column: int) -> Floats:
-        """NumPy converts the two common spellings. Only the rare ones go cell by cell."""
+        """Convert a column of text: at once with NumPy if it is plain, and otherwise cell by cell."""
         with suppress(ValueError), np.errstate(over="ignore"):
-            has_commas = self._mark == ","
+            has_commas = self._decimal_mark == ","
             # NumPy would read 2020_01 as a number, and 1.234 without asking.
             if all((np.strings.find(cells, sign) < 0).all() for sign in "_" + "." * has_commas):
                 return (np.strings.replace(cells, ",", ".") if has_commas else cells).astype(np.float64)
         texts = cells.tolist()
         # In a table of decimal commas, 1.234 could be a thousand, or a column from another program.
-        mark = shown_mark(texts) or ("." if self._mark == "." else None)
+        mark = evident_mark(texts) or ("." if self._decimal_mark == "." else None)
         values = np.empty(len(texts))
         for row, text in enumerate(texts):
             value = np.inf if text.lower() in ("inf", "infinity") else parse_number(text, mark or ".")
@@ -187,14 +193,16 @@ class Table:
 
     @cached_property
     def _sample(self) -> NDArray[Any]:
+        """A few rows, evenly spaced."""
         return self.cells[:: len(self) // _SAMPLE_ROWS + 1]
 
     @cached_property
-    def _mark(self) -> str | None:
-        """The decimal mark of the table as a whole."""
+    def _decimal_mark(self) -> str | None:
+        """The decimal mark of the table as a whole, or None if its sample does not show one."""
         cells = self._sample[:, :200].ravel().tolist()
         with_commas = [cell for cell in cells if "," in cell and is_number(cell)]
-        mark = shown_mark(with_commas) or shown_mark(cells) or (self.usual_mark if with_commas else None)
+        default = self.default_mark if with_commas else None
+        mark = evident_mark(with_commas) or evident_mark(cells) or default
         if mark == ",":
             self.source.notes.append("decimal commas")
         return mark
@@ -211,7 +219,7 @@ def text_table(source: Source, records: Iterable[Record], width: int, header: li
             if not "".join(cells).strip():
                 continue
             if len(cells) < width or "".join(cells[width:]).strip():
-                raise ragged(source, (line, cells), width)
+                raise width_error(source, (line, cells), width)
             cells = cells[:width]
         pending += cells
         lines.append(line)
@@ -226,7 +234,8 @@ def text_table(source: Source, records: Iterable[Record], width: int, header: li
     return Table(source, table[kept], lines=numbers[kept], header=header)
 
 
-def ragged(source: Source, record: Record, width: int) -> InputError:
+def width_error(source: Source, record: Record, width: int) -> InputError:
+    """The error to raise for a record that does not have `width` cells."""
     line, cells = record
     return source.error(
         f"{quoted(' '.join(cells))} has {counted(len(cells), 'cell')} where {width} are expected: "

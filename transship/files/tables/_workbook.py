@@ -36,10 +36,13 @@ def sheet_records(source: Source) -> Iterator[Record]:
 
 
 def _data_sheet(source: Source, sheets: list[Any]) -> tuple[str, _Rows]:
-    """Pass over a cover sheet, which has no number in its last row, unless no sheet has one."""
+    """The title and rows of the first sheet with a number in its last row, or else of the longest.
+
+    That skips a cover sheet.
+    """
     fallback: tuple[str, _Rows] = ("", [])
     for sheet in sheets:
-        rows = _rows(source, sheet)
+        rows = _sheet_rows(source, sheet)
         if len(rows) > 1 and any(map(is_number, rows[-1][1].values())):
             return sheet.title, rows
         if len(rows) > len(fallback[1]):
@@ -47,21 +50,23 @@ def _data_sheet(source: Source, sheets: list[Any]) -> tuple[str, _Rows]:
     return fallback
 
 
-def _rows(source: Source, sheet: Any) -> _Rows:
+def _sheet_rows(source: Source, sheet: Any) -> _Rows:
     sheet.reset_dimensions()  # writers get the declared size wrong
     rows = []
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         _limits.require_at_most(line, _SHEET_ROWS, "rows in a sheet", source.name)
-        if cells := {i: _text(value) for i, value in enumerate(values) if value is not None}:
+        if cells := {i: _cell_text(value) for i, value in enumerate(values) if value is not None}:
             rows.append((line, cells))
     return rows
 
 
-def _text(value: object) -> str:
+def _cell_text(value: object) -> str:
+    """The value as text, with a whole float written as "3" so that it can serve as a label."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def _check_archive(source: Source) -> None:
+    """Refuse an archive that is no workbook, unpacks to too much, or declares XML entities."""
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
             raise source.error("this archive is no .xlsx workbook: unpack it, or save as CSV, .xlsx or .npy")
@@ -73,7 +78,7 @@ def _check_archive(source: Source) -> None:
 
 
 def _check_prolog(source: Source, stream: Any) -> None:
-    """Parse up to the first element, as entities can only be declared before it."""
+    """Refuse XML that declares an entity. Those come before the first element, so parsing stops there."""
     parser = safe_parser(source)
     elements: list[str] = []
     parser.StartElementHandler = lambda name, _: elements.append(name)
