@@ -1,3 +1,5 @@
+"""Every format gives the same graph and direction, or a message that names the fault."""
+
 import gzip
 
 import networkx as nx
@@ -8,12 +10,8 @@ import scipy.sparse
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.files.graphs.cases import edges
 from transship import InputError, read_graph
-
-
-def edges(file):
-    graph = file.graph
-    return list(zip(graph.tails.tolist(), graph.heads.tolist(), graph.costs.tolist(), strict=True))
 
 
 def graphml(body, keys="", default="undirected"):
@@ -47,27 +45,6 @@ PATH = [(1, 2, 2.5), (2, 3, 4)]
 def test_one_path_in_every_format(save, text, pack):
     file = read_graph(save(pack(text), "graph"))
     assert (edges(file), file.graph.directed, file.graph.nodes.tolist()) == (PATH, False, [1, 2, 3])
-
-
-@pytest.mark.parametrize(
-    ("text", "expected"),
-    [
-        ("a b\nb c\n", [("a", "b", 1), ("b", "c", 1)]),
-        ("source,target\na,b\n", [("a", "b", 1)]),
-        ("u v\nv w\n", [("u", "v", 1), ("v", "w", 1)]),
-        ("a b\n1 2\n2 a\n", [("a", "b", 1), ("1", "2", 1), ("2", "a", 1)]),
-        ("s 1 2\n1 2 3\n2 3 4\n", [("s", "1", 2), ("1", "2", 3), ("2", "3", 4)]),
-        ("p q 3\nc p 1\n", [("p", "q", 3), ("c", "p", 1)]),
-        ("New York,Los Angeles,3\n", [("New York", "Los Angeles", 3)]),
-        ("007 7 1\n", [("007", "7", 1)]),
-        ("NA None 1\n", [("NA", "None", 1)]),
-        ("9007199254740993 1 1\n", [(9007199254740993, 1, 1)]),
-        ("a b 7\nb a 2\na b 9\n", [("a", "b", 7), ("b", "a", 2), ("a", "b", 9)]),
-        ("p tw 3 1\n1 2\n", [(1, 2, 1)]),
-    ],
-)
-def test_labels(save, text, expected):
-    assert edges(read_graph(save(text))) == expected
 
 
 @given(st.lists(st.tuples(st.integers(1, 3), st.integers(1, 3), st.integers(0, 1)), min_size=1, max_size=6))
@@ -114,24 +91,6 @@ def test_what_networkx_and_scipy_write(tmp_path):
     assert read_graph(tmp_path / "g.graphml").supply == {"é": 2, "c": -2}
     scipy.io.mmwrite(tmp_path / "g.mtx", scipy.sparse.coo_array(([0.0, 2.0], ([0, 1], [1, 2])), shape=(3, 3)))
     assert edges(read_graph(tmp_path / "g.mtx")) == [(1, 2, 0), (2, 3, 2)]
-
-
-@pytest.mark.parametrize(
-    ("graph", "text", "supply"),
-    [
-        ("a b\n", "a 2\nb -2\n", {"a": 2, "b": -2}),
-        ("a b\n", "Demand;Node\n-2,5;a\n2,5;b\n", {"a": 2.5, "b": -2.5}),
-        ("a b\n", "node,supply,demand\na,3,1\nb,0,2\n", {"a": 2, "b": -2}),
-        ("a 1\n", "1 -2\n", {"1": -2}),
-        ("s 1\n1 2\n2 s\n", "s 3\n1 -1\n2 -2\n", {"s": 3, "1": -1, "2": -2}),
-        ("id name\n", "id 1\nname -1\n", {"id": 1, "name": -1}),
-        ("é b\n", "e\u0301 2\n", {"é": 2}),
-        ("5 3 1\n", "5.0 2\n3 -2\n", {5: 2, 3: -2}),
-        ("5 3 1\n", "2\n-2\n", {3: 2, 5: -2}),
-    ],
-)
-def test_supplies(save, graph, text, supply):
-    assert read_graph(save(graph, "graph"), save(text)).supply == supply
 
 
 @pytest.mark.parametrize(
@@ -192,18 +151,3 @@ def test_faults_are_named(save, graph, supply, message):
 def test_the_public_graphs(data, name, nodes, count, directed):
     graph = read_graph(data / name).graph
     assert (len(graph.nodes), len(graph.costs), graph.directed) == (nodes, count, directed)
-
-
-@pytest.mark.parametrize("spelling", ["BERN", "Bern.", "Ｂｅｒｎ"])
-def test_labels_that_look_alike_are_pointed_out(save, spelling):
-    file = read_graph(save(f"Chur,Bern,1\n{spelling},Sion,2\n"))
-    assert list(file.graph.nodes) == ["Chur", "Bern", spelling, "Sion"]
-    assert f"'Bern' and '{spelling}' look alike" in file.description
-    assert "look alike" not in read_graph(save("Chur,Bern,1\nBern,Sion,2\n")).description
-
-
-@pytest.mark.parametrize("kind", ["Directed", "Undirected"])
-def test_gephis_column_of_types_gives_the_direction(save, kind):
-    file = read_graph(save(f"Source,Target,Type,Id,Weight\na,b,{kind},0,1.5\nb,c,{kind},1,2\n"))
-    assert edges(file) == [("a", "b", 1.5), ("b", "c", 2)]
-    assert file.graph.directed == (kind == "Directed")

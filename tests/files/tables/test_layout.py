@@ -2,21 +2,15 @@
 
 import bz2
 import gzip
-import io
 import lzma
-import sys
 
-import numpy as np
-import openpyxl
 import pytest
 
+from tests.files.cases import CLEAN, POINTS
 from transship import InputError, read_points
 
-CLEAN = "name,x,y,weight\nZoë,0.5,1200.25,2\nBob,3.25,-4,1\nAl B,7,8.5,3\n"
-POINTS = [[0.5, 1200.25], [3.25, -4], [7, 8.5]]
 HEADER, BODY = CLEAN.split("\n", 1)
 EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
-
 SAME = {
     "clean": CLEAN,
     "bom": CLEAN.encode("utf-8-sig"),
@@ -137,13 +131,6 @@ def test_faults_are_named(save, text, message):
         read_points(save(text))
 
 
-def test_a_late_bad_cell_has_its_line(save):
-    rows = ["0.5,1.5"] * 140_000  # more than one block of cells
-    rows[139_000] = "0.5,?"
-    with pytest.raises(InputError, match="line 139001, column 2"):
-        read_points(save("\n".join(rows)))
-
-
 def test_the_description_tells_all_that_was_passed_over(save):
     path = save("Survey\n# one\nid,x,y,z2,mass\n7,1,2,3,4\n9,5,6,7,8\nSum,,,,12\n")
     assert read_points(path).description == (
@@ -151,95 +138,3 @@ def test_the_description_tells_all_that_was_passed_over(save):
         "1 comment line skipped; line 1 skipped as a heading ('Survey'); line 6 skipped as a row of totals; "
         "column z2 not used"
     )
-
-
-@pytest.mark.parametrize("columns", ["B,c", "2-3", [2, "c"], " 2 , 3"])
-def test_columns_by_name_or_position(save, columns):
-    file = read_points(save("a,b,c,weight\n1,2,3,4\n"), columns=columns, weight=1)
-    assert (file.points.tolist(), file.weights.tolist(), file.columns) == ([[2, 3]], [1], ("b", "c"))
-
-
-@pytest.mark.parametrize(
-    ("choice", "message"),
-    [
-        ({"columns": "a,q"}, "no column 'q': give one of a, b, or a position from 1 to 2"),
-        ({"columns": [0]}, "no column '0'"),
-        ({"columns": "a,1"}, "each only once"),
-        ({"columns": "a,b", "weight": "b"}, "both a coordinate and the weight"),
-        ({"geo": True}, "no latitude and longitude"),
-    ],
-)
-def test_bad_choices(save, choice, message):
-    with pytest.raises(InputError, match=message):
-        read_points(save("a,b\n1,2\n"), **choice)
-
-
-def test_geo_finds_its_columns(save):
-    assert read_points(save("x,y,Lng,LAT\n0,0,170,-40\n"), geo=True).points.tolist() == [[-40, 170]]
-    with pytest.raises(InputError, match=r"line 2, column 1 .* swapped"):
-        read_points(save("lat,lon\n170,-40\n"), geo=True)
-
-
-def test_paths_that_are_no_files(tmp_path):
-    for path, message in ((tmp_path / "no", "no such file"), (tmp_path, "cannot be read"), (3, "type int")):
-        with pytest.raises(InputError, match=message):
-            read_points(path)
-
-
-def test_standard_input(monkeypatch):
-    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(gzip.compress(CLEAN.encode()))))
-    assert read_points("-").points.tolist() == POINTS
-
-
-def test_every_digit_survives(tmp_path):
-    points = np.random.default_rng(0).normal(size=(200, 3)) * [1e-200, 1, 1e200]
-    np.savetxt(tmp_path / "p.txt", points)
-    assert np.array_equal(read_points(tmp_path / "p.txt").points, points)
-
-
-def test_a_workbook_with_a_cover_sheet_and_a_margin(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["Read me"])
-    sheet = book.create_sheet("Data")
-    for row in ([], ["x", "y"], *POINTS):
-        sheet.append([None, *row])
-    book.save(tmp_path / "p.xlsx")
-    file = read_points(tmp_path / "p.xlsx")
-    assert file.points.tolist() == POINTS
-    assert "sheet 'Data' of 2" in file.description
-    sheet["C4"] = "=1/0"
-    book.save(tmp_path / "p.xlsx")
-    with pytest.raises(InputError, match=r"line 4, column 2 \(y\)"):
-        read_points(tmp_path / "p.xlsx")
-
-
-def test_a_missing_extra_gives_its_command(tmp_path, monkeypatch):
-    openpyxl.Workbook().save(tmp_path / "p.xlsx")
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match="`pip install openpyxl`"):
-        read_points(tmp_path / "p.xlsx")
-
-
-def test_the_colours_of_an_xyz_scan_are_no_coordinates(save):
-    path = save("0.5 1 2 255 0 0\n3 4.5 5 0 128 0\n", "scan.XYZ")
-    assert read_points(path).points.tolist() == [[0.5, 1, 2], [3, 4.5, 5]]
-    assert "columns 4, 5, 6 not used" in read_points(path).description
-    assert read_points(path, columns="1-6").points.shape == (2, 6)
-
-
-@pytest.mark.parametrize(
-    ("contents", "message"),
-    [
-        ("[0.1 0.2 0.3]\n[0.4 0.5 0.6]\n", "line 1, column 1: '.0.1' is not a number"),
-        ("[1.e-01 2.e-01 3.e-01]\n[4.e-01 5.e-01 6.e-01]\n", "line 1, column 1"),
-        ("[[0.1 0.2 0.3]\n [0.4 0.5 0.6]]\n", "a printed list"),
-        ('[{"x": 1, "y": 2}]', "JSON"),
-        ("# .PCD v0.7\nFIELDS x y z\n", "a PCD cloud"),
-        ("OFF\n3 0 0\n0 0 0\n1 0 0\n0 1 0\n", "an OFF mesh"),
-        ("solid part\n facet normal 0 0 1\n", "an STL mesh"),
-        (b"LASF" + bytes(20) + b"\1\4", "a LAS scan"),
-    ],
-)
-def test_other_formats_are_refused_and_not_half_read(save, contents, message):
-    with pytest.raises(InputError, match=message):
-        read_points(save(contents))
