@@ -22,7 +22,7 @@ from scipy.sparse.csgraph import dijkstra
 import transship
 from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, grid
 from transship.embeddings.bourgain._embedding import bourgain_embedding, preconditioner_matrix
-from transship.embeddings.bourgain._preconditioner import Bourgain
+from transship.embeddings.bourgain._preconditioner import BourgainPreconditioner
 from transship.embeddings.undirected._reductions import reduce
 from transship.geometric.quadtree._grid import build_quadtree
 from transship.geometric.quadtree._router import route
@@ -68,7 +68,7 @@ def cloud_inputs() -> Iterator[tuple[str, Solve]]:
 
 def timed(solve: Solve, preconditioner: str, limit: float) -> tuple[transship.Result, float]:
     if preconditioner == ABLATION:
-        with mock.patch.object(Bourgain, "_rows", return_value=()):
+        with mock.patch.object(BourgainPreconditioner, "_row_groups", return_value=()):
             return timed(solve, "bourgain", limit)
     began = time.process_time()
     result = solve(preconditioner=preconditioner, threads=1, time_limit=limit)

@@ -6,10 +6,9 @@ import numpy as np
 
 from transship.geometric.quadtree._grid import chances_at, on_lattice
 from transship.model._network import Instance
-from transship.model._protocols import Metric
 from transship.model._run import Run
-from transship.preconditioners._clusters import Level, Weighted
-from transship.preconditioners._rows import Rows, connected_rows, rows_metric, scale_rows
+from transship.preconditioners._clusters import ClusterLevel, WeightedGraph
+from transship.preconditioners._rows import RowGroup, RowPreconditioner, connected_rows, scale_rows
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 
@@ -20,10 +19,8 @@ _POWER_STEPS = 8
 _SAMPLE = 2_000  # points that decide the principal axes
 
 
-class Quadtree:
+class QuadtreePreconditioner(RowPreconditioner):
     """B on the nodes' own coordinates, which the front end passes as the instance's layout."""
-
-    largest_eigenvalue = 1.0
 
     def __init__(self, instance: Instance, run: Run) -> None:
         points, count = instance.layout, instance.network.node_count
@@ -32,22 +29,19 @@ class Quadtree:
                 "preconditioner='quadtree' needs coordinates, and this problem has none: "
                 "use 'bourgain', which finds some, or 'cholesky'"
             )
-        self._network = instance.network
-        self._random = np.random.default_rng(run.seed)
+        super().__init__(instance, run)
         # A hub has no position, and is put at the centre.
         self._points = np.pad(principal_axes(points, self._random), ((0, count - len(points)), (0, 0)))
 
-    def prepare(self, weights: Floats) -> Metric:
-        return rows_metric(self._network, weights, self._rows)
-
-    def _rows(self, graph: Weighted, levels: list[Level]) -> Iterator[Rows]:
+    def _row_groups(self, graph: WeightedGraph, levels: list[ClusterLevel]) -> Iterator[RowGroup]:
+        """B's rows on the clusters' centroids."""
         sums = [np.ones(len(self._points)), *self._points.T]
         for level in levels:
             sums = [np.bincount(level.cluster, column)[: level.cluster_count] for column in sums]
-        return quadtree_rows(graph, np.stack(sums[1:], axis=1) / sums[0][:, None], self._random)
+        return quadtree_rows(graph, np.stack(sums[1:], axis=1) / sums[0][:, None])
 
 
-def quadtree_rows(graph: Weighted, points: Floats, random: np.random.Generator) -> Iterator[Rows]:
+def quadtree_rows(graph: WeightedGraph, points: Floats) -> Iterator[RowGroup]:
     """B's rows for a graph whose nodes are at `points`, level by level, while rows hold several nodes."""
     lattice, _ = on_lattice(points)
     for depth in range(_DEEPEST):

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 import transship
 from tests.embeddings import graphs
 from transship.driver import _registry
+from transship.embeddings.bourgain._preconditioner import BourgainPreconditioner
 from transship.model._network import Instance
 from transship.model._run import Run
 
@@ -116,5 +117,5 @@ def test_the_rows_do_work_that_the_clusters_cannot(monkeypatch):
         return plugin.prepare(network.costs)(residual) @ residual / (smooth @ residual)
 
     with_rows = share_recovered()
-    monkeypatch.setattr("transship.embeddings.bourgain._preconditioner.Bourgain._rows", lambda *_: ())
+    monkeypatch.setattr(BourgainPreconditioner, "_row_groups", lambda *_: ())
     assert with_rows > 2 * share_recovered()

@@ -20,8 +20,8 @@ _DEEPEST_MEMBER = 2  # edges from a cluster's first pair
 Unsigned = NDArray[np.uint32]  # indexing by these skips numba's check for negative indices
 
 
-class Weighted(NamedTuple):
-    """A graph with positive weights, whose edges are sorted by `lows`, each below its `highs`."""
+class WeightedGraph(NamedTuple):
+    """A graph with positive weights. Edge i joins `lows[i] < highs[i]`, and `lows` is ascending."""
 
     lows: Unsigned
     highs: Unsigned
@@ -29,15 +29,17 @@ class Weighted(NamedTuple):
     node_count: int
 
     def network(self, costs: Floats) -> Network:
+        """The same edges with these costs."""
         return Network(self.lows.view(np.int32), self.highs.view(np.int32), costs, self.node_count)
 
 
-class Level(NamedTuple):
+class ClusterLevel(NamedTuple):
     """A graph, ready for Gauss–Seidel sweeps, and the cluster of each node.
 
     Attributes:
         low_shares, high_shares: Each edge's weight over the weighted degree of that end.
-        cluster: A node without edges has `cluster_count`, which is no cluster.
+        inverse_degree: One over each node's weighted degree, or 0 if it has no edges.
+        cluster: Each node's cluster. A node without edges has `cluster_count`, which is no cluster.
     """
 
     lows: Unsigned
@@ -49,19 +51,20 @@ class Level(NamedTuple):
     cluster_count: int
 
 
-def coarsen(graph: Weighted, most_nodes: int = 0) -> tuple[list[Level], Weighted]:
-    """The levels with more than `most_nodes` nodes, finest first, and the graph that they leave."""
+def coarsen(graph: WeightedGraph, most_nodes: int = 0) -> tuple[list[ClusterLevel], WeightedGraph]:
+    """Contract clusters until at most `most_nodes` are left. Returns each level, and the last graph."""
     levels = []
     while graph.node_count > most_nodes:
-        levels.append(level := _level(graph))
+        levels.append(level := _cluster_level(graph))
         graph = contracted(graph.lows, graph.highs, graph.weights, level.cluster, level.cluster_count)
     return levels, graph
 
 
-def cycle(levels: list[Level], coarse: Metric) -> Metric:
+def v_cycle(levels: list[ClusterLevel], coarse: Metric) -> Metric:
     """A V-cycle: sweep forwards, correct by the clusters, sweep backwards.
 
-    `coarse` serves the last level's clusters. If ML has no eigenvalue above 1 there, it has none here.
+    `coarse` is the metric on the last level's clusters. If a metric times its graph's Laplacian has no
+    eigenvalue above 1 there, it has none here.
     """
 
     def solve(residual: Floats) -> Floats:
@@ -78,7 +81,7 @@ def cycle(levels: list[Level], coarse: Metric) -> Metric:
 
 
 @kernel
-def _level(graph: Weighted) -> Level:
+def _cluster_level(graph: WeightedGraph) -> ClusterLevel:
     """Put each node in the cluster of its heaviest neighbour, or start one."""
     lows, highs, weights, node_count = graph
     degree, heaviest = np.zeros(node_count), np.zeros(node_count)
@@ -112,12 +115,14 @@ def _level(graph: Weighted) -> Level:
     for edge in range(len(lows)):
         low_shares[edge] = weights[edge] * degree[lows[edge]]
         high_shares[edge] = weights[edge] * degree[highs[edge]]
-    return Level(lows, highs, low_shares, high_shares, degree, cluster, count)
+    return ClusterLevel(lows, highs, low_shares, high_shares, degree, cluster, count)
 
 
 @kernel
-def contracted(tails: Unsigned, heads: Unsigned, weights: Floats, cluster: Unsigned, count: int) -> Weighted:
-    """The graph of the clusters, with parallel edges added up."""
+def contracted(
+    tails: Unsigned, heads: Unsigned, weights: Floats, cluster: Unsigned, count: int
+) -> WeightedGraph:
+    """The graph whose nodes are the `count` clusters, without self loops and with parallel edges added up."""
     start = np.zeros(count + 3, np.uint32)  # edges inside a cluster go to a last bucket, which is dropped
     bucket = np.empty(len(tails), np.uint32)
     for edge in range(len(tails)):
@@ -144,14 +149,15 @@ def contracted(tails: Unsigned, heads: Unsigned, weights: Floats, cluster: Unsig
         lows[at], highs[at], seen_from[high], place[high] = low, high, low, at
         sums[at] += weight
         size += fresh
-    return Weighted(lows[:size].copy(), highs[:size].copy(), sums[:size].copy(), count)
+    return WeightedGraph(lows[:size].copy(), highs[:size].copy(), sums[:size].copy(), count)
 
 
 @kernel
-def _sweep_down(level: Level, residual: Floats) -> tuple[Floats, Floats]:
+def _sweep_down(level: ClusterLevel, residual: Floats) -> tuple[Floats, Floats]:
     """A forward sweep from 0. Returns its values, and the residual that they leave on each cluster."""
-    lows, highs, low_shares, high_shares, inverse_degree, cluster, cluster_count = level
-    values, left = residual.copy(), np.zeros(cluster_count)
+    lows, highs, cluster, inverse_degree = level.lows, level.highs, level.cluster, level.inverse_degree
+    low_shares, high_shares = level.low_shares, level.high_shares
+    values, left = residual.copy(), np.zeros(level.cluster_count)
     for edge in range(len(lows)):
         values[highs[edge]] += low_shares[edge] * values[lows[edge]]
     for edge in range(len(lows)):
@@ -162,9 +168,10 @@ def _sweep_down(level: Level, residual: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _sweep_up(level: Level, values: Floats, correction: Floats) -> Floats:
+def _sweep_up(level: ClusterLevel, values: Floats, correction: Floats) -> Floats:
     """Add the clusters' correction to the forward sweep's values, and sweep backwards, in place."""
-    lows, highs, low_shares, high_shares, _, cluster, _ = level
+    lows, highs, cluster = level.lows, level.highs, level.cluster
+    low_shares, high_shares = level.low_shares, level.high_shares
     for edge in range(len(lows)):
         values[highs[edge]] += high_shares[edge] * correction[cluster[lows[edge]]]
     for step in range(len(lows)):

@@ -14,21 +14,26 @@ _SHARE_STEP = 2.0**-24  # shares are multiples of this, so that in float32 they 
 _LEAST_SHARE = 0.005  # a smaller share goes to the heaviest neighbour, which halves the factor
 _ENTRIES_PER_CALL = 8_000_000
 
-# Two kinds of care cut the sampling error, and cost fill-in. A sparse graph can afford them at any degree.
+# Exact triangles and deferred nodes cut the sampling error, but add fill-in. Only a sparse graph defers
+# nodes, or has triangles above a low degree.
 _SPARSE = 3.5  # edges a node
 _LOW_DEGREE = 8
 _TRIANGLE_SHARE = 0.01  # the three heaviest neighbours are joined exactly if each has this share
-_WAITING_SHARE = 0.08  # a node waits, twice at most, while its other neighbours have this share together
-_WAITS = 2
+_DEFERRAL_SHARE = 0.08  # a node is put back in the queue if its other neighbours have this share together
+_DEFERRALS = 2  # for each node, at most
 
-_FRONT, _BACK, _RANDOM, _STRIDE, _LAST_WAITING_RANK, _TRIANGLE_DEGREE = range(6)  # slots of the cursor
+_FRONT, _BACK, _RANDOM, _STRIDE, _LAST_DEFERRABLE, _TRIANGLE_DEGREE = range(6)  # slots of `cursor`
 _LANE_NUMBERS = np.arange(WIDTH, dtype=np.float64)
 
 
 class Remaining(NamedTuple):
-    """The graph that is left. Each edge is in a linked list at its end of lower `rank`.
+    """The graph on the nodes not yet eliminated. Each edge is in a linked list at its end of lower `rank`.
 
-    A new edge takes the slot of one that it replaces. `mark` is scratch, and -1 between uses.
+    Attributes:
+        first: The slot of each node's first edge, or -1. A new edge takes the slot of one that it replaces.
+        after, other, weight: For each slot, the next one in the list, the edge's far end and its weight.
+        mark: Scratch for each node, and -1 between uses.
+        inverse_pivot: One over each node's weighted degree when it was eliminated.
     """
 
     rank: Indices
@@ -41,12 +46,14 @@ class Remaining(NamedTuple):
 
     @staticmethod
     def empty(rank: Indices, weights: Floats) -> "Remaining":
-        first, (after, other) = np.full(len(rank), -1, np.int32), np.empty((2, len(weights)), np.int32)
-        return Remaining(rank.copy(), first, after, other, weights.copy(), first.copy(), np.empty(len(rank)))
+        """No edge is listed yet, but slot i holds the weight of edge i."""
+        first, mark = np.full((2, len(rank)), -1, np.int32)
+        after, other = np.empty((2, len(weights)), np.int32)
+        return Remaining(rank.copy(), first, after, other, weights.copy(), mark, np.empty(len(rank)))
 
 
-class Entries(NamedTuple):
-    """In elimination order: `node` passes this `share` of its residual on to `neighbour`."""
+class Columns(NamedTuple):
+    """The factor's entries, in order: `node` passes this `share` of its residual on to `neighbour`."""
 
     node: NDArray[np.uint32]
     neighbour: NDArray[np.uint32]
@@ -54,7 +61,7 @@ class Entries(NamedTuple):
 
 
 class _Star(NamedTuple):
-    """A node's distinct neighbours, their `order` by weight, and the `running` sum in that order."""
+    """A node's distinct neighbours, their `order` by weight, and the `running` sum of weights in that order."""
 
     neighbour: Indices
     slot: Indices
@@ -63,30 +70,36 @@ class _Star(NamedTuple):
     running: Floats
 
 
-def eliminate(remaining: Remaining, network: Network, edges: Indices, nodes: Indices, seed: int) -> Entries:
-    """Add the network's `edges` to the graph, and then eliminate `nodes`, whose ranks are consecutive."""
-    _enlist(remaining, network.tails, network.heads, edges)
+def eliminate(remaining: Remaining, network: Network, edges: Indices, nodes: Indices, seed: int) -> Columns:
+    """Add the network's `edges` to the graph, eliminate `nodes`, and return their columns of the factor.
+
+    The nodes' ranks must be consecutive. The kernel returns whenever its output is full, and resumes from
+    `cursor`: the queue's ends, the random state, the rise in rank of a deferred node, the last rank that may
+    be deferred, and the highest degree that gets a triangle.
+    """
+    _add_edges(remaining, network.tails, network.heads, edges)
     sparse = len(network.tails) < _SPARSE * network.node_count
-    waits = _WAITS if sparse and len(nodes) else 0
-    queue = np.resize(nodes, (1 + waits) * len(nodes))
-    last_waiting_rank = int(remaining.rank[nodes[0]]) + waits * len(nodes) - 1 if waits else -1
+    deferrals = _DEFERRALS if sparse and len(nodes) else 0
+    queue = np.resize(nodes, (1 + deferrals) * len(nodes))
+    last_deferrable = int(remaining.rank[nodes[0]]) + deferrals * len(nodes) - 1 if deferrals else -1
     triangle_degree = network.node_count if sparse else _LOW_DEGREE
-    cursor = np.array([0, len(nodes), seed, len(nodes), last_waiting_rank, triangle_degree], np.int64)
+    cursor = np.array([0, len(nodes), seed, len(nodes), last_deferrable, triangle_degree], np.int64)
     room = min(2 * len(edges) + 12 * len(nodes), _ENTRIES_PER_CALL) + 16
     pieces = []
     while True:
-        entries = Entries(np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room, np.float32))
+        columns = Columns(np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room, np.float32))
         widest = min(room, network.node_count) + WIDTH
         (neighbour, slot, order), (weight, running) = np.empty((3, widest), np.int32), np.empty((2, widest))
-        used = _eliminate(remaining, queue, cursor, _Star(neighbour, slot, weight, order, running), entries)
-        pieces.append(Entries(entries.node[:used], entries.neighbour[:used], entries.share[:used]))
+        used = _eliminate(remaining, queue, cursor, _Star(neighbour, slot, weight, order, running), columns)
+        pieces.append(Columns(columns.node[:used], columns.neighbour[:used], columns.share[:used]))
         if cursor[_FRONT] == cursor[_BACK]:
-            return pieces[0] if len(pieces) == 1 else Entries(*map(np.concatenate, zip(*pieces, strict=True)))
+            return pieces[0] if len(pieces) == 1 else Columns(*map(np.concatenate, zip(*pieces, strict=True)))
         room = max(room, min(2 * room, network.node_count))  # a hub may need more than all the room there was
 
 
 @helper
-def _push(remaining: Remaining, slot: int, a: int, b: int, weight: float) -> None:
+def _add_edge(remaining: Remaining, slot: int, a: int, b: int, weight: float) -> None:
+    """Put the edge from `a` to `b` in `slot`, at the head of the list of its end of lower rank."""
     remaining.weight[np.uint32(slot)] = weight
     early = a if remaining.rank[np.uint32(a)] < remaining.rank[np.uint32(b)] else b
     remaining.other[np.uint32(slot)] = a ^ b ^ early
@@ -95,20 +108,19 @@ def _push(remaining: Remaining, slot: int, a: int, b: int, weight: float) -> Non
 
 
 @kernel
-def _enlist(remaining: Remaining, tails: Indices, heads: Indices, edges: Indices) -> None:
+def _add_edges(remaining: Remaining, tails: Indices, heads: Indices, edges: Indices) -> None:
     for edge in edges:
-        _push(
-            remaining, edge, tails[np.uint32(edge)], heads[np.uint32(edge)], remaining.weight[np.uint32(edge)]
-        )
+        at = np.uint32(edge)
+        _add_edge(remaining, edge, tails[at], heads[at], remaining.weight[at])
 
 
 @kernel
-def _eliminate(remaining: Remaining, queue: Indices, cursor: Integers, star: _Star, entries: Entries) -> int:
-    """Work through the queue until it ends or `entries` is full. Returns the entries used."""
+def _eliminate(remaining: Remaining, queue: Indices, cursor: Integers, star: _Star, columns: Columns) -> int:
+    """Work through the queue until it ends or `columns` is full. Returns the entries used."""
     used = 0
     while cursor[_FRONT] < cursor[_BACK]:
         node = queue[cursor[_FRONT]]
-        degree = _gather(remaining, node, star, len(entries.node) - used)
+        degree = _fill_star(remaining, node, star, len(columns.node) - used)
         if degree < 0:
             break
         cursor[_FRONT] += 1
@@ -120,29 +132,29 @@ def _eliminate(remaining: Remaining, queue: Indices, cursor: Integers, star: _St
         for i in range(degree):
             total += star.weight[np.uint32(star.order[i])]
             star.running[i] = total
-        may_wait = remaining.rank[node] <= cursor[_LAST_WAITING_RANK]
-        if may_wait and degree > 3 and star.running[degree - 4] > _WAITING_SHARE * total:
+        deferrable = remaining.rank[node] <= cursor[_LAST_DEFERRABLE]
+        if deferrable and degree > 3 and star.running[degree - 4] > _DEFERRAL_SHARE * total:
             remaining.rank[node] += cursor[_STRIDE]
             remaining.first[node] = -1
             for i in range(degree):
-                _push(remaining, star.slot[i], node, star.neighbour[i], star.weight[i])
+                _add_edge(remaining, star.slot[i], node, star.neighbour[i], star.weight[i])
             queue[cursor[_BACK]] = node
             cursor[_BACK] += 1
         else:
             remaining.inverse_pivot[node] = 1.0 / total
-            used = _record(entries, used, node, star, degree)
+            used = _write_column(columns, used, node, star, degree)
             _join_neighbours(remaining, star, degree, cursor)
     return used
 
 
 @helper
-def _record(entries: Entries, used: int, node: int, star: _Star, degree: int) -> int:
+def _write_column(columns: Columns, used: int, node: int, star: _Star, degree: int) -> int:
     """Write a node's column of the factor after the `used` entries. Returns the new count."""
     scale, left = 1.0 / (star.running[degree - 1] * _SHARE_STEP), 1.0
     for i in range(degree):
         which, at = np.uint32(star.order[i]), np.uint64(used)
         share = np.floor(star.weight[which] * scale) * _SHARE_STEP if i < degree - 1 else left
-        entries.node[at], entries.neighbour[at], entries.share[at] = node, star.neighbour[which], share
+        columns.node[at], columns.neighbour[at], columns.share[at] = node, star.neighbour[which], share
         kept = share >= _LEAST_SHARE
         used += kept
         left -= share * kept
@@ -160,7 +172,7 @@ def _join_neighbours(remaining: Remaining, star: _Star, degree: int, cursor: Int
         share = weight[light] * inverse
         if i == degree - 3 and share > _TRIANGLE_SHARE and degree <= cursor[_TRIANGLE_DEGREE]:
             for spare, heavy in ((order[i], order[i + 1]), (order[i + 2], order[i + 2])):
-                _push(remaining, slot[spare], neighbour[light], neighbour[heavy], share * weight[heavy])
+                _add_edge(remaining, slot[spare], neighbour[light], neighbour[heavy], share * weight[heavy])
             continue
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         rest = total - running[i]
@@ -170,12 +182,12 @@ def _join_neighbours(remaining: Remaining, star: _Star, degree: int, cursor: Int
             half = span >> 1
             low += half * (running[np.uint32(low + half - 1)] < target)
             span -= half
-        _push(remaining, slot[light], neighbour[light], neighbour[np.uint32(order[low])], share * rest)
+        _add_edge(remaining, slot[light], neighbour[light], neighbour[np.uint32(order[low])], share * rest)
     cursor[_RANDOM] = np.int64(state)
 
 
 @helper
-def _gather(remaining: Remaining, node: int, star: _Star, room: int) -> int:
+def _fill_star(remaining: Remaining, node: int, star: _Star, room: int) -> int:
     """Fill `star` from a node's list, adding up parallel edges. Returns its degree, or -1 if over `room`."""
     mark, degree, slot = remaining.mark, 0, remaining.first[node]
     while slot >= 0 and degree < room:

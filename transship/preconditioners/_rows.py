@@ -1,4 +1,4 @@
-"""From the rows of a matrix such as the paper's B to a metric. Where the rows came from is not known here.
+"""Turns the rows of a matrix, such as the paper's B, into a preconditioner for the tuned engine.
 
 Sherman's framework measures a residual r by ‖Br‖₁. The tuned engine needs a quadratic form near L⁻¹ instead,
 so each row becomes a direction in which to relax the potential, by as much as its energy under the current
@@ -6,25 +6,35 @@ weights allows. Rows reach far and vary smoothly but cannot follow single heavy 
 opposite. So the finest levels are clusters, and the rows work on the graph of those.
 """
 
-from collections.abc import Callable, Iterable
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from transship.graphs._trees import find
-from transship.model._network import Network
+from transship.model._network import Instance
 from transship.model._protocols import Metric
-from transship.preconditioners._clusters import Level, Unsigned, Weighted, coarsen, contracted, cycle
+from transship.model._run import Run
+from transship.preconditioners._clusters import (
+    ClusterLevel,
+    Unsigned,
+    WeightedGraph,
+    coarsen,
+    contracted,
+    v_cycle,
+)
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import kernel
 
 _NODES_PER_CLUSTER = 16  # at least, on average, where the rows work
 _FEW_NODES = 256  # up to here the rows work on the nodes themselves
 _RELAXATION = 1.8  # under 2, relaxing cannot raise the error's energy
-_FLAT = 1e-10  # a row that varies less than this, in energy, is a constant plus rounding
+_LEAST_ENERGY = 1e-10  # a row that varies less than this, in energy, is a constant plus rounding
 
 
-class Rows(NamedTuple):
+class RowGroup(NamedTuple):
     """Rows that are relaxed together. Node `i` has the entry `values[i, j]` in the row `rows[i, j]`."""
 
     rows: Unsigned
@@ -32,41 +42,46 @@ class Rows(NamedTuple):
     row_count: int
 
 
-# Given the clusters' graph and the levels that led to it, groups of rows over its nodes, coarsest first.
-RowSource = Callable[[Weighted, list[Level]], Iterable[Rows]]
+class RowPreconditioner(ABC):
+    """A preconditioner made of a matrix's rows, which a subclass supplies for each set of weights."""
 
+    largest_eigenvalue = 1.0  # no stage of the cycle raises the error's energy
 
-def rows_metric(network: Network, weights: Floats, source: RowSource) -> Metric:
-    """A symmetric cycle: down the fine clusters, the rows, the coarse clusters, and back the same way.
+    def __init__(self, instance: Instance, run: Run) -> None:
+        self._network = instance.network
+        self._random = np.random.default_rng(run.seed)
 
-    No stage raises the error's energy, so the eigenvalues of ML lie in (0, 1].
-    """
-    count = network.node_count
-    tails, heads = network.tails.view(np.uint32), network.heads.view(np.uint32)
-    finest = contracted(tails, heads, weights, np.arange(count, dtype=np.uint32), count)
-    levels, graph = coarsen(finest, max(count // _NODES_PER_CLUSTER, _FEW_NODES))
-    groups = list(source(graph, levels)) if len(graph.weights) else []
-    coarser = cycle(coarsen(graph)[0], lambda nothing: nothing)
+    @abstractmethod
+    def _row_groups(self, graph: WeightedGraph, levels: list[ClusterLevel]) -> Iterable[RowGroup]:
+        """Rows over the nodes of `graph`, which are the last clusters of `levels`. Coarsest group first."""
 
-    def relax(residual: Floats) -> Floats:
-        left, potential = residual.copy(), np.zeros(len(residual))
-        for group in groups:
-            _advance(graph, _correction(group, left), potential, left)
-        _advance(graph, coarser(left), potential, left)
-        for group in reversed(groups):
-            _advance(graph, _correction(group, left), potential, left)
-        return potential
+    def prepare(self, weights: Floats) -> Metric:
+        """A symmetric cycle: down the fine clusters, the rows, the coarse clusters, and back the same way."""
+        count = self._network.node_count
+        tails, heads = self._network.tails.view(np.uint32), self._network.heads.view(np.uint32)
+        finest = contracted(tails, heads, weights, np.arange(count, dtype=np.uint32), count)
+        levels, graph = coarsen(finest, max(count // _NODES_PER_CLUSTER, _FEW_NODES))
+        groups = list(self._row_groups(graph, levels)) if len(graph.weights) else []
+        by_rows = [partial(_correction, group) for group in groups]
+        stages = [*by_rows, v_cycle(coarsen(graph)[0], lambda empty: empty), *reversed(by_rows)]
 
-    return cycle(levels, relax)
+        def relax(residual: Floats) -> Floats:
+            left, potential = residual.copy(), np.zeros(len(residual))
+            for stage in stages:
+                _add_correction(graph, stage(left), potential, left)
+            return potential
+
+        return v_cycle(levels, relax)
 
 
 @kernel
-def connected_rows(graph: Weighted, names: Integers, values: Floats) -> Rows:
-    """Rows from entries that name their row, split into the connected pieces of each row's support.
+def connected_rows(graph: WeightedGraph, keys: Integers, values: Floats) -> RowGroup:
+    """Number the rows in which node `i` has `values[i, j]` under `keys[i, j]`, one for each connected piece.
 
-    An embedding folds far parts of a graph onto one cell, and they must be free to move apart.
+    Nodes with one key share a row only if a path of such nodes joins them: an embedding folds far parts of a
+    graph onto one cell, and they must be free to move apart.
     """
-    node_count, width = names.shape
+    node_count, width = keys.shape
     leader = np.empty(node_count * width, np.int32)
     for entry in range(len(leader)):
         leader[entry] = entry
@@ -75,7 +90,7 @@ def connected_rows(graph: Weighted, names: Integers, values: Floats) -> Rows:
         for i in range(width):
             match = -1
             for j in range(width):
-                match = j if names[high, j] == names[low, i] else match
+                match = j if keys[high, j] == keys[low, i] else match
             if match >= 0:
                 a, b = find(leader, low * width + i), find(leader, high * width + match)
                 leader[max(a, b)] = min(a, b)
@@ -83,11 +98,11 @@ def connected_rows(graph: Weighted, names: Integers, values: Floats) -> Rows:
     for entry in range(len(leader)):
         rows[entry] = count if leader[entry] == entry else rows[leader[entry]]
         count += leader[entry] == entry
-    return Rows(rows.reshape(names.shape), values, count)
+    return RowGroup(rows.reshape(keys.shape), values, count)
 
 
 @kernel
-def scale_rows(graph: Weighted, group: Rows) -> None:
+def scale_rows(graph: WeightedGraph, group: RowGroup) -> None:
     """Scale rows in place so that relaxing all at once cannot overshoot.
 
     With g the rows' differences along an edge, a row's scale is Σ w·|g_row|·‖g‖₁. By Cauchy–Schwarz, that
@@ -114,15 +129,15 @@ def scale_rows(graph: Weighted, group: Rows) -> None:
                 energy[rows[node, i]] += weight * total * abs(drop[rows[node, i]])
                 drop[rows[node, i]] = 0.0
     for row in range(count):
-        energy[row] = np.sqrt(_RELAXATION / energy[row]) if energy[row] > _FLAT * size[row] else 0.0
+        energy[row] = np.sqrt(_RELAXATION / energy[row]) if energy[row] > _LEAST_ENERGY * size[row] else 0.0
     for node in range(len(rows)):
         for i in range(width):
             values[node, i] *= energy[rows[node, i]]
 
 
 @kernel
-def _correction(group: Rows, residual: Floats) -> Floats:
-    """BᵀB r."""
+def _correction(group: RowGroup, residual: Floats) -> Floats:
+    """BᵀB times the residual, where B holds the group's rows."""
     rows, values, count = group
     totals, change = np.zeros(count), np.empty(len(residual))
     for node in range(len(residual)):
@@ -137,7 +152,7 @@ def _correction(group: Rows, residual: Floats) -> Floats:
 
 
 @kernel
-def _advance(graph: Weighted, change: Floats, potential: Floats, residual: Floats) -> None:
+def _add_correction(graph: WeightedGraph, change: Floats, potential: Floats, residual: Floats) -> None:
     """Add `change` to the potential, and take the currents that it drives off the residual."""
     for node in range(len(change)):
         potential[node] += change[node]
