@@ -21,7 +21,8 @@ from scipy.sparse.csgraph import dijkstra
 
 import transship
 from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, grid
-from transship.embeddings.bourgain._embedding import bourgain_embedding, preconditioner_matrix
+from transship.embeddings.bourgain._embedding import bourgain_embedding
+from transship.embeddings.bourgain._paper import preconditioner_matrix
 from transship.embeddings.bourgain._preconditioner import BourgainPreconditioner
 from transship.embeddings.undirected._reductions import reduce
 from transship.geometric.quadtree._grid import build_quadtree

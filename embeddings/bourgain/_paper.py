@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from transship.embeddings.bourgain._embedding import bourgain_embedding, preconditioner_matrix, shortest_edges
-from transship.geometric.quadtree._grid import BITS
+from transship.embeddings.bourgain._embedding import bourgain_embedding
+from transship.engines.sherman._solvers import edge_ratios
+from transship.geometric.quadtree._grid import BITS, build_quadtree
 from transship.graphs._adjacency import adjacency_of, lower_envelope
 from transship.graphs._components import component_leaders
 from transship.graphs._trees import completed_flow, heaviest_forest
@@ -12,6 +13,7 @@ from transship.model._network import Network, Round
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime._workers import Workers
 
 _MOST_ENTRIES = 40_000_000
 
@@ -66,3 +68,27 @@ def _with_private_rows_merged(matrix: sparse.csr_array) -> sparse.csr_array:
     """Most rows see one node. Adding up each node's leaves ‖Qb‖₁ as it is, and Q far smaller."""
     private = np.diff(matrix.indptr) == 1
     return sparse.vstack([matrix[~private], sparse.diags_array(matrix[private].sum(axis=0))], format="csr")
+
+
+def preconditioner_matrix(network: Network, embedding: Floats) -> sparse.csr_array:
+    """Q, as a SciPy CSR array with a column for each node: ‖Qb‖₁ ≤ OPT(b) ≤ κ‖Qb‖₁ for balanced b.
+
+    Its rows are those of the quadtree's B on the embedding, scaled so that the left side holds, and is tight
+    on some edge. Two departures keep the rank full: components share no row, and each node has a row of its
+    own, since two nodes can have one image.
+    """
+    tails, heads, node_count = network.tails, network.heads, network.node_count
+    entries = build_quadtree(embedding).matrix().tocoo()
+    leader = component_leaders(tails, heads, node_count)
+    _, rows = np.unique(entries.row.astype(np.int64) * node_count + leader[entries.col], return_inverse=True)
+    cells = sparse.csr_array((entries.data, (rows, entries.col)), shape=(rows.max() + 1, node_count))
+    matrix = sparse.vstack([cells, sparse.diags_array(shortest_edges(network))], format="csr")
+    return matrix / edge_ratios(network, matrix.T.tocsr(), Workers(1)).max()
+
+
+def shortest_edges(network: Network) -> Floats:
+    """The least cost at each node."""
+    shortest = np.full(network.node_count, network.costs.max())
+    for ends in (network.tails, network.heads):
+        np.minimum.at(shortest, ends, network.costs)
+    return shortest

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from transship.engines.sherman._solvers import edge_ratios
 from transship.geometric.paper._blobs import BlobForest
 from transship.geometric.paper._warped_quadtree import Quadtree
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import kernel
-from transship.runtime._workers import Workers, spans
-
-_EDGES_AT_ONCE = 1 << 14
+from transship.runtime._workers import Workers
 
 
 class Part(NamedTuple):
@@ -33,12 +32,12 @@ def part_of(tree: Quadtree, spanner: Network, blobs: BlobForest, workers: Worker
     sides = np.repeat([level.least_side for level in tree.levels], np.diff(tree.starts))
     sides[: len(tree.unit)] = 0.0
     root, largest = tree.root, np.zeros(len(tree.unit))
-    np.maximum.at(largest, root[spanner.tails], _edge_ratios(spanner, blobs, sides, workers))
+    np.maximum.at(largest, root[spanner.tails], edge_ratios(spanner, _columns(blobs, sides), workers))
     return Part(spanner, tree.parent, blobs, sides / largest[root])
 
 
-def _edge_ratios(spanner: Network, blobs: BlobForest, sides: Floats, workers: Workers) -> Floats:
-    """‖B(e_u - e_v)‖₁ / length(uv) for each edge."""
+def _columns(blobs: BlobForest, sides: Floats) -> sparse.csr_array:
+    """Bᵀ before scaling: a net point's row adds up the probabilities of all its blobs, times the sides."""
     scaled = sparse.vstack(
         [blobs.shares @ sparse.diags_array(sides), np.zeros((1, len(sides)))], format="csr"
     )
@@ -47,13 +46,7 @@ def _edge_ratios(spanner: Network, blobs: BlobForest, sides: Floats, workers: Wo
     columns = scaled[at]
     while (at := parent[at]).max() >= 0:
         columns += scaled[at]
-    tails, heads, lengths = spanner[:3]
-    norms = workers.map(
-        lambda span: abs(columns[tails[span]] - columns[heads[span]]).sum(axis=1),
-        spans(len(tails), _EDGES_AT_ONCE),
-    )
-    ratios: Floats = np.concatenate(norms) / lengths
-    return ratios
+    return columns
 
 
 class BlobRows:

@@ -1,4 +1,4 @@
-"""Sherman's framework, on rows that owe nothing to geometry."""
+"""Sherman's framework, on an operator that owes nothing to geometry."""
 
 import math
 
@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from transship import InputError
 from transship.engines.sherman import _solve as _sherman
 from transship.engines.sherman._solvers import Solver, compose
-from transship.engines.sherman._weights import Arena, weights_solver
+from transship.engines.sherman._weights import GameSetup, weights_solver
 from transship.graphs._adjacency import adjacency_of
 from transship.model._network import Instance, Network, Round
 from transship.model._run import Run
@@ -39,7 +39,7 @@ class Ring:
         self.supply -= self.supply.mean()
         both_ways = np.hstack([self.incidence, -self.incidence])
         self.optimum = linprog(np.r_[costs, costs], A_eq=both_ways, b_eq=self.supply).fun
-        self.arena = Arena(self.network, adjacency_of(self.network), self, Run(threads=1))
+        self.setup = GameSetup(self.network, adjacency_of(self.network), self, Run(threads=1))
 
     def apply(self, supply):
         return self.matrix @ supply
@@ -60,7 +60,7 @@ class Ring:
 @given(seed=seeds, alpha=st.sampled_from([1.02, 1.2, 2.0]), beta=st.sampled_from([0.2, 0.01]))
 def test_multiplicative_weights_is_an_alpha_beta_solver(seed, alpha, beta):
     ring = Ring(seed)
-    assert ring.keeps_its_promise(weights_solver(ring.arena, alpha, beta))
+    assert ring.keeps_its_promise(weights_solver(ring.setup, alpha, beta))
 
 
 @settings(max_examples=15)
@@ -68,9 +68,9 @@ def test_multiplicative_weights_is_an_alpha_beta_solver(seed, alpha, beta):
 def test_composition_bound(seed):
     ring, eps = Ring(seed), 0.1
     network, kappa = ring.network, ring.kappa
-    solver = weights_solver(ring.arena, 1 + eps, eps / kappa)
+    solver = weights_solver(ring.setup, 1 + eps, eps / kappa)
     for rounds in range(1, math.ceil(math.log2(kappa)) + 1):
-        solver = compose(network, kappa, solver, weights_solver(ring.arena, 2.0, 0.5 / kappa))
+        solver = compose(network, kappa, solver, weights_solver(ring.setup, 2.0, 0.5 / kappa))
         assert solver.beta == pytest.approx(eps / kappa / 2**rounds) and ring.keeps_its_promise(solver)
     solver = compose(network, kappa, solver, Solver(kappa, 0.0, ring.route))
     assert solver.beta == 0 and solver.alpha <= 1 + 6 * eps and ring.keeps_its_promise(solver)
@@ -90,9 +90,9 @@ def test_the_engine_certifies_without_knowing_kappa(seed):
 def test_answering_with_signs_takes_far_more_steps():
     ring, beta = Ring(0), 0.003
     matrix, target = ring.matrix @ ring.incidence / ring.network.costs, ring.apply(ring.supply)
-    weights_solver(ring.arena, 1.01, beta).solve(ring.supply)
+    weights_solver(ring.setup, 1.01, beta).solve(ring.supply)
     # Sherman's iteration, given the right budget and ten times our steps.
-    scores, total, steps = np.zeros(matrix.shape[1]), 0.0, 10 * ring.arena.run.iterations
+    scores, total, steps = np.zeros(matrix.shape[1]), 0.0, 10 * ring.setup.run.iterations
     for _ in range(steps):
         x = 1.01 * ring.optimum * np.sinh(beta * scores) / np.cosh(beta * scores).sum()
         scores += matrix.T @ np.sign(target - matrix @ x)
@@ -108,7 +108,7 @@ def test_a_residual_measured_without_b_says_nothing_of_its_cost():
     assert costs @ np.abs(np.cumsum(supply)[:-1]) == 1
 
 
-def test_a_front_end_without_rows_is_refused():
+def test_a_front_end_without_an_operator_is_refused():
     ring = Ring(0)
     with pytest.raises(InputError, match="drop method"):
         _sherman.solve(Round(Instance(ring.network, ring.supply), 0.1), Run(method="paper"))

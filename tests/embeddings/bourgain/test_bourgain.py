@@ -5,7 +5,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from tests.embeddings import graphs
 from transship import Graph, min_cost_flow, read_graph
-from transship.embeddings.bourgain._embedding import bourgain_embedding, preconditioner_matrix
+from transship.embeddings.bourgain._embedding import bourgain_embedding
+from transship.embeddings.bourgain._paper import preconditioner_matrix
 
 KINDS = [graphs.delaunay, graphs.expander, graphs.unit_grid, graphs.hubs, graphs.twelve_orders]
 

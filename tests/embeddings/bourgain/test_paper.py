@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import transship
 from tests.geometric.paper.cases import graph_distances, optimum, seeds
-from transship.embeddings.bourgain._embedding import bourgain_embedding, preconditioner_matrix
-from transship.embeddings.bourgain._paper import BourgainRows
+from transship.embeddings.bourgain._embedding import bourgain_embedding
+from transship.embeddings.bourgain._paper import BourgainRows, preconditioner_matrix
 from transship.graphs._trees import residual_of
 from transship.model._network import Network
 

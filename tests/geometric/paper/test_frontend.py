@@ -145,15 +145,15 @@ def test_clusters_too_small_to_divide_by():
 def test_the_greedy_router_finishes_the_flow(monkeypatch):
     """The weights alone leave some supply unmet, and the flow that reaches §4 leaves none."""
     before, after = [], []
-    route, on_a_forest = BlobRows.route, _sherman._on_a_forest
+    route, cancel = BlobRows.route, _sherman._with_cycles_cancelled
 
     def spy(instance, flow):
         left = residual_of(*instance.network[:2], instance.supply, flow)
         after.append(np.abs(left).sum() / np.abs(instance.supply).sum())
-        return on_a_forest(instance, flow)
+        return cancel(instance, flow)
 
     monkeypatch.setattr(BlobRows, "route", lambda rows, left: before.append(left.any()) or route(rows, left))
-    monkeypatch.setattr(_sherman, "_on_a_forest", spy)
+    monkeypatch.setattr(_sherman, "_with_cycles_cancelled", spy)
     transship.emd(*np.random.default_rng(8).random((2, 30, 2)), eps=0.25, method="paper")
     assert len(before) == len(after) > 0 and all(before) and max(after) < 1e-12
 
@@ -179,8 +179,8 @@ print(*sys.modules)
         run([sys.executable, "-c", script, method], capture_output=True, text=True, check=True).stdout
         for method in ("paper", "auto")
     )
-    assert "_sherman" in paper and not {
+    assert "engines.sherman" in paper and not {
         "transship.engines.halpern._solve",
         "transship.engines.simplex._solve",
     } & {*paper.split()}
-    assert "_sherman" not in tuned and "geometric.paper" not in tuned
+    assert "engines.sherman" not in tuned and "geometric.paper" not in tuned

@@ -1,12 +1,12 @@
-"""Sherman's framework (Fox and Lu, §3): the engine of `method="paper"`, on any `Rows`.
+"""The engine of `method="paper"`: composes solvers on any `ShermanOperator` until the flow is certified.
 
-The printed κ is far too large to use, so κ is guessed, and doubled until the answer is certified.
+The printed κ is far too large to use, so κ is guessed, and doubled after each flow that falls short.
 """
 
 import numpy as np
 
-from transship.engines.sherman._solvers import Rows, Solver, compose
-from transship.engines.sherman._weights import Arena, Game, weights_solver
+from transship.engines.sherman._solvers import ShermanOperator, Solver, compose
+from transship.engines.sherman._weights import Game, GameSetup, weights_solver
 from transship.graphs._adjacency import adjacency_of
 from transship.graphs._certify import best_of, solution_of
 from transship.graphs._cycles import cancel_cycles
@@ -22,18 +22,18 @@ _MOST_DOUBLINGS = 12
 def solve(request: Round, run: Run) -> Solution:
     """A flow on a forest and a feasible potential, within `request.eps` unless time runs out or it stalls."""
     instance = request.instance
-    network, rows = instance.network, instance.layout
-    if not network.plain or not isinstance(rows, Rows):
+    network, operator = instance.network, instance.layout
+    if not network.plain or not isinstance(operator, ShermanOperator):
         raise InputError(
             "method='paper' solves only points and undirected graphs without capacities: drop method"
         )
-    run.record("paper", 0, rows.name)
-    arena = Arena(network, adjacency_of(network), rows, run)
-    game = Game(arena, instance.supply)
+    run.record("paper", 0, operator.name)
+    setup = GameSetup(network, adjacency_of(network), operator, run)
+    game = Game(setup, instance.supply)
     best = None
     for doublings in range(_MOST_DOUBLINGS + 1):
-        flow = _exact_solver(arena, game, min(request.eps, 1.0), doublings).solve(instance.supply)
-        found = solution_of(instance, _on_a_forest(instance, flow), game.potential)
+        flow = _composed_solver(setup, game, min(request.eps, 1.0), doublings).solve(instance.supply)
+        found = solution_of(instance, _with_cycles_cancelled(instance, flow), game.potential)
         best = found if best is None else best_of(best, found)
         if request.final:
             run.report(best.bounds)
@@ -43,7 +43,7 @@ def solve(request: Round, run: Run) -> Solution:
     return best
 
 
-def _exact_solver(arena: Arena, game: Game, eps: float, doublings: int) -> Solver:
+def _composed_solver(setup: GameSetup, game: Game, eps: float, doublings: int) -> Solver:
     """A (1 + O(eps), 0)-solver for the game's supply, if κ is at most 2^doublings.
 
     One accurate solve, lg κ rough ones that each halve what is left, and then the router.
@@ -52,12 +52,15 @@ def _exact_solver(arena: Arena, game: Game, eps: float, doublings: int) -> Solve
     alpha, beta = 1 + eps / 2, eps / kappa
     solver = Solver(alpha, beta, lambda _: game.play(alpha, beta))
     for _ in range(doublings):
-        solver = compose(arena.network, kappa, solver, weights_solver(arena, 2.0, 0.5 / kappa))
-    return compose(arena.network, kappa, solver, Solver(kappa, 0.0, arena.rows.route))
+        solver = compose(setup.network, kappa, solver, weights_solver(setup, 2.0, 0.5 / kappa))
+    return compose(setup.network, kappa, solver, Solver(kappa, 0.0, setup.operator.route))
 
 
-def _on_a_forest(instance: Instance, flow: Floats) -> Floats:
-    """The first half of §4. It saves most of what the weights spend on thin flow along every edge."""
+def _with_cycles_cancelled(instance: Instance, flow: Floats) -> Floats:
+    """A flow on a forest that meets the supplies at no higher cost: the first half of §4.
+
+    Multiplicative weights put a little flow on every edge, and this removes most of that cost.
+    """
     network = instance.network
     forest = root_forest(network.tails, network.heads, cancel_cycles(network, flow), network.node_count)
     return completed_flow(network, instance.supply, np.zeros_like(flow), forest)

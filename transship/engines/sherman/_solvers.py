@@ -1,15 +1,21 @@
-"""(α, β)-solvers and their composition (Fox and Lu, §3, after Sherman). Nothing here knows any geometry."""
+"""The preconditioner as Sherman's framework sees it, (α, β)-solvers, and their composition."""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+from scipy import sparse
+
 from transship.graphs._trees import residual_of
 from transship.model._network import Network
 from transship.runtime._arrays import Floats
+from transship.runtime._workers import Workers, spans
+
+_ENTRIES_AT_ONCE = 1 << 20
 
 
 @runtime_checkable
-class Rows(Protocol):
+class ShermanOperator(Protocol):
     """A matrix B with ‖Bb‖₁ ≤ OPT(b) ≤ κ‖Bb‖₁ for every balanced b, and a router that goes with it.
 
     A front end hands one over as its instance's `layout`. κ need not be known.
@@ -18,16 +24,29 @@ class Rows(Protocol):
     name: str
 
     def apply(self, supply: Floats) -> Floats:
-        """Bb."""
+        """Bb, for a supply b at the nodes."""
         ...
 
     def transpose(self, prices: Floats) -> Floats:
-        """Bᵀy."""
+        """The potential Bᵀy, for a price y on each row."""
         ...
 
     def route(self, supply: Floats) -> Floats:
-        """A flow that meets `supply` exactly, however dear."""
+        """A flow that meets `supply` exactly, at any cost."""
         ...
+
+
+def edge_ratios(network: Network, columns: sparse.csr_array, workers: Workers) -> Floats:
+    """‖B(e_u - e_v)‖₁ / cost(uv) for each edge, where row u of `columns` is column u of B.
+
+    Dividing B by the largest ratio is the least scaling that gives ‖Bb‖₁ ≤ OPT(b).
+    """
+    norms = workers.map(
+        lambda span: abs(columns[network.tails[span]] - columns[network.heads[span]]).sum(axis=1),
+        spans(len(network.costs), 1 + _ENTRIES_AT_ONCE * network.node_count // columns.nnz),
+    )
+    ratios: Floats = np.concatenate(norms) / network.costs
+    return ratios
 
 
 class Solver(NamedTuple):

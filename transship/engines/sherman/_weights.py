@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.engines.sherman._solvers import Rows, Solver
+from transship.engines.sherman._solvers import ShermanOperator, Solver
 from transship.graphs._adjacency import Adjacency
 from transship.graphs._certify import feasible_potential
 from transship.graphs._trees import residual_of
@@ -27,96 +27,93 @@ from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
 from transship.runtime._sums import dot, flow_cost
 
-_SCORE_STEP = 16.0
-_PRICE_STEP = 0.3
+_SCORE_STEP = 16.0  # the flow player's step size
+_PRICE_STEP = 0.3  # the price player's
 _SHORTEST_EPOCH = 16
 _PATIENCE = 2_000  # steps before a lack of progress counts as a stall
 _NEGLIGIBLE = -40.0  # a weight this far under the heaviest, in logarithm, is lost to rounding
 
 
-class Arena(NamedTuple):
-    """What every game on one network shares."""
+class GameSetup(NamedTuple):
+    """What the games for all supplies on one network share."""
 
     network: Network
     adjacency: Adjacency
-    rows: Rows
+    operator: ShermanOperator
     run: Run
 
 
-def weights_solver(arena: Arena, alpha: float, beta: float) -> Solver:
-    return Solver(alpha, beta, lambda supply: Game(arena, supply).play(alpha, beta))
+def weights_solver(setup: GameSetup, alpha: float, beta: float) -> Solver:
+    """The (α, β)-solver that plays a new game for each supply."""
+    return Solver(alpha, beta, lambda supply: Game(setup, supply).play(alpha, beta))
 
 
 class Game:
-    """The game for one supply. It can be played on, to a smaller α or β.
+    """The zero-sum game for one supply. A later `play` resumes it, to reach a smaller α or β.
 
     Attributes:
         potential: The best feasible potential so far, which is worth `lower_bound`.
         stalled: Whether the last `play` gave up short of its β.
     """
 
-    def __init__(self, arena: Arena, supply: Floats) -> None:
-        self._arena, self._supply = arena, supply
-        image = arena.rows.apply(supply)
-        self.potential = arena.rows.transpose(np.sign(image))
+    def __init__(self, setup: GameSetup, supply: Floats) -> None:
+        self._setup, self._supply = setup, supply
+        image = setup.operator.apply(supply)
+        self.potential = setup.operator.transpose(np.sign(image))
         self.lower_bound = self._residual = float(np.abs(image).sum())
         self.stalled = False
-        self._flow = np.zeros(len(arena.network.costs))
+        self._flow = np.zeros(len(setup.network.costs))
         self._scores = np.zeros_like(self._flow)
         self._prices = np.zeros_like(image)
         self._squares = np.full_like(image, 1e-300)
-        self._unit = self.lower_bound  # of residuals, lest their squares overflow
+        self._unit = self.lower_bound  # residuals are divided by this, or their squares could overflow
         self._steps = 0
 
     def play(self, alpha: float, beta: float) -> Floats:
         """An (α, β)-solution, unless the run expires or the game stalls."""
-        record, recorded_at = math.inf, self._steps
-        while self._residual > beta * self.lower_bound and not self._arena.run.expired():
-            if self._residual < 0.9 * record:
-                record, recorded_at = self._residual, self._steps
-            self.stalled = self._steps > 4 * recorded_at + _PATIENCE
+        best, improved_at = math.inf, self._steps
+        while self._residual > beta * self.lower_bound and not self._setup.run.expired():
+            if self._residual < 0.9 * best:
+                best, improved_at = self._residual, self._steps
+            self.stalled = self._steps > 4 * improved_at + _PATIENCE
             if self.stalled:
                 break
             self._play_epoch(alpha * self.lower_bound, max(_SHORTEST_EPOCH, self._steps // 4))
         return self._flow
 
     def _play_epoch(self, budget: float, length: int) -> None:
-        """Play on, and keep the two players' averages."""
-        network, _, rows, run = self._arena
-        flow, flow_sum, price_sum = (
-            np.empty_like(self._flow),
-            np.zeros_like(self._flow),
-            np.zeros_like(self._prices),
-        )
+        """Take `length` steps. Keep their average flow, and turn their average prices into a lower bound."""
+        network, operator, run = self._setup.network, self._setup.operator, self._setup.run
+        flow, flow_sum = np.zeros((2, len(network.costs)))
+        price_sum = np.zeros_like(self._prices)
         steps = 0
         while steps < length and not (steps and run.expired()):
-            _share_budget(self._scores, network.costs, budget, flow, flow_sum)
-            residual = rows.apply(residual_of(network.tails, network.heads, self._supply, flow))
-            ahead = _move_prices(residual / self._unit, self._squares, self._prices, price_sum)
-            _raise_scores(
-                network.tails, network.heads, network.costs, rows.transpose(_SCORE_STEP * ahead), self._scores
-            )
+            _split_budget(self._scores, network.costs, budget, flow, flow_sum)
+            residual = operator.apply(residual_of(network.tails, network.heads, self._supply, flow))
+            ahead = _update_prices(residual / self._unit, self._squares, self._prices, price_sum)
+            potential = operator.transpose(_SCORE_STEP * ahead)
+            _update_scores(network.tails, network.heads, network.costs, potential, self._scores)
             steps += 1
         self._steps += steps
-        run.record("paper", steps, rows.name)
+        run.record("paper", steps, operator.name)
         self._flow = flow_sum / steps
         left = residual_of(network.tails, network.heads, self._supply, self._flow)
-        self._residual = float(np.abs(rows.apply(left)).sum())
-        self._raise_lower_bound(rows.transpose(price_sum))
+        self._residual = float(np.abs(operator.apply(left)).sum())
+        self._improve_lower_bound(operator.transpose(price_sum))
 
-    def _raise_lower_bound(self, potential: Floats) -> None:
-        """Scale a potential so that the flow's edges are tight on average, and make it feasible."""
-        network, adjacency, _, run = self._arena
-        earned = flow_cost(np.abs(potential[network.tails] - potential[network.heads]), self._flow)
-        if earned > 0:
-            scaled = potential * (flow_cost(network.costs, self._flow) / earned)
+    def _improve_lower_bound(self, potential: Floats) -> None:
+        """Scale a potential until the flow's edges are tight on average, make it feasible, keep the best."""
+        network, adjacency, run = self._setup.network, self._setup.adjacency, self._setup.run
+        drop = flow_cost(np.abs(potential[network.tails] - potential[network.heads]), self._flow)
+        if drop > 0:
+            scaled = potential * (flow_cost(network.costs, self._flow) / drop)
             feasible = feasible_potential(network, adjacency, self._supply, scaled, run.workers)
             if dot(self._supply, feasible) > self.lower_bound:
                 self.potential, self.lower_bound = feasible, dot(self._supply, feasible)
 
 
 @kernel
-def _share_budget(scores: Floats, costs: Floats, budget: float, flow: Floats, flow_sum: Floats) -> None:
+def _split_budget(scores: Floats, costs: Floats, budget: float, flow: Floats, flow_sum: Floats) -> None:
     """Set cost × flow to budget · sinh(score) / Σ cosh(score), and add the flow to its running sum."""
     peak = 0.0
     for score in scores:
@@ -136,8 +133,11 @@ def _share_budget(scores: Floats, costs: Floats, budget: float, flow: Floats, fl
 
 
 @kernel
-def _move_prices(residual: Floats, squares: Floats, prices: Floats, price_sum: Floats) -> Floats:
-    """Move each price towards the sign of its residual. Returns the prices one such move further on."""
+def _update_prices(residual: Floats, squares: Floats, prices: Floats, price_sum: Floats) -> Floats:
+    """Move each price towards the sign of its residual by AdaGrad, and add it to its running sum.
+
+    `squares` sums the squared residuals so far. Returns the prices extrapolated by one more such move.
+    """
     ahead = np.empty(len(prices))
     for row in range(len(prices)):
         squares[row] += residual[row] ** 2
@@ -149,7 +149,7 @@ def _move_prices(residual: Floats, squares: Floats, prices: Floats, price_sum: F
 
 
 @kernel
-def _raise_scores(tails: Indices, heads: Indices, costs: Floats, potential: Floats, scores: Floats) -> None:
-    """Add Mᵀy, where `potential` is Bᵀy."""
+def _update_scores(tails: Indices, heads: Indices, costs: Floats, potential: Floats, scores: Floats) -> None:
+    """Add Mᵀy to the scores, where `potential` is Bᵀy."""
     for edge in range(len(scores)):
         scores[edge] += (potential[tails[edge]] - potential[heads[edge]]) / costs[edge]
