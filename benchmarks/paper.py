@@ -23,7 +23,7 @@ from transship.geometric.metric import _prefix_split
 from transship.geometric.metric._frontend import PointFrontEnd
 from transship.geometric.metric._sites import merge_sites
 from transship.geometric.paper._frontend import radius_for
-from transship.geometric.paper._reduction import Reduction, trees_of
+from transship.geometric.paper._reduction import Reduction, build_quadtrees
 from transship.geometric.paper._spanner import net_points
 from transship.geometric.quadtree._grid import build_quadtree
 from transship.graphs import _link_cut
@@ -79,7 +79,7 @@ def stretch_rows():
     x, y = clouds("uniform", 500)
     cloud = cloud_of(x, y)
     for eps in (0.25, 0.1, 0.05):
-        trees = trees_of(cloud, radius_for(eps))
+        trees = build_quadtrees(cloud, radius_for(eps))
         network, (tree, left, leaves, _) = Reduction(cloud, trees).instance.network, trees.generations[0]
         points = cloud.points[left]
         hang = np.linalg.norm(points - tree.origin - tree.unit * net_points(tree)[leaves], axis=1)
@@ -101,7 +101,8 @@ def condition_rows():
     for count in (15, 50, 150):
         x, y = clouds("uniform", count)
         cloud = cloud_of(x, y)
-        network, supply, _, rows = Reduction(cloud, trees_of(cloud, 2)).instance
+        instance = Reduction(cloud, build_quadtrees(cloud, 2)).instance
+        network, supply, rows = instance.network, instance.supply, instance.layout
         best = optimum(network, supply)
         matrix = np.column_stack([rows.apply(unit) for unit in np.eye(network.node_count)])
         # The supplies that B sends to unit vectors are the corners of its unit ball, so one is the worst.
@@ -143,7 +144,7 @@ def iteration_rows():
         for eps in (0.25, 0.05, 0.01):
             printed = "polylog n / ε²"
             if kind == "uniform":
-                edges = trees_of(cloud_of(*clouds("uniform", count)), radius_for(eps)).edge_count()
+                edges = build_quadtrees(cloud_of(*clouds("uniform", count)), radius_for(eps)).edge_count()
                 printed = 2 * math.log(2 * edges) * (printed_kappa(2 * count) / eps) ** 2
             steps = [solve(eps=eps, method=method).iterations for method in ("paper", "halpern")]
             yield name, eps, steps[0], printed, steps[1]
@@ -160,7 +161,7 @@ def size_rows(large):
         result = solve(eps=eps, method="paper")
         seconds, size = time.perf_counter() - began, ("", "")
         if kind != "Delaunay graph":
-            trees = trees_of(cloud_of(*solve.args), radius_for(eps))
+            trees = build_quadtrees(cloud_of(*solve.args), radius_for(eps))
             size = trees.cell_count, trees.edge_count()
         yield name, eps, *size, result.gap, result.iterations, seconds
 

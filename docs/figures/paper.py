@@ -9,14 +9,14 @@ from matplotlib.patches import Rectangle
 
 import transship
 from transship.geometric.paper._spanner import build_spanner, net_points
-from transship.geometric.paper._warped_quadtree import Quadtree, build_quadtree, warped_shape
+from transship.geometric.paper._warped_quadtree import WarpedQuadtree, build_quadtree, warped_options
 
 RADIUS = 2
 VISIBLE_MOAT = 0.012  # the real moats are too thin to see
 SOURCE, SINK, MOVED = "#c8401e", "#1f63b0", "#d99100"
 
 
-def draw_quadtree(axes: plt.Axes, tree: Quadtree) -> None:
+def draw_quadtree(axes: plt.Axes, tree: WarpedQuadtree) -> None:
     for depth, level in enumerate(tree.levels):
         for corner, sides in zip(level.lower, level.upper - level.lower, strict=True):
             place = tree.origin[0] + tree.unit * corner
@@ -28,7 +28,7 @@ def draw_quadtree(axes: plt.Axes, tree: Quadtree) -> None:
     axes.axhline(middle[1], color=MOVED, ls="--", lw=1)
 
 
-def draw_spanner(axes: plt.Axes, tree: Quadtree, points: np.ndarray) -> None:
+def draw_spanner(axes: plt.Axes, tree: WarpedQuadtree, points: np.ndarray) -> None:
     spanner, places = build_spanner(tree, RADIUS, 2.0), tree.origin[0] + tree.unit * net_points(tree)
     edges, first_sideways = np.stack([places[spanner.tails], places[spanner.heads]], axis=1), len(places) - 1
     axes.add_collection(
@@ -44,7 +44,7 @@ if __name__ == "__main__":
     x, y = np.random.default_rng(11).random((2, 14, 2))
     x[-2:], y[-1] = x[0] + [[2e-4, 0], [0, 2e-4]], x[0] + 2e-4
     points = np.vstack([x, y])
-    tree = build_quadtree(points, warped_shape(len(points), RADIUS)._replace(moat=VISIBLE_MOAT))
+    tree = build_quadtree(points, warped_options(len(points), RADIUS)._replace(moat=VISIBLE_MOAT))
     result = transship.emd(x, y, eps=0.25, method="paper")
 
     figure, panels = plt.subplots(1, 3, figsize=(12, 4.7), layout="constrained")

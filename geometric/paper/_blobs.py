@@ -1,6 +1,7 @@
 """§3.1: blobs, legal shifts, and the exact probabilities that stand in for a random shift.
 
-A level's grid moves by +s on every axis, so a net point stays in its cell or spills into lower neighbours.
+A *blob* is a set of net points that no legal shift separates. A shift is *legal* if no wall meets a moat.
+A level's grid moves by +s on every axis, so a net point stays in its cell or falls into lower neighbours.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from transship.geometric.paper._warped_quadtree import Level, Quadtree, run_starts, unique_rows
+from transship.geometric.paper._warped_quadtree import Level, WarpedQuadtree, run_starts, unique_rows
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import kernel
 
@@ -22,7 +23,7 @@ class Boxes(NamedTuple):
     cell: Integers
 
 
-class Spills(NamedTuple):
+class Placements(NamedTuple):
     """With `probability`, a shift puts `blob` in the grid cell at `position`, which the tree may lack."""
 
     blob: Integers
@@ -35,49 +36,46 @@ class BlobForest(NamedTuple):
 
     Attributes:
         parent: The blob that a commodity joins one level up, or -1 at the root.
-        shares: Commodities by cells: the paper's Pr', each row summing to 1.
+        shares: Commodities by cells: the probability that a commodity goes to a cell, the paper's Pr'.
     """
 
     parent: Integers
     shares: sparse.csr_array
 
 
-# Given the commodities that rise to a level: the blob that each joins, those blobs, and where they spill.
-Shifting = Callable[[Level, Boxes], tuple[Integers, Boxes, Spills]]
+# Takes a level and the commodities below it. Returns the blob that each joins, the blobs, and their cells.
+ShiftRule = Callable[[Level, Boxes], tuple[Integers, Boxes, Placements]]
 
 
-def diagonal_shifts(tree: Quadtree, moat: float) -> Shifting:
+def diagonal_shifts(tree: WarpedQuadtree, moat: float) -> ShiftRule:
     """The shifts of §3.1. The moats are shrunk, if need be, so that half of all shifts stay legal."""
     ratio = min(2 * moat, 1 / (4 * tree.dimension * int(tree.starts[-1])))
 
-    def shift(level: Level, rising: Boxes) -> tuple[Integers, Boxes, Spills]:
-        joins, blobs = merge_blobs(rising, ratio * level.least_side)
-        return (
-            joins,
-            blobs,
-            diagonal_spills(level, blobs, legal_shifts(level, blobs, ratio * level.least_side)),
-        )
+    def shift(level: Level, incoming: Boxes) -> tuple[Integers, Boxes, Placements]:
+        width = ratio * level.least_side
+        joins, blobs = merge_blobs(incoming, width)
+        return joins, blobs, diagonal_placements(level, blobs, legal_shifts(level, blobs, width))
 
     return shift
 
 
-def blob_forest(tree: Quadtree, shifting: Shifting) -> BlobForest:
+def blob_forest(tree: WarpedQuadtree, shift_rule: ShiftRule) -> BlobForest:
+    """Form each level's blobs from the commodities below it, from the leaves up."""
     starts = tree.starts
     count = cell_count = int(starts[-1])
     entries = [(np.arange(count), np.arange(count), np.ones(count))]
     links = []
-    nowhere = np.empty((0, tree.dimension))
-    blobs = Boxes(nowhere, nowhere, np.empty(0, np.int64))
+    no_points = np.empty((0, tree.dimension))
+    blobs = Boxes(low=no_points, high=no_points, cell=np.empty(0, np.int64))
     for depth in reversed(range(len(tree.levels) - 1)):
         level, below = tree.levels[depth : depth + 2]
         commodities = np.r_[count - len(blobs.cell) : count, starts[depth + 1] : starts[depth + 2]]
         low, high = np.vstack([blobs.low, below.centres]), np.vstack([blobs.high, below.centres])
-        joins, blobs, spills = shifting(
-            level, Boxes(low, high, np.r_[below.parent[blobs.cell], below.parent])
-        )
+        incoming = Boxes(low, high, cell=np.r_[below.parent[blobs.cell], below.parent])
+        joins, blobs, placements = shift_rule(level, incoming)
         links.append((commodities, count + joins))
-        targets = starts[depth] + _follow_softlinks(level, blobs, spills)
-        entries.append((count + spills.blob, targets, spills.probability))
+        targets = starts[depth] + _follow_softlinks(level, blobs, placements)
+        entries.append((count + placements.blob, targets, placements.probability))
         count += len(blobs.cell)
     parent = np.full(count, -1)
     for commodities, joined in links:
@@ -87,7 +85,10 @@ def blob_forest(tree: Quadtree, shifting: Shifting) -> BlobForest:
 
 
 def merge_blobs(boxes: Boxes, moat: float) -> tuple[Integers, Boxes]:
-    """Join the boxes that no wall can part without touching a moat, one axis after another."""
+    """Merge the boxes that no wall can separate without touching a moat, one axis after another.
+
+    Returns the blob that each box joins, and the blobs.
+    """
     group = boxes.cell
     for low, high in zip(boxes.low.T, boxes.high.T, strict=True):
         group = _overlapping_runs(np.lexsort((low, group)), group, low - moat, high + moat)
@@ -115,16 +116,17 @@ def legal_shifts(level: Level, blobs: Boxes, moat: float) -> Floats:
     walls = np.stack([level.lower[blobs.cell], level.upper[blobs.cell]])
     opens, closes = (blobs.low - walls - moat).ravel(), (blobs.high - walls + moat).ravel()
     order = np.argsort(opens, kind="stable")
-    gaps = np.column_stack(
-        [np.r_[-np.inf, np.maximum.accumulate(closes[order])], np.r_[opens[order], np.inf]]
-    )
-    gaps = gaps.clip(0, level.least_side)
+    starts, ends = np.r_[-np.inf, np.maximum.accumulate(closes[order])], np.r_[opens[order], np.inf]
+    gaps = np.column_stack([starts, ends]).clip(0, level.least_side)
     legal: Floats = gaps[gaps[:, 0] < gaps[:, 1]]
     return legal
 
 
-def diagonal_spills(level: Level, blobs: Boxes, legal: Floats) -> Spills:
-    """As the shift grows, a blob crosses one wall after another: at most d + 1 cells."""
+def diagonal_placements(level: Level, blobs: Boxes, legal: Floats) -> Placements:
+    """Where a shift drawn uniformly from the `legal` ones puts each blob.
+
+    As the shift grows, a blob crosses one wall after another, so it has at most d + 1 cells.
+    """
     measure = np.r_[0.0, np.cumsum(legal[:, 1] - legal[:, 0])]
     offsets = (blobs.low + blobs.high) / 2 - level.lower[blobs.cell]
     uncrossed = np.interp(offsets, legal.ravel(), np.repeat(measure / measure[-1], 2)[1:-1])
@@ -133,12 +135,12 @@ def diagonal_spills(level: Level, blobs: Boxes, legal: Floats) -> Spills:
     blob, crossings = np.nonzero(probability > 0)
     last_crossed = np.where(crossings > 0, ascending[blob, crossings - 1], -1.0)
     index = level.position[blobs.cell[blob]] - (uncrossed[blob] <= last_crossed[:, None])
-    return Spills(blob, index, probability[blob, crossings])
+    return Placements(blob, index, probability[blob, crossings])
 
 
-def _follow_softlinks(level: Level, blobs: Boxes, spills: Spills) -> Integers:
-    """The cell that takes each spill. All spills into one missing cell go to the cell of the first."""
-    owner: Integers = np.r_[np.arange(len(level.position)), blobs.cell[spills.blob]]
-    positions = np.vstack([level.position, spills.position])
-    _, first, which = unique_rows(np.column_stack([level.root[owner], positions]))
+def _follow_softlinks(level: Level, blobs: Boxes, placements: Placements) -> Integers:
+    """The tree's cell for each placement. All those in one missing cell go to the cell of the first blob."""
+    owner: Integers = np.r_[np.arange(len(level.position)), blobs.cell[placements.blob]]
+    positions = np.vstack([level.position, placements.position])
+    first, which = unique_rows(np.column_stack([level.root[owner], positions]))
     return owner[first[which[len(level.position) :]]]

@@ -4,29 +4,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.paper._warped_quadtree import Quadtree, Shape, build_quadtree, run_starts
+from transship.geometric.paper._warped_quadtree import TreeOptions, WarpedQuadtree, build_quadtree, run_starts
 from transship.runtime._arrays import Floats, Integers
 
 
 class Generation(NamedTuple):
     """The sub-problems at one depth of nesting, one for each root of `tree`.
 
-    It holds the points that are left in each, root by root, with their leaves and their balanced supplies.
-    The first point of each sub-problem but the outermost stands for it in the generation before.
+    The first point of each sub-problem but the outermost represents it in the generation before.
+
+    Attributes:
+        points: The input's points that contraction leaves in these trees, root by root.
+        leaves: The leaf of each.
+        supply: The supply of each, with that of the points it represents. Each root's total is 0.
     """
 
-    tree: Quadtree
+    tree: WarpedQuadtree
     points: Integers
     leaves: Integers
     supply: Integers
 
 
-def generations(points: Floats, supply: Integers, shape: Shape) -> list[Generation]:
-    """Every sub-problem, from the outermost inwards."""
+def generations(points: Floats, supply: Integers, options: TreeOptions) -> list[Generation]:
+    """Build the tree of all points, then those of the clusters that it contracted, and so on inwards."""
     found = []
     members, root = np.arange(len(points)), np.zeros(len(points), np.int64)
     while len(members):
-        tree = build_quadtree(points[members], shape, root)
+        tree = build_quadtree(points[members], options, root)
         local, firsts, left = supply[members], run_starts(root), tree.leaf >= 0
         local[firsts] -= np.add.reduceat(local, firsts)
         np.add.at(local, tree.cluster[~left], local[~left])

@@ -10,7 +10,7 @@ from transship.geometric._results import TransportResult
 from transship.geometric.metric._certificate import Certificate
 from transship.geometric.metric._sites import merge_sites
 from transship.geometric.paper._low_spread import has_low_spread
-from transship.geometric.paper._reduction import Reduction, Trees, trees_of
+from transship.geometric.paper._reduction import Quadtrees, Reduction, build_quadtrees
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._result import Summary
@@ -18,27 +18,27 @@ from transship.model._run import Run
 from transship.runtime._errors import InputError
 
 MOST_EDGES = 2_000_000
-_COARSEST = 0.25  # a radius of 2, which the router needs
+_LARGEST_EPS = 0.25  # a radius of 2, which the router needs
 _MOST_HALVINGS = 6
-_QUICKLY_COUNTED = 20_000  # coordinates
+_MOST_TO_COUNT = 20_000  # coordinates; with more, the size is estimated before any tree is built
 _FEWEST_EDGES = 7  # for each point, even on a line: it has about three cells
 
 
 class PaperFrontEnd:
-    """Matchings of low spread take §5, and everything else §2 and §3.1."""
+    """Poses one spanner a round. Matchings of low spread take §5, and everything else §2 and §3.1."""
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
         sites = merge_sites(problem, run.workers)
         self._certificate, self._cloud = Certificate(problem, sites, run), sites.cloud
-        self._eps, self._halvings, self._workers = min(run.eps, _COARSEST), 0, run.workers
+        self._eps, self._halvings, self._workers = min(run.eps, _LARGEST_EPS), 0, run.workers
         if self.bounds() is None:
             count, dimension = self._cloud.points.shape
             radius = radius_for(self._eps)
-            if count * dimension > _QUICKLY_COUNTED:
-                self._require_fit(_rough_size(count, dimension, radius))
+            if count * dimension > _MOST_TO_COUNT:
+                self._check_size(_estimated_size(count, dimension, radius))
             self._low_spread = problem.matching and has_low_spread(self._cloud.points)
-            trees = trees_of(self._cloud, radius, self._low_spread)
-            self._require_fit(_size(trees))
+            trees = build_quadtrees(self._cloud, radius, self._low_spread)
+            self._check_size(_graph_size(trees))
             self._reduction = Reduction(self._cloud, trees, self._workers)
 
     def pose(self) -> Round | None:
@@ -46,8 +46,8 @@ class PaperFrontEnd:
             return None
         eps = self._eps / 2**self._halvings
         if self._halvings:
-            trees = trees_of(self._cloud, radius_for(eps), self._low_spread)
-            if _size(trees) <= 4 * MOST_EDGES:  # or else solve the last spanner more closely
+            trees = build_quadtrees(self._cloud, radius_for(eps), self._low_spread)
+            if _graph_size(trees) <= 4 * MOST_EDGES:  # or else solve the last spanner more closely
                 self._reduction = Reduction(self._cloud, trees, self._workers)
         self._halvings += 1
         # The engine stops by itself at a time limit, and what it has found by then is worth lifting.
@@ -64,7 +64,7 @@ class PaperFrontEnd:
     def result(self, summary: Summary) -> TransportResult:
         return self._certificate.result(summary)
 
-    def _require_fit(self, size: int) -> None:
+    def _check_size(self, size: int) -> None:
         if size > MOST_EDGES:
             count, dimension = self._cloud.points.shape
             raise InputError(
@@ -75,16 +75,16 @@ class PaperFrontEnd:
 
 
 def radius_for(eps: float) -> int:
-    """The paper's 1/(2ε), at most what the deepest grid has room for."""
+    """How many cells apart neighbours may be: the paper's 1/(2ε), capped to fit in the deepest grid."""
     return math.ceil(0.5 / max(eps, 2.0**-30))
 
 
-def _size(trees: Trees) -> int:
-    """The spanners' edges, and as many again as the blobs' d + 1 cells of d indices weigh."""
+def _graph_size(trees: Quadtrees) -> int:
+    """The spanners' edges, plus the blobs' memory counted in edges: d + 1 cells of d indices for each."""
     return trees.edge_count() + trees.cell_count * trees.generations[0].tree.dimension ** 2 // 8
 
 
-def _rough_size(count: int, dimension: int, radius: int) -> int:
-    """`_size` for evenly spread points, without building anything."""
+def _estimated_size(count: int, dimension: int, radius: int) -> int:
+    """`_graph_size` for evenly spread points, without building anything."""
     sideways = min(count, (2 * radius + 1) ** min(dimension, 32)) // 2
     return count * max(sideways + dimension**2 // 4, _FEWEST_EDGES)

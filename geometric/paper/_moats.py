@@ -1,5 +1,7 @@
 """§2.1: finds the nearest place behind a hyperplane that is clear of every point's moat.
 
+A point's *moat* is the interval around its coordinate that no wall of a cell may enter.
+
 The paper keeps a persistent search tree for each moat size. One sorted array and a tree of the widest gaps
 in it answer the same query, for any size, in O(log n) time and O(n) space.
 """
@@ -8,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Integers
+from transship.runtime._arrays import Floats
 from transship.runtime._jit import inline, kernel
 
 
@@ -20,6 +22,7 @@ class Moats(NamedTuple):
 
 
 def moats_of(coordinates: Floats) -> Moats:
+    """Index the points' coordinates on one axis."""
     ordered = np.sort(coordinates)
     leaves = 1 << (len(ordered) - 1).bit_length()
     widest = np.zeros(2 * leaves)
@@ -30,23 +33,19 @@ def moats_of(coordinates: Floats) -> Moats:
     return Moats(ordered, widest)
 
 
+@kernel
 def clear_of_moats(moats: Moats, planes: Floats, sizes: Floats) -> Floats:
     """Move each plane back as little as leaves it at least its moat size from every point."""
-    return _moved_back(moats, planes, sizes, np.searchsorted(moats.coordinates, planes))
-
-
-@kernel
-def _moved_back(moats: Moats, planes: Floats, sizes: Floats, successors: Integers) -> Floats:
-    moved = planes.copy()
+    moved, successors = planes.copy(), np.searchsorted(moats.coordinates, planes)
     for i in range(len(planes)):
         for point in range(max(successors[i] - 1, 0), min(successors[i] + 1, len(moats.coordinates))):
             if abs(moats.coordinates[point] - planes[i]) < sizes[i]:
-                moved[i] = moats.coordinates[_first_of_run(moats.widest, point, 2 * sizes[i])] - sizes[i]
+                moved[i] = moats.coordinates[_last_wide_gap(moats.widest, point, 2 * sizes[i])] - sizes[i]
     return moved
 
 
 @inline
-def _first_of_run(widest: Floats, point: int, gap: float) -> int:
+def _last_wide_gap(widest: Floats, point: int, gap: float) -> int:
     """The last point, up to this one, with at least `gap` before it."""
     leaves = len(widest) // 2
     node = leaves + point

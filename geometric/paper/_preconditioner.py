@@ -8,15 +8,15 @@ from scipy import sparse
 
 from transship.engines.sherman._solvers import edge_ratios
 from transship.geometric.paper._blobs import BlobForest
-from transship.geometric.paper._warped_quadtree import Quadtree
+from transship.geometric.paper._warped_quadtree import WarpedQuadtree
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
 
 
-class Part(NamedTuple):
-    """One generation's spanners and what B needs of them. `scale` multiplies each cell's row."""
+class ScaledSpanner(NamedTuple):
+    """One generation's spanners, with the blobs that define B and the `scale` of each cell's row in it."""
 
     spanner: Network
     cell_parent: Integers
@@ -24,7 +24,9 @@ class Part(NamedTuple):
     scale: Floats
 
 
-def part_of(tree: Quadtree, spanner: Network, blobs: BlobForest, workers: Workers) -> Part:
+def scale_spanner(
+    tree: WarpedQuadtree, spanner: Network, blobs: BlobForest, workers: Workers
+) -> ScaledSpanner:
     """Scale each row by its own level's Δ, and each tree's by the least factor that gives ‖Bb‖₁ ≤ OPT(b).
 
     That factor stands in for the printed 3Λ. A root's row is the total supply, which is 0, and is dropped.
@@ -33,14 +35,13 @@ def part_of(tree: Quadtree, spanner: Network, blobs: BlobForest, workers: Worker
     sides[: len(tree.unit)] = 0.0
     root, largest = tree.root, np.zeros(len(tree.unit))
     np.maximum.at(largest, root[spanner.tails], edge_ratios(spanner, _columns(blobs, sides), workers))
-    return Part(spanner, tree.parent, blobs, sides / largest[root])
+    return ScaledSpanner(spanner, tree.parent, blobs, sides / largest[root])
 
 
 def _columns(blobs: BlobForest, sides: Floats) -> sparse.csr_array:
     """Bᵀ before scaling: a net point's row adds up the probabilities of all its blobs, times the sides."""
-    scaled = sparse.vstack(
-        [blobs.shares @ sparse.diags_array(sides), np.zeros((1, len(sides)))], format="csr"
-    )
+    scaled = blobs.shares @ sparse.diags_array(sides)
+    scaled = sparse.vstack([scaled, np.zeros((1, len(sides)))], format="csr")
     parent = np.append(blobs.parent, -1)  # -1 leads to the empty row, and stays there
     at = np.arange(len(sides))
     columns = scaled[at]
@@ -49,10 +50,10 @@ def _columns(blobs: BlobForest, sides: Floats) -> sparse.csr_array:
     return columns
 
 
-class BlobRows:
-    """B and the router on the union of the parts' spanners, which is `network`."""
+class BlobOperator:
+    """The `ShermanOperator` on points: B and the greedy router, on `network`, the union of the spanners."""
 
-    def __init__(self, parts: Sequence[Part], name: str) -> None:
+    def __init__(self, parts: Sequence[ScaledSpanner], name: str) -> None:
         self.name = name
         cells = np.cumsum([0] + [part.spanner.node_count for part in parts])
         commodities = np.cumsum([0] + [len(part.blobs.parent) for part in parts])
@@ -70,36 +71,35 @@ class BlobRows:
             [np.where(part.blobs.parent < 0, -1, part.blobs.parent + first) for part, _, first in placed]
         )
         self._shares = sparse.block_diag([part.blobs.shares for part in parts], format="csr")
-        self._spread = self._shares @ sparse.diags_array(np.concatenate([part.scale for part in parts]))
-        self._gather = self._spread.T.tocsr()
+        scale = np.concatenate([part.scale for part in parts])
+        self._to_commodities = self._shares @ sparse.diags_array(scale)
+        self._to_cells = self._to_commodities.T.tocsr()
 
     def apply(self, supply: Floats) -> Floats:
         """Bb: total each blob from the leaves up, then share the totals among the cells."""
-        image: Floats = self._gather @ _totals(self._parent, self._own, supply)
+        image: Floats = self._to_cells @ _commodity_supplies(self._parent, self._own, supply)
         return image
 
     def transpose(self, prices: Floats) -> Floats:
         """Bᵀy: price each blob, then add the prices from the roots down."""
-        return _inherited(self._parent, self._own, self._spread @ prices)
+        return _net_point_prices(self._parent, self._own, self._to_commodities @ prices)
 
     def route(self, supply: Floats) -> Floats:
         """The greedy flow. Each commodity goes from its cells to their parents, then to its blob's cells."""
-        tails, heads, _, size = self.network[:4]
+        tails, heads, size = self.network.tails, self.network.heads, self.network.node_count
         moving = np.flatnonzero(self._parent >= 0)
-        held = self._shares[moving].T @ sparse.diags_array(_totals(self._parent, self._own, supply)[moving])
+        amounts = _commodity_supplies(self._parent, self._own, supply)[moving]
+        held = self._shares[moving].T @ sparse.diags_array(amounts)
         lift = sparse.csr_array((np.ones(size), (self._cell_parent, np.arange(size))), shape=(size, size))
         across = lift @ held @ self._shares[self._parent[moving]]
         sideways = sparse.csr_array(across - across.T)
         sideways.sort_indices()
-        flow: Floats = np.where(
-            self._cell_parent[tails] == heads, held.sum(axis=1)[tails], sideways[tails, heads]
-        )
-        return flow
+        return np.where(self._cell_parent[tails] == heads, held.sum(axis=1)[tails], sideways[tails, heads])
 
 
 @kernel
-def _totals(parent: Integers, own: Integers, supply: Floats) -> Floats:
-    """Each commodity's supply. A blob has that of the net points strictly below its level."""
+def _commodity_supplies(parent: Integers, own: Integers, supply: Floats) -> Floats:
+    """Each commodity's supply, where cell i's own is `own[i]`. A blob has that of the levels below it."""
     total = np.zeros(len(parent))
     for cell in range(len(own)):
         total[own[cell]] = supply[cell]
@@ -110,8 +110,8 @@ def _totals(parent: Integers, own: Integers, supply: Floats) -> Floats:
 
 
 @kernel
-def _inherited(parent: Integers, own: Integers, price: Floats) -> Floats:
-    """Each net point's price with those of all its blobs. `price` is used up."""
+def _net_point_prices(parent: Integers, own: Integers, price: Floats) -> Floats:
+    """Each net point's price plus those of all its blobs. Overwrites `price`."""
     for commodity in range(len(parent) - 1, -1, -1):
         if parent[commodity] >= 0:
             price[commodity] += price[parent[commodity]]

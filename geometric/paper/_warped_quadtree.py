@@ -17,22 +17,28 @@ DEEPEST = 40
 _LEAST_UNIT = 1e-200
 
 
-class Shape(NamedTuple):
+class TreeOptions(NamedTuple):
     """The constants of a tree and its spanner.
 
     Attributes:
         radius: Cells of a level at most this many apart on every axis are neighbours. The paper's 1/(2ε).
         moat: A moat's size over the side of the cell being split. The paper's 1/(2n²); 0 for no warping.
-        tightness: A cluster is contracted if its side is under this much of its distance to its cell's walls.
+        contraction: A cluster is contracted if its side over its distance to its cell's walls is under this.
     """
 
     radius: int
     moat: float
-    tightness: float
+    contraction: float
 
 
 class Level(NamedTuple):
-    """The cells of one level, in a product grid for each `root`. `parent` counts within the level above."""
+    """The occupied cells of one level. Those under one root lie in one product grid.
+
+    Attributes:
+        position: Each cell's whole coordinates in that grid.
+        lower, upper: Its walls on each axis, in its root's coordinates.
+        parent, root: Its parent's number within the level above, and its root's number.
+    """
 
     position: Integers
     lower: Floats
@@ -40,8 +46,8 @@ class Level(NamedTuple):
     parent: Integers
     root: Integers
 
-    def grid(self, radius: int) -> cKDTree:
-        """For finding the cells within `radius` on every axis, which never have different roots."""
+    def neighbour_index(self, radius: int) -> cKDTree:
+        """A k-d tree of the positions, in which cells of different roots are more than `radius` apart."""
         return cKDTree(np.column_stack([(radius + 1) * self.root, self.position]))
 
     @property
@@ -50,16 +56,17 @@ class Level(NamedTuple):
 
     @property
     def least_side(self) -> float:
-        """The paper's Δ_ℓ, measured instead of bounded."""
+        """The shortest side of any cell: the paper's Δ_ℓ, measured instead of bounded."""
         return float((self.upper - self.lower).min())
 
 
-class Quadtree(NamedTuple):
-    """Cells are numbered level by level from the roots. Each lies at its root's `origin + unit * place`.
+class WarpedQuadtree(NamedTuple):
+    """One tree or several. Cells are numbered level by level from the roots.
 
     Attributes:
         leaf: Each point's leaf, or -1 if it was contracted into another point.
         cluster: The first point of each point's cluster, into which it was contracted, or -1 if it has none.
+        origin, unit: For each root. A place in its coordinates is at `origin + unit * place` in the input's.
     """
 
     levels: list[Level]
@@ -89,12 +96,12 @@ class Quadtree(NamedTuple):
         return np.concatenate([level.parent + start for level, start in zip(self.levels, above, strict=True)])
 
 
-def warped_shape(point_count: int, radius: int) -> Shape:
-    """Moats chain, so a wall can move by side/n: n is taken as at least 16 to keep the cells near cubes."""
-    return Shape(radius, moat=0.5 / max(point_count, 16) ** 2, tightness=1 / (8 * radius))
+def warped_options(point_count: int, radius: int) -> TreeOptions:
+    """The constants of §2. Overlapping moats can move a wall by side/n, so n counts as at least 16."""
+    return TreeOptions(radius, moat=0.5 / max(point_count, 16) ** 2, contraction=1 / (8 * radius))
 
 
-def build_quadtree(points: Floats, shape: Shape, root: Integers | None = None) -> Quadtree:
+def build_quadtree(points: Floats, options: TreeOptions, root: Integers | None = None) -> WarpedQuadtree:
     """The tree of two or more distinct points, or of each such run that `root` numbers 0, 1, 2, ...
 
     A point descends until its cell would have no neighbour. That is all that the proof of
@@ -108,12 +115,13 @@ def build_quadtree(points: Floats, shape: Shape, root: Integers | None = None) -
     local = (points - origin[cell]) / unit[cell, None]
     moats = [moats_of(axis) for axis in local.T]
     middle, roots = extent / unit[:, None] / 2, np.arange(len(firsts))
-    levels = [Level(np.zeros(middle.shape, np.int64), middle - 1, middle + 1, roots, roots)]
+    levels = [Level(np.zeros(middle.shape, np.int64), middle - 1, middle + 1, parent=roots, root=roots)]
     leaf, cluster = np.full(len(points), -1), np.full(len(points), -1)
     active, start = np.arange(len(points)), 0
     while len(active):
         level, last = levels[-1], len(levels) > DEEPEST
-        tight = _tight_cells(level, local[active], cell, np.inf if last else shape.tightness)[cell]
+        ratio = np.inf if last else options.contraction
+        tight = _cells_to_contract(level, local[active], cell, ratio)[cell]
         first = active[np.unique(cell, return_index=True)[1]][cell]
         cluster[active[tight]] = first[tight]
         stays = ~tight | (active == first)
@@ -122,12 +130,12 @@ def build_quadtree(points: Floats, shape: Shape, root: Integers | None = None) -
         if last:
             break
         start += len(level.parent)
-        children, cell = _children(level, local[active], cell, moats, shape.moat)
-        needed = (np.bincount(cell) > 1) | _has_neighbour(children, shape.radius)
+        children, cell = _children(level, local[active], cell, moats, options.moat)
+        needed = (np.bincount(cell) > 1) | _has_neighbour(children, options.radius)
         if needed.any():
             levels.append(Level._make(column[needed] for column in children))
         active, cell = active[needed[cell]], (np.cumsum(needed) - 1)[cell[needed[cell]]]
-    return Quadtree(levels, leaf, cluster, origin, unit.clip(min=_LEAST_UNIT))
+    return WarpedQuadtree(levels, leaf, cluster, origin, unit.clip(min=_LEAST_UNIT))
 
 
 def run_starts(ascending: Integers) -> Integers:
@@ -135,16 +143,16 @@ def run_starts(ascending: Integers) -> Integers:
     return np.flatnonzero(np.diff(ascending, prepend=-1))
 
 
-def _tight_cells(level: Level, points: Floats, cell: Integers, tightness: float) -> Flags:
-    """The cells whose points are to be contracted. Every other point lies beyond their walls."""
+def _cells_to_contract(level: Level, points: Floats, cell: Integers, ratio: float) -> Flags:
+    """The cells of several points, whose box is smaller than `ratio` times its distance to the walls."""
     low, high = np.full_like(level.lower, np.inf), np.full_like(level.lower, -np.inf)
     np.minimum.at(low, cell, points)
     np.maximum.at(high, cell, points)
     crowded: Flags = np.bincount(cell) > 1
-    if tightness == np.inf:
+    if ratio == np.inf:
         return crowded
     clearance = np.minimum(low - level.lower, level.upper - high).min(axis=1)
-    tight: Flags = (high - low).max(axis=1) < tightness * clearance
+    tight: Flags = (high - low).max(axis=1) < ratio * clearance
     return crowded & tight
 
 
@@ -155,7 +163,7 @@ def _children(
     middles, sizes = level.centres.T.copy(), (moat * (level.upper - level.lower)).T.copy()
     walls = np.column_stack([clear_of_moats(*axis) for axis in zip(moats, middles, sizes, strict=True)])
     index = 2 * level.position[cell] + (points >= walls[cell])
-    _, first, child = unique_rows(np.column_stack([level.root[cell], index]))
+    first, child = unique_rows(np.column_stack([level.root[cell], index]))
     parent, above = cell[first], index[first] % 2 == 1
     lower = np.where(above, walls[parent], level.lower[parent])
     upper = np.where(above, level.upper[parent], walls[parent])
@@ -163,16 +171,17 @@ def _children(
 
 
 def _has_neighbour(level: Level, radius: int) -> Flags:
-    grid = level.grid(radius)
+    """Whether each cell has another within `radius` on every axis."""
+    grid = level.neighbour_index(radius)
     nearest: Floats = grid.query(grid.data, k=[2], p=np.inf, distance_upper_bound=radius + 0.5)[0]
     return np.isfinite(nearest[:, 0])
 
 
-def unique_rows(rows: Integers) -> tuple[Integers, Integers, Integers]:
-    """The distinct rows, where each first appears, and which of them each row is."""
+def unique_rows(rows: Integers) -> tuple[Integers, Integers]:
+    """Where each distinct row first appears, and which of them each row is."""
     order = np.lexsort(rows.T)
     new = np.ones(len(rows), bool)
     new[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
     which = np.empty(len(rows), np.int64)
     which[order] = np.cumsum(new) - 1
-    return rows[order[new]], order[new], which
+    return order[new], which

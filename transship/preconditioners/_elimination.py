@@ -61,7 +61,7 @@ class Columns(NamedTuple):
 
 
 class _Star(NamedTuple):
-    """A node's distinct neighbours, their `order` by weight, and the `running` sum of weights in that order."""
+    """A node's distinct neighbours, their `order` by weight, and the `running` sum in that order."""
 
     neighbour: Indices
     slot: Indices

@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
 from transship.geometric.paper._blobs import blob_forest, diagonal_shifts
-from transship.geometric.paper._low_spread import cube_shifts, plain_shape
-from transship.geometric.paper._preconditioner import BlobRows, part_of
+from transship.geometric.paper._low_spread import cube_shifts, plain_options
+from transship.geometric.paper._preconditioner import BlobOperator, scale_spanner
 from transship.geometric.paper._spanner import build_spanner
-from transship.geometric.paper._warped_quadtree import build_quadtree, warped_shape
+from transship.geometric.paper._warped_quadtree import build_quadtree, warped_options
 from transship.runtime._workers import Workers
 
 seeds = st.integers(0, 2**32 - 1)
@@ -69,13 +69,13 @@ class Built:
     """One tree with its spanner, blobs and B."""
 
     def __init__(self, points, radius=2, low_spread=False, contract=True):
-        shape = plain_shape(radius) if low_spread else warped_shape(len(points), radius)
-        self.shape = shape if contract else shape._replace(tightness=0.0)
-        self.tree = tree = build_quadtree(points, self.shape)
+        options = plain_options(radius) if low_spread else warped_options(len(points), radius)
+        self.options = options if contract else options._replace(contraction=0.0)
+        self.tree = tree = build_quadtree(points, self.options)
         self.spanner = build_spanner(tree, radius, 2.0)
-        self.blobs = blob_forest(tree, cube_shifts if low_spread else diagonal_shifts(tree, shape.moat))
-        self.part = part_of(tree, self.spanner, self.blobs, Workers(1))
-        self.rows = BlobRows([self.part], "test")
+        self.blobs = blob_forest(tree, cube_shifts if low_spread else diagonal_shifts(tree, options.moat))
+        self.part = scale_spanner(tree, self.spanner, self.blobs, Workers(1))
+        self.operator = BlobOperator([self.part], "test")
         self.size = self.spanner.node_count
         self.level = np.repeat(np.arange(len(tree.levels)), np.diff(tree.starts))
         self.sides = tree.unit * np.array([level.least_side for level in tree.levels])[self.level]

@@ -13,14 +13,14 @@ from transship.geometric.paper._warped_quadtree import Level
 UNIT_CELL = Level(np.zeros((1, 1), int), np.zeros((1, 1)), np.ones((1, 1)), *np.zeros((2, 1), int))
 
 
-def steps_of(tree, shifting):
-    """Each level but the last, with its blobs and their spills."""
+def steps_of(tree, shift_rule):
+    """Each level but the last, with its blobs and their placements."""
     steps = []
 
     def watched(level, rising):
-        joins, blobs, spills = shifting(level, rising)
-        steps.append((level, blobs, spills))
-        return joins, blobs, spills
+        joins, blobs, placements = shift_rule(level, rising)
+        steps.append((level, blobs, placements))
+        return joins, blobs, placements
 
     blob_forest(tree, watched)
     return steps[::-1]
@@ -46,8 +46,10 @@ def test_probabilities_sum_to_one_on_few_cells(points, low_spread):
 def test_half_the_shifts_are_legal_and_blobs_agree_with_single_net_points(points):
     built = Built(points)
     tree, centres = built.tree, net_points(built.tree)
-    ratio = min(2 * built.shape.moat, 1 / (4 * points.shape[1] * built.size))
-    for depth, (level, blobs, spills) in enumerate(steps_of(tree, diagonal_shifts(tree, built.shape.moat))):
+    ratio = min(2 * built.options.moat, 1 / (4 * points.shape[1] * built.size))
+    for depth, (level, blobs, placements) in enumerate(
+        steps_of(tree, diagonal_shifts(tree, built.options.moat))
+    ):
         legal = legal_shifts(level, blobs, ratio * level.least_side)
         assert measure(legal) >= level.least_side / 2
         weights = (legal[:, 1] - legal[:, 0]) / measure(legal)
@@ -55,8 +57,10 @@ def test_half_the_shifts_are_legal_and_blobs_agree_with_single_net_points(points
             (blob,) = np.flatnonzero(((blobs.low <= centre) & (centre <= blobs.high)).all(axis=1))
             cell = blobs.cell[blob]
             landed = level.position[cell] - (centre < level.lower[cell] + legal.mean(axis=1)[:, None])
-            mine = spills.blob == blob
-            for index, probability in zip(spills.position[mine], spills.probability[mine], strict=True):
+            mine = placements.blob == blob
+            for index, probability in zip(
+                placements.position[mine], placements.probability[mine], strict=True
+            ):
                 assert abs(weights[(landed == index).all(axis=1)].sum() - probability) < 1e-6
 
 
@@ -64,8 +68,8 @@ def test_half_the_shifts_are_legal_and_blobs_agree_with_single_net_points(points
 def test_cube_probabilities_agree_with_a_grid_of_shifts(seed):
     built = Built(np.random.default_rng(seed).integers(0, 2, (2, 2)) + np.array([[0, 0], [3, 2]]), 2, True)
     shifts = (np.indices((32, 32)).reshape(2, -1).T + 0.5) / 32
-    for level, blobs, spills in steps_of(built.tree, cube_shifts):
-        for blob, index, probability in zip(*spills, strict=True):
+    for level, blobs, placements in steps_of(built.tree, cube_shifts):
+        for blob, index, probability in zip(*placements, strict=True):
             cell = blobs.cell[blob]
             landed = level.position[cell] - (blobs.low[blob] < level.lower[cell] + shifts * level.least_side)
             assert abs((landed == index).all(axis=1).mean() - probability) < 1e-9

@@ -16,7 +16,7 @@ from tests.geometric.clouds import assert_certified
 from tests.geometric.paper.cases import clouds, nested, point_optimum, seeds, whole_supply
 from transship.engines.sherman import _solve as _sherman
 from transship.geometric.paper import _contraction
-from transship.geometric.paper._preconditioner import BlobRows
+from transship.geometric.paper._preconditioner import BlobOperator
 from transship.graphs._trees import residual_of
 from transship.model._run import Run
 
@@ -145,14 +145,14 @@ def test_clusters_too_small_to_divide_by():
 def test_the_greedy_router_finishes_the_flow(monkeypatch):
     """The weights alone leave some supply unmet, and the flow that reaches §4 leaves none."""
     before, after = [], []
-    route, cancel = BlobRows.route, _sherman._with_cycles_cancelled
+    route, cancel = BlobOperator.route, _sherman._with_cycles_cancelled
 
     def spy(instance, flow):
-        left = residual_of(*instance.network[:2], instance.supply, flow)
+        left = residual_of(instance.network.tails, instance.network.heads, instance.supply, flow)
         after.append(np.abs(left).sum() / np.abs(instance.supply).sum())
         return cancel(instance, flow)
 
-    monkeypatch.setattr(BlobRows, "route", lambda rows, left: before.append(left.any()) or route(rows, left))
+    monkeypatch.setattr(BlobOperator, "route", lambda self, b: before.append(b.any()) or route(self, b))
     monkeypatch.setattr(_sherman, "_with_cycles_cancelled", spy)
     transship.emd(*np.random.default_rng(8).random((2, 30, 2)), eps=0.25, method="paper")
     assert len(before) == len(after) > 0 and all(before) and max(after) < 1e-12

@@ -21,14 +21,15 @@ from tests.geometric.paper.cases import (
 )
 from transship.geometric.costs._norm import Norm
 from transship.geometric.metric._sites import Cloud
-from transship.geometric.paper._reduction import Reduction, trees_of
+from transship.geometric.paper._reduction import Reduction, build_quadtrees
 from transship.geometric.paper._spanner import net_points
 from transship.geometric.paper._warped_quadtree import Level
 from transship.graphs._trees import residual_of
 
 
 def unmet(built, supply):
-    return np.abs(residual_of(*built.spanner[:2], supply, built.rows.route(supply))).max()
+    flow = built.operator.route(supply)
+    return np.abs(residual_of(built.spanner.tails, built.spanner.heads, supply, flow)).max()
 
 
 @given(points=clouds(), low_spread=st.booleans(), seed=seeds)
@@ -36,7 +37,7 @@ def test_lem_dp_gives_b_and_its_adjoint(points, low_spread, seed):
     built = Built(points, low_spread=low_spread)
     matrix = built.part.scale[:, None] * chances(built.blobs)
     supply, prices = np.random.default_rng(seed).standard_normal((2, built.size))
-    image, potential = built.rows.apply(supply), built.rows.transpose(prices)
+    image, potential = built.operator.apply(supply), built.operator.transpose(prices)
     assert np.allclose(image, matrix @ supply, rtol=0, atol=1e-12 * built.tree.unit)
     assert np.allclose(potential, matrix.T @ prices, rtol=0, atol=1e-12 * built.tree.unit)
     assert image @ prices == pytest.approx(supply @ potential)
@@ -45,12 +46,12 @@ def test_lem_dp_gives_b_and_its_adjoint(points, low_spread, seed):
 @given(points=clouds(), low_spread=st.booleans(), seed=seeds)
 def test_eq_3_3_both_sides_on_random_supplies(points, low_spread, seed):
     built = Built(points, low_spread=low_spread)
-    tails, heads, lengths = built.spanner[:3]
+    tails, heads, lengths = built.spanner.tails, built.spanner.heads, built.spanner.costs
     matrix = built.part.scale[:, None] * chances(built.blobs)
     assert (np.abs(matrix[:, tails] - matrix[:, heads]).sum(axis=0) / lengths).max() == pytest.approx(1)
     supply = whole_supply(np.random.default_rng(seed), built.size) * 1.0
     best = optimum(graph_distances(built.spanner), supply)
-    assert np.abs(built.rows.apply(supply)).sum() <= best * (1 + 1e-9)
+    assert np.abs(built.operator.apply(supply)).sum() <= best * (1 + 1e-9)
     # The printed right side, with Λ cancelled and Δ = side / e.
     unscaled = built.sides @ np.abs(chances(built.blobs) @ supply)
     assert best <= 3 * math.e * math.sqrt(points.shape[1]) * unscaled
@@ -76,7 +77,7 @@ def test_lem_total_overcharge(points, low_spread, seed):
     printed = 48 * points.shape[1] ** 1.5 * math.e**2 * math.log2(len(points))
     for supply in (whole_supply(rng, built.size) * 1.0, across_an_edge):
         assert unmet(built, supply) < 1e-9
-        cost = built.spanner.costs @ np.abs(built.rows.route(supply))
+        cost = built.spanner.costs @ np.abs(built.operator.route(supply))
         assert cost <= printed / 10 * optimum(graph_distances(built.spanner), supply)
 
 
@@ -128,12 +129,13 @@ def test_trees_grown_together_stay_apart(seed, dimension):
     rng = np.random.default_rng(seed)
     points = nested(rng, 30, dimension, 1e-4, 3)
     cloud = Cloud(points, np.zeros(30), whole_supply(rng, 30), Norm(2.0))
-    trees = trees_of(cloud, 2)
-    network, supply, _, rows = Reduction(cloud, trees).instance
+    trees = build_quadtrees(cloud, 2)
+    instance = Reduction(cloud, trees).instance
+    network, supply, operator = instance.network, instance.supply, instance.layout
     assert trees.edge_count() == len(network.costs)
     count, _ = connected_components(np.isfinite(graph_distances(network)))
     assert count == sum(len(part.tree.unit) for part in trees.generations) > len(trees.generations)
-    assert np.abs(residual_of(*network[:2], supply, rows.route(supply))).max() < 1e-9
-    columns = np.array([rows.apply(unit) for unit in np.eye(network.node_count)])
+    assert np.abs(residual_of(network.tails, network.heads, supply, operator.route(supply))).max() < 1e-9
+    columns = np.array([operator.apply(unit) for unit in np.eye(network.node_count)])
     ratios = np.abs(columns[network.tails] - columns[network.heads]).sum(axis=1) / network.costs
     assert ratios.max() == pytest.approx(1) and np.count_nonzero(ratios > 1 - 1e-6) >= count

@@ -10,15 +10,15 @@ from scipy.spatial.distance import cdist, pdist
 from tests.geometric.paper.cases import clouds, nested, point_optimum, seeds, whole_supply
 from transship.geometric.paper._contraction import generations
 from transship.geometric.paper._moats import clear_of_moats, moats_of
-from transship.geometric.paper._warped_quadtree import DEEPEST, build_quadtree, warped_shape
+from transship.geometric.paper._warped_quadtree import DEEPEST, build_quadtree, warped_options
 
 
 def tree_of(points, radius=2):
-    return build_quadtree(points, warped_shape(len(points), radius))
+    return build_quadtree(points, warped_options(len(points), radius))
 
 
 def cell_count(points):
-    parts = generations(points, np.zeros(len(points), np.int64), warped_shape(len(points), 2))
+    parts = generations(points, np.zeros(len(points), np.int64), warped_options(len(points), 2))
     return sum(part.tree.starts[-1] for part in parts)
 
 
@@ -37,7 +37,7 @@ def test_moat_lemma_agrees_with_stepping_back(coordinates, plane, size):
 
 @given(points=clouds())
 def test_walls_clear_every_moat_and_form_a_product_grid(points):
-    tree, moat = tree_of(points), warped_shape(len(points), 2).moat
+    tree, moat = tree_of(points), warped_options(len(points), 2).moat
     local = (points - tree.origin) / tree.unit
     for above, level in zip(tree.levels, tree.levels[1:], strict=False):
         walls = np.where(level.position % 2, level.lower, level.upper)
@@ -91,7 +91,7 @@ def test_cells_do_not_grow_with_the_spread():
 
 def test_a_geometric_sequence_is_cut_off_where_float64_ends():
     points = 2.0 ** -np.arange(150.0)[:, None]
-    parts = generations(points, np.zeros(150, np.int64), warped_shape(150, 2))
+    parts = generations(points, np.zeros(150, np.int64), warped_options(150, 2))
     assert len(parts) > 1 and max(len(part.tree.levels) for part in parts) == DEEPEST + 1
 
 
@@ -99,8 +99,8 @@ def test_a_geometric_sequence_is_cut_off_where_float64_ends():
 def test_lem_contraction(seed, radius, ratio):
     rng = np.random.default_rng(seed)
     points, supply = nested(rng, 20, 2, ratio, 2), whole_supply(rng, 20)
-    shape = warped_shape(20, radius)
-    parts = generations(points, supply, shape)
+    options = warped_options(20, radius)
+    parts = generations(points, supply, options)
     total = np.zeros(20, np.int64)
     for part in parts:
         assert not np.bincount(part.tree.root[part.leaves], part.supply).any()
@@ -113,7 +113,7 @@ def test_lem_contraction(seed, radius, ratio):
         gap = cdist(points[cluster], np.delete(points, cluster, axis=0)).min()
         worst = max(worst, pdist(points[cluster]).max() / gap)
     assert ratio > 1e-6 or worst > 0
-    assert worst <= math.sqrt(2) * shape.tightness
+    assert worst <= math.sqrt(2) * options.contraction
     whole = point_optimum(points, supply)
     pieces = 0.0
     for tree, left, leaves, local in parts:

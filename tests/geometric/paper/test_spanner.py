@@ -33,7 +33,7 @@ def test_lem_approximate_distances(points, radius, low_spread):
 @given(points=clouds(), radius=st.sampled_from([2, 4]))
 def test_spanner_size_lemma(points, radius):
     built = Built(points, radius)
-    tails, heads = built.spanner[:2]
+    tails, heads = built.spanner.tails, built.spanner.heads
     index = np.vstack([level.position for level in built.tree.levels])
     near = (cdist(index, index, "chebyshev") <= radius) & (built.level[:, None] == built.level)
     sideways = slice(built.size - 1, None)
