@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist
 
 import transship
 from benchmarks.inputs import clouds, delaunay
-from transship.embeddings.bourgain._paper import BourgainRows
+from transship.embeddings.bourgain._paper import BourgainOperator
 from transship.engines.simplex import _solve as _simplex
 from transship.geometric._problem import Masses, PointProblem
 from transship.geometric.costs._norm import Norm
@@ -25,7 +25,7 @@ from transship.geometric.metric._sites import merge_sites
 from transship.geometric.paper._frontend import radius_for
 from transship.geometric.paper._reduction import Reduction, build_quadtrees
 from transship.geometric.paper._spanner import net_points
-from transship.geometric.quadtree._grid import build_quadtree
+from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.graphs import _link_cut
 from transship.model._network import Instance, Round
 from transship.model._run import Run
@@ -110,7 +110,7 @@ def condition_rows():
             matrix.any(axis=1)
         ]
         worst = max(optimum(network, extreme.copy()) for extreme in extremes)
-        columns = build_quadtree(cloud.points).matrix().toarray().T
+        columns = LowAccuracySolver(cloud.points).matrix().toarray().T
         scale = (pdist(columns, "cityblock") / pdist(cloud.points)).max()
         exact = transship.transport(cloud.points, cloud.supply, eps=0).cost
         yield (
@@ -123,7 +123,7 @@ def condition_rows():
             48 * 2**1.5 * math.e**2 * math.log2(2 * count),
         )
     network, supply = delaunay(100)
-    rows, best = BourgainRows(network, 0), optimum(network, supply)
+    rows, best = BourgainOperator(network, 0), optimum(network, supply)
     routed = network.costs @ np.abs(rows.route(supply))
     yield "100-node graph, Q", best / np.abs(rows.apply(supply)).sum(), "", "polylog n", "", routed / best, 99
 

@@ -25,8 +25,7 @@ from transship.embeddings.bourgain._embedding import bourgain_embedding
 from transship.embeddings.bourgain._paper import preconditioner_matrix
 from transship.embeddings.bourgain._preconditioner import BourgainPreconditioner
 from transship.embeddings.undirected._reductions import reduce
-from transship.geometric.quadtree._grid import build_quadtree
-from transship.geometric.quadtree._router import route
+from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.model._network import Instance, Network
 
 Floats = NDArray[np.float64]
@@ -114,7 +113,9 @@ def print_distortion(data: Path) -> None:
             ratio = np.linalg.norm(embedding[a] - embedding[b], axis=1) / true[a, b]
             low, high = np.percentile(ratio, [1, 99])
             whole = f"{ratio.max() / ratio.min():.1f}" if ratio.min() > 0 else "∞"
-            kappa = optimum / np.abs(preconditioner_matrix(network, embedding) @ supply).sum()
+            kappa = (
+                optimum / np.abs(preconditioner_matrix(network, LowAccuracySolver(embedding)) @ supply).sum()
+            )
             print(f"| {name} | {size:,} | {embedding.shape[1]} | {whole} | {high / low:.1f} | {kappa:.1f} |")
 
 
@@ -124,9 +125,9 @@ def print_router() -> None:
     supply = np.repeat([1.0, -1.0], 500)
     for dimension in (1, 2, 3, 16, 128):
         points = np.random.default_rng(0).random((len(supply), dimension))
-        routing = route(build_quadtree(points), dimension, supply)
+        network, flow = LowAccuracySolver(points).route(supply)
         optimum = transship.transport(points, supply, eps=0).cost
-        print(f"| {dimension} | {len(routing.flow):,} | {routing.cost / optimum:.1f} |")
+        print(f"| {dimension} | {len(flow):,} | {network.costs @ np.abs(flow) / optimum:.1f} |")
 
 
 def main() -> None:

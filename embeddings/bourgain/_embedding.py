@@ -22,20 +22,23 @@ def bourgain_embedding(network: Network, seed: int, repeats: int | None = None) 
     leader = component_leaders(network.tails, network.heads, network.node_count)
     embedding = np.empty((network.node_count, len(sizes)))
     for axis, size in enumerate(sizes):
-        sources = _draw(leader, size, rng.random(network.node_count))
+        sources = _random_sources(leader, size, rng.random(network.node_count))
         embedding[:, axis] = lower_envelope(adjacency, sources)
     return embedding
 
 
 @kernel
-def _draw(leader: Indices, size: int, chance: Floats) -> Floats:
-    """0 at `size` nodes of each component, or all if it has fewer, chosen uniformly. Infinity elsewhere."""
+def _random_sources(leader: Indices, size: int, uniform: Floats) -> Floats:
+    """0 at `size` random nodes of each component, or at all if it has fewer, and infinity elsewhere.
+
+    `leader` names each node's component, and `uniform` holds a draw from [0, 1) for each node.
+    """
     unseen, wanted = np.zeros(len(leader), np.int32), np.full(len(leader), size, np.int32)
     for first in leader:
         unseen[first] += 1
     sources = np.full(len(leader), np.inf)
     for node, first in enumerate(leader):
-        if chance[node] * unseen[first] < wanted[first]:
+        if uniform[node] * unseen[first] < wanted[first]:
             sources[node] = 0.0
             wanted[first] -= 1
         unseen[first] -= 1

@@ -1,11 +1,11 @@
-"""The "bourgain" preconditioner: the rows of the paper's Q, for the tuned engine."""
+"""The "bourgain" preconditioner: a tuned form of the paper's Q, for the tuned engine."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from transship.embeddings.bourgain._embedding import bourgain_embedding
-from transship.geometric.quadtree._preconditioner import principal_axes, quadtree_rows
+from transship.geometric.quadtree._low_accuracy import principal_axes, tuned_rows
 from transship.preconditioners._clusters import ClusterLevel, WeightedGraph
 from transship.preconditioners._rows import RowGroup, RowPreconditioner
 
@@ -17,4 +17,4 @@ class BourgainPreconditioner(RowPreconditioner):
         # At these lengths, a 1-Lipschitz function has an energy of at most 1 on every edge, however heavy.
         network = graph.network(1 / np.sqrt(graph.weights))
         embedding = bourgain_embedding(network, int(self._random.integers(2**62)), repeats=1)
-        return quadtree_rows(graph, principal_axes(embedding, self._random))
+        return tuned_rows(graph, principal_axes(embedding, self._random))

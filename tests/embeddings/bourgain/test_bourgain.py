@@ -7,6 +7,7 @@ from tests.embeddings import graphs
 from transship import Graph, min_cost_flow, read_graph
 from transship.embeddings.bourgain._embedding import bourgain_embedding
 from transship.embeddings.bourgain._paper import preconditioner_matrix
+from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 
 KINDS = [graphs.delaunay, graphs.expander, graphs.unit_grid, graphs.hubs, graphs.twelve_orders]
 
@@ -24,7 +25,9 @@ def test_every_coordinate_is_1_lipschitz(kind):
 
 def test_a_coordinate_is_the_distance_to_a_set_and_distortion_is_logarithmic():
     network = graphs.network_of(*graphs.delaunay(np.random.default_rng(0), 256))
-    true = dijkstra(coo_array((network.costs, network[:2]), shape=(256, 256)), directed=False)
+    true = dijkstra(
+        coo_array((network.costs, (network.tails, network.heads)), shape=(256, 256)), directed=False
+    )
     embedding = bourgain_embedding(network, seed=0)
     assert (embedding == 0).sum(axis=0).tolist() == np.repeat(2 ** np.arange(8), 8).tolist()
     for coordinate in embedding.T:
@@ -39,7 +42,7 @@ def test_a_coordinate_is_the_distance_to_a_set_and_distortion_is_logarithmic():
 def test_q_brackets_the_optimum(kind, repeats):
     rng = np.random.default_rng(0)
     network = graphs.network_of(*kind(rng, 64))
-    matrix = preconditioner_matrix(network, bourgain_embedding(network, 0, repeats))
+    matrix = preconditioner_matrix(network, LowAccuracySolver(bourgain_embedding(network, 0, repeats)))
     assert (abs(matrix @ graphs.incidence(network)).sum(axis=0) / network.costs).max() == pytest.approx(1)
     for share in (0.1, 1.0):
         supply = graphs.random_supply(rng, network, share)
@@ -49,12 +52,15 @@ def test_q_brackets_the_optimum(kind, repeats):
 
 def test_q_has_full_rank_when_images_collide():
     network = graphs.network_of(*graphs.unit_grid(None, 16))
-    assert np.linalg.matrix_rank(preconditioner_matrix(network, np.zeros((16, 2))).toarray()) == 16
+    matrix = preconditioner_matrix(network, LowAccuracySolver(np.zeros((16, 2))))
+    assert np.linalg.matrix_rank(matrix.toarray()) == 16
 
 
 def assert_bourgain_alone_certifies(network):
     supply = graphs.random_supply(np.random.default_rng(1), network)
-    result = min_cost_flow(Graph(*network[:3]), supply, preconditioner="bourgain")
+    result = min_cost_flow(
+        Graph(network.tails, network.heads, network.costs), supply, preconditioner="bourgain"
+    )
     graphs.assert_certified(result, network, supply)
     assert (result.method, result.preconditioner) == ("halpern", "bourgain")
     assert result.iterations <= 300

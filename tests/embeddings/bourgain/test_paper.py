@@ -1,14 +1,20 @@
 """§6 of the paper, end to end."""
 
+import ast
+from importlib.util import find_spec
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import transship
+from tests.embeddings.graphs import incidence
 from tests.geometric.paper.cases import graph_distances, optimum, seeds
 from transship.embeddings.bourgain._embedding import bourgain_embedding
-from transship.embeddings.bourgain._paper import BourgainRows, preconditioner_matrix
+from transship.embeddings.bourgain._paper import BourgainOperator
+from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.graphs._trees import residual_of
 from transship.model._network import Network
 
@@ -28,14 +34,17 @@ def random_graph(seed, size, decades):
 @given(seed=seeds, decades=st.sampled_from([0, 1, 6]))
 def test_eq_kappa_general_and_the_tree_finish(seed, decades):
     network, supply = random_graph(seed, 40, decades)
-    rows, best = BourgainRows(network, seed), optimum(graph_distances(network), supply)
-    estimate = np.abs(rows.apply(supply)).sum()
+    operator, best = BourgainOperator(network, seed), optimum(graph_distances(network), supply)
+    estimate = np.abs(operator.apply(supply)).sum()
     assert estimate <= best <= np.log2(40) ** 3 * estimate
-    unmerged = preconditioner_matrix(network, bourgain_embedding(network, seed))
+    # Q by its definition: the solver's matrix and a row for each node, over the largest ratio on an edge.
+    own = np.diag(np.where(incidence(network).toarray(), network.costs, np.inf).min(axis=1))
+    unmerged = np.vstack([LowAccuracySolver(bourgain_embedding(network, seed)).matrix().toarray(), own])
+    unmerged /= (np.abs(unmerged @ incidence(network)).sum(axis=0) / network.costs).max()
     assert np.abs(unmerged @ supply).sum() == pytest.approx(estimate)
-    prices = np.random.default_rng(seed).standard_normal(len(rows.apply(supply)))
-    assert rows.apply(supply) @ prices == pytest.approx(supply @ rows.transpose(prices))
-    flow = rows.route(supply)
+    prices = np.random.default_rng(seed).standard_normal(len(operator.apply(supply)))
+    assert operator.apply(supply) @ prices == pytest.approx(supply @ operator.transpose(prices))
+    flow = operator.route(supply)
     assert np.abs(residual_of(network.tails, network.heads, supply, flow)).max() < 1e-9
     assert network.costs @ np.abs(flow) <= 40 * best
 
@@ -43,7 +52,7 @@ def test_eq_kappa_general_and_the_tree_finish(seed, decades):
 @pytest.mark.parametrize(("decades", "eps"), [(0, 0.25), (1, 0.25), (1, 0.01), (12, 0.25)])
 def test_general_graph_theorem(decades, eps):
     network, supply = random_graph(0, 100, decades)
-    tails, heads, costs = network[:3]
+    tails, heads, costs = network.tails, network.heads, network.costs
     result = transship.min_cost_flow(transship.Graph(tails, heads, costs), supply, eps=eps, method="paper")
     assert (result.method, result.preconditioner, result.converged) == ("paper", "bourgain", True)
     assert np.abs(residual_of(tails, heads, supply, result.flow.copy())).max() < 1e-9
@@ -67,5 +76,17 @@ def test_components_with_zero_and_parallel_costs():
 @pytest.mark.parametrize(("size", "decades"), [(20_000, 1), (7_000, 12)])
 def test_too_large_a_graph_is_refused(size, decades):
     network, supply = random_graph(2, size, decades)
+    graph = transship.Graph(network.tails, network.heads, network.costs)
     with pytest.raises(transship.InputError, match=r"about [\d,]+ matrix entries .* use the default"):
-        transship.min_cost_flow(transship.Graph(*network[:3]), supply, method="paper")
+        transship.min_cost_flow(graph, supply, method="paper")
+
+
+def test_embeddings_import_only_the_low_accuracy_solver_from_geometric():
+    imported = set()
+    for path in Path(find_spec("transship.embeddings").origin).parent.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                imported.add(node.module)
+            elif isinstance(node, ast.Import):
+                imported.update(alias.name for alias in node.names)
+    assert {name for name in imported if "geometric" in name} == {LowAccuracySolver.__module__}

@@ -3,9 +3,8 @@ import ot
 import pytest
 from scipy.spatial.distance import cdist
 
-from transship.geometric.quadtree._grid import BITS, build_quadtree, chances_at, on_lattice
-from transship.geometric.quadtree._preconditioner import principal_axes
-from transship.geometric.quadtree._router import route
+from transship.geometric.quadtree._grid import BITS, build_shifted_grid, cell_probabilities, on_lattice
+from transship.geometric.quadtree._low_accuracy import LowAccuracySolver, principal_axes
 from transship.graphs._trees import residual_of
 
 DIMENSIONS = [1, 2, 3, 8, 300]
@@ -18,9 +17,9 @@ def cloud(dimension, size=40):
 
 
 @pytest.mark.parametrize("dimension", [1, 2, 5])
-def test_shares_are_the_chances_of_a_diagonal_shift(dimension):
+def test_shares_are_the_probabilities_of_a_diagonal_shift(dimension):
     lattice, _ = on_lattice(cloud(dimension))
-    chances = chances_at(lattice, 3)
+    landing = cell_probabilities(lattice, 3)
     position = lattice / 2.0 ** (BITS - 3)
     shifts = (np.arange(2_000) + 0.5) / 2_000
     key_of = {}
@@ -28,26 +27,25 @@ def test_shares_are_the_chances_of_a_diagonal_shift(dimension):
         cells, counts = np.unique(np.floor(position[point] + shifts[:, None]), axis=0, return_counts=True)
         for cell, count in zip(cells, counts, strict=True):
             slot = int((cell - np.floor(position[point])).sum())
-            assert chances.shares[point, slot] == pytest.approx(count / 2_000, abs=1e-3)
-            assert key_of.setdefault(tuple(cell), chances.keys[point, slot]) == chances.keys[point, slot]
+            assert landing.shares[point, slot] == pytest.approx(count / 2_000, abs=1e-3)
+            assert key_of.setdefault(tuple(cell), landing.keys[point, slot]) == landing.keys[point, slot]
     assert len(set(key_of.values())) == len(key_of)
-    assert (chances.shares.sum(axis=1) == 1).all()
+    assert (landing.shares.sum(axis=1) == 1).all()
 
 
 @pytest.mark.parametrize("dimension", DIMENSIONS)
 def test_size_is_linear_in_the_dimension(dimension):
-    tree = build_quadtree(cloud(dimension))
-    depths = np.log2(tree.sides[0] / tree.leaf_sides)
-    assert tree.shares.sum(axis=0) == pytest.approx(depths)
-    assert tree.shares.nnz <= (dimension + 1) * depths.sum().round()
+    grid = build_shifted_grid(cloud(dimension))
+    depths = np.log2(grid.sides[0] / grid.leaf_sides)
+    assert grid.shares.sum(axis=0) == pytest.approx(depths)
+    assert grid.shares.nnz <= (dimension + 1) * depths.sum().round()
 
 
 @pytest.mark.parametrize("dimension", DIMENSIONS)
 def test_b_is_lipschitz(dimension):
     points = cloud(dimension, 20)
-    tree = build_quadtree(points)
-    columns = tree.matrix().T.toarray()
-    levels = len(set(tree.sides))
+    columns = LowAccuracySolver(points).matrix().T.toarray()
+    levels = len(set(build_shifted_grid(points).sides))
     assert (
         cdist(columns, columns, "cityblock") <= 2 * (levels + 4) * cdist(points, points, "cityblock")
     ).all()
@@ -58,22 +56,41 @@ def test_the_router_meets_the_supplies_within_its_bounds(dimension):
     points = cloud(dimension)
     supply = np.random.default_rng(0).standard_normal(len(points))
     supply -= supply.mean()
-    tree = build_quadtree(points)
-    routing = route(tree, dimension, supply)
-    everywhere = np.pad(supply, (0, routing.network.node_count - len(points)))
-    assert np.abs(residual_of(*routing.network[:2], everywhere, routing.flow)).max() < 1e-12
+    solver = LowAccuracySolver(points)
+    (network, flow), cost = solver.route(supply), solver.cost(supply)
+    assert cost == pytest.approx(network.costs @ np.abs(flow))
+    everywhere = np.pad(supply, (0, network.node_count - len(points)))
+    assert np.abs(residual_of(network.tails, network.heads, everywhere, flow)).max() < 1e-12
     optimum = ot.emd2(supply.clip(min=0), (-supply).clip(min=0), cdist(points, points))
-    assert optimum <= routing.cost <= 2 * np.sqrt(dimension) * np.abs(tree.matrix() @ supply).sum()
-    assert routing.cost <= 10 * np.sqrt(dimension) * optimum
+    assert optimum <= cost <= 2 * np.sqrt(dimension) * np.abs(solver.matrix() @ supply).sum()
+    assert cost <= 10 * np.sqrt(dimension) * optimum
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3, 16, 128])
+@pytest.mark.parametrize("kind", ["uniform", "apart", "heavy tails", "close pairs"])
+def test_the_approximation_ratio_on_points(kind, dimension):
+    rng = np.random.default_rng(dimension)
+    x, y = rng.random((2, 100, dimension))
+    x, y = {
+        "uniform": (x, y),
+        "apart": (x, y + 3),
+        "heavy tails": rng.standard_cauchy((2, 100, dimension)),
+        "close pairs": (x, x + 1e-4 * (y - 0.5)),
+    }[kind]
+    points, supply = np.vstack([x, y]), np.repeat([0.01, -0.01], 100)
+    ratio = LowAccuracySolver(points).cost(supply) / ot.emd2([], [], cdist(x, y))
+    depth = len(set(build_shifted_grid(points).sides))
+    # The theorem allows d^1.5 for each level. Only supplies that cancel late pay on every level.
+    assert 1 <= ratio <= (2 * np.sqrt(dimension) * depth if kind == "close pairs" else 16)
 
 
 def test_a_close_pair_across_a_wall_cancels():
     points = np.array([[0.0], [0.5 - 1e-6], [0.5 + 1e-6], [1.0]])
-    assert route(build_quadtree(points), 1, np.array([0.0, 1, -1, 0])).cost < 100 * 2e-6
+    assert LowAccuracySolver(points).cost(np.array([0.0, 1, -1, 0])) < 100 * 2e-6
 
 
 def test_equal_points_share_a_column():
-    matrix = build_quadtree(np.array([[1.0, 2], [3, 4], [1, 2]])).matrix()
+    matrix = LowAccuracySolver(np.array([[1.0, 2], [3, 4], [1, 2]])).matrix()
     assert not (matrix @ np.array([1.0, 0, -1])).any()
     assert (matrix @ np.array([1.0, -1, 0])).any()
 
