@@ -7,6 +7,7 @@ import argparse
 import math
 import time
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -14,7 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import pdist
 
 import transship
-from benchmarks.inputs import clouds, delaunay
+from benchmarks.inputs import balanced, clouds, delaunay, expander, graph_of, grid
 from transship.embeddings.bourgain._paper import BourgainOperator
 from transship.engines.simplex import _solve as _simplex
 from transship.geometric._problem import Masses, PointProblem
@@ -32,9 +33,9 @@ from transship.model._run import Run
 from transship.runtime._jit import kernel
 
 
-def table(title, header, rows):
+def table(title, header, operator):
     print(f"### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
+    for row in operator:
         print(f"| {' | '.join(map(shown, row))} |", flush=True)
     print()
 
@@ -70,7 +71,7 @@ def optimum(network, supply):
 
 
 def path_lengths(network, nodes):
-    ends, first = np.unique(np.sort(np.column_stack(network[:2]), axis=1), axis=0, return_index=True)
+    ends, first = np.unique(np.sort(np.c_[network.tails, network.heads], axis=1), axis=0, return_index=True)
     matrix = coo_array((network.costs[first], tuple(ends.T)), shape=(network.node_count,) * 2)
     return dijkstra(matrix, directed=False, indices=nodes)[:, nodes]
 
@@ -102,9 +103,9 @@ def condition_rows():
         x, y = clouds("uniform", count)
         cloud = cloud_of(x, y)
         instance = Reduction(cloud, build_quadtrees(cloud, 2)).instance
-        network, supply, rows = instance.network, instance.supply, instance.layout
+        network, supply, operator = instance.network, instance.supply, instance.layout
         best = optimum(network, supply)
-        matrix = np.column_stack([rows.apply(unit) for unit in np.eye(network.node_count)])
+        matrix = np.column_stack([operator.apply(unit) for unit in np.eye(network.node_count)])
         # The supplies that B sends to unit vectors are the corners of its unit ball, so one is the worst.
         extremes = np.linalg.pinv(np.vstack([matrix, np.ones(network.node_count)]))[:, :-1].T[
             matrix.any(axis=1)
@@ -119,21 +120,27 @@ def condition_rows():
             worst,
             printed_kappa(2 * count),
             exact * scale / np.abs(cloud.supply @ columns).sum(),
-            network.costs @ np.abs(rows.route(supply)) / best,
+            network.costs @ np.abs(operator.route(supply)) / best,
             48 * 2**1.5 * math.e**2 * math.log2(2 * count),
         )
     network, supply = delaunay(100)
-    rows, best = BourgainOperator(network, 0), optimum(network, supply)
-    routed = network.costs @ np.abs(rows.route(supply))
-    yield "100-node graph, Q", best / np.abs(rows.apply(supply)).sum(), "", "polylog n", "", routed / best, 99
+    operator, best = BourgainOperator(network, 0), optimum(network, supply)
+    routed = network.costs @ np.abs(operator.route(supply))
+    yield (
+        "100-node graph, Q",
+        best / np.abs(operator.apply(supply)).sum(),
+        "",
+        "polylog n",
+        "",
+        routed / best,
+        99,
+    )
 
 
 def solver_of(kind, count):
     if kind == "Delaunay graph":
         network, supply = delaunay(count)
-        return f"{count:,}-node {kind}", partial(
-            transship.min_cost_flow, transship.Graph(*network[:3]), supply
-        )
+        return f"{count:,}-node {kind}", partial(transship.min_cost_flow, graph_of(network), supply)
     x, y = clouds("uniform", count) if kind == "uniform" else nested(count)
     return f"{count:,} + {count:,} {kind}", partial(transship.emd, x, y)
 
@@ -148,6 +155,25 @@ def iteration_rows():
                 printed = 2 * math.log(2 * edges) * (printed_kappa(2 * count) / eps) ** 2
             steps = [solve(eps=eps, method=method).iterations for method in ("paper", "halpern")]
             yield name, eps, steps[0], printed, steps[1]
+
+
+def estimate_rows():
+    networks = {
+        "Delaunay": delaunay(300)[0],
+        "Expander": expander(300),
+        "Grid, costs 1": grid(17, 0),
+        "Grid, costs 1 to 10⁶": grid(17, 6),
+    }
+    for name, network in networks.items():
+        supply = balanced(network)
+        ratio = BourgainOperator(network, 0).estimate(supply) / optimum(network, supply)
+        solve = partial(transship.min_cost_flow, graph_of(network), supply, method="paper")
+        steps = []
+        for eps in (0.25, 0.05):
+            with mock.patch.object(BourgainOperator, "estimate", return_value=0.0):
+                steps.append(solve(eps=eps).iterations)
+            steps.append(solve(eps=eps).iterations)
+        yield name, network.node_count, ratio, *steps
 
 
 def size_rows(large):
@@ -229,6 +255,8 @@ def main():
     ]
     table("Condition number", header, condition_rows())
     table("Iterations", ["Input", "eps", "Paper", "Printed, one budget", "Tuned engine"], iteration_rows())
+    header = ["Graph", "Nodes", "Estimate / OPT", "eps 0.25, without", "with", "eps 0.05, without", "with"]
+    table("Iterations without and with the estimate", header, estimate_rows())
     header = ["n", "Walk along the path", "Link-cut", "÷ lg n", "Prefix split", "÷ lg n"]
     table("Nodes visited by one operation", header, growth_rows())
     table(

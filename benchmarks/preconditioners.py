@@ -20,7 +20,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 import transship
-from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, grid
+from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, graph_of, grid
 from transship.embeddings.bourgain._embedding import bourgain_embedding
 from transship.embeddings.bourgain._paper import preconditioner_matrix
 from transship.embeddings.bourgain._preconditioner import BourgainPreconditioner
@@ -37,7 +37,7 @@ ABLATION = "clusters alone"
 
 def graph_inputs(data: Path) -> Iterator[tuple[str, Solve]]:
     def entry(name: str, network: Network, supply: Floats | None = None) -> tuple[str, Solve]:
-        solve = partial(transship.min_cost_flow, transship.Graph(*network[:3]), balanced(network, supply))
+        solve = partial(transship.min_cost_flow, graph_of(network), balanced(network, supply))
         return f"{name} | {network.node_count:,}", solve
 
     for folder in ("roads", "graphs", "dimacs"):
@@ -100,8 +100,9 @@ def print_distortion(data: Path) -> None:
         if path.exists():
             networks[path.name] = from_file(path)
     for name, given in networks.items():
-        network, supply = reduce(Instance(given, balanced(given)))[0][:2]
-        tails, heads, costs, size = network[:4]
+        reduced, _ = reduce(Instance(given, balanced(given)))
+        network, supply = reduced.network, reduced.supply
+        tails, heads, costs, size = network.tails, network.heads, network.costs, network.node_count
         matrix = coo_array((costs, (tails, heads)), shape=(size, size))
         true = dijkstra(matrix, directed=False)
         optimum = transship.min_cost_flow(transship.Graph(tails, heads, costs), supply, eps=0).cost
@@ -119,9 +120,9 @@ def print_distortion(data: Path) -> None:
             print(f"| {name} | {size:,} | {embedding.shape[1]} | {whole} | {high / low:.1f} | {kappa:.1f} |")
 
 
-def print_router() -> None:
+def print_low_accuracy() -> None:
     """The low-accuracy solver on 500 + 500 uniform points."""
-    print("\n| Dimension | Edges built | Router's cost / OPT |\n|--:|--:|--:|")
+    print("\n| Dimension | Edges built | Cost / OPT |\n|--:|--:|--:|")
     supply = np.repeat([1.0, -1.0], 500)
     for dimension in (1, 2, 3, 16, 128):
         points = np.random.default_rng(0).random((len(supply), dimension))
@@ -134,16 +135,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--data", type=Path, default=DATA, help="the folder of public data sets")
     parser.add_argument("--limit", type=float, default=12.0, help="seconds for each solve")
-    parser.add_argument("--distortion", action="store_true", help="measure the embedding, Q and the router")
+    parser.add_argument("--distortion", action="store_true", help="measure the embedding, Q and its solver")
     arguments = parser.parse_args()
     if arguments.distortion:
         print_distortion(arguments.data)
-        print_router()
+        print_low_accuracy()
         return
     warnings.simplefilter("ignore", transship.ConvergenceWarning)
     network, points = grid(90, 1), np.random.default_rng(0).random((2, 1_000, 20))
     for name in ("cholesky", "bourgain"):  # compile outside the timings
-        transship.min_cost_flow(transship.Graph(*network[:3]), balanced(network), preconditioner=name)
+        transship.min_cost_flow(graph_of(network), balanced(network), preconditioner=name)
     for dimension in (2, 20):
         transship.emd(points[0, :, :dimension], points[1, :, :dimension], preconditioner="quadtree")
     print("Steps to a certified 1%, with the CPU time or its ratio to that of `cholesky`.\n")

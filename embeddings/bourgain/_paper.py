@@ -1,5 +1,7 @@
 """§6 of Fox and Lu: Sherman's operator for a graph, from the low-accuracy solver on its embedding."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 
@@ -13,9 +15,11 @@ from transship.model._network import Network, Round
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime._sums import flow_cost
 from transship.runtime._workers import Workers
 
 _MOST_ENTRIES = 40_000_000
+_TYPICAL_RATIO = 8.0  # of the low-accuracy solver's cost, on an embedding that stretches nothing, to OPT
 
 
 def with_paper_rows(request: Round, run: Run) -> Round:
@@ -31,13 +35,19 @@ def with_paper_rows(request: Round, run: Run) -> Round:
 
 
 class BourgainOperator:
-    """The `ShermanOperator` on a graph: Q, and a spanning forest of cheap edges as the (n, 0)-solver."""
+    """The `ShermanOperator` on a graph.
+
+    The low-accuracy solver's matrix gives Q, and its router an estimate of the optimum. That router's flow
+    lies in the embedding, so `route`, the paper's (n, 0)-solver, uses a spanning forest of cheap edges.
+    """
 
     name = "bourgain"
 
     def __init__(self, network: Network, seed: int) -> None:
-        self._network = network
-        self._matrix = preconditioner_matrix(network, LowAccuracySolver(bourgain_embedding(network, seed)))
+        embedding = bourgain_embedding(network, seed)
+        self._network, self._solver = network, LowAccuracySolver(embedding)
+        self._most_stretch = math.sqrt(embedding.shape[1])  # since each axis is 1-Lipschitz
+        self._matrix = preconditioner_matrix(network, self._solver)
         self._transposed = self._matrix.T.tocsr()
         self._forest = heaviest_forest(network, network.costs.min() / network.costs)
 
@@ -51,6 +61,11 @@ class BourgainOperator:
 
     def route(self, supply: Floats) -> Floats:
         return completed_flow(self._network, supply, np.zeros(len(self._network.costs)), self._forest)
+
+    def estimate(self, supply: Floats) -> float:
+        """The low-accuracy solver's cost in the graph's units, or the spanning forest's if that is less."""
+        embedded = self._solver.cost(supply / (self._most_stretch * _TYPICAL_RATIO))
+        return min(embedded, flow_cost(self._network.costs, self.route(supply)))
 
 
 def preconditioner_matrix(network: Network, solver: LowAccuracySolver) -> sparse.csr_array:

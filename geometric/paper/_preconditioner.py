@@ -96,6 +96,10 @@ class BlobOperator:
         sideways.sort_indices()
         return np.where(self._cell_parent[tails] == heads, held.sum(axis=1)[tails], sideways[tails, heads])
 
+    def estimate(self, supply: Floats) -> float:
+        """None is offered, so the first budget is ‖Bb‖₁."""
+        return 0.0
+
 
 @kernel
 def _commodity_supplies(parent: Integers, own: Integers, supply: Floats) -> Floats:

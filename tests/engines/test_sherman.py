@@ -24,7 +24,7 @@ class Ring:
 
     name = "cuts"
 
-    def __init__(self, seed, size=12):
+    def __init__(self, seed, size=12, estimate_ratio=0.0):
         rng = np.random.default_rng(seed)
         starts = rng.integers(0, size - 3, size)
         tails, heads = np.r_[: size - 1, starts], np.r_[1:size, starts + rng.integers(2, 4, size)]
@@ -39,6 +39,7 @@ class Ring:
         self.supply -= self.supply.mean()
         both_ways = np.hstack([self.incidence, -self.incidence])
         self.optimum = linprog(np.r_[costs, costs], A_eq=both_ways, b_eq=self.supply).fun
+        self.estimate_ratio = estimate_ratio
         self.setup = GameSetup(self.network, adjacency_of(self.network), self, Run(threads=1))
 
     def apply(self, supply):
@@ -49,6 +50,9 @@ class Ring:
 
     def route(self, supply):
         return np.r_[self.cuts @ supply, np.zeros(len(supply))]
+
+    def estimate(self, supply):
+        return self.estimate_ratio * self.optimum
 
     def keeps_its_promise(self, solver):
         flow = solver.solve(self.supply)
@@ -85,6 +89,17 @@ def test_the_engine_certifies_without_knowing_kappa(seed):
     assert (np.abs(potential @ ring.incidence) <= ring.network.costs + 1e-12).all()
     assert bounds == pytest.approx((ring.network.costs @ np.abs(flow), ring.supply @ potential))
     assert bounds.gap <= 0.02
+
+
+@pytest.mark.parametrize("factor", [1e-9, 0.5, 1, 3, 10, 100])
+@pytest.mark.parametrize("seed", range(3))
+def test_no_guarantee_rests_on_the_estimate(seed, factor):
+    ring = Ring(seed, estimate_ratio=factor)
+    for alpha, beta in ((1.02, 0.01), (1.1, 0.5)):
+        assert ring.keeps_its_promise(weights_solver(ring.setup, alpha, beta))
+    instance = Instance(ring.network, ring.supply, layout=ring)
+    bounds = _sherman.solve(Round(instance, 0.02), Run(method="paper")).bounds
+    assert bounds.lower_bound - 1e-9 <= ring.optimum <= bounds.cost + 1e-9 and bounds.gap <= 0.02
 
 
 def test_answering_with_signs_takes_far_more_steps():

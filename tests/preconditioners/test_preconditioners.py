@@ -28,7 +28,7 @@ def test_graphs(preconditioner, kind, size, share, eps):
     rng = np.random.default_rng(size)
     network = graphs.network_of(*kind(rng, size))
     supply = graphs.random_supply(rng, network, share)
-    graph = transship.Graph(*network[:3])
+    graph = transship.Graph(network.tails, network.heads, network.costs)
     result = transship.min_cost_flow(graph, supply, eps=eps, preconditioner=preconditioner)
     graphs.assert_certified(result, network, supply, eps)
     assert result.lower_bound * (1 - 1e-7) <= graphs.optimum(network, supply) <= result.cost * (1 + 1e-7)
@@ -41,7 +41,7 @@ def test_arcs_with_capacities(preconditioner):
     network = graphs.network_of(*graphs.delaunay(rng, 400))
     capacities = rng.uniform(1, 3, len(network.costs))
     supply = graphs.incidence(network) @ (capacities * rng.random(len(capacities)))
-    graph = transship.Graph(*network[:3], directed=True, capacities=capacities)
+    graph = transship.Graph(network.tails, network.heads, network.costs, directed=True, capacities=capacities)
     result = transship.min_cost_flow(graph, supply, preconditioner=preconditioner)
     limits = np.c_[np.zeros_like(capacities), capacities]
     optimum = graphs.linprog(network.costs, A_eq=graphs.incidence(network), b_eq=supply, bounds=limits).fun
@@ -80,7 +80,7 @@ def test_points(preconditioner, kind):
 def test_the_bits_do_not_depend_on_the_threads(preconditioner):
     rng = np.random.default_rng(0)
     network = graphs.network_of(*graphs.delaunay(rng, 8_000))
-    problem = transship.Graph(*network[:3]), graphs.random_supply(rng, network)
+    problem = transship.Graph(network.tails, network.heads, network.costs), graphs.random_supply(rng, network)
     one, two = (transship.min_cost_flow(*problem, preconditioner=preconditioner, threads=n) for n in (1, 2))
     assert np.array_equal(one.flow, two.flow) and np.array_equal(one.potential, two.potential)
 

@@ -1,12 +1,14 @@
 import numpy as np
+import ot
 import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial.distance import cdist
 
 from tests.embeddings import graphs
 from transship import Graph, min_cost_flow, read_graph
 from transship.embeddings.bourgain._embedding import bourgain_embedding
-from transship.embeddings.bourgain._paper import preconditioner_matrix
+from transship.embeddings.bourgain._paper import BourgainOperator, preconditioner_matrix
 from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 
 KINDS = [graphs.delaunay, graphs.expander, graphs.unit_grid, graphs.hubs, graphs.twelve_orders]
@@ -48,6 +50,48 @@ def test_q_brackets_the_optimum(kind, repeats):
         supply = graphs.random_supply(rng, network, share)
         kappa = graphs.optimum(network, supply) / np.abs(matrix @ supply).sum()
         assert 1 - 1e-9 <= kappa < 2 * np.log2(64) ** 2
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("share", [0.1, 1.0])
+def test_the_approximation_ratio_through_the_embedding(kind, share):
+    rng = np.random.default_rng(0)
+    network = graphs.network_of(*kind(rng, 100))
+    supply, bits = graphs.random_supply(rng, network, share), np.log2(network.node_count)
+    optimum, embedding = graphs.optimum(network, supply), bourgain_embedding(network, seed=0)
+    embedding /= np.sqrt(embedding.shape[1])  # so that no distance grows
+    embedded = ot.emd2(supply.clip(min=0), (-supply).clip(min=0), cdist(embedding, embedding))
+    cost = LowAccuracySolver(embedding).cost(supply)
+    assert optimum / bits <= embedded <= optimum
+    assert embedded <= cost <= bits**2 * embedded
+    assert optimum / 8 <= BourgainOperator(network, seed=0).estimate(supply) <= 3 * optimum
+
+
+def test_the_estimate_saves_most_of_the_steps(monkeypatch):
+    def steps():
+        total = 0
+        for kind in KINDS:
+            rng = np.random.default_rng(1)
+            network = graphs.network_of(*kind(rng, 100))
+            supply = graphs.random_supply(rng, network)
+            graph = Graph(network.tails, network.heads, network.costs)
+            result = min_cost_flow(graph, supply, eps=0.1, method="paper")
+            graphs.assert_certified(result, network, supply, eps=0.1)
+            total += result.iterations
+        return total
+
+    with_estimate = steps()
+    monkeypatch.setattr(BourgainOperator, "estimate", lambda *_: 0.0)
+    assert 2 * with_estimate < steps()
+
+
+@pytest.mark.parametrize(("cost", "amount"), [(1e-150, 1e-150), (1e-280, 1e280), (1e150, 1e150), (1e300, 1)])
+def test_the_estimate_scales_with_the_units(cost, amount):
+    rng = np.random.default_rng(0)
+    network = graphs.network_of(*graphs.delaunay(rng, 40))
+    supply, scaled = graphs.random_supply(rng, network), network._replace(costs=cost * network.costs)
+    estimate = BourgainOperator(scaled, seed=0).estimate(amount * supply) / (cost * amount)
+    assert estimate == pytest.approx(BourgainOperator(network, seed=0).estimate(supply))
 
 
 def test_q_has_full_rank_when_images_collide():

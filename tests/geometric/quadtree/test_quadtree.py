@@ -80,8 +80,10 @@ def test_the_approximation_ratio_on_points(kind, dimension):
     points, supply = np.vstack([x, y]), np.repeat([0.01, -0.01], 100)
     ratio = LowAccuracySolver(points).cost(supply) / ot.emd2([], [], cdist(x, y))
     depth = len(set(build_shifted_grid(points).sides))
-    # The theorem allows d^1.5 for each level. Only supplies that cancel late pay on every level.
-    assert 1 <= ratio <= (2 * np.sqrt(dimension) * depth if kind == "close pairs" else 16)
+    # The router costs at most 2√d·‖Bb‖₁, and B stretches a Euclidean distance by at most 2√d·(depth + 4).
+    assert 1 <= ratio <= 4 * dimension * (depth + 4)
+    if kind in ("uniform", "apart"):  # mass moves about as far as the points are apart, so few levels count
+        assert ratio <= 16
 
 
 def test_a_close_pair_across_a_wall_cancels():

@@ -25,15 +25,15 @@ class ShermanOperator(Protocol):
 
     def apply(self, supply: Floats) -> Floats:
         """Bb, for a supply b at the nodes."""
-        ...
 
     def transpose(self, prices: Floats) -> Floats:
         """The potential Bᵀy, for a price y on each row."""
-        ...
 
     def route(self, supply: Floats) -> Floats:
         """A flow that meets `supply` exactly, at any cost."""
-        ...
+
+    def estimate(self, supply: Floats) -> float:
+        """A guess at OPT(b), or 0 for none. It sets a first budget, so a bad one costs steps and no more."""
 
 
 def edge_ratios(network: Network, columns: sparse.csr_array, workers: Workers) -> Floats:

@@ -9,7 +9,9 @@ them. Sherman's price player answers y = sign(c - Mx), which takes κ²/ε² ste
 of the way, by AdaGrad, and the flow player looks one move ahead, which in practice takes about 1/ε.
 
 The budget is α times the best lower bound that the prices have proved. That replaces the search for t, and
-lets the solver check both halves of its guarantee before it returns.
+lets the solver check both halves of its guarantee before it returns. The first bound, ‖Bb‖₁, can be κ times
+too low, so the first epoch takes the operator's estimate of the optimum instead. Its flow is returned only if
+the prices then prove that much.
 """
 
 import math
@@ -71,14 +73,17 @@ class Game:
 
     def play(self, alpha: float, beta: float) -> Floats:
         """An (α, β)-solution, unless the run expires or the game stalls."""
+        operator, run = self._setup.operator, self._setup.run
         best, improved_at = math.inf, self._steps
-        while self._residual > beta * self.lower_bound and not self._setup.run.expired():
+        assumed = 0.0  # the optimum that the last epoch's budget was set for
+        while self._residual > beta * self.lower_bound or assumed > self.lower_bound:
             if self._residual < 0.9 * best:
                 best, improved_at = self._residual, self._steps
             self.stalled = self._steps > 4 * improved_at + _PATIENCE
-            if self.stalled:
+            if self.stalled or run.expired():
                 break
-            self._play_epoch(alpha * self.lower_bound, max(_SHORTEST_EPOCH, self._steps // 4))
+            assumed = max(self.lower_bound, 0.0 if self._steps else operator.estimate(self._supply))
+            self._play_epoch(alpha * assumed, max(_SHORTEST_EPOCH, self._steps // 4))
         return self._flow
 
     def _play_epoch(self, budget: float, length: int) -> None:
