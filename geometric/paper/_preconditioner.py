@@ -94,7 +94,8 @@ class BlobOperator:
         across = lift @ held @ self._shares[self._parent[moving]]
         sideways = sparse.csr_array(across - across.T)
         sideways.sort_indices()
-        return np.where(self._cell_parent[tails] == heads, held.sum(axis=1)[tails], sideways[tails, heads])
+        upwards: Floats = held.sum(axis=1)[tails]
+        return np.where(self._cell_parent[tails] == heads, upwards, np.asarray(sideways[tails, heads]))
 
     def estimate(self, supply: Floats) -> float:
         """None is offered, so the first budget is ‖Bb‖₁."""

@@ -2,7 +2,7 @@
 
 Shift a grid along its diagonal by a uniform amount. A point then lands in one of at most d + 1 cells, and
 B holds the probability of each, level by level, times the cells' side. Nothing here lists 2^d children or 3^d
-neighbours: cells are found by hashing, and only those that some point can parent_distances exist.
+neighbours: cells are found by hashing, and only those that some point can reach exist.
 
 Departures from the paper. There are no moats, so depth grows with the points' spread and not with log n.
 A cell is named by a grid *corner*, and the probabilities are the point's barycentric coordinates among the
@@ -39,7 +39,7 @@ class ShiftedGrid(NamedTuple):
     Attributes:
         shares: A SciPy CSR array of probabilities, corners by points. The root's row is empty.
         sides: The side of each corner's cell.
-        parents: Two for each corner.
+        parents: The two corners of the level above whose midpoint each corner is.
         parent_distances: The Euclidean distance from each corner to either parent.
         leaf_sides: The side of each point's deepest level: the first where it shares no corner with another.
     """
@@ -105,11 +105,8 @@ def _parents(cells: Integers, crossings: Indices) -> tuple[Integers, Floats]:
             upper += _axis_hash(axis) * ((cells[point, axis] + 1) >> 1)
             odd_axes += cells[point, axis] & 1
         for rank in range(dimension + 1):
-            keys[point, rank, 0], keys[point, rank, 1], distances[point, rank] = (
-                lower,
-                upper,
-                np.sqrt(odd_axes),
-            )
+            keys[point, rank, 0], keys[point, rank, 1] = lower, upper
+            distances[point, rank] = np.sqrt(odd_axes)
             if rank < dimension:
                 axis = crossings[point, rank]
                 odd = cells[point, axis] & 1

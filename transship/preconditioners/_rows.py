@@ -62,7 +62,7 @@ class RowPreconditioner(ABC):
         finest = contracted(tails, heads, weights, np.arange(count, dtype=np.uint32), count)
         levels, graph = coarsen(finest, max(count // _NODES_PER_CLUSTER, _FEW_NODES))
         groups = list(self._row_groups(graph, levels)) if len(graph.weights) else []
-        by_rows = [partial(_correction, group) for group in groups]
+        by_rows: list[Metric] = [partial(_correction, group) for group in groups]
         stages = [*by_rows, v_cycle(coarsen(graph)[0], lambda empty: empty), *reversed(by_rows)]
 
         def relax(residual: Floats) -> Floats:
