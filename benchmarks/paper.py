@@ -249,7 +249,7 @@ def main():
         "κ, its supply",
         "κ, worst supply",
         "Printed κ",
-        "κ, tuned B",
+        "κ, nested B",
         "Router / OPT",
         "Printed Λ",
     ]

@@ -121,14 +121,17 @@ def print_distortion(data: Path) -> None:
 
 
 def print_low_accuracy() -> None:
-    """The low-accuracy solver on 500 + 500 uniform points."""
-    print("\n| Dimension | Edges built | Cost / OPT |\n|--:|--:|--:|")
+    """The low-accuracy solver on 500 + 500 uniform points, and with each sink moved next to its source."""
+    print("\n| Dimension | Edges built | Cost / OPT | The same, close pairs |\n|--:|--:|--:|--:|")
     supply = np.repeat([1.0, -1.0], 500)
     for dimension in (1, 2, 3, 16, 128):
-        points = np.random.default_rng(0).random((len(supply), dimension))
-        network, flow = LowAccuracySolver(points).route(supply)
-        optimum = transship.transport(points, supply, eps=0).cost
-        print(f"| {dimension} | {len(flow):,} | {network.costs @ np.abs(flow) / optimum:.1f} |")
+        x, y = np.random.default_rng(0).random((2, 500, dimension))
+        uniform, close = (
+            LowAccuracySolver(points).cost(supply) / transship.transport(points, supply, eps=0).cost
+            for points in (np.r_[x, y], np.r_[x, x + 1e-4 * (y - 0.5)])
+        )
+        _, flow = LowAccuracySolver(np.r_[x, y]).route(supply)
+        print(f"| {dimension} | {len(flow):,} | {uniform:.1f} | {close:,.0f} |")
 
 
 def main() -> None:
