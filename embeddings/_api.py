@@ -1,7 +1,7 @@
 """The public call for graphs."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 from numpy.typing import ArrayLike
 
@@ -51,5 +51,4 @@ def min_cost_flow(
     run = new_run(**options)
     problem = graph_problem(graph, supply, weight, capacity, directed)
     with proofs_in_labels(problem):
-        result: FlowResult = drive("graph" if problem.network.plain else "general-graph", problem, run)
-    return result
+        return cast(FlowResult, drive("graph" if problem.network.plain else "general-graph", problem, run))

@@ -9,7 +9,7 @@ from transship.graphs._components import component_leaders, component_totals, sp
 from transship.model._graph import Labels
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._errors import InfeasibleError
+from transship.runtime._errors import InfeasibleError, InputError, UnboundedError
 
 
 class GraphProblem(NamedTuple):
@@ -33,6 +33,20 @@ class GraphProblem(NamedTuple):
     def label(self, node: int) -> Hashable:
         label: Hashable = self.nodes.item(node)
         return label
+
+
+def check_undirected_costs(problem: GraphProblem) -> None:
+    """Refuse a negative cost on an undirected edge."""
+    network = problem.network
+    if network.directed or network.costs.min(initial=0.0) >= 0:
+        return
+    room = np.where(network.costs < 0, np.inf if network.capacities is None else network.capacities, -1.0)
+    edge, remedy = int(room.argmax()), "make the cost 0 or more, or the graph directed"
+    ends = f"{problem.label(network.tails[edge])!r} to {problem.label(network.heads[edge])!r}"
+    fault = f"edge {edge} ({ends}) is undirected and costs {network.costs[edge]:g}"
+    if room[edge] == np.inf:
+        raise UnboundedError(f"{fault}, so flow to and fro gains without limit: {remedy}", [edge, edge])
+    raise InputError(f"{fault}, but only a one-way arc may have a negative cost: {remedy}")
 
 
 def balanced_supply(problem: GraphProblem, leader: Indices | None = None) -> Floats:

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from transship.embeddings._flow_problem import GraphProblem
 from transship.model._bounds import Bounds
 from transship.model._graph import Labels
 from transship.model._network import Network
-from transship.model._result import Result, Summary
-from transship.model._run import Run
-from transship.runtime._arrays import Floats, frozen
+from transship.model._result import Result
+from transship.runtime._arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,19 +71,3 @@ class FlowResult(Result):
             convergence=Convergence(final=Bounds(self.cost, self.lower_bound), history=self._history),
             path=path,
         )
-
-
-def flow_result(
-    problem: GraphProblem, flow: Floats, potential: Floats, summary: Summary, run: Run
-) -> FlowResult:
-    """Wrap a flow and a potential that are in the problem's own order. Both become read-only."""
-    return FlowResult(
-        **summary,
-        flow=frozen(flow),
-        potential=frozen(potential),
-        nodes=frozen(problem.nodes),
-        _network=problem.network,
-        _supply=problem.supply,
-        _keys=problem.keys,
-        _history=tuple(run.history),
-    )

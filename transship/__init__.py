@@ -40,34 +40,37 @@ __all__ = sorted(_HOMES)
 if _TYPE_CHECKING:
     from transship.embeddings._api import min_cost_flow as min_cost_flow
     from transship.embeddings._results import FlowResult as FlowResult
-    from transship.files.graphs._graph import GraphFile as GraphFile
-    from transship.files.graphs._graph import read_graph as read_graph
-    from transship.files.points._grid import GridFile as GridFile
-    from transship.files.points._grid import read_grid as read_grid
-    from transship.files.points._points import PointFile as PointFile
-    from transship.files.points._points import read_points as read_points
-    from transship.geometric._api import emd as emd
-    from transship.geometric._api import emd_geo as emd_geo
-    from transship.geometric._api import emd_grid as emd_grid
-    from transship.geometric._api import match as match
-    from transship.geometric._api import transport as transport
-    from transship.geometric._gradients import GradientResult as GradientResult
-    from transship.geometric._gradients import emd_gradients as emd_gradients
-    from transship.geometric._results import MatchResult as MatchResult
-    from transship.geometric._results import TransportResult as TransportResult
+    from transship.files.graphs._graph import GraphFile as GraphFile, read_graph as read_graph
+    from transship.files.points._grid import GridFile as GridFile, read_grid as read_grid
+    from transship.files.points._points import PointFile as PointFile, read_points as read_points
+    from transship.geometric._api import (
+        emd as emd,
+        emd_geo as emd_geo,
+        emd_grid as emd_grid,
+        match as match,
+        transport as transport,
+    )
+    from transship.geometric._gradients import (
+        GradientResult as GradientResult,
+        emd_gradients as emd_gradients,
+    )
+    from transship.geometric._results import MatchResult as MatchResult, TransportResult as TransportResult
     from transship.geometric._scipy import wasserstein_distance_nd as wasserstein_distance_nd
-    from transship.geometric.many._api import nearest as nearest
-    from transship.geometric.many._api import pairwise as pairwise
-    from transship.geometric.many._results import NearestResult as NearestResult
-    from transship.geometric.many._results import PairwiseResult as PairwiseResult
+    from transship.geometric.many._api import nearest as nearest, pairwise as pairwise
+    from transship.geometric.many._results import (
+        NearestResult as NearestResult,
+        PairwiseResult as PairwiseResult,
+    )
     from transship.geometric.many._transformer import EMDTransformer as EMDTransformer
     from transship.model._bounds import Bounds as Bounds
     from transship.model._graph import Graph as Graph
     from transship.model._result import Result as Result
-    from transship.runtime._errors import ConvergenceWarning as ConvergenceWarning
-    from transship.runtime._errors import InfeasibleError as InfeasibleError
-    from transship.runtime._errors import InputError as InputError
-    from transship.runtime._errors import UnboundedError as UnboundedError
+    from transship.runtime._errors import (
+        ConvergenceWarning as ConvergenceWarning,
+        InfeasibleError as InfeasibleError,
+        InputError as InputError,
+        UnboundedError as UnboundedError,
+    )
 else:
 
     def __getattr__(name: str) -> object:

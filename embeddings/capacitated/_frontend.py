@@ -4,37 +4,31 @@ import math
 
 import numpy as np
 
-from transship.embeddings._flow_problem import GraphProblem, balanced_supply
-from transship.embeddings._results import FlowResult, flow_result
-from transship.embeddings.capacitated._proofs import edge_name
+from transship.embeddings._flow_problem import GraphProblem, balanced_supply, check_undirected_costs
+from transship.embeddings._frontend import FlowFrontEnd
 from transship.graphs._trees import residual_of
-from transship.model._bounds import Bounds
 from transship.model._network import Instance, Round, Solution
-from transship.model._result import Summary
 from transship.model._run import Run
-from transship.runtime._errors import InputError, UnboundedError
-from transship.runtime._memory import require_memory
+from transship.runtime._errors import InputError
 from transship.runtime._sums import dot
 
 _BYTES_PER_EDGE = 300
 _ROUNDING = 2.0**-50
 
 
-class CapacitatedFrontEnd:
+class CapacitatedFrontEnd(FlowFrontEnd):
     """Hands the core the caller's own network, with each lower bound paid for in advance."""
 
     def __init__(self, problem: GraphProblem, run: Run) -> None:
-        count = len(problem.network.costs)
-        require_memory(_BYTES_PER_EDGE * count, f"solving {count:,} edges")
+        super().__init__(problem, run, _BYTES_PER_EDGE)
         if run.preconditioner not in ("auto", "cholesky"):
             raise InputError(
                 f"preconditioner={run.preconditioner!r} needs an undirected graph without capacities: "
                 "drop it, or pass 'cholesky'"
             )
-        _check_costs(problem)
-        self._problem, self._run = problem, run
+        check_undirected_costs(problem)
+        _check_range(problem)
         self._instance = _without_lower_bounds(problem)
-        self._answer: Solution | None = None
 
     def pose(self) -> Round | None:
         return Round(self._instance, self._run.eps) if self._answer is None else None
@@ -46,24 +40,9 @@ class CapacitatedFrontEnd:
             solution = solution._replace(flow=flow if most is None else np.minimum(flow, most))
         self._answer = solution
 
-    def bounds(self) -> Bounds | None:
-        return None if self._answer is None else self._answer.bounds
 
-    def result(self, summary: Summary) -> FlowResult:
-        assert self._answer is not None
-        return flow_result(self._problem, self._answer.flow, self._answer.potential, summary, self._run)
-
-
-def _check_costs(problem: GraphProblem) -> None:
-    network = problem.network
-    costs, capacities = network.costs, network.capacities
-    if not network.directed and capacities is not None and costs.min(initial=0.0) < 0:
-        edge = int(np.where(costs < 0, capacities, -1.0).argmax())
-        fault = f"{edge_name(problem, edge)} is undirected and costs {costs[edge]:g}"
-        remedy = "make the cost 0 or more, or the graph directed"
-        if capacities[edge] == math.inf:
-            raise UnboundedError(f"{fault}, so flow to and fro gains without limit: {remedy}", [edge, edge])
-        raise InputError(f"{fault}, but only a one-way arc may have a negative cost: {remedy}")
+def _check_range(problem: GraphProblem) -> None:
+    costs, capacities = problem.network.costs, problem.network.capacities
     with np.errstate(over="ignore"):
         amount = 1.0 + float(np.abs(problem.supply).sum())
         if problem.lower_bounds is not None:

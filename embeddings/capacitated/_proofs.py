@@ -25,11 +25,6 @@ def proofs_in_labels(problem: GraphProblem) -> Iterator[None]:
         raise _unbounded(problem, proof.cycle) from None
 
 
-def edge_name(problem: GraphProblem, edge: int) -> str:
-    network = problem.network
-    return f"edge {edge} ({problem.label(network.tails[edge])!r} to {problem.label(network.heads[edge])!r})"
-
-
 def _infeasible(problem: GraphProblem, unmet_nodes: Integers) -> InfeasibleError:
     """The error for nodes whose demand exceeds what can enter them.
 

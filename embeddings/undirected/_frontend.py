@@ -6,36 +6,32 @@ import sys
 import numpy as np
 
 from transship.driver._engines import follows_the_paper
-from transship.embeddings._flow_problem import GraphProblem, balanced_supply
-from transship.embeddings._results import FlowResult, flow_result
+from transship.embeddings._flow_problem import GraphProblem, balanced_supply, check_undirected_costs
+from transship.embeddings._frontend import FlowFrontEnd
 from transship.embeddings.undirected._potential import strictly_feasible
 from transship.embeddings.undirected._reductions import reduce
 from transship.graphs._certify import solution_of
 from transship.graphs._components import component_leaders
-from transship.model._bounds import Bounds
 from transship.model._network import Instance, Round, Solution
-from transship.model._result import Summary
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
-from transship.runtime._errors import InputError, UnboundedError
-from transship.runtime._memory import require_memory
+from transship.runtime._errors import InputError
 
 _BYTES_PER_EDGE = 400
 _ROUNDING_SHARE = 1e-3  # of eps, kept back for making the potential feasible in float64
 _COARSE_ROUNDING = 1e-9  # above this, supplies came in less than float64
 
 
-class UndirectedFrontEnd:
+class UndirectedFrontEnd(FlowFrontEnd):
     """Hands the core the smallest plain network that has the problem's optimum."""
 
     def __init__(self, problem: GraphProblem, run: Run) -> None:
         network = problem.network
-        require_memory(_BYTES_PER_EDGE * len(network.costs), f"solving {len(network.costs):,} edges")
-        _check_costs(problem)
-        self._problem, self._run = problem, run
+        super().__init__(problem, run, _BYTES_PER_EDGE)
+        check_undirected_costs(problem)
+        _check_range(problem)
         self._leader = component_leaders(network.tails, network.heads, network.node_count)
         self._instance, self._lift = reduce(Instance(network, balanced_supply(problem, self._leader)))
-        self._answer: Solution | None = None
         if self._instance.network.node_count == 0:
             self._certify(np.zeros(0), np.zeros(0))
 
@@ -51,13 +47,6 @@ class UndirectedFrontEnd:
 
     def lift(self, solution: Solution) -> None:
         self._certify(solution.flow, solution.potential)
-
-    def bounds(self) -> Bounds | None:
-        return None if self._answer is None else self._answer.bounds
-
-    def result(self, summary: Summary) -> FlowResult:
-        assert self._answer is not None
-        return flow_result(self._problem, self._answer.flow, self._answer.potential, summary, self._run)
 
     def _certify(self, flow: Floats, potential: Floats) -> None:
         """Lift an answer to the caller's graph, and value it there."""
@@ -76,16 +65,8 @@ class UndirectedFrontEnd:
         return centred
 
 
-def _check_costs(problem: GraphProblem) -> None:
-    tails, heads, costs = problem.network.tails, problem.network.heads, problem.network.costs
-    if len(costs) and costs.min() < 0:
-        edge = int((costs < 0).argmax())
-        raise UnboundedError(
-            f"edge {edge} ({problem.label(tails[edge])!r} to {problem.label(heads[edge])!r}) is undirected "
-            f"and costs {costs[edge]:g}, so flow to and fro along it gains without limit: "
-            "make the cost 0 or more, or the graph directed",
-            [edge, edge],
-        )
+def _check_range(problem: GraphProblem) -> None:
+    costs = problem.network.costs
     with np.errstate(over="ignore"):
         most = 4 * float(costs.sum()) * max(1.0, float(np.abs(problem.supply).sum()))
     if not math.isfinite(most):

@@ -74,18 +74,6 @@ def cost_gap(costs: Floats) -> tuple[float, int]:
 
 
 @kernel
-def _degrees(tails: Indices, heads: Indices, node_count: int) -> tuple[Indices, Indices]:
-    """Each node's degree, and the XOR of its edges: knowing all of them but one gives the last."""
-    degree, edges = np.zeros(node_count, np.int32), np.zeros(node_count, np.int32)
-    for edge in range(len(tails)):
-        degree[tails[edge]] += 1
-        degree[heads[edge]] += 1
-        edges[tails[edge]] ^= edge
-        edges[heads[edge]] ^= edge
-    return degree, edges
-
-
-@kernel
 def has_idle_end(tails: Indices, heads: Indices, supply: Floats) -> bool:
     """Whether some edge ends at a node without supply."""
     found = False
@@ -97,7 +85,12 @@ def has_idle_end(tails: Indices, heads: Indices, supply: Floats) -> bool:
 @kernel
 def series_paths(tails: Indices, heads: Indices, costs: Floats, supply: Floats) -> Paths:
     """Cut the edges into longest paths through nodes of degree 2 without supply, leaving out cycles."""
-    degree, both_edges = _degrees(tails, heads, len(supply))
+    # With the XOR of a node's two edges, knowing one gives the other.
+    degree, both_edges = np.zeros(len(supply), np.int32), np.zeros(len(supply), np.int32)
+    for edge in range(len(tails)):
+        for node in (tails[edge], heads[edge]):
+            degree[node] += 1
+            both_edges[node] ^= edge
     size = len(tails)
     firsts, lasts, lengths = np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size)
     start, edges = np.zeros(size + 1, np.int32), np.empty(size, np.int32)

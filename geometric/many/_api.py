@@ -90,14 +90,8 @@ def nearest(
             f"k is {k!r}: pass a whole number from 1 to {len(group.members)}, the number of items"
         )
     measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial)
-    options = Options(
-        eps=eps,
-        method=method,
-        preconditioner=preconditioner,
-        time_limit=time_limit,
-        seed=seed,
-        threads=threads,
-    )
+    options = Options(eps=eps, method=method, preconditioner=preconditioner, time_limit=time_limit, seed=seed)
+    options["threads"] = threads
     result = find_nearest(packed([group, Group([query], lambda _: "query")], measure), int(k), options)
     if not result.converged:
         warn_unconverged(eps)

@@ -114,10 +114,8 @@ def _nodes(batch: _Batch, first: int, second: int) -> _Nodes:
         unit = 1.0
     else:  # each side is multiplied by the other's total, which keeps whole weights whole
         (share_a, power_a), (share_b, power_b) = math.frexp(total_a), math.frexp(total_b)
-        scale_a, scale_b = (
-            math.ldexp(share_b, WHOLE_BITS - power_a),
-            math.ldexp(share_a, WHOLE_BITS - power_b),
-        )
+        scale_a = math.ldexp(share_b, WHOLE_BITS - power_a)
+        scale_b = math.ldexp(share_a, WHOLE_BITS - power_b)
         mass, unit = total_a * scale_a, 1.0 if batch.normalize else total_a
 
     count = len(a) if batch.grid else len(a) + len(b)

@@ -44,10 +44,8 @@ def _rotated(points: Floats) -> Floats:
     """Each pair of axes turned by 45°."""
     rotated, paired = points.copy(), points.shape[1] // 2 * 2
     even, odd = points[:, 0:paired:2], points[:, 1:paired:2]
-    rotated[:, 0:paired:2], rotated[:, 1:paired:2] = (
-        math.sqrt(0.5) * (even + odd),
-        math.sqrt(0.5) * (even - odd),
-    )
+    rotated[:, 0:paired:2] = math.sqrt(0.5) * (even + odd)
+    rotated[:, 1:paired:2] = math.sqrt(0.5) * (even - odd)
     return rotated
 
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Fields(TypedDict):
-    cost: Floats
-    lower_bound: Floats
-    gap: float
-    converged: bool
-    method: str
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class _Distances:
     cost: Floats
@@ -34,10 +26,8 @@ class _Distances:
     method: str
 
     def __repr__(self) -> str:
-        shape, status = (
-            " x ".join(map(str, self.cost.shape)),
-            "certified" if self.converged else "not converged",
-        )
+        shape = " x ".join(map(str, self.cost.shape))
+        status = "certified" if self.converged else "not converged"
         return f"{type(self).__name__}({shape} distances, gap={self.gap:.3g}, {status}, {self.method})"
 
 
@@ -79,17 +69,13 @@ class NearestResult(_Distances):
     indices: NDArray[np.intp]
 
 
-def fields_of(cost: Floats, lower_bound: Floats, eps: float, methods: set[str]) -> Fields:
+def fields_of(cost: Floats, lower_bound: Floats, eps: float, methods: set[str]) -> dict[str, Any]:
     """The fields that both kinds of result share, from each pair's bounds."""
     with np.errstate(divide="ignore", invalid="ignore"):
         gap = float(np.where(cost > lower_bound, (cost - lower_bound) / lower_bound, 0.0).max())
-    return Fields(
-        cost=frozen(cost),
-        lower_bound=frozen(lower_bound),
-        gap=gap,
-        converged=bool(within(cost, lower_bound, eps).all()),
-        method="+".join(sorted(methods - {"direct"})) or "direct",
-    )
+    fields = {"cost": frozen(cost), "lower_bound": frozen(lower_bound), "gap": gap}
+    method = "+".join(sorted(methods - {"direct"})) or "direct"
+    return fields | {"converged": bool(within(cost, lower_bound, eps).all()), "method": method}
 
 
 def warn_unconverged(eps: float) -> None:

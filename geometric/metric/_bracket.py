@@ -77,8 +77,10 @@ class Bracket:
         self._masses = cloud.supply.astype(np.float64)
         self.mass = float(np.abs(self._masses).sum()) / 2
         self._lighter = float(min(abs(cloud.supply[side.ids].sum()) for side in (self.sources, self.sinks)))
-        nothing = np.empty(0, np.int32)
-        self.plan, self.cost = Plan(nothing, nothing, np.empty(0, np.int64)), math.inf
+        self.plan, self.cost = (
+            Plan(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int64)),
+            math.inf,
+        )
         self.duals, self.lower_bound = np.zeros(len(cloud.points)), 0.0
         self.envelope: Envelope | None = None
 

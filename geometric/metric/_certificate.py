@@ -7,7 +7,7 @@ import numpy as np
 from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric.metric._bracket import BALANCED, Bracket, Penalties, Plan
-from transship.geometric.metric._sites import Sites, split_among_members
+from transship.geometric.metric._sites import Sites, merge_sites, split_among_members
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Summary
@@ -20,22 +20,15 @@ from transship.runtime._sums import dot
 _PRICE_RANGE = 1e250  # of a penalty over the largest coordinate, so that a mass times it stays in float64
 
 
-class Certificate:
-    """Takes forests and potentials on `sites.cloud`, and gives the certified result of `problem`."""
+class MetricFrontEnd:
+    """What the front ends under a metric share. They tighten `bracket`, and this answers from it."""
 
-    def __init__(self, problem: PointProblem, sites: Sites, run: Run) -> None:
+    def __init__(self, problem: PointProblem, run: Run) -> None:
+        sites = merge_sites(problem, run.workers)
         self._problem, self._sites, self._run = problem, sites, run
         self.bracket = Bracket(sites.cloud, _penalties(problem, sites), run.workers)
         if problem.penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
             self._match_nothing()
-
-    def offer_forest(self, tails: Indices, heads: Indices, node_count: int) -> None:
-        """A forest in which every tree balances. The cloud's points come first, then any Steiner nodes."""
-        self.bracket.offer_plan(self.bracket.plan_on_forest(tails, heads, node_count))
-
-    def offer_potential(self, potential: Floats) -> None:
-        """Any values at the cloud's points. The nearer to an optimal potential, the better the bound."""
-        self.bracket.offer_potential(potential, self.bracket.slack(self._run.eps))
 
     def bounds(self) -> Bounds | None:
         """The bounds in the problem's own units, or None before the first plan."""

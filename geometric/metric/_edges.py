@@ -82,14 +82,12 @@ class EdgePool:
         spread evenly instead, and tie each point's potential to its neighbours'.
         """
         sources, sinks, _ = self._bracket.matched(plan)
-        moved = (
-            self._same_side_neighbours.take(sources, axis=0),
-            self._same_side_neighbours.take(sinks, axis=0),
-        )
-        return joined([pairs_from(sinks, moved[0]), pairs_from(sources, moved[1])])
+        near_sources, near_sinks = (self._neighbours.take(ends, axis=0) for ends in (sources, sinks))
+        return joined([pairs_from(sinks, near_sources), pairs_from(sources, near_sinks)])
 
     @cached_property
-    def _same_side_neighbours(self) -> Indices:
+    def _neighbours(self) -> Indices:
+        """Each point's nearest points on its own side."""
         bracket = self._bracket
         neighbours = np.empty((len(bracket.cloud.points), _NEIGHBOURS), np.int32)
         for side in (bracket.sources, bracket.sinks):

@@ -3,31 +3,26 @@
 import numpy as np
 
 from transship.geometric._problem import PointProblem
-from transship.geometric._results import TransportResult
 from transship.geometric.metric._bracket import BALANCED, Bracket
-from transship.geometric.metric._certificate import Certificate
+from transship.geometric.metric._certificate import MetricFrontEnd
 from transship.geometric.metric._coarse import pair_within
 from transship.geometric.metric._refinement import Refinement
-from transship.geometric.metric._sites import merge_sites
 from transship.geometric.metric._spanner import spatial_path
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
-from transship.model._result import Summary
 from transship.model._run import Run
 
 
-class PointFrontEnd:
+class PointFrontEnd(MetricFrontEnd):
     """Poses sparse graphs on the points, and lifts their solutions to a plan and duals for all pairs."""
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
-        self._run = run
-        self._certificate = Certificate(problem, merge_sites(problem, run.workers), run)
+        super().__init__(problem, run)
         self._refinement: Refinement | None = None
-        bracket = self._certificate.bracket
-        run.point_count = len(bracket.cloud.points)
-        self._solved = self._certificate.bounds() is not None
-        if not self._solved and problem.x.shape[1] == 1 and bracket.penalties == BALANCED:
-            _solve_line(bracket)
+        run.point_count = len(self.bracket.cloud.points)
+        self._solved = super().bounds() is not None
+        if not self._solved and problem.x.shape[1] == 1 and self.bracket.penalties == BALANCED:
+            _solve_line(self.bracket)
             run.record("sort")
             self._solved = True
 
@@ -35,7 +30,7 @@ class PointFrontEnd:
         if self._solved:
             return None
         if self._refinement is None:
-            self._refinement = Refinement(self._certificate.bracket, self._run.eps, self._run)
+            self._refinement = Refinement(self.bracket, self._run.eps, self._run)
         return None if self._refinement.finished else self._refinement.pose()
 
     def lift(self, solution: Solution) -> None:
@@ -43,13 +38,10 @@ class PointFrontEnd:
         self._refinement.lift(solution)
 
     def bounds(self) -> Bounds | None:
-        if self._certificate.bounds() is None and self._run.overdue():
-            _solve_greedily(self._certificate.bracket)
+        if super().bounds() is None and self._run.overdue():
+            _solve_greedily(self.bracket)
             self._run.record("greedy")
-        return self._certificate.bounds()
-
-    def result(self, summary: Summary) -> TransportResult:
-        return self._certificate.result(summary)
+        return super().bounds()
 
 
 def _solve_line(bracket: Bracket) -> None:

@@ -13,13 +13,7 @@ from transship.runtime._jit import as_int64, inline, kernel
 
 # `amount` is the paper's potential, and `source` the vertex that the piece represents.
 PIECE = np.dtype(
-    [
-        ("left", np.int32),
-        ("right", np.int32),
-        ("source", np.int32),
-        ("amount", np.int64),
-        ("before", np.int64),
-    ],
+    [(name, np.int32) for name in ("left", "right", "source")] + [("amount", np.int64), ("before", np.int64)],
     align=True,
 )
 

@@ -101,10 +101,8 @@ class Refinement:
 
     def _lift_coarse(self, coarse: Coarse, refinement: "Refinement", solution: Solution) -> None:
         refinement.lift(solution)
-        expired, too_coarse = (
-            self._run.expired(),
-            coarse.gathering_cost > _MOST_GATHERING * coarse.bracket.cost,
-        )
+        expired = self._run.expired()
+        too_coarse = coarse.gathering_cost > _MOST_GATHERING * coarse.bracket.cost
         if not (refinement.finished or too_coarse or expired):
             return
         self._coarse = None

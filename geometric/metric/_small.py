@@ -14,8 +14,6 @@ from transship.geometric._problem import PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric.metric._frontend import PointFrontEnd
 from transship.model._bounds import Bounds
-from transship.model._network import Round, Solution
-from transship.model._protocols import FrontEnd
 from transship.model._result import Summary
 from transship.model._run import Run
 from transship.runtime._rounding import pair_margin
@@ -28,38 +26,30 @@ def is_small(problem: PointProblem, run: Run) -> bool:
     return plain and dense_work(n * m, n + m, dimension) <= SMALL
 
 
-class SmallFrontEnd:
-    """Solves on construction, so it poses rounds only on behalf of the general front end."""
+class SmallFrontEnd(PointFrontEnd):
+    """Solves on construction, and sets up the general front end only if that answer is not proved."""
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
         self._problem, self._run = problem, run
-        self._general: FrontEnd[TransportResult] | None = None
-        x, y, (sent, received, unit) = problem.x, problem.y, problem.masses
-        cost, exponent = problem.cost, problem.cost.scale_exponent(x, y)
+        x, y, cost, (sent, received, unit) = problem.x, problem.y, problem.cost, problem.masses
+        exponent = cost.scale_exponent(x, y)
         self._length = math.ldexp(cost.unit, exponent)
         rows, columns = np.indices((len(x), len(y)), np.int32).reshape(2, -1)
         lengths = cost.between(np.ldexp(x, -exponent), rows, np.ldexp(y, -exponent), columns)
-        self._answer = solve_dense(lengths, sent, received, cost.is_metric, pair_margin(x.shape[1]))
-        self._bounds = Bounds(*(bound * unit * self._length for bound in self._answer[:2]))
+        self._dense = dense = solve_dense(lengths, sent, received, cost.is_metric, pair_margin(x.shape[1]))
+        self._bounds = Bounds(dense.cost * unit * self._length, dense.lower_bound * unit * self._length)
         if not self._bounds.within(0.0):
-            self._general = PointFrontEnd(problem, run)
-        elif self._answer.pivots:
-            run.record("simplex", self._answer.pivots)
-
-    def pose(self) -> Round | None:
-        return self._general.pose() if self._general else None
-
-    def lift(self, solution: Solution) -> None:
-        assert self._general is not None
-        self._general.lift(solution)
+            super().__init__(problem, run)
+        elif dense.pivots:
+            run.record("simplex", dense.pivots)
 
     def bounds(self) -> Bounds | None:
-        return self._general.bounds() if self._general else self._bounds
+        return self._bounds if self._bounds.within(0.0) else super().bounds()
 
     def result(self, summary: Summary) -> TransportResult:
-        if self._general:
-            return self._general.result(summary)
-        problem, answer = self._problem, self._answer
-        arrays = answer.amounts.astype(np.float64) * problem.masses.unit, answer.columns, answer.start
-        potentials = answer.u * self._length, answer.v * self._length
+        if not self._bounds.within(0.0):
+            return super().result(summary)
+        problem, dense = self._problem, self._dense
+        arrays = dense.amounts.astype(np.float64) * problem.masses.unit, dense.columns, dense.start
+        potentials = dense.u * self._length, dense.v * self._length
         return transport_result(problem, arrays, potentials, summary, self._run.history)

@@ -82,11 +82,8 @@ def distinct(pairs: Pairs, flow: Floats, node_count: int) -> tuple[Pairs, Floats
 
 @kernel
 def _distinct(pairs: Pairs, flow: Floats, order: Indices, node_count: int) -> tuple[Pairs, Floats]:
-    tails, heads, carried = (
-        np.empty(len(order), np.int32),
-        np.empty(len(order), np.int32),
-        np.empty(len(order)),
-    )
+    tails, heads = np.empty(len(order), np.int32), np.empty(len(order), np.int32)
+    carried = np.empty(len(order))
     last_tail = np.zeros(node_count, np.int32)  # plus one
     used = 0
     for given in order:

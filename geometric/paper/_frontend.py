@@ -6,14 +6,10 @@ The paper proves 1 + O(ε) with a constant in the hundreds. Measured, it is belo
 import math
 
 from transship.geometric._problem import PointProblem
-from transship.geometric._results import TransportResult
-from transship.geometric.metric._certificate import Certificate
-from transship.geometric.metric._sites import merge_sites
+from transship.geometric.metric._certificate import MetricFrontEnd
 from transship.geometric.paper._low_spread import has_low_spread
 from transship.geometric.paper._reduction import Quadtrees, Reduction, build_quadtrees
-from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
-from transship.model._result import Summary
 from transship.model._run import Run
 from transship.runtime._errors import InputError
 
@@ -24,12 +20,12 @@ _MOST_TO_COUNT = 20_000  # coordinates; with more, the size is estimated before 
 _FEWEST_EDGES = 7  # for each point, even on a line: it has about three cells
 
 
-class PaperFrontEnd:
+class PaperFrontEnd(MetricFrontEnd):
     """Poses one spanner a round. Matchings of low spread take §5, and everything else §2 and §3.1."""
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
-        sites = merge_sites(problem, run.workers)
-        self._certificate, self._cloud = Certificate(problem, sites, run), sites.cloud
+        super().__init__(problem, run)
+        self._cloud = self.bracket.cloud
         self._eps, self._halvings, self._workers = min(run.eps, _LARGEST_EPS), 0, run.workers
         if self.bounds() is None:
             count, dimension = self._cloud.points.shape
@@ -55,14 +51,9 @@ class PaperFrontEnd:
         return Round(self._reduction.instance, eps, final=False)
 
     def lift(self, solution: Solution) -> None:
-        self._certificate.offer_forest(*self._reduction.forest(solution.flow))
-        self._certificate.offer_potential(self._reduction.potential(solution.potential))
-
-    def bounds(self) -> Bounds | None:
-        return self._certificate.bounds()
-
-    def result(self, summary: Summary) -> TransportResult:
-        return self._certificate.result(summary)
+        bracket, reduction = self.bracket, self._reduction
+        bracket.offer_plan(bracket.plan_on_forest(*reduction.forest(solution.flow)))
+        bracket.offer_potential(reduction.potential(solution.potential), bracket.slack(self._run.eps))
 
     def _check_size(self, size: int) -> None:
         if size > MOST_EDGES:

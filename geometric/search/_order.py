@@ -41,10 +41,8 @@ def _split(state: Sorted, first: int, last: int, size: int) -> Integers:
     """Split the cell `first:last` down to at most `size` points. Returns the cells of two or more left."""
     points, order, seam = state
     dimension = points.shape[1]
-    stack, left = (
-        np.empty((64, 2), np.int64),
-        np.empty(((last - first) // 2 + 1 if size > 1 else 0, 2), np.int64),
-    )
+    stack = np.empty((64, 2), np.int64)
+    left = np.empty(((last - first) // 2 + 1 if size > 1 else 0, 2), np.int64)
     stack[0, 0], stack[0, 1] = first, last
     depth, found = 1, 0
     while depth:

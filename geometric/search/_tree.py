@@ -86,13 +86,8 @@ def search(
     )
 
     def run(span: slice) -> None:
-        _search(
-            queries[span],
-            cells,
-            floors,
-            rule,
-            Found(found.floor[span], found.partners[span], found.totals[span]),
-        )
+        part = Found(found.floor[span], found.partners[span], found.totals[span])
+        _search(queries[span], cells, floors, rule, part)
 
     workers.map(run, spans(len(queries), max(longest, WIDTH)))
     return found

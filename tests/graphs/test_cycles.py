@@ -1,8 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from transship.graphs._cycles import cancel_cycles
 from transship.graphs._trees import completed_flow, residual_of, root_forest

@@ -3,8 +3,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from transship.runtime._workers import Abandoned, Workers, spans
 

@@ -75,8 +75,13 @@ class Job:
 
     def check(self, inputs: Sequence[str]) -> None:
         """Refuse bad flags and unwritable outputs before anything is read."""
-        Run(**self.settings.options())
+        run = Run(**self.settings.options())
         self.outputs.check(inputs)
+        if run.method != "auto":  # the table of engines loads numba, which otherwise waits for the files
+            require_memory_for_imports()
+            from transship.driver._engines import check_method
+
+            check_method(run)
 
     def solve(
         self, call: Callable[[Options], _Answer], descriptions: Sequence[str], unit: str = ""

@@ -15,13 +15,13 @@ from transship.commands._console import LIMIT_HIT, print_json, say
 from transship.commands._job import Outputs, Settings
 from transship.commands._transport import Geometry, MassRule
 from transship.commands._watch import watch_solve
+from transship.driver._rounds import new_run
 from transship.files._output import csv_blocks, write_table
 from transship.files.points._grid import GridFile
 from transship.geometric.many._items import Group, Items, Measure, packed
 from transship.geometric.many._journal import Journal
 from transship.geometric.many._matrix import Matrix
 from transship.geometric.many._results import PairwiseResult
-from transship.model._run import Run
 from transship.runtime._errors import InputError
 
 _CONNECT_SECONDS = 10
@@ -65,7 +65,7 @@ def run_pairwise(
 
 def _check(paths: Sequence[str], settings: Settings, scheduler: str | None, outputs: Outputs) -> None:
     """Refuse bad flags and unwritable outputs before anything is read."""
-    Run(**settings.options())
+    new_run(**settings.options())
     if len(paths) < 2:
         raise InputError("a matrix needs two files or more: pass them all, as in scans/*.ply")
     if repeated := [path for path, times in Counter(paths).items() if times > 1]:

@@ -7,7 +7,7 @@ To add an engine, write a module with `solve(request, run)` under `engines/`, an
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,17 +83,16 @@ def allows_dense_simplex(run: Run) -> bool:
     return run.method in ("auto", "simplex")
 
 
-def _module(name: str) -> Callable[..., Any]:
+def _module(name: str) -> Callable[..., Solution]:
     """The `solve` of a module under `engines/`, imported on first use so that start-up stays quick."""
     return lambda *arguments: import_module(f"transship.engines.{name}").solve(*arguments)
 
 
-_simplex: Callable[[Round, Run], Solution] = _module("simplex._solve")
+_simplex = _module("simplex._solve")
 
 
 def _halpern(request: Round, run: Run) -> Solution:
-    solution: Solution = _module("halpern._solve")(request, run, preconditioners_for(request, run))
-    return solution
+    return _module("halpern._solve")(request, run, preconditioners_for(request, run))
 
 
 def _iterate_then_pivot(request: Round, run: Run) -> Solution:
@@ -118,15 +117,13 @@ def _iterate_then_pivot(request: Round, run: Run) -> Solution:
 
 def _clamp_then_pivot(request: Round, run: Run) -> Solution:
     """The simplex, started from where the clamped iteration gets to."""
-    start = _module("halpern._clamped")(request, run, preconditioners_for(request, run))
-    return _simplex(request._replace(start=start), run)
+    return _module("halpern._clamped")(request, run, preconditioners_for(request, run))
 
 
 def _on_junctions(request: Round, run: Run) -> Solution:
     """Shrink the network, and solve what is left by the rows below this one."""
     later = ENGINES[[engine.solve for engine in ENGINES].index(_on_junctions) + 1 :]
-    solution: Solution = _module("junctions._solve")(request, run, partial(solve_round, engines=later))
-    return solution
+    return _module("junctions._solve")(request, run, partial(solve_round, engines=later))
 
 
 def _starts_within(request: Round, gap: float) -> bool:

@@ -33,7 +33,7 @@ class Instance(NamedTuple):
     Attributes:
         offset: Cost that the front end has already paid. It counts in both bounds, and so in the gap.
         layout: Whatever the front end wants its own preconditioner to see. The core never opens it,
-            except that `method="paper"` expects its `Rows` here.
+            except that `method="paper"` expects its `ShermanOperator` here.
     """
 
     network: Network

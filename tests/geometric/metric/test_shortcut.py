@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from transship.geometric.metric._prefix_split import PIECE, create, merge, pop, split
 from transship.geometric.metric._shortcut import shortcut

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import transship
 from tests.geometric.clouds import (
@@ -24,7 +23,7 @@ STYLES = ("equal", "uneven", "zeros", "spread")
 @pytest.fixture
 def alone(monkeypatch):
     """Fails if the general front end takes over, which would hide a broken kernel."""
-    monkeypatch.setattr(_small, "PointFrontEnd", lambda *_: pytest.fail("the general front end ran"))
+    monkeypatch.setattr(_small.PointFrontEnd, "__init__", lambda *_: pytest.fail("the general front end ran"))
 
 
 def solve_and_check(kind, style, norm, seed):

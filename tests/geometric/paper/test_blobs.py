@@ -1,8 +1,7 @@
 """§3.1."""
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from tests.geometric.paper.cases import Built, chances, clouds, seeds
 from transship.geometric.paper._blobs import Boxes, blob_forest, diagonal_shifts, legal_shifts, merge_blobs

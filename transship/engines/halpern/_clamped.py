@@ -9,9 +9,10 @@ import numpy as np
 
 from transship.engines.halpern._iteration import Iteration, Preconditioners
 from transship.engines.halpern._step import Iterate
+from transship.engines.simplex import _solve as simplex
 from transship.engines.simplex._tree import Edges, edges_of
 from transship.graphs._trees import residual_of
-from transship.model._network import Instance, Network, Round, Start
+from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
 from transship.runtime._jit import inline, kernel
@@ -24,7 +25,12 @@ _FLOW_FLOOR = 0.05
 _PRICE_FLOOR = 0.2
 
 
-def solve(request: Round, run: Run, preconditioners: Preconditioners) -> Start | None:
+def solve(request: Round, run: Run, preconditioners: Preconditioners) -> Solution:
+    """The optimum, by the simplex from where the iteration gets to."""
+    return simplex.solve(request._replace(start=_warm_start(request, run, preconditioners)), run)
+
+
+def _warm_start(request: Round, run: Run, preconditioners: Preconditioners) -> Start | None:
     """A warm start near the optimum, or the round's own if that is close or the iteration gets nowhere."""
     tails, heads, costs, count, directed, capacities = request.instance.network
     capacities = np.full(len(costs), np.inf) if capacities is None else capacities
@@ -47,9 +53,8 @@ def _best_iterate(iteration: Iteration) -> Start | None:
     scales = (sizes + sizes.mean()) / 2
     weights = (float(np.abs(supply).mean()) or 1.0) / scales
     best, idle = None, 0
-    clock = (
-        iteration.run.without_time_limit()
-    )  # from a rougher start, the simplex would be feasible later still
+    # From a rougher start, the simplex would be feasible later still.
+    clock = iteration.run.without_time_limit()
     for _ in range(_MOST_EPOCHS):
         iteration.reweight(weights)
         iteration.run_epoch(clock)
@@ -60,9 +65,9 @@ def _best_iterate(iteration: Iteration) -> Start | None:
         error = max(mismatch, unrouted / (typical * len(sizes))) if typical else 1.0
         if not math.isfinite(error):
             break
-        best, idle = (
-            (Start(flow, potential, error), 0) if best is None or error < best.gap else (best, idle + 1)
-        )
+        idle += 1
+        if best is None or error < best.gap:
+            best, idle = Start(flow, potential, error), 0
         if error <= _CLOSE_ENOUGH or idle == _PATIENCE or clock.expired():
             break
         if typical:

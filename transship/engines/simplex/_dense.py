@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from transship.engines.simplex._pivots import CANDIDATE, pivot, shortlist
-from transship.engines.simplex._tree import NODE, ROOT, Edges, Tree, build_tree, renumber_tree
+from transship.engines.simplex._tree import ROOT, Edges, Tree, build_tree, empty_tree, renumber_tree
 from transship.graphs._trees import Forest
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
@@ -165,8 +165,7 @@ def _duals_on_all_pairs(
 def _optimal_tree(edges: Edges, supply: Floats, longest: float) -> tuple[Tree, int]:
     """Start cold, as `Basis` does. Every pair has an arc, so anchors need only sink past the `longest`."""
     count, arcs = len(supply), len(edges.costs)
-    size = count + 1
-    tree = Tree(np.zeros(size, NODE), np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
+    tree = empty_tree(count)
     order, none = np.empty(count, np.int32), np.empty(count, np.int32)
     for node in range(count):
         order[node], none[node] = node, -1

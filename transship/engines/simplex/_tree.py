@@ -20,8 +20,6 @@ from transship.runtime._rounding import two_sum
 ROOT = 0
 ANCHOR = -1
 
-_NO_CAPACITIES = np.empty(0)
-
 Records = NDArray[np.void]
 
 NODE = np.dtype(
@@ -61,10 +59,11 @@ class Tree(NamedTuple):
 
 
 def edges_of(network: Network, flow: Floats) -> Edges:
-    capacities = _NO_CAPACITIES if network.capacities is None else network.capacities
+    capacities = np.empty(0) if network.capacities is None else network.capacities
     return Edges(network.tails, network.heads, network.costs, capacities, flow, not network.directed)
 
 
+@kernel
 def empty_tree(node_count: int) -> Tree:
     size = node_count + 1
     return Tree(np.zeros(size, NODE), np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))

@@ -67,10 +67,8 @@ def _totals(edges: Edges, supply: Floats, potential: Floats, tie: float) -> tupl
         high, low = potential[edges.tails[edge]], potential[edges.heads[edge]]
         violation = (abs(high - low) if edges.two_way else high - low) - price
         if violation > 0:
-            capacity, rounding = (
-                capacity_of(edges.capacities, edge),
-                DIFFERENCE_ROUNDING * (abs(high) + abs(low)),
-            )
+            capacity = capacity_of(edges.capacities, edge)
+            rounding = DIFFERENCE_ROUNDING * (abs(high) + abs(low))
             tied |= violation > rounding
             if amount == capacity or (capacity < np.inf and violation > 2 * (rounding + tie * abs(price))):
                 value, error = two_sum(value, -capacity * violation)
