@@ -1,0 +1,47 @@
+"""The table of families. A problem is a pure function of its family's name and a seed."""
+
+from functools import partial
+from random import Random
+
+from tests.stress import graphs, points
+
+
+def _paper(rng):
+    generators = [graphs.small, partial(points.emd, mode="normalised"), points.transport, points.match]
+    return rng.choice(generators)(rng, paper=True)
+
+
+# Name: (weight, generator). The weights keep the mean near 3 ms a problem.
+FAMILIES = {
+    "undirected": (1000, graphs.small),
+    "undirected-capacities": (1000, partial(graphs.small, capacities=True)),
+    "one-way": (1000, partial(graphs.small, directed=True)),
+    "one-way-capacities": (1500, partial(graphs.small, directed=True, capacities=True)),
+    "lower-bounds": (2000, graphs.bounded_below),
+    "chains": (2, graphs.chains),
+    "lattice": (2, graphs.lattice),
+    "emd": (700, partial(points.emd, mode="normalised")),
+    "emd-unnormalised": (400, partial(points.emd, mode="unnormalised")),
+    "emd-penalty": (400, partial(points.emd, mode="penalty")),
+    "emd-partial": (400, partial(points.emd, mode="partial")),
+    "transport": (400, points.transport),
+    "match": (300, points.match),
+    "grid": (300, points.grid),
+    "geo": (300, points.geo),
+    "outlier": (50, points.outlier),
+    "pairwise": (100, partial(points.many, call="pairwise")),
+    "nearest": (100, partial(points.many, call="nearest")),
+    "shifted": (5, points.shifted),
+    "collinear": (5, points.collinear),
+    "paper": (10, _paper),
+}
+
+
+def problem_of(family, seed):
+    return FAMILIES[family][1](Random(f"{family}:{seed}"))
+
+
+def sample(count, seed, families=FAMILIES):
+    """(family, seed) of `count` problems, drawn by weight."""
+    names = Random(seed).choices(list(families), [FAMILIES[name][0] for name in families], k=count)
+    return [(name, seed * 10**7 + i) for i, name in enumerate(names)]

@@ -1,0 +1,122 @@
+"""Judges the answers to problems on points."""
+
+from fractions import Fraction
+from math import inf
+
+import numpy as np
+
+from tests.stress.oracle import Globe, Normed, exact, transport_optimum
+from tests.stress.problems import Problem
+from tests.stress.verdicts import (
+    DUAL_TOLERANCE,
+    EXACT_GAP,
+    FALSE_BOUND,
+    INFEASIBLE_ANSWER,
+    ULPS,
+    WRONG_VERDICT,
+    Fault,
+    check_bounds,
+    check_cost,
+    check_gap,
+    require,
+)
+
+
+class _AlwaysSolvable:
+    def may_refuse(self):
+        return False
+
+    def check_proof(self, error):
+        raise Fault(WRONG_VERDICT, f"{type(error).__name__}, but there is an optimum")
+
+
+class PlanJudge(_AlwaysSolvable):
+    """For `emd`, `transport`, `match`, `emd_grid` and `emd_geo`."""
+
+    def __init__(self, problem):
+        self.call, given, planted = problem
+        self.eps, self.partial = given["eps"], given.get("partial", False)
+        self.penalty = exact(given.get("mass_penalty"))
+        if self.call == "transport":
+            x = y = exact(given["points"])
+            a, b = ([max(sign * v, 0) for v in exact(given["supply"])] for sign in (1, -1))
+        elif self.call == "emd_grid":
+            sides, cells = exact(given["spacing"]), np.ndindex(given["a"].shape)
+            x = y = [[i * side for i, side in zip(cell, sides, strict=True)] for cell in cells]
+            a, b = exact(given["a"].ravel()), exact(given["b"].ravel())
+        else:
+            x, y = exact(given["x"]), exact(given["y"])
+            a, b = exact(given.get("a", [1] * len(x))), exact(given.get("b", [1] * len(y)))
+        if given.get("normalize", self.call not in ("transport", "match")):
+            a, b = ([Fraction(v, total) for v in side] for side, total in ((a, sum(a)), (b, sum(b))))
+        self.a, self.b = a, b
+        self.space = Globe(x, y) if self.call == "emd_geo" else Normed(x, y, given.get("norm", 2))
+        self.best = planted or transport_optimum(self.space, a, b, self.penalty, self.partial)
+
+    def check_answer(self, result):
+        plan = result.plan.tocoo()
+        require(plan.shape == (len(self.a), len(self.b)), INFEASIBLE_ANSWER, "the plan has the wrong shape")
+        require(((plan.data >= 0) & (plan.data < inf)).all(), INFEASIBLE_ANSWER, "an entry is not a mass")
+        moves = list(zip(plan.row.tolist(), plan.col.tolist(), exact(plan.data), strict=True))
+        if self.call == "match":
+            paired = [(i, j, 1) for i, j in enumerate(result.permutation.tolist())]
+            require(moves == paired, INFEASIBLE_ANSWER, "the permutation is not the plan")
+        totals = sum(self.a), sum(self.b)
+        for side, (masses, potential) in enumerate(zip((self.a, self.b), result.potentials, strict=True)):
+            may_stay = self.penalty is not None or (self.partial and totals[side] > totals[1 - side])
+            left, tolerance = list(masses), Fraction(max(totals), 10**12)
+            for move in moves:
+                left[move[side]] -= move[2]
+            meets = min(left) >= -tolerance and (may_stay or max(left) <= tolerance)
+            require(meets, INFEASIBLE_ANSWER, "the plan misses a mass")
+            require(np.isfinite(potential).all(), FALSE_BOUND, "a potential is not finite")
+            if may_stay:
+                largest = max(abs(duals).max() for duals in result.potentials)
+                most = float(self.penalty or 0) + DUAL_TOLERANCE * largest + self.space.slack
+                require(potential.max() <= most, FALSE_BOUND, "a potential is over the price of staying")
+        # float64 is enough here, as its rounding is a thousandth of the tolerance.
+        u, v, distance = result.potentials[0][:, None], result.potentials[1], self.space.table()
+        allowed = DUAL_TOLERANCE * (abs(u) + abs(v) + distance) + self.space.slack
+        require((u + v - distance <= allowed).all(), FALSE_BOUND, "the potentials break a pair")
+
+        terms = [mass * Fraction(self.space.between(i, j)[0], self.space.unit) for i, j, mass in moves]
+        if self.penalty:
+            terms += [self.penalty * sum(totals), -2 * self.penalty * sum(move[2] for move in moves)]
+        check_cost(result.cost, terms)
+        if result.converged:
+            check_gap(result.lower_bound, result.cost, self.eps)
+        check_bounds(result.lower_bound, result.cost, self.best)
+
+
+class ManyJudge(_AlwaysSolvable):
+    """For `pairwise` and `nearest`. `best` is the matrix of optima, which has one row for a query."""
+
+    def __init__(self, problem):
+        self.call, self.given, _ = problem
+        items = self.given["items"]
+        rows = [self.given["query"]] if self.call == "nearest" else items
+        self.best = [[self._optimum(p, q) for q in self.given.get("others", items)] for p in rows]
+
+    def _optimum(self, first, second):
+        if first is second:
+            return 0, 0
+        if self.given.get("grid"):
+            return PlanJudge(Problem("emd_grid", {**self.given, "a": first, "b": second})).best
+        pair = dict(zip("xayb", first + second, strict=True))
+        return PlanJudge(Problem("emd_geo" if self.given.get("geo") else "emd", self.given | pair)).best
+
+    def check_answer(self, result):
+        eps, optima = self.given["eps"], [best for row in self.best for best in row]
+        if self.call == "nearest":
+            found = result.indices.tolist()
+            require(len(found) == len(set(found)) == self.given["k"], INFEASIBLE_ANSWER, "not k items")
+            require((np.diff(result.cost) >= 0).all(), INFEASIBLE_ANSWER, "the nearest is not first")
+            margin = (1 + Fraction(eps)) * (1 + Fraction(EXACT_GAP)) * ULPS
+            rival = min((high * margin for i, (_, high) in enumerate(optima) if i not in found), default=inf)
+            holds = not result.converged or float(result.cost[-1]) <= rival
+            require(holds, FALSE_BOUND, "a nearer item is left out")
+            optima = [optima[i] for i in found]
+        for lower_bound, cost, best in zip(result.lower_bound.flat, result.cost.flat, optima, strict=True):
+            if result.converged:
+                check_gap(lower_bound, cost, eps)
+            check_bounds(lower_bound, cost, best)
