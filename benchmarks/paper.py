@@ -18,7 +18,7 @@ import transship
 from benchmarks.inputs import balanced, clouds, delaunay, expander, graph_of, grid
 from transship.embeddings.bourgain._paper import BourgainOperator
 from transship.engines.simplex import _solve as _simplex
-from transship.geometric._problem import Masses, PointProblem
+from transship.geometric._problem import Masses, PointProblem, Side, Space
 from transship.geometric.costs._norm import Norm
 from transship.geometric.metric import _prefix_split
 from transship.geometric.metric._frontend import PointFrontEnd
@@ -29,6 +29,7 @@ from transship.geometric.paper._spanner import net_points
 from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.graphs import _link_cut
 from transship.model._network import Instance, Round
+from transship.model._numbers import Numbers
 from transship.model._run import Run
 from transship.runtime._jit import kernel
 
@@ -59,7 +60,8 @@ def nested(count):
 
 def problem_of(x, y):
     ones = np.ones(len(x), np.int64)
-    return PointProblem(x, y, Masses(ones, ones, 1.0), Norm(2.0))
+    source, target = (Side(points, Numbers(np.ones(len(points))), points) for points in (x, y))
+    return PointProblem(source, target, Space(Norm(2.0)), Masses(ones, ones, 1.0))
 
 
 def cloud_of(x, y):

@@ -4,18 +4,30 @@ import sys
 from collections.abc import Hashable
 from itertools import chain, count
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from transship.embeddings._flow_problem import GraphProblem
-from transship.model._graph import Graph, Labels, as_labels, as_numbers
+from transship.embeddings._balance import balance_of
+from transship.embeddings._flow_problem import GraphProblem, check_undirected_costs
+from transship.graphs._exact import totals
+from transship.model._graph import Graph, Labels, as_labels
 from transship.model._network import Network
+from transship.model._numbers import Numbers, read_numbers
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InputError
 
 _MOST_ITEMS = 2**30 - 1  # both ends of every edge are counted in int32
-_FLOAT64_ROUNDING = 1e-12  # what a long float64 sum, such as the one in `b - b.mean()`, can leave
+
+
+class _Supplied(NamedTuple):
+    """The nodes' labels, the edges' ends as numbers, and each node's supply."""
+
+    nodes: Labels
+    tails: Indices
+    heads: Indices
+    supply: Numbers
+    are_integers: bool
 
 
 def graph_problem(
@@ -47,7 +59,8 @@ def graph_problem(
             f"such as dict(graph.nodes(data={supply!r}, default=0)), in which positive amounts send"
         )
     read = _with_mapping if hasattr(supply, "items") else _with_array
-    nodes, tails, heads, amounts, rounding = read(graph, supply)
+    nodes, tails, heads, given, are_integers = read(graph, supply)
+    amounts = given.values
     if max(len(nodes), len(tails)) > _MOST_ITEMS:
         raise InputError(f"the graph has over {_MOST_ITEMS:,} nodes or edges: split it into smaller ones")
     if not np.isfinite(amounts).all():
@@ -55,7 +68,12 @@ def graph_problem(
         raise InputError(f"the supply of node {nodes.item(i)!r} is {amounts[i]}: pass a finite number")
     capacities = _limits_or_none(graph.capacities, np.inf)
     network = Network(tails, heads, graph.costs.copy(), len(nodes), directed, capacities)
-    return GraphProblem(network, amounts, nodes, rounding, lower_bounds, keys)
+    limits = [Numbers(array, graph._precision) for array in (capacities, lower_bounds) if array is not None]
+    balance = balance_of(network, given, are_integers, limits, nodes)
+    exact = (graph._exact or {}) | ({} if given.exact is None else {"supply": given.exact})
+    problem = GraphProblem(network, amounts, nodes, balance, lower_bounds, keys, exact)
+    check_undirected_costs(problem)
+    return problem
 
 
 def _limits_or_none(limits: Floats | None, no_limit: float) -> Floats | None:
@@ -76,14 +94,18 @@ def _from_networkx(
     converted = Graph(
         [edge[0] for edge in edges],
         [edge[1] for edge in edges],
-        as_numbers([edge[-1].get(weight, 1) for edge in edges], f"the edge attribute {weight!r}"),
+        _attribute(edges, weight, 1),
         directed=graph.is_directed(),
-        capacities=as_numbers(
-            [edge[-1].get(capacity, np.inf) for edge in edges], f"the edge attribute {capacity!r}"
-        ),
+        capacities=_attribute(edges, capacity, np.inf),
         nodes=list(graph),
     )
     return converted, [edge[2] for edge in edges] if multi else None
+
+
+def _attribute(edges: list[Any], name: Hashable, default: float) -> Any:
+    return read_numbers(
+        [edge[-1].get(name, default) for edge in edges], f"the edge attribute {name!r}"
+    ).unrounded()
 
 
 def _check_attribute(argument: str, name: Hashable, edges: list[Any]) -> None:
@@ -126,8 +148,9 @@ def _is_symmetric(entries: Any) -> bool:
     return all(np.array_equal(a[one], b[other]) for a, b in zip(forward, backward, strict=True))
 
 
-def _with_array(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, Floats, float]:
-    amounts = as_numbers(supply, "supply")
+def _with_array(graph: Graph, supply: Any) -> _Supplied:
+    given = read_numbers(supply, "supply")
+    amounts = given.values
     if amounts.ndim != 1:
         raise InputError(f"supply has shape {amounts.shape}: pass one number for each node, or a mapping")
     nodes = np.arange(len(amounts))
@@ -151,16 +174,20 @@ def _with_array(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, Fl
                 f"edge {edge} has the node {ends[edge]}, but supply has length {len(nodes)}: "
                 f"pass an array that every id indexes, or {remedy}"
             )
-    rounding = _rounding(np.asarray(supply).dtype, amounts)
-    return nodes, graph.tails.astype(np.int32), graph.heads.astype(np.int32), amounts, rounding
+    kind = np.asarray(supply).dtype.kind
+    # NumPy turns a list of integers into floats or objects if some are large.
+    are_integers = kind in "iu" or (
+        (kind == "O" or isinstance(supply, list | tuple)) and _are_integers(supply)
+    )
+    return _Supplied(nodes, graph.tails.astype(np.int32), graph.heads.astype(np.int32), given, are_integers)
 
 
-def _with_mapping(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, Floats, float]:
+def _with_mapping(graph: Graph, supply: Any) -> _Supplied:
     named = as_labels(supply.keys(), "supply")
     # A pandas Series has an array for its values.
     values = list(supply.values()) if callable(supply.values) else supply.values
-    given = as_numbers(values, "supply")
-    if given.shape != named.shape:
+    given = read_numbers(values, "supply")
+    if given.values.shape != named.shape:
         raise InputError("supply maps a node to several numbers: pass one number for each node")
     nodes, (tails, heads, places) = _numbered(graph, named)
     if graph.nodes is not None:
@@ -174,11 +201,16 @@ def _with_mapping(graph: Graph, supply: Any) -> tuple[Labels, Indices, Indices, 
             "check its spelling and type, or add it to the graph's nodes"
         )
     # bincount: a pandas Series may name a node twice.
-    amounts = np.bincount(places, given, len(nodes)).astype(np.float64)
+    amounts = np.bincount(places, given.values, len(nodes)).astype(np.float64)
+    exact = None if given.exact is None else totals(places, given.exact, len(nodes))
     kinds = set(map(type, values))
     coarsest = next((kind for kind in (np.float16, np.float32) if kind in kinds), np.float64)
-    whole = all(issubclass(kind, Integral) for kind in kinds)
-    return nodes, tails, heads, amounts, _rounding(np.dtype(np.int64 if whole else coarsest), amounts)
+    numbers = Numbers(amounts, float(np.finfo(coarsest).eps), exact)
+    return _Supplied(nodes, tails, heads, numbers, _are_integers(values))
+
+
+def _are_integers(values: Any) -> bool:
+    return all(issubclass(kind, Integral) for kind in set(map(type, values)))
 
 
 def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
@@ -222,13 +254,3 @@ def _places(ranked: Labels, order: Indices, ids: Labels) -> Indices:
         found = order[at]
         found[ranked[at] != ids] = -1
     return np.asarray(found, np.int32)
-
-
-def _rounding(dtype: np.dtype[Any], amounts: Floats) -> float:
-    """How far out of balance, as a share of their magnitudes, rounding can have left these supplies."""
-    unit = float(np.finfo(dtype if dtype.kind == "f" and dtype.itemsize < 8 else np.float64).eps)
-    # Large floats can be whole by rounding alone, and integers past 2^53 have just been rounded.
-    exact_below = 2.0**53 if dtype.kind in "iu" else 0.125 / unit
-    if (amounts == np.rint(amounts)).all() and np.abs(amounts).max(initial=0.0) < exact_below:
-        return 0.0
-    return max(2 * unit, _FLOAT64_ROUNDING)

@@ -3,14 +3,18 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, Unpack, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import drive, new_run
 from transship.embeddings._adapters import graph_problem
+from transship.embeddings._flow_problem import GraphProblem
+from transship.embeddings._frontend import ExactFrontEnd, OutOfRange
+from transship.embeddings._proofs import infeasible_error, unbounded_error
 from transship.embeddings._results import FlowResult
-from transship.embeddings.capacitated._proofs import proofs_in_labels
-from transship.model._run import Options
+from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
+from transship.model._run import Options, Run
 
 
 @takes_options
@@ -49,6 +53,30 @@ def min_cost_flow(
         [5.0, 5.0, 0.0]
     """
     run = new_run(**options)
-    problem = graph_problem(graph, supply, weight, capacity, directed)
-    with proofs_in_labels(problem):
-        return cast(FlowResult, drive("graph" if problem.network.plain else "general-graph", problem, run))
+    return _solve(graph_problem(graph, supply, weight, capacity, directed), run)
+
+
+def _solve(problem: GraphProblem, run: Run) -> FlowResult:
+    """An engine's claim that there is no optimum stands only if its proof holds exactly."""
+    network = problem.network
+    try:
+        return cast(FlowResult, drive("graph" if network.plain else "general-graph", problem, run))
+    except UnmetDemand as proof:
+        if infeasible := infeasible_error(problem, problem.in_integers()[0], proof.cut):
+            raise infeasible from None
+    except NegativeCycle as proof:
+        if unbounded := unbounded_error(problem, *problem.in_integers(), proof.cycle):
+            _require_a_flow(problem, run)
+            raise unbounded from None
+    except OutOfRange:
+        pass
+    return cast(FlowResult, drive(ExactFrontEnd, problem, run))
+
+
+def _require_a_flow(problem: GraphProblem, run: Run) -> None:
+    """A negative cycle means nothing if no flow meets the supplies."""
+    network = problem.network._replace(costs=np.where(problem.network.costs < np.inf, 0.0, np.inf))
+    exact = {name: array for name, array in problem.exact.items() if name != "costs"}
+    balance, quiet = problem.balance._replace(whole=False), run.without_time_limit()
+    quiet.progress = None
+    _solve(problem._replace(network=network, balance=balance, exact=exact), quiet)

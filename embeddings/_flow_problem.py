@@ -1,15 +1,59 @@
 """A checked flow problem, with what it takes to answer in the caller's terms."""
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from transship.graphs._components import component_leaders, component_totals, spread_surplus
+from transship.graphs._exact import ExactProblem, in_integers, totals
 from transship.model._graph import Labels
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._errors import InfeasibleError, InputError, UnboundedError
+from transship.runtime._arrays import Floats, Indices, Objects
+from transship.runtime._errors import InputError, UnboundedError
+
+_FINER = 60  # bits, which make a tolerance whole too
+
+
+class Balance(NamedTuple):
+    """How closely a flow must meet the supplies.
+
+    Attributes:
+        rounding: The share of what passes through a node by which it may be off. 0 if the numbers are exact.
+        whole: Supplies and limits are whole, so an exact solve promises a whole flow.
+        supply: The supplies, less the rounding by which each component fails to sum to 0.
+        leader: The lowest node of each node's component.
+    """
+
+    rounding: float
+    whole: bool
+    supply: Floats
+    leader: Indices
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the numbers came in less than float64."""
+        return self.rounding > 1e-9
+
+
+class Arcs(NamedTuple):
+    """Edges as one-way arcs with `0 <= lower <= upper`: each edge, and then those in `backward` reversed."""
+
+    tails: Indices
+    heads: Indices
+    costs: NDArray[Any]
+    lower: NDArray[Any]
+    upper: NDArray[Any]
+    backward: NDArray[np.intp]
+
+    def split(self, flow: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(np.maximum(np.r_[flow, -flow[self.backward]], 0))
+
+    def joined(self, flow: NDArray[Any]) -> NDArray[Any]:
+        count = len(flow) - len(self.backward)
+        net = flow[:count].copy()
+        net[self.backward] -= flow[count:]
+        return net
 
 
 class GraphProblem(NamedTuple):
@@ -18,21 +62,71 @@ class GraphProblem(NamedTuple):
     Attributes:
         network: Every input edge in the input's order, whatever its cost, self loops included.
         nodes: The label of each node.
-        rounding: The share of a component's total absolute supply by which it may fail to balance.
         lower_bounds: The least flow on each arc, or None if all are 0.
         keys: The key of each edge of a NetworkX multigraph.
+        exact: By name, those of the costs, capacities, lower_bounds and supply whose integers float64 rounds.
     """
 
     network: Network
     supply: Floats
     nodes: Labels
-    rounding: float = 0.0
-    lower_bounds: Floats | None = None
-    keys: Sequence[Hashable] | None = None
+    balance: Balance
+    lower_bounds: Floats | None
+    keys: Sequence[Hashable] | None
+    exact: Mapping[str, Objects]
 
     def label(self, node: int) -> Hashable:
         label: Hashable = self.nodes.item(node)
         return label
+
+    def arcs(self, network: Network | None = None, exact: Mapping[str, Objects] = {}) -> Arcs:
+        """The edges of `network`, by default its own, with the arrays in `exact` in place of their floats."""
+        network = network or self.network
+        count, allowed = len(network.costs), network.costs < np.inf
+        most = (
+            np.full(count, np.inf)
+            if network.capacities is None
+            else exact.get("capacities", network.capacities)
+        )
+        least = np.zeros(count) if self.lower_bounds is None else exact.get("lower_bounds", self.lower_bounds)
+        costs, most = np.where(allowed, exact.get("costs", network.costs), 0), np.where(allowed, most, 0)
+        least = np.where(allowed, least, 0) if network.directed else -most
+        back = np.flatnonzero(least < 0)
+        return Arcs(
+            np.r_[network.tails, network.heads[back]],
+            np.r_[network.heads, network.tails[back]],
+            np.r_[costs, -costs[back] if network.directed else costs[back]],
+            np.maximum(np.r_[least, -most[back]], 0),
+            np.maximum(np.r_[most, -least[back]], 0),
+            back,
+        )
+
+    def in_integers(self) -> tuple[ExactProblem, Arcs]:
+        """The problem with no rounding, and the arcs that it is made of."""
+        arcs, count = self.arcs(exact=self.exact), self.network.node_count
+        (costs,), cost_unit = in_integers(arcs.costs)
+        limited = arcs.upper < np.inf
+        amounts = arcs.lower, np.where(limited, arcs.upper, 0), self.exact.get("supply", self.supply)
+        whole, flow_unit = in_integers(*amounts)
+        finer = _FINER if self.balance.rounding else 0
+        lower, upper, supply = (array << finer for array in whole)
+        # A cut is short of supplies and lower bounds, so only their rounding can excuse it.
+        forced = abs(supply) + totals(arcs.tails, lower, count) + totals(arcs.heads, lower, count)
+        share, denominator = self.balance.rounding.as_integer_ratio()
+        upper[~limited] = unlimited = 8 * (forced.sum() + upper.sum()) + 8
+        problem = ExactProblem(
+            arcs.tails,
+            arcs.heads,
+            costs,
+            lower,
+            upper,
+            supply,
+            forced * share // denominator,
+            unlimited,
+            cost_unit,
+            flow_unit << finer,
+        )
+        return problem, arcs
 
 
 def check_undirected_costs(problem: GraphProblem) -> None:
@@ -47,29 +141,3 @@ def check_undirected_costs(problem: GraphProblem) -> None:
     if room[edge] == np.inf:
         raise UnboundedError(f"{fault}, so flow to and fro gains without limit: {remedy}", [edge, edge])
     raise InputError(f"{fault}, but only a one-way arc may have a negative cost: {remedy}")
-
-
-def balanced_supply(problem: GraphProblem, leader: Indices | None = None) -> Floats:
-    """A copy of the supply that balances in every component, ignoring directions.
-
-    Args:
-        leader: The network's `component_leaders`, if already known.
-
-    Raises:
-        InfeasibleError: A component is out of balance by more than rounding.
-    """
-    network = problem.network
-    if leader is None:
-        leader = component_leaders(network.tails, network.heads, network.node_count)
-    surplus, mass = component_totals(leader, problem.supply)
-    unbalanced = np.abs(surplus) > problem.rounding * mass
-    if unbalanced.any():
-        first = int(np.where(unbalanced, surplus, -np.inf).argmax())
-        cut = problem.nodes[leader == first].tolist()
-        size = "1 node" if len(cut) == 1 else f"{len(cut):,} nodes"
-        raise InfeasibleError(
-            f"the component of node {problem.label(first)!r} ({size}) has a surplus of "
-            f"{surplus[first]:.12g}: make the supplies of each connected component sum to 0",
-            cut,
-        )
-    return spread_surplus(leader, problem.supply, surplus, mass)

@@ -1,23 +1,46 @@
 """What the front ends on graphs share: each poses one round, and answers in the caller's terms."""
 
+import numpy as np
+
+from transship.embeddings._exit import certified, exact_solution
 from transship.embeddings._flow_problem import GraphProblem
 from transship.embeddings._results import FlowResult
 from transship.model._bounds import Bounds
-from transship.model._network import Solution
+from transship.model._network import Round, Solution
 from transship.model._result import Summary
 from transship.model._run import Run
-from transship.runtime._arrays import frozen
+from transship.runtime._arrays import Floats, frozen
 from transship.runtime._memory import require_memory
+
+AS_INFINITE = 1e300  # a cost or a capacity from here up is first tried as infinity
+
+
+class OutOfRange(Exception):
+    """Sums of the problem's numbers could overflow or underflow, so only the exact solve can take it."""
 
 
 class FlowFrontEnd:
-    """A subclass poses the round, and sets `_answer` to its solution in the problem's own order."""
+    """A subclass poses the round, and passes its solution to `_finish` in the problem's own order.
+
+    Attributes:
+        network: The problem's, with each forbidden edge turned into a harmless self loop.
+    """
 
     def __init__(self, problem: GraphProblem, run: Run, bytes_per_edge: int) -> None:
-        count = len(problem.network.costs)
+        network, count = problem.network, len(problem.network.costs)
         require_memory(bytes_per_edge * count, f"solving {count:,} edges")
-        self._problem, self._run = problem, run
+        if network.costs.max(initial=0.0) >= AS_INFINITE:
+            allowed = network.costs < AS_INFINITE
+            heads, costs = (
+                np.where(allowed, network.heads, network.tails),
+                np.where(allowed, network.costs, 0.0),
+            )
+            network = network._replace(heads=heads, costs=costs)
+        self._problem, self._run, self.network = problem, run, network
         self._answer: Solution | None = None
+
+    def _finish(self, flow: Floats, potential: Floats) -> None:
+        self._answer = certified(self._problem, flow, potential, self._run)
 
     def bounds(self) -> Bounds | None:
         return None if self._answer is None else self._answer.bounds
@@ -34,3 +57,18 @@ class FlowFrontEnd:
             _keys=self._problem.keys,
             _history=tuple(self._run.history),
         )
+
+
+class ExactFrontEnd(FlowFrontEnd):
+    """Poses no round. It is for a problem on which float64 gave neither an answer nor a proof of none."""
+
+    def __init__(self, problem: GraphProblem, run: Run) -> None:
+        super().__init__(problem, run, 0)
+        nothing = np.zeros(len(problem.network.costs)), np.zeros(len(problem.supply))
+        self._answer = exact_solution(problem, *nothing, run, may_abandon=False)
+
+    def pose(self) -> Round | None:
+        return None
+
+    def lift(self, solution: Solution) -> None:
+        """No round is posed."""

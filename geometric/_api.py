@@ -17,17 +17,18 @@ from transship.geometric._checks import (
     checked_per_point,
     checked_points,
     checked_weights,
-    grid_points,
     require_room,
 )
 from transship.geometric._masses import balanced_masses, stated_masses
-from transship.geometric._problem import Masses, PointProblem
+from transship.geometric._problem import Masses, PointProblem, Side, Space, grid_space, space_of
 from transship.geometric._results import MatchResult, TransportResult
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
 from transship.geometric.metric._small import is_small
+from transship.model._numbers import Numbers
 from transship.model._run import Options, Run
+from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 
 
@@ -61,11 +62,8 @@ def emd(
         InputError: The input cannot be used; the message says where and what to do.
     """
     run = new_run(**options)
-    x, y = checked_pair(x, y)
-    penalty = checked_penalty(mass_penalty, partial, normalize)
-    weights = checked_weights("a", a, "x", len(x)), checked_weights("b", b, "y", len(y))
-    masses = stated_masses(*weights, normalize, penalty)
-    return _solve(PointProblem(x, y, masses, Norm(checked_norm(norm)), penalty), run)
+    (x, y), space = space_of(checked_pair(x, y), Norm(checked_norm(norm)))
+    return _solve(_weighted_problem(x, y, a, b, space, normalize, mass_penalty, partial), run)
 
 
 @takes_options
@@ -78,24 +76,31 @@ def transport(
     Whole supplies give a whole plan.
     """
     run = new_run(**options)
-    points = checked_points("points", points)
-    signed, precision = checked_per_point("supply", supply, "points", len(points))
-    complaint = "supply sends {:.17g} in all but receives {:.17g}: make it sum to 0"
-    masses = balanced_masses(np.maximum(signed, 0), np.maximum(-signed, 0), precision, complaint)
-    return _solve(PointProblem(points, points, masses, Norm(checked_norm(norm))), run)
+    (points,), space = space_of([checked_points("points", points)], Norm(checked_norm(norm)))
+    signed, precision, exact = checked_per_point("supply", supply, "points", len(points))
+    a, b = (
+        Numbers(
+            np.maximum(sign * signed, 0), precision, None if exact is None else np.maximum(sign * exact, 0)
+        )
+        for sign in (1, -1)
+    )
+    masses = balanced_masses(a, b, "supply sends {:.17g} in all but receives {:.17g}: make it sum to 0")
+    return _solve(PointProblem(Side(points, a, points), Side(points, b, points), space, masses), run)
 
 
 @takes_options
 def match(x: ArrayLike, y: ArrayLike, *, norm: float = 2, **options: Unpack[Options]) -> MatchResult:
     """Pair x[i] with y[permutation[i]] so that the sum of the distances is least, to within `eps`."""
     run = new_run(**options)
-    x, y = checked_pair(x, y)
+    (x, y), space = space_of(checked_pair(x, y), Norm(checked_norm(norm)))
     if len(x) != len(y):
         raise InputError(
             f"x has {len(x)} points and y has {len(y)}: match needs as many of each, but emd does not"
         )
-    ones = np.ones(len(x), np.int64)
-    problem = PointProblem(x, y, Masses(ones, ones, 1.0), Norm(checked_norm(norm)), matching=True)
+    ones, weights = np.ones(len(x), np.int64), Numbers(np.ones(len(x)))
+    problem = PointProblem(
+        Side(x, weights, x), Side(y, weights, y), space, Masses(ones, ones, 1.0), matching=True
+    )
     return cast(MatchResult, _solve(problem, run))
 
 
@@ -126,11 +131,13 @@ def emd_grid(
     if not shape or not first.values.size:
         raise InputError(f"a and b have shape {shape}, with no cells: pass two images or volumes")
     penalty = checked_penalty(mass_penalty, partial, normalize)
-    masses = stated_masses(checked_mass("a", first), checked_mass("b", second), normalize, penalty)
-    cells = grid_points(shape, spacing)
-    return _solve(
-        PointProblem(cells, cells, masses, Norm(checked_norm(norm)), penalty, grid_shape=shape), run
+    first, second = checked_mass("a", first).reshaped(-1), checked_mass("b", second).reshaped(-1)
+    cells, space = grid_space(shape, spacing, Norm(checked_norm(norm)))
+    sides, masses = (
+        (Side(cells, first, cells), Side(cells, second, cells)),
+        stated_masses(first, second, normalize, penalty),
     )
+    return _solve(PointProblem(*sides, space, masses, bool(normalize), penalty), run)
 
 
 @takes_options
@@ -149,12 +156,28 @@ def emd_geo(
 
     Each row of x and y is (latitude, longitude) in degrees. The other arguments are those of `emd`.
     """
-    run, cost = new_run(**options), GreatCircle()
-    x, y = cost.points("x", x), cost.points("y", y)
+    run, space = new_run(**options), Space(GreatCircle())
+    x, y = checked_points("x", x).values, checked_points("y", y).values
+    return _solve(_weighted_problem(x, y, a, b, space, normalize, mass_penalty, partial), run)
+
+
+def _weighted_problem(
+    x: Floats,
+    y: Floats,
+    a: ArrayLike | None,
+    b: ArrayLike | None,
+    space: Space,
+    normalize: bool,
+    mass_penalty: float | None,
+    partial: bool,
+) -> PointProblem:
+    space.cost.check("x", x)
+    space.cost.check("y", y)
+    source = Side(x, checked_weights("a", a, "x", len(x)), space.cost.embedded(x))
+    target = Side(y, checked_weights("b", b, "y", len(y)), space.cost.embedded(y))
     penalty = checked_penalty(mass_penalty, partial, normalize)
-    weights = checked_weights("a", a, "x", len(x)), checked_weights("b", b, "y", len(y))
-    masses = stated_masses(*weights, normalize, penalty)
-    return _solve(PointProblem(x, y, masses, cost, penalty), run)
+    masses = stated_masses(source.weights, target.weights, normalize, penalty)
+    return PointProblem(source, target, space, masses, bool(normalize), penalty)
 
 
 def front_end_name(run: Run, cost: GroundCost, penalty: float | None) -> str:

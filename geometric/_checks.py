@@ -2,11 +2,11 @@
 
 import math
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from transship.model._numbers import Numbers, read_numbers
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 from transship.runtime._memory import require_memory
@@ -15,26 +15,10 @@ _LARGEST = 1e150  # so that a coordinate times a weight stays finite
 _MOST_POINTS = 100_000_000  # edges are numbered in int32
 
 
-class Numbers(NamedTuple):
-    """An array as float64, and the relative `precision` of the type that it came in."""
-
-    values: Floats
-    precision: float
-
-
 def checked_numbers(name: str, given: ArrayLike) -> Numbers:
     """Any array of finite real numbers."""
-    if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
-        raise InputError(f"{name} has masked entries: fill or drop them")
-    try:
-        array = np.asarray(given)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"its type is {array.dtype}")
-        values = np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(
-            f"{name} is not an array of real numbers ({error}): pass rows of equal length"
-        ) from None
+    numbers = read_numbers(given, name, "pass rows of equal length")
+    values = numbers.values
     if values.size and not np.abs(values).max() <= _LARGEST:
         bad = ~(np.abs(values) <= _LARGEST)
         value = values[bad][0]
@@ -42,8 +26,7 @@ def checked_numbers(name: str, given: ArrayLike) -> Numbers:
             "rescale it to below 1e150" if math.isfinite(value) else "drop it or put a finite number there"
         )
         raise InputError(f"{name} has {value} at {place_of(bad)}: {remedy}")
-    narrow = array.dtype.kind == "f" and array.dtype.itemsize < 8
-    return Numbers(values, float(np.finfo(array.dtype).eps) if narrow else 2.0**-52)
+    return numbers
 
 
 def place_of(bad: np.ndarray) -> str:
@@ -54,23 +37,24 @@ def place_of(bad: np.ndarray) -> str:
     return f"index {tuple(index)}"
 
 
-def checked_points(name: str, given: ArrayLike) -> Floats:
+def checked_points(name: str, given: ArrayLike) -> Numbers:
     """An (n, d) array. A flat one is n points on a line."""
-    points = checked_numbers(name, given).values
-    if points.ndim not in (1, 2):
-        hint = "; for images or volumes use emd_grid" if points.ndim else ""
-        raise InputError(f"{name} has shape {points.shape}: pass one row for each point{hint}")
-    if not points.size:
-        raise InputError(f"{name} is empty, with shape {points.shape}: pass at least one point")
-    return points.reshape(len(points), -1)
+    points = checked_numbers(name, given)
+    shape = points.values.shape
+    if len(shape) not in (1, 2):
+        hint = "; for images or volumes use emd_grid" if shape else ""
+        raise InputError(f"{name} has shape {shape}: pass one row for each point{hint}")
+    if not points.values.size:
+        raise InputError(f"{name} is empty, with shape {shape}: pass at least one point")
+    return points if len(shape) == 2 else points.reshaped(-1, 1)
 
 
-def checked_pair(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+def checked_pair(x: ArrayLike, y: ArrayLike) -> tuple[Numbers, Numbers]:
     """Two point sets of one dimension."""
     first, second = checked_points("x", x), checked_points("y", y)
-    if first.shape[1] != second.shape[1]:
+    if first.values.shape[1] != second.values.shape[1]:
         raise InputError(
-            f"x has {first.shape[1]} coordinates a point and y has {second.shape[1]}: "
+            f"x has {first.values.shape[1]} coordinates a point and y has {second.values.shape[1]}: "
             "pass one row for each point, with the same columns in both"
         )
     return first, second
@@ -89,7 +73,7 @@ def checked_per_point(name: str, given: ArrayLike, owner: str, count: int) -> Nu
 def checked_weights(name: str, given: ArrayLike | None, owner: str, count: int) -> Numbers:
     """A mass for each point of `owner`, 1 if none is given."""
     if given is None:
-        return Numbers(np.ones(count), 2.0**-52)
+        return Numbers(np.ones(count))
     return checked_mass(name, checked_per_point(name, given, owner, count))
 
 
@@ -141,16 +125,14 @@ def checked_penalty(mass_penalty: float | None, partial: bool, normalize: bool) 
     return float(mass_penalty)
 
 
-def grid_points(shape: tuple[int, ...], spacing: ArrayLike) -> Floats:
-    """The place of each cell of a grid, in C order."""
-    axes = len(shape)
-    require_room(2 * math.prod(shape), axes)
+def checked_spacing(spacing: ArrayLike, axes: int) -> Floats:
+    """The side of a grid's cell, along all axes or along each."""
     sides = checked_numbers("spacing", spacing).values
     if sides.shape not in ((), (1,), (axes,)) or not sides.min() > 0:
         raise InputError(
             f"spacing is {sides.tolist()}: pass one positive number, or one for each of the {axes} axes"
         )
-    return np.ascontiguousarray(np.indices(shape).reshape(axes, -1).T * sides)
+    return sides
 
 
 def require_room(count: int, dimension: int) -> None:

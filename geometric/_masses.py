@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from transship.geometric._checks import Numbers
 from transship.geometric._problem import Masses
+from transship.graphs._exact import in_integers
+from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
 
@@ -18,7 +19,7 @@ _BITS = 60
 
 def stated_masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None) -> Masses:
     """The masses of the problem that the caller's weights and keywords state."""
-    sent, received = a.values.ravel(), b.values.ravel()
+    sent, received = a.values, b.values
     if normalize:
         return normalized_masses(sent, received)
     if penalty == math.inf:
@@ -29,7 +30,7 @@ def stated_masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None
         "a totals {:.17g} and b totals {:.17g}: make them equal, pass normalize=True, "
         "or allow the difference with mass_penalty or partial=True"
     )
-    return balanced_masses(sent, received, max(a.precision, b.precision), complaint)
+    return balanced_masses(a, b, complaint)
 
 
 def normalized_masses(a: Floats, b: Floats) -> Masses:
@@ -59,12 +60,17 @@ def partial_masses(a: Floats, b: Floats) -> Masses:
     return given_masses(np.minimum(a, 2 * b.sum()), np.minimum(b, 2 * a.sum()))
 
 
-def balanced_masses(a: Floats, b: Floats, precision: float, complaint: str) -> Masses:
-    """Both sides as they are, where their totals agree to the input's `precision`.
+def balanced_masses(first: Numbers, second: Numbers, complaint: str) -> Masses:
+    """Both sides as they are, where their totals agree to the precision of the input's type.
 
     `complaint` is the message otherwise, with a place for each total.
     """
+    a, b, precision = first.values, second.values, max(first.precision, second.precision)
     sent, received, unit = masses = given_masses(a, b)
+    if first.exact is not None or second.exact is not None:  # integers, which were not rounded when written
+        whole, whole_unit = in_integers(first.unrounded(), second.unrounded())
+        if whole_unit == 1 and whole[0].sum() != whole[1].sum():
+            raise InputError(complaint.replace(":.17g", "").format(*(side.sum() for side in whole)))
     sent_total, received_total = int(sent.sum()), int(received.sum())
     if sent_total == received_total:
         return masses

@@ -1,9 +1,18 @@
-"""A checked transport problem between two point sets, with exact masses."""
+"""A checked transport problem between two point sets: as the caller gave it, and as the solvers take it."""
 
+import math
+from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from transship.geometric._checks import checked_spacing, require_room
 from transship.geometric.costs._cost import GroundCost
-from transship.runtime._arrays import Floats, Integers
+from transship.model._numbers import Numbers
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._rounding import ULP
 
 
 class Masses(NamedTuple):
@@ -14,20 +23,85 @@ class Masses(NamedTuple):
     unit: float
 
 
-class PointProblem(NamedTuple):
-    """Move the masses at `x` (n, d) to `y` (m, d). The arrays are our own copies.
+class Space(NamedTuple):
+    """The cost between points, and how far float64's copy of the caller's coordinates can change it.
 
     Attributes:
-        penalty: What a unit left unmatched costs. Infinity lets the heavier side's excess, and nothing
-            else, stay for free. None means that the totals are equal and everything moves.
-        matching: Every mass is 1, and the result is a permutation.
+        absolute_error, relative_error: Of any pair's cost. Both are 0 if the copy is exact.
         grid_shape: The points are the cells of a grid of this shape.
     """
 
-    x: Floats
-    y: Floats
-    masses: Masses
     cost: GroundCost
+    absolute_error: float = 0.0
+    relative_error: float = 0.0
+    grid_shape: tuple[int, ...] | None = None
+
+
+class Side(NamedTuple):
+    """The caller's points and weights, and those points in the coordinates that the solvers compute on."""
+
+    given: Floats
+    weights: Numbers
+    points: Floats
+
+
+class PointProblem(NamedTuple):
+    """Move the masses at `source` to `target`. The arrays are our own copies.
+
+    Attributes:
+        normalize: Each side's weights stand for shares of a total of 1.
+        penalty: What a unit left unmatched costs. Infinity lets the heavier side's excess, and nothing
+            else, stay for free. None means that the totals are equal and everything moves.
+        matching: Every mass is 1, and the result is a permutation.
+    """
+
+    source: Side
+    target: Side
+    space: Space
+    masses: Masses
+    normalize: bool = False
     penalty: float | None = None
     matching: bool = False
-    grid_shape: tuple[int, ...] | None = None
+
+    @property
+    def x(self) -> Floats:
+        return self.source.points
+
+    @property
+    def y(self) -> Floats:
+        return self.target.points
+
+    @property
+    def cost(self) -> GroundCost:
+        return self.space.cost
+
+
+class Answer(NamedTuple):
+    """What a solver claims: `amounts[k]` units go from `rows[k]` to `columns[k]`, and `u`, `v` are duals."""
+
+    rows: Indices
+    columns: Indices
+    amounts: Integers
+    u: Floats
+    v: Floats
+
+
+def space_of(clouds: Sequence[Numbers], cost: GroundCost) -> tuple[list[Floats], Space]:
+    """The clouds in float64. Integers too large for it, such as times in nanoseconds, move to the origin."""
+    if all(cloud.exact is None for cloud in clouds):
+        return [cloud.values for cloud in clouds], Space(cost)
+    exact = np.frompyfunc(Fraction, 1, 1)(np.concatenate([c.unrounded().astype(object) for c in clouds]))
+    exact -= np.array([Fraction(int(axis)) for axis in exact.min(axis=0)])
+    points = exact.astype(np.float64)
+    error = 2 * float(abs(exact - np.frompyfunc(Fraction, 1, 1)(points)).sum(axis=1).max()) * (1 + ULP)
+    return np.split(points, np.cumsum([len(cloud.values) for cloud in clouds[:-1]])), Space(cost, error)
+
+
+def grid_space(shape: tuple[int, ...], spacing: ArrayLike, cost: GroundCost) -> tuple[Floats, Space]:
+    """The place of each cell of a grid, in C order."""
+    sides = checked_spacing(spacing, len(shape))
+    require_room(2 * math.prod(shape), len(shape))
+    points = np.ascontiguousarray(np.indices(shape).reshape(len(shape), -1).T * sides)
+    # A place is rounded unless the side has bits to spare, and by little beside a step of one side.
+    is_exact = max(shape) <= 2 or not (sides.ravel().view(np.int64) % (1 << max(shape).bit_length())).any()
+    return points, Space(cost, 0.0, 0.0 if is_exact else 2 * max(shape) * ULP, shape)

@@ -1,6 +1,5 @@
 """The answers to problems on points."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING
@@ -9,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from transship.geometric._problem import PointProblem
+from transship.geometric._exit import certified
+from transship.geometric._problem import Answer, PointProblem
+from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
-from transship.model._result import Result, Summary
-from transship.runtime._arrays import Floats, Indices, frozen
+from transship.model._result import Result
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,15 +62,14 @@ class MatchResult(TransportResult):
     permutation: NDArray[np.intp]
 
 
-def transport_result(
-    problem: PointProblem,
-    entries: tuple[Floats, Indices, Indices],
-    potentials: tuple[Floats, Floats],
-    summary: Summary,
-    history: Sequence[tuple[float, Bounds]],
-) -> TransportResult:
-    """The answer to `problem`. The plan's `entries` are its masses, sorted columns and row starts."""
-    plan = csr_array(entries, shape=(len(problem.x), len(problem.y)))
+def transport_result(problem: PointProblem, answer: Answer, run: Run) -> TransportResult:
+    """The result of `problem`, from a solver's answer once it has passed the check at the exit."""
+    rows, columns, amounts, u, v, bounds = certified(problem, answer, run)
+    n, m = len(problem.x), len(problem.y)
+    by_column, _ = grouped(columns, m)
+    by_row, start = grouped(rows.take(by_column), n)
+    order, potentials, summary = by_column.take(by_row), (u, v), run.summary(bounds)
+    plan = csr_array((amounts.take(order), columns.take(order), start.astype(np.int32)), shape=(n, m))
     plan.has_canonical_format = True
     for array in (plan.data, plan.indices, plan.indptr, *potentials):
         frozen(array)
@@ -77,9 +78,9 @@ def transport_result(
         "potentials": potentials,
         "_x": problem.x,
         "_y": problem.y,
-        "_grid_shape": problem.grid_shape,
+        "_grid_shape": problem.space.grid_shape,
         "_on_globe": problem.cost.on_globe,
-        "_history": tuple(history),
+        "_history": (*run.history[:-1], (run.history[-1][0], bounds)),
     }
     if problem.matching:
         return MatchResult(**summary, **fields, permutation=frozen(plan.indices.astype(np.intp)))

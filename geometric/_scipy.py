@@ -32,9 +32,9 @@ def wasserstein_distance_nd(
     """
     (u, u_infinities), (v, v_infinities) = _finite("u_values", u_values), _finite("v_values", v_values)
     _check_shapes(u, v)
-    x, y = checked_points("u_values", u), checked_points("v_values", v)
-    a = checked_weights("u_weights", u_weights, "u_values", len(x)).values
-    b = checked_weights("v_weights", v_weights, "v_values", len(y)).values
+    x, y = checked_points("u_values", u).unrounded(), checked_points("v_values", v).unrounded()
+    a = checked_weights("u_weights", u_weights, "u_values", len(x)).unrounded()
+    b = checked_weights("v_weights", v_weights, "v_values", len(y)).unrounded()
     if u_infinities or v_infinities:
         undefined = u_infinities & v_infinities if u.ndim == 1 else u_infinities and v_infinities
         return np.float64(math.nan if undefined else math.inf)
@@ -48,7 +48,7 @@ def _finite(name: str, given: ArrayLike) -> tuple[Floats, set[float]]:
         array = np.asanyarray(given)
         if (infinite := np.isinf(array)).any():
             given, infinities = np.where(infinite, 0, array), set(np.unique(array[infinite]).tolist())
-    return checked_numbers(name, given).values, infinities
+    return checked_numbers(name, given).unrounded(), infinities
 
 
 def _check_shapes(u: Floats, v: Floats) -> None:

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from transship.embeddings._flow_problem import GraphProblem, balanced_supply, check_undirected_costs
-from transship.embeddings._frontend import FlowFrontEnd
+from transship.embeddings._flow_problem import Arcs, GraphProblem
+from transship.embeddings._frontend import AS_INFINITE, FlowFrontEnd, OutOfRange
+from transship.embeddings._repairs import centred_potential
+from transship.graphs._components import component_totals, spread_surplus
 from transship.graphs._trees import residual_of
-from transship.model._network import Instance, Round, Solution
+from transship.model._network import Instance, Network, Round, Solution
 from transship.model._run import Run
 from transship.runtime._errors import InputError
 from transship.runtime._sums import dot
@@ -26,43 +28,48 @@ class CapacitatedFrontEnd(FlowFrontEnd):
                 f"preconditioner={run.preconditioner!r} needs an undirected graph without capacities: "
                 "drop it, or pass 'cholesky'"
             )
-        check_undirected_costs(problem)
-        _check_range(problem)
-        self._instance = _without_lower_bounds(problem)
+        network, supply = self.network, problem.balance.supply
+        self._arcs = None if problem.lower_bounds is None else problem.arcs(network)
+        if self._arcs is None:
+            self._instance = Instance(network, supply)
+        else:
+            self._instance = _without_lower_bounds(self._arcs, problem)
+        self._instance = _in_range(self._instance)
 
     def pose(self) -> Round | None:
         return Round(self._instance, self._run.eps) if self._answer is None else None
 
     def lift(self, solution: Solution) -> None:
-        least, most = self._problem.lower_bounds, self._problem.network.capacities
-        if least is not None:
-            flow = solution.flow + least
-            solution = solution._replace(flow=flow if most is None else np.minimum(flow, most))
-        self._answer = solution
+        flow, potential, arcs = solution.flow, solution.potential, self._arcs
+        if arcs is not None:
+            flow = arcs.joined(np.minimum(flow + arcs.lower, arcs.upper))
+        self._finish(
+            flow,
+            centred_potential(self._problem, potential) if self._problem.balance.is_coarse else potential,
+        )
 
 
-def _check_range(problem: GraphProblem) -> None:
-    costs, capacities = problem.network.costs, problem.network.capacities
-    with np.errstate(over="ignore"):
-        amount = 1.0 + float(np.abs(problem.supply).sum())
-        if problem.lower_bounds is not None:
-            amount += float(np.abs(problem.lower_bounds).sum())
+def _in_range(instance: Instance) -> Instance:
+    """The instance, with infinity for each capacity that stands for it. Sums on it cannot overflow."""
+    costs, capacities = instance.network.costs, instance.network.capacities
+    if capacities is not None and capacities.max(initial=0.0) >= AS_INFINITE:
+        capacities = np.where(capacities < AS_INFINITE, capacities, np.inf)
+    with np.errstate(over="ignore", invalid="ignore"):
+        amount = 1.0 + float(np.abs(instance.supply).sum())
         if capacities is not None:
             amount += float(capacities[(costs < 0) & (capacities < math.inf)].sum())
-        if not math.isfinite(64 * float(np.abs(costs).sum()) * amount):
-            raise InputError("the costs times the flows can overflow float64: scale one of them down")
+        if not math.isfinite(64 * float(np.abs(costs).sum()) * amount + instance.offset):
+            raise OutOfRange
+    return instance._replace(network=instance.network._replace(capacities=capacities))
 
 
-def _without_lower_bounds(problem: GraphProblem) -> Instance:
-    network, supply, least = problem.network, balanced_supply(problem), problem.lower_bounds
-    if least is None:
-        return Instance(network, supply)
-    if network.capacities is not None:
-        network = network._replace(capacities=network.capacities - least)
-    tails, heads, costs, count = network.tails, network.heads, network.costs, network.node_count
-    rest = residual_of(tails, heads, supply, least)
+def _without_lower_bounds(arcs: Arcs, problem: GraphProblem) -> Instance:
+    """Send the flow that the limits force. A negative bound is an arc of its own, so it rounds nothing."""
+    tails, heads, least, count = arcs.tails, arcs.heads, arcs.lower, problem.network.node_count
+    capacities = arcs.upper - least if (arcs.upper < np.inf).any() else None
+    rest = residual_of(tails, heads, problem.balance.supply, least)
     if (least != np.rint(least)).any():  # bounds that cancel at a node must not leave it a speck of supply
-        passing = np.bincount(tails, np.abs(least), count) + np.bincount(heads, np.abs(least), count)
+        passing = np.bincount(tails, least, count) + np.bincount(heads, least, count)
         rest[np.abs(rest) <= _ROUNDING * passing] = 0.0
-        rest = balanced_supply(problem._replace(supply=rest, rounding=1.0))
-    return Instance(network, rest, dot(costs, least))
+        rest = spread_surplus(problem.balance.leader, rest, *component_totals(problem.balance.leader, rest))
+    return Instance(Network(tails, heads, arcs.costs, count, True, capacities), rest, dot(arcs.costs, least))

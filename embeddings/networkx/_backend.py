@@ -87,7 +87,7 @@ def _solve(
     if whole_costs:
         _require_exact(np.abs(costs).max(initial=0), EXACT_INTEGERS)
 
-    result = _optimum(nodes, edges, costs, capacities, demands)
+    result = _optimum(nodes, edges, costs, capacities, demands.astype(np.int64) if whole_demands else demands)
     flow = result.flow
     if whole_costs:
         _require_exact(np.abs(result.potential).max(), _EXACT_POTENTIAL)
@@ -100,14 +100,14 @@ def _solve(
 
 
 def _optimum(
-    nodes: list[Hashable], edges: list[Any], costs: Floats, capacities: Floats, demands: Floats
+    nodes: list[Hashable], edges: list[Any], costs: Floats, capacities: Floats, demands: Any
 ) -> FlowResult:
     tails, heads = [edge[0] for edge in edges], [edge[1] for edge in edges]
     try:
         graph = Graph(tails, heads, costs, directed=True, capacities=capacities, nodes=nodes)
-        return _api.min_cost_flow(graph, dict(zip(nodes, (0.0 - demands).tolist(), strict=True)), eps=0)
+        return _api.min_cost_flow(graph, dict(zip(nodes, (-demands).tolist(), strict=True)), eps=0)
     except InfeasibleError as error:
-        unbalanced = abs(math.fsum(demands)) > 1e-15 * np.abs(demands).sum()
+        unbalanced = abs(math.fsum(demands)) > 1e-15 * np.abs(demands).sum() * (demands.dtype.kind == "f")
         reason = "total node demand is not zero" if unbalanced else "no flow satisfies all node demands"
         raise nx.NetworkXUnfeasible(reason) from error
     except UnboundedError as error:

@@ -8,7 +8,9 @@ import numpy as np
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._tree import search
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
+from transship.runtime._enclosures import ZERO, add, add_product, add_up, ceiling
+from transship.runtime._jit import helper, kernel
+from transship.runtime._rounding import ULP
 
 _UNDERFLOW = 1e-140  # a distance below this may lose digits when it is squared
 _MAGNIFIER = 2.0**600
@@ -23,6 +25,9 @@ class Norm(GroundCost):
 
     def between(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
         return distances(x, rows, y, columns, self.p)
+
+    def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        return _ceilings(x, rows, y, columns, self.p)
 
     def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
         moves, lengths = x[rows] - y[columns], self.between(x, rows, y, columns)[:, None]
@@ -65,4 +70,41 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
                     powers += (abs(x[i, axis] - y[j, axis]) / total) ** norm
                 total *= powers ** (1.0 / norm)
         lengths[k] = total
+    return lengths
+
+
+@helper
+def _step(x: float, y: float) -> float:
+    """|x − y|, rounded up."""
+    return add_up(max(x, y), -min(x, y))
+
+
+@kernel
+def _ceilings(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float) -> Floats:
+    """Each distance rounded up. Those that float64 holds, as of a 3-4-5 triangle, come out exact."""
+    lengths = np.empty(len(rows))
+    for k in range(len(rows)):
+        i, j = np.uint32(rows[k]), np.uint32(columns[k])
+        largest, total = 0.0, ZERO
+        for axis in range(x.shape[1]):
+            step = _step(x[i, axis], y[j, axis])
+            largest, total = (
+                max(largest, step),
+                add(total, step) if norm == 1.0 else add_product(total, step, step),
+            )
+        if norm == np.inf or largest == 0.0:
+            lengths[k] = largest
+        elif norm == 1.0:
+            lengths[k] = ceiling(total)
+        elif norm == 2.0 and _UNDERFLOW < largest < 1 / _UNDERFLOW:
+            root = np.sqrt(total[0] + total[1])
+            is_short = ceiling(add_product(total, -root, root)) > 0
+            lengths[k] = root * (1 + ULP) if is_short else root
+        else:
+            total, axes = ZERO, 0
+            for axis in range(x.shape[1]):
+                step = _step(x[i, axis], y[j, axis])
+                total, axes = add(total, (step / largest) ** norm), axes + (step > 0)
+            length = largest * (ceiling(total) ** (1.0 / norm) * (1 + 8 * ULP))
+            lengths[k] = largest if axes == 1 else np.nextafter(length, np.inf)
     return lengths

@@ -3,29 +3,31 @@
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from transship.geometric._checks import checked_points
-from transship.geometric.costs._cost import GroundCost
+from transship.geometric.costs._cost import CEILING_EXCESS, GroundCost
 from transship.geometric.costs._norm import distances
 from transship.geometric.search._tree import search
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InputError
 from transship.runtime._jit import kernel
+from transship.runtime._rounding import two_sum
 
 
 class GreatCircle(GroundCost):
     """The angle between two places, in units of the earth's mean radius in kilometres."""
 
     key, on_globe, unit = -1.0, True, 6371.0088
+    embedding_error = 2e-15 * unit  # each unit vector is off by under 1e-15
     bounding_norm = 2.0  # an arc is no shorter than its chord
     c_transform = staticmethod(partial(search, norm=2.0, arcs=True))
 
     def between(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
         return _angles(x, rows, y, columns)
 
-    def points(self, name: str, given: ArrayLike) -> Floats:
-        degrees = checked_points(name, given)
+    def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        return _haversine_angles(x, rows, y, columns) * (self.unit * (1 + CEILING_EXCESS / 2))
+
+    def check(self, name: str, degrees: Floats) -> None:
         if degrees.shape[1] != 2:
             raise InputError(
                 f"{name} has {degrees.shape[1]} columns: pass rows of (latitude, longitude) in degrees"
@@ -39,6 +41,8 @@ class GreatCircle(GroundCost):
                 raise InputError(
                     f"{name} has the {word} {degrees[row, column]:g} at row {row}, past ±{limit}: {remedy}"
                 )
+
+    def embedded(self, degrees: Floats) -> Floats:
         # One place must give one vector: at a pole whatever the longitude, and on both sides of 180°.
         latitude, longitude = degrees.T
         longitude = np.radians(longitude - 360.0 * (longitude >= 180) + 360.0 * (longitude < -180))
@@ -61,4 +65,19 @@ def _angles(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
         for axis in range(3):
             across += (x[rows[k], axis] + y[columns[k], axis]) ** 2
         angles[k] = 2.0 * np.arctan2(angles[k], np.sqrt(across))
+    return angles
+
+
+@kernel
+def _haversine_angles(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+    """From degrees, to a few ulps at any distance: differences are taken before anything is rounded."""
+    angles, half = np.empty(len(rows)), np.pi / 360
+    for k in range(len(rows)):
+        north, other_north = x[rows[k], 0], y[columns[k], 0]
+        turn, error = two_sum(x[rows[k], 1], -y[columns[k], 1])
+        turn = (turn - 360.0 * np.rint(turn / 360.0) + error) * half
+        rings = np.sqrt(np.sin((90 - abs(north)) * 2 * half) * np.sin((90 - abs(other_north)) * 2 * half))
+        near = np.hypot(np.sin((north - other_north) * half), rings * np.sin(turn))
+        far = np.hypot(np.sin((north + other_north) * half), rings * np.cos(turn))
+        angles[k] = 2 * np.arctan2(near, far)
     return angles

@@ -7,20 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transship.geometric._checks import (
-    Numbers,
     checked_mass,
     checked_norm,
     checked_numbers,
     checked_penalty,
+    checked_points,
     checked_weights,
-    grid_points,
     require_room,
 )
+from transship.geometric._exit import extent
 from transship.geometric._masses import balanced_masses
+from transship.geometric._problem import Side, Space, grid_space, space_of
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
-from transship.runtime._arrays import Floats, Integers
+from transship.model._numbers import Numbers
+from transship.runtime._arrays import Floats, Integers, Objects
 from transship.runtime._errors import InputError
 
 Item = ArrayLike | tuple[ArrayLike, ArrayLike | None]
@@ -48,17 +50,38 @@ class Group(NamedTuple):
 class Items(NamedTuple):
     """Item i has `weights[start[i]:start[i + 1]]`, at the same rows of `points`, or at all of them on a grid.
 
-    `cost` and `penalty` are those of a `PointProblem`, and `precision` is that of the coarsest weights.
+    Attributes:
+        given: The caller's coordinates of `points`.
+        penalty: As in a `PointProblem`.
+        precision: That of the coarsest weights.
+        exact_weights: The weights unrounded, if they hold integers that float64 does not.
+        extent: A bound on the cost between any two points.
     """
 
     points: Floats
+    given: Floats
     weights: Floats
     start: Integers
-    grid_shape: tuple[int, ...] | None
-    cost: GroundCost
+    space: Space
     normalize: bool
     penalty: float | None
     precision: float
+    exact_weights: Objects | None
+    extent: float
+
+    @property
+    def grid_shape(self) -> tuple[int, ...] | None:
+        return self.space.grid_shape
+
+    def side(self, item: int) -> Side:
+        span = slice(self.start[item], self.start[item + 1])
+        exact = None if self.exact_weights is None else self.exact_weights[span]
+        # The totals were checked on the two furthest apart. A smaller pair must not be held to a finer limit.
+        weights, rows = (
+            Numbers(self.weights[span], 8 * self.precision, exact),
+            slice(None) if self.grid_shape else span,
+        )
+        return Side(self.given[rows], weights, self.points[rows])
 
     def weights_of(self, item: int) -> Floats:
         return self.weights[self.start[item] : self.start[item + 1]]
@@ -90,20 +113,37 @@ def packed(groups: Sequence[Group], measure: Measure) -> Items:
     """Check that every pair of items can be solved, and pack the items of all groups in order."""
     penalty = checked_penalty(measure.mass_penalty, measure.partial, measure.normalize)
     cost = _checked_geometry(measure)
-    shape = None
     if measure.grid:
         shape = checked_numbers(groups[0].name(0), groups[0].members[0]).values.shape
         masses = [stack for group in groups for stack in _images(group, shape, groups[0].name(0))]
-        points = grid_points(shape, 1.0 if measure.spacing is None else measure.spacing)
+        points, space = grid_space(shape, 1.0 if measure.spacing is None else measure.spacing, cost)
+        given = points
         sizes = np.full(sum(len(group.members) for group in groups), len(points))
     else:
-        clouds, masses = _clouds(groups, cost)
-        points, sizes = np.concatenate(clouds), np.array([len(cloud) for cloud in clouds])
+        numbers, masses = _clouds(groups, cost)
+        clouds, space = space_of(numbers, cost)
+        given, sizes = np.concatenate(clouds), np.array([len(cloud) for cloud in clouds])
+        points = cost.embedded(given)
         require_room(int(np.sort(sizes)[-2:].sum()), points.shape[1])
     weights = np.concatenate([mass.values.ravel() for mass in masses])
     start = np.concatenate(([0], sizes.cumsum()), dtype=np.int64)
     precision = max(mass.precision for mass in masses)
-    items = Items(points, weights, start, shape, cost, bool(measure.normalize), penalty, precision)
+    are_rounded = any(mass.exact is not None for mass in masses)
+    exact = (
+        np.concatenate([mass.unrounded().ravel().astype(object) for mass in masses]) if are_rounded else None
+    )
+    items = Items(
+        points,
+        given,
+        weights,
+        start,
+        space,
+        bool(measure.normalize),
+        penalty,
+        precision,
+        exact,
+        extent(points, points[:0], cost),
+    )
     if not measure.normalize and penalty is None:
         _require_equal_totals(items, groups)
     return items
@@ -145,8 +185,8 @@ def _images(group: Group, shape: tuple[int, ...], first: str) -> list[Numbers]:
     return images
 
 
-def _clouds(groups: Sequence[Group], cost: GroundCost) -> tuple[list[Floats], list[Numbers]]:
-    clouds: list[Floats] = []
+def _clouds(groups: Sequence[Group], cost: GroundCost) -> tuple[list[Numbers], list[Numbers]]:
+    clouds: list[Numbers] = []
     masses = []
     for group in groups:
         for position, member in enumerate(group.members):
@@ -157,13 +197,15 @@ def _clouds(groups: Sequence[Group], cost: GroundCost) -> tuple[list[Floats], li
                     "so pass a bare cloud as a list or an array"
                 )
             given, weights = member if isinstance(member, tuple) else (member, None)
-            points = cost.points(name, given)
-            if clouds and points.shape[1] != clouds[0].shape[1]:
+            cloud = checked_points(name, given)
+            points = cloud.values
+            cost.check(name, points)
+            if clouds and points.shape[1] != clouds[0].values.shape[1]:
                 raise InputError(
                     f"{name} has {points.shape[1]} coordinates a point and {groups[0].name(0)} has "
-                    f"{clouds[0].shape[1]}: pass one row for each point, with the same columns in all"
+                    f"{clouds[0].values.shape[1]}: pass one row for each point, with the same columns in all"
                 )
-            clouds.append(points)
+            clouds.append(cloud)
             masses.append(checked_weights(f"the weight array of {name}", weights, name, len(points)))
     return clouds, masses
 
@@ -172,7 +214,8 @@ def _require_equal_totals(items: Items, groups: Sequence[Group]) -> None:
     totals = items.totals()
     light, heavy = int(totals.argmin()), int(totals.argmax())
     try:
-        balanced_masses(items.weights_of(light), items.weights_of(heavy), items.precision, "")
+        ends = (items.side(item).weights._replace(precision=items.precision) for item in (light, heavy))
+        balanced_masses(next(ends), next(ends), "")
     except InputError:
         names = [group.name(position) for group in groups for position in range(len(group.members))]
         raise InputError(

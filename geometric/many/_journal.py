@@ -25,7 +25,7 @@ class Journal:
     def __init__(self, output: str, items: Items, options: Options) -> None:
         # A time limit does not change a pair that met eps, and only those are kept.
         choices = {name: value for name, value in options.items() if name != "time_limit"}
-        problem = items.grid_shape, items.cost.key, items.normalize, items.penalty, items.precision
+        problem = items.grid_shape, items.space.cost.key, items.normalize, items.penalty, items.precision
         digest = hashlib.sha256(repr((items.points.shape, problem, sorted(choices.items()))).encode())
         for array in (items.start, items.points, items.weights):
             digest.update(array.data)

@@ -26,7 +26,7 @@ def lower_bounds(items: Items) -> Floats:
         price = items.penalty if items.penalty < math.inf else 0.0
         unmatched = np.abs(totals[:-1] - totals[-1]) - 1e-12 * (totals[:-1] + totals[-1])
         return np.asarray(np.maximum(unmatched, 0.0) * price)
-    norm, unit = items.cost.bounding_norm, items.cost.unit
+    norm, unit = items.space.cost.bounding_norm, items.space.cost.unit
     query = items.points_of(len(totals) - 1)
     points = items.points - query[0]
     reach = float(np.abs(points).max()) or 1.0
@@ -36,6 +36,10 @@ def lower_bounds(items: Items) -> Floats:
     if norm == 2 and 2 <= dimension <= _ROTATED_UP_TO:
         bounds = np.maximum(bounds, _norms(_axis_distances(items, _rotated(points), totals), norm))
     rounding = 2.0**-48 * dimension * (_MOST_BINS + np.diff(items.start).max())
+    space = items.space
+    rounding += (space.cost.embedding_error + space.absolute_error) / (
+        reach * unit
+    ) + dimension * space.relative_error
     mass = 1.0 if items.normalize else min(totals.min(), totals[-1])
     return np.asarray(np.maximum(bounds - rounding, 0.0) * (reach * unit * mass))
 

@@ -6,16 +6,17 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
+from transship.driver import _registry
 from transship.driver._engines import allows_dense_simplex, check_method
-from transship.driver._rounds import certify, new_run
+from transship.driver._rounds import new_run, run_rounds
 from transship.engines.simplex._dense import dense_work
 from transship.geometric._api import front_end_name
-from transship.geometric._checks import Numbers
+from transship.geometric._exit import certified
 from transship.geometric._masses import stated_masses
 from transship.geometric._problem import PointProblem
 from transship.geometric.many._batch import solve_batch
 from transship.geometric.many._items import Items
-from transship.model._bounds import EXACT_GAP
+from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._run import Options, Run
 from transship.runtime._arrays import Flags, Floats, Indices, Integers
 
@@ -45,7 +46,7 @@ class _PairRun(Run):
 
 def check_options(items: Items, options: Options) -> None:
     """Refuse now what would otherwise fail on a worker."""
-    front_end_name(new_run(**options), items.cost, items.penalty)
+    front_end_name(new_run(**options), items.space.cost, items.penalty)
 
 
 def work_of(items: Items, first_sizes: Integers, second_sizes: Integers, options: Options) -> Floats:
@@ -75,7 +76,7 @@ def solve_pairs(
 ) -> Solved:
     """Solve each pair to `eps`, or until its lower bound reaches `cutoff`, or until `stop` is set."""
     # Another process may have been handed memory maps.
-    items = Items(np.asarray(items.points), np.asarray(items.weights), np.asarray(items.start), *items[3:])
+    items = Items._make(np.asarray(field) if isinstance(field, np.ndarray) else field for field in items)
     cost, lower = np.full(len(firsts), math.inf), np.zeros(len(firsts))
     methods = set()
     if small.any():
@@ -87,16 +88,22 @@ def solve_pairs(
         if stop is not None and stop.is_set():
             break
         run = _PairRun(stop, cutoff, **options)
-        problem = _problem(items, int(firsts[k]), int(seconds[k]))
-        summary = run.summary(certify(front_end_name(run, items.cost, items.penalty), problem, run))
+        summary = run.summary(_bounds(items, int(firsts[k]), int(seconds[k]), run))
         cost[k], lower[k] = summary["cost"], summary["lower_bound"]
         methods.update(summary["method"].split("+"))
     return Solved(np.asarray(firsts), np.asarray(seconds), cost, np.minimum(lower, cost), frozenset(methods))
 
 
-def _problem(items: Items, first: int, second: int) -> PointProblem:
-    # The totals were checked on the two furthest apart. A smaller pair must not be held to a finer limit.
-    a, b = (Numbers(items.weights_of(item), 8 * items.precision) for item in (first, second))
-    masses = stated_masses(a, b, items.normalize, items.penalty)
-    x, y = items.points_of(first), items.points_of(second)
-    return PointProblem(x, y, masses, items.cost, items.penalty, grid_shape=items.grid_shape)
+def _bounds(items: Items, first: int, second: int, run: Run) -> Bounds:
+    """As `emd` would give them, but it builds no result, and gives no warning."""
+    source, target, space = items.side(first), items.side(second), items.space
+    masses = stated_masses(source.weights, target.weights, items.normalize, items.penalty)
+    problem = PointProblem(source, target, space, masses, items.normalize, items.penalty)
+    try:
+        front_end = _registry.load(_registry.FRONT_ENDS, front_end_name(run, space.cost, items.penalty))(
+            problem, run
+        )
+        run_rounds(front_end, run)
+        return certified(problem, front_end.answer(for_all_pairs=False), run).bounds
+    finally:
+        run.workers.close()

@@ -30,7 +30,7 @@ class Plan(NamedTuple):
         return Plan(self.sources[kept], self.sinks[kept], self.amounts[kept])
 
 
-class Side(NamedTuple):
+class Subset(NamedTuple):
     """A cloud's sources, or its sinks."""
 
     ids: Indices
@@ -55,8 +55,8 @@ class Penalties(NamedTuple):
 BALANCED = Penalties(math.inf, math.inf)
 
 
-def side_of(cloud: Cloud, ids: Indices) -> Side:
-    return Side(ids, cells_of(cloud.points.take(ids, axis=0), seams_between(cloud.seam, ids)))
+def subset_of(cloud: Cloud, ids: Indices) -> Subset:
+    return Subset(ids, cells_of(cloud.points.take(ids, axis=0), seams_between(cloud.seam, ids)))
 
 
 class Bracket:
@@ -70,8 +70,8 @@ class Bracket:
         self.cloud, self.penalties, self.workers = cloud, penalties, workers
         self.supply = cloud.supply if penalties == BALANCED else np.append(cloud.supply, -cloud.supply.sum())
         self.sources, self.sinks = workers.both(
-            lambda: side_of(cloud, np.flatnonzero(cloud.supply > 0).astype(np.int32)),
-            lambda: side_of(cloud, np.flatnonzero(cloud.supply < 0).astype(np.int32)),
+            lambda: subset_of(cloud, np.flatnonzero(cloud.supply > 0).astype(np.int32)),
+            lambda: subset_of(cloud, np.flatnonzero(cloud.supply < 0).astype(np.int32)),
             len(cloud.points),
         )
         self._masses = cloud.supply.astype(np.float64)

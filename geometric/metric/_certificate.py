@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from transship.geometric._problem import PointProblem
+from transship.geometric._problem import Answer, PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric.metric._bracket import BALANCED, Bracket, Penalties, Plan
 from transship.geometric.metric._sites import Sites, merge_sites, split_among_members
@@ -15,7 +15,6 @@ from transship.model._run import Run
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._errors import InputError
 from transship.runtime._jit import kernel
-from transship.runtime._sums import dot
 
 _PRICE_RANGE = 1e250  # of a penalty over the largest coordinate, so that a mass times it stays in float64
 
@@ -38,13 +37,17 @@ class MetricFrontEnd:
         return Bounds(self.bracket.cost * unit * length, self.bracket.lower_bound * unit * length)
 
     def result(self, summary: Summary) -> TransportResult:
-        problem, sites = self._problem, self._sites
-        duals, plan = self._run.workers.both(self._duals, self._plan, len(sites.cloud.points))
-        if problem.penalty == math.inf:
-            duals = self._zeroed_at_excess(*duals)
-        summary = self._run.summary(self.bounds() or Bounds(summary["cost"], summary["lower_bound"]))
-        potentials = duals[0] * sites.length, 0.0 - duals[1] * sites.length
-        return transport_result(problem, plan, potentials, summary, self._run.history)
+        """The check at the exit sets the bounds anew, so those of `summary` are not used."""
+        return transport_result(self._problem, self.answer(), self._run)
+
+    def answer(self, for_all_pairs: bool = True) -> Answer:
+        """The plan and the duals at the caller's points. The check needs the duals only where mass moves."""
+        sites = self._sites
+        duals, plan = self._run.workers.both(lambda: self._duals(for_all_pairs), self._plan, len(sites.of_x))
+        at_x, at_y = duals
+        if self._problem.penalty == math.inf:
+            at_x, at_y = self._zeroed_at_excess(at_x, at_y)
+        return Answer(*plan, at_x * sites.length, 0.0 - at_y * sites.length)
 
     def _match_nothing(self) -> None:
         """With only sources, only sinks or no penalty, whatever there is stays unmatched."""
@@ -54,12 +57,14 @@ class MetricFrontEnd:
         bracket.cost = bracket.lower_bound = price * excess
         bracket.duals = np.full(len(bracket.cloud.points), price)
 
-    def _duals(self) -> tuple[Floats, Floats]:
+    def _duals(self, for_all_pairs: bool) -> tuple[Floats, Floats]:
         """The potential at each x and at each y."""
         bracket, sites = self.bracket, self._sites
         duals, supply = bracket.duals, bracket.cloud.supply
         if not len(sites.idle) and (supply[sites.of_x] > 0).all() and (supply[sites.of_y] < 0).all():
             return self._with_margin(duals)
+        if not for_all_pairs:
+            return self._with_margin(bracket.clipped(np.pad(duals, (0, len(sites.idle)))))
         # Some place stands on both sides, or on the side against its net mass. Then sources must be
         # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
         return self._with_margin(bracket.extend_duals(sites.idle))
@@ -85,14 +90,11 @@ class MetricFrontEnd:
         shift = at_y[received > sent.sum()].max(initial=0.0) + at_x[sent > received.sum()].min(initial=0.0)
         if not shift:
             return at_x, at_y
-        new_x, new_y = self.bracket.clipped(at_x - shift), self.bracket.clipped(at_y - shift)
-        gain = dot(sent.astype(np.float64), new_x - at_x) - dot(received.astype(np.float64), new_y - at_y)
-        self.bracket.lower_bound += gain
-        return new_x, new_y
+        return self.bracket.clipped(at_x - shift), self.bracket.clipped(at_y - shift)
 
-    def _plan(self) -> tuple[Floats, Indices, Indices]:
+    def _plan(self) -> Plan:
         """Share each site's part of the plan among its points."""
-        sites, (sent, received, unit) = self._sites, self._problem.masses
+        sites, (sent, received, _) = self._sites, self._problem.masses
         count = len(sites.cloud.points) + len(sites.idle)
         sources, sinks, amounts = _with_unmoved_mass(
             self.bracket.matched(self.bracket.plan), sites.of_x, sent, sites.of_y, received, count
@@ -103,10 +105,7 @@ class MetricFrontEnd:
         columns, rows, amounts = split_among_members(
             sinks, rows, amounts, *grouped(sites.of_y, count), received.copy()
         )
-        by_column, _ = grouped(columns, len(received))
-        by_row, start = grouped(rows[by_column], len(sent))
-        order = by_column[by_row]
-        return amounts[order].astype(np.float64) * unit, columns[order], start.astype(np.int32)
+        return Plan(rows, columns, amounts)
 
 
 def _penalties(problem: PointProblem, sites: Sites) -> Penalties:

@@ -10,11 +10,9 @@ import numpy as np
 
 from transship.driver._engines import allows_dense_simplex
 from transship.engines.simplex._dense import SMALL, dense_work, solve_dense
-from transship.geometric._problem import PointProblem
-from transship.geometric._results import TransportResult, transport_result
+from transship.geometric._problem import Answer, PointProblem
 from transship.geometric.metric._frontend import PointFrontEnd
 from transship.model._bounds import Bounds
-from transship.model._result import Summary
 from transship.model._run import Run
 from transship.runtime._rounding import pair_margin
 
@@ -46,10 +44,10 @@ class SmallFrontEnd(PointFrontEnd):
     def bounds(self) -> Bounds | None:
         return self._bounds if self._bounds.within(0.0) else super().bounds()
 
-    def result(self, summary: Summary) -> TransportResult:
+    def answer(self, for_all_pairs: bool = True) -> Answer:
         if not self._bounds.within(0.0):
-            return super().result(summary)
-        problem, dense = self._problem, self._dense
-        arrays = dense.amounts.astype(np.float64) * problem.masses.unit, dense.columns, dense.start
-        potentials = dense.u * self._length, dense.v * self._length
-        return transport_result(problem, arrays, potentials, summary, self._run.history)
+            return super().answer(for_all_pairs)
+        dense = self._dense
+        return Answer(
+            dense.rows, dense.columns, dense.amounts, dense.u * self._length, dense.v * self._length
+        )

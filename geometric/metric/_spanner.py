@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.metric._bracket import Bracket, Side, side_of
+from transship.geometric.metric._bracket import Bracket, Subset, subset_of
 from transship.geometric.search._tree import search
 from transship.graphs._partition import grouped
 from transship.runtime._arrays import Flags, Floats, Indices
@@ -60,13 +60,13 @@ def first_edges(bracket: Bracket) -> Pairs:
         return joined([pairs_from(one.ids, nearest(bracket, one, other, _ACROSS)) for one, other in sides])
     groups, ids, count = [], np.arange(len(cloud.points), dtype=np.int32), _NEAR
     while len(ids) > 1:
-        net = side_of(cloud, ids)
+        net = subset_of(cloud, ids)
         groups.append(pairs_from(ids, nearest(bracket, net, net, count + 1)))
         ids, count = ids[_THINNING // 2 :: _THINNING].copy(), _FAR
     return joined(groups)
 
 
-def nearest(bracket: Bracket, queries: Side, targets: Side, count: int) -> Indices:
+def nearest(bracket: Bracket, queries: Subset, targets: Subset, count: int) -> Indices:
     """Up to `count` nearest targets for each query, as points of the cloud."""
     p, points = bracket.cloud.cost.bounding_norm, queries.cells.points
     norm = p if p in (1.0, np.inf) else 2.0  # the rest rank much alike

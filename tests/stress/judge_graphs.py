@@ -119,7 +119,13 @@ class FlowJudge:
         return any(start == end and paid < 0 for start, end, paid in walks)
 
     def check_answer(self, result):
-        require(self.best != UNBOUNDED, WRONG_VERDICT, "an answer to an unbounded problem")
+        # A cycle that gains no more than the rounding of costs such as 0.1 may count as free.
+        is_tied = not self.planted and oracle.has_negative_cycle(
+            oracle.unlimited_moves(self.arcs), len(self.supply)
+        )
+        raised = [part for arc in self.arcs if is_tied for part in _with_rounded_cost_raised(arc)]
+        is_unbounded = is_tied and oracle.has_negative_cycle(oracle.unlimited_moves(raised), len(self.supply))
+        require(not is_unbounded, WRONG_VERDICT, "an answer to an unbounded problem")
         feasible = self.best != INFEASIBLE
         require(feasible or not self.strict, WRONG_VERDICT, "an answer to an infeasible problem")
         require(np.isfinite(result.flow).all(), INFEASIBLE_ANSWER, "the flow is not finite")
@@ -127,16 +133,21 @@ class FlowJudge:
         met = self._check_flow(flow)
         self._check_potential(result.potential)
         used = [(edge.cost, amount) for edge, amount in zip(self.edges, flow, strict=True) if amount]
-        check_cost(result.cost, [cost * (amount if self.directed else abs(amount)) for cost, amount in used])
+        terms = [cost * (amount if self.directed else abs(amount)) for cost, amount in used]
+        check_cost(result.cost, terms)
         if result.converged:
             check_gap(result.lower_bound, result.cost, self.eps)
-        if feasible:
+        if feasible and not is_tied:
             check_bounds(result.lower_bound, result.cost if self.strict else inf, (self.best, self.best))
-        if self.strict:
+        if self.strict and not is_tied:
             return
-        best = oracle.optimum([_widened(arc) for arc in self.arcs], met)
-        require(best != UNBOUNDED, WRONG_VERDICT, "an answer to an unbounded problem")
-        check_bounds(result.lower_bound, result.cost, (best, best), "the optimum for the supplies met")
+        # The flow returned may be the nearest floats to the one that was proved.
+        best = oracle.optimum([_widened(arc) for arc in (raised if is_tied else self.arcs)], met)
+        slack = Fraction(sum(map(abs, terms)), 2**46 if is_tied else 2**52)
+        bounds = Fraction(result.lower_bound) - slack, Fraction(result.cost) + slack
+        require(
+            bounds[0] <= best <= bounds[1], FALSE_BOUND, "the bounds miss the optimum for the supplies met"
+        )
 
     def _check_flow(self, flow):
         """Returns the supplies that the flow really meets."""
@@ -164,6 +175,16 @@ class FlowJudge:
             excess = height[tail] - height[head] - cost
             holds = excess <= 0 or excess <= tolerance * (abs(height[tail]) + abs(height[head]) + abs(cost))
             require(holds, FALSE_BOUND, "the potential breaks an edge")
+
+
+def _with_rounded_cost_raised(arc):
+    """The arc's two directions, each dearer by 2**-48 if it has no limit and its cost uses all its bits."""
+    tail, head, cost, lower, upper = arc
+    rounding = abs(cost) / 2**48 if isinstance(cost, Fraction) and oracle.significant_bits(cost) > 48 else 0
+    return [
+        Arc(tail, head, cost + rounding * (upper == inf), max(lower, 0), max(upper, 0)),
+        Arc(head, tail, rounding * (lower == -inf) - cost, max(-upper, 0), max(-lower, 0)),
+    ]
 
 
 def _widened(arc):

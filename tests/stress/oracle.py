@@ -44,7 +44,7 @@ def optimum(arcs, supply):
     flow = cheapest_flow(arcs, supply)
     if flow is None:
         return INFEASIBLE
-    if _has_negative_cycle(unlimited_moves(arcs), len(supply)):
+    if has_negative_cycle(unlimited_moves(arcs), len(supply)):
         return UNBOUNDED
     return sum(arc.cost * amount for arc, amount in zip(arcs, flow, strict=True) if amount)
 
@@ -55,7 +55,7 @@ def unlimited_moves(arcs):
     return forward + [(arc.head, arc.tail, -arc.cost) for arc in arcs if arc.lower == -inf]
 
 
-def _has_negative_cycle(moves, count):
+def has_negative_cycle(moves, count):
     distance = [0] * count
     for _ in range(count + 1):
         before = distance.copy()

@@ -32,21 +32,13 @@ def drive(build: str | Callable[[Any, Run], FrontEnd[Any]], problem: object, run
             run.progress = cleanup.enter_context(gap_bar(run.eps))
         construct = _registry.load(_registry.FRONT_ENDS, build) if isinstance(build, str) else build
         front_end = construct(problem, run)
-        result = front_end.result(run.summary(_run_rounds(front_end, run)))
+        result = front_end.result(run.summary(run_rounds(front_end, run)))
         if not result.converged:
             _warn_unconverged(result.gap, run)
         return result
 
 
-def certify(front_end_name: str, problem: object, run: Run) -> Bounds:
-    """The bounds alone, for a caller of many solves: it builds no result, and gives no warning."""
-    try:
-        return _run_rounds(_registry.load(_registry.FRONT_ENDS, front_end_name)(problem, run), run)
-    finally:
-        run.workers.close()
-
-
-def _run_rounds(front_end: FrontEnd[Any], run: Run) -> Bounds:
+def run_rounds(front_end: FrontEnd[Any], run: Run) -> Bounds:
     """A round that outlasts the time limit is abandoned, once: a front end without an answer needs one."""
     finished, may_abandon = False, True
     while True:
@@ -72,7 +64,12 @@ def _run_rounds(front_end: FrontEnd[Any], run: Run) -> Bounds:
 
 
 def _warn_unconverged(gap: float, run: Run) -> None:
-    cause, remedy = ("was stopped", "allow more time") if run.expired() else ("stalled", "try another method")
+    cause, remedy = "stalled", "try another method"
+    if run.expired():
+        cause, remedy = "was stopped", "allow more time"
+    elif run.out_of_digits:
+        cause = "ran out of float64's digits, as the cost is tiny beside the scale of the input,"
+        remedy = "narrow the range of its numbers"
     warnings.warn(
         f"the solve {cause} at a gap of {gap:.3g}, above eps={run.eps:g}. "
         f"The answer is feasible and its bounds hold; for a smaller gap, {remedy}",

@@ -33,6 +33,12 @@ def adjacency_of(network: Network) -> Adjacency:
     return _adjacency(network.tails, network.heads, network.costs, network.node_count)
 
 
+def incoming_arcs(network: Network) -> Adjacency:
+    """Every edge listed at its head only, where it leads to its tail."""
+    order, start = grouped(network.heads, network.node_count)
+    return Adjacency(start, network.tails.take(order), network.costs.take(order))
+
+
 @kernel
 def _adjacency(tails: Indices, heads: Indices, costs: Floats, node_count: int) -> Adjacency:
     start = np.zeros(node_count + 2, np.int64)
@@ -50,15 +56,16 @@ def _adjacency(tails: Indices, heads: Indices, costs: Floats, node_count: int) -
     return Adjacency(start[: node_count + 1], neighbour, length)
 
 
-def lower_envelope(adjacency: Adjacency, values: Floats) -> Floats:
+def lower_envelope(adjacency: Adjacency, values: Floats, one_way: bool = False) -> Floats:
     """The largest 1-Lipschitz function under `values`: min over w of values[w] + dist(v, w).
 
-    With 0 on a set of nodes and infinity elsewhere, this is the distance to that set.
+    With 0 on a set of nodes and infinity elsewhere, this is the distance to that set. With
+    `one_way` and `incoming_arcs`, the distance runs along the arcs from v to w.
     """
     envelope = np.array(values, dtype=np.float64)
     count = len(envelope)
     span = float(np.ptp(envelope)) if count and np.isfinite(envelope).all() else 0.0
-    if span > 0:
+    if span > 0 and not one_way:
         # A nearly feasible potential is nearly in Dijkstra's order, and one sweep leaves little to do.
         ranks = ((envelope - envelope.min()) / span * (count - 1)).astype(np.int32)
         _sweep(adjacency, envelope, grouped(ranks, count)[0])

@@ -1,13 +1,14 @@
 """A graph given as edge arrays."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from transship.runtime._arrays import Floats, frozen
+from transship.model._numbers import Numbers, read_numbers
+from transship.runtime._arrays import Floats, Objects, frozen
 from transship.runtime._errors import InputError
 
 Labels = NDArray[Any]  # of an integer dtype if every label is a whole number that fits one, else of objects
@@ -22,10 +23,10 @@ class Graph:
 
     Args:
         tails, heads: Whole numbers of any size, or any hashable labels.
-        costs: Finite numbers, or one for all edges.
+        costs: Numbers, or one for all edges. Infinity forbids an edge.
         directed: Whether flow may run only from tail to head.
         capacities: The most that each edge carries, in either direction if undirected. Infinity is no limit.
-        lower_bounds: The least that each edge of a directed graph carries.
+        lower_bounds: The least that each edge of a directed graph carries. It may be negative, or -inf.
         nodes: Every label, to include isolated nodes or to fix the order of a result's `nodes`.
     """
 
@@ -37,6 +38,9 @@ class Graph:
     capacities: Floats | None
     lower_bounds: Floats | None
     nodes: Labels | None
+    # The arrays whose integers float64 rounds, by name, and the precision of the limits' own type.
+    _exact: dict[str, Objects] | None = field(default=None, init=False)
+    _precision: float = field(default=2.0**-52, init=False)
 
     def __init__(
         self,
@@ -57,25 +61,31 @@ class Graph:
             raise InputError(
                 f"there are {count} tails and {len(heads)} heads: pass one of each for every edge"
             )
+        given = {"costs": costs, "capacities": capacities, "lower_bounds": lower_bounds}
+        arrays = {
+            k: _per_edge(array, k, count) for k, array in given.items() if array is not None or k == "costs"
+        }
         vars(self).update(
+            dict.fromkeys(given) | {name: frozen(numbers.values) for name, numbers in arrays.items()},
             tails=tails,
             heads=heads,
-            costs=_per_edge(costs, "costs", count),
             directed=bool(directed),
-            capacities=None if capacities is None else _per_edge(capacities, "capacities", count),
-            lower_bounds=None if lower_bounds is None else _per_edge(lower_bounds, "lower_bounds", count),
             nodes=None if nodes is None else as_labels(nodes, "nodes"),
+            _exact={name: numbers.exact for name, numbers in arrays.items() if numbers.exact is not None},
+            _precision=max([0.0, *(arrays[name].precision for name in arrays if name != "costs")]),
         )
-        self._require(np.isfinite(self.costs), "cost", self.costs, "a finite number, or drop the edge")
+        self._require(self.costs > -np.inf, "cost", self.costs, "a number, or infinity to forbid the edge")
+        most = arrays["capacities"].unrounded() if self.capacities is not None else np.inf
         if self.capacities is not None:
-            wanted = "a number from 0 up, or infinity for no limit"
-            self._require(self.capacities >= 0, "capacity", self.capacities, wanted)
+            holds = self.capacities >= 0 if self.lower_bounds is None else self.capacities > -np.inf
+            self._require(holds, "capacity", self.capacities, "a number from 0 up, or infinity for no limit")
         if (least := self.lower_bounds) is not None:
             if not directed:
                 raise InputError("lower_bounds need a direction to hold in: pass directed=True, or drop them")
-            most = np.inf if self.capacities is None else self.capacities
-            holds = np.isfinite(least) & (least <= most)
-            self._require(holds, "lower bound", least, "a finite number no greater than its capacity")
+            holds = (least < np.inf) & (arrays["lower_bounds"].unrounded() <= most)
+            self._require(holds, "lower bound", least, "a number no greater than its capacity, or -inf")
+            holds = (self.costs < np.inf) | ((least <= 0) & (most >= 0))
+            self._require(holds, "cost", self.costs, "a finite one, since the edge's limits force some flow")
 
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
@@ -87,19 +97,6 @@ class Graph:
             i = int(holds.argmin())
             ends = f"{self.tails.item(i)!r} to {self.heads.item(i)!r}"
             raise InputError(f"the {noun} of edge {i} ({ends}) is {values[i]}: pass {wanted}")
-
-
-def as_numbers(values: Any, name: str) -> Floats:
-    """A float64 copy of real numbers."""
-    if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked entries: fill them in, or drop them")
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"its dtype is {array.dtype}")
-        return array.astype(np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} cannot be read as numbers ({error}): pass real numbers") from None
 
 
 def as_labels(values: Any, name: str) -> Labels:
@@ -166,10 +163,10 @@ def _is_missing(label: Hashable) -> bool:
         return True
 
 
-def _per_edge(values: ArrayLike, name: str, count: int) -> Floats:
-    array = as_numbers(values, name)
-    if array.ndim == 0:
-        array = np.full(count, array)
-    if array.shape != (count,):
-        raise InputError(f"{name} has shape {array.shape}: pass one number for each of the {count} edges")
-    return frozen(array)
+def _per_edge(given: ArrayLike | None, name: str, count: int) -> Numbers:
+    values, precision, exact = numbers = read_numbers(given, name)
+    if values.ndim == 0:
+        return Numbers(np.full(count, values), precision, None if exact is None else np.full(count, exact))
+    if values.shape != (count,):
+        raise InputError(f"{name} has shape {values.shape}: pass one number for each of the {count} edges")
+    return numbers

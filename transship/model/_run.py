@@ -72,6 +72,7 @@ class Run:
         self.workers = Workers(self.threads)
         self.progress = progress
         self.iterations = 0
+        self.out_of_digits = False  # whether a gap that is left is due to float64, and not to the method
         self.point_count = 0  # of the whole problem, if its rounds have coordinates for a layout
         self.history: list[tuple[float, Bounds]] = []  # seconds since the start, and the bounds then
         self._began = time.monotonic()

@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 
 from transship.files._source import FilePath
 from transship.files._wording import counted, printable
-from transship.model._graph import Labels, as_numbers
+from transship.model._graph import Labels
 from transship.model._network import Network
+from transship.model._numbers import as_numbers
 from transship.plots._figure import Convergence, finish_figure, new_figure
 from transship.plots._layout import layout_nodes
 from transship.plots._style import FAINT, INK, SOURCE, TARGET, style_axes

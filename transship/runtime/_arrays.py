@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Objects = Any  # an array of Python's own numbers, for exact arithmetic; never passed to a kernel
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 

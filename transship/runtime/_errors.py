@@ -41,3 +41,10 @@ class ConvergenceWarning(UserWarning):
     """The solve ended above `eps`. The answer is feasible and its gap is true."""
 
     __module__ = "transship"
+
+
+def failed_check() -> RuntimeError:
+    """For an answer that the check at the exit rejects and nothing can replace. No input should do this."""
+    return RuntimeError(
+        "the answer failed its check, which is a fault in transship: please report this input"
+    )

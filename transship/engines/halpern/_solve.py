@@ -87,6 +87,10 @@ class _PlainIteration(Iteration):
         )
         self.estimated, self._epochs = False, 0
         self._most_flow = float(np.abs(self.instance.supply).sum())  # twice what an optimum puts on any edge
+        # Adding and subtracting this rounds a flow to a grid on which all its sums are exact. If the supplies
+        # lie on that grid too, as whole ones do, the flow then meets them exactly.
+        offset, supply = math.ldexp(6.0, math.frexp(self._most_flow)[1]), self.instance.supply
+        self._offset = offset if request.final and ((supply + offset) - offset == supply).all() else 0.0
         self._lengths = lengths = _lengths_for_weights(self.network.costs, request.reach)
         if start is not None and start.flow.any():
             self.gap = min(max(start.gap, 1e-12), 1.0)
@@ -132,6 +136,8 @@ class _PlainIteration(Iteration):
         # Where costs differ vastly, rounding drives circulations that would swallow the supplies' digits.
         if not max(flow.max(), -flow.min()) <= self._most_flow:
             flow = np.clip(np.nan_to_num(flow), -self._most_flow, self._most_flow)
+        if self._offset:
+            flow = (flow + self._offset) - self._offset
         return completed_flow(network, supply, flow, heaviest_forest(network, self._wanted_weights(None)))
 
     @cached_property

@@ -4,7 +4,7 @@ from transship.runtime._errors import InfeasibleError, UnboundedError
 
 
 class UnmetDemand(InfeasibleError):
-    """The nodes in `cut` demand more than can enter them."""
+    """The nodes in `cut` demand more than can enter them, or supply more than can leave."""
 
 
 class NegativeCycle(UnboundedError):

@@ -8,7 +8,7 @@ from transship.engines.simplex._basis import Basis
 from transship.engines.simplex._proofs import NegativeCycle
 from transship.engines.simplex._start import start_warm
 from transship.engines.simplex._value import optimal_solution, solution_with_bounds
-from transship.graphs._adjacency import adjacency_of, lower_envelope
+from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
 from transship.graphs._certify import feasible_potential, solution_of
 from transship.graphs._trees import completed_flow, heaviest_forest
 from transship.model._bounds import EXACT_GAP
@@ -103,9 +103,5 @@ def _within_unlimited_edges(network: Network, potential: Floats, run: Run) -> Fl
                 str(error), np.arange(len(network.costs))[free][error.cycle].tolist()
             ) from None
         costs = (costs - base[tails] + base[heads]).clip(min=0)
-    adjacency = adjacency_of(unlimited._replace(costs=costs))
-    if network.directed:
-        by_head = np.argsort(heads, kind="stable")
-        start = np.concatenate([[0], np.bincount(heads, minlength=network.node_count).cumsum()])
-        adjacency = adjacency._replace(start=start, neighbour=tails[by_head], length=costs[by_head])
-    return base + lower_envelope(adjacency, potential - base)
+    adjacency = (incoming_arcs if network.directed else adjacency_of)(unlimited._replace(costs=costs))
+    return base + lower_envelope(adjacency, potential - base, one_way=network.directed)

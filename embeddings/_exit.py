@@ -1,0 +1,85 @@
+"""The one way out for a flow: it is checked against the caller's problem, and solved anew if that fails.
+
+The bounds of every `FlowResult` are set here, by `check_flow` or by the exact check, and never by a solver.
+"""
+
+import sys
+from contextlib import suppress
+
+import numpy as np
+
+from transship.embeddings._check import check_flow
+from transship.embeddings._flow_problem import GraphProblem
+from transship.embeddings._proofs import infeasible_error, unbounded_error, with_ties_broken
+from transship.embeddings._repairs import lowered_potential, rebalanced_flow
+from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
+from transship.graphs._exact import cost_of, float_above, in_floats, is_optimal, rounded_down, rounding_loss
+from transship.model._bounds import Bounds
+from transship.model._network import Solution
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError, failed_check
+from transship.runtime._workers import Abandoned
+
+
+def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) -> Solution:
+    """From any flow and potential, a feasible flow with true bounds. They meet `eps` if that can be done."""
+    eps, rounding = run.eps if problem.network.plain else 0.0, problem.balance.rounding
+    verdict = check_flow(problem, flow, potential)
+    for _ in range(2 if rounding else 0):
+        if not verdict.feasible and np.isfinite(verdict.unsent).all():
+            flow = rebalanced_flow(problem, flow, verdict.unsent)
+            verdict = check_flow(problem, flow, potential)
+    if not verdict.feasible:
+        return exact_solution(problem, flow, potential, run, may_abandon=False)
+    if not verdict.bounds.within(eps) and np.isfinite(potential).all():
+        lowered = lowered_potential(problem, flow, potential)
+        if (other := check_flow(problem, flow, lowered)).bounds.lower_bound > verdict.bounds.lower_bound:
+            potential, verdict = lowered, other
+    is_fractional = problem.balance.whole and not eps and bool((flow != np.rint(flow)).any())
+    if (is_fractional or not verdict.bounds.within(eps)) and not run.expired():
+        with suppress(Abandoned):
+            return exact_solution(problem, flow, potential, run, may_abandon=True)
+    return Solution(flow, potential, verdict.bounds)
+
+
+def exact_solution(
+    problem: GraphProblem, flow: Floats, potential: Floats, run: Run, may_abandon: bool
+) -> Solution:
+    """Solve in integers from that start, check the answer exactly, and round it to floats.
+
+    Raises:
+        InputError: There is no optimum, or float64 cannot hold it.
+    """
+    from transship.engines.simplex._refinement import refine  # loads SciPy's graphs, and is seldom needed
+
+    stated, arcs = problem.in_integers()
+    start = rounded_down(arcs.split(flow), stated.flow_unit)
+    solved = stated
+    while True:
+        try:
+            amounts, heights = refine(
+                solved, start, rounded_down(potential, solved.cost_unit), run, may_abandon
+            )
+            break
+        except UnmetDemand as proof:
+            raise infeasible_error(problem, stated, proof.cut) or failed_check() from None
+        except NegativeCycle as proof:
+            error = unbounded_error(problem, stated, arcs, proof.cycle)
+            if error or solved is not stated:
+                raise error or failed_check() from None
+            solved = with_ties_broken(stated, arcs)
+    if not is_optimal(solved, amounts, heights):
+        raise failed_check()
+    net, optimum = arcs.joined(amounts), cost_of(stated, amounts)
+    flow, potential = in_floats(net, stated.flow_unit), in_floats(heights, solved.cost_unit)
+    if problem.balance.whole and len(lost := np.flatnonzero(net != flow.astype(object))):
+        raise InputError(
+            f"the cheapest flow puts {net[lost[0]]} on edge {lost[0]}, which float64 cannot hold exactly: "
+            "lower the capacities on its cycle of negative cost, or the lower bounds, to under 2**53"
+        )
+    if 0 < abs(optimum) < sys.float_info.min:
+        raise InputError("the costs times the supplies underflow float64: scale one of them up")
+    run.out_of_digits = True  # the only cause that a gap can now have
+    lower_bound = 0.0 - float_above(rounding_loss(solved, amounts, potential) - optimum)
+    return Solution(flow, potential, Bounds(float_above(optimum), lower_bound))

@@ -1,0 +1,103 @@
+"""Checks, exactly, the cut or the cycle that proves a problem has no optimum, and words it for the caller."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from transship.embeddings._flow_problem import Arcs, GraphProblem
+from transship.graphs._exact import ExactProblem, totals
+from transship.runtime._errors import InfeasibleError, UnboundedError
+
+_SHOWN = 6
+_TIE_BITS = 48
+
+
+def infeasible_error(
+    problem: GraphProblem, exact: ExactProblem, nodes: Sequence[Hashable]
+) -> InfeasibleError | None:
+    """The error, if more must cross the cut around `nodes` than can, even allowing for their tolerance.
+
+    It names the component that falls shortest, and of that the smaller side of the cut.
+    """
+    count, leader = len(exact.supply), problem.balance.leader
+    given = np.isin(np.arange(count), np.array(nodes))
+    proofs = []
+    for inside in (given, ~given):
+        enters, leaves = (
+            inside[exact.heads] & ~inside[exact.tails],
+            inside[exact.tails] & ~inside[exact.heads],
+        )
+        supply = totals(leader[inside], exact.supply[inside], count)
+        tolerance = totals(leader[inside], exact.tolerance[inside], count)
+        for sign, along, against in ((-1, enters, leaves), (1, leaves, enters)):
+            limit = totals(leader[exact.tails[along]], exact.upper[along], count)
+            limit -= totals(leader[exact.tails[against]], exact.lower[against], count)
+            shortfall = sign * supply - limit
+            worst = int((shortfall - tolerance).argmax())
+            if shortfall[worst] > tolerance[worst]:
+                proofs.append((inside & (leader == worst), sign, sign * supply[worst], limit[worst]))
+    if not proofs:
+        return None
+    cut, sign, amount, most = min(proofs, key=lambda proof: np.count_nonzero(proof[0]))
+    labels = problem.nodes[cut].tolist()
+    shown = _abridged([repr(label) for label in labels[: _SHOWN + 1]], ", ")
+    subject = f"node {shown}" if len(labels) == 1 else f"the {len(labels):,} nodes {shown}"
+    verb, way = ("send", "out") if sign > 0 else ("receive", "in")
+    net = "" if problem.lower_bounds is None else ", net of lower bounds"
+    amount, most = _told_apart(amount, most, exact.flow_unit)
+    return InfeasibleError(
+        f"no flow meets the supplies: {subject} must {verb} {amount}, but the edges let at most "
+        f"{most} {way}{net}. Add edges or capacity across that cut, or change the supplies",
+        labels,
+    )
+
+
+def with_ties_broken(exact: ExactProblem, arcs: Arcs) -> ExactProblem:
+    """Raise by its rounding each cost such as 0.1 on an arc without a capacity.
+
+    A cycle of 0.3, -0.1 and -0.2 then costs a little more than 0, and not a little less.
+    """
+    costs = arcs.costs.astype(np.float64)
+    is_rounded = (
+        (costs.view(np.int64) & 31 != 0) & (costs != np.rint(costs)) & (exact.upper == exact.unlimited)
+    )
+    raised = (exact.costs << _TIE_BITS) + np.where(is_rounded, abs(exact.costs), 0)
+    return exact._replace(costs=raised, cost_unit=exact.cost_unit << _TIE_BITS)
+
+
+def unbounded_error(
+    problem: GraphProblem, exact: ExactProblem, arcs: Arcs, cycle: Sequence[int]
+) -> UnboundedError | None:
+    """The error, if those arcs form a cycle that has no capacity and gains more than its costs' rounding."""
+    order = np.roll(cycle, -int(np.argmin(cycle)))
+    is_cycle = (exact.heads[order] == np.roll(exact.tails[order], -1)).all()
+    is_unlimited = (exact.upper[order] == exact.unlimited).all()
+    if not (is_cycle and is_unlimited and with_ties_broken(exact, arcs).costs[order].sum() < 0):
+        return None
+    stops = [repr(problem.label(node)) for node in exact.tails[np.r_[order, order[0]][: _SHOWN + 1]]]
+    size = "1 arc" if len(order) == 1 else f"{len(order):,} arcs"
+    return UnboundedError(
+        f"the cost has no lower limit: the cycle {_abridged(stops, ' -> ')} ({size}) costs "
+        f"{_decimal(exact.costs[order].sum(), exact.cost_unit, 12)} and has no capacity. "
+        "Give one of its arcs a capacity, or raise a cost",
+        np.r_[: len(problem.network.costs), arcs.backward][order].tolist(),
+    )
+
+
+def _told_apart(one: int, other: int, unit: int) -> tuple[str, str]:
+    """Two different amounts, to twelve digits or as many more as show the difference."""
+    digits = 12
+    while _decimal(one, unit, digits) == _decimal(other, unit, digits):
+        digits += 4
+    return _decimal(one, unit, digits), _decimal(other, unit, digits)
+
+
+def _decimal(amount: int, unit: int, digits: int) -> str:
+    from decimal import Context
+
+    value = Context(digits).divide(amount, unit).normalize(Context(digits))
+    return f"{value:f}" if -5 <= value.adjusted() < digits else f"{value:e}"
+
+
+def _abridged(items: list[str], separator: str) -> str:
+    return separator.join(items if len(items) <= _SHOWN else [*items[:_SHOWN], "..."])

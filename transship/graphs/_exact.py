@@ -1,0 +1,113 @@
+"""A flow problem in Python's integers, and the check of an answer to it with no rounding at all.
+
+Every float is a whole multiple of some power of two, so one unit makes all costs whole and another all
+amounts. This is the slow half of the check at the exit, for the problems on which float64 fails.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transship.runtime._arrays import Floats, Indices, Objects
+from transship.runtime._errors import InputError
+
+_NEGLIGIBLE_BITS = 44  # a potential reproduces the optimum if it is off by no more of the terms' sizes
+
+
+class ExactProblem(NamedTuple):
+    """One-way arcs with limits `0 <= lower <= upper`. A cost of 1 is `cost_unit`, and an amount `flow_unit`.
+
+    Attributes:
+        tolerance: By how much each node may fail to balance.
+        unlimited: The `upper` of an arc without a capacity. It is over twice what an optimum needs.
+    """
+
+    tails: Indices
+    heads: Indices
+    costs: Objects
+    lower: Objects
+    upper: Objects
+    supply: Objects
+    tolerance: Objects
+    unlimited: int
+    cost_unit: int
+    flow_unit: int
+
+    def reduced_costs(self, potential: Objects) -> Objects:
+        return self.costs - potential[self.tails] + potential[self.heads]
+
+    def unsent(self, flow: Objects) -> Objects:
+        """What each node has yet to send."""
+        count = len(self.supply)
+        return self.supply - totals(self.tails, flow, count) + totals(self.heads, flow, count)
+
+
+def in_integers(*arrays: NDArray[Any]) -> tuple[list[Objects], int]:
+    """Finite numbers times the least power of two that makes them all whole, and that power."""
+    ratios = [np.frompyfunc(lambda x: x.as_integer_ratio(), 1, 2)(array.astype(object)) for array in arrays]
+    unit = max(denominators.max(initial=1) for _, denominators in ratios)
+    return [numerators * (unit // denominators) for numerators, denominators in ratios], unit
+
+
+def rounded_down(values: Floats, unit: int) -> Objects:
+    """Floats as whole multiples of 1/unit, for a warm start. Any that is not finite becomes 0."""
+    (whole,), own_unit = in_integers(np.where(np.isfinite(values), values, 0.0))
+    return whole * unit // own_unit
+
+
+def in_floats(whole: Objects, unit: int) -> Floats:
+    """The nearest float to each of `whole / unit`."""
+    try:
+        return np.asarray(whole / unit, np.float64)
+    except OverflowError:
+        raise _overflow() from None
+
+
+def totals(places: NDArray[Any], values: Objects, count: int) -> Objects:
+    """`np.bincount`, for integers of any size."""
+    sums = np.zeros(count, object)
+    np.add.at(sums, places, values)
+    return sums
+
+
+def is_optimal(problem: ExactProblem, flow: Objects, potential: Objects) -> bool:
+    """Whether the flow is feasible, and the potential proves it the cheapest for the supplies it meets."""
+    reduced, lower, upper = problem.reduced_costs(potential), problem.lower, problem.upper
+    return bool(
+        ((lower <= flow) & (flow <= upper)).all()
+        and (abs(problem.unsent(flow)) <= problem.tolerance).all()
+        and (flow == lower)[reduced > 0].all()
+        and ((flow == upper) & (upper != problem.unlimited))[reduced < 0].all()
+    )
+
+
+def cost_of(problem: ExactProblem, flow: Objects) -> Fraction:
+    return Fraction((problem.costs * flow).sum(), problem.cost_unit * problem.flow_unit)
+
+
+def rounding_loss(problem: ExactProblem, flow: Objects, potential: Floats) -> Fraction:
+    """How much less an optimal potential proves once it is rounded to these floats.
+
+    That is 0 if it is lost in the rounding of anyone who sums the costs in float64.
+    """
+    reduced = problem.reduced_costs(rounded_down(potential, problem.cost_unit))
+    reduced[(reduced < 0) & (flow == problem.upper)] = 0
+    loss = (abs(reduced) * (flow - problem.lower)).sum()
+    negligible = loss << _NEGLIGIBLE_BITS <= (abs(problem.costs) * flow).sum()
+    return Fraction(0 if negligible else loss, problem.cost_unit * problem.flow_unit)
+
+
+def float_above(value: Fraction) -> float:
+    """The least float that is not under `value`."""
+    try:
+        nearest = float(value)
+    except OverflowError:
+        raise _overflow() from None
+    return nearest if nearest >= value else math.nextafter(nearest, math.inf)
+
+
+def _overflow() -> InputError:
+    return InputError("the answer overflows float64: scale the costs or the amounts down")

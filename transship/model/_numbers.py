@@ -1,0 +1,70 @@
+"""The caller's numbers as float64, with a record of what that conversion cannot show."""
+
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from transship.runtime._arrays import Floats, Objects
+from transship.runtime._errors import InputError
+
+_FLOAT64 = 2.0**-52
+
+
+class Numbers(NamedTuple):
+    """An array of real numbers.
+
+    Attributes:
+        values: A float64 copy.
+        precision: The relative spacing of floats in the type that they came in, float64 at the finest.
+        exact: If `values` rounds some integer, all of them as Python's numbers, unrounded.
+    """
+
+    values: Floats
+    precision: float = _FLOAT64
+    exact: Objects | None = None
+
+    def reshaped(self, *shape: int) -> "Numbers":
+        exact = None if self.exact is None else self.exact.reshape(shape)
+        return Numbers(self.values.reshape(shape), self.precision, exact)
+
+    def unrounded(self) -> Any:
+        return self.values if self.exact is None else self.exact
+
+
+def read_numbers(given: Any, name: str, remedy: str = "pass real numbers") -> Numbers:
+    """Any array-like of real numbers. `name` and `remedy` are for the message if it is not."""
+    if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
+        raise InputError(f"{name} has masked entries: fill them in, or drop them")
+    try:
+        array = np.asarray(given)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        values = np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} is not an array of real numbers ({error}): {remedy}") from None
+    if array.dtype.kind == "f" and array.dtype.itemsize < 8:
+        return Numbers(values, float(np.finfo(array.dtype).eps))
+    # A list that mixes integers and floats has been rounded already, so it is read again.
+    is_list = isinstance(given, list | tuple)
+    if (array.dtype.kind == "f" and not is_list) or np.abs(values).max(initial=0.0) < 2.0**53:
+        return Numbers(values)
+    large = np.flatnonzero((np.abs(values) >= 2.0**53) & np.isfinite(values))
+    if not len(large):
+        return Numbers(values)
+    source = np.array(given, object) if is_list else array
+    integers = np.frompyfunc(_as_python, 1, 1)(source.ravel()[large].astype(object))
+    if (integers == values.ravel()[large].astype(object)).all():
+        return Numbers(values)
+    exact = values.astype(object)
+    exact.flat[large] = integers
+    return Numbers(values, _FLOAT64, exact)
+
+
+def as_numbers(given: Any, name: str) -> Floats:
+    """A float64 copy of real numbers."""
+    return read_numbers(given, name).values
+
+
+def _as_python(number: Any) -> float:
+    return int(number) if isinstance(number, int | Integral) else float(number)
