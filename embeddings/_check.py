@@ -57,10 +57,11 @@ def check_flow(problem: GraphProblem, flow: Floats, potential: Floats) -> Verdic
             is_clear &= name != "supply" and np.abs(flow).max() < EXACT_INTEGERS / 2
     edges = _Edges(network.tails, network.heads, costs, lower, upper, not network.directed)
     balances, unsent, shortfall = _node_balance(edges, problem.supply, flow, potential, rounding)
+    if not (is_clear and balances):
+        return Verdict(False, Bounds(math.inf, -math.inf), unsent)
     within_limits, cost, lower_bound = _bounds(edges, problem.supply, flow, potential, shortfall)
     lower_bound = lower_bound if lower_bound <= cost and np.isfinite(potential).all() else -math.inf
-    feasible = bool(is_clear and balances and within_limits and math.isfinite(cost))
-    return Verdict(feasible, Bounds(cost, lower_bound), unsent)
+    return Verdict(within_limits and math.isfinite(cost), Bounds(cost, lower_bound), unsent)
 
 
 @kernel

@@ -9,11 +9,12 @@ from contextlib import suppress
 import numpy as np
 
 from transship.embeddings._check import check_flow
-from transship.embeddings._flow_problem import GraphProblem
+from transship.embeddings._flow_problem import AS_INFINITE, GraphProblem
 from transship.embeddings._proofs import infeasible_error, unbounded_error, with_ties_broken
 from transship.embeddings._repairs import lowered_potential, rebalanced_flow
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.graphs._exact import cost_of, float_above, in_floats, is_optimal, rounded_down, rounding_loss
+from transship.graphs._potential import strictly_feasible
 from transship.model._bounds import Bounds
 from transship.model._network import Solution
 from transship.model._run import Run
@@ -32,7 +33,7 @@ def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) 
             verdict = check_flow(problem, flow, potential)
     if not verdict.feasible:
         return exact_solution(problem, flow, potential, run, may_abandon=False)
-    if not verdict.bounds.within(eps) and np.isfinite(potential).all():
+    if not (problem.network.plain or verdict.bounds.within(eps)) and np.isfinite(potential).all():
         lowered = lowered_potential(problem, flow, potential)
         if (other := check_flow(problem, flow, lowered)).bounds.lower_bound > verdict.bounds.lower_bound:
             potential, verdict = lowered, other
@@ -80,6 +81,8 @@ def exact_solution(
         )
     if 0 < abs(optimum) < sys.float_info.min:
         raise InputError("the costs times the supplies underflow float64: scale one of them up")
+    if problem.network.plain and np.abs(potential).max(initial=0.0) < AS_INFINITE:
+        potential = strictly_feasible(problem.usable_network(), potential, 0.0)
     run.out_of_digits = True  # the only cause that a gap can now have
     lower_bound = 0.0 - float_above(rounding_loss(solved, amounts, potential) - optimum)
     return Solution(flow, potential, Bounds(float_above(optimum), lower_bound))

@@ -12,6 +12,7 @@ from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices, Objects
 from transship.runtime._errors import InputError, UnboundedError
 
+AS_INFINITE = 1e300  # a cost or a capacity from here up is first tried as infinity
 _FINER = 60  # bits, which make a tolerance whole too
 
 
@@ -78,6 +79,15 @@ class GraphProblem(NamedTuple):
     def label(self, node: int) -> Hashable:
         label: Hashable = self.nodes.item(node)
         return label
+
+    def usable_network(self) -> Network:
+        """The network with each forbidden edge turned into a harmless self loop."""
+        network = self.network
+        if network.costs.max(initial=0.0) < AS_INFINITE:
+            return network
+        allowed = network.costs < AS_INFINITE
+        heads, costs = np.where(allowed, network.heads, network.tails), np.where(allowed, network.costs, 0.0)
+        return network._replace(heads=heads, costs=costs)
 
     def arcs(self, network: Network | None = None, exact: Mapping[str, Objects] = {}) -> Arcs:
         """The edges of `network`, by default its own, with the arrays in `exact` in place of their floats."""

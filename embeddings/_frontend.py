@@ -12,8 +12,6 @@ from transship.model._run import Run
 from transship.runtime._arrays import Floats, frozen
 from transship.runtime._memory import require_memory
 
-AS_INFINITE = 1e300  # a cost or a capacity from here up is first tried as infinity
-
 
 class OutOfRange(Exception):
     """Sums of the problem's numbers could overflow or underflow, so only the exact solve can take it."""
@@ -23,20 +21,13 @@ class FlowFrontEnd:
     """A subclass poses the round, and passes its solution to `_finish` in the problem's own order.
 
     Attributes:
-        network: The problem's, with each forbidden edge turned into a harmless self loop.
+        network: The problem's `usable_network`.
     """
 
     def __init__(self, problem: GraphProblem, run: Run, bytes_per_edge: int) -> None:
-        network, count = problem.network, len(problem.network.costs)
+        count = len(problem.network.costs)
         require_memory(bytes_per_edge * count, f"solving {count:,} edges")
-        if network.costs.max(initial=0.0) >= AS_INFINITE:
-            allowed = network.costs < AS_INFINITE
-            heads, costs = (
-                np.where(allowed, network.heads, network.tails),
-                np.where(allowed, network.costs, 0.0),
-            )
-            network = network._replace(heads=heads, costs=costs)
-        self._problem, self._run, self.network = problem, run, network
+        self._problem, self._run, self.network = problem, run, problem.usable_network()
         self._answer: Solution | None = None
 
     def _finish(self, flow: Floats, potential: Floats) -> None:

@@ -10,6 +10,7 @@ from transship.runtime._jit import kernel
 from transship.runtime._rounding import two_sum
 
 _NEARLY_TIGHT = 2.0**-30
+_SPECK = 2.0**-40
 _PASSES = 8
 
 
@@ -34,6 +35,9 @@ def rebalanced_flow(problem: GraphProblem, flow: Floats, unsent: Floats) -> Floa
     route_on_forest(
         root_forest(network.tails, network.heads, edges, count), network.tails, unsent - kept, flow
     )
+    # Where a speck of flow led nowhere and has been taken back, the rounding of that must go too.
+    specks = _SPECK * np.bincount(leader, np.abs(unsent), count).take(leader.take(network.tails.take(edges)))
+    flow[edges[np.abs(flow.take(edges)) <= specks]] = 0.0
     return flow if network.plain else flow.clip(lower, upper)
 
 

@@ -1,8 +1,8 @@
 """The check of a plan and its duals against the caller's own points and weights, with every rounding bounded.
 
 The solvers move whole units that stand for the weights. The plan is checked against those units exactly.
-Its cost exceeds the duals' value by Σ amount·(cost - u - v), in which no term is negative. Then both bounds
-are widened by what it could cost to turn the units into the true weights.
+Its cost exceeds the duals' value by Σ amount·(cost - u - v), in which no term is negative but by
+rounding. Then both bounds are widened by what it could cost to turn the units into the true weights.
 
 One thing is taken on trust: that the duals came from a c-transform, and so hold to within its margin on the
 pairs that the plan does not use.
@@ -54,14 +54,17 @@ class Terms(NamedTuple):
 class Verdict(NamedTuple):
     """Bounds in the caller's units. `cost` is infinite if the plan is not feasible.
 
-    `mass_share` is the part of `cost` that allows for the rounding of the masses, and `rounding_share` the
-    part of the gap that is due to rounding of any kind.
+    Attributes:
+        mass_share: The part of `cost` that allows for the rounding of the masses.
+        rounding_share: The part of the gap that is due to rounding of any kind.
+        margin: What the bound has paid for each unit of the lighter side, or 0 if some of it stays in place.
     """
 
     cost: float
     lower_bound: float
     mass_share: float
     rounding_share: float
+    margin: float
 
 
 @helper
@@ -130,7 +133,8 @@ def check_plan(
     """
     sent, received, unit = masses
     unsent, unmet = sent.copy(), received.copy()
-    cost, gap, largest, moving, worst, feasible = ZERO, 0.0, 0.0, 0, 0.0, True
+    cost, moving, feasible = ZERO, 0, True
+    gap = overlap = worst = largest = 0.0  # `overlap` and `worst` are of the duals past their pair's cost
     for k in range(len(lengths)):
         i, j, amount = answer.rows[k], answer.columns[k], answer.amounts[k]
         unsent[i], unmet[j], slack = (
@@ -141,6 +145,7 @@ def check_plan(
         feasible &= (amount >= 0) & (unsent[i] >= 0) & (unmet[j] >= 0)
         gap, worst = gap + amount * abs(slack), min(worst, slack)
         if lengths[k] > 0:
+            overlap += amount * max(-slack, 0.0)
             cost, moving = _add_amount(cost, amount, lengths[k]), moving + amount
             largest = max(largest, abs(answer.u[i]), abs(answer.v[j]))
     total, other_total = _sum(sent), _sum(received)
@@ -159,14 +164,14 @@ def check_plan(
                 cost, gap = _add_amount(cost, left[i], price), gap + left[i] * abs(price - duals[i])
                 largest = max(largest, abs(duals[i]))
     if not feasible or not misplaced <= _WRONG_MASSES * max(total, other_total):
-        return Verdict(np.inf, 0.0, 0.0, 0.0)
+        return Verdict(np.inf, 0.0, 0.0, 0.0, 0.0)
 
     # Under a metric some optimal plan leaves common mass in place, so only the rest pays the margin.
     margin = (terms.margin + 4 * ULP) * largest + terms.embedding_error
     holds &= worst >= -2 * margin
     widening = (repair + terms.absolute_error * total + terms.relative_error * cost[0]) * (1 + 4 * ULP)
     rounding = widening + margin * (moving + least_left)
-    loss = (gap + rounding) * (1 + 4 * (len(sent) + len(received) + 4) * ULP)
+    loss = (gap + rounding) * (1 + 8 * (len(sent) + len(received) + 4) * ULP) - 2 * overlap
     # A unit is `factor / divisor` of the caller's mass. Both are scaled so that no product overflows.
     factor, divisor = (unit, 0.0, 0.0), (1.0, 0.0, 0.0)
     if np.isnan(terms.penalty) and total:
@@ -180,7 +185,10 @@ def check_plan(
     upper = scaled_ceiling(add(cost, widening), ceiling(factor), floor(divisor))
     lower = 0.0 - scaled_ceiling(negated(add(cost, -loss)), floor(factor), ceiling(divisor))
     each = factor[0] / divisor[0]
-    return Verdict(upper, lower if holds and lower > 0 else 0.0, repair * each, (rounding + widening) * each)
+    margin *= moving + least_left == min(total, other_total)
+    return Verdict(
+        upper, lower if holds and lower > 0 else 0.0, repair * each, (rounding + widening) * each, margin
+    )
 
 
 @helper

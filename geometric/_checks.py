@@ -17,7 +17,7 @@ _MOST_POINTS = 100_000_000  # edges are numbered in int32
 
 def checked_numbers(name: str, given: ArrayLike) -> Numbers:
     """Any array of finite real numbers."""
-    numbers = read_numbers(given, name, "pass rows of equal length")
+    numbers = read_numbers(given, name, "is not an array of real numbers")
     values = numbers.values
     if values.size and not np.abs(values).max() <= _LARGEST:
         bad = ~(np.abs(values) <= _LARGEST)

@@ -21,7 +21,7 @@ from transship.runtime._rounding import pair_margin
 from transship.runtime._sums import flow_cost
 from transship.runtime._workers import Abandoned
 
-_NEGLIGIBLE = 1e-10  # of the cost; a larger allowance for the masses' rounding is worked out with care
+_NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
 
 
 def certified(problem: PointProblem, answer: Answer, run: Run) -> Certified:
@@ -36,7 +36,24 @@ def certified(problem: PointProblem, answer: Answer, run: Run) -> Certified:
             raise failed_check()
         run.out_of_digits = 4 * verdict.rounding_share > bounds.cost - bounds.lower_bound
     amounts = answer.amounts.astype(np.float64) * problem.masses.unit
-    return Certified(answer.rows, answer.columns, amounts, answer.u, answer.v, bounds)
+    return Certified(
+        answer.rows, answer.columns, amounts, *_lowered_duals(problem, answer, verdict.margin), bounds
+    )
+
+
+def _lowered_duals(problem: PointProblem, answer: Answer, margin: float) -> tuple[Floats, Floats]:
+    """Take the margin that the bound has paid off the lighter side, so that the duals hold with no tolerance.
+
+    A point without mass may lie much further out, and gives up the rounding of its own dual for nothing.
+    """
+    sent, received, _ = problem.masses
+    duals, own = [answer.u, answer.v], 2 * pair_margin(problem.x.shape[1])
+    lighter = int(problem.penalty is None or sent.sum() >= received.sum())
+    duals[lighter] = duals[lighter] - margin
+    for side, masses in enumerate((sent, received)):
+        if margin and not masses.all():
+            duals[side] = duals[side] - (masses == 0) * (own * np.abs(duals[side]))
+    return duals[0], duals[1]
 
 
 def terms_of(
@@ -70,22 +87,43 @@ def _verdict(problem: PointProblem, answer: Answer, run: Run) -> Verdict:
         return verdict
     if verdict.cost <= 2 * verdict.mass_share and _nothing_must_move(problem, run):
         return check_plan(answer, lengths, a, masses, terms, misplaced, 0.0)
-    # Gathered at one point, the errors cancel. What is left there, and their doubt, goes the crude way.
-    left = crude_repair(np.full(1, errors.sum()), doubt + 2.0**-40 * misplaced, longest, terms)[1]
-    repair = min(repair, _gathering_cost(problem, errors, run) + left)
+    gathering, left = _gathered(problem, answer, errors, misplaced, run)
+    repair = min(repair, gathering + crude_repair(left, doubt + 2.0**-40 * misplaced, longest, terms)[1])
     return check_plan(answer, lengths, a, masses, terms, misplaced, repair)
 
 
-def _gathering_cost(problem: PointProblem, amounts: Floats, run: Run) -> float:
-    """What it costs to bring signed amounts at the points together, by joining neighbours again and again."""
-    points, order, _ = sort_in_space(np.concatenate((problem.x, problem.y)), run.workers)
-    amounts, ids, total, cost = amounts.take(order), np.arange(len(order), dtype=np.int32), 0.0, problem.cost
+def _gathered(
+    problem: PointProblem, answer: Answer, errors: Floats, most: float, run: Run
+) -> tuple[float, Floats]:
+    """Join neighbours again and again, so that their errors cancel. Returns the cost, and the error left.
+
+    In partial transport a point with over `most` units to spare takes up any error, at the price of its dual.
+    """
+    points, cost, (sent, received, _) = np.concatenate((problem.x, problem.y)), problem.cost, problem.masses
+    if problem.space.grid_shape:  # whose cells are in a fair order already
+        ids = np.arange(len(points), dtype=np.int32).reshape(2, -1).T.ravel()
+    else:
+        ids = sort_in_space(points.copy(), run.workers).order
+    prices = np.full(len(ids), np.inf)
+    if problem.penalty == math.inf:
+        ends, amounts = np.r_[answer.rows, len(sent) + answer.columns], np.tile(answer.amounts, 2)
+        spare = np.r_[sent, received]
+        np.subtract.at(spare, ends, amounts)
+        prices = np.where(spare > most, np.abs(np.r_[answer.u, answer.v]), np.inf)
+    errors, total = errors.take(ids), 0.0
     while len(ids) > 1:
-        moved = ids[1::2].copy()
-        lengths = cost.between(points, moved, points, ids[: 2 * len(moved) : 2].copy())
-        total += flow_cost(lengths * cost.unit + cost.embedding_error, amounts[1::2].copy())
-        amounts, ids = np.add.reduceat(amounts, np.arange(0, len(ids), 2)), ids[::2]
-    return 1.01 * total
+        takes_up, pairs = prices.take(ids) < np.inf, len(ids) // 2 * 2
+        total += flow_cost(prices.take(ids[takes_up]), errors[takes_up])
+        errors[takes_up] = 0.0
+        swapped = np.arange(len(ids))
+        swapped[:pairs] ^= takes_up[1::2].repeat(2)  # errors move to a point that can take them up
+        ids, errors = ids.take(swapped), errors.take(swapped)
+        lengths = cost.between(points, ids[1::2].copy(), points, ids[:pairs:2].copy())
+        total += flow_cost(lengths * cost.unit + cost.embedding_error, errors[1::2].copy())
+        errors, ids = np.add.reduceat(errors, np.arange(0, len(ids), 2)), ids[::2]
+    if prices[ids[0]] < np.inf:
+        total, errors = total + prices[ids[0]] * abs(errors[0]), errors[:0]
+    return 1.01 * total, errors
 
 
 def _nothing_must_move(problem: PointProblem, run: Run) -> bool:

@@ -9,8 +9,8 @@ from transship.driver._engines import follows_the_paper
 from transship.embeddings._flow_problem import GraphProblem
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings._repairs import centred_potential
-from transship.embeddings.undirected._potential import strictly_feasible
 from transship.embeddings.undirected._reductions import reduce
+from transship.graphs._potential import strictly_feasible
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Round, Solution
 from transship.model._run import Run

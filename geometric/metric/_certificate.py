@@ -61,25 +61,11 @@ class MetricFrontEnd:
         """The potential at each x and at each y."""
         bracket, sites = self.bracket, self._sites
         duals, supply = bracket.duals, bracket.cloud.supply
-        if not len(sites.idle) and (supply[sites.of_x] > 0).all() and (supply[sites.of_y] < 0).all():
-            return self._with_margin(duals)
-        if not for_all_pairs:
-            return self._with_margin(bracket.clipped(np.pad(duals, (0, len(sites.idle)))))
-        # Some place stands on both sides, or on the side against its net mass. Then sources must be
-        # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
-        return self._with_margin(bracket.extend_duals(sites.idle))
-
-    def _with_margin(self, duals: Floats) -> tuple[Floats, Floats]:
-        """Take the margin for rounding from the lighter side, as `Bracket.value_of` allowed for.
-
-        Mass that stays in place would pay it too, and could lose the whole bound, so then there is none.
-        """
-        sites, supply = self._sites, self._sites.cloud.supply
-        at_x, at_y = duals[sites.of_x], duals[sites.of_y]
-        if int(self._problem.masses.sent.sum()) > int(supply[supply > 0].sum()):
-            return at_x, at_y
-        margin = self.bracket.rounding(self.bracket.duals)
-        return (at_x - margin, at_y) if supply.sum() < 0 else (at_x, at_y + margin)
+        if len(sites.idle) or not ((supply[sites.of_x] > 0).all() and (supply[sites.of_y] < 0).all()):
+            # Some place stands on both sides, or on the side against its net mass. Then sources must be
+            # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
+            duals = bracket.extend_duals(sites.idle) if for_all_pairs else np.pad(duals, (0, len(sites.idle)))
+        return duals.take(sites.of_x), duals.take(sites.of_y)
 
     def _zeroed_at_excess(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
         """Shift partial transport's potential to exactly 0 at the points that outweigh the other side.

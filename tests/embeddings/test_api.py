@@ -179,7 +179,7 @@ def test_a_negative_undirected_edge_is_unbounded():
     ("message", "call"),
     [
         (r"cost of edge 1 \(1 to 2\) is nan", lambda: Graph([0, 1], [1, 2], [1, np.nan])),
-        ("cost of edge 0 .* is inf", lambda: Graph([0], [1], np.inf)),
+        ("cost of edge 0 .* is -inf", lambda: Graph([0], [1], -np.inf)),
         ("costs has shape", lambda: Graph([0, 1], [1, 2], [1])),
         ("costs cannot be read as numbers", lambda: Graph([0], [1], ["3"])),
         ("costs cannot be read as numbers", lambda: Graph([0], [1], [1j])),

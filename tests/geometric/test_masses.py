@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 from transship.geometric._masses import balanced_masses, given_masses, normalized_masses
+from transship.model._numbers import Numbers
 
 reals = st.lists(st.floats(0, 1e150), min_size=1, max_size=30).filter(any).map(np.array)
 counts = st.lists(st.integers(0, 10**6), min_size=1, max_size=30).filter(any).map(np.float64)
@@ -38,11 +39,13 @@ def test_counts_are_kept_exactly(a, b):
 @given(st.integers(0, 2**32), st.integers(1, 2_000), st.integers(1, 2_000))
 def test_totals_that_differ_by_rounding_are_evened_out(scale, seed, n, m):
     a, b = (scale * np.random.default_rng(seed).dirichlet(np.ones(size)) for size in (n, m))
-    sent, received, unit = balanced_masses(a, b, 2.0**-52, "")
+    sent, received, unit = balanced_masses(Numbers(a), Numbers(b), "")
     assert sent.sum() == received.sum()
     np.testing.assert_allclose(np.r_[sent, received] * unit, np.r_[a, b], rtol=0, atol=1e-14 * scale)
 
 
 def test_one_count_too_many_is_not_rounding():
     with pytest.raises(ValueError, match=r"^4000001 4000000$"):
-        balanced_masses(np.array([4e6, 1]), np.array([4e6]), 2.0**-23, "{:.0f} {:.0f}")
+        balanced_masses(
+            Numbers(np.array([4e6, 1]), 2.0**-23), Numbers(np.array([4e6]), 2.0**-23), "{:.0f} {:.0f}"
+        )

@@ -32,8 +32,8 @@ class Numbers(NamedTuple):
         return self.values if self.exact is None else self.exact
 
 
-def read_numbers(given: Any, name: str, remedy: str = "pass real numbers") -> Numbers:
-    """Any array-like of real numbers. `name` and `remedy` are for the message if it is not."""
+def read_numbers(given: Any, name: str, fault: str = "cannot be read as numbers") -> Numbers:
+    """Any array-like of real numbers. `name` and `fault` are for the message if it is not."""
     if np.ma.isMaskedArray(given) and np.ma.is_masked(given):
         raise InputError(f"{name} has masked entries: fill them in, or drop them")
     try:
@@ -42,7 +42,7 @@ def read_numbers(given: Any, name: str, remedy: str = "pass real numbers") -> Nu
             raise TypeError(f"its type is {array.dtype}")
         values = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} is not an array of real numbers ({error}): {remedy}") from None
+        raise InputError(f"{name} {fault} ({error}): pass real numbers, in rows of equal length") from None
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:
         return Numbers(values, float(np.finfo(array.dtype).eps))
     # A list that mixes integers and floats has been rounded already, so it is read again.

@@ -314,7 +314,7 @@ def test_a_graph_without_edges_or_supply_costs_nothing():
         (Graph([0], [1], [1], directed=True), {"method": "paper"}, "undirected graph without capacities"),
         (Graph([0], [1], [1], capacities=5), {"preconditioner": "bourgain"}, "pass 'cholesky'"),
         (Graph([0], [1], [-1], capacities=5), {}, "only a one-way arc may have a negative cost"),
-        (Graph([0], [1], [-1e308], directed=True), {}, "overflow"),
+        (Graph([0, 1], [1, 0], [-1e308, 0], directed=True, capacities=9), {}, "overflow"),
     ],
 )
 def test_what_cannot_be_solved_is_refused(graph, options, message):

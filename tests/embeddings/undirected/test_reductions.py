@@ -4,8 +4,8 @@ from hypothesis import given, settings, strategies as st
 
 from tests.embeddings import graphs
 from transship import Graph, min_cost_flow
-from transship.embeddings.undirected._potential import strictly_feasible
 from transship.embeddings.undirected._reductions import reduce
+from transship.graphs._potential import strictly_feasible
 from transship.model._network import Instance
 
 EDGES = st.lists(

@@ -19,7 +19,7 @@ POINT = np.zeros((1, 2))
 @pytest.fixture
 def batch_only(monkeypatch):
     """Fails if a pair falls back on the general path, which would hide a broken kernel."""
-    monkeypatch.setattr(_pairs, "certify", lambda *_: pytest.fail("the batch declined a pair"))
+    monkeypatch.setattr(_pairs, "run_rounds", lambda *_: pytest.fail("the batch declined a pair"))
 
 
 @pytest.mark.parametrize("norm", NORMS)
@@ -117,13 +117,13 @@ def test_the_matrix_is_the_same_for_any_workers(backend, n_jobs, monkeypatch):
 
 @pytest.mark.parametrize(("count", "n_jobs", "each"), [(4, 2, 1), (4, 1, 1), (2, 4, 4)])
 def test_threads_are_not_oversubscribed(count, n_jobs, each, monkeypatch):
-    seen, certify = [], _pairs.certify
+    seen, run_rounds = [], _pairs.run_rounds
 
-    def spy(name, problem, run):
+    def spy(front_end, run):
         seen.append((threading.get_ident(), run.threads))
-        return certify(name, problem, run)
+        return run_rounds(front_end, run)
 
-    monkeypatch.setattr(_pairs, "certify", spy)
+    monkeypatch.setattr(_pairs, "run_rounds", spy)
     with joblib.parallel_config(n_jobs=n_jobs):
         transship.pairwise(weighted_clouds(count, (400, 420)))
     assert {threads for _, threads in seen} == {each}

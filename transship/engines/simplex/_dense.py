@@ -22,7 +22,7 @@ _Count = TypeVar("_Count", int, Integers)
 
 
 class DenseSolution(NamedTuple):
-    """A plan's entries, and duals with `u[i] + v[j] <= costs[i, j]` on all pairs.
+    """A plan's entries, and duals with `u[i] + v[j] <= costs[i, j]` on all pairs, up to rounding.
 
     `cost` is infinite if the plan does not meet the masses. `lower_bound` allows for the duals' rounding.
     """
@@ -173,8 +173,7 @@ def _duals_on_all_pairs(
                 u[i] = min(u[i], costs[i * m + j] - v[j])
         largest, value = max(largest, abs(u[i])), value + sent[i] * u[i]
     for j in range(m):
-        v[j] -= margin * largest
-        value += received[j] * v[j]
+        value += received[j] * (v[j] - margin * largest)
     return value
 
 
