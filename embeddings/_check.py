@@ -13,19 +13,19 @@ import numpy as np
 from transship.embeddings._flow_problem import GraphProblem
 from transship.model._bounds import Bounds
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._enclosures import ZERO, add, add_product, ceiling, floor
+from transship.runtime._enclosures import ZERO, Total, add, add_product, ceiling, floor
 from transship.runtime._jit import helper, kernel
 from transship.runtime._rounding import EXACT_INTEGERS, ULP, two_sum
+from transship.runtime._workers import Workers
 
 _NONE = np.empty(0)
 
 
 class Verdict(NamedTuple):
-    """Whether the flow is feasible and, if so, bounds on the optimum. `unsent` is each node's imbalance."""
+    """Whether the flow is feasible and, if so, bounds on the optimum."""
 
     feasible: bool
     bounds: Bounds
-    unsent: Floats
 
 
 class _Edges(NamedTuple):
@@ -39,7 +39,7 @@ class _Edges(NamedTuple):
     two_way: bool
 
 
-def check_flow(problem: GraphProblem, flow: Floats, potential: Floats) -> Verdict:
+def check_flow(problem: GraphProblem, flow: Floats, potential: Floats, workers: Workers) -> Verdict:
     """Trust nothing but `problem`. If its numbers carry rounding, the bounds are for the supplies that the
     flow meets, and the lower one holds for the caller's too.
     """
@@ -56,19 +56,23 @@ def check_flow(problem: GraphProblem, flow: Floats, potential: Floats) -> Verdic
         else:
             is_clear &= name != "supply" and np.abs(flow).max() < EXACT_INTEGERS / 2
     edges = _Edges(network.tails, network.heads, costs, lower, upper, not network.directed)
-    balances, unsent, shortfall = _node_balance(edges, problem.supply, flow, potential, rounding)
+    (within_limits, cost, gap), (balances, shortfall) = workers.both(
+        lambda: _edge_terms(edges, problem.supply, flow, potential),
+        lambda: _node_balance(edges, problem.supply, flow, potential, rounding),
+        len(flow) // 4,
+    )
     if not (is_clear and balances):
-        return Verdict(False, Bounds(math.inf, -math.inf), unsent)
-    within_limits, cost, lower_bound = _bounds(edges, problem.supply, flow, potential, shortfall)
+        return Verdict(False, Bounds(math.inf, -math.inf))
+    cost, lower_bound = _bounds(cost, (gap + shortfall) * (1 + (2 * len(flow) + 8) * ULP))
     lower_bound = lower_bound if lower_bound <= cost and np.isfinite(potential).all() else -math.inf
-    return Verdict(within_limits and math.isfinite(cost), Bounds(cost, lower_bound), unsent)
+    return Verdict(within_limits and math.isfinite(cost), Bounds(cost, lower_bound))
 
 
 @kernel
 def _node_balance(
     edges: _Edges, supply: Floats, flow: Floats, potential: Floats, rounding: float
-) -> tuple[bool, Floats, float]:
-    """Whether every node balances; what each has yet to send; and the most that this takes off the bound."""
+) -> tuple[bool, float]:
+    """Whether every node balances, and the most that what they have yet to send takes off the bound."""
     sums = np.zeros((len(supply), 4))  # a `Total` of what has arrived, and all that passes
     for edge in range(len(flow)):
         if flow[edge] != 0:
@@ -76,14 +80,14 @@ def _node_balance(
                 at = np.uint32(node)
                 sums[at, 0], sums[at, 1], sums[at, 2] = add((sums[at, 0], sums[at, 1], sums[at, 2]), amount)
                 sums[at, 3] += abs(amount)
-    balances, unsent, value, doubt = True, np.empty(len(supply)), 0.0, 0.0
+    balances, value, doubt = True, 0.0, 0.0
     for node in range(len(supply)):
         high, low, lost = add((sums[node, 0], sums[node, 1], sums[node, 2]), supply[node])
-        unsent[node] = high + low
-        balances &= abs(unsent[node]) + 2 * lost <= rounding * (sums[node, 3] + abs(supply[node]))
-        value += unsent[node] * potential[node]
-        doubt += (2 * lost + (len(supply) + 2) * ULP * abs(unsent[node])) * abs(potential[node])
-    return balances, unsent, max(doubt - value, 0.0)
+        unsent = high + low
+        balances &= abs(unsent) + 2 * lost <= rounding * (sums[node, 3] + abs(supply[node]))
+        value += unsent * potential[node]
+        doubt += (2 * lost + (len(supply) + 2) * ULP * abs(unsent)) * abs(potential[node])
+    return balances, max(doubt - value, 0.0)
 
 
 @helper
@@ -102,10 +106,8 @@ def _excess(reduced: float, amount: float, lower: float, upper: float) -> float:
 
 
 @kernel
-def _bounds(
-    edges: _Edges, supply: Floats, flow: Floats, potential: Floats, shortfall: float
-) -> tuple[bool, float, float]:
-    """Whether the flow keeps its limits, its cost rounded up, and the potential's value rounded down."""
+def _edge_terms(edges: _Edges, supply: Floats, flow: Floats, potential: Floats) -> tuple[bool, Total, float]:
+    """Whether the flow keeps its limits, its cost, and the edges' part of the gap."""
     # Some optimal flow is paths that meet the supplies and the forced flows, and cycles that each use up some
     # negative cost. So it carries at most this on any edge, which tames a limit of 1e18 or of infinity.
     most = 0.0
@@ -115,7 +117,7 @@ def _bounds(
         lower, upper = _limits(edges, edge)
         most += 4 * max(lower, -upper, 0.0)
         most += 2 * max(upper if edges.costs[edge] < 0 else -lower if edges.costs[edge] > 0 else 0.0, 0.0)
-    within_limits, cost, gap = True, ZERO, shortfall
+    within_limits, cost, gap = True, ZERO, 0.0
     for edge in range(len(flow)):
         price, amount, (lower, upper) = edges.costs[edge], flow[edge], _limits(edges, edge)
         within_limits &= lower <= amount <= upper
@@ -133,4 +135,9 @@ def _bounds(
         else:
             gap += _excess(price - drop - error, amount, max(lower, -most), min(upper, most))
         gap += 0.0 * error  # NaN if the drop overflowed
-    return within_limits, ceiling(cost), floor(add(cost, -gap * (1 + (2 * len(flow) + 8) * ULP)))
+    return within_limits, cost, gap
+
+
+@kernel
+def _bounds(cost: Total, gap: float) -> tuple[float, float]:
+    return ceiling(cost), floor(add(cost, -gap))

@@ -26,16 +26,16 @@ from transship.runtime._workers import Abandoned
 def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) -> Solution:
     """From any flow and potential, a feasible flow with true bounds. They meet `eps` if that can be done."""
     eps, rounding = run.eps if problem.network.plain else 0.0, problem.balance.rounding
-    verdict = check_flow(problem, flow, potential)
-    for _ in range(2 if rounding else 0):
-        if not verdict.feasible and np.isfinite(verdict.unsent).all():
-            flow = rebalanced_flow(problem, flow, verdict.unsent)
-            verdict = check_flow(problem, flow, potential)
-    if not verdict.feasible:
+    for _ in range(2):
+        flow = rebalanced_flow(problem, flow) if rounding else flow
+        if (verdict := check_flow(problem, flow, potential, run.workers)).feasible:
+            break
+    else:
         return exact_solution(problem, flow, potential, run, may_abandon=False)
     if not (problem.network.plain or verdict.bounds.within(eps)) and np.isfinite(potential).all():
         lowered = lowered_potential(problem, flow, potential)
-        if (other := check_flow(problem, flow, lowered)).bounds.lower_bound > verdict.bounds.lower_bound:
+        other = check_flow(problem, flow, lowered, run.workers)
+        if other.bounds.lower_bound > verdict.bounds.lower_bound:
             potential, verdict = lowered, other
     is_fractional = problem.balance.whole and not eps and bool((flow != np.rint(flow)).any())
     if (is_fractional or not verdict.bounds.within(eps)) and not run.expired():

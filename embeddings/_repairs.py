@@ -3,42 +3,86 @@
 import numpy as np
 
 from transship.embeddings._flow_problem import GraphProblem
-from transship.graphs._components import component_leaders, component_totals
-from transship.graphs._trees import kruskal, root_forest, roughly_descending, route_on_forest
-from transship.runtime._arrays import Floats, Indices
+from transship.runtime._arrays import Flags, Floats, Indices, Integers
 from transship.runtime._jit import kernel
 from transship.runtime._rounding import two_sum
 
 _NEARLY_TIGHT = 2.0**-30
-_SPECK = 2.0**-40
+_SPECK = 2.0**-40  # what is left of an amount that has been taken back
+_BUSY = 16.0  # times an amount must pass through a node for it to keep some
+_VISITS = 16  # of each node, on average
 _PASSES = 8
 
 
-def rebalanced_flow(problem: GraphProblem, flow: Floats, unsent: Floats) -> Floats:
-    """Share the rounding that a solver left at one node among all, in proportion to their supplies.
+def rebalanced_flow(problem: GraphProblem, flow: Floats) -> Floats:
+    """Share the rounding that a solver left at one node among the nodes around it.
 
-    It travels on a forest of the edges with most room, so an empty or a full edge stays so.
+    It travels on edges that have room both ways, so an empty or a full edge stays so.
     """
-    network, count = problem.network, problem.network.node_count
+    network, rounding = problem.network, problem.balance.rounding
+    unsent, passing = _node_sums(network.tails, network.heads, problem.supply, flow)
+    if not len(starts := np.flatnonzero(np.abs(unsent) > 0.9 * rounding * passing)):
+        return flow
     upper = np.inf if network.capacities is None else network.capacities
     lower = -upper if not network.directed else 0.0 if problem.lower_bounds is None else problem.lower_bounds
-    room, size = np.abs(flow), np.abs(problem.supply)
-    if not network.plain:
-        room = np.minimum(room, np.minimum(upper - flow, flow - lower)).clip(min=0)
-        fixed = np.where(room > 0, 0.0, np.abs(flow))
-        size = size + np.bincount(network.tails, fixed, count) + np.bincount(network.heads, fixed, count)
-    edges = kruskal(network.tails, network.heads, roughly_descending(room)[: np.count_nonzero(room)], count)
-    leader = component_leaders(network.tails.take(edges), network.heads.take(edges), count)
-    left, sizes = component_totals(leader, unsent)[0], np.bincount(leader, size, count)
-    kept = size * (left / np.where(sizes > 0, sizes, 1.0)).take(leader)
-    flow = flow.copy()
-    route_on_forest(
-        root_forest(network.tails, network.heads, edges, count), network.tails, unsent - kept, flow
-    )
-    # Where a speck of flow led nowhere and has been taken back, the rounding of that must go too.
-    specks = _SPECK * np.bincount(leader, np.abs(unsent), count).take(leader.take(network.tails.take(edges)))
-    flow[edges[np.abs(flow.take(edges)) <= specks]] = 0.0
+    is_open, flow = flow != 0 if network.plain else (flow != 0) & (lower < flow) & (flow < upper), flow.copy()
+    _spill(network.tails, network.heads, is_open, starts, unsent, passing, 0.85 * rounding, flow)
     return flow if network.plain else flow.clip(lower, upper)
+
+
+@kernel
+def _node_sums(tails: Indices, heads: Indices, supply: Floats, flow: Floats) -> tuple[Floats, Floats]:
+    """What each node has yet to send, and all that passes through it."""
+    unsent, lost, passing = supply.copy(), np.zeros(len(supply)), np.abs(supply)
+    for edge in range(len(flow)):
+        for node, amount in ((np.uint32(tails[edge]), -flow[edge]), (np.uint32(heads[edge]), flow[edge])):
+            unsent[node], error = two_sum(unsent[node], amount)
+            lost[node], passing[node] = lost[node] + error, passing[node] + abs(amount)
+    for node in range(len(supply)):
+        unsent[node] += lost[node]
+    return unsent, passing
+
+
+@kernel
+def _spill(
+    tails: Indices,
+    heads: Indices,
+    is_open: Flags,
+    starts: Integers,
+    unsent: Floats,
+    passing: Floats,
+    share: float,
+    flow: Floats,
+) -> None:
+    """Search outwards from each start. Every busy node met keeps up to `share` of what passes through it."""
+    first, following = np.full(len(unsent), -1, np.int32), np.empty(2 * len(flow), np.int32)
+    for edge in range(len(flow)):
+        if is_open[edge]:
+            for end, node in ((2 * edge, np.uint32(tails[edge])), (2 * edge + 1, np.uint32(heads[edge]))):
+                following[end], first[node] = first[node], end
+    seen, queue, via = np.full(len(unsent), -1, np.int32), np.empty_like(first), np.empty_like(first)
+    gives, visits = np.empty(len(unsent)), 0
+    for start in starts:
+        if abs(unsent[start]) <= share * passing[start] or visits > _VISITS * len(unsent):
+            continue
+        seen[start], queue[0], done, count, size, left = start, start, 0, 1, abs(unsent[start]), 0.0
+        while done < count and (left or not done):
+            node, done = queue[done], done + 1
+            most = share * passing[node] if passing[node] > _BUSY * size else 0.0
+            kept = min(max(left + unsent[node], -most), most)
+            gives[node], left, unsent[node] = unsent[node] - kept, left + unsent[node] - kept, kept
+            end = first[node]
+            while end >= 0:
+                other = tails[end >> 1] ^ heads[end >> 1] ^ node
+                if seen[other] != start:
+                    seen[other], queue[count], via[other], count = start, other, end >> 1, count + 1
+                end = following[end]
+        for node in queue[done - 1 : 0 : -1]:
+            edge = via[node]
+            flow[edge] += gives[node] if tails[edge] == node else -gives[node]
+            flow[edge] *= abs(flow[edge]) > _SPECK * abs(gives[node])
+            gives[tails[edge] ^ heads[edge] ^ node] += gives[node]
+        unsent[start], visits = unsent[start] + left, visits + count
 
 
 def centred_potential(problem: GraphProblem, potential: Floats) -> Floats:

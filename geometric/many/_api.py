@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from transship.geometric.many._items import Group, Item, Measure, group_of, packed
 from transship.geometric.many._matrix import Count, Matrix
 from transship.geometric.many._nearest import find_nearest
-from transship.geometric.many._results import NearestResult, PairwiseResult, warn_unconverged
+from transship.geometric.many._results import NearestResult, PairwiseResult
 from transship.geometric.many._schedule import checked_jobs
 from transship.model._run import Options
 from transship.runtime._errors import InputError
@@ -56,7 +56,7 @@ def pairwise(
     matrix.fill(jobs, progress)
     result = matrix.result()
     if not result.converged:
-        warn_unconverged(eps)
+        matrix.shortfall.warn("the solve of some distances", f"above eps={eps:g}")
     return result
 
 
@@ -92,7 +92,4 @@ def nearest(
     measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial)
     options = Options(eps=eps, method=method, preconditioner=preconditioner, time_limit=time_limit, seed=seed)
     options["threads"] = threads
-    result = find_nearest(packed([group, Group([query], lambda _: "query")], measure), int(k), options)
-    if not result.converged:
-        warn_unconverged(eps)
-    return result
+    return find_nearest(packed([group, Group([query], lambda _: "query")], measure), int(k), options)

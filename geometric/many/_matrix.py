@@ -5,6 +5,7 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
+from transship.driver._rounds import Shortfall
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, check_options
 from transship.geometric.many._results import PairwiseResult, fields_of
@@ -30,6 +31,7 @@ class Matrix:
             np.fill_diagonal(self._cost, 0.0)
         self._wanted = np.ones((rows, columns), bool) if others else ~np.tri(rows, dtype=bool)
         self._methods: set[str] = set()
+        self.shortfall = Shortfall.STOPPED  # why pairs are above eps, if any are
         self.total = self.left = int(np.count_nonzero(self._wanted))
 
     def enter(self, solved: Solved) -> None:
@@ -40,6 +42,7 @@ class Matrix:
             self._cost[columns, rows], self._lower[columns, rows] = solved.cost, solved.lower_bound
         self._wanted[rows, columns] = False
         self._methods |= solved.methods
+        self.shortfall = solved.shortfall or self.shortfall
         self.left -= len(rows)
 
     def fill(

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from transship.driver._rounds import Shortfall
 from transship.engines.simplex._dense import SMALL
 from transship.geometric.many._items import Items
 from transship.geometric.many._lower_bounds import lower_bounds
@@ -27,6 +28,7 @@ def find_nearest(items: Items, k: int, options: Options) -> NearestResult:
     work = work_of(items, sizes[-1:], sizes[order], options)
     spent = np.minimum(work, SMALL).cumsum()
     methods: set[str] = set()
+    shortfall = Shortfall.STOPPED
     best, done, cutoff = order[:0], 0, math.inf
     while done < (open_count := int(np.searchsorted(floors, cutoff))):
         # Batches grow, so that weak bounds cost little more than the full row does.
@@ -36,6 +38,7 @@ def find_nearest(items: Items, k: int, options: Options) -> NearestResult:
         solved = solve_pairs(items, np.full_like(chosen, query), chosen, small, options, cutoff=cutoff)
         cost[chosen], lower[chosen] = solved.cost, np.clip(lower[chosen], solved.lower_bound, solved.cost)
         methods |= solved.methods
+        shortfall = solved.shortfall or shortfall
         best = np.concatenate((best, chosen))
         best, done = best[np.lexsort((best, cost[best]))[:k]], stop
         if len(best) == k:
@@ -44,4 +47,6 @@ def find_nearest(items: Items, k: int, options: Options) -> NearestResult:
     fields = fields_of(cost[best], lower[best], eps, methods)
     rivals = np.delete(lower, best)
     fields["converged"] &= bool((rivals * (1 + EXACT_GAP) >= cutoff).all())
+    if not fields["converged"]:
+        shortfall.warn("the solve of some distances", f"above eps={eps:g}")
     return NearestResult(**fields, indices=frozen(best.astype(np.intp)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from transship.driver import _registry
 from transship.driver._engines import allows_dense_simplex, check_method
-from transship.driver._rounds import new_run, run_rounds
+from transship.driver._rounds import Shortfall, new_run, run_rounds, shortfall_of
 from transship.engines.simplex._dense import dense_work
 from transship.geometric._api import front_end_name
 from transship.geometric._exit import certified
@@ -29,6 +29,7 @@ class Solved(NamedTuple):
     cost: Floats
     lower_bound: Floats
     methods: frozenset[str]
+    shortfall: Shortfall | None = None  # of a pair that ended above eps by itself
 
 
 class _PairRun(Run):
@@ -78,7 +79,7 @@ def solve_pairs(
     # Another process may have been handed memory maps.
     items = Items._make(np.asarray(field) if isinstance(field, np.ndarray) else field for field in items)
     cost, lower = np.full(len(firsts), math.inf), np.zeros(len(firsts))
-    methods = set()
+    methods, shortfall = set(), None
     if small.any():
         cost[small], lower[small] = solve_batch(items, firsts[small], seconds[small])
         methods.add("simplex")
@@ -91,7 +92,10 @@ def solve_pairs(
         summary = run.summary(_bounds(items, int(firsts[k]), int(seconds[k]), run))
         cost[k], lower[k] = summary["cost"], summary["lower_bound"]
         methods.update(summary["method"].split("+"))
-    return Solved(np.asarray(firsts), np.asarray(seconds), cost, np.minimum(lower, cost), frozenset(methods))
+        if not (summary["converged"] or run.expired()):
+            shortfall = shortfall_of(run)
+    pairs = np.asarray(firsts), np.asarray(seconds)
+    return Solved(*pairs, cost, np.minimum(lower, cost), frozenset(methods), shortfall)
 
 
 def _bounds(items: Items, first: int, second: int, run: Run) -> Bounds:

@@ -1,6 +1,5 @@
 """The answers that hold many distances."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
@@ -11,7 +10,6 @@ from numpy.typing import NDArray
 
 from transship.geometric.many._pairs import within
 from transship.runtime._arrays import Floats, frozen
-from transship.runtime._errors import ConvergenceWarning
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,13 +74,3 @@ def fields_of(cost: Floats, lower_bound: Floats, eps: float, methods: set[str]) 
     fields = {"cost": frozen(cost), "lower_bound": frozen(lower_bound), "gap": gap}
     method = "+".join(sorted(methods - {"direct"})) or "direct"
     return fields | {"converged": bool(within(cost, lower_bound, eps).all()), "method": method}
-
-
-def warn_unconverged(eps: float) -> None:
-    """One warning for the whole call, at the caller's line."""
-    warnings.warn(
-        f"some distances ended above eps={eps:g}. Their bounds hold; "
-        "for a smaller gap, allow more time or try another method",
-        ConvergenceWarning,
-        stacklevel=3,
-    )

@@ -77,6 +77,8 @@ class PlanJudge(_AlwaysSolvable):
         # float64 is enough here, as its rounding is a thousandth of the tolerance.
         u, v, distance = result.potentials[0][:, None], result.potentials[1], self.space.table()
         allowed = DUAL_TOLERANCE * (abs(u) + abs(v) + distance) + self.space.slack
+        if (distance == 0).any():  # mass that stays in place pays no margin, as the manual says
+            allowed += 2.0**-48 * max(abs(u).max(), abs(v).max())
         require((u + v - distance <= allowed).all(), FALSE_BOUND, "the potentials break a pair")
 
         terms = [mass * Fraction(self.space.between(i, j)[0], self.space.unit) for i, j, mass in moves]

@@ -57,7 +57,8 @@ def run_pairwise(
             say(f"the finished pairs are in {journal.path}: run the same command to resume")
         raise
     if not result.converged:
-        say(f"warning: the largest gap is {result.gap:.3g}, above --eps {settings.eps:g}: allow more time")
+        where = f"at gaps of up to {result.gap:.3g}, above --eps {settings.eps:g}"
+        say(f"warning: {matrix.shortfall.message('the solve', where)}")
         raise typer.Exit(LIMIT_HIT)
     if journal is not None:
         journal.path.unlink(missing_ok=True)

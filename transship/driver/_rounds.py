@@ -4,6 +4,7 @@ import inspect
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from enum import Enum
 from typing import Any, Unpack
 
 from transship.driver import _registry
@@ -34,7 +35,7 @@ def drive(build: str | Callable[[Any, Run], FrontEnd[Any]], problem: object, run
         front_end = construct(problem, run)
         result = front_end.result(run.summary(run_rounds(front_end, run)))
         if not result.converged:
-            _warn_unconverged(result.gap, run)
+            shortfall_of(run).warn("the solve", f"at a gap of {result.gap:.3g}, above eps={run.eps:g}")
         return result
 
 
@@ -63,19 +64,28 @@ def run_rounds(front_end: FrontEnd[Any], run: Run) -> Bounds:
             run.workers.overdue = None
 
 
-def _warn_unconverged(gap: float, run: Run) -> None:
-    cause, remedy = "stalled", "try another method"
-    if run.expired():
-        cause, remedy = "was stopped", "allow more time"
-    elif run.out_of_digits:
-        cause = "ran out of float64's digits, as the cost is tiny beside the scale of the input,"
-        remedy = "narrow the range of its numbers"
-    warnings.warn(
-        f"the solve {cause} at a gap of {gap:.3g}, above eps={run.eps:g}. "
-        f"The answer is feasible and its bounds hold; for a smaller gap, {remedy}",
-        ConvergenceWarning,
-        stacklevel=_caller_level(),
+class Shortfall(Enum):
+    """Why a solve ended above `eps`, and the remedy."""
+
+    STOPPED = "was stopped", "allow more time"
+    STALLED = "stalled", "try another method"
+    SCALE = (
+        "ran out of float64's digits, as the cost is tiny beside the scale of the input,",
+        "narrow the range of its numbers",
     )
+
+    def message(self, subject: str, where: str) -> str:
+        cause, remedy = self.value
+        holds = "The answer is feasible and its bounds hold"
+        return f"{subject} {cause} {where}. {holds}; for a smaller gap, {remedy}"
+
+    def warn(self, subject: str, where: str) -> None:
+        """Warn at the caller's line."""
+        warnings.warn(self.message(subject, where), ConvergenceWarning, stacklevel=_caller_level())
+
+
+def shortfall_of(run: Run) -> Shortfall:
+    return Shortfall.STOPPED if run.expired() else Shortfall.SCALE if run.out_of_digits else Shortfall.STALLED
 
 
 def _caller_level() -> int:

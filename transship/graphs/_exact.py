@@ -5,6 +5,7 @@ amounts. This is the slow half of the check at the exit, for the problems on whi
 """
 
 import math
+import sys
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -102,10 +103,9 @@ def rounding_loss(problem: ExactProblem, flow: Objects, potential: Floats) -> Fr
 
 def float_above(value: Fraction) -> float:
     """The least float that is not under `value`."""
-    try:
-        nearest = float(value)
-    except OverflowError:
-        raise _overflow() from None
+    if abs(value) > sys.float_info.max:
+        raise _overflow()
+    nearest = float(value)
     return nearest if nearest >= value else math.nextafter(nearest, math.inf)
 
 

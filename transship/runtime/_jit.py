@@ -1,15 +1,18 @@
-"""The one way in which loops are compiled.
+"""The one way in which loops are compiled and cached."""
 
-numba notices an edit only in a kernel's own file. After changing a kernel that kernels in other
-files call, delete their `__pycache__`.
-"""
-
+import hashlib
+import re
+import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+
+_IMPORT = re.compile(r"^from (transship\.[\w.]+) import (\w*)", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
@@ -19,9 +22,25 @@ def kernel(function: _Function) -> _Function:
     """
     try:
         compiled = numba.njit(function, nogil=True, error_model="numpy", cache=True)
-    except RuntimeError:  # a read-only install with no writable home
+        # numba compares this first, before it unpickles types that an upgrade may have moved.
+        compiled._cache._cache_file._version += _stamp(function.__module__)
+    except (RuntimeError, OSError, AttributeError):  # nowhere to write, no source, or another numba
         compiled = numba.njit(function, nogil=True, error_model="numpy")
     return cast(_Function, compiled)
+
+
+@cache
+def _stamp(module: str) -> str:
+    """A hash of all the source that a module's kernels can reach: its own, and that of its imports.
+
+    numba looks at a kernel's own file only, though it compiles in the kernels and constants of others, and
+    pip leaves the cache behind on an upgrade.
+    """
+    source = Path(sys.modules[module].__file__ or "").read_bytes()
+    digest = hashlib.sha256(source)
+    for home, name in _IMPORT.findall(source.decode()):
+        digest.update(_stamp(f"{home}.{name}" if f"{home}.{name}" in sys.modules else home).encode())
+    return digest.hexdigest()
 
 
 def inline(function: _Function) -> _Function:

@@ -165,7 +165,18 @@ class Table:
             values = self._parse(np.where(cells == "", "inf", cells) if unlimited else cells, column)
         allowed = np.isfinite(values) | (unlimited & (values == np.inf))
         self.require(allowed, column, "is not a finite number: correct it, or delete the row")
+        self._note_rounding(column, values)
         return values
+
+    def _note_rounding(self, column: int, values: Floats) -> None:
+        """Say so if the column holds an integer that float64 does not."""
+        large = np.flatnonzero((np.abs(values) >= 2.0**53) & (np.abs(values) < 1e30))
+        for cell, value in zip(
+            self.cells[large[:_SAMPLE_ROWS], column].tolist(), values[large], strict=False
+        ):
+            if re.fullmatch("[-+]?[0-9]{1,31}", str(cell)) and int(cell) != int(value):
+                self.source.notes.append(f"column {self.title(column)} rounded to float64's 16 digits")
+                return
 
     def _parse(self, cells: NDArray[Any], column: int) -> Floats:
         """Convert a column of text: at once with NumPy if it is plain, and otherwise cell by cell."""

@@ -1,0 +1,148 @@
+"""The check at the exit, on graphs whose numbers are far apart. Each expected value is worked out by hand."""
+
+import math
+import sys
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import transship
+from transship import Graph, InfeasibleError, InputError, UnboundedError, min_cost_flow
+from transship.embeddings import _frontend
+from transship.embeddings._adapters import graph_problem
+from transship.embeddings._check import check_flow
+from transship.runtime._workers import Workers
+
+STAND_INS = [1e9, 1e18, sys.maxsize, sys.float_info.max, math.inf]
+
+
+def one_way(ends, costs, **limits):
+    return Graph(*zip(*ends.split(), strict=True), costs, directed=True, **limits)
+
+
+def holds(result, optimum):
+    return result.converged and Fraction(result.lower_bound) <= optimum <= Fraction(result.cost)
+
+
+@pytest.mark.parametrize("far", STAND_INS)
+def test_a_far_lower_bound_keeps_the_supplies(far):
+    result = min_cost_flow(one_way("ab bc", [2, 3], lower_bounds=[-far, 0]), {"a": 3, "b": -2, "c": -1})
+    assert (result.lower_bound, result.cost, result.flow.tolist()) == (9, 9, [3, 1])
+
+
+def test_a_far_lower_bound_keeps_the_cost():
+    result = min_cost_flow(one_way("ab bc", [1e6, 0.3], lower_bounds=[-1e9, 0]), {"b": 1, "c": -1})
+    assert holds(result, Fraction(0.3)) and result.cost == 0.3
+
+
+def test_a_far_lower_bound_hides_no_cut():
+    graph = one_way("sa at st", [1, 1, 1], capacities=[9, 0.3, 0.1], lower_bounds=[-1e12, 0, 0])
+    with pytest.raises(InfeasibleError) as raised:
+        min_cost_flow(graph, {"s": 0.5, "t": -0.5})
+    assert set(raised.value.cut) in ({"s", "a"}, {"t"})
+
+
+def test_large_potentials_hide_no_violated_arc():
+    graph = one_way("ab bc bc", [1e15, 0.36, 0.28], capacities=[math.inf, 1, 2])
+    result = min_cost_flow(graph, {"a": 2.0**-40, "b": 1 - 2.0**-40, "c": -1})
+    assert holds(result, Fraction(10**15, 2**40) + Fraction(0.28))
+    assert result.flow.tolist() == [2.0**-40, 0, 1]
+
+
+def test_large_potentials_hide_no_negative_cycle():
+    with pytest.raises(UnboundedError) as raised:
+        min_cost_flow(one_way("ab bc cb", [1e14, 0.3, -0.31]), {"a": 1, "b": -1})
+    assert sorted(raised.value.cycle) == [1, 2]
+
+
+def test_a_flow_that_float64_cannot_hold_is_refused():
+    with pytest.raises(InputError, match="float64 cannot hold"):
+        min_cost_flow(one_way("ab ba", [-2, 1], capacities=[1e18, 1e18]), {"a": 5, "b": -5})
+
+
+def test_a_large_supply_elsewhere_excuses_no_cut():
+    graph = one_way("ab cd", [1, 1], capacities=[math.inf, 0])
+    with pytest.raises(InfeasibleError) as raised:
+        min_cost_flow(graph, {"a": 1e12, "b": -1e12, "c": 0.5, "d": -0.5})
+    assert raised.value.cut in (["c"], ["d"])
+
+
+def test_unlimited_stock():
+    supply = {"s": 10**18, "a": -3, "b": -4, "d": 7 - 10**18}
+    result = min_cost_flow(one_way("sa sb sd", [2, 3, 0]), supply)
+    assert (result.lower_bound, result.cost, result.flow[:2].tolist()) == (18, 18, [3, 4])
+
+
+def test_whole_demands_that_miss_by_one():
+    graph = nx.DiGraph([("a", "b")])
+    nx.set_node_attributes(graph, {"a": 1 - 10**15, "b": 10**15}, "demand")
+    with pytest.raises(nx.NetworkXUnfeasible):
+        nx.network_simplex(graph, backend="transship")
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("huge", STAND_INS)
+def test_a_huge_cost_forbids_an_edge_and_a_huge_capacity_is_no_limit(huge, directed):
+    ends, supply = ([0, 1, 0], [1, 2, 2]), [5, 0, -5]
+    for limits in (None, [huge] * 3):
+        graph = Graph(*ends, [0.25, 0.5, huge], directed=directed, capacities=limits)
+        result = min_cost_flow(graph, supply, eps=0)
+        assert holds(result, Fraction(15, 4)) and result.flow.tolist() == [5, 5, 0]
+
+
+def test_an_infinite_cost_can_leave_no_way():
+    with pytest.raises(InfeasibleError):
+        min_cost_flow(one_way("ab", [math.inf]), {"a": 1, "b": -1})
+
+
+def test_costs_that_differ_past_53_bits_are_told_apart():
+    for costs in ([2**60 + 1, 2**60], [2**60, 2**60 + 1]):
+        result = min_cost_flow(one_way("ab ab", costs), {"a": 1, "b": -1})
+        assert holds(result, 2**60) and result.flow[costs.index(2**60)] == 1
+
+
+def test_a_capacity_that_is_short_past_53_bits_is_seen():
+    with pytest.raises(InfeasibleError):
+        min_cost_flow(one_way("ab", [1], capacities=[2**60]), {"a": 2**60 + 1, "b": -(2**60) - 1})
+
+
+def test_the_warning_names_the_scale():
+    with pytest.warns(transship.ConvergenceWarning, match="scale of the input") as caught:
+        result = min_cost_flow(one_way("ab bc cd", [1e17, 0.3, -1e17]), {"a": 1, "d": -1})
+    assert "method" not in str(caught[0].message)
+    assert not result.converged and result.lower_bound <= 0.3 <= result.cost
+
+
+ROADS = Graph([0, 1, 0], [1, 2, 2], [2, 1, 4], directed=True, capacities=[3, 9, 9]), [5, 0, -5]
+CORRUPTIONS = {
+    "a unit is lost": lambda flow, potential: (flow - [0, 0, 1], potential),
+    "a capacity is passed": lambda flow, potential: (np.array([5.0, 5, 0]), potential),
+    "a flow is not a number": lambda flow, potential: (flow * [1, np.nan, 1], potential),
+    "a dearer flow": lambda flow, potential: (np.array([0.0, 0, 5]), potential),
+    "a potential too steep": lambda flow, potential: (flow, 2 * potential),
+    "a potential is not a number": lambda flow, potential: (flow, potential * [1, np.nan, 1]),
+}
+
+
+@pytest.mark.parametrize("corrupt", CORRUPTIONS.values(), ids=CORRUPTIONS)
+def test_a_corrupt_answer_is_caught_and_solved_anew(corrupt, monkeypatch):
+    certified, verdicts = _frontend.certified, []
+
+    def corrupted(problem, flow, potential, run):
+        answer = corrupt(flow, potential)
+        verdicts.append(check_flow(problem, *answer, run.workers))
+        return certified(problem, *answer, run)
+
+    monkeypatch.setattr(_frontend, "certified", corrupted)
+    result = min_cost_flow(*ROADS)
+    (verdict,) = verdicts
+    assert not (verdict.feasible and verdict.bounds.within(0.01)) and verdict.bounds.lower_bound <= 17
+    assert (result.lower_bound, result.cost, result.flow.tolist()) == (17, 17, [3, 3, 2])
+
+
+def test_a_violated_arc_is_paid_for_in_the_bound():
+    problem = graph_problem(*ROADS, "weight", "capacity", None)
+    verdict = check_flow(problem, np.array([3.0, 3, 2]), np.array([4.5, 1, 0]), Workers(1))
+    assert verdict.bounds.lower_bound == pytest.approx(5 * 4.5 - 3 * 1.5 - 9 * 0.5, abs=1e-12)
