@@ -44,11 +44,12 @@ def balance_of(
     is_held = largest < EXACT_INTEGERS and supply.precision == ULP and not surplus.any()
     counts = are_integers or (whole and (largest * supply.precision < 0.125 or is_held))
     precision, share = 0.0 if counts or short else supply.precision, 0.0
-    if surplus.any():
+    if len(off := np.flatnonzero(surplus != 0)):
+        precision, share = supply.precision, float((np.abs(surplus[off]) / mass[off]).max())
+    if len(off) and (counts or share > _NODE_ROUNDING):
         terms = np.bincount(leader, supply.values != 0, len(leader))
         allowance = np.maximum(2 * supply.precision, np.minimum(_NODE_ROUNDING * terms, _MOST_SURPLUS))
         _require_balance(surplus, np.abs(surplus) > (0.0 if counts else allowance * mass), leader, nodes)
-        precision, share = supply.precision, float((np.abs(surplus) / np.where(mass > 0, mass, 1.0)).max())
     whole = counts and largest < EXACT_INTEGERS
     for values, limit_precision, _ in limits:
         # A limit past 2⁵³ stands for infinity, and says nothing of the other numbers.

@@ -191,5 +191,6 @@ def front_end_name(run: Run, cost: GroundCost, penalty: float | None) -> str:
 
 def _solve(problem: PointProblem, run: Run) -> TransportResult:
     name = "points-small" if is_small(problem, run) else front_end_name(run, problem.cost, problem.penalty)
-    require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
+    if problem.space.grid_shape is None:  # a grid is asked before its cells are listed
+        require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
     return cast(TransportResult, drive(name, problem, run))

@@ -95,6 +95,8 @@ def _rounded(weights: Floats, exponent: int) -> Integers:
 
 def _lowest_terms(weights: Floats) -> Integers:
     """Whole numbers in the same proportions, with no common divisor."""
+    if weights.min() == weights.max():
+        return np.ones(len(weights), np.int64)
     whole = _rounded(weights, _exponent(weights))
     return np.asarray(whole // np.gcd.reduce(whole))
 

@@ -64,12 +64,14 @@ class MatchResult(TransportResult):
 
 def transport_result(problem: PointProblem, answer: Answer, run: Run) -> TransportResult:
     """The result of `problem`, from a solver's answer once it has passed the check at the exit."""
-    rows, columns, amounts, u, v, bounds = certified(problem, answer, run)
     n, m = len(problem.x), len(problem.y)
-    by_column, _ = grouped(columns, m)
-    by_row, start = grouped(rows.take(by_column), n)
-    order, potentials, summary = by_column.take(by_row), (u, v), run.summary(bounds)
-    plan = csr_array((amounts.take(order), columns.take(order), start.astype(np.int32)), shape=(n, m))
+    by_column, _ = grouped(answer.columns, m)
+    order = by_column.take(grouped(answer.rows.take(by_column), n)[0])
+    answer = Answer(*(array.take(order) for array in answer[:3]), answer.u, answer.v)
+    rows, columns, amounts, u, v, bounds = certified(problem, answer, run)  # which keeps that order
+    potentials, summary, start = (u, v), run.summary(bounds), np.zeros(n + 1, np.int32)
+    np.cumsum(np.bincount(rows, minlength=n), out=start[1:])
+    plan = csr_array((amounts, columns, start), shape=(n, m))
     plan.has_canonical_format = True
     for array in (plan.data, plan.indices, plan.indptr, *potentials):
         frozen(array)

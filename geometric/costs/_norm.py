@@ -8,9 +8,9 @@ import numpy as np
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._tree import search
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._enclosures import ZERO, add, add_product, add_up, ceiling
+from transship.runtime._enclosures import ZERO, add, ceiling, two_product
 from transship.runtime._jit import helper, kernel
-from transship.runtime._rounding import ULP
+from transship.runtime._rounding import ULP, two_sum
 
 _UNDERFLOW = 1e-140  # a distance below this may lose digits when it is squared
 _MAGNIFIER = 2.0**600
@@ -76,30 +76,38 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
 @helper
 def _step(x: float, y: float) -> float:
     """|x − y|, rounded up."""
-    return add_up(max(x, y), -min(x, y))
+    step, error = two_sum(x, -y)
+    return abs(step) * (1 + ULP * np.float64(error != 0))
 
 
 @kernel
 def _ceilings(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float) -> Floats:
     """Each distance rounded up. Those that float64 holds, as of a 3-4-5 triangle, come out exact."""
     lengths = np.empty(len(rows))
+    for k in range(len(rows) if norm == 2.0 else 0):  # the usual case, without a branch
+        i, j = np.uint32(rows[k]), np.uint32(columns[k])
+        high, low, doubt, axes = 0.0, 0.0, 0.0, 0
+        for axis in range(x.shape[1]):
+            step = _step(x[i, axis], y[j, axis])
+            square, error = two_product(step, step)
+            high, more = two_sum(high, square)
+            low, doubt, axes = low + (error + more), doubt + abs(more) + abs(error), axes + (step > 0)
+        root = np.sqrt(high + low)
+        square, error = two_product(root, root)
+        excess = high - square - error + low + (x.shape[1] + 2) * ULP * (doubt + abs(high - square))
+        lengths[k] = root * (1 + ULP * np.float64((excess > 0) & (axes > 1)))  # a square's root is exact
     for k in range(len(rows)):
+        if norm == 2.0 and _UNDERFLOW < lengths[k] < 1 / _UNDERFLOW:
+            continue
         i, j = np.uint32(rows[k]), np.uint32(columns[k])
         largest, total = 0.0, ZERO
         for axis in range(x.shape[1]):
             step = _step(x[i, axis], y[j, axis])
-            largest, total = (
-                max(largest, step),
-                add(total, step) if norm == 1.0 else add_product(total, step, step),
-            )
+            largest, total = max(largest, step), add(total, step)
         if norm == np.inf or largest == 0.0:
             lengths[k] = largest
         elif norm == 1.0:
             lengths[k] = ceiling(total)
-        elif norm == 2.0 and _UNDERFLOW < largest < 1 / _UNDERFLOW:
-            root = np.sqrt(total[0] + total[1])
-            is_short = ceiling(add_product(total, -root, root)) > 0
-            lengths[k] = root * (1 + ULP) if is_short else root
         else:
             total, axes = ZERO, 0
             for axis in range(x.shape[1]):

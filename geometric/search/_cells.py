@@ -62,9 +62,9 @@ def _ranges(seam: Floats, leaf_size: int) -> tuple[Indices, Indices, Indices]:
             cut = (low[cell] + high[cell]) // 2
             if depth[cell] < _MOST_DEPTH:
                 widest = seam[cut]
-                for i in range(low[cell] + 1, high[cell]):
+                for i in range(np.uint32(low[cell] + 1), np.uint32(high[cell])):
                     if seam[i] > widest:
-                        cut, widest = i, seam[i]
+                        cut, widest = np.int64(i), seam[i]
             child[cell] = count
             low[count], high[count], low[count + 1], high[count + 1] = low[cell], cut, cut, high[cell]
             depth[count] = depth[count + 1] = depth[cell] + 1

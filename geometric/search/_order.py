@@ -54,19 +54,24 @@ def _split(state: Sorted, first: int, last: int, size: int) -> Integers:
                 found += 1
             continue
         widest, width, middle = 0, 0.0, 0.0
-        for axis in range(dimension):
-            least = most = points[low, axis]
+        for even in range(0, dimension, 2):  # two axes at once hide the latency of each comparison
+            odd = min(even + 1, dimension - 1)
+            even_least = odd_least = np.inf
+            even_most = odd_most = -np.inf
             for i in range(np.uint64(low), np.uint64(high)):
-                least, most = min(least, points[i, axis]), max(most, points[i, axis])
-            if most - least > width:
-                widest, width, middle = axis, most - least, 0.5 * least + 0.5 * most
-                middle = middle if middle < most else least
+                a, b = points[i, np.uint64(even)], points[i, np.uint64(odd)]
+                even_least, even_most = a if a < even_least else even_least, a if a > even_most else even_most
+                odd_least, odd_most = b if b < odd_least else odd_least, b if b > odd_most else odd_most
+            for axis, least, most in ((even, even_least, even_most), (odd, odd_least, odd_most)):
+                if most - least > width:
+                    widest, width, middle = axis, most - least, 0.5 * least + 0.5 * most
+                    middle = middle if middle < most else least
         if width == 0.0:
             continue
         cut = np.uint64(low)
         for i in range(np.uint64(low), np.uint64(high)):  # always swapping beats a mispredicted branch
-            below = points[i, widest] <= middle
-            for axis in range(dimension):
+            below = points[i, np.uint64(widest)] <= middle
+            for axis in range(np.uint64(dimension)):
                 points[i, axis], points[cut, axis] = points[cut, axis], points[i, axis]
             order[i], order[cut] = order[cut], order[i]
             cut += np.uint64(below)
@@ -79,9 +84,12 @@ def _split(state: Sorted, first: int, last: int, size: int) -> Integers:
     return left[:found]
 
 
+@kernel
 def seams_between(seam: Floats, chosen: Indices) -> Floats:
     """The seams of an ascending subset of sorted points."""
-    between = np.full(len(chosen), np.inf)
-    if len(chosen) > 1:
-        between[1:] = np.maximum.reduceat(seam[: chosen[-1] + 1], chosen[:-1] + 1)
+    between, count, widest = np.empty(len(chosen)), 0, np.inf
+    for i in range(chosen[-1] + 1 if len(chosen) else 0):  # without a branch, which would mispredict
+        between[count] = widest = max(widest, seam[i])
+        is_chosen = i == chosen[count]
+        count, widest = count + is_chosen, 0.0 if is_chosen else widest
     return between

@@ -110,9 +110,9 @@ def test_a_capacity_that_is_short_past_53_bits_is_seen():
 
 def test_the_warning_names_the_scale():
     with pytest.warns(transship.ConvergenceWarning, match="scale of the input") as caught:
-        result = min_cost_flow(one_way("ab bc cd", [1e17, 0.3, -1e17]), {"a": 1, "d": -1})
+        result = min_cost_flow(one_way("ab bc cd", [0.25, -1e17, 0.125]), {"a": 1, "b": -1, "c": 1, "d": -1})
     assert "method" not in str(caught[0].message)
-    assert not result.converged and result.lower_bound <= 0.3 <= result.cost
+    assert not result.converged and result.lower_bound <= 0.375 <= result.cost
 
 
 ROADS = Graph([0, 1, 0], [1, 2, 2], [2, 1, 4], directed=True, capacities=[3, 9, 9]), [5, 0, -5]

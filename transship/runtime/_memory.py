@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +11,9 @@ from transship.runtime._errors import InputError
 
 # Needs below this are granted unasked: looking the limits up takes longer than a small solve.
 _SMALL_NEED = 32 * 2**20
+
+_NO_LIMIT = 2**62  # the older control groups write such a number for "max"
+_FIGURE = re.compile(r"^(\w+):?[ \t]+(\d+)\b", re.MULTILINE)
 
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
@@ -45,11 +49,11 @@ def _headrooms() -> Iterator[tuple[float, str]]:
     if sys.platform != "win32":
         import resource
 
-        used = _figures(_PROC / "self" / "status")
         for kind, field, flag in ((resource.RLIMIT_AS, "VmSize", "v"), (resource.RLIMIT_DATA, "VmData", "d")):
             cap = resource.getrlimit(kind)[0]
             if cap != resource.RLIM_INFINITY:
-                yield cap - 1024 * used.get(field, 0), f"under this process's limit (ulimit -{flag})"
+                used = _figures(_PROC / "self" / "status").get(field, 0)
+                yield cap - 1024 * used, f"under this process's limit (ulimit -{flag})"
 
 
 def _cgroup_headrooms() -> Iterator[int]:
@@ -65,8 +69,12 @@ def _cgroup_headrooms() -> Iterator[int]:
             continue
         relative = Path(group.lstrip("/"))
         for folder in (root / part for part in (relative, *relative.parents)):
-            cap, used = _text(folder / cap_file).strip(), _text(folder / used_file).strip()
-            if cap.isdigit() and used.isdigit():
+            cap = _text(folder / cap_file).strip()
+            if (
+                cap.isdigit()
+                and int(cap) < _NO_LIMIT
+                and (used := _text(folder / used_file).strip()).isdigit()
+            ):
                 stat = _figures(folder / "memory.stat")
                 cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
                 yield int(cap) - int(used) + cache
@@ -74,12 +82,11 @@ def _cgroup_headrooms() -> Iterator[int]:
 
 def _figures(path: Path) -> dict[str, int]:
     """The `name value` lines of a kernel file."""
-    rows = (line.split() for line in _text(path).splitlines())
-    return {row[0].rstrip(":"): int(row[1]) for row in rows if len(row) > 1 and row[1].isdecimal()}
+    return {name: int(value) for name, value in _FIGURE.findall(_text(path))}
 
 
 def _text(path: Path) -> str:
     try:
-        return path.read_text(errors="replace")
+        return path.read_bytes().decode(errors="replace")
     except OSError:
         return ""

@@ -1,4 +1,4 @@
-"""The network simplex: `_solve` on any network, and `_dense` on a small complete bipartite one.
+"""The network simplex: `_solve` on any network, `_dense` on a small bipartite one, `_refinement` in integers.
 
 It imports `graphs`, `model` and `runtime`.
 """
