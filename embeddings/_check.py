@@ -56,14 +56,15 @@ def check_flow(problem: GraphProblem, flow: Floats, potential: Floats, workers: 
         else:
             is_clear &= name != "supply" and np.abs(flow).max() < EXACT_INTEGERS / 2
     edges = _Edges(network.tails, network.heads, costs, lower, upper, not network.directed)
-    (within_limits, cost, gap), (balances, shortfall) = workers.both(
+    on_edges, on_nodes = workers.both(
         lambda: _edge_terms(edges, problem.supply, flow, potential),
         lambda: _node_balance(edges, problem.supply, flow, potential, rounding),
         len(flow) // 4,
     )
+    (within_limits, total, gap), (balances, shortfall) = on_edges, on_nodes
     if not (is_clear and balances):
         return Verdict(False, Bounds(math.inf, -math.inf))
-    cost, lower_bound = _bounds(cost, (gap + shortfall) * (1 + (2 * len(flow) + 8) * ULP))
+    cost, lower_bound = _bounds(total, (gap + shortfall) * (1 + (2 * len(flow) + 8) * ULP))
     lower_bound = lower_bound if lower_bound <= cost and np.isfinite(potential).all() else -math.inf
     return Verdict(within_limits and math.isfinite(cost), Bounds(cost, lower_bound))
 

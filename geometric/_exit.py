@@ -75,7 +75,7 @@ def _verdict(problem: PointProblem, answer: Answer, run: Run) -> Verdict:
     are_rounded = source.weights.exact is not None or target.weights.exact is not None
     terms = terms_of(problem.space, problem.x.shape[1], problem.normalize, problem.penalty, are_rounded)
     a, b = source.weights.values, target.weights.values
-    lengths, (errors, doubt) = run.workers.both(
+    lengths, rounded = run.workers.both(
         lambda: run.workers.fill(
             np.empty(len(answer.rows)),
             lambda span: cost.ceilings(source.given, answer.rows[span], target.given, answer.columns[span]),
@@ -83,6 +83,7 @@ def _verdict(problem: PointProblem, answer: Answer, run: Run) -> Verdict:
         lambda: mass_errors(a, b, masses, terms),
         len(answer.rows) // 4,
     )
+    errors, doubt = rounded
     longest = extent(problem.x, problem.y, cost) if doubt else 0.0
     misplaced, repair = crude_repair(errors, doubt, longest, terms)
     verdict = check_plan(answer, lengths, a, masses, terms, misplaced, repair)

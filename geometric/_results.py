@@ -67,7 +67,9 @@ def transport_result(problem: PointProblem, answer: Answer, run: Run) -> Transpo
     n, m = len(problem.x), len(problem.y)
     by_column, _ = grouped(answer.columns, m)
     order = by_column.take(grouped(answer.rows.take(by_column), n)[0])
-    answer = Answer(*(array.take(order) for array in answer[:3]), answer.u, answer.v)
+    answer = answer._replace(
+        rows=answer.rows.take(order), columns=answer.columns.take(order), amounts=answer.amounts.take(order)
+    )
     rows, columns, amounts, u, v, bounds = certified(problem, answer, run)  # which keeps that order
     potentials, summary, start = (u, v), run.summary(bounds), np.zeros(n + 1, np.int32)
     np.cumsum(np.bincount(rows, minlength=n), out=start[1:])
