@@ -38,8 +38,8 @@ def _node_sums(tails: Indices, heads: Indices, supply: Floats, flow: Floats) -> 
         for node, amount in ((np.uint32(tails[edge]), -flow[edge]), (np.uint32(heads[edge]), flow[edge])):
             unsent[node], error = two_sum(unsent[node], amount)
             lost[node], passing[node] = lost[node] + error, passing[node] + abs(amount)
-    for node in range(len(supply)):
-        unsent[node] += lost[node]
+    for each in range(len(supply)):
+        unsent[each] += lost[each]
     return unsent, passing
 
 
