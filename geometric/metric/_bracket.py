@@ -5,29 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transship.geometric._plans import Plan
 from transship.geometric.metric._shortcut import shortcut
 from transship.geometric.metric._sites import Cloud
 from transship.geometric.search._cells import Cells, cells_of
 from transship.geometric.search._order import seams_between
 from transship.geometric.search._tree import Found
 from transship.model._bounds import Bounds
-from transship.runtime._arrays import Flags, Floats, Indices, Integers
+from transship.runtime._arrays import Floats, Indices
 from transship.runtime._rounding import pair_margin
 from transship.runtime._sums import dot
 from transship.runtime._workers import Workers
 
 _SLACK_SHARE = 0.05  # of eps
-
-
-class Plan(NamedTuple):
-    """`amounts[k]` goes from point `sources[k]` to point `sinks[k]`."""
-
-    sources: Indices
-    sinks: Indices
-    amounts: Integers
-
-    def where(self, kept: Flags) -> "Plan":
-        return Plan(self.sources[kept], self.sinks[kept], self.amounts[kept])
 
 
 class Subset(NamedTuple):

@@ -6,9 +6,10 @@ nothing, so the coarse answer is a good start and often already within `eps`.
 
 import numpy as np
 
-from transship.geometric.metric._bracket import Bracket, Envelope, Plan
-from transship.geometric.metric._sites import Cloud, split_among_members
-from transship.geometric.search._order import seams_between
+from transship.geometric._plans import Plan, split_among_members
+from transship.geometric.metric._bracket import Bracket, Envelope
+from transship.geometric.metric._sites import Cloud
+from transship.geometric.search._order import cell_starts, seams_between
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
 from transship.runtime._sums import dot
@@ -25,8 +26,7 @@ class Coarse:
     def __init__(self, fine: Bracket, count: int) -> None:
         self._fine, cloud = fine, fine.cloud
         mass = np.abs(cloud.supply).astype(np.float64)
-        priority = _split_priority(cloud.seam, mass.cumsum())
-        starts = np.flatnonzero(priority >= np.partition(priority, -count)[-count]).astype(np.int32)
+        starts = cell_starts(cloud.seam, mass, count)
         cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
         moments = fine.workers.map(lambda axis: np.add.reduceat(axis * mass, starts), list(cloud.points.T))
         centres = np.stack(moments, axis=1) / np.add.reduceat(mass, starts)[:, None]
@@ -63,24 +63,6 @@ class Coarse:
         if envelope is None or envelope.sign < 0:
             envelope = Envelope(coarse.sinks.cells, coarse.duals.take(coarse.sinks.ids), 1.0)
         return self._fine.offer_envelope(envelope, slack)
-
-
-@kernel
-def _split_priority(seam: Floats, mass_through: Floats) -> Floats:
-    """For each seam, the mass times the width of the cell that it splits: the run between wider seams."""
-    count = len(seam)
-    priority, open_seams = np.empty(count), np.zeros(count + 1, np.int32)
-    priority[0], depth = np.inf, 0
-    for end in range(1, count + 1):
-        while depth and (end == count or seam[open_seams[depth]] < seam[end]):
-            closed, begin = open_seams[depth], open_seams[depth - 1]
-            priority[closed] = seam[closed] * (
-                mass_through[end - 1] - (mass_through[begin - 1] if begin else 0.0)
-            )
-            depth -= 1
-        depth += 1
-        open_seams[depth] = end
-    return priority
 
 
 @kernel

@@ -5,17 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.metric._bracket import BALANCED, Bracket, Plan
+from transship.geometric._plans import Pairs, Plan, distinct, joined, pairs_from
+from transship.geometric.metric._bracket import BALANCED, Bracket
 from transship.geometric.metric._hub import Hub
-from transship.geometric.metric._spanner import (
-    Pairs,
-    distinct,
-    first_edges,
-    joined,
-    nearest,
-    pairs_from,
-    spatial_path,
-)
+from transship.geometric.metric._spanner import first_edges, nearest, spatial_path
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 

@@ -82,29 +82,3 @@ def _merge(order: Indices, seam: Floats, supply: Integers) -> tuple[Indices, Ind
         if place[i] < 0:
             place[i] = active - 1 - place[i]
     return place, first[: active + idle], net[:active], seams[:active]
-
-
-@kernel
-def split_among_members(
-    sites: Indices,
-    others: Indices,
-    amounts: Integers,
-    members: Indices,
-    next_member: Integers,
-    left: Integers,
-) -> tuple[Indices, Indices, Integers]:
-    """Replace one end of each entry by that site's members in turn, using up `next_member` and `left`."""
-    room = len(sites) + len(members)
-    points, partners, shares = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
-    used = 0
-    for k in range(len(sites)):
-        amount = amounts[k]
-        while amount:
-            member = members[next_member[sites[k]]]
-            share = min(amount, left[member])
-            points[used], partners[used], shares[used] = member, others[k], share
-            used += share > 0
-            amount -= share
-            left[member] -= share
-            next_member[sites[k]] += left[member] == 0
-    return points[:used], partners[:used], shares[:used]

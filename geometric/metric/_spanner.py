@@ -2,15 +2,12 @@
 spanner (§2.4), because the check over all pairs asks for whatever edges it lacks.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from transship.geometric._plans import Pairs, joined, pairs_from
 from transship.geometric.metric._bracket import Bracket, Subset, subset_of
 from transship.geometric.search._tree import search
-from transship.graphs._partition import grouped
-from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._jit import kernel
+from transship.runtime._arrays import Indices
 
 LOW_DIMENSION = 4  # up to here, cells are compact and paths through neighbours are nearly straight
 
@@ -19,26 +16,6 @@ _FAR = 8  # neighbours within each coarser sample
 _THINNING = 8
 _ACROSS = 8  # neighbours on the other side, in high dimension
 _FEW_PAIRS = 2500  # up to here, every source is joined to every sink
-
-
-class Pairs(NamedTuple):
-    """Edges between nodes, in any direction and with any repeats."""
-
-    tails: Indices
-    heads: Indices
-
-    def where(self, kept: Flags) -> "Pairs":
-        chosen = np.flatnonzero(kept)
-        return Pairs(self.tails.take(chosen), self.heads.take(chosen))
-
-
-def pairs_from(ids: Indices, partners: Indices) -> Pairs:
-    """Join `ids[i]` to each of `partners[i]`."""
-    return Pairs(ids.repeat(partners.shape[1]), partners.ravel())
-
-
-def joined(groups: list[Pairs]) -> Pairs:
-    return Pairs(*map(np.concatenate, zip(*groups, strict=True)))
 
 
 def spatial_path(count: int) -> Pairs:
@@ -72,25 +49,3 @@ def nearest(bracket: Bracket, queries: Subset, targets: Subset, count: int) -> I
     norm = p if p in (1.0, np.inf) else 2.0  # the rest rank much alike
     found = search(points, targets.cells, None, bracket.workers, norm=norm, count=count, certain=count)
     return targets.ids.take(found.partners)
-
-
-def distinct(pairs: Pairs, flow: Floats, node_count: int) -> tuple[Pairs, Floats]:
-    """Each edge once, from its lower node to its higher, in order. `flow` is on the first of the pairs."""
-    order, _ = grouped(np.minimum(*pairs), node_count)
-    return _distinct(pairs, flow, order, node_count)
-
-
-@kernel
-def _distinct(pairs: Pairs, flow: Floats, order: Indices, node_count: int) -> tuple[Pairs, Floats]:
-    tails, heads = np.empty(len(order), np.int32), np.empty(len(order), np.int32)
-    carried = np.empty(len(order))
-    last_tail = np.zeros(node_count, np.int32)  # plus one
-    used = 0
-    for given in order:
-        a, b = pairs.tails[given], pairs.heads[given]
-        tail, head = min(a, b), max(a, b)
-        amount = flow[given] if given < len(flow) else 0.0
-        tails[used], heads[used], carried[used] = tail, head, amount if a < b else -amount
-        used += (last_tail[head] != tail + 1) & (a != b)
-        last_tail[head] = tail + 1
-    return Pairs(tails[:used].copy(), heads[:used].copy()), carried[:used].copy()

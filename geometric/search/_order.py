@@ -93,3 +93,27 @@ def seams_between(seam: Floats, chosen: Indices) -> Floats:
         is_chosen = i == chosen[count]
         count, widest = count + is_chosen, 0.0 if is_chosen else widest
     return between
+
+
+def cell_starts(seam: Floats, mass: Floats, count: int) -> Indices:
+    """Where each of about `count` cells starts, if those of most mass times width are split first."""
+    priority = _split_priority(seam, mass.cumsum())
+    return np.flatnonzero(priority >= np.partition(priority, -count)[-count]).astype(np.int32)
+
+
+@kernel
+def _split_priority(seam: Floats, mass_through: Floats) -> Floats:
+    """For each seam, the mass times the width of the cell that it splits: the run between wider seams."""
+    count = len(seam)
+    priority, open_seams = np.empty(count), np.zeros(count + 1, np.int32)
+    priority[0], depth = np.inf, 0
+    for end in range(1, count + 1):
+        while depth and (end == count or seam[open_seams[depth]] < seam[end]):
+            closed, begin = open_seams[depth], open_seams[depth - 1]
+            priority[closed] = seam[closed] * (
+                mass_through[end - 1] - (mass_through[begin - 1] if begin else 0.0)
+            )
+            depth -= 1
+        depth += 1
+        open_seams[depth] = end
+    return priority

@@ -1,0 +1,88 @@
+"""Plans and sets of pairs, as the front ends hold them between rounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.graphs._partition import grouped
+from transship.runtime._arrays import Flags, Floats, Indices, Integers
+from transship.runtime._jit import kernel
+
+
+class Plan(NamedTuple):
+    """`amounts[k]` goes from point `sources[k]` to point `sinks[k]`."""
+
+    sources: Indices
+    sinks: Indices
+    amounts: Integers
+
+    def where(self, kept: Flags) -> "Plan":
+        return Plan(self.sources[kept], self.sinks[kept], self.amounts[kept])
+
+
+class Pairs(NamedTuple):
+    """Edges between nodes, in any direction and with any repeats."""
+
+    tails: Indices
+    heads: Indices
+
+    def where(self, kept: Flags) -> "Pairs":
+        chosen = np.flatnonzero(kept)
+        return Pairs(self.tails.take(chosen), self.heads.take(chosen))
+
+
+def pairs_from(ids: Indices, partners: Indices) -> Pairs:
+    """Join `ids[i]` to each of `partners[i]`."""
+    return Pairs(ids.repeat(partners.shape[1]), partners.ravel())
+
+
+def joined(groups: list[Pairs]) -> Pairs:
+    return Pairs(*map(np.concatenate, zip(*groups, strict=True)))
+
+
+def distinct(pairs: Pairs, flow: Floats, node_count: int) -> tuple[Pairs, Floats]:
+    """Each edge once, from its lower node to its higher, in order. `flow` is on the first of the pairs."""
+    order, _ = grouped(np.minimum(*pairs), node_count)
+    return _distinct(pairs, flow, order, node_count)
+
+
+@kernel
+def _distinct(pairs: Pairs, flow: Floats, order: Indices, node_count: int) -> tuple[Pairs, Floats]:
+    tails, heads = np.empty(len(order), np.int32), np.empty(len(order), np.int32)
+    carried = np.empty(len(order))
+    last_tail = np.zeros(node_count, np.int32)  # plus one
+    used = 0
+    for given in order:
+        a, b = pairs.tails[given], pairs.heads[given]
+        tail, head = min(a, b), max(a, b)
+        amount = flow[given] if given < len(flow) else 0.0
+        tails[used], heads[used], carried[used] = tail, head, amount if a < b else -amount
+        used += (last_tail[head] != tail + 1) & (a != b)
+        last_tail[head] = tail + 1
+    return Pairs(tails[:used].copy(), heads[:used].copy()), carried[:used].copy()
+
+
+@kernel
+def split_among_members(
+    sites: Indices,
+    others: Indices,
+    amounts: Integers,
+    members: Indices,
+    next_member: Integers,
+    left: Integers,
+) -> tuple[Indices, Indices, Integers]:
+    """Replace one end of each entry by that site's members in turn, using up `next_member` and `left`."""
+    room = len(sites) + len(members)
+    points, partners, shares = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
+    used = 0
+    for k in range(len(sites)):
+        amount = amounts[k]
+        while amount:
+            member = members[next_member[sites[k]]]
+            share = min(amount, left[member])
+            points[used], partners[used], shares[used] = member, others[k], share
+            used += share > 0
+            amount -= share
+            left[member] -= share
+            next_member[sites[k]] += left[member] == 0
+    return points[:used], partners[:used], shares[:used]
