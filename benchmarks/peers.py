@@ -44,9 +44,18 @@ def _integers(arcs: Network, supply: Integers) -> list[Integers]:
 def lemon(arcs: Network, supply: Integers, cost_scaling: bool) -> Call:
     from pylmcf import pylmcf_cpp
 
-    arrays = _integers(arcs, supply)
+    tails, heads, capacities, costs = _integers(arcs, supply)
+    full = capacities * (
+        costs < 0
+    )  # pylmcf takes no negative cost, so those arcs start full and are turned round
+    supply = supply + (np.bincount(heads, full, len(supply)) - np.bincount(tails, full, len(supply))).astype(
+        int
+    )
+    tails, heads = np.where(costs < 0, heads, tails), np.where(costs < 0, tails, heads)
+    order = np.lexsort((heads, tails))
+    arrays = [array[order] for array in (tails, heads, capacities, np.abs(costs))]
     solve = pylmcf_cpp.lmcf_cost_scaling if cost_scaling else pylmcf_cpp.lmcf
-    return lambda: solve(supply, *arrays) @ arrays[-1]
+    return lambda: solve(supply, *arrays) @ arrays[-1] + full @ costs
 
 
 def or_tools(arcs: Network, supply: Integers) -> Call:

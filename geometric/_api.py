@@ -1,11 +1,12 @@
 """The public functions on point sets: check the input, state the problem, and hand it to the driver."""
 
-from typing import Unpack, cast
+from contextlib import closing
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship.driver._engines import follows_the_paper
+from transship.driver._engines import allows_dense_simplex, follows_the_paper
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import drive, new_run
 from transship.geometric._checks import (
@@ -22,7 +23,9 @@ from transship.geometric._checks import (
 from transship.geometric._masses import balanced_masses, stated_masses
 from transship.geometric._problem import Masses, PointProblem, Side, Space, grid_space, space_of
 from transship.geometric._results import MatchResult, TransportResult
+from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
+from transship.geometric.costs._matrix import Matrix
 from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
 from transship.geometric.metric._small import is_small
@@ -39,6 +42,7 @@ def emd(
     a: ArrayLike | None = None,
     b: ArrayLike | None = None,
     *,
+    metric: Metric = None,
     norm: float = 2,
     normalize: bool = True,
     mass_penalty: float | None = None,
@@ -50,6 +54,9 @@ def emd(
     Args:
         x, y: Arrays of shape (n, d) and (m, d). A flat array is points on a line.
         a, b: Their weights. Without them every point weighs 1.
+        metric: The cost of a pair, if it is not a norm: "sqeuclidean", whose optimum is the square of the
+            Wasserstein-2 distance, "cosine", any other name that SciPy's `cdist` takes, or a function from
+            two blocks of points to their matrix of costs.
         norm: The p of the distance, from 1 to infinity.
         normalize: Scale each side to a total of 1. If False, the totals must agree, unless one of the
             next two is given.
@@ -62,8 +69,43 @@ def emd(
         InputError: The input cannot be used; the message says where and what to do.
     """
     run = new_run(**options)
-    (x, y), space = space_of(checked_pair(x, y), Norm(checked_norm(norm)))
-    return _solve(_weighted_problem(x, y, a, b, space, normalize, mass_penalty, partial), run)
+    return solve(posed(x, y, a, b, ground_cost(metric, norm), normalize, mass_penalty, partial), run)
+
+
+@takes_options
+def emd_matrix(
+    costs: Any,
+    a: ArrayLike | None = None,
+    b: ArrayLike | None = None,
+    *,
+    normalize: bool = True,
+    mass_penalty: float | None = None,
+    partial: bool = False,
+    **options: Unpack[Options],
+) -> TransportResult:
+    """The cheapest plan under a matrix of costs, with a proof of its gap.
+
+    Args:
+        costs: An n×m array, memory map or SciPy sparse matrix. A dense one is not copied. Costs may be
+            negative. Infinity forbids a pair, and so does an entry that a sparse matrix does not store.
+        a, b: The weights of its rows and of its columns. Without them each weighs 1.
+
+    The other arguments are those of `emd`.
+
+    Raises:
+        InputError: The input cannot be used; the message says where and what to do.
+        InfeasibleError: Every plan needs a forbidden pair. Its `cut` numbers the rows, then the columns.
+    """
+    run = new_run(**options)
+    if len(_shape_of(b)) == 2 and len(_shape_of(costs)) == 1:
+        raise InputError("the third argument is a matrix: call emd_matrix(costs, a, b), with the costs first")
+    with closing(run.workers):
+        cost = Matrix(costs, run.workers)
+    sides = []
+    for name, weights, owner, count in zip("ab", (a, b), ("rows", "columns"), cost.shape, strict=True):
+        ids = np.arange(count, dtype=np.float64)[:, None]
+        sides.append(Side(ids, checked_weights(name, weights, "costs", count, owner), ids))
+    return solve(_weighted_problem(sides[0], sides[1], Space(cost), normalize, mass_penalty, partial), run)
 
 
 @takes_options
@@ -85,23 +127,26 @@ def transport(
         for sign in (1, -1)
     )
     masses = balanced_masses(a, b, "supply sends {:.17g} in all but receives {:.17g}: make it sum to 0")
-    return _solve(PointProblem(Side(points, a, points), Side(points, b, points), space, masses), run)
+    return solve(PointProblem(Side(points, a, points), Side(points, b, points), space, masses), run)
 
 
 @takes_options
-def match(x: ArrayLike, y: ArrayLike, *, norm: float = 2, **options: Unpack[Options]) -> MatchResult:
+def match(
+    x: ArrayLike, y: ArrayLike, *, metric: Metric = None, norm: float = 2, **options: Unpack[Options]
+) -> MatchResult:
     """Pair x[i] with y[permutation[i]] so that the sum of the distances is least, to within `eps`."""
     run = new_run(**options)
-    (x, y), space = space_of(checked_pair(x, y), Norm(checked_norm(norm)))
-    if len(x) != len(y):
+    problem = posed(x, y, None, None, ground_cost(metric, norm), True, None, False)
+    if len(problem.x) != len(problem.y):
         raise InputError(
-            f"x has {len(x)} points and y has {len(y)}: match needs as many of each, but emd does not"
+            f"x has {len(problem.x)} points and y has {len(problem.y)}: "
+            "match needs as many of each, but emd does not"
         )
-    ones, weights = np.ones(len(x), np.int64), Numbers(np.ones(len(x)))
-    problem = PointProblem(
-        Side(x, weights, x), Side(y, weights, y), space, Masses(ones, ones, 1.0), matching=True
+    ones = np.ones(len(problem.x), np.int64)
+    return cast(
+        MatchResult,
+        solve(problem._replace(masses=Masses(ones, ones, 1.0), normalize=False, matching=True), run),
     )
-    return cast(MatchResult, _solve(problem, run))
 
 
 @takes_options
@@ -110,6 +155,7 @@ def emd_grid(
     b: ArrayLike,
     *,
     spacing: ArrayLike = 1.0,
+    metric: Metric = None,
     norm: float = 2,
     normalize: bool = True,
     mass_penalty: float | None = None,
@@ -130,14 +176,11 @@ def emd_grid(
         )
     if not shape or not first.values.size:
         raise InputError(f"a and b have shape {shape}, with no cells: pass two images or volumes")
-    penalty = checked_penalty(mass_penalty, partial, normalize)
     first, second = checked_mass("a", first).reshaped(-1), checked_mass("b", second).reshaped(-1)
-    cells, space = grid_space(shape, spacing, Norm(checked_norm(norm)))
-    sides, masses = (
-        (Side(cells, first, cells), Side(cells, second, cells)),
-        stated_masses(first, second, normalize, penalty),
-    )
-    return _solve(PointProblem(*sides, space, masses, bool(normalize), penalty), run)
+    cells, space = grid_space(shape, spacing, ground_cost(metric, norm))
+    points = space.cost.embedded(cells)
+    sides = Side(cells, first, points), Side(cells, second, points)
+    return solve(_weighted_problem(*sides, space, normalize, mass_penalty, partial), run)
 
 
 @takes_options
@@ -158,39 +201,72 @@ def emd_geo(
     """
     run, space = new_run(**options), Space(GreatCircle())
     x, y = checked_points("x", x).values, checked_points("y", y).values
-    return _solve(_weighted_problem(x, y, a, b, space, normalize, mass_penalty, partial), run)
+    sides = _side("x", x, "a", a, space.cost), _side("y", y, "b", b, space.cost)
+    return solve(_weighted_problem(*sides, space, normalize, mass_penalty, partial), run)
 
 
-def _weighted_problem(
-    x: Floats,
-    y: Floats,
+def posed(
+    x: ArrayLike,
+    y: ArrayLike,
     a: ArrayLike | None,
     b: ArrayLike | None,
-    space: Space,
+    cost: GroundCost,
     normalize: bool,
     mass_penalty: float | None,
     partial: bool,
 ) -> PointProblem:
-    space.cost.check("x", x)
-    space.cost.check("y", y)
-    source = Side(x, checked_weights("a", a, "x", len(x)), space.cost.embedded(x))
-    target = Side(y, checked_weights("b", b, "y", len(y)), space.cost.embedded(y))
+    """The problem that the arguments of `emd` state."""
+    pair = checked_pair(x, y)
+    shape = tuple(len(side.values) for side in pair)
+    if a is not None and pair[0].values.shape[1] == 1 and _shape_of(a) == shape:
+        raise InputError(
+            f"the third argument has shape {shape}, as in POT's emd(a, b, M), but emd takes two point sets "
+            "and then their weights: for a matrix of costs, call emd_matrix(M, a, b)"
+        )
+    (x, y), space = space_of(pair, cost)
+    sides = _side("x", x, "a", a, space.cost), _side("y", y, "b", b, space.cost)
+    return _weighted_problem(*sides, space, normalize, mass_penalty, partial)
+
+
+def _shape_of(given: Any) -> tuple[int, ...]:
+    try:
+        return tuple(np.shape(given))
+    except (ValueError, TypeError, RuntimeError):  # its own check will say what is wrong with it
+        return ()
+
+
+def _side(name: str, given: Floats, weights_name: str, weights: ArrayLike | None, cost: GroundCost) -> Side:
+    cost.check(name, given)
+    return Side(given, checked_weights(weights_name, weights, name, len(given)), cost.embedded(given))
+
+
+def _weighted_problem(
+    source: Side, target: Side, space: Space, normalize: bool, mass_penalty: float | None, partial: bool
+) -> PointProblem:
     penalty = checked_penalty(mass_penalty, partial, normalize)
     masses = stated_masses(source.weights, target.weights, normalize, penalty)
     return PointProblem(source, target, space, masses, bool(normalize), penalty)
 
 
-def front_end_name(run: Run, cost: GroundCost, penalty: float | None) -> str:
-    """The front end for the run's method, at any size."""
-    if not follows_the_paper(run):
-        return "points"
-    if penalty is not None or cost.on_globe:
+def check_paper(run: Run, cost: GroundCost, penalty: float | None) -> None:
+    """Refuse `method="paper"` on a problem that the paper does not cover."""
+    if follows_the_paper(run) and not cost.is_metric:
+        raise InputError("method='paper' needs a norm, for its triangle inequality: use the default method")
+    if follows_the_paper(run) and (penalty is not None or cost.on_globe):
         raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
-    return "points-paper"
 
 
-def _solve(problem: PointProblem, run: Run) -> TransportResult:
-    name = "points-small" if is_small(problem, run) else front_end_name(run, problem.cost, problem.penalty)
+def front_end_name(problem: PointProblem, run: Run) -> str:
+    """The front end for the run's method, at any size."""
+    cost = problem.cost
+    check_paper(run, cost, problem.penalty)
+    if (not cost.is_metric or allows_dense_simplex(run)) and cost.prefers_table(problem.x, problem.y):
+        return "bipartite"
+    return "points-paper" if follows_the_paper(run) else "points"
+
+
+def solve(problem: PointProblem, run: Run) -> TransportResult:
+    name = "points-small" if is_small(problem, run) else front_end_name(problem, run)
     if problem.space.grid_shape is None:  # a grid is asked before its cells are listed
         require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
     return cast(TransportResult, drive(name, problem, run))

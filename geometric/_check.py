@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric._problem import Answer, Masses
+from transship.graphs._trees import Forest
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._enclosures import (
     ZERO,
@@ -30,6 +31,7 @@ from transship.runtime._jit import as_int64, helper, kernel
 from transship.runtime._rounding import EXACT_INTEGERS, ULP
 
 _WRONG_MASSES = 2.0**-30  # no rounding moves this share of the mass
+_WRITTEN_ROUNDING = 4 * ULP
 
 
 class Terms(NamedTuple):
@@ -37,9 +39,11 @@ class Terms(NamedTuple):
 
     Attributes:
         penalty: As in `PointProblem`, and NaN if the totals are equal.
-        margin: The c-transform's, as a share of the largest dual.
+        margin: The c-transform's, as a share of the largest dual, or of a pair's own if `is_bipartite`.
         embedding_error, absolute_error, relative_error: Those of the ground cost and of the `Space`.
         are_rounded: Some weights are integers that float64 has rounded.
+        is_bipartite: The duals are not one Lipschitz potential, and mass that stays may pay like any other.
+        least: No cost is lower.
     """
 
     normalize: bool
@@ -49,6 +53,8 @@ class Terms(NamedTuple):
     absolute_error: float
     relative_error: float
     are_rounded: bool
+    is_bipartite: bool
+    least: float
 
 
 class Verdict(NamedTuple):
@@ -58,6 +64,7 @@ class Verdict(NamedTuple):
         mass_share: The part of `cost` that allows for the rounding of the masses.
         rounding_share: The part of the gap that is due to rounding of any kind.
         margin: What the bound has paid for each unit of the lighter side, or 0 if some of it stays in place.
+            If bipartite, the share of each dual that it has paid.
     """
 
     cost: float
@@ -65,6 +72,13 @@ class Verdict(NamedTuple):
     mass_share: float
     rounding_share: float
     margin: float
+
+
+class Rerouting(NamedTuple):
+    """What `rerouted` costs, and what the plan's pieces lack only through the rounding of their weights."""
+
+    cost: float
+    imbalance: float
 
 
 @helper
@@ -135,6 +149,7 @@ def check_plan(
     unsent, unmet = sent.copy(), received.copy()
     cost, moving, feasible = ZERO, 0, True
     gap = overlap = worst = largest = 0.0  # `overlap` and `worst` are of the duals past their pair's cost
+    share, size = terms.margin + 4 * ULP if terms.margin else 0.0, 0.0  # `size` is Σ mass·|dual|
     for k in range(len(lengths)):
         i, j, amount = answer.rows[k], answer.columns[k], answer.amounts[k]
         unsent[i], unmet[j], slack = (
@@ -143,8 +158,10 @@ def check_plan(
             lengths[k] - answer.u[i] - answer.v[j],
         )
         feasible &= (amount >= 0) & (unsent[i] >= 0) & (unmet[j] >= 0)
-        gap, worst = gap + amount * abs(slack), min(worst, slack)
-        if lengths[k] > 0:
+        feasible &= lengths[k] < np.inf
+        own = abs(answer.u[i]) + abs(answer.v[j]) if terms.is_bipartite else 0.0
+        gap, worst, size = gap + amount * abs(slack), min(worst, slack + 2 * share * own), size + amount * own
+        if lengths[k] > 0 or terms.is_bipartite:
             overlap += amount * max(-slack, 0.0)
             cost, moving = _add_amount(cost, amount, lengths[k]), moving + amount
             largest = max(largest, abs(answer.u[i]), abs(answer.v[j]))
@@ -158,19 +175,22 @@ def check_plan(
         )
         least_left = min(least_left, _sum(left))
         for i in range(len(left)):
-            holds &= (duals[i] <= price + terms.margin * abs(duals[i])) | (units[i] == 0)
+            holds &= (duals[i] <= price + terms.margin * abs(duals[i])) | (
+                units[i] == 0 and not terms.is_bipartite
+            )
             if left[i]:
                 feasible &= price < np.inf
                 cost, gap = _add_amount(cost, left[i], price), gap + left[i] * abs(price - duals[i])
-                largest = max(largest, abs(duals[i]))
+                largest, size = max(largest, abs(duals[i])), size + left[i] * abs(duals[i])
+    trivial = 0.0 if terms.least >= 0 else -np.inf
     if not feasible or not misplaced <= _WRONG_MASSES * max(total, other_total):
-        return Verdict(np.inf, 0.0, 0.0, 0.0, 0.0)
+        return Verdict(np.inf, trivial, 0.0, 0.0, 0.0)
 
     # Under a metric some optimal plan leaves common mass in place, so only the rest pays the margin.
-    margin = (terms.margin + 4 * ULP) * largest + terms.embedding_error
+    margin = (0.0 if terms.is_bipartite else share * largest) + terms.embedding_error
     holds &= worst >= -2 * margin
-    widening = (repair + terms.absolute_error * total + terms.relative_error * cost[0]) * (1 + 4 * ULP)
-    rounding = widening + margin * (moving + least_left)
+    widening = (repair + terms.absolute_error * total + terms.relative_error * abs(cost[0])) * (1 + 4 * ULP)
+    rounding = widening + margin * (moving + least_left) + share * size * terms.is_bipartite
     loss = (gap + rounding) * (1 + 8 * (len(sent) + len(received) + 4) * ULP) - 2 * overlap
     # A unit is `factor / divisor` of the caller's mass. Both are scaled so that no product overflows.
     factor, divisor = (unit, 0.0, 0.0), (1.0, 0.0, 0.0)
@@ -182,13 +202,22 @@ def check_plan(
             for weight in a:
                 factor = add_product(factor, weight, scale)
             factor = factor[0], factor[1], factor[2] + terms.are_rounded * ULP * factor[0]
-    upper = scaled_ceiling(add(cost, widening), ceiling(factor), floor(divisor))
-    lower = 0.0 - scaled_ceiling(negated(add(cost, -loss)), floor(factor), ceiling(divisor))
+    upper = _in_callers_units(add(cost, widening), factor, divisor)
+    lower = 0.0 - _in_callers_units(negated(add(cost, -loss)), factor, divisor)
     each = factor[0] / divisor[0]
     margin *= moving + least_left == min(total, other_total)
+    lower = lower if holds and lower > trivial else trivial
     return Verdict(
-        upper, lower if holds and lower > 0 else 0.0, repair * each, (rounding + widening) * each, margin
+        upper, lower, repair * each, (rounding + widening) * each, share if terms.is_bipartite else margin
     )
+
+
+@helper
+def _in_callers_units(total: Total, factor: Total, divisor: Total) -> float:
+    """A float that total · factor / divisor does not exceed."""
+    if ceiling(total) > 0:
+        return scaled_ceiling(total, ceiling(factor), floor(divisor))
+    return scaled_ceiling(total, floor(factor), ceiling(divisor))
 
 
 @helper
@@ -205,17 +234,25 @@ def crude_repair(errors: Floats, doubt: float, extent: float, terms: Terms) -> t
     misplaced = doubt
     for error in errors:
         misplaced += abs(error)
-    return misplaced, misplaced * (terms.penalty if terms.penalty < np.inf else extent) if misplaced else 0.0
+    price = (terms.penalty if terms.penalty < np.inf else max(extent, 0.0)) + max(-terms.least, 0.0)
+    return misplaced, misplaced * price if misplaced else 0.0
 
 
 @kernel
-def box_sides(x: Floats, y: Floats) -> float:
-    """The sum of the sides of the points' bounding box, and so at least their diameter in any norm."""
-    extent = 0.0
-    for axis in range(x.shape[1]):
-        least, most = np.inf, -np.inf
-        for points in (x, y):
-            for i in range(len(points)):
-                least, most = min(least, points[i, axis]), max(most, points[i, axis])
-        extent += most - least
-    return extent
+def rerouted(forest: Forest, plan: Answer, lengths: Floats, errors: Floats, masses: Floats) -> Rerouting:
+    """Put the `mass_errors` right along the plan's own entries, whose ends are nodes of its `forest`.
+
+    `errors` is left with what no entry could carry, and `masses` is used up.
+    """
+    change = size = imbalance = 0.0
+    for node in forest.order:
+        entry, parent = forest.edge[node], forest.parent[node]
+        if entry >= 0:
+            sign = 1.0 if plan.rows[entry] == node else -1.0
+            removed = min(sign * errors[node], plan.amounts[entry])
+            change, size = change - removed * lengths[entry], size + abs(removed * lengths[entry])
+            errors[node], errors[parent] = errors[node] - sign * removed, errors[parent] + sign * removed
+            masses[parent] += masses[node]
+        if abs(errors[node]) <= _WRITTEN_ROUNDING * masses[node]:
+            imbalance, errors[node] = imbalance + abs(errors[node]), 0.0
+    return Rerouting(max(change, 0.0) + 4 * len(errors) * ULP * size, imbalance)

@@ -19,7 +19,7 @@ def checked_numbers(name: str, given: ArrayLike) -> Numbers:
     """Any array of finite real numbers."""
     numbers = read_numbers(given, name, "is not an array of real numbers")
     values = numbers.values
-    if values.size and not np.abs(values).max() <= _LARGEST:
+    if values.size and not -_LARGEST <= values.min() <= values.max() <= _LARGEST:
         bad = ~(np.abs(values) <= _LARGEST)
         value = values[bad][0]
         remedy = (
@@ -60,21 +60,23 @@ def checked_pair(x: ArrayLike, y: ArrayLike) -> tuple[Numbers, Numbers]:
     return first, second
 
 
-def checked_per_point(name: str, given: ArrayLike, owner: str, count: int) -> Numbers:
+def checked_per_point(name: str, given: ArrayLike, owner: str, count: int, kind: str = "points") -> Numbers:
     """One number for each point of `owner`."""
     numbers = checked_numbers(name, given)
     if numbers.values.shape != (count,):
         raise InputError(
-            f"{name} has shape {numbers.values.shape} but {owner} has {count} points: pass one for each"
+            f"{name} has shape {numbers.values.shape} but {owner} has {count} {kind}: pass one for each"
         )
     return numbers
 
 
-def checked_weights(name: str, given: ArrayLike | None, owner: str, count: int) -> Numbers:
+def checked_weights(
+    name: str, given: ArrayLike | None, owner: str, count: int, kind: str = "points"
+) -> Numbers:
     """A mass for each point of `owner`, 1 if none is given."""
     if given is None:
         return Numbers(np.ones(count))
-    return checked_mass(name, checked_per_point(name, given, owner, count))
+    return checked_mass(name, checked_per_point(name, given, owner, count, kind))
 
 
 def checked_mass(name: str, weights: Numbers) -> Numbers:

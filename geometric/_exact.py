@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transship.engines.simplex._proofs import UnmetDemand
 from transship.geometric._problem import Answer, PointProblem
-from transship.geometric.costs._cost import CEILING_EXCESS
 from transship.graphs._exact import (
     ExactProblem,
     cost_of,
@@ -20,12 +20,12 @@ from transship.graphs._exact import (
 )
 from transship.model._bounds import Bounds
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices, Objects
-from transship.runtime._errors import failed_check
+from transship.runtime._arrays import Flags, Floats, Indices, Objects
+from transship.runtime._errors import InfeasibleError, failed_check
 
 MOST_PAIRS = 100_000  # each is an arc, held in Python's integers
 
-_FINER = 80  # bits added to the costs, to make room for their floors
+_FINER = 100  # bits added to the costs, to make room for breaking ties
 
 
 class Certified(NamedTuple):
@@ -48,58 +48,102 @@ def exact_masses(problem: PointProblem) -> tuple[Objects, int]:
     return np.r_[a, -b], unit
 
 
-def exact_answer(problem: PointProblem, start: Answer, run: Run, may_abandon: bool) -> Certified:
-    """The optimum on all pairs with their costs rounded down, which is then valued with them rounded up."""
-    from transship.engines.simplex._refinement import refine  # loads SciPy's graphs, and is seldom needed
-
-    n, m = len(problem.x), len(problem.y)
-    upper = _as_network(problem)
-    # A random part of the excess breaks ties, so that the plan is a forest.
-    excess = np.random.default_rng(0).uniform(1, 2, n * m) * (CEILING_EXCESS + problem.space.relative_error)
-    costs = upper.costs.copy()
-    costs[: n * m] -= (costs[: n * m] >> _FINER) * rounded_down(excess, 1 << _FINER)
-    lower = upper._replace(costs=costs)
-    flow = np.zeros(len(costs), object)
-    amounts = start.amounts.astype(np.float64) * problem.masses.unit
-    flow[start.rows * m + start.columns] = rounded_down(amounts, lower.flow_unit)
-    potential = rounded_down(np.r_[start.u, -start.v, 0.0], lower.cost_unit)
-    flow, potential = refine(lower, flow, potential, run, may_abandon)
-    if not is_optimal(lower, flow, potential):
-        raise failed_check()
-    if len(costs) > n * m:
-        potential = potential - potential[-1]
-    heights = in_floats(potential, lower.cost_unit)
-    run.out_of_digits = True  # the only cause that a gap can now have
-    cost = float_above(cost_of(upper, flow) * (1 + Fraction(problem.space.relative_error)))
-    lower_bound = max(0.0, 0.0 - float_above(rounding_loss(lower, flow, heights) - cost_of(lower, flow)))
-    used = np.flatnonzero(flow[: n * m]).astype(np.int32)
-    amounts = in_floats(flow[used], lower.flow_unit)
-    return Certified(
-        used // m, used % m, amounts, heights[:n], 0.0 - heights[n:-1], Bounds(cost, lower_bound)
+def refuse_if_blocked(problem: PointProblem, rows: Flags) -> None:
+    """Raise `InfeasibleError` if these rows have more to send than the columns allowed to them can take."""
+    (n, m), supply = (len(problem.x), len(problem.y)), exact_masses(problem)[0]
+    reached = problem.cost.table(problem.x, problem.y).first_allowed((~rows).astype(np.int32)) == 0
+    cut, excess = np.r_[rows, reached], supply.sum()
+    if supply[cut].sum() <= max(excess, 0):
+        return
+    # In partial transport the rows may keep their excess, so the fault is with the columns that are left.
+    nodes = np.flatnonzero(~cut if excess > 0 else cut)
+    sides = _listed("row", nodes[nodes < n]), _listed("column", nodes[nodes >= n] - n)
+    short, others = sides[::-1] if excess > 0 else sides
+    raise InfeasibleError(
+        f"no plan avoids the forbidden pairs: the mass of {short} exceeds that of all it may be paired with "
+        f"({others}). Allow more pairs, or pass normalize=False with a mass_penalty. "
+        f"In `cut`, rows are 0 to {n - 1} and columns {n} to {n + m - 1}",
+        nodes.tolist(),
     )
 
 
-def _as_network(problem: PointProblem) -> ExactProblem:
-    """An arc for every pair, row by row, and then the arcs to and from a last node for unmatched mass."""
+def _listed(kind: str, ids: np.ndarray) -> str:
+    shown = ", ".join(map(str, ids[:5])) + (f" and {len(ids) - 5:,} more" if len(ids) > 5 else "")
+    return f"{kind}{'s' * (len(ids) > 1)} {shown}" if len(ids) else f"no {kind}"
+
+
+def exact_answer(problem: PointProblem, start: Answer, run: Run, may_abandon: bool) -> Certified:
+    """The optimum on all pairs with their costs rounded down, which is then valued with them rounded up.
+
+    Raises:
+        InfeasibleError: Forbidden pairs leave no plan.
+    """
+    from transship.engines.simplex._refinement import refine  # loads SciPy's graphs, and is seldom needed
+
+    n, m = len(problem.x), len(problem.y)
+    lower, ceilings, rows, columns = _as_network(problem)
+    # Breaking ties makes the plan a forest. It changes no cycle by as much as the costs' last bit.
+    costs = lower.costs.copy()
+    costs[: len(rows)] -= np.random.default_rng(0).integers(0, 1 << 20, len(rows)).astype(object)
+    untied, amounts = lower._replace(costs=costs), np.zeros((n, m))
+    amounts[start.rows, start.columns] = start.amounts.astype(np.float64) * problem.masses.unit
+    flow = np.zeros(len(costs), object)
+    flow[: len(rows)] = rounded_down(amounts[rows, columns], lower.flow_unit)
+    potential = rounded_down(np.r_[start.u, -start.v, 0.0], lower.cost_unit)
+    try:
+        flow, potential = refine(untied, flow, potential, run, may_abandon)
+    except UnmetDemand as proof:
+        cut = np.isin(np.arange(n + m), np.array(proof.cut))
+        for rows_in in (cut[:n], ~cut[:n]):  # the proof is of too much supply, or of too much demand
+            refuse_if_blocked(problem, rows_in)
+        raise failed_check() from None
+    if not is_optimal(untied, flow, potential):
+        raise failed_check()
+    if len(costs) > len(rows):
+        potential = potential - potential[-1]
+    heights = in_floats(potential, lower.cost_unit)
+    run.out_of_digits = True  # the only cause that a gap can now have
+    error = Fraction(problem.space.relative_error)
+    cost = float_above(cost_of(lower._replace(costs=ceilings), flow) * (1 + error))
+    lower_bound = 0.0 - float_above(rounding_loss(lower, flow, heights) - cost_of(lower, flow) * (1 - error))
+    lower_bound = max(lower_bound, 0.0) if lower.costs.min(initial=0) >= 0 else lower_bound
+    used = np.flatnonzero(flow[: len(rows)])
+    amounts = in_floats(flow[used], lower.flow_unit)
+    return Certified(
+        rows[used], columns[used], amounts, heights[:n], 0.0 - heights[n:-1], Bounds(cost, lower_bound)
+    )
+
+
+def _as_network(problem: PointProblem) -> tuple[ExactProblem, Objects, Indices, Indices]:
+    """An arc for every allowed pair, row by row, and then those to and from a last node for unmatched mass.
+
+    Returns that network with its costs rounded down, the costs rounded up, and the pairs.
+    """
     n, m = len(problem.x), len(problem.y)
     rows, columns = np.indices((n, m), np.int32).reshape(2, -1)
-    lengths = problem.cost.ceilings(problem.source.given, rows, problem.target.given, columns)
+    pairs = problem.source.given, rows, problem.target.given, columns
+    floors, ceilings = problem.cost.floors(*pairs), problem.cost.ceilings(*pairs)
+    rows, columns, floors, ceilings = (
+        array[ceilings < np.inf] for array in (rows, columns, floors, ceilings)
+    )
     supply, flow_unit = exact_masses(problem)
     excess, penalty = supply.sum(), problem.penalty
     is_charged = penalty is not None and penalty < math.inf
     leaving, entering = np.arange(n * (is_charged or excess > 0)), np.arange(m * (is_charged or excess < 0))
     prices = np.full(len(leaving) + len(entering), penalty if is_charged else 0.0)
-    (costs,), cost_unit = in_integers(np.r_[lengths, prices])
+    (costs, above), cost_unit = in_integers(np.r_[floors, prices], np.r_[ceilings, prices])
     unlimited, nothing = 8 * abs(supply).sum() + 8, np.zeros(len(costs), object)
-    return ExactProblem(
+    is_forgiven = len(rows) < n * m and not problem.has_counts  # or else 0.1 and 0.2 might not meet 0.3
+    network = ExactProblem(
         tails=np.r_[rows, leaving, np.full(len(entering), n + m)].astype(np.int32),
         heads=np.r_[n + columns, np.full(len(leaving), n + m), n + entering].astype(np.int32),
         costs=costs << _FINER,
         lower=nothing,
         upper=nothing + unlimited,
         supply=np.r_[supply, np.array([-excess], object)],
-        tolerance=np.zeros(n + m + 1, object),
+        tolerance=np.r_[abs(supply) >> 50, np.zeros(1, object)] * is_forgiven,
         unlimited=unlimited,
         cost_unit=cost_unit << _FINER,
         flow_unit=flow_unit,
     )
+    return network, above << _FINER, rows, columns

@@ -8,17 +8,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from transship.geometric._check import Terms, Verdict, box_sides, check_plan, crude_repair, mass_errors
+from transship.geometric._check import Terms, Verdict, check_plan, crude_repair, mass_errors, rerouted
 from transship.geometric._exact import MOST_PAIRS, Certified, exact_answer, exact_masses
 from transship.geometric._problem import Answer, PointProblem, Space
-from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._order import sort_in_space
+from transship.graphs._trees import root_forest
 from transship.model._bounds import Bounds
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import failed_check
-from transship.runtime._rounding import pair_margin
-from transship.runtime._sums import flow_cost
+from transship.runtime._rounding import ULP, pair_margin
+from transship.runtime._sums import dot, flow_cost
 from transship.runtime._workers import Abandoned
 
 _NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
@@ -26,19 +26,26 @@ _NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding 
 
 def certified(problem: PointProblem, answer: Answer, run: Run) -> Certified:
     """From any answer, a feasible plan with true bounds. They meet `eps` if that can be done."""
-    verdict = _verdict(problem, answer, run)
+    terms = _terms(problem, answer)
+    verdict, is_doubtful = _verdict(problem, answer, terms, run)
     bounds, feasible = Bounds(verdict.cost, verdict.lower_bound), verdict.cost < math.inf
-    if not feasible or not (bounds.within(run.eps) or run.expired()):
+    amounts = answer.amounts.astype(np.float64) * problem.masses.unit
+    if not feasible or not ((bounds.within(run.eps) and not is_doubtful) or run.expired()):
         if len(problem.x) * len(problem.y) <= MOST_PAIRS and not problem.space.absolute_error:
             with suppress(Abandoned):
                 return exact_answer(problem, answer, run, may_abandon=feasible)
         if not feasible:
             raise failed_check()
         run.out_of_digits = 4 * verdict.rounding_share > bounds.cost - bounds.lower_bound
-    amounts = answer.amounts.astype(np.float64) * problem.masses.unit
-    return Certified(
-        answer.rows, answer.columns, amounts, *_lowered_duals(problem, answer, verdict.margin), bounds
-    )
+        if run.out_of_digits and not problem.has_counts and _nothing_must_move(problem, run, 4):
+            stays = (problem.source.given[answer.rows] == problem.target.given[answer.columns]).all(axis=1)
+            plan = answer.rows[stays], answer.columns[stays], amounts[stays]
+            return Certified(*plan, np.zeros(len(answer.u)), np.zeros(len(answer.v)), Bounds(0.0, 0.0))
+    if terms.is_bipartite:
+        u, v = (duals - verdict.margin * np.abs(duals) for duals in (answer.u, answer.v))
+        answer = answer._replace(u=u, v=v)
+    duals = _lowered_duals(problem, answer, terms.embedding_error if terms.is_bipartite else verdict.margin)
+    return Certified(answer.rows, answer.columns, amounts, *duals, bounds)
 
 
 def _lowered_duals(problem: PointProblem, answer: Answer, margin: float) -> tuple[Floats, Floats]:
@@ -57,43 +64,104 @@ def _lowered_duals(problem: PointProblem, answer: Answer, margin: float) -> tupl
 
 
 def terms_of(
-    space: Space, dimension: int, normalize: bool, penalty: float | None, are_rounded: bool
+    space: Space, dimension: int, normalize: bool, penalty: float | None, are_rounded: bool, size: float = 1.0
 ) -> Terms:
-    errors = space.cost.embedding_error, space.absolute_error, space.relative_error
-    return Terms(
-        normalize, math.nan if penalty is None else penalty, pair_margin(dimension), *errors, are_rounded
+    """For a cost that is never negative, and duals of about that `size`."""
+    errors = *space.cost.margins(dimension, size), space.absolute_error, space.relative_error
+    price = math.nan if penalty is None else penalty
+    return Terms(normalize, price, *errors, are_rounded, not space.cost.is_metric, 0.0)
+
+
+def _terms(problem: PointProblem, answer: Answer) -> Terms:
+    are_rounded = problem.source.weights.exact is not None or problem.target.weights.exact is not None
+    stated = problem.space, problem.x.shape[1], problem.normalize, problem.penalty, are_rounded
+    if problem.cost_range is None:
+        return terms_of(*stated)
+    duals = np.concatenate((answer.u, answer.v))
+    terms = terms_of(*stated, float(np.abs(duals).mean()))._replace(
+        is_bipartite=True, least=problem.cost_range.least
     )
+    is_exact = problem.cost_range.whole and np.abs(duals).max() < 2.0**51 and (duals == np.rint(duals)).all()
+    return terms._replace(margin=0.0) if is_exact else terms
 
 
-def extent(x: Floats, y: Floats, cost: GroundCost) -> float:
-    """A bound on the cost between any two of the solvers' points. An arc is under 1.6 times its chord."""
-    return 1.6 * cost.unit * box_sides(x, y) + cost.embedding_error
-
-
-def _verdict(problem: PointProblem, answer: Answer, run: Run) -> Verdict:
+def _verdict(problem: PointProblem, answer: Answer, terms: Terms, run: Run) -> tuple[Verdict, bool]:
+    """The verdict, and whether it leaves open that some speck of mass has only forbidden pairs to go by."""
     source, target, cost, masses = problem.source, problem.target, problem.cost, problem.masses
-    are_rounded = source.weights.exact is not None or target.weights.exact is not None
-    terms = terms_of(problem.space, problem.x.shape[1], problem.normalize, problem.penalty, are_rounded)
     a, b = source.weights.values, target.weights.values
+
+    def ceilings(span: slice) -> Floats:
+        return cost.ceilings(source.given, answer.rows[span], target.given, answer.columns[span])
+
     lengths, rounded = run.workers.both(
-        lambda: run.workers.fill(
-            np.empty(len(answer.rows)),
-            lambda span: cost.ceilings(source.given, answer.rows[span], target.given, answer.columns[span]),
+        lambda: (
+            run.workers.fill(np.empty(len(answer.rows)), ceilings)
+            if cost.is_symmetric
+            else ceilings(slice(None))
         ),
         lambda: mass_errors(a, b, masses, terms),
-        len(answer.rows) // 4,
+        len(answer.rows) // 4 * cost.is_symmetric,  # a caller's function stays on the caller's thread
     )
     errors, doubt = rounded
-    longest = extent(problem.x, problem.y, cost) if doubt else 0.0
+    if not doubt:
+        return check_plan(answer, lengths, a, masses, terms, 0.0, 0.0), False
+    _, longest, forbids, _ = problem.cost_range or cost.range_of(problem.x, problem.y)
+    forbids &= not terms.penalty < math.inf  # then any speck may stay where it is
     misplaced, repair = crude_repair(errors, doubt, longest, terms)
     verdict = check_plan(answer, lengths, a, masses, terms, misplaced, repair)
-    if verdict.mass_share <= _NEGLIGIBLE * verdict.cost:
-        return verdict
+    if verdict.cost == math.inf or (verdict.mass_share <= _NEGLIGIBLE * abs(verdict.cost) and not forbids):
+        return verdict, False
     if verdict.cost <= 2 * verdict.mass_share and _nothing_must_move(problem, run):
-        return check_plan(answer, lengths, a, masses, terms, misplaced, 0.0)
-    gathering, left = _gathered(problem, answer, errors, misplaced, run)
-    repair = min(repair, gathering + crude_repair(left, doubt + 2.0**-40 * misplaced, longest, terms)[1])
-    return check_plan(answer, lengths, a, masses, terms, misplaced, repair)
+        return check_plan(answer, lengths, a, masses, terms, misplaced, 0.0), False
+    doubt, is_doubtful = doubt + 2.0**-40 * misplaced, False
+    if terms.is_bipartite:
+        careful, is_doubtful = _repaired_on_plan(problem, answer, lengths, errors, doubt, longest, terms)
+    else:
+        gathering, left = _gathered(problem, answer, errors, misplaced, run)
+        careful = gathering + crude_repair(left, doubt, longest, terms)[1]
+    repair = careful if forbids else min(repair, careful)
+    return check_plan(answer, lengths, a, masses, terms, misplaced, repair), is_doubtful and forbids
+
+
+def _repaired_on_plan(
+    problem: PointProblem,
+    answer: Answer,
+    lengths: Floats,
+    errors: Floats,
+    doubt: float,
+    longest: float,
+    terms: Terms,
+) -> tuple[float, bool]:
+    """How far the `mass_errors` move either bound, and whether any must cross a pair that the plan lacks.
+
+    In a matrix, such a pair may be forbidden or stand for that. Then, as on graphs, a piece of the plan
+    counts as balanced if it is so to the rounding of its weights: 0.1 and 0.2 meet 0.3.
+    """
+    (sent, received, _), duals = problem.masses, np.r_[answer.u, -answer.v]
+    n, hub, units = len(sent), len(errors), np.r_[sent, received]
+    spare = units.copy()
+    np.subtract.at(spare, np.r_[answer.rows, n + answer.columns], np.tile(answer.amounts, 2))
+    left = np.flatnonzero(spare)  # these go to a last node, whose loop keeps it the root of its tree
+    tails, heads = np.r_[answer.rows, left, hub], np.r_[n + answer.columns, np.full(len(left) + 1, hub)]
+    is_column = np.r_[np.zeros(len(lengths), bool), left >= n, False]
+    tails, heads = np.where(is_column, (heads, tails), (tails, heads)).astype(np.int32)
+    forest = root_forest(tails, heads, np.arange(len(tails), dtype=np.int32), hub + 1)
+    plan = answer._replace(rows=tails, columns=heads, amounts=np.r_[answer.amounts, spare[left]])
+    lengths = np.r_[lengths, np.full(len(left), terms.penalty if terms.penalty < math.inf else 0.0)]
+    stranded, masses = (
+        np.r_[errors, 0.0],
+        np.r_[np.abs(units - errors * np.where(np.arange(hub) < n, 1, -1)), 0.0],
+    )
+    cost, imbalance = rerouted(forest, plan, lengths, stranded, masses)
+    stranded[hub] = 0.0
+    largest = float(np.abs(duals).max())
+    loss = max(dot(errors, duals), 0.0) + 2 * hub * ULP * flow_cost(np.abs(duals), errors) + doubt * largest
+    if problem.cost.is_symmetric or problem.has_counts:
+        stranded[hub] = imbalance
+    else:
+        cost, doubt = cost + 2 * doubt * largest, 0.0
+    misplaced, crossing = crude_repair(stranded, doubt, longest, terms)
+    return max(cost + crossing, loss), misplaced > 0
 
 
 def _gathered(
@@ -130,13 +198,17 @@ def _gathered(
     return 1.01 * total, errors
 
 
-def _nothing_must_move(problem: PointProblem, run: Run) -> bool:
-    """Whether the true masses agree at every place, so that the optimum is exactly 0."""
+def _nothing_must_move(problem: PointProblem, run: Run, ulps: int = 0) -> bool:
+    """Whether the true masses agree at every place, to so many `ulps`, so that the optimum is 0."""
+    if not problem.cost.is_symmetric:
+        return False
     source, target = problem.source, problem.target
     pairs = (source.given, target.given), (source.weights.unrounded(), target.weights.unrounded())
     if all(np.array_equal(*pair) for pair in pairs):
         return True
     _, order, seam = sort_in_space(np.concatenate(pairs[0]), run.workers)
-    net = np.add.reduceat(exact_masses(problem)[0][order], np.flatnonzero(seam))
+    supply, starts = exact_masses(problem)[0][order], np.flatnonzero(seam)
+    net = np.add.reduceat(supply, starts)
+    net[abs(net) * 2**52 <= ulps * np.add.reduceat(abs(supply), starts)] = 0
     signs = int((net > 0).any()) + int((net < 0).any())
     return signs <= (problem.penalty == math.inf)

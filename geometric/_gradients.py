@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from transship.driver._keywords import takes_options
-from transship.geometric._api import emd
-from transship.geometric._checks import checked_weights
+from transship.driver._rounds import new_run
+from transship.geometric._api import posed, solve
+from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
-from transship.geometric.costs._norm import Norm
+from transship.geometric.costs._function import Function
 from transship.geometric.search._cells import cells_of
 from transship.geometric.search._order import sort_in_space
 from transship.model._result import Result
 from transship.model._run import Options
 from transship.runtime._arrays import Floats, frozen
+from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers, spans
 
 _BLOCK = 1 << 22  # coordinates handled at a time
@@ -50,6 +52,7 @@ def emd_gradients(
     a: ArrayLike | None = None,
     b: ArrayLike | None = None,
     *,
+    metric: Metric = None,
     norm: float = 2,
     normalize: bool = True,
     mass_penalty: float | None = None,
@@ -61,14 +64,17 @@ def emd_gradients(
     At `eps=0` they are the derivatives, wherever those exist. Above it they are those of the plan and the
     duals found. Mass that stays in place has no gradient, and a weight of 0 gets the derivative of
     raising it. With `normalize=False` and totals that must agree, `grad_a` and `grad_b` hold for changes that
-    keep them equal.
+    keep them equal. Of the metrics, the norms, "sqeuclidean" and "cosine" have gradients.
     """
-    solved = emd(
-        x, y, a, b, norm=norm, normalize=normalize, mass_penalty=mass_penalty, partial=partial, **options
-    )
-    first, second, cost = solved._x, solved._y, Norm(float(norm))
-    sent = checked_weights("a", a, "x", len(first)).values
-    received = checked_weights("b", b, "y", len(second)).values
+    run, cost = new_run(**options), ground_cost(metric, norm)
+    if isinstance(cost, Function):
+        raise InputError(
+            f"metric={metric!r} has no gradient: pass a norm, 'sqeuclidean' or 'cosine', "
+            "or take the plan of emd and differentiate your own cost under it"
+        )
+    problem = posed(x, y, a, b, cost, normalize, mass_penalty, partial)
+    solved, first, second = solve(problem, run), problem.x, problem.y
+    sent, received = problem.source.weights.values, problem.target.weights.values
     u, v = solved.potentials
     limits = (math.inf, math.inf) if mass_penalty is None else (mass_penalty, mass_penalty)
     if partial:
@@ -84,7 +90,7 @@ def emd_gradients(
         u, v = (u - mean_u) / sent.sum(), (v - mean_v) / received.sum()
     elif mass_penalty is None and not partial:  # the duals' free constant gives each side half of the cost
         u, v = u - (mean_u - mean_v) / 2, v + (mean_u - mean_v) / 2
-    grad_x, grad_y = _position_gradients(solved.plan, first, second, cost)
+    grad_x, grad_y = _position_gradients(solved.plan, problem.source.given, problem.target.given, cost)
     return GradientResult(
         **{field.name: getattr(solved, field.name) for field in fields(Result)},
         grad_x=frozen(grad_x.reshape(np.shape(x))),
@@ -123,7 +129,7 @@ def _position_gradients(plan: csr_array, x: Floats, y: Floats, cost: GroundCost)
     grad_x, grad_y = np.zeros_like(x), np.zeros_like(y)
     for span in spans(entries.nnz, max(1, _BLOCK // x.shape[1])):
         rows, columns = (ends[span].astype(np.int32) for ends in entries.coords)
-        terms = cost.gradients(x, rows, y, columns) * entries.data[span, None]
-        np.add.at(grad_x, rows, terms)
-        np.subtract.at(grad_y, columns, terms)
+        at_x, at_y = cost.gradients(x, rows, y, columns)
+        np.add.at(grad_x, rows, at_x * entries.data[span, None])
+        np.add.at(grad_y, columns, at_y * entries.data[span, None])
     return grad_x, grad_y

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from transship.geometric._checks import checked_spacing, require_room
 from transship.geometric.costs._cost import GroundCost
+from transship.geometric.search._table import CostRange
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._rounding import ULP
@@ -53,6 +54,7 @@ class PointProblem(NamedTuple):
         penalty: What a unit left unmatched costs. Infinity lets the heavier side's excess, and nothing
             else, stay for free. None means that the totals are equal and everything moves.
         matching: Every mass is 1, and the result is a permutation.
+        cost_range: Set by the bipartite front end, which has seen every cost by the time of the check.
     """
 
     source: Side
@@ -62,6 +64,7 @@ class PointProblem(NamedTuple):
     normalize: bool = False
     penalty: float | None = None
     matching: bool = False
+    cost_range: CostRange | None = None
 
     @property
     def x(self) -> Floats:
@@ -74,6 +77,11 @@ class PointProblem(NamedTuple):
     @property
     def cost(self) -> GroundCost:
         return self.space.cost
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether all weights are whole, and so were not rounded when they were written."""
+        return not any((side.weights.values % 1).any() for side in (self.source, self.target))
 
 
 class Answer(NamedTuple):
@@ -89,12 +97,15 @@ class Answer(NamedTuple):
 def space_of(clouds: Sequence[Numbers], cost: GroundCost) -> tuple[list[Floats], Space]:
     """The clouds in float64. Integers too large for it, such as times in nanoseconds, move to the origin."""
     if all(cloud.exact is None for cloud in clouds):
-        return [cloud.values for cloud in clouds], Space(cost)
+        values = [cloud.values for cloud in clouds]
+        return values, Space(cost.fitted(values))
     exact = np.frompyfunc(Fraction, 1, 1)(np.concatenate([c.unrounded().astype(object) for c in clouds]))
-    exact -= np.array([Fraction(int(axis)) for axis in exact.min(axis=0)])
+    if cost.is_invariant:
+        exact -= np.array([Fraction(int(axis)) for axis in exact.min(axis=0)])
     points = exact.astype(np.float64)
     error = 2 * float(abs(exact - np.frompyfunc(Fraction, 1, 1)(points)).sum(axis=1).max()) * (1 + ULP)
-    return np.split(points, np.cumsum([len(cloud.values) for cloud in clouds[:-1]])), Space(cost, error)
+    values = np.split(points, np.cumsum([len(cloud.values) for cloud in clouds[:-1]]))
+    return values, Space(cost.fitted(values), cost.error_of_moving(error, points) if error else 0.0)
 
 
 def grid_space(shape: tuple[int, ...], spacing: ArrayLike, cost: GroundCost) -> tuple[Floats, Space]:
@@ -104,4 +115,6 @@ def grid_space(shape: tuple[int, ...], spacing: ArrayLike, cost: GroundCost) -> 
     points = np.ascontiguousarray(np.indices(shape).reshape(len(shape), -1).T * sides)
     # A place is rounded unless the side has bits to spare, and by little beside a step of one side.
     is_exact = max(shape) <= 2 or not (sides.ravel().view(np.int64) % (1 << max(shape).bit_length())).any()
-    return points, Space(cost, 0.0, 0.0 if is_exact else 2 * max(shape) * ULP, shape)
+    error = 0.0 if is_exact or not cost.is_invariant else 2 * cost.degree * max(shape) * ULP
+    cost.check("the grid of cells", points)
+    return points, Space(cost.fitted([points]), 0.0, error, shape)

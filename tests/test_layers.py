@@ -14,9 +14,9 @@ LAYERS = """
     embeddings.networkx  embeddings._api  embeddings.undirected  embeddings.capacitated  embeddings.bourgain
     embeddings
     geometric.many  geometric._gradients  geometric._scipy  geometric._api  geometric.paper  geometric.metric
-    geometric.quadtree  geometric  geometric.costs  geometric.search  geometric._checks
+    geometric.bipartite  geometric.quadtree  geometric  geometric.costs  geometric.search  geometric._checks
     plots  files  driver
-    engines.sherman  engines.junctions  engines.halpern  engines.simplex  engines
+    engines.sherman  engines.junctions  engines.halpern  engines.scaling  engines.simplex  engines
     preconditioners  graphs  model  runtime
 """.split()  # noqa: SIM905
 

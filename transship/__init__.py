@@ -21,7 +21,7 @@ _EXPORTS = {
     "files.graphs._graph": "GraphFile read_graph",
     "files.points._grid": "GridFile read_grid",
     "files.points._points": "PointFile read_points",
-    "geometric._api": "emd emd_geo emd_grid match transport",
+    "geometric._api": "emd emd_geo emd_grid emd_matrix match transport",
     "geometric._gradients": "GradientResult emd_gradients",
     "geometric._results": "MatchResult TransportResult",
     "geometric._scipy": "wasserstein_distance_nd",
@@ -47,6 +47,7 @@ if _TYPE_CHECKING:
         emd as emd,
         emd_geo as emd_geo,
         emd_grid as emd_grid,
+        emd_matrix as emd_matrix,
         match as match,
         transport as transport,
     )

@@ -31,6 +31,7 @@ def emd_loss(
     a: torch.Tensor | None = None,
     b: torch.Tensor | None = None,
     *,
+    metric: str | None = None,
     norm: float = 2,
     normalize: bool = True,
     mass_penalty: float | None = None,
@@ -44,7 +45,7 @@ def emd_loss(
             batch axis is shared by the whole batch.
         a, b: Weights, of shape (n,) and (m,), likewise. Pad clouds of unequal size with weights of 0.
 
-    The other arguments are those of `emd`. The solves run on the CPU in float64.
+    The other arguments are those of `emd_gradients`. The solves run on the CPU in float64.
 
     Returns:
         A tensor of shape (batch,), or a scalar if nothing has a batch axis, on the device of `x`.
@@ -65,6 +66,7 @@ def emd_loss(
         try:
             return transship.emd_gradients(
                 **{name: array[i] for name, array in arrays.items()},
+                metric=metric,
                 norm=norm,
                 normalize=normalize,
                 mass_penalty=mass_penalty,

@@ -1,11 +1,15 @@
 """The seam between the solvers on points and what it costs to move a unit between two of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from transship.geometric.search._table import CostRange, Table
 from transship.geometric.search._tree import Found
 from transship.runtime._arrays import Floats, Indices
-from transship.runtime._errors import InputError
+from transship.runtime._jit import kernel
+from transship.runtime._rounding import pair_margin
 
 CEILING_EXCESS = 2.0**-46
 
@@ -16,15 +20,20 @@ class GroundCost(ABC):
     Attributes:
         key: Stands for the cost in the hash of a journal, so it must never change.
         is_metric: Whether it is symmetric and meets the triangle inequality, as `metric/` needs.
+        is_symmetric: Whether it is symmetric, never negative, and 0 from a point to itself.
+        is_invariant: Whether it depends on x − y alone.
+        degree: Doubling the points multiplies it by 2 to this power.
         on_globe: Whether the points are unit vectors that stand for places on the earth.
         unit: What a cost of 1 from these methods is in the caller's units.
         embedding_error: The most by which `embedded` can change a pair's cost, in the caller's units.
         bounding_norm: The p of a norm that is never above the cost, which gives cheap lower bounds.
+            For a `degree` other than 1, the same holds for the norm's square.
         c_transform: `search._tree.search` or its like: for each query, the least value plus cost.
     """
 
     key: object
-    is_metric = True
+    is_metric = is_symmetric = is_invariant = True
+    degree = 1
     on_globe = False
     unit = 1.0
     embedding_error = 0.0
@@ -39,12 +48,40 @@ class GroundCost(ABC):
     def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
         """The same for the check at the exit: from the caller's own coordinates, and in the caller's units.
 
-        Each is at least the true cost, at most `CEILING_EXCESS` of it more, and 0 only if the cost is.
+        Each is at least the true cost, and 0 only if the cost is.
         """
 
-    def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        """For the same pairs, the gradient with respect to the point of x. That for y is its opposite."""
-        raise InputError("this cost has no gradient: use a norm")
+    def floors(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        """Likewise, each at most the true cost."""
+        return self.ceilings(x, rows, y, columns) * (1 - 2 * CEILING_EXCESS)
+
+    def table(self, x: Floats, y: Floats) -> Table:
+        """The costs of all pairs, for the bipartite front end."""
+        raise NotImplementedError
+
+    def prefers_table(self, x: Floats, y: Floats) -> bool:
+        """Whether the bipartite front end is the better, or the only one."""
+        return not self.is_metric
+
+    def range_of(self, x: Floats, y: Floats) -> CostRange:
+        """Limits on the cost between any two of these points. An arc is under 1.6 times its chord."""
+        return CostRange(0.0, 1.6 * self.unit * box_sides(x, y) + self.embedding_error)
+
+    def margins(self, dimension: int, size: float) -> tuple[float, float]:
+        """How far a c-transform's duals, of about that `size`, can pass a true cost: in share, and in sum."""
+        return pair_margin(dimension), self.embedding_error
+
+    def error_of_moving(self, distance: float, points: Floats) -> float:
+        """The most that a cost changes when two of the `points` move that far between them."""
+        return distance
+
+    def fitted(self, clouds: Sequence[Floats]) -> "GroundCost":
+        """The cost with any parameters that it takes from the data fixed, from all of these points."""
+        return self
+
+    def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> tuple[Floats, Floats]:
+        """The gradients of those costs with respect to the caller's points of x, and of y."""
+        raise NotImplementedError
 
     def check(self, name: str, given: Floats) -> None:  # noqa: B027
         """Refuse points on which the cost is not defined. `name` is theirs in the message."""
@@ -60,3 +97,20 @@ class GroundCost(ABC):
     def centres(self, means: Floats, members: Floats) -> Floats:
         """A point to stand for each cluster, given its mean and one of its members."""
         return means
+
+
+@kernel
+def box_sides(x: Floats, y: Floats) -> float:
+    """The sum of the sides of the points' bounding box, and so at least their diameter in any norm."""
+    least, most, extent = np.empty(x.shape[1]), np.empty(x.shape[1]), 0.0
+    for axis in range(x.shape[1]):
+        least[axis] = most[axis] = x[0, axis]
+    for points in (x, y):
+        for i in range(len(points)):
+            for axis in range(x.shape[1]):
+                value = points[i, axis]
+                least[axis] = value if value < least[axis] else least[axis]
+                most[axis] = value if value > most[axis] else most[axis]
+    for axis in range(x.shape[1]):
+        extent += most[axis] - least[axis]
+    return extent

@@ -5,15 +5,20 @@ from functools import partial
 
 import numpy as np
 
-from transship.geometric.costs._cost import GroundCost
+from transship.geometric.costs._cost import GroundCost, box_sides
+from transship.geometric.costs._squared import square_ceilings
+from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
+from transship.geometric.search._table import Table
 from transship.geometric.search._tree import search
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._enclosures import ZERO, add, ceiling, two_product
 from transship.runtime._jit import helper, kernel
+from transship.runtime._lanes import WIDTH
 from transship.runtime._rounding import ULP, two_sum
 
 _UNDERFLOW = 1e-140  # a distance below this may lose digits when it is squared
 _MAGNIFIER = 2.0**600
+_PRODUCTS_FROM = 9  # dimensions
 
 
 class Norm(GroundCost):
@@ -27,16 +32,30 @@ class Norm(GroundCost):
         return distances(x, rows, y, columns, self.p)
 
     def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        return _ceilings(x, rows, y, columns, self.p)
+        if self.p != 2 or x.shape[1] < WIDTH:
+            return _ceilings(x, rows, y, columns, self.p)
+        lengths = _roots_above(square_ceilings(x, rows, y, columns))
+        again = np.flatnonzero(~((lengths > _UNDERFLOW) & (lengths < 1 / _UNDERFLOW)) & (lengths != 0))
+        lengths[again] = _ceilings(x, rows[again], y, columns[again], self.p)
+        return lengths
 
-    def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+    def table(self, x: Floats, y: Floats) -> Table:
+        return ProductTable(x, y, True)
+
+    def prefers_table(self, x: Floats, y: Floats) -> bool:
+        """In high dimension a tree prunes nothing, and matrix products are the faster scan."""
+        if self.p != 2 or not _PRODUCTS_FROM <= x.shape[1] < MOST_DIMENSIONS:
+            return False
+        return 1e-60 < box_sides(x, y) < 1e60  # as the products take squares
+
+    def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> tuple[Floats, Floats]:
         moves, lengths = x[rows] - y[columns], self.between(x, rows, y, columns)[:, None]
         if self.p == math.inf:  # axes that tie share the gradient
             sizes = np.abs(moves) == lengths
             sizes = sizes / sizes.sum(axis=1, keepdims=True)
         else:
             sizes = (np.abs(moves) / np.where(lengths > 0, lengths, 1.0)) ** (self.p - 1)
-        return np.asarray(np.sign(moves) * sizes)
+        return np.sign(moves) * sizes, np.sign(-moves) * sizes
 
     def scale_exponent(self, x: Floats, y: Floats) -> int:
         return math.frexp(max(np.abs(x).max(), np.abs(y).max()))[1] - 1
@@ -71,6 +90,15 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
                 total *= powers ** (1.0 / norm)
         lengths[k] = total
     return lengths
+
+
+@kernel
+def _roots_above(squares: Floats) -> Floats:
+    for k in range(len(squares)):
+        root = np.sqrt(squares[k])
+        square, error = two_product(root, root)
+        squares[k] = root * (1 + ULP) if square - squares[k] + error < 0 else root
+    return squares
 
 
 @helper

@@ -5,6 +5,7 @@ from numbers import Integral
 
 from numpy.typing import ArrayLike
 
+from transship.geometric.costs._choice import Metric
 from transship.geometric.many._items import Group, Item, Measure, group_of, packed
 from transship.geometric.many._matrix import Count, Matrix
 from transship.geometric.many._nearest import find_nearest
@@ -21,6 +22,7 @@ def pairwise(
     grid: bool = False,
     geo: bool = False,
     spacing: ArrayLike | None = None,
+    metric: Metric = None,
     norm: float = 2,
     normalize: bool = True,
     mass_penalty: float | None = None,
@@ -39,6 +41,8 @@ def pairwise(
         items, others: Clouds of shape (n, d), or `(points, weights)` tuples.
         grid: The items are images or volumes of one shape, as for `emd_grid`, with cells of side `spacing`.
         geo: The points are (latitude, longitude), as for `emd_geo`.
+        metric: As for `emd`. A function is not taken to be symmetric or 0 on the diagonal, so all entries are
+            solved, and it may be called from several workers at once.
         n_jobs: How many joblib workers. None is what `joblib.parallel_config` sets, or else all cores.
         progress: True draws a bar. A function is given the number of pairs done, and the number in all.
         time_limit: Seconds for each pair.
@@ -50,7 +54,7 @@ def pairwise(
     """
     jobs = checked_jobs(n_jobs)
     groups = [group_of("items", items)] + ([] if others is None else [group_of("others", others)])
-    measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial)
+    measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial, metric)
     options = Options(eps=eps, method=method, preconditioner=preconditioner, time_limit=time_limit, seed=seed)
     matrix = Matrix(packed(groups, measure), len(groups[0].members), options)
     matrix.fill(jobs, progress)
@@ -68,6 +72,7 @@ def nearest(
     grid: bool = False,
     geo: bool = False,
     spacing: ArrayLike | None = None,
+    metric: Metric = None,
     norm: float = 2,
     normalize: bool = True,
     mass_penalty: float | None = None,
@@ -89,7 +94,7 @@ def nearest(
         raise InputError(
             f"k is {k!r}: pass a whole number from 1 to {len(group.members)}, the number of items"
         )
-    measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial)
+    measure = Measure(grid, geo, spacing, norm, normalize, mass_penalty, partial, metric)
     options = Options(eps=eps, method=method, preconditioner=preconditioner, time_limit=time_limit, seed=seed)
     options["threads"] = threads
     return find_nearest(packed([group, Group([query], lambda _: "query")], measure), int(k), options)

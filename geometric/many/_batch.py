@@ -26,6 +26,7 @@ class _Pairs(NamedTuple):
     weights: Floats
     start: Integers
     grid: bool
+    cancels: bool  # mass that is on both sides of a grid's cell may stay there
     firsts: Indices
     seconds: Indices
     offset: Integers
@@ -39,7 +40,13 @@ def solve_batch(items: Items, firsts: Indices, seconds: Indices) -> Floats:
     )
     sizes = items.start[firsts + 1] - items.start[firsts] + items.start[seconds + 1] - items.start[seconds]
     pairs = _Pairs(
-        items.weights, items.start, bool(items.grid_shape), firsts, seconds, np.append(0, sizes.cumsum())
+        items.weights,
+        items.start,
+        bool(items.grid_shape),
+        bool(items.grid_shape) and cost.is_metric,
+        firsts,
+        seconds,
+        np.append(0, sizes.cumsum()),
     )
     masses, units, net, tails, heads = _pose(pairs, terms)
     lengths = cost.between(points, tails, points, heads)
@@ -96,11 +103,11 @@ def _pose(pairs: _Pairs, terms: Terms) -> tuple[Integers, Floats, Integers, Indi
         (a, b), at = _weights(pairs, k), pairs.offset[k]
         units[k] = _whole_masses(a, b, np.isnan(terms.penalty), masses[at:])
         sources = sinks = 0
-        for i in range(len(a)):  # on a grid, mass that is on both sides of a cell stays there
-            net[at + i] = max(masses[at + i] - (masses[at + len(a) + i] if pairs.grid else 0), 0)
+        for i in range(len(a)):
+            net[at + i] = max(masses[at + i] - (masses[at + len(a) + i] if pairs.cancels else 0), 0)
             sources += net[at + i] > 0
         for j in range(len(a), len(a) + len(b)):
-            net[at + j] = max(masses[at + j] - (masses[at + j - len(a)] if pairs.grid else 0), 0)
+            net[at + j] = max(masses[at + j] - (masses[at + j - len(a)] if pairs.cancels else 0), 0)
             sinks += net[at + j] > 0
         arcs += sources * sinks
     tails, heads, arc = np.empty(arcs, np.int32), np.empty(arcs, np.int32), np.uint64(0)
@@ -143,7 +150,7 @@ def _solve(
         for entry in range(len(found.rows)):
             rows[size], columns[size] = sources[found.rows[entry]], sinks[found.columns[entry]]
             amounts[size], size = found.amounts[entry], size + 1
-        for cell in range((middle - at) * pairs.grid):
+        for cell in range((middle - at) * pairs.cancels):
             u, v = duals[at + cell], duals[middle + cell]
             duals[at + cell], duals[middle + cell] = u - v, v - u  # one of the two was 0
             rows[size], columns[size], amounts[size] = cell, cell, masses[at + cell] - net[at + cell]

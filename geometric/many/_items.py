@@ -8,18 +8,16 @@ from numpy.typing import ArrayLike
 
 from transship.geometric._checks import (
     checked_mass,
-    checked_norm,
     checked_numbers,
     checked_penalty,
     checked_points,
     checked_weights,
     require_room,
 )
-from transship.geometric._exit import extent
 from transship.geometric._masses import balanced_masses
 from transship.geometric._problem import Side, Space, grid_space, space_of
+from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
-from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Integers, Objects
@@ -38,6 +36,7 @@ class Measure(NamedTuple):
     normalize: bool = True
     mass_penalty: float | None = None
     partial: bool = False
+    metric: Metric = None
 
 
 class Group(NamedTuple):
@@ -72,6 +71,11 @@ class Items(NamedTuple):
     @property
     def grid_shape(self) -> tuple[int, ...] | None:
         return self.space.grid_shape
+
+    @property
+    def least(self) -> float:
+        """A floor under every distance."""
+        return 0.0 if self.space.cost.is_symmetric else -np.inf
 
     def side(self, item: int) -> Side:
         span = slice(self.start[item], self.start[item + 1])
@@ -116,8 +120,8 @@ def packed(groups: Sequence[Group], measure: Measure) -> Items:
     if measure.grid:
         shape = checked_numbers(groups[0].name(0), groups[0].members[0]).values.shape
         masses = [stack for group in groups for stack in _images(group, shape, groups[0].name(0))]
-        points, space = grid_space(shape, 1.0 if measure.spacing is None else measure.spacing, cost)
-        given = points
+        given, space = grid_space(shape, 1.0 if measure.spacing is None else measure.spacing, cost)
+        points = cost.embedded(given)
         sizes = np.full(sum(len(group.members) for group in groups), len(points))
     else:
         numbers, masses = _clouds(groups, cost)
@@ -142,7 +146,7 @@ def packed(groups: Sequence[Group], measure: Measure) -> Items:
         penalty,
         precision,
         exact,
-        extent(points, points[:0], cost),
+        space.cost.range_of(points, points[:0]).most,
     )
     if not measure.normalize and penalty is None:
         _require_equal_totals(items, groups)
@@ -150,14 +154,15 @@ def packed(groups: Sequence[Group], measure: Measure) -> Items:
 
 
 def _checked_geometry(measure: Measure) -> GroundCost:
-    norm = checked_norm(measure.norm)
+    cost = ground_cost(measure.metric, measure.norm)
     if measure.geo and measure.grid:
         raise InputError("geo=True is for points and grid=True is for images: pass only one")
-    if measure.geo and norm != 2:
-        raise InputError("geo=True measures along great circles, so norm cannot apply: drop one")
+    if measure.geo and (measure.norm != 2 or measure.metric is not None):
+        option = "norm" if measure.metric is None else "metric"
+        raise InputError(f"geo=True measures along great circles, so {option} cannot apply: drop one")
     if measure.spacing is not None and not measure.grid:
         raise InputError("spacing is the side of an image's cell: pass grid=True, or drop spacing")
-    return GreatCircle() if measure.geo else Norm(norm)
+    return GreatCircle() if measure.geo else cost
 
 
 def _images(group: Group, shape: tuple[int, ...], first: str) -> list[Numbers]:

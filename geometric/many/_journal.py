@@ -30,6 +30,7 @@ class Journal:
         for array in (items.start, items.points, items.weights):
             digest.update(array.data)
         self._output, self._eps, self._count = Path(output), options["eps"], len(items.start) - 1
+        self._least = items.least
         self.path = Path(f"{output}.{digest.hexdigest()[:20]}.partial.csv")
 
     def other_journals(self) -> list[Path]:
@@ -72,6 +73,7 @@ class Journal:
         with suppress(ValueError):
             row, column, cost, lower, method = line.decode().strip().split(",")
             pair, bounds = (int(row), int(column)), (float(cost), float(lower))
-            if 0 <= pair[0] < pair[1] < self._count and 0 <= bounds[1] <= bounds[0] < np.inf:
+            is_wanted = 0 <= min(pair) <= max(pair) < self._count and (self._least < 0 or pair[0] < pair[1])
+            if is_wanted and self._least <= bounds[1] <= bounds[0] < np.inf:
                 return pair, bounds, method
         raise InputError(f"{self.path} is damaged at line {number}: delete that line, or the file")

@@ -3,6 +3,7 @@
 Under any plan, the mean move along an axis is at least the distance between the two projections on it.
 A norm is convex, so the mean length of a move is at least the norm of those distances, one for each axis.
 That is never less than the distance between the centroids. The 2-norm allows any turn of the axes.
+Under a squared cost, the mean of the squares is at least the square of the mean.
 """
 
 import math
@@ -21,12 +22,14 @@ _CALL_WORK = 20_000_000
 
 def lower_bounds(items: Items) -> Floats:
     """A floor under the distance from the last item to each of the others."""
-    totals = items.totals()
+    totals, cost = items.totals(), items.space.cost
+    if not cost.is_symmetric:
+        return np.full(len(totals) - 1, items.least)
     if items.penalty is not None:  # what cannot be matched is paid for, and projections prove nothing
         price = items.penalty if items.penalty < math.inf else 0.0
         unmatched = np.abs(totals[:-1] - totals[-1]) - 1e-12 * (totals[:-1] + totals[-1])
         return np.asarray(np.maximum(unmatched, 0.0) * price)
-    norm, unit = items.space.cost.bounding_norm, items.space.cost.unit
+    norm, unit = cost.bounding_norm, cost.unit
     query = items.points_of(len(totals) - 1)
     points = items.points - query[0]
     reach = float(np.abs(points).max()) or 1.0
@@ -36,12 +39,11 @@ def lower_bounds(items: Items) -> Floats:
     if norm == 2 and 2 <= dimension <= _ROTATED_UP_TO:
         bounds = np.maximum(bounds, _norms(_axis_distances(items, _rotated(points), totals), norm))
     rounding = 2.0**-48 * dimension * (_MOST_BINS + np.diff(items.start).max())
-    space = items.space
-    rounding += (space.cost.embedding_error + space.absolute_error) / (
-        reach * unit
-    ) + dimension * space.relative_error
-    mass = 1.0 if items.normalize else min(totals.min(), totals[-1])
-    return np.asarray(np.maximum(bounds - rounding, 0.0) * (reach * unit * mass))
+    space, mass = items.space, 1.0 if items.normalize else min(totals.min(), totals[-1])
+    rounding += cost.embedding_error / (reach * unit) + dimension * space.relative_error
+    rounding += 0.0 if cost.is_invariant else 2.0**-48 / reach  # of the points, when they were embedded
+    lengths = np.maximum(bounds - rounding, 0.0) * (reach * unit)
+    return np.asarray(np.maximum(lengths ** (1 if cost.is_metric else 2) - space.absolute_error, 0.0) * mass)
 
 
 def _rotated(points: Floats) -> Floats:

@@ -26,10 +26,11 @@ class Matrix:
         others = len(items.start) - 1 - rows
         self._offset, columns = (rows, others) if others else (0, rows)
         require_memory(42 * rows * columns, f"a matrix of {rows:,} x {columns:,}", "solve it in blocks")
-        self._cost, self._lower = np.full((rows, columns), np.inf), np.zeros((rows, columns))
-        if not others:
+        self._cost, self._lower = np.full((rows, columns), np.inf), np.full((rows, columns), items.least)
+        self._is_mirrored = not others and items.space.cost.is_symmetric
+        if self._is_mirrored:
             np.fill_diagonal(self._cost, 0.0)
-        self._wanted = np.ones((rows, columns), bool) if others else ~np.tri(rows, dtype=bool)
+        self._wanted = ~np.tri(rows, dtype=bool) if self._is_mirrored else np.ones((rows, columns), bool)
         self._methods: set[str] = set()
         self.shortfall = Shortfall.STOPPED  # why pairs are above eps, if any are
         self.total = self.left = int(np.count_nonzero(self._wanted))
@@ -38,7 +39,7 @@ class Matrix:
         """Take in pairs that are not in the matrix yet."""
         rows, columns = solved.firsts, solved.seconds - self._offset
         self._cost[rows, columns], self._lower[rows, columns] = solved.cost, solved.lower_bound
-        if not self._offset:
+        if self._is_mirrored:
             self._cost[columns, rows], self._lower[columns, rows] = solved.cost, solved.lower_bound
         self._wanted[rows, columns] = False
         self._methods |= solved.methods

@@ -43,10 +43,10 @@ def find_nearest(items: Items, k: int, options: Options) -> NearestResult:
         best, done = best[np.lexsort((best, cost[best]))[:k]], stop
         if len(best) == k:
             # A solve that stops at the cutoff and still costs less than the last of the best is within eps.
-            cutoff = cost[best[-1]] / (1 + eps)
+            cutoff = cost[best[-1]] / (1 + eps) if cost[best[-1]] >= 0 else cost[best[-1]] * (1 + eps)
     fields = fields_of(cost[best], lower[best], eps, methods)
     rivals = np.delete(lower, best)
-    fields["converged"] &= bool((rivals * (1 + EXACT_GAP) >= cutoff).all())
+    fields["converged"] &= bool((rivals * (1 + np.sign(rivals) * EXACT_GAP) >= cutoff).all())
     if not fields["converged"]:
         shortfall.warn("the solve of some distances", f"above eps={eps:g}")
     return NearestResult(**fields, indices=frozen(best.astype(np.intp)))

@@ -1,5 +1,6 @@
 """Bounds on given pairs of items: small pairs in a compiled batch, and the others as `emd` solves them."""
 
+import copy
 import math
 import threading
 from typing import NamedTuple, Unpack
@@ -10,7 +11,7 @@ from transship.driver import _registry
 from transship.driver._engines import allows_dense_simplex, check_method
 from transship.driver._rounds import Shortfall, new_run, run_rounds, shortfall_of
 from transship.engines.simplex._dense import dense_work
-from transship.geometric._api import front_end_name
+from transship.geometric._api import check_paper, front_end_name
 from transship.geometric._exit import certified
 from transship.geometric._masses import stated_masses
 from transship.geometric._problem import PointProblem
@@ -47,15 +48,19 @@ class _PairRun(Run):
 
 def check_options(items: Items, options: Options) -> None:
     """Refuse now what would otherwise fail on a worker."""
-    front_end_name(new_run(**options), items.space.cost, items.penalty)
+    check_paper(new_run(**options), items.space.cost, items.penalty)
 
 
 def work_of(items: Items, first_sizes: Integers, second_sizes: Integers, options: Options) -> Floats:
     """About what the batch would spend on each pair, in arcs. It takes those of at most `SMALL`."""
-    if not allows_dense_simplex(new_run(**options)):
+    cost = items.space.cost
+    if not (
+        allows_dense_simplex(new_run(**options))
+        and (cost.is_metric or (cost.is_symmetric and items.penalty is None))
+    ):
         return np.full(len(second_sizes), math.inf)
     arcs, nodes = first_sizes * second_sizes, first_sizes + second_sizes
-    if items.grid_shape:  # a cell is a source or a sink, never both
+    if items.grid_shape and cost.is_metric:  # a cell is a source or a sink, never both
         cells = len(items.points)
         arcs, nodes = np.minimum(arcs, cells * cells // 4), np.minimum(nodes, cells) + cells // 100
     return dense_work(arcs, nodes, items.points.shape[1]).astype(np.float64)
@@ -63,7 +68,7 @@ def work_of(items: Items, first_sizes: Integers, second_sizes: Integers, options
 
 def within(cost: Floats, lower_bound: Floats, eps: float) -> Flags:
     """`Bounds.within`, for arrays."""
-    return cost - lower_bound <= max(eps, EXACT_GAP) * lower_bound
+    return cost - lower_bound <= max(eps, EXACT_GAP) * np.where(cost < 0, -cost, lower_bound)
 
 
 def solve_pairs(
@@ -78,13 +83,13 @@ def solve_pairs(
     """Solve each pair to `eps`, or until its lower bound reaches `cutoff`, or until `stop` is set."""
     # Another process may have been handed memory maps.
     items = Items._make(np.asarray(field) if isinstance(field, np.ndarray) else field for field in items)
-    cost, lower = np.full(len(firsts), math.inf), np.zeros(len(firsts))
+    cost, lower = np.full(len(firsts), math.inf), np.full(len(firsts), items.least)
     methods, shortfall = set(), None
     if small.any():
         cost[small], lower[small] = solve_batch(items, firsts[small], seconds[small])
         methods.add("simplex")
     declined = ~within(cost, lower, 0.0)  # any wider gap would come from rounding, which taints the cost too
-    cost[declined], lower[declined] = math.inf, 0.0
+    cost[declined], lower[declined] = math.inf, items.least
     for k in np.flatnonzero(declined):
         if stop is not None and stop.is_set():
             break
@@ -101,13 +106,13 @@ def solve_pairs(
 def _bounds(items: Items, first: int, second: int, run: Run) -> Bounds:
     """As `emd` would give them, but it builds no result, and gives no warning."""
     source, target, space = items.side(first), items.side(second), items.space
+    space = space._replace(cost=copy.copy(space.cost))  # a function keeps the range of one pair's costs
     masses = stated_masses(source.weights, target.weights, items.normalize, items.penalty)
     problem = PointProblem(source, target, space, masses, items.normalize, items.penalty)
     try:
-        front_end = _registry.load(_registry.FRONT_ENDS, front_end_name(run, space.cost, items.penalty))(
-            problem, run
-        )
+        front_end = _registry.load(_registry.FRONT_ENDS, front_end_name(problem, run))(problem, run)
         run_rounds(front_end, run)
-        return certified(problem, front_end.answer(for_all_pairs=False), run).bounds
+        answer = front_end.answer(for_all_pairs=False)
+        return certified(front_end.problem, answer, run).bounds
     finally:
         run.workers.close()

@@ -70,7 +70,8 @@ class NearestResult(_Distances):
 def fields_of(cost: Floats, lower_bound: Floats, eps: float, methods: set[str]) -> dict[str, Any]:
     """The fields that both kinds of result share, from each pair's bounds."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        gap = float(np.where(cost > lower_bound, (cost - lower_bound) / lower_bound, 0.0).max())
+        scale = np.where(cost < 0, -cost, np.maximum(lower_bound, 0.0))  # as in `Bounds.gap`
+        gap = float(np.where(cost > lower_bound, (cost - lower_bound) / scale, 0.0).max())
     fields = {"cost": frozen(cost), "lower_bound": frozen(lower_bound), "gap": gap}
     method = "+".join(sorted(methods - {"direct"})) or "direct"
     return fields | {"converged": bool(within(cost, lower_bound, eps).all()), "method": method}

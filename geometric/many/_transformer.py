@@ -10,6 +10,8 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils.validation import check_is_fitted
 
 from transship.driver._rounds import new_run
+from transship.geometric.costs._choice import Metric
+from transship.geometric.costs._function import FROM_DATA, Function
 from transship.geometric.many._api import pairwise
 from transship.geometric.many._items import Item, Measure, group_of, packed
 from transship.geometric.many._schedule import checked_jobs
@@ -26,6 +28,8 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     """
 
     __module__ = "transship"
+    metric: Metric = None  # for the pickles of a release that had no such argument
+    _fitted_metric: Metric = None
 
     def __init__(
         self,
@@ -33,6 +37,7 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         grid: bool = False,
         geo: bool = False,
         spacing: ArrayLike | None = None,
+        metric: Metric = None,
         norm: float = 2,
         normalize: bool = True,
         mass_penalty: float | None = None,
@@ -41,7 +46,7 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         eps: float = 0.01,
         seed: int = 0,
     ) -> None:
-        self.grid, self.geo, self.spacing, self.norm = grid, geo, spacing, norm
+        self.grid, self.geo, self.spacing, self.metric, self.norm = grid, geo, spacing, metric, norm
         self.normalize, self.mass_penalty, self.partial = normalize, mass_penalty, partial
         self.n_jobs, self.eps, self.seed = n_jobs, eps, seed
 
@@ -50,7 +55,9 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         new_run(eps=self.eps, seed=self.seed)
         checked_jobs(self.n_jobs)
         group = group_of("X", X)
-        packed([group], Measure(*(getattr(self, name) for name in Measure._fields)))
+        cost = packed([group], Measure(*(getattr(self, name) for name in Measure._fields))).space.cost
+        # Parameters that SciPy takes from the data must be the same in training and after it.
+        self._fitted_metric = cost.function if isinstance(cost, Function) and cost.key in FROM_DATA else None
         self.items_ = copy.deepcopy(group.members)
         self._n_features_out = len(group.members)
         return self
@@ -58,11 +65,14 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
     def transform(self, X: Iterable[Item]) -> Floats:
         """The distance from each item of `X`, by row, to each fitted item, by column."""
         check_is_fitted(self)
-        return np.array(pairwise(X, self.items_, **self.get_params()).cost)
+        return np.array(pairwise(X, self.items_, **self._keywords()).cost)
 
     def fit_transform(self, X: Iterable[Item], y: object = None) -> Floats:
-        """The symmetric matrix of `X`, for which each pair is solved once."""
-        return np.array(pairwise(self.fit(X).items_, **self.get_params()).cost)
+        """The matrix of `X`. Where the metric is known to be symmetric, each pair is solved once."""
+        return np.array(pairwise(self.fit(X).items_, **self._keywords()).cost)
+
+    def _keywords(self) -> dict[str, Any]:
+        return {**self.get_params(), "metric": self._fitted_metric or self.metric}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

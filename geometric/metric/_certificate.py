@@ -25,7 +25,7 @@ class MetricFrontEnd:
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
         sites = merge_sites(problem, run.workers)
-        self._problem, self._sites, self._run = problem, sites, run
+        self.problem, self._sites, self._run = problem, sites, run
         self.bracket = Bracket(sites.cloud, _penalties(problem, sites), run.workers)
         if problem.penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
             self._match_nothing()
@@ -34,19 +34,19 @@ class MetricFrontEnd:
         """The bounds in the problem's own units, or None before the first plan."""
         if self.bracket.cost == math.inf:
             return None
-        unit, length = self._problem.masses.unit, self._sites.length
+        unit, length = self.problem.masses.unit, self._sites.length
         return Bounds(self.bracket.cost * unit * length, self.bracket.lower_bound * unit * length)
 
     def result(self, summary: Summary) -> TransportResult:
         """The check at the exit sets the bounds anew, so those of `summary` are not used."""
-        return transport_result(self._problem, self.answer(), self._run)
+        return transport_result(self.problem, self.answer(), self._run)
 
     def answer(self, for_all_pairs: bool = True) -> Answer:
         """The plan and the duals at the caller's points. The check needs the duals only where mass moves."""
         sites = self._sites
         duals, plan = self._run.workers.both(lambda: self._duals(for_all_pairs), self._plan, len(sites.of_x))
         at_x, at_y = duals
-        if self._problem.penalty == math.inf:
+        if self.problem.penalty == math.inf:
             at_x, at_y = self._zeroed_at_excess(at_x, at_y)
         return Answer(*plan, at_x * sites.length, 0.0 - at_y * sites.length)
 
@@ -73,7 +73,7 @@ class MetricFrontEnd:
 
         That raises its value, and makes it the same for the caller's weights as for their `partial_masses`.
         """
-        sent, received, _ = self._problem.masses
+        sent, received, _ = self.problem.masses
         shift = at_y[received > sent.sum()].max(initial=0.0) + at_x[sent > received.sum()].min(initial=0.0)
         if not shift:
             return at_x, at_y
@@ -81,7 +81,7 @@ class MetricFrontEnd:
 
     def _plan(self) -> Plan:
         """Share each site's part of the plan among its points."""
-        sites, (sent, received, _) = self._sites, self._problem.masses
+        sites, (sent, received, _) = self._sites, self.problem.masses
         count = len(sites.cloud.points) + len(sites.idle)
         sources, sinks, amounts = _with_unmoved_mass(
             self.bracket.matched(self.bracket.plan), sites.of_x, sent, sites.of_y, received, count

@@ -20,7 +20,7 @@ from transship.runtime._rounding import pair_margin
 def is_small(problem: PointProblem, run: Run) -> bool:
     """Whether this front end is the faster. A line is faster still by sorting."""
     (n, dimension), m = problem.x.shape, len(problem.y)
-    plain = problem.penalty is None and dimension > 1 and allows_dense_simplex(run)
+    plain = problem.cost.is_metric and problem.penalty is None and dimension > 1 and allows_dense_simplex(run)
     return plain and dense_work(n * m, n + m, dimension) <= SMALL
 
 
@@ -28,13 +28,13 @@ class SmallFrontEnd(PointFrontEnd):
     """Solves on construction, and sets up the general front end only if that answer is not proved."""
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
-        self._problem, self._run = problem, run
+        self.problem, self._run = problem, run
         x, y, cost, (sent, received, unit) = problem.x, problem.y, problem.cost, problem.masses
         exponent = cost.scale_exponent(x, y)
         self._length = math.ldexp(cost.unit, exponent)
         rows, columns = np.indices((len(x), len(y)), np.int32).reshape(2, -1)
         lengths = cost.between(np.ldexp(x, -exponent), rows, np.ldexp(y, -exponent), columns)
-        self._dense = dense = solve_dense(lengths, sent, received, cost.is_metric, pair_margin(x.shape[1]))
+        self._dense = dense = solve_dense(lengths, sent, received, True, pair_margin(x.shape[1]))
         self._bounds = Bounds(dense.cost * unit * self._length, dense.lower_bound * unit * self._length)
         if not self._bounds.within(0.0):
             super().__init__(problem, run)

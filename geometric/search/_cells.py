@@ -14,7 +14,7 @@ _PLANE_SAMPLE = 16
 
 # A bound is rounded in proportion to its cell's width, which can dwarf the distances and values that matter.
 _BOX_MARGIN = 2.0**-50
-_PLANE_MARGIN = 2.0**-46
+PLANE_MARGIN = 2.0**-46
 
 
 class Cells(NamedTuple):
@@ -91,23 +91,27 @@ def _fit_boxes(cells: Cells) -> None:
             half[cell, axis] = max(large - middle, middle - small) * (1.0 + _BOX_MARGIN)
 
 
-def cell_bounds(cells: Cells, values: Floats | None) -> CellBounds:
-    """Bound `values` from below on every cell. None stands for zero, as in a nearest-neighbour search."""
+def cell_bounds(cells: Cells, values: Floats | None, squared: bool = False) -> CellBounds:
+    """Bound `values` from below on every cell. None stands for zero, as in a nearest-neighbour search.
+
+    With `squared`, the planes lie under value + |y − centre|².
+    """
     count, dimension = cells.centre.shape
     planes = values is not None and dimension <= _PLANE_DIMENSIONS
     slope = np.zeros((count, dimension if planes else 0))
     if values is None:
         return CellBounds(np.zeros(len(cells.points)), np.zeros(count), np.zeros(count), slope)
     floors = CellBounds(values, np.empty(count), np.empty(count), slope)
-    _fit_planes(cells, floors, float(np.abs(values).max(initial=0.0)))
+    _fit_planes(cells, floors, float(np.abs(values).max(initial=0.0)), squared)
     return floors
 
 
 @kernel
-def _fit_planes(cells: Cells, floors: CellBounds, largest: float) -> None:
+def _fit_planes(cells: Cells, floors: CellBounds, largest: float, squared: bool) -> None:
     """Take each slope from least squares on a sample, then lower the plane under every point.
 
-    Rounding on the scale of the `largest` value is for the caller to allow for, so that ties are pruned.
+    Under a norm, rounding on the scale of the `largest` value is for the caller to allow for, so that ties
+    are pruned.
     """
     points, low, high, _, centre, half = cells
     values, least, level, slope = floors
@@ -122,6 +126,7 @@ def _fit_planes(cells: Cells, floors: CellBounds, largest: float) -> None:
             offset[0], offset[dimension + 1] = 1.0, values[i] - values[low[cell]]
             for axis in range(dimension):
                 offset[axis + 1] = points[i, axis] - centre[cell, axis]
+                offset[dimension + 1] += offset[axis + 1] ** 2 if squared else 0.0
             for row in range(dimension + 1):
                 for column in range(row, dimension + 2):
                     moments[row, column] += offset[row] * offset[column]
@@ -138,17 +143,20 @@ def _fit_planes(cells: Cells, floors: CellBounds, largest: float) -> None:
             total = moments[row, dimension + 1]
             for column in range(row + 1, dimension + 1):
                 total -= moments[row, column] * slope[cell, column - 1]
-            # A potential's slope is at most 1; a steeper plane would only magnify rounding.
-            slope[cell, row - 1] = min(max(total / moments[row, row], -1.5), 1.5)
+            # Under a norm a potential's slope is at most 1; a steeper plane would only magnify rounding.
+            steepest = 1e100 if squared else 1.5
+            slope[cell, row - 1] = min(max(total / moments[row, row], -steepest), steepest)
 
         lowest = plane = np.inf
         for i in range(np.uint32(low[cell]), np.uint32(high[cell])):
             height = values[i]
             lowest = min(lowest, height)
             for axis in range(dimension):
-                height -= slope[cell, axis] * (points[i, axis] - centre[cell, axis])
+                step = points[i, axis] - centre[cell, axis]
+                height -= (slope[cell, axis] - step if squared else slope[cell, axis]) * step
             plane = min(plane, height)
         width = 0.0
         for axis in range(dimension):
-            width += half[cell, axis]
-        least[cell], level[cell] = lowest, plane - _PLANE_MARGIN * max(width - largest, 0.0)
+            width += half[cell, axis] * (2 * (abs(slope[cell, axis]) + half[cell, axis]) if squared else 1.0)
+        size = width + abs(plane) if squared else max(width - largest, 0.0)
+        least[cell], level[cell] = lowest, plane - PLANE_MARGIN * size

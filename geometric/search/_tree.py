@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.search._cells import STACK_SIZE, CellBounds, Cells, cell_bounds
+from transship.geometric.search._cells import PLANE_MARGIN, STACK_SIZE, CellBounds, Cells, cell_bounds
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import as_int64, helper, kernel
 from transship.runtime._lanes import (
@@ -54,6 +54,7 @@ class _Pruning(NamedTuple):
 
     norm: float
     arcs: bool
+    squared: bool
     slack: float
     rank: int
 
@@ -66,6 +67,7 @@ def search(
     *,
     norm: float,
     arcs: bool = False,
+    squared: bool = False,
     count: int = 1,
     certain: int = 1,
     slack: float = 0.0,
@@ -73,14 +75,15 @@ def search(
     """Find `count` partners for each query. The first `certain` are the best there are, to within `slack`.
 
     With `arcs` the points are unit vectors, `norm` is 2, and distance is the angle between them.
+    With `squared`, `norm` is 2, and distance is its square.
     It is fastest when the queries are in spatial order.
     """
     count = min(count, len(cells.points))
-    floors = cell_bounds(cells, values)
+    floors = cell_bounds(cells, values, squared)
     found = Found(
         np.empty(len(queries)), np.empty((len(queries), count), np.int32), np.empty((len(queries), count))
     )
-    rule = _Pruning(norm, arcs, slack, min(certain, count) - 1)
+    rule = _Pruning(norm, arcs, squared, slack, min(certain, count) - 1)
     longest = (
         _TASK_QUERIES if queries.shape[1] <= 3 else min(_TASK_QUERIES // 4, _TASK_WORK // cells.points.size)
     )
@@ -119,7 +122,10 @@ def _search(queries: Floats, cells: Cells, floors: CellBounds, rule: _Pruning, f
                 _scan(block, steps, cells, cell, floors.values, rule, totals, partners)
             else:
                 for side in range(2):
-                    _bound(block, steps, cells, floors, child + side, rule, bounds, depth + side)
+                    if rule.squared:
+                        store(bounds, depth + side, _squared_bound(block, cells, floors, child + side))
+                    else:
+                        _bound(block, steps, cells, floors, child + side, rule, bounds, depth + side)
                 left, right = load(bounds, depth), load(bounds, depth + 1)
                 swap = np.int64(count_less(left, right) > count_less(right, left))  # the better goes on top
                 stack[depth + swap], stack[depth + 1 - swap] = child, child + 1
@@ -154,9 +160,9 @@ def _scan(
             for axis in range(len(block)):
                 step = load(block, axis) - points[target, axis]
                 squares += step * step
-            if not count_less(squares, room * absolute(room)):  # most are ruled out before any root
-                continue
-            length = sqrt(squares)
+            if not count_less(squares, room if rule.squared else room * absolute(room)):
+                continue  # most are ruled out before any root
+            length = squares if rule.squared else sqrt(squares)
             if rule.arcs:
                 if not count_less(_short_arc(length)[0], room):
                     continue
@@ -277,3 +283,19 @@ def _bound(
             gradient = copysign(_power(absolute(step) * scale, norm - 1.0), step)
         bound -= absolute(gradient + slope[cell, axis]) * half[cell, axis]
     store(bounds, row, maximum(load(bounds, row), bound))
+
+
+@helper
+def _squared_bound(block: Floats, cells: Cells, floors: CellBounds, cell: int) -> Lanes:
+    """Likewise for the square, which is |x − centre|² + |y − centre|² and a term that is linear in y."""
+    to_box, to_centre, tilt = spread(0.0), spread(0.0), spread(0.0)
+    for axis in range(len(block)):
+        step, half = cells.centre[cell, axis] - load(block, axis), cells.half[cell, axis]
+        outside = maximum(absolute(step) - half, 0.0)
+        to_box, to_centre = to_box + outside * outside, to_centre + step * step
+        if floors.slope.shape[1]:
+            tilt += absolute(step + step + floors.slope[cell, axis]) * half
+    bound = floors.least[cell] + to_box
+    if floors.slope.shape[1]:
+        bound = maximum(bound, floors.level[cell] + (to_centre * (1.0 - PLANE_MARGIN) - tilt))
+    return bound

@@ -137,12 +137,17 @@ def _is_plain(request: Round) -> bool:
 def _is_easy_to_pivot(request: Round) -> bool:
     network, count = request.instance.network, request.instance.network.node_count
     if not (network.plain and request.final):
-        return count <= (_IN_ROUNDS if network.plain else _WITH_LIMITS)
+        is_last = not (network.plain or request.final or request.eps)
+        return is_last or count <= (_IN_ROUNDS if network.plain else _WITH_LIMITS)
     return (
         count <= _ANY
         or (count <= _FEW_TERMINALS and 100 * int(np.count_nonzero(request.instance.supply)) <= count)
         or (count <= _SHORT_PATHS and not has_long_paths(network))
     )
+
+
+def _is_rough_round(request: Round) -> bool:
+    return not (request.final or request.instance.network.plain)
 
 
 def _may_have_few_junctions(request: Round) -> bool:
@@ -159,6 +164,7 @@ def _sends_far(request: Round) -> bool:
 ENGINES = (
     Engine("paper", _module("sherman._solve"), accepts=_is_plain, suits=lambda _: False),
     Engine("simplex", _simplex, suits=_is_easy_to_pivot),
+    Engine("scaling", _module("scaling._solve"), suits=_is_rough_round),
     Engine("halpern", _iterate_then_pivot, accepts=_is_plain),
     Engine("halpern", _on_junctions, accepts=_may_have_few_junctions),
     Engine("halpern", _clamp_then_pivot, suits=_sends_far),

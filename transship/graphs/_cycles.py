@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.graphs import _link_cut
-from transship.graphs._trees import Forest, heaviest_forest
+from transship.graphs._trees import Forest, heaviest_forest, kruskal, root_forest
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import inline, kernel
@@ -51,6 +51,15 @@ def cancel_cycles(network: Network, flow: Floats, longest_walk: int = LONGEST_WA
         for span in spans(len(chords), _EDGES_PER_CALL):
             _cancel_long(nodes, stack, edges, chords[span])
     return edges[edges >= 0]
+
+
+def support_forest(network: Network, flow: Floats) -> Forest:
+    """The same, rooted, and at little cost if the flow has no cycle."""
+    tails, heads, count = network.tails, network.heads, network.node_count
+    support = np.flatnonzero(flow).astype(np.int32)
+    if len(support) < count and len(kruskal(tails, heads, support, count)) == len(support):
+        return root_forest(tails, heads, support, count)
+    return root_forest(tails, heads, cancel_cycles(network, flow), count)
 
 
 def _split_arcs(network: Network, flow: Floats, forest: Forest) -> tuple[_Arcs, _Arcs]:

@@ -2,6 +2,7 @@
 
 from transship.runtime._arrays import Floats
 from transship.runtime._jit import kernel
+from transship.runtime._rounding import two_sum
 
 
 @kernel
@@ -11,6 +12,16 @@ def dot(a: Floats, b: Floats) -> float:
     for i in range(len(a)):
         total += a[i] * b[i]
     return total
+
+
+@kernel
+def compensated_dot(a: Floats, b: Floats) -> float:
+    """a·b, with no rounding but that of each product."""
+    total = lost = 0.0
+    for i in range(len(a)):
+        total, error = two_sum(total, a[i] * b[i])
+        lost += error
+    return total + lost
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The network simplex: exact, on any network, from nothing or from a warm start."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,10 +20,10 @@ from transship.runtime._arrays import Floats
 _SECONDS_BETWEEN_REPORTS = 1.0
 
 
-def solve(request: Round, run: Run) -> Solution:
-    """The optimum, or a feasible flow and potential if time runs out.
+def solve(request: Round, run: Run, known: Solution | None = None) -> Solution:
+    """The optimum, or a feasible flow and potential if time runs out: the `known` ones, if there are any.
 
-    With one-way arcs or capacities there is no answer before a feasible flow is found, so the clock
+    Without those, one-way arcs or capacities leave no answer before a feasible flow is found, so the clock
     is not heeded until then. Such a network may also raise `UnmetDemand` or `NegativeCycle`.
     """
     instance = request.instance
@@ -32,21 +33,21 @@ def solve(request: Round, run: Run) -> Solution:
     else:
         start_warm(basis, instance, request.start)
     try:
-        if not _optimise(basis, request, run):
-            return _best_so_far(basis, instance, run)
+        if not _optimise(basis, request, run, known is not None):
+            return known or _best_so_far(basis, instance, run)
     except NegativeCycle:
         if not basis.feasible:  # a negative cycle means nothing if there is no flow at all
             costless = instance.network._replace(costs=np.zeros(len(instance.network.costs)))
             _optimum(Instance(costless, instance.supply), run)
         raise
     solution = optimal_solution(instance, *basis.values(), basis.tie)
-    if solution.bounds.gap > 0.1 * EXACT_GAP and basis.recentre() and _optimise(basis, request, run):
+    if solution.bounds.gap > 0.1 * EXACT_GAP and basis.recentre() and _optimise(basis, request, run, True):
         # Large potentials had drowned the small costs.
         solution = optimal_solution(instance, *basis.values(), basis.tie)
     return solution
 
 
-def _optimise(basis: Basis, request: Round, run: Run) -> bool:
+def _optimise(basis: Basis, request: Round, run: Run, has_answer: bool) -> bool:
     """Pivot until the basis is optimal, which gives True, or until there is an answer and no time."""
     plain = request.instance.network.plain
     reported = time.monotonic()
@@ -55,12 +56,12 @@ def _optimise(basis: Basis, request: Round, run: Run) -> bool:
         if not pivots:
             continue
         if run.expired():
-            if plain or basis.feasible:
+            if has_answer or plain or basis.feasible:
                 return False
             run.quit_if_interrupted()
             basis.prioritise_feasibility()
         elif run.progress and request.final and time.monotonic() > reported + _SECONDS_BETWEEN_REPORTS:
-            if plain or basis.feasible:
+            if not has_answer and (plain or basis.feasible):
                 run.report(_best_so_far(basis, request.instance, run).bounds)
             reported = time.monotonic()
     return True
@@ -79,7 +80,7 @@ def _best_so_far(basis: Basis, instance: Instance, run: Run) -> Solution:
     network, supply = instance.network, instance.supply
     flow, potential = basis.values()
     if not network.plain:
-        return solution_with_bounds(instance, flow, _within_unlimited_edges(network, potential, run))
+        return solution_with_bounds(instance, flow, lowering(network, run)(potential))
     forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
     if basis.feasible:
         potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)
@@ -88,12 +89,29 @@ def _best_so_far(basis: Basis, instance: Instance, run: Run) -> Solution:
     return solution_of(instance, completed_flow(network, supply, flow, forest), potential)
 
 
-def _within_unlimited_edges(network: Network, potential: Floats, run: Run) -> Floats:
-    """Lower `potential` until no edge without a capacity is violated. The bound pays for the others."""
-    free = slice(None) if network.capacities is None else np.isinf(network.capacities)
+def lowering(network: Network, run: Run) -> Callable[[Floats], Floats]:
+    """What lowers a potential until no edge without a capacity is violated. The bound pays for the others.
+
+    Raises:
+        NegativeCycle: No potential will do.
+    """
+    free = (
+        slice(None)
+        if network.capacities is None or network.capacities.min(initial=np.inf) == np.inf
+        else np.isinf(network.capacities)
+    )
     tails, heads, costs = network.tails[free], network.heads[free], network.costs[free]
     unlimited = Network(tails, heads, costs, network.node_count, network.directed)
     base = np.zeros(network.node_count)
+    is_head = np.zeros(network.node_count, np.bool_)
+    is_head[heads] = True
+    if network.directed and not is_head[tails].any():  # no path has two arcs
+
+        def in_one_pass(potential: Floats) -> Floats:
+            np.minimum.at(potential, tails, costs + potential.take(heads))
+            return potential
+
+        return in_one_pass
     if costs.min(initial=0.0) < 0:
         # Shortest paths need lengths from 0 up, which any feasible potential gives.
         try:
@@ -104,4 +122,4 @@ def _within_unlimited_edges(network: Network, potential: Floats, run: Run) -> Fl
             ) from None
         costs = (costs - base[tails] + base[heads]).clip(min=0)
     adjacency = (incoming_arcs if network.directed else adjacency_of)(unlimited._replace(costs=costs))
-    return base + lower_envelope(adjacency, potential - base, one_way=network.directed)
+    return lambda potential: base + lower_envelope(adjacency, potential - base, one_way=network.directed)

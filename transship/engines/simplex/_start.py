@@ -3,7 +3,7 @@
 import numpy as np
 
 from transship.engines.simplex._basis import Basis
-from transship.graphs._cycles import cancel_cycles
+from transship.graphs._cycles import support_forest
 from transship.graphs._trees import Forest, kruskal, root_forest, roughly_descending
 from transship.model._network import Instance, Network, Start
 from transship.runtime._arrays import Floats
@@ -12,20 +12,10 @@ from transship.runtime._arrays import Floats
 def start_warm(basis: Basis, instance: Instance, start: Start) -> None:
     """Take the flow's support as the first tree, with each of its pieces anchored at the given potential."""
     if instance.network.plain:
-        forest, flow = _plain_forest(instance, start.flow), np.zeros(len(start.flow))
+        forest, flow = support_forest(instance.network, start.flow), np.zeros(len(start.flow))
     else:
         forest, flow = _forest_of_most_room(instance.network, start.flow)
     basis.start_from(forest, flow, start.potential, start.gap)
-
-
-def _plain_forest(instance: Instance, flow: Floats) -> Forest:
-    """A forest whose one feasible flow is no dearer than `flow`."""
-    network = instance.network
-    tails, heads, count = network.tails, network.heads, network.node_count
-    support = np.flatnonzero(flow).astype(np.int32)
-    if len(support) < count and len(kruskal(tails, heads, support, count)) == len(support):
-        return root_forest(tails, heads, support, count)
-    return root_forest(tails, heads, cancel_cycles(network, flow), count)
 
 
 def _forest_of_most_room(network: Network, near: Floats) -> tuple[Forest, Floats]:

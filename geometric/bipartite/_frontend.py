@@ -1,0 +1,156 @@
+"""The front end for any table of costs: from the caller's points to the level that is solved, and back."""
+
+import math
+
+import numpy as np
+
+from transship.geometric._exact import refuse_if_blocked
+from transship.geometric._plans import Plan, split_among_members
+from transship.geometric._problem import Answer, Masses, PointProblem
+from transship.geometric._results import TransportResult, transport_result
+from transship.geometric.bipartite._level import Level
+from transship.geometric.bipartite._sides import Sides, prices_of, within_float64
+from transship.geometric.search._table import FORBIDDEN, CostRange, indices_of
+from transship.graphs._partition import grouped
+from transship.model._bounds import Bounds
+from transship.model._network import Round, Solution
+from transship.model._result import Summary
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._rounding import ULP
+from transship.runtime._sums import dot
+
+
+class BipartiteFrontEnd:
+    """Poses one-way networks from the rows of a table to its columns.
+
+    Attributes:
+        problem: As the check at the exit needs it. After `answer`, its masses are those that the plan moves.
+    """
+
+    def __init__(self, problem: PointProblem, run: Run) -> None:
+        masses = within_float64(problem.masses)
+        self.problem, self._run = problem._replace(masses=masses), run
+        self._table = problem.cost.table(problem.x, problem.y)
+        self._places = table, of_rows, of_columns = self._table.places(
+            masses.sent, masses.received, run.workers
+        )
+        sent, received = _totals(of_rows, masses.sent), _totals(of_columns, masses.received)
+        self._sides = Sides(table, sent, received, prices_of(problem.penalty, masses))
+        self._level = Level(self._sides, run.eps, run, on_blocked=self._refuse_if_blocked)
+        if masses is not problem.masses and not problem.has_counts:
+            self._level.speck = 2 * (len(of_rows) + len(of_columns))
+
+    def pose(self) -> Round | None:
+        return self._level.pose()
+
+    def lift(self, solution: Solution) -> None:
+        self._level.lift(solution)
+
+    def bounds(self) -> Bounds | None:
+        level, unit, is_symmetric = self._level, self.problem.masses.unit, self.problem.cost.is_symmetric
+        if (
+            level.duals is None and is_symmetric and self._run.overdue()
+        ):  # no cost is negative, so 0 is a dual
+            level.plan = plan = level.any_plan()
+            level.cost = dot(plan.amounts.astype(np.float64), self._sides.costs(*plan[:2], self._run.workers))
+            level.duals = np.zeros(len(self._sides.sources)), np.zeros(len(self._sides.sinks))
+            self._run.record("greedy")
+        if level.duals is None or level.cost == math.inf:
+            return None
+        floor = 0.0 if is_symmetric or self._range().least >= 0 else -math.inf
+        bounds = Bounds(level.cost * unit, max(level.lower_bound, floor) * unit)
+        # An exact solve goes on to the very optimum, which a gap of 1e-9 does not yet prove.
+        is_early = bounds.within(self._run.eps) and level.cost > floor
+        return None if is_early and not (level.finished or self._run.expired()) else bounds
+
+    def result(self, summary: Summary) -> TransportResult:
+        answer = self.answer()
+        return transport_result(self.problem, answer, self._run)
+
+    def answer(self, for_all_pairs: bool = True) -> Answer:
+        """The plan and the duals at the caller's points."""
+        level, (table, of_rows, of_columns), masses = self._level, self._places, self.problem.masses
+        assert level.plan is not None and level.duals is not None
+        rows, columns, amounts = plan = level.sparsest_plan()
+        if self._sides.has_spares:
+            rows, columns, amounts = plan.where((rows < table.shape[0]) & (columns < table.shape[1]))
+        rows, columns, amounts = _among_points(Plan(rows, columns, amounts), of_rows, masses.sent)
+        columns, rows, amounts = _among_points(Plan(columns, rows, amounts), of_columns, masses.received)
+        if level.plan.amounts.sum() < self._sides.sources.sum():
+            masses = self._without_specks(Plan(rows, columns, amounts))
+        u, v = (
+            np.append(duals, -np.inf).take(ids)
+            for duals, ids in zip(self._duals(), (of_rows, of_columns), strict=True)
+        )
+        if min(of_rows.min(), of_columns.min()) < 0:
+            u, v = self._completed(u, v)
+        self.problem = self.problem._replace(masses=masses, cost_range=self._range())
+        return Answer(rows, columns, amounts, u, v)
+
+    def _range(self) -> CostRange:
+        return self.problem.cost.range_of(self.problem.x, self.problem.y)
+
+    def _duals(self) -> tuple[Floats, Floats]:
+        """In partial transport they are 0 at a point that outweighs the other side, whose mass is capped."""
+        sides, (n, m) = self._sides, self._sides.table.shape
+        assert self._level.duals is not None
+        duals = [self._level.duals[0][:n], self._level.duals[1][:m]]
+        if self.problem.penalty == math.inf and sides.has_spares:
+            heavy, masses = int(sides.prices.unmet == 0), (sides.sent, sides.received)
+            if shift := -duals[heavy][masses[heavy] > masses[1 - heavy].sum()].min(initial=0.0):
+                rounding = (
+                    (32 + self.problem.x.shape[1]) * ULP * (shift + max(np.abs(side).max() for side in duals))
+                )
+                duals[heavy], duals[1 - heavy] = (
+                    np.minimum(duals[heavy] + shift, 0.0),
+                    duals[1 - heavy] - (shift + rounding),
+                )
+        return duals[0], duals[1]
+
+    def _completed(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """Give the points without mass duals that hold on their pairs too."""
+        prices = self._sides.prices
+        if self._run.overdue() and self.problem.cost.is_symmetric and not (np.isfinite(v) & (v != 0)).any():
+            return np.where(u > -np.inf, u, 0.0), np.where(v > -np.inf, v, -max(u.max(), 0.0))
+        highest = np.where(
+            u > -np.inf, u, min(prices.unsent, max(self._range().most, 0.0) + np.abs(v[v > -np.inf]).max())
+        )
+        u, transform = self._table.completed(u, v, highest, self._run.workers)
+        return u, np.where(
+            v > -np.inf, v, np.minimum(np.where(transform > FORBIDDEN, 0.0, transform), prices.unmet)
+        )
+
+    def _without_specks(self, plan: Plan) -> Masses:
+        """The masses less what only forbidden pairs could carry, on each side that may leave none."""
+        (sent, received, unit), prices = self.problem.masses, self._sides.prices
+        if prices.unsent == math.inf:
+            sent = _totals(plan.sources, plan.amounts, len(sent))
+        if prices.unmet == math.inf:
+            received = _totals(plan.sinks, plan.amounts, len(received))
+        return Masses(sent, received, unit)
+
+    def _refuse_if_blocked(self, u: Floats) -> None:
+        """Rows that cannot get rid of their mass have the highest duals. Try each number of those (Hall)."""
+        sides, n = self._sides, len(self._sides.sent)
+        if max(sides.prices) < math.inf or not self._range().forbids:
+            return
+        order, ranks = np.argsort(-u[:n], kind="stable"), np.empty(n, np.int32)
+        ranks[order] = np.arange(n)
+        room = _totals(sides.table.first_allowed(ranks), sides.received, n + 2)[:n]
+        surplus = (sides.sent[order] - room).cumsum() - max(int(sides.sent.sum() - sides.received.sum()), 0)
+        if surplus.max() > self._level.speck // 2:
+            of_rows = self._places.of_rows
+            refuse_if_blocked(self.problem, (ranks.take(of_rows) <= surplus.argmax()) & (of_rows >= 0))
+
+
+def _totals(places: Indices, masses: Integers, count: int = 0) -> Integers:
+    """The mass at each place. The sums are exact, as they are under 2⁵³."""
+    return np.bincount(places + 1, masses, count + 1)[1:].astype(np.int64)
+
+
+def _among_points(plan: Plan, places: Indices, masses: Integers) -> Plan:
+    """Share each of the plan's sources among the points at that place."""
+    points = indices_of(places >= 0)
+    members, start = grouped(places.take(points), int(places.max()) + 1)
+    return Plan(*split_among_members(*plan, points.take(members), start, masses.copy()))

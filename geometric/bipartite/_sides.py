@@ -1,0 +1,138 @@
+"""The two sides of a problem as nodes of a network, and plans between them that need no costs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.geometric._plans import Pairs, Plan, pairs_from, split_among_members
+from transship.geometric._problem import Masses
+from transship.geometric.search._table import Merged, Table
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._workers import Workers
+
+_MASS_BITS = 50  # of each side's total, so that the engines' sums in float64 are exact
+
+
+class Prices(NamedTuple):
+    """What a unit costs that is left unsent, and one that is left unmet. Infinity allows none."""
+
+    unsent: float = math.inf
+    unmet: float = math.inf
+
+
+class Sides:
+    """A table's n rows and m columns, each followed by a *spare* node if the other side may leave mass.
+
+    The spare column takes what is left unsent, and the spare row gives what is left unmet. Their duals are 0.
+
+    Attributes:
+        sent, received: The masses of the table's rows and columns.
+        sources, sinks: The same, with the spare nodes. Their totals are equal.
+    """
+
+    def __init__(self, table: Table, sent: Integers, received: Integers, prices: Prices) -> None:
+        self.table, self.sent, self.received, self.prices = table, sent, received, prices
+        self.sources, self.sinks = sent, received
+        self.has_spares = min(prices) < math.inf
+        if self.has_spares:
+            # With both spares there is a unit over, which keeps the arc between them in use and so tight.
+            total = (
+                int(sent.sum()) + int(received.sum()) + 1
+                if max(prices) < math.inf
+                else max(sent.sum(), received.sum())
+            )
+            self.sources, self.sinks = (
+                np.append(side, total - side.sum()) if total > side.sum() else side
+                for side in (sent, received)
+            )
+
+    def costs(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
+        if not self.has_spares:
+            return self.table.between(rows, columns, workers)
+        is_spare_row, is_spare_column = rows == len(self.sent), columns == len(self.received)
+        costs = np.where(is_spare_row, np.where(is_spare_column, 0.0, self.prices.unmet), self.prices.unsent)
+        real = np.flatnonzero(~(is_spare_row | is_spare_column))
+        costs[real] = self.table.between(rows.take(real), columns.take(real), workers)
+        return costs
+
+    def all_costs(self, workers: Workers) -> Floats:
+        """Estimates for all pairs, row by row."""
+        estimates = self.table.estimates(workers)
+        if not self.has_spares:
+            return estimates
+        (n, m), costs = self.table.shape, np.zeros((len(self.sources), len(self.sinks)))
+        costs[:n, :m], costs[:n, m:], costs[n:, :m] = estimates.reshape(n, m), *self.prices
+        return costs.ravel()
+
+    def spare_pairs(self) -> list[Pairs]:
+        """All the pairs of row and column with a spare node in them."""
+        rows, columns = (np.arange(len(side), dtype=np.int32) for side in (self.sources, self.sinks))
+        n, m = self.table.shape
+        return [
+            pairs_from(rows, np.tile(columns[m:], (len(rows), 1))),
+            pairs_from(rows[n:], columns[None, :][: len(rows) - n]),
+        ]
+
+    def padded(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        if not self.has_spares:
+            return u, v
+        return np.append(u, [0.0] * (len(self.sources) - len(u))), np.append(
+            v, [0.0] * (len(self.sinks) - len(v))
+        )
+
+    def corner_plan(self) -> Plan:
+        """Rows and columns matched in their order."""
+        rows, columns = (np.arange(len(side), dtype=np.int32) for side in (self.sources, self.sinks))
+        sinks, sources, amounts = split_among_members(
+            np.zeros_like(rows), rows, self.sources, columns, np.zeros(1, np.int64), self.sinks.copy()
+        )
+        return Plan(sources, sinks, amounts)
+
+    def merged(self, merged: Merged) -> "Sides":
+        masses = (
+            np.add.reduceat(self.sent, merged.row_starts),
+            np.add.reduceat(self.received, merged.column_starts),
+        )
+        return Sides(merged.table, *masses, self.prices)
+
+    def lifted(self, merged: Merged, plan: Plan) -> Plan:
+        """A plan of the `merged` sides, shared among the members of each of their nodes."""
+        (sources, sinks, amounts), (n, m) = plan, self.table.shape
+        for masses, starts in (
+            (self.sources, np.append(merged.row_starts, n)),
+            (self.sinks, np.append(merged.column_starts, m)),
+        ):
+            members = np.arange(len(masses), dtype=np.int32)
+            sinks, sources, amounts = split_among_members(
+                sources, sinks, amounts, members, starts.astype(np.int64), masses.copy()
+            )
+        return Plan(sources, sinks, amounts)
+
+
+def prices_of(penalty: float | None, masses: Masses) -> Prices:
+    if penalty is None:
+        return Prices()
+    if penalty < math.inf:
+        return Prices(penalty, penalty)
+    excess = int(masses.sent.sum()) - int(masses.received.sum())
+    return Prices(0.0 if excess > 0 else math.inf, 0.0 if excess < 0 else math.inf)
+
+
+def within_float64(masses: Masses) -> Masses:
+    """The masses in a unit that is coarse enough for the engines. Each is off by under one of it."""
+    totals = int(masses.sent.sum()), int(masses.received.sum())
+    shift = max(totals).bit_length() - _MASS_BITS
+    if shift <= 0:
+        return masses
+    return Masses(
+        _shifted(masses.sent, shift), _shifted(masses.received, shift), math.ldexp(masses.unit, shift)
+    )
+
+
+def _shifted(masses: Integers, shift: int) -> Integers:
+    """Round down, and then up those that lost most, until the total is the old one rounded."""
+    coarse, lost = masses >> shift, masses & ((1 << shift) - 1)
+    if short := (int(lost.sum()) + (1 << shift >> 1)) >> shift:
+        coarse[np.argsort(-lost.astype(np.int16), kind="stable")[:short]] += 1
+    return coarse

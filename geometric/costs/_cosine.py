@@ -1,0 +1,111 @@
+"""The cosine distance, which is half the squared distance between unit vectors."""
+
+import math
+
+import numpy as np
+
+from transship.geometric.costs._squared import Squared, square_ceilings
+from transship.geometric.search._table import CostRange
+from transship.runtime._arrays import Flags, Floats, Indices
+from transship.runtime._enclosures import two_product
+from transship.runtime._errors import InputError
+from transship.runtime._jit import kernel
+from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
+from transship.runtime._rounding import ULP, pair_margin, two_sum
+
+_ROOT_ERROR = 6 * ULP  # the most by which `embedded` can change the root of a cost
+
+
+class Cosine(Squared):
+    """1 − x·y / (‖x‖‖y‖). The solvers take vectors of length √½, so that it is their squared distance."""
+
+    key, is_invariant, degree = "cosine", False, 0
+
+    def embedded(self, given: Floats) -> Floats:
+        return _on_sphere(given)
+
+    def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        roots = self._roots(x, rows, y, columns)
+        ceilings, close = (roots * (1 + 4 * ULP) + _ROOT_ERROR) ** 2, np.flatnonzero(roots <= 2 * _ROOT_ERROR)
+        ceilings[close[_are_parallel(x, rows[close], y, columns[close])]] = 0.0
+        return ceilings
+
+    def floors(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        return np.maximum(self._roots(x, rows, y, columns) * (1 - 8 * ULP) - _ROOT_ERROR, 0.0) ** 2
+
+    def range_of(self, x: Floats, y: Floats) -> CostRange:
+        return CostRange(0.0, min(2.0, 2 * super().range_of(x, y).most + 8 * _ROOT_ERROR**2))
+
+    def margins(self, dimension: int, size: float) -> tuple[float, float]:
+        """(√c + δ)² ≤ (1 + t)·c + (1 + 1/t)·δ² for any t, and this t makes the two parts alike."""
+        share = _ROOT_ERROR / math.sqrt(max(size, 1e-28))
+        return pair_margin(dimension) + 4 * share, 4 * _ROOT_ERROR**2 * (1 + 1 / share)
+
+    def error_of_moving(self, distance: float, points: Floats) -> float:
+        return 4 * ULP  # rounding turns a vector by half of that at most
+
+    def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> tuple[Floats, Floats]:
+        first, second = x[rows], y[columns]
+        first_unit, second_unit = _on_sphere(first), _on_sphere(second)
+        moves = 2 * (first_unit - second_unit)
+        return _along_sphere(moves, first, first_unit), _along_sphere(-moves, second, second_unit)
+
+    def check(self, name: str, given: Floats) -> None:
+        if not (has_length := given.any(axis=1)).all():
+            raise InputError(
+                f"{name} has a zero vector at row {int(has_length.argmin())}, which has no direction: "
+                "drop it, or use another metric than 'cosine'"
+            )
+
+    def _roots(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        (some_x, of_x), (some_y, of_y) = (np.unique(ids, return_inverse=True) for ids in (rows, columns))
+        first, second = _on_sphere(x[some_x]), _on_sphere(y[some_y])
+        return np.sqrt(square_ceilings(first, of_x.astype(np.int32), second, of_y.astype(np.int32)))
+
+
+def _along_sphere(gradients: Floats, given: Floats, embedded: Floats) -> Floats:
+    """Gradients with respect to the `embedded` points, taken back to the `given` ones."""
+    radial = 2 * (gradients * embedded).sum(axis=1, keepdims=True)
+    return np.asarray((gradients - radial * embedded) / (2 * (given * embedded).sum(axis=1, keepdims=True)))
+
+
+@kernel
+def _on_sphere(points: Floats) -> Floats:
+    """Each point scaled to a length of √½, to within 4 ulps. Doubling a point does not change its result."""
+    count, dimension = points.shape
+    scaled, row, bits = np.empty((count, dimension)), np.zeros(dimension + WIDTH), points.view(np.int64)
+    for i in range(count):
+        exponents = 0
+        for axis in range(dimension):
+            exponents = max(exponents, (bits[i, axis] >> 52) & 0x7FF)
+        scale = math.ldexp(1.0, min(1023 - exponents, 1000))
+        for axis in range(dimension):
+            row[axis] = points[i, axis] * scale
+        high, low = spread(0.0), spread(0.0)
+        for axis in range(0, dimension, WIDTH):
+            high, error = two_sum(high, load_at(row, axis) * load_at(row, axis))
+            low += error
+        scale = 1.0 / np.sqrt(2 * sum_of(high + low))
+        for axis in range(dimension):
+            scaled[i, axis] = row[axis] * scale
+    return scaled
+
+
+@kernel
+def _are_parallel(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Flags:
+    """Whether each pair, which points nearly one way, does so exactly."""
+    parallel = np.empty(len(rows), np.bool_)
+    for k in range(len(rows)):
+        first, second, longest = x[rows[k]], y[columns[k]], 0
+        for axis in range(len(first)):
+            longest = axis if abs(first[axis]) > abs(first[longest]) else longest
+        equal = crosses_agree = True
+        for axis in range(len(first)):
+            cross = two_product(first[axis], second[longest])
+            equal &= first[axis] == second[axis]
+            crosses_agree &= cross == two_product(second[axis], first[longest])
+            crosses_agree &= abs(cross[0]) > 1e-280 or (
+                first[axis] == 0 and second[axis] == 0
+            )  # no underflow
+        parallel[k] = equal or crosses_agree
+    return parallel

@@ -1,0 +1,139 @@
+"""A cost that is evaluated in blocks: the caller's own function, or one of SciPy's distances."""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.costs._matrix import Listed, range_of
+from transship.geometric.search._blocks import Block, BlockTable
+from transship.geometric.search._stored import as_costs, held
+from transship.geometric.search._table import NO_COSTS, CostRange, Table
+from transship.runtime._arrays import Floats, Indices, frozen
+from transship.runtime._errors import InputError
+from transship.runtime._workers import Workers, spans
+
+CostFunction = Callable[[Floats, Floats], ArrayLike]
+
+FROM_DATA = ("seuclidean", "mahalanobis")  # the names whose parameters SciPy estimates
+
+_HELD = 1 << 23  # a table of up to so many entries is evaluated once, and kept
+_PAIRS_AT_A_TIME = 64  # given pairs are the diagonal of a block this large
+
+
+class Function(Listed):
+    """`function(x, y)[i, j]`, called on the solve's own thread unless it is one of SciPy's, by `name`.
+
+    An instance serves one solve, as it records the range of the costs that it has seen.
+    """
+
+    def __init__(self, function: CostFunction, name: str | None = None) -> None:
+        self.function, self.key = function, name
+        self._range, self._lock = NO_COSTS, threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Function, (self.function, self.key)
+
+    def fitted(self, clouds: Sequence[Floats]) -> GroundCost:
+        """SciPy would estimate these from each block by itself."""
+        if self.key not in FROM_DATA:
+            return self
+        points = np.concatenate(clouds)
+        count, dimension = points.shape
+        if count < 2 or not (variances := points.var(axis=0, ddof=1)).all():
+            raise InputError(
+                f"metric={self.key!r} divides by each coordinate's variance, and one never varies: drop it"
+            )
+        if self.key == "seuclidean":
+            return Function(partial(self.function, V=variances), self.key)  # type: ignore[call-arg]
+        if np.linalg.matrix_rank(np.atleast_2d(np.corrcoef(points.T)), hermitian=True) < dimension:
+            raise InputError(
+                f"metric='mahalanobis' inverts the covariance, and {count} points do not span all "
+                f"{dimension} dimensions: drop some coordinates, or pass a function with your own covariance"
+            )
+        inverse = np.linalg.inv(np.atleast_2d(np.cov(points.T))).T.copy()
+        return Function(partial(self.function, VI=inverse), self.key)  # type: ignore[call-arg]
+
+    def table(self, x: Floats, y: Floats) -> Table:
+        table = _FunctionTable(self, x, y)
+        return held(table) if len(x) * len(y) <= _HELD else table
+
+    def range_of(self, x: Floats, y: Floats) -> CostRange:
+        return self._range
+
+    def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        """From the very blocks of a scan, since a function may round a pair's cost by the block it is in."""
+        table, costs = _FunctionTable(self, x, y), np.empty(len(rows))
+        order = np.argsort(rows, kind="stable")
+        start = np.searchsorted(rows[order], np.arange(len(x) + 1))
+        for task in table.tasks():
+            for some, block in table.blocks(task):
+                counts = start[some + 1] - start[some]
+                pairs = order[
+                    (start[some] - counts.cumsum() + counts).repeat(counts) + np.arange(counts.sum())
+                ]
+                costs[pairs] = as_costs(block.costs[block.lines.repeat(counts), columns[pairs]])
+        return costs
+
+    floors = ceilings
+
+    def evaluate(self, x: Floats, y: Floats, rows: Indices, columns: Indices) -> Floats:
+        """The checked costs from x to y, which are those `rows` and `columns` of the caller's points."""
+        name = "the metric" if self.key is None else f"metric={self.key!r}"
+        given = self.function(frozen(x.view()), frozen(y.view()))
+        try:
+            costs = np.asarray(given)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{name} returned no array ({error}): make it return a matrix of costs"
+            ) from None
+        if costs.shape != (len(x), len(y)) or costs.dtype.kind not in "biuf" or np.ma.is_masked(given):
+            raise InputError(
+                f"{name} returned {costs.dtype} of shape {costs.shape} for {len(x)} and {len(y)} points: it "
+                f"is given two blocks of points, and must return their real costs in shape {len(x), len(y)}"
+            )
+        costs = np.ascontiguousarray(costs, np.float64)
+        place = lambda k: f"{name} gave {{}} from x[{rows[k // len(y)]}] to y[{columns[k % len(y)]}]"  # noqa: E731
+        found = range_of(costs, place, self._range.whole)
+        with self._lock:
+            self._range = self._range.joined(found)
+        return costs
+
+
+class _FunctionTable(BlockTable):
+    may_forbid = True
+
+    def __init__(
+        self, cost: Function, x: Floats, y: Floats, ids: tuple[Indices, Indices] | None = None
+    ) -> None:
+        self._cost, self._x, self._y, self.shape = cost, x, y, (len(x), len(y))
+        self._rows, self._columns = ids or (
+            np.arange(len(x), dtype=np.int32),
+            np.arange(len(y), dtype=np.int32),
+        )
+        self.is_thread_safe = cost.key is not None
+
+    def block(self, rows: Indices) -> Block:
+        costs = self._cost.evaluate(self._x[rows], self._y, self._rows[rows], self._columns)
+        return Block(costs, np.arange(len(rows), dtype=np.int32))
+
+    def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
+        costs = np.empty(len(rows))
+        for span in spans(len(rows), _PAIRS_AT_A_TIME) if len(rows) else ():
+            some, lines = np.unique(rows[span], return_inverse=True)
+            others = columns[span]
+            block = self._cost.evaluate(
+                self._x[some], self._y[others], self._rows[some], self._columns[others]
+            )
+            costs[span] = block[lines, np.arange(len(others))]
+        return as_costs(costs)
+
+    def part(self, rows: Indices, columns: Indices) -> Table:
+        part = _FunctionTable(
+            self._cost, self._x[rows], self._y[columns], (self._rows[rows], self._columns[columns])
+        )
+        return held(part) if len(rows) * len(columns) <= _HELD else part

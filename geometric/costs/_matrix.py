@@ -1,0 +1,137 @@
+"""Costs that the caller has listed in a matrix. Its points are the numbers of its rows and its columns."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.search._stored import DenseTable, SparseTable
+from transship.geometric.search._table import FORBIDDEN, NO_COSTS, CostRange, Table
+from transship.model._numbers import read_numbers
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._errors import InputError
+from transship.runtime._rounding import EXACT_INTEGERS, ULP
+from transship.runtime._workers import Workers, spans
+
+_SURVEYED = 1 << 16  # entries at a time, which stay in the cache
+_TASK = 1 << 22
+
+
+class Listed(GroundCost):
+    """A cost that is whatever it is said to be: there is no geometry to rely on, and no rounding."""
+
+    is_metric = is_symmetric = is_invariant = False
+
+    def between(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        return self.table(x, y).between(rows, columns, Workers(1))
+
+    def margins(self, dimension: int, size: float) -> tuple[float, float]:
+        return 4 * ULP, 0.0
+
+    def error_of_moving(self, distance: float, points: Floats) -> float:
+        return 0.0
+
+
+class Matrix(Listed):
+    """`costs[i, j]`. A dense matrix is read where it lies, so it must not change during the solve."""
+
+    def __init__(self, costs: Any, workers: Workers) -> None:
+        self._table: Table
+        if sparse.issparse(costs):
+            matrix = _canonical(costs)
+            self._table, self._range = SparseTable(matrix), self._sparse_range(matrix)
+        else:
+            costs = _dense(costs)
+            self._table, self._range = DenseTable(costs), self._dense_range(costs, workers)
+        self.shape = self._table.shape
+
+    def table(self, x: Floats, y: Floats) -> Table:
+        return self._table
+
+    def range_of(self, x: Floats, y: Floats) -> CostRange:
+        return self._range
+
+    def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        return _widened(self.between(x, rows, y, columns), np.inf)
+
+    def floors(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+        return _widened(self.between(x, rows, y, columns), -np.inf)
+
+    def _dense_range(self, costs: NDArray[Any], workers: Workers) -> CostRange:
+        width = costs.shape[1]
+
+        def place(offset: int, k: int) -> str:
+            return f"costs has {{}} at row {(offset + k) // width}, column {k % width}"
+
+        def survey(task: slice) -> CostRange:
+            found = NO_COSTS
+            for first in range(task.start, task.stop, step := 1 + _SURVEYED // width):
+                block = costs[first : min(first + step, task.stop)]
+                found = found.joined(range_of(block, partial(place, first * width), found.whole))
+            return found
+
+        ranges = workers.map(survey, spans(len(costs), 1 + _TASK // width))
+        return reduce(CostRange.joined, ranges)
+
+    def _sparse_range(self, matrix: sparse.csr_array) -> CostRange:
+        def place(k: int) -> str:
+            row = np.searchsorted(matrix.indptr, k, "right") - 1
+            return f"costs has {{}} at row {row}, column {matrix.indices[k]}"
+
+        found = range_of(matrix.data, place) if matrix.nnz else NO_COSTS
+        return found._replace(forbids=found.forbids or matrix.nnz < matrix.shape[0] * matrix.shape[1])
+
+
+def range_of(costs: NDArray[Any], place: Callable[[int], str], may_be_whole: bool = True) -> CostRange:
+    """Check some costs. `place` starts the message about the one at a flat index, with {} for its value."""
+    least, most = float(costs.min()), float(costs.max())
+    if not least >= -FORBIDDEN:
+        first = int((~(costs.astype(np.float64).ravel() >= -FORBIDDEN)).argmax())
+        value = costs.ravel()[first]
+        remedy = (
+            "put a number there, or inf to forbid that pair"
+            if np.isnan(value)
+            else "rescale it to above -1e150"
+        )
+        raise InputError(f"{place(first).format(value)}: {remedy}")
+    forbids = most > FORBIDDEN
+    if forbids:
+        most = float(np.where(costs <= np.float64(FORBIDDEN), costs, -np.inf).max())
+    whole = may_be_whole and (costs.dtype.kind != "f" or bool((np.rint(costs) == costs).all()))
+    return CostRange(min(least, FORBIDDEN), most, forbids, whole)
+
+
+def _widened(costs: Floats, towards: float) -> Floats:
+    """Allow for integers that float64 has rounded."""
+    return np.where((np.abs(costs) >= EXACT_INTEGERS) & (costs < np.inf), np.nextafter(costs, towards), costs)
+
+
+def _dense(given: Any) -> NDArray[Any]:
+    costs = None if isinstance(given, list | tuple) or np.ma.is_masked(given) else np.asarray(given)
+    if costs is None or costs.dtype.kind not in "biuf" or costs.dtype.itemsize > 8:
+        costs = read_numbers(given, "costs").values
+    _check_shape(costs.shape)
+    return costs
+
+
+def _canonical(given: Any) -> sparse.csr_array:
+    """A copy in CSR form. Entries that repeat a pair add up, as everywhere in SciPy."""
+    _check_shape(given.shape)
+    if given.dtype.kind not in "biuf":
+        raise InputError(f"costs cannot be read as numbers (its type is {given.dtype}): pass real numbers")
+    matrix = sparse.csr_array(given.astype(np.float64), copy=True)
+    if given.format in ("bsr", "dia"):  # their zeros are padding
+        matrix.eliminate_zeros()
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _check_shape(shape: tuple[int, ...]) -> None:
+    if len(shape) != 2 or 0 in shape:
+        raise InputError(
+            f"costs has shape {shape}: pass a matrix with a row for each source and a column for each target"
+        )

@@ -1,0 +1,228 @@
+"""Tables that are scanned in full, a block of rows at a time, with both c-transforms in one pass.
+
+The rows are dealt to a fixed number of tasks. A row's partners are the best of its winners in each vector
+lane, and a column's are the best of its winners in each task. That needs no branch and no sorted list, and
+always includes the very best.
+"""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transship.geometric.search._squares import square_between
+from transship.geometric.search._table import FORBIDDEN, Merged, Scan, Table, Wanted, scan_of
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import as_int64, helper, kernel
+from transship.runtime._lanes import WIDTH, count_less, if_less, least_of, load_at, minimum, spread, store_at
+from transship.runtime._workers import Abandoned, Workers, spans
+
+_TASKS = 12
+_WORTH_THREADS = 1 << 18  # entries
+_SAMPLING = 4
+
+
+class Block(NamedTuple):
+    """Some rows of a table: `costs[lines]`, which is a C-contiguous float32 or float64 array."""
+
+    costs: NDArray[Any]
+    lines: Indices
+
+
+class Recheck(NamedTuple):
+    """Blocks hold only floors under the costs, in this `unit`. The costs are |x − y|², or its `root`."""
+
+    x: Floats
+    y: Floats
+    root: bool
+    unit: float
+
+
+EXACT = Recheck(np.empty((0, 0)), np.empty((0, 0)), False, 1.0)
+
+
+class _Found(NamedTuple):
+    """Each row's dual and partners, and for one task each column's least slack and the row that has it."""
+
+    u: Floats
+    partners: Indices
+    least: Floats
+    winner: Floats
+
+
+class BlockTable(Table):
+    """A table that can give any of its rows in full.
+
+    Attributes:
+        block_size: The entries to ask for at a time.
+        is_thread_safe: Whether `block` may be called from other threads.
+    """
+
+    block_size = 1 << 18
+    is_thread_safe = True
+    recheck = EXACT
+
+    @abstractmethod
+    def block(self, rows: Indices) -> Block: ...
+
+    def tasks(self) -> range:
+        return range(min(_TASKS, self.shape[0]))
+
+    def blocks(self, task: int) -> Iterator[tuple[Indices, Block]]:
+        """A task's rows. They are always cut in the same way, in case costs are rounded by the block."""
+        rows = np.arange(task, self.shape[0], _TASKS, dtype=np.int32)
+        for span in spans(len(rows), max(1, self.block_size // self.shape[1])):
+            yield rows[span], self.block(rows[span])
+
+    def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
+        (n, m), tasks, unit = self.shape, self.tasks(), self.recheck.unit
+        width = max(m, WIDTH)
+        u, of_rows = np.empty(n), np.empty((n, min(wanted.partners, m)), np.int32)
+        least, winner = np.full((len(tasks), width), np.inf), np.zeros((len(tasks), width))
+        duals = np.concatenate((v / unit, np.full(width - m, -np.inf)))
+        scaled = wanted._replace(ceilings=wanted.ceilings / unit, slack=wanted.slack / unit)
+
+        def run(task: int) -> None:
+            for rows, (costs, lines) in self.blocks(task):
+                if workers.overdue is not None and workers.overdue():
+                    raise Abandoned
+                costs = costs.view() if m == width else _widened(costs, lines)
+                lines = lines if m == width else np.arange(len(lines), dtype=np.int32)
+                costs.flags.writeable = False  # as a memory map may be, so that the kernel compiles once
+                found = _Found(u, of_rows, least[task], winner[task])
+                _scan(Block(costs, lines), rows, duals, scaled, self.recheck, found)
+
+        if self.is_thread_safe and n * m * (1 + self.recheck.x.shape[1] // 64) >= _WORTH_THREADS:
+            workers.map(run, tasks)
+        else:
+            for task in tasks:
+                run(task)
+        floors, of_columns = _best_of_tasks(least, winner, m, min(wanted.partners, len(tasks)), wanted.turn)
+        return scan_of(u * unit, np.maximum(floors * unit, v), np.minimum(of_rows, m - 1), of_columns)
+
+    def merged(self, sent: Integers, received: Integers) -> Merged | None:
+        """Each run is stood for by its first row or column."""
+        rows, columns = (
+            np.arange(0, size, _SAMPLING if _SAMPLING * size > max(self.shape) else 1, dtype=np.int32)
+            for size in self.shape
+        )
+        return Merged(self.part(rows, columns), rows, columns, 0.0)
+
+    def refined(
+        self, merged: Merged, v: Floats, plan: tuple[Indices, Indices, Integers], workers: Workers
+    ) -> Floats:
+        known = np.full(self.shape[1], -np.inf)
+        known[merged.column_starts] = v
+        sample = self.part(merged.row_starts, np.arange(self.shape[1], dtype=np.int32))
+        return sample.scan(known, Wanted(np.full(sample.shape[0], np.inf), slack=np.inf), workers).v
+
+    def first_allowed(self, ranks: Indices) -> Indices:
+        first = np.full(self.shape[1], len(ranks) + 1, np.int32)
+        for task in self.tasks():
+            for rows, (costs, lines) in self.blocks(task):
+                allowed = costs[lines] <= np.float64(FORBIDDEN)
+                first = np.minimum(first, np.where(allowed, ranks[rows, None], first).min(axis=0))
+        return first
+
+
+def _widened(costs: NDArray[Any], lines: Indices) -> NDArray[Any]:
+    wider = np.full((len(lines), WIDTH), np.inf, costs.dtype)
+    wider[:, : costs.shape[1]] = costs[lines]
+    return wider
+
+
+@helper
+def _scrambled(index: int, turn: int, count: int) -> int:
+    """A number under `count` that looks random."""
+    mixed = (np.uint64(index) + np.uint64(turn) * np.uint64(0x632BE5AB)) * np.uint64(0x9E3779B97F4A7C15)
+    return as_int64(((mixed >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))  # type: ignore[arg-type]
+
+
+@helper
+def _offer(totals: Floats, partners: Indices, total: float, partner: int) -> None:
+    """Insert into a sorted list, in place of its last."""
+    rank = len(partners) - 1
+    while rank and total < totals[rank - 1]:
+        totals[rank], partners[rank] = totals[rank - 1], partners[rank - 1]
+        rank -= 1
+    totals[rank], partners[rank] = total, partner
+
+
+@kernel
+def _scan(block: Block, rows: Indices, v: Floats, wanted: Wanted, recheck: Recheck, found: _Found) -> None:
+    costs, width, count = block.costs, len(v), found.partners.shape[1]
+    chunks = (width + WIDTH - 1) // WIDTH  # the last overlaps the one before
+    lanes, totals = np.empty(2 * WIDTH), np.empty(count)
+    for k in range(len(rows)):
+        row, start = as_int64(rows[k]), as_int64(block.lines[k]) * width
+        best, where = spread(np.inf), spread(0.0)
+        chunk = _scrambled(row, wanted.turn, chunks)  # or else rows with ties would crowd on the same columns
+        for _ in range(chunks):
+            first = min(chunk * WIDTH, width - WIDTH)
+            total = load_at(costs, start + first) - load_at(v, first)
+            where, best = if_less(total, best, first, where), minimum(total, best)
+            chunk = chunk + 1 if chunk + 1 < chunks else 0
+        store_at(lanes, 0, best)
+        store_at(lanes, WIDTH, where)
+        partners, dual, shift = found.partners[row], least_of(best), _scrambled(row, wanted.turn + 1, WIDTH)
+        for rank in range(count):
+            totals[rank], partners[rank] = np.inf, 0
+        for step in range(WIDTH):
+            lane = (step + shift) % WIDTH
+            if lanes[lane] < totals[count - 1]:
+                _offer(totals, partners, lanes[lane], as_int64(lanes[WIDTH + lane]) + lane)
+        if len(recheck.x) and _exact_total(recheck, row, as_int64(partners[0]), v) > dual + wanted.slack:
+            dual = _rechecked(costs, start, row, v, recheck, totals, partners)
+        found.u[row] = dual = min(dual, wanted.ceilings[row])
+        for chunk in range(chunks if dual < np.inf else 0):
+            first = min(chunk * WIDTH, width - WIDTH)
+            total, least = load_at(costs, start + first) - dual, load_at(found.least, first)
+            store_at(found.winner, first, if_less(total, least, row, load_at(found.winner, first)))
+            store_at(found.least, first, minimum(total, least))
+
+
+@helper
+def _exact_total(recheck: Recheck, row: int, column: int, v: Floats) -> float:
+    square = square_between(recheck.x, row, recheck.y, column)
+    return float((np.sqrt(square) if recheck.root else square) / recheck.unit - v[column])
+
+
+@helper
+def _rechecked(
+    floors: NDArray[Any], start: int, row: int, v: Floats, recheck: Recheck, totals: Floats, partners: Indices
+) -> float:
+    """A row's true c-transform and partners, from the exact costs of all pairs whose floor is low enough."""
+    count, limit = len(partners), -np.inf
+    for rank in range(count):
+        limit = max(limit, _exact_total(recheck, row, as_int64(partners[rank]), v))
+        totals[rank] = np.inf
+    limit = np.nextafter(limit, np.inf)
+    for chunk in range(0, len(v), WIDTH):
+        first = min(chunk, len(v) - WIDTH)
+        if count_less(load_at(floors, start + first) - load_at(v, first), limit):
+            for column in range(chunk, first + WIDTH):
+                if floors.flat[start + column] - v[column] < limit:
+                    total = _exact_total(recheck, row, column, v)
+                    if total < limit:
+                        _offer(totals, partners, total, column)
+                        limit = min(limit, totals[count - 1])
+    return float(totals[0])
+
+
+@kernel
+def _best_of_tasks(
+    least: Floats, winner: Floats, width: int, count: int, turn: int
+) -> tuple[Floats, Indices]:
+    floors, partners, totals = np.empty(width), np.zeros((width, count), np.int32), np.empty(count)
+    for column in range(width):
+        for rank in range(count):
+            totals[rank] = np.inf
+        task = _scrambled(column, turn, len(least))
+        for _ in range(len(least)):
+            if least[task, column] < totals[count - 1]:
+                _offer(totals, partners[column], least[task, column], as_int64(winner[task, column]))
+            task = task + 1 if task + 1 < len(least) else 0
+        floors[column] = totals[0]
+    return floors, partners

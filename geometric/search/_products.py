@@ -1,0 +1,162 @@
+"""Euclidean distances and their squares in high dimension, as a table that is scanned by matrix products.
+
+The products are in float32, and give a floor under each cost. With S = |x|² + |y|² about the data's centre,
+rounding the points changes a square by at most 2·2⁻²⁴·S, the sum of d + 2 terms in any order by
+(2d + 4)·2⁻²⁴·S, the norms by 2⁻²⁴·S and a root by 4·2⁻²⁴·S. The norms are lowered by more than all of that.
+Where a floor is too far under its cost, as between near duplicates, the scan takes the cost itself.
+"""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from transship.geometric.search._blocks import Block, BlockTable, Recheck
+from transship.geometric.search._squares import squares
+from transship.geometric.search._table import Scan, Table, Wanted
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import kernel
+from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
+from transship.runtime._workers import Workers, spans
+
+MOST_DIMENSIONS = 1 << 20  # beyond this, float32 leaves no digits
+
+_KEPT = 1 << 25  # a table of up to so many entries is multiplied out once, and kept
+_UNDERFLOW = 2.0**-100  # more than float32 can lose, on points that are scaled to about 1
+_TASK_WORK = 1 << 21  # coordinates
+
+Singles = NDArray[np.float32]
+
+
+class ProductTable(BlockTable):
+    """|x − y|², or its `root`."""
+
+    def __init__(self, x: Floats, y: Floats, root: bool, frame: tuple[Floats, float] | None = None) -> None:
+        self.shape, self._x, self._y = (len(x), len(y)), x, y
+        self._frame = _, scale = frame or _frame(x, y)
+        self.recheck = Recheck(x, y, root, scale if root else scale * scale)
+        self.block_size = max(min(512 * len(y), 1 << 23), 1 << 18)
+        self._kept: dict[int, Singles] = {}
+
+    def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
+        x, y = self._x, self._y
+        tasks = spans(len(rows), max(1, _TASK_WORK // x.shape[1]))
+        costs = np.concatenate(workers.map(lambda span: squares(x, rows[span], y, columns[span]), tasks))
+        return np.sqrt(costs) if self.recheck.root else costs
+
+    def block(self, rows: Indices) -> Block:
+        if self.shape[0] <= 512 and self.shape[0] * self.shape[1] <= self.block_size:
+            return Block(self._whole, rows)
+        floors = self._kept.get(int(rows[0]))
+        if floors is None:
+            floors = self._floors(self._factors[0].take(rows, axis=0))
+            if self.shape[0] * self.shape[1] <= _KEPT:
+                self._kept[int(rows[0])] = floors
+        return Block(floors, np.arange(len(rows), dtype=np.int32))
+
+    def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
+        with _one_blas_thread():
+            self.block(np.zeros(1, np.int32)) if self.shape[0] <= 512 else self._factors
+            return super().scan(v, wanted, workers)
+
+    def estimates(self, workers: Workers) -> Floats:
+        with _one_blas_thread():
+            return self._whole.ravel().astype(np.float64) * self.recheck.unit
+
+    def part(self, rows: Indices, columns: Indices) -> Table:
+        x, y = (
+            p if len(ids) == len(p) else p.take(ids, axis=0)
+            for p, ids in ((self._x, rows), (self._y, columns))
+        )
+        return ProductTable(x, y, self.recheck.root, self._frame)
+
+    @cached_property
+    def _factors(self) -> tuple[Singles, Singles]:
+        """Rows (−2x, |x|², 1) and (y, 1, |y|²)."""
+        error = (self._x.shape[1] + 8) * 2.0**-23
+        share = 1 - error * (1 + 2 * error)
+        return _factor(self._x, *self._frame, share, True), _factor(self._y, *self._frame, share, False)
+
+    @cached_property
+    def _whole(self) -> Singles:
+        return self._floors(self._factors[0])
+
+    def _floors(self, left: Singles) -> Singles:
+        floors: Singles = left @ self._factors[1].T
+        if self.recheck.root:
+            _take_roots(floors.reshape(-1))
+        return floors
+
+
+def _frame(x: Floats, y: Floats) -> tuple[Floats, float]:
+    """A centre for the points, and a power of two above their coordinates' distance from it."""
+    centre = np.concatenate([side[:: 1 + len(side) // 32] for side in (x, y)]).mean(axis=0)
+    return centre, math.ldexp(1.0, max(math.frexp(max(_reach(x, centre), _reach(y, centre)))[1], -400))
+
+
+@kernel
+def _reach(points: Floats, centre: Floats) -> float:
+    sizes = np.zeros(len(centre))
+    for i in range(len(points)):
+        for axis in range(len(centre)):
+            size = abs(points[i, axis] - centre[axis])
+            sizes[axis] = size if size > sizes[axis] else sizes[axis]
+    reach = 0.0
+    for size in sizes:
+        reach = max(reach, size)
+    return reach
+
+
+@kernel
+def _factor(points: Floats, centre: Floats, scale: float, share: float, is_left: bool) -> Singles:
+    count, dimension = points.shape
+    factor, row = np.empty((count, dimension + 2), np.float32), np.zeros(dimension + WIDTH)
+    inverse, times = 1.0 / scale, -2.0 if is_left else 1.0
+    for i in range(count):
+        for axis in range(dimension):
+            row[axis] = (points[i, axis] - centre[axis]) * inverse
+        for axis in range(dimension):
+            factor[i, axis] = times * row[axis]
+        lanes = spread(0.0)
+        for axis in range(0, dimension, WIDTH):
+            lanes += load_at(row, axis) * load_at(row, axis)
+        factor[i, dimension + 1 - is_left] = share * sum_of(lanes) - _UNDERFLOW
+        factor[i, dimension + is_left] = 1.0
+    return factor
+
+
+@kernel
+def _take_roots(values: Singles) -> None:
+    for i in range(len(values)):
+        values[i] = np.sqrt(values[i] if values[i] > 0 else np.float32(0))
+
+
+_lock, _limits = threading.Lock(), list[Any]()
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Our own tasks fill the cores, and a product that BLAS splits could be rounded in another way.
+
+    The limit holds for the whole process, so the last of the solves that overlap lifts it.
+    """
+    with _lock:
+        _limits.append(None if _limits else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limit := _limits.pop()) is not None:
+                limit.restore_original_limits()

@@ -1,0 +1,156 @@
+"""Squared distances in low dimension, as a table that is scanned by a tree."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.geometric.search._cells import Cells, cells_of
+from transship.geometric.search._order import cell_starts, seams_between, sort_in_space
+from transship.geometric.search._table import Merged, Places, Scan, Table, Wanted, indices_of, scan_of
+from transship.geometric.search._tree import search
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import as_int64, helper, kernel
+from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
+from transship.runtime._sums import dot
+from transship.runtime._workers import Workers
+
+_MERGING = 4  # points to a cell
+_NEIGHBOURS = 4
+
+
+class _Side(NamedTuple):
+    """Points, and their seams once they are in spatial order."""
+
+    points: Floats
+    seam: Floats
+
+    def part(self, ids: Indices) -> "_Side":
+        return _Side(self.points.take(ids, axis=0), seams_between(self.seam, ids))
+
+
+class SquareTable(Table):
+    """|x − y|². Only the tables that `places` leads to are in spatial order, as a scan needs."""
+
+    def __init__(self, x: Floats, y: Floats, seams: tuple[Floats, Floats] | None = None) -> None:
+        self.shape, self.is_line = (len(x), len(y)), x.shape[1] == 1
+        self._x, self._y = map(_Side, (x, y), seams or (np.empty(0), np.empty(0)))
+
+    def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
+        x, y = self._x.points, self._y.points
+        return workers.fill(np.empty(len(rows)), lambda span: squares(x, rows[span], y, columns[span]))
+
+    def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
+        rows, columns = self._cells
+        count, slack = wanted.partners, wanted.slack
+        options = {"norm": 2.0, "squared": True, "count": count, "certain": count, "slack": slack}
+        forward = search(rows.points, columns, -v, workers, **options)  # type: ignore[arg-type]
+        u = np.minimum(forward.floor, wanted.ceilings)
+        backward = search(columns.points, rows, -u, workers, **options)  # type: ignore[arg-type]
+        return scan_of(u, np.maximum(backward.floor, v), forward.partners, backward.partners)
+
+    def part(self, rows: Indices, columns: Indices) -> Table:
+        return _table_of(self._x.part(rows), self._y.part(columns))
+
+    def places(self, sent: Integers, received: Integers, workers: Workers) -> Places:
+        (x, of_x), (y, of_y) = workers.both(
+            lambda: _distinct(self._x.points, sent, workers),
+            lambda: _distinct(self._y.points, received, workers),
+            min(self.shape),
+        )
+        return Places(_table_of(x, y), of_x, of_y)
+
+    def completed(self, u: Floats, v: Floats, ceilings: Floats, workers: Workers) -> tuple[Floats, Floats]:
+        u = np.minimum(_filled(self._x.points, u, self._y.points, v, workers), ceilings)
+        return u, _filled(self._y.points, v, self._x.points, u, workers)
+
+    def merged(self, sent: Integers, received: Integers) -> Merged:
+        count = max(self.shape) // _MERGING
+        x, row_starts, x_blur = _cells_merged(self._x, sent.astype(np.float64), count)
+        y, column_starts, y_blur = _cells_merged(self._y, received.astype(np.float64), count)
+        return Merged(_table_of(x, y), row_starts, column_starts, x_blur + y_blur)
+
+    def refined(
+        self, merged: Merged, v: Floats, plan: tuple[Indices, Indices, Integers], workers: Workers
+    ) -> Floats:
+        """Each cell's dual, continued along its slope, which is twice the mean move into that cell."""
+        coarse, (rows, columns, amounts) = merged.table, plan
+        assert isinstance(coarse, SquareTable)
+        centres, weights = coarse._y.points, amounts.astype(np.float64)
+        sizes = np.diff(merged.column_starts, append=self.shape[1])
+        duals, arrived = v.repeat(sizes), np.maximum(np.bincount(columns, weights, len(v)), 1.0)
+        for axis in range(centres.shape[1]):
+            moves = centres[:, axis].take(columns) - coarse._x.points[:, axis].take(rows)
+            slopes = 2 * np.bincount(columns, weights * moves, len(v)) / arrived
+            duals += slopes.repeat(sizes) * (self._y.points[:, axis] - centres[:, axis].repeat(sizes))
+        return duals
+
+    def neighbours(self, workers: Workers) -> tuple[Indices, Indices]:
+        count = _NEIGHBOURS + 1
+        rows, columns = (
+            search(cells.points, cells, None, workers, norm=2.0, squared=True, count=count, certain=count)
+            for cells in self._cells
+        )
+        return rows.partners[:, 1:].copy(), columns.partners[:, 1:].copy()
+
+    @cached_property
+    def _cells(self) -> tuple[Cells, Cells]:
+        return cells_of(*self._x), cells_of(*self._y)
+
+
+def _table_of(x: _Side, y: _Side) -> SquareTable:
+    return SquareTable(x.points, y.points, (x.seam, y.seam))
+
+
+def _distinct(points: Floats, masses: Integers, workers: Workers) -> tuple[_Side, Indices]:
+    """The places with mass, in spatial order, and the place of each point."""
+    ids = indices_of(masses)
+    ordered, place = sort_in_space(points.take(ids, axis=0), workers), np.full(len(points), -1, np.int32)
+    is_new = ordered.seam > 0
+    place[ids.take(ordered.order)] = is_new.cumsum(dtype=np.int32) - 1
+    return _Side(ordered.points, ordered.seam).part(indices_of(is_new)), place
+
+
+def _filled(points: Floats, duals: Floats, others: Floats, other_duals: Floats, workers: Workers) -> Floats:
+    empty, known, duals = indices_of(duals == -np.inf), indices_of(other_duals > -np.inf), duals.copy()
+    if len(empty):
+        queries, targets = (sort_in_space(side, workers) for side in (points[empty], others[known]))
+        cells, values = cells_of(targets.points, targets.seam), -other_duals[known[targets.order]]
+        duals[empty[queries.order]] = search(
+            queries.points, cells, values, workers, norm=2.0, squared=True
+        ).floor
+    return duals
+
+
+def _cells_merged(side: _Side, mass: Floats, count: int) -> tuple[_Side, Indices, float]:
+    """About `count` cells as points, where each starts, and the cost of gathering the mass there."""
+    starts = cell_starts(side.seam, mass, min(count, len(mass)))
+    cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
+    total = np.add.reduceat(mass, starts)
+    centres = np.stack([np.add.reduceat(axis * mass, starts) / total for axis in side.points.T], axis=1)
+    blur = dot(mass, squares(side.points, np.arange(len(mass), dtype=np.int32), centres, cell))
+    return _Side(centres, seams_between(side.seam, starts)), starts, blur
+
+
+@helper
+def square_between(x: Floats, i: int, y: Floats, j: int) -> float:
+    dimension = x.shape[1]
+    total, whole = 0.0, dimension - dimension % WIDTH
+    if whole:
+        lanes = spread(0.0)
+        for axis in range(0, whole, WIDTH):
+            step = load_at(x, i * dimension + axis) - load_at(y, j * dimension + axis)
+            lanes += step * step
+        total = sum_of(lanes)
+    for axis in range(np.uint32(whole), np.uint32(dimension)):
+        total += (x[np.uint32(i), axis] - y[np.uint32(j), axis]) ** 2
+    return total
+
+
+@kernel
+def squares(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+    """|x[rows[k]] − y[columns[k]]|², for each k."""
+    costs = np.empty(len(rows))
+    for k in range(len(rows)):
+        costs[k] = square_between(x, as_int64(rows[k]), y, as_int64(columns[k]))
+    return costs

@@ -1,0 +1,123 @@
+"""Tables whose costs the caller holds: a dense matrix, which is never copied whole, or a sparse one."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from transship.geometric.search._blocks import Block, BlockTable
+from transship.geometric.search._table import FORBIDDEN, Scan, Table, Wanted
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import kernel
+from transship.runtime._workers import Workers
+
+_COPIED = 1 << 21  # a part of up to so many entries is gathered once
+
+
+def as_costs(entries: NDArray[Any]) -> Floats:
+    """In float64, with infinity for all that stands for it."""
+    costs = entries.astype(np.float64)
+    costs[costs > FORBIDDEN] = np.inf
+    return costs
+
+
+class DenseTable(BlockTable):
+    """`matrix[rows][:, columns]`, for a matrix of any real type and layout. None stands for all."""
+
+    may_forbid = True
+
+    def __init__(
+        self, matrix: NDArray[Any], rows: Indices | None = None, columns: Indices | None = None
+    ) -> None:
+        self._matrix, self._rows, self._columns = matrix, rows, columns
+        self.shape = (
+            len(matrix) if rows is None else len(rows),
+            len(matrix.T) if columns is None else len(columns),
+        )
+        self._type = np.float32 if matrix.dtype == np.float32 else np.float64
+        self._is_ready = matrix.flags.c_contiguous and matrix.dtype == self._type and columns is None
+        if self._is_ready:
+            self.block_size = 1 << 24
+
+    def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
+        rows, columns = _among(self._rows, rows), _among(self._columns, columns)
+        if not self._matrix.flags.c_contiguous:
+            return as_costs(self._matrix[rows, columns])
+        return as_costs(self._matrix.reshape(-1).take(rows * np.int64(len(self._matrix.T)) + columns))
+
+    def block(self, rows: Indices) -> Block:
+        rows = _among(self._rows, rows)
+        if self._is_ready:
+            return Block(self._matrix, rows)
+        costs = (
+            self._matrix[rows] if self._columns is None else self._matrix[rows].take(self._columns, axis=1)
+        )
+        return Block(np.ascontiguousarray(costs, self._type), np.arange(len(rows), dtype=np.int32))
+
+    def estimates(self, workers: Workers) -> Floats:
+        if self._rows is None and self._columns is None:
+            return as_costs(self._matrix.ravel())
+        return super().estimates(workers)
+
+    def part(self, rows: Indices, columns: Indices) -> Table:
+        kept = self._columns if len(columns) == self.shape[1] else _among(self._columns, columns)
+        part = DenseTable(self._matrix, _among(self._rows, rows), kept)
+        return part if part._is_ready or len(rows) * len(columns) > _COPIED else held(part)
+
+
+def held(table: BlockTable) -> DenseTable:
+    """A small table, with its costs worked out once."""
+    matrix = np.empty(table.shape)
+    for task in table.tasks():
+        for rows, (costs, lines) in table.blocks(task):
+            matrix[rows] = costs[lines]
+    return DenseTable(matrix)
+
+
+def _among(ids: Indices | None, chosen: Indices) -> Indices:
+    return chosen if ids is None else ids.take(chosen)
+
+
+class SparseTable(Table):
+    """A matrix in canonical CSR form with float64 costs, in which a pair that is not stored is forbidden."""
+
+    may_forbid = True
+
+    def __init__(self, matrix: csr_array) -> None:
+        self._matrix, self.shape = matrix, matrix.shape
+        self._start, self._columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+        self._rows = np.arange(self.shape[0], dtype=np.int32).repeat(np.diff(self._start))
+
+    def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
+        return as_costs(_looked_up(self._start, self._columns, self._matrix.data, rows, columns))
+
+    def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
+        """Every stored pair is a partner, as they take no more room than the input does."""
+        costs, rows, columns = self._matrix.data, self._rows, self._columns
+        u, transform = wanted.ceilings.copy(), np.full(len(v), np.inf)
+        np.minimum.at(u, rows, costs - v.take(columns))
+        np.minimum.at(transform, columns, costs - np.where(u < np.inf, u, -np.inf).take(rows))
+        return Scan(u, np.maximum(transform, v), rows, columns)
+
+    def part(self, rows: Indices, columns: Indices) -> Table:
+        return SparseTable(self._matrix[rows][:, columns].sorted_indices())
+
+    def first_allowed(self, ranks: Indices) -> Indices:
+        first = np.full(self.shape[1], len(ranks) + 1, np.int32)
+        allowed = self._matrix.data <= FORBIDDEN
+        np.minimum.at(first, self._columns[allowed], ranks.take(self._rows[allowed]))
+        return first
+
+
+@kernel
+def _looked_up(start: Integers, stored: Indices, costs: Floats, rows: Indices, columns: Indices) -> Floats:
+    found = np.empty(len(rows))
+    for k in range(len(rows)):
+        low, high = start[rows[k]], start[rows[k] + 1]
+        end = high
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if stored[middle] < columns[k] else (low, middle)
+        found[k] = costs[low] if low < end and stored[low] == columns[k] else np.inf
+    return found

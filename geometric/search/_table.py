@@ -1,0 +1,149 @@
+"""A table of costs that is never held whole: all that the bipartite front end knows of a problem's costs."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._workers import Workers
+
+FORBIDDEN = 1e150  # a cost above this stands for infinity, as no sum of such costs would be safe
+
+
+class CostRange(NamedTuple):
+    """Limits on a table's finite costs, whether it has any others, and whether all are whole numbers."""
+
+    least: float
+    most: float
+    forbids: bool = False
+    whole: bool = False
+
+    def joined(self, other: "CostRange") -> "CostRange":
+        least, most = min(self.least, other.least), max(self.most, other.most)
+        return CostRange(least, most, self.forbids or other.forbids, self.whole and other.whole)
+
+
+NO_COSTS = CostRange(np.inf, -np.inf, whole=True)
+
+
+class Wanted(NamedTuple):
+    """What is asked of a scan.
+
+    Attributes:
+        ceilings: What each row's dual may not exceed.
+        partners: How many to find for each row and each column.
+        slack: How far a dual may fall short of its c-transform.
+        turn: Breaks ties, so that successive scans name different partners.
+    """
+
+    ceilings: Floats
+    partners: int = 1
+    slack: float = 0.0
+    turn: int = 0
+
+
+class Scan(NamedTuple):
+    """Duals that hold on all pairs, and the pairs on which they are tightest.
+
+    They hold to within `pair_margin` of |u[i]| + |v[j]|. A dual is infinite if all its pairs are forbidden.
+    """
+
+    u: Floats
+    v: Floats
+    rows: Indices
+    columns: Indices
+
+
+class Places(NamedTuple):
+    """A table of the distinct rows and columns with mass, and the place in it of each one, or −1."""
+
+    table: "Table"
+    of_rows: Indices
+    of_columns: Indices
+
+
+class Merged(NamedTuple):
+    """A smaller table, in which each run of rows from one of `row_starts` is one row; columns likewise.
+
+    `blur` is about how much that changes the cost of a plan, or 0 if that is not known.
+    """
+
+    table: "Table"
+    row_starts: Indices
+    column_starts: Indices
+    blur: float
+
+
+class Table(ABC):
+    """The costs from n rows to m columns.
+
+    Attributes:
+        may_forbid: Whether some costs may be infinite, or dwarf the others so as to stand for that.
+        is_line: Whether it is optimal to match rows and columns in their order.
+    """
+
+    shape: tuple[int, int]
+    may_forbid = False
+    is_line = False
+
+    @abstractmethod
+    def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
+        """The cost of each of these pairs."""
+
+    @abstractmethod
+    def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
+        """The c-transform u of `v`, and that of u in turn."""
+
+    @abstractmethod
+    def part(self, rows: Indices, columns: Indices) -> "Table":
+        """The table of some rows and columns, which ascend."""
+
+    def estimates(self, workers: Workers) -> Floats:
+        """All the costs of a small table, row by row. They may be a little off."""
+        rows, columns = np.indices(self.shape, np.int32).reshape(2, -1)
+        return self.between(rows, columns, workers)
+
+    def places(self, sent: Integers, received: Integers, workers: Workers) -> Places:
+        """The table to solve on."""
+        of_rows, of_columns = (
+            np.where(m > 0, (m > 0).cumsum() - 1, -1).astype(np.int32) for m in (sent, received)
+        )
+        if sent.all() and received.all():
+            return Places(self, of_rows, of_columns)
+        return Places(self.part(indices_of(sent), indices_of(received)), of_rows, of_columns)
+
+    def completed(self, u: Floats, v: Floats, ceilings: Floats, workers: Workers) -> tuple[Floats, Floats]:
+        """Feasible duals, with c-transforms in place of those that are −inf. No row's passes its ceiling."""
+        found = self.scan(v, Wanted(ceilings), workers)
+        return found.u, found.v
+
+    def merged(self, sent: Integers, received: Integers) -> Merged | None:
+        """A table about a quarter as long, if its answer would help."""
+        return None
+
+    def refined(
+        self, merged: Merged, v: Floats, plan: tuple[Indices, Indices, Integers], workers: Workers
+    ) -> Floats:
+        """Duals for these columns, from the duals and the plan of the `merged` table."""
+        raise NotImplementedError
+
+    def neighbours(self, workers: Workers) -> tuple[Indices, Indices] | None:
+        """A few rows like each row, and columns like each column, if that is cheap to say."""
+        return None
+
+    def first_allowed(self, ranks: Indices) -> Indices:
+        """For each column, the least rank of a row that is not forbidden to it, or more than any."""
+        return np.zeros(self.shape[1], np.int32)
+
+
+def indices_of(values: np.ndarray) -> Indices:
+    return np.flatnonzero(values).astype(np.int32)
+
+
+def scan_of(u: Floats, v: Floats, of_rows: Indices, of_columns: Indices) -> Scan:
+    """From a few partners for each row, and for each column."""
+    rows, columns = (
+        np.arange(len(side), dtype=np.int32).repeat(side.shape[1]) for side in (of_rows, of_columns)
+    )
+    return Scan(u, v, np.concatenate((rows, of_columns.ravel())), np.concatenate((of_rows.ravel(), columns)))
