@@ -10,6 +10,7 @@ from transship.driver._engines import allows_dense_simplex, follows_the_paper
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import drive, new_run
 from transship.geometric._checks import (
+    LARGEST,
     checked_mass,
     checked_norm,
     checked_numbers,
@@ -104,7 +105,9 @@ def emd_matrix(
     sides = []
     for name, weights, owner, count in zip("ab", (a, b), ("rows", "columns"), cost.shape, strict=True):
         ids = np.arange(count, dtype=np.float64)[:, None]
-        sides.append(Side(ids, checked_weights(name, weights, "costs", count, owner), ids))
+        sides.append(
+            Side(ids, checked_weights(name, weights, f"costs has {count} {owner}", count, partial), ids)
+        )
     return solve(_weighted_problem(sides[0], sides[1], Space(cost), normalize, mass_penalty, partial), run)
 
 
@@ -119,7 +122,9 @@ def transport(
     """
     run = new_run(**options)
     (points,), space = space_of([checked_points("points", points)], Norm(checked_norm(norm)))
-    signed, precision, exact = checked_per_point("supply", supply, "points", len(points))
+    signed, precision, exact = checked_per_point(
+        "supply", supply, f"points has {len(points)} points", len(points)
+    )
     a, b = (
         Numbers(
             np.maximum(sign * signed, 0), precision, None if exact is None else np.maximum(sign * exact, 0)
@@ -201,7 +206,7 @@ def emd_geo(
     """
     run, space = new_run(**options), Space(GreatCircle())
     x, y = checked_points("x", x).values, checked_points("y", y).values
-    sides = _side("x", x, "a", a, space.cost), _side("y", y, "b", b, space.cost)
+    sides = _sides(x, y, a, b, space.cost, partial)
     return solve(_weighted_problem(*sides, space, normalize, mass_penalty, partial), run)
 
 
@@ -224,7 +229,7 @@ def posed(
             "and then their weights: for a matrix of costs, call emd_matrix(M, a, b)"
         )
     (x, y), space = space_of(pair, cost)
-    sides = _side("x", x, "a", a, space.cost), _side("y", y, "b", b, space.cost)
+    sides = _sides(x, y, a, b, space.cost, partial)
     return _weighted_problem(*sides, space, normalize, mass_penalty, partial)
 
 
@@ -235,15 +240,25 @@ def _shape_of(given: Any) -> tuple[int, ...]:
         return ()
 
 
-def _side(name: str, given: Floats, weights_name: str, weights: ArrayLike | None, cost: GroundCost) -> Side:
-    cost.check(name, given)
-    return Side(given, checked_weights(weights_name, weights, name, len(given)), cost.embedded(given))
+def _sides(
+    x: Floats, y: Floats, a: ArrayLike | None, b: ArrayLike | None, cost: GroundCost, partial: bool
+) -> tuple[Side, Side]:
+    sides = []
+    for name, given, weights_name, weights in (("x", x, "a", a), ("y", y, "b", b)):
+        cost.check(name, given)
+        masses = checked_weights(
+            weights_name, weights, f"{name} has {len(given)} points", len(given), partial
+        )
+        sides.append(Side(given, masses, cost.embedded(given)))
+    return sides[0], sides[1]
 
 
 def _weighted_problem(
     source: Side, target: Side, space: Space, normalize: bool, mass_penalty: float | None, partial: bool
 ) -> PointProblem:
     penalty = checked_penalty(mass_penalty, partial, normalize)
+    if partial and min(side.weights.values.max() for side in (source, target)) == LARGEST:
+        raise InputError("a and b both have a weight that stands for no limit: give one side finite weights")
     masses = stated_masses(source.weights, target.weights, normalize, penalty)
     return PointProblem(source, target, space, masses, bool(normalize), penalty)
 

@@ -10,22 +10,33 @@ from transship.model._numbers import Numbers, read_numbers
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 from transship.runtime._memory import require_memory
+from transship.runtime._rounding import EXACT_INTEGERS
 
-_LARGEST = 1e150  # so that a coordinate times a weight stays finite
+LARGEST = 1e150  # so that a coordinate times a weight stays finite
 _MOST_POINTS = 100_000_000  # edges are numbered in int32
 
 
-def checked_numbers(name: str, given: ArrayLike) -> Numbers:
-    """Any array of finite real numbers."""
+def checked_numbers(name: str, given: ArrayLike, unlimited: bool = False) -> Numbers:
+    """Any array of finite real numbers. If `unlimited`, huge ones stand for no limit, and become `LARGEST`."""
     numbers = read_numbers(given, name, "is not an array of real numbers")
     values = numbers.values
-    if values.size and not -_LARGEST <= values.min() <= values.max() <= _LARGEST:
-        bad = ~(np.abs(values) <= _LARGEST)
+    if unlimited and (values > LARGEST).any():
+        values = np.minimum(values, LARGEST)
+        numbers = Numbers(
+            values, numbers.precision, None if numbers.exact is None else np.minimum(numbers.exact, LARGEST)
+        )
+    least, most = (values.min(), values.max()) if values.size else (0, 0)
+    if not -LARGEST <= least <= most <= LARGEST:
+        bad = ~(np.abs(values) <= LARGEST)
         value = values[bad][0]
         remedy = (
             "rescale it to below 1e150" if math.isfinite(value) else "drop it or put a finite number there"
         )
         raise InputError(f"{name} has {value} at {place_of(bad)}: {remedy}")
+    if max(most, -least) >= EXACT_INTEGERS and numbers.exact is None and np.asarray(given).dtype.kind in "iu":
+        return numbers._replace(
+            exact=np.asarray(given).astype(object)
+        )  # unlike floats, these have no tolerance
     return numbers
 
 
@@ -60,23 +71,23 @@ def checked_pair(x: ArrayLike, y: ArrayLike) -> tuple[Numbers, Numbers]:
     return first, second
 
 
-def checked_per_point(name: str, given: ArrayLike, owner: str, count: int, kind: str = "points") -> Numbers:
-    """One number for each point of `owner`."""
-    numbers = checked_numbers(name, given)
+def checked_per_point(
+    name: str, given: ArrayLike, owner: str, count: int, unlimited: bool = False
+) -> Numbers:
+    """One number for each of `count` things. `owner` says whose they are, as in "x has 5 points"."""
+    numbers = checked_numbers(name, given, unlimited)
     if numbers.values.shape != (count,):
-        raise InputError(
-            f"{name} has shape {numbers.values.shape} but {owner} has {count} {kind}: pass one for each"
-        )
+        raise InputError(f"{name} has shape {numbers.values.shape} but {owner}: pass one for each")
     return numbers
 
 
 def checked_weights(
-    name: str, given: ArrayLike | None, owner: str, count: int, kind: str = "points"
+    name: str, given: ArrayLike | None, owner: str, count: int, unlimited: bool = False
 ) -> Numbers:
-    """A mass for each point of `owner`, 1 if none is given."""
+    """Likewise a mass for each, 1 if none is given."""
     if given is None:
         return Numbers(np.ones(count))
-    return checked_mass(name, checked_per_point(name, given, owner, count, kind))
+    return checked_mass(name, checked_per_point(name, given, owner, count, unlimited))
 
 
 def checked_mass(name: str, weights: Numbers) -> Numbers:
@@ -119,10 +130,10 @@ def checked_penalty(mass_penalty: float | None, partial: bool, normalize: bool) 
     if (
         isinstance(mass_penalty, bool)
         or not isinstance(mass_penalty, Real)
-        or not 0 <= mass_penalty <= _LARGEST
+        or not 0 <= mass_penalty <= LARGEST
     ):
         raise InputError(
-            f"mass_penalty is {mass_penalty!r}: pass a finite cost from 0 up, or use partial=True"
+            f"mass_penalty is {mass_penalty!r}: pass a cost from 0 to 1e150, or use partial=True"
         )
     return float(mass_penalty)
 

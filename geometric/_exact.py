@@ -123,9 +123,8 @@ def _as_network(problem: PointProblem) -> tuple[ExactProblem, Objects, Indices, 
     rows, columns = np.indices((n, m), np.int32).reshape(2, -1)
     pairs = problem.source.given, rows, problem.target.given, columns
     floors, ceilings = problem.cost.floors(*pairs), problem.cost.ceilings(*pairs)
-    rows, columns, floors, ceilings = (
-        array[ceilings < np.inf] for array in (rows, columns, floors, ceilings)
-    )
+    allowed = ceilings < np.inf
+    rows, columns, floors, ceilings = rows[allowed], columns[allowed], floors[allowed], ceilings[allowed]
     supply, flow_unit = exact_masses(problem)
     excess, penalty = supply.sum(), problem.penalty
     is_charged = penalty is not None and penalty < math.inf

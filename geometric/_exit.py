@@ -30,6 +30,7 @@ def certified(problem: PointProblem, answer: Answer, run: Run) -> Certified:
     verdict, is_doubtful = _verdict(problem, answer, terms, run)
     bounds, feasible = Bounds(verdict.cost, verdict.lower_bound), verdict.cost < math.inf
     amounts = answer.amounts.astype(np.float64) * problem.masses.unit
+    zeros = np.zeros(len(answer.u)), np.zeros(len(answer.v))
     if not feasible or not ((bounds.within(run.eps) and not is_doubtful) or run.expired()):
         if len(problem.x) * len(problem.y) <= MOST_PAIRS and not problem.space.absolute_error:
             with suppress(Abandoned):
@@ -40,7 +41,9 @@ def certified(problem: PointProblem, answer: Answer, run: Run) -> Certified:
         if run.out_of_digits and not problem.has_counts and _nothing_must_move(problem, run, 4):
             stays = (problem.source.given[answer.rows] == problem.target.given[answer.columns]).all(axis=1)
             plan = answer.rows[stays], answer.columns[stays], amounts[stays]
-            return Certified(*plan, np.zeros(len(answer.u)), np.zeros(len(answer.v)), Bounds(0.0, 0.0))
+            return Certified(*plan, *zeros, Bounds(0.0, 0.0))
+    if terms.is_bipartite and terms.least >= 0 == bounds.lower_bound:  # these duals prove as much
+        return Certified(answer.rows, answer.columns, amounts, *zeros, bounds)
     if terms.is_bipartite:
         u, v = (duals - verdict.margin * np.abs(duals) for duals in (answer.u, answer.v))
         answer = answer._replace(u=u, v=v)

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from transship.geometric._exit import certified
 from transship.geometric._problem import Answer, PointProblem
+from transship.geometric.costs._matrix import Matrix
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Result
@@ -18,6 +19,8 @@ from transship.runtime._arrays import Floats, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from transship.plots._matrix import Names
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,6 +42,9 @@ class TransportResult(Result):
     _grid_shape: tuple[int, ...] | None
     _on_globe: bool  # then the points are unit vectors
     _history: tuple[tuple[float, Bounds], ...]
+    # Older pickles lack these two, and so take the defaults.
+    _metric: str | None = None  # its name, unless it is a norm or a function
+    _has_points: bool = True  # not under a matrix of costs
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the plan and the bounds closing, and save the picture if given a path. Needs matplotlib."""
@@ -46,12 +52,24 @@ class TransportResult(Result):
         from transship.plots._grid import plot_grid
         from transship.plots._points import plot_points
 
-        convergence = Convergence(final=Bounds(self.cost, self.lower_bound), history=self._history)
+        if not self._has_points:
+            return self._plot_entries(path)
+        convergence = Convergence(Bounds(self.cost, self.lower_bound), self._history, self._metric)
         if self._grid_shape is not None and len(self._grid_shape) > 1:
             return plot_grid(self._x, self.plan, shape=self._grid_shape, convergence=convergence, path=path)
         return plot_points(
             self._x, self._y, self.plan, on_globe=self._on_globe, convergence=convergence, path=path
         )
+
+    def _plot_entries(
+        self, path: str | PathLike[str] | None, rows: "Names" = None, columns: "Names" = None
+    ) -> "Figure":
+        """Draw the plan as a matrix, with these labels."""
+        from transship.plots._figure import Convergence
+        from transship.plots._plan import plot_plan
+
+        convergence = Convergence(Bounds(self.cost, self.lower_bound), self._history)
+        return plot_plan(self.plan, labels=(rows, columns), convergence=convergence, path=path)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -77,13 +95,17 @@ def transport_result(problem: PointProblem, answer: Answer, run: Run) -> Transpo
     plan.has_canonical_format = True
     for array in (plan.data, plan.indices, plan.indptr, *potentials):
         frozen(array)
+    cost = problem.cost
+    has_points = not isinstance(cost, Matrix)
     fields = {
         "plan": plan,
         "potentials": potentials,
-        "_x": problem.x,
-        "_y": problem.y,
+        "_x": problem.x if cost.on_globe else problem.source.given,
+        "_y": problem.y if cost.on_globe else problem.target.given,
         "_grid_shape": problem.space.grid_shape,
-        "_on_globe": problem.cost.on_globe,
+        "_on_globe": cost.on_globe,
+        "_metric": cost.key if has_points and isinstance(cost.key, str) else None,
+        "_has_points": has_points,
         "_history": (*run.history[:-1], (run.history[-1][0], bounds)),
     }
     if problem.matching:

@@ -9,7 +9,7 @@ from transship.geometric._plans import Plan, split_among_members
 from transship.geometric._problem import Answer, Masses, PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric.bipartite._level import Level
-from transship.geometric.bipartite._sides import Sides, prices_of, within_float64
+from transship.geometric.bipartite._sides import Prices, Sides, posed_masses
 from transship.geometric.search._table import FORBIDDEN, CostRange, indices_of
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
@@ -29,16 +29,17 @@ class BipartiteFrontEnd:
     """
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
-        masses = within_float64(problem.masses)
+        masses, self._prices = posed_masses(problem)
         self.problem, self._run = problem._replace(masses=masses), run
         self._table = problem.cost.table(problem.x, problem.y)
         self._places = table, of_rows, of_columns = self._table.places(
             masses.sent, masses.received, run.workers
         )
         sent, received = _totals(of_rows, masses.sent), _totals(of_columns, masses.received)
-        self._sides = Sides(table, sent, received, prices_of(problem.penalty, masses))
+        is_even = problem.penalty == math.inf and sent.sum() == received.sum()
+        self._sides = Sides(table, sent, received, Prices() if is_even else self._prices)
         self._level = Level(self._sides, run.eps, run, on_blocked=self._refuse_if_blocked)
-        if masses is not problem.masses and not problem.has_counts:
+        if masses.unit != problem.masses.unit and not problem.has_counts:
             self._level.speck = 2 * (len(of_rows) + len(of_columns))
 
     def pose(self) -> Round | None:
@@ -96,11 +97,14 @@ class BipartiteFrontEnd:
         sides, (n, m) = self._sides, self._sides.table.shape
         assert self._level.duals is not None
         duals = [self._level.duals[0][:n], self._level.duals[1][:m]]
-        if self.problem.penalty == math.inf and sides.has_spares:
-            heavy, masses = int(sides.prices.unmet == 0), (sides.sent, sides.received)
-            if shift := -duals[heavy][masses[heavy] > masses[1 - heavy].sum()].min(initial=0.0):
+        if self.problem.penalty == math.inf and min(self._prices) == 0:
+            heavy, masses = int(self._prices.unmet == 0), (sides.sent, sides.received)
+            shift = -duals[heavy][masses[heavy] > masses[1 - heavy].sum()].min(initial=0.0)
+            if shift := shift if sides.has_spares else -duals[heavy].max():
                 rounding = (
-                    (32 + self.problem.x.shape[1]) * ULP * (shift + max(np.abs(side).max() for side in duals))
+                    (32 + self.problem.x.shape[1])
+                    * ULP
+                    * (abs(shift) + max(np.abs(side).max() for side in duals))
                 )
                 duals[heavy], duals[1 - heavy] = (
                     np.minimum(duals[heavy] + shift, 0.0),
@@ -110,7 +114,7 @@ class BipartiteFrontEnd:
 
     def _completed(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Give the points without mass duals that hold on their pairs too."""
-        prices = self._sides.prices
+        prices = self._prices
         if self._run.overdue() and self.problem.cost.is_symmetric and not (np.isfinite(v) & (v != 0)).any():
             return np.where(u > -np.inf, u, 0.0), np.where(v > -np.inf, v, -max(u.max(), 0.0))
         highest = np.where(

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transship.geometric._exact import exact_masses
 from transship.geometric._plans import Pairs, Plan, pairs_from, split_among_members
-from transship.geometric._problem import Masses
+from transship.geometric._problem import Masses, PointProblem
 from transship.geometric.search._table import Merged, Table
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._workers import Workers
@@ -110,23 +111,34 @@ class Sides:
         return Plan(sources, sinks, amounts)
 
 
-def prices_of(penalty: float | None, masses: Masses) -> Prices:
+def posed_masses(problem: PointProblem) -> tuple[Masses, Prices]:
+    """The masses in a unit that is coarse enough for the engines, and the prices of leaving them.
+
+    Rounding must neither empty a side nor change which is the heavier.
+    """
+    (sent, received, unit), penalty = problem.masses, problem.penalty
+    shift = int(max(sent.sum(), received.sum())).bit_length() - _MASS_BITS
+    if shift > 0:
+        sent, received, unit = _shifted(sent, shift), _shifted(received, shift), math.ldexp(unit, shift)
     if penalty is None:
-        return Prices()
+        return Masses(sent, received, unit), Prices()
+    if shift < 0 and not (sent.any() and received.any()):  # one unit must then be a mere speck
+        sent, received, unit = sent << -shift, received << -shift, math.ldexp(unit, shift)
+    sent, received = (
+        side if side.any() else (np.arange(len(side)) == weights.values.argmax()).astype(np.int64)
+        for side, weights in ((sent, problem.source.weights), (received, problem.target.weights))
+    )
     if penalty < math.inf:
-        return Prices(penalty, penalty)
-    excess = int(masses.sent.sum()) - int(masses.received.sum())
-    return Prices(0.0 if excess > 0 else math.inf, 0.0 if excess < 0 else math.inf)
-
-
-def within_float64(masses: Masses) -> Masses:
-    """The masses in a unit that is coarse enough for the engines. Each is off by under one of it."""
-    totals = int(masses.sent.sum()), int(masses.received.sum())
-    shift = max(totals).bit_length() - _MASS_BITS
-    if shift <= 0:
-        return masses
-    return Masses(
-        _shifted(masses.sent, shift), _shifted(masses.received, shift), math.ldexp(masses.unit, shift)
+        return Masses(sent, received, unit), Prices(penalty, penalty)
+    excess = true_excess = int(sent.sum()) - int(received.sum())
+    if abs(excess) <= len(sent) + len(received):
+        true_excess = exact_masses(problem)[0].sum()
+    if excess and excess * true_excess <= 0:
+        sent, received = sent.copy(), received.copy()
+        heavier = sent if excess > 0 else received
+        heavier[heavier.argmax()] -= abs(excess)
+    return Masses(sent, received, unit), Prices(
+        0.0 if true_excess > 0 else math.inf, 0.0 if true_excess < 0 else math.inf
     )
 
 

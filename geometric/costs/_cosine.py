@@ -7,12 +7,14 @@ import numpy as np
 from transship.geometric.costs._squared import Squared, square_ceilings
 from transship.geometric.search._table import CostRange
 from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._enclosures import two_product
+from transship.runtime._enclosures import add_product, two_product
 from transship.runtime._errors import InputError
 from transship.runtime._jit import kernel
 from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
 from transship.runtime._rounding import ULP, pair_margin, two_sum
+from transship.runtime._workers import spans
 
+_BLOCK = 1 << 20  # coordinates
 _ROOT_ERROR = 6 * ULP  # the most by which `embedded` can change the root of a cost
 
 
@@ -25,13 +27,14 @@ class Cosine(Squared):
         return _on_sphere(given)
 
     def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        roots = self._roots(x, rows, y, columns)
-        ceilings, close = (roots * (1 + 4 * ULP) + _ROOT_ERROR) ** 2, np.flatnonzero(roots <= 2 * _ROOT_ERROR)
+        roots, errors = _roots(x, rows, y, columns)
+        ceilings, close = (roots + errors) ** 2, np.flatnonzero(roots <= errors)
         ceilings[close[_are_parallel(x, rows[close], y, columns[close])]] = 0.0
         return ceilings
 
     def floors(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        return np.maximum(self._roots(x, rows, y, columns) * (1 - 8 * ULP) - _ROOT_ERROR, 0.0) ** 2
+        roots, errors = _roots(x, rows, y, columns)
+        return np.maximum(roots - errors, 0.0) ** 2
 
     def range_of(self, x: Floats, y: Floats) -> CostRange:
         return CostRange(0.0, min(2.0, 2 * super().range_of(x, y).most + 8 * _ROOT_ERROR**2))
@@ -57,10 +60,20 @@ class Cosine(Squared):
                 "drop it, or use another metric than 'cosine'"
             )
 
-    def _roots(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        (some_x, of_x), (some_y, of_y) = (np.unique(ids, return_inverse=True) for ids in (rows, columns))
-        first, second = _on_sphere(x[some_x]), _on_sphere(y[some_y])
-        return np.sqrt(square_ceilings(first, of_x.astype(np.int32), second, of_y.astype(np.int32)))
+
+def _roots(x: Floats, rows: Indices, y: Floats, columns: Indices) -> tuple[Floats, Floats]:
+    """The root of each pair's cost, and a bound on its error. Narrow angles get twice the digits."""
+    (some_x, of_x), (some_y, of_y) = (np.unique(ids, return_inverse=True) for ids in (rows, columns))
+    first, second = _on_sphere(x[some_x]), _on_sphere(y[some_y])
+    roots = np.sqrt(square_ceilings(first, of_x.astype(np.int32), second, of_y.astype(np.int32)))
+    errors, dimension = 8 * ULP * roots + _ROOT_ERROR, x.shape[1]
+    narrow = np.flatnonzero(roots < 1e-3)
+    for span in spans(len(narrow), 1 + _BLOCK // dimension) if len(narrow) else ():
+        pairs = narrow[span]
+        steps = (_in_two_parts(x[rows[pairs]]) - _in_two_parts(y[columns[pairs]])).sum(axis=0)
+        roots[pairs] = np.sqrt((steps * steps).sum(axis=1))
+        errors[pairs] = (dimension + 8) * ULP * roots[pairs] + (dimension + 8) ** 2 * ULP**2
+    return roots, errors
 
 
 def _along_sphere(gradients: Floats, given: Floats, embedded: Floats) -> Floats:
@@ -89,6 +102,24 @@ def _on_sphere(points: Floats) -> Floats:
         for axis in range(dimension):
             scaled[i, axis] = row[axis] * scale
     return scaled
+
+
+@kernel
+def _in_two_parts(points: Floats) -> Floats:
+    """What `_on_sphere` gives, as the sum of two arrays that is right to about 30 digits."""
+    parts = np.empty((2, len(points), points.shape[1]))
+    for i in range(len(points)):
+        point, high, low = points[i], parts[0, i], parts[1, i]
+        exponent, square, excess = math.frexp(np.abs(point).max())[1], 0.0, (-0.5, 0.0, 0.0)
+        for axis in range(len(point)):
+            high[axis] = math.ldexp(point[axis], -exponent)
+            square += high[axis] ** 2
+        for axis in range(len(point)):
+            high[axis], low[axis] = two_product(high[axis], 1 / np.sqrt(2 * square))
+            excess = add_product(add_product(excess, high[axis], high[axis]), high[axis], 2 * low[axis])
+        for axis in range(len(point)):
+            low[axis] -= high[axis] * (excess[0] + excess[1])
+    return parts
 
 
 @kernel

@@ -211,7 +211,11 @@ def _clouds(groups: Sequence[Group], cost: GroundCost) -> tuple[list[Numbers], l
                     f"{clouds[0].values.shape[1]}: pass one row for each point, with the same columns in all"
                 )
             clouds.append(cloud)
-            masses.append(checked_weights(f"the weight array of {name}", weights, name, len(points)))
+            masses.append(
+                checked_weights(
+                    f"the weight array of {name}", weights, f"{name} has {len(points)} points", len(points)
+                )
+            )
     return clouds, masses
 
 

@@ -87,8 +87,15 @@ def cells(shape, spacing=1.0):
     return np.array(list(np.ndindex(shape))) * np.asarray(spacing, dtype=float)
 
 
+def lopsided(x, y):
+    """A metric that is neither symmetric, nor positive, nor 0 on the diagonal."""
+    return cdist(x, y, "cityblock") ** 1.5 - 3 * x[:, :1] * y[:, -1] - 0.25
+
+
 def distances(x, y, norm=2):
     x, y = (np.asarray(side, dtype=float).reshape(len(side), -1) for side in (x, y))
+    if callable(norm) or (isinstance(norm, str) and norm != GLOBE):  # a metric
+        return norm(x, y) if callable(norm) else cdist(x, y, norm)
     if norm == GLOBE:  # Vincenty's formula for a sphere, which is accurate at every distance
         (p, s), (q, t) = np.radians(x).T[:, :, None], np.radians(y).T[:, None, :]
         north = np.cos(p) * np.sin(q) - np.sin(p) * np.cos(q) * np.cos(t - s)
@@ -110,14 +117,14 @@ def assert_certified(result, x, y, a=None, b=None, *, norm=2, eps=0.01, penalty=
     unmatched = _assert_marginals(plan, a, b, penalty)
     _assert_price_limits(u, v, a.sum() - b.sum(), penalty)
 
-    noise = 1e-11 if norm == GLOBE else 0.0  # kilometres, from the degrees' own rounding
+    noise = {GLOBE: 1e-11, "cosine": 1e-15}.get(norm, 0.0)  # the rounding of `distances` itself
     costs = []
     for low in range(0, len(x), 256):
         rows = slice(low, low + 256)
         block, entries = distances(x[rows], y, norm), plan[rows].tocoo()
         costs.append(entries.data @ block[entries.coords])
         rounding = noise + 4e-16 * (np.abs(u[rows]).max() + np.abs(v).max())
-        assert (u[rows, None] + v - block * (1 + 1e-13)).max() <= rounding
+        assert (u[rows, None] + v - block - 1e-13 * np.abs(block)).max() <= rounding
     charge = penalty if penalty and penalty < np.inf else 0.0
     tolerance = (1e-14 * charge + noise) * (a.sum() + b.sum())
     assert math.fsum(costs) + charge * unmatched == pytest.approx(result.cost, rel=1e-11, abs=tolerance)
@@ -129,7 +136,8 @@ def assert_certified(result, x, y, a=None, b=None, *, norm=2, eps=0.01, penalty=
     if result.lower_bound > 0:
         assert result.gap == pytest.approx(result.cost / result.lower_bound - 1, abs=1e-12)
     if eps is not None:
-        assert result.converged and result.cost <= (1 + max(eps, 1e-9)) * result.lower_bound
+        allowed = max(eps, 1e-9) * min(abs(result.cost), abs(result.lower_bound))
+        assert result.converged and result.cost - result.lower_bound <= allowed
 
 
 def _assert_marginals(plan, a, b, penalty):
@@ -150,7 +158,7 @@ def _assert_price_limits(u, v, excess, penalty):
 
 
 def assert_gives(result, value, rounding=0.0):
-    slack = 1e-9 * value + rounding
+    slack = 1e-9 * abs(value) + rounding
     assert result.lower_bound - slack <= value <= result.cost + slack
 
 

@@ -122,3 +122,24 @@ def test_a_corrupt_large_answer_is_never_certified(corrupted):
     with pytest.warns(ConvergenceWarning):
         result = emd(x, y)
     assert not result.converged and result.lower_bound <= optimum <= result.cost
+
+
+def test_integers_past_2_to_the_53_must_balance_exactly():
+    with pytest.raises(transship.InputError, match="make it sum to 0"):
+        transship.transport([0, 1], [10**16, -(10**16) + 1000])
+    with pytest.raises(transship.InputError, match="make them equal"):
+        transship.emd([0], [1], [10**16], [10**16 - 1000], normalize=False)
+
+
+@pytest.mark.parametrize("stand_in", [1e18, np.finfo(float).max, np.inf])
+def test_a_weight_may_stand_for_no_limit(stand_in):
+    result = transship.emd([0, 10], [1, 2], [stand_in, 1], [3, 0.5], normalize=False, partial=True, eps=0)
+    assert result.converged and result.cost == 4
+    with pytest.raises(transship.InputError, match="both have a weight that stands for no limit"):
+        transship.emd([0], [1], [np.inf], [1e200], normalize=False, partial=True)
+
+
+def test_an_image_is_at_no_distance_from_its_own_rescaling():
+    image = np.random.default_rng(0).integers(1, 256, (40, 40))
+    result = transship.emd_grid(image, image / 255)
+    assert result.converged and result.cost == 0

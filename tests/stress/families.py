@@ -3,7 +3,7 @@
 from functools import partial
 from random import Random
 
-from tests.stress import graphs, points
+from tests.stress import costs, graphs, points
 
 
 def _paper(rng):
@@ -33,6 +33,13 @@ FAMILIES = {
     "nearest": (100, partial(points.many, call="nearest")),
     "shifted": (5, points.shifted),
     "collinear": (5, points.collinear),
+    "squared": (500, partial(costs.clouds, metric="sqeuclidean")),
+    "cosine": (300, partial(costs.clouds, metric="cosine")),
+    "squared-grid": (100, costs.squared_grid),
+    "squared-shifted": (10, costs.shifted),
+    "many-costs": (50, costs.many),
+    "embeddings": (200, costs.embeddings),
+    "matrix": (1000, costs.matrix),
     "paper": (10, _paper),
 }
 

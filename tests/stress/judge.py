@@ -6,10 +6,10 @@ import warnings
 import transship
 from tests.stress.families import problem_of
 from tests.stress.judge_graphs import FlowJudge
-from tests.stress.judge_points import ManyJudge, PlanJudge
+from tests.stress.judge_points import ManyJudge, MatrixJudge, PlanJudge
 from tests.stress.verdicts import CRASH, FALSE_BOUND, OK, REFUSED, UNCONVERGED, WRONG_VERDICT, Fault, require
 
-JUDGES = {"min_cost_flow": FlowJudge, "pairwise": ManyJudge, "nearest": ManyJudge}
+JUDGES = {"min_cost_flow": FlowJudge, "pairwise": ManyJudge, "nearest": ManyJudge, "emd_matrix": MatrixJudge}
 
 
 def judge_of(problem):

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from tests.stress.oracle import Globe, Normed, exact, transport_optimum
+from tests.stress.oracle import INFEASIBLE, Cosine, Globe, Listed, Normed, Squared, exact, transport_optimum
 from tests.stress.problems import Problem
 from tests.stress.verdicts import (
     DUAL_TOLERANCE,
@@ -40,6 +40,8 @@ class PlanJudge(_AlwaysSolvable):
         if self.call == "transport":
             x = y = exact(given["points"])
             a, b = ([max(sign * v, 0) for v in exact(given["supply"])] for sign in (1, -1))
+        elif self.call == "emd_matrix":
+            a, b = exact(given["a"]), exact(given["b"])
         elif self.call == "emd_grid":
             sides, cells = exact(given["spacing"]), np.ndindex(given["a"].shape)
             x = y = [[i * side for i, side in zip(cell, sides, strict=True)] for cell in cells]
@@ -50,7 +52,12 @@ class PlanJudge(_AlwaysSolvable):
         if given.get("normalize", self.call not in ("transport", "match")):
             a, b = ([Fraction(v, total) for v in side] for side, total in ((a, sum(a)), (b, sum(b))))
         self.a, self.b = a, b
-        self.space = Globe(x, y) if self.call == "emd_geo" else Normed(x, y, given.get("norm", 2))
+        if self.call == "emd_matrix":
+            self.space = Listed(exact(given["costs"]))
+        elif "metric" in given:
+            self.space = {"sqeuclidean": Squared, "cosine": Cosine}[given["metric"]](x, y)
+        else:
+            self.space = Globe(x, y) if self.call == "emd_geo" else Normed(x, y, given.get("norm", 2))
         self.best = planted or transport_optimum(self.space, a, b, self.penalty, self.partial)
 
     def check_answer(self, result):
@@ -76,7 +83,7 @@ class PlanJudge(_AlwaysSolvable):
                 require(potential.max() <= most, FALSE_BOUND, "a potential is over the price of staying")
         # float64 is enough here, as its rounding is a thousandth of the tolerance.
         u, v, distance = result.potentials[0][:, None], result.potentials[1], self.space.table()
-        allowed = DUAL_TOLERANCE * (abs(u) + abs(v) + distance) + self.space.slack
+        allowed = DUAL_TOLERANCE * (abs(u) + abs(v) + abs(distance)) + self.space.slack
         if (distance == 0).any():  # mass that stays in place pays no margin, as the manual says
             allowed += 2.0**-48 * max(abs(u).max(), abs(v).max())
         require((u + v - distance <= allowed).all(), FALSE_BOUND, "the potentials break a pair")
@@ -87,7 +94,52 @@ class PlanJudge(_AlwaysSolvable):
         check_cost(result.cost, terms)
         if result.converged:
             check_gap(result.lower_bound, result.cost, self.eps)
-        check_bounds(result.lower_bound, result.cost, self.best)
+        check_bounds(result.lower_bound, result.cost, self.optimum_for(moves))
+
+    def optimum_for(self, moves):
+        return self.best
+
+
+class MatrixJudge(PlanJudge):
+    """For `emd_matrix`. Weights that are not whole may be met to their rounding, as the manual says."""
+
+    def __init__(self, problem):
+        super().__init__(problem)
+        self.are_whole = all(v.denominator == 1 for side in "ab" for v in exact(problem.arguments[side]))
+
+    def check_answer(self, result):
+        forbidden = [
+            pair for pair in zip(*result.plan.nonzero(), strict=True) if self.space.between(*pair) is None
+        ]
+        require(not forbidden, INFEASIBLE_ANSWER, "the plan uses a forbidden pair")
+        super().check_answer(result)
+
+    def optimum_for(self, moves):
+        if self.are_whole:
+            require(self.best != INFEASIBLE, WRONG_VERDICT, "an answer, but no plan is feasible")
+            return self.best
+        met = [
+            [sum(m[2] for m in moves if m[side] == k) for k in range(len(masses))]
+            for side, masses in enumerate((self.a, self.b))
+        ]
+        for side, masses in enumerate((self.a, self.b)):
+            if self.penalty is not None or (self.partial and sum(masses) > sum((self.b, self.a)[side])):
+                met[side] = [max(pair) for pair in zip(met[side], masses, strict=True)]
+        optima = [transport_optimum(self.space, *met, self.penalty, self.partial), self.best]
+        lows, highs = zip(*(best for best in optima if best != INFEASIBLE), strict=True)
+        return min(lows), max(highs)
+
+    def check_proof(self, error):
+        require(self.best == INFEASIBLE, WRONG_VERDICT, f"{type(error).__name__}, but there is an optimum")
+        n, cut = len(self.a), set(error.cut)
+        rows, columns = [i for i in cut if i < n], [j - n for j in cut if j >= n]
+        surplus = sum(self.a[i] for i in rows) - sum(self.b[j] for j in columns)
+        if surplus > 0:
+            crossing = [(i, j) for i in rows for j in range(len(self.b)) if j not in columns]
+        else:
+            crossing = [(i, j) for j in columns for i in range(n) if i not in rows]
+        is_closed = surplus and all(self.space.between(*pair) is None for pair in crossing)
+        require(is_closed, WRONG_VERDICT, "the cut proves nothing")
 
 
 class ManyJudge(_AlwaysSolvable):

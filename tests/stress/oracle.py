@@ -10,6 +10,7 @@ import numpy as np
 
 INFEASIBLE, UNBOUNDED = "infeasible", "unbounded"
 EARTH_RADIUS = 6371.0088
+FORBIDDEN = 1e150
 _ROOT_BITS = 200
 _GLOBE_BITS = 340
 
@@ -158,6 +159,60 @@ class Normed:
         return np.linalg.norm(x[:, None] - y, self._norm, axis=2)
 
 
+class Squared(Normed):
+    """As `Normed`, for squared distances."""
+
+    def __init__(self, x, y):
+        super().__init__(x, y, 2)
+        self.unit = (self.unit >> _ROOT_BITS) ** 2
+
+    def between(self, i, j):
+        return (sum((p - q) ** 2 for p, q in zip(self._x[i], self._y[j], strict=True)),) * 2
+
+    def table(self):
+        return super().table() ** 2
+
+
+class Cosine(Normed):
+    """As `Normed`, for 1 less the cosine."""
+
+    def __init__(self, x, y):
+        super().__init__(x, y, 2)
+        self.unit = 1 << 2 * _ROOT_BITS
+
+    def between(self, i, j):
+        p, q = self._x[i], self._y[j]
+        product, lengths = (
+            sum(s * t for s, t in zip(p, q, strict=True)),
+            sum(s * s for s in p) * sum(t * t for t in q),
+        )
+        if product > 0 and product**2 == lengths:
+            return 0, 0
+        cost = self.unit - (1 if product > 0 else -1) * isqrt((product * self.unit) ** 2 // lengths)
+        return max(cost - 2, 0), cost + 2
+
+    def table(self):
+        return np.array(
+            [[self.between(i, j)[0] / self.unit for j in range(len(self._y))] for i in range(len(self._x))]
+        )
+
+
+class Listed:
+    """As `Normed`, for a matrix of exact costs. A forbidden pair gives None."""
+
+    slack = 0.0
+
+    def __init__(self, costs):
+        self._costs = [[None if cost > FORBIDDEN else cost for cost in row] for row in costs]
+        self.unit = lcm(*(cost.denominator for row in self._costs for cost in row if cost is not None))
+
+    def between(self, i, j):
+        return None if self._costs[i][j] is None else (_times(self._costs[i][j], self.unit),) * 2
+
+    def table(self):
+        return np.array([[inf if cost is None else float(cost) for cost in row] for row in self._costs])
+
+
 def _root(value, degree):
     if degree == 2 or not value:
         return isqrt(value)
@@ -199,10 +254,11 @@ class Globe:
 
 
 def transport_optimum(space, a, b, penalty=None, partial=False):
-    """(low, high) around the least cost of moving the masses `a` to `b`. A hub takes what is unmatched."""
+    """(low, high) around the least cost of moving `a` to `b`, or INFEASIBLE. A hub takes what is left."""
     n, hub = len(a), len(a) + len(b)
     rows, columns = ([i for i, mass in enumerate(side) if mass] for side in (a, b))
     lengths = {(i, n + j): space.between(i, j) for i in rows for j in columns}
+    lengths = {ends: length for ends, length in lengths.items() if length is not None}
     surplus, price = sum(a) - sum(b), (penalty or 0) * space.unit
     if penalty is not None or (partial and surplus > 0):
         lengths |= {(i, hub): (price, price) for i in rows}
@@ -210,5 +266,7 @@ def transport_optimum(space, a, b, penalty=None, partial=False):
         lengths |= {(hub, n + j): (price, price) for j in columns}
     arcs = [Arc(*ends, low) for ends, (low, _) in lengths.items()]
     flow = cheapest_flow(arcs, [*a, *(-mass for mass in b), -surplus])
+    if flow is None:
+        return INFEASIBLE
     used = [(amount, pair) for amount, pair in zip(flow, lengths.values(), strict=True) if amount]
     return tuple(Fraction(sum(amount * pair[end] for amount, pair in used), space.unit) for end in (0, 1))

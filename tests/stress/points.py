@@ -17,7 +17,7 @@ MODES = ["normalised", "normalised", "unnormalised", "penalty", "partial"]
 def emd(rng, mode, paper=False):
     n, m = _size(rng), _size(rng)
     points = _places(rng, n + m)
-    arguments = {"x": points[:n], "y": points[n:], **_masses(rng, n, m, mode, _lengths(rng, points))}
+    arguments = {"x": points[:n], "y": points[n:], **masses(rng, n, m, mode, _lengths(rng, points))}
     return _problem(rng, "emd", arguments, paper)
 
 
@@ -37,16 +37,16 @@ def match(rng, paper=False):
 
 def grid(rng):
     shape, spacing = _cells(rng)
-    masses = _masses(rng, prod(shape), prod(shape), rng.choice(MODES), spacing)
-    masses |= {side: np.reshape(masses[side], shape) for side in "ab"}
-    return _problem(rng, "emd_grid", {**masses, "spacing": spacing})
+    given = masses(rng, prod(shape), prod(shape), rng.choice(MODES), spacing)
+    given |= {side: np.reshape(given[side], shape) for side in "ab"}
+    return _problem(rng, "emd_grid", {**given, "spacing": spacing})
 
 
 def geo(rng):
     n, m = rng.randint(1, 5), rng.randint(1, 5)
     places = _on_globe(rng, n + m)
-    masses = _masses(rng, n, m, rng.choice(MODES), [10 ** rng.uniform(-12, 5)])
-    return Problem("emd_geo", {"x": places[:n], "y": places[n:], **masses, **options(rng, PRECONDITIONERS)})
+    given = masses(rng, n, m, rng.choice(MODES), [10 ** rng.uniform(-12, 5)])
+    return Problem("emd_geo", {"x": places[:n], "y": places[n:], **given, **options(rng, PRECONDITIONERS)})
 
 
 def outlier(rng):
@@ -190,7 +190,7 @@ def _weights(rng, numbers, count):
     return numbers.array(values)
 
 
-def _masses(rng, n, m, mode, lengths):
+def masses(rng, n, m, mode, lengths):
     numbers = Numbers(rng)
     if mode == "unnormalised":
         supply = [0] * (n + m)

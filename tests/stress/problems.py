@@ -46,7 +46,7 @@ class Problem(NamedTuple):
 
     def _split(self):
         rest = dict(self.arguments)
-        return {key: rest.pop(key) for key in GRAPH_KEYS if key in rest}, rest
+        return {key: rest.pop(key) for key in GRAPH_KEYS if key in rest and "tails" in self.arguments}, rest
 
 
 def _source(value):
@@ -124,5 +124,7 @@ def options(rng, preconditioners, paper=False):
     if paper:
         return {"eps": 0.25, "method": "paper", **common}
     named = {"preconditioner": rng.choice(preconditioners)}
-    engine = rng.choices([{}, {"method": "simplex"}, {"method": "halpern"}, named], [10, 3, 2, 3])[0]
+    engine = rng.choices(
+        [{}, *({"method": name} for name in ("simplex", "halpern", "scaling")), named], [10, 3, 2, 3, 3]
+    )[0]
     return {"eps": rng.choice([0.01, 0]), **engine, **common}

@@ -1,0 +1,90 @@
+"""Generators of problems under costs that are no norm, and in high dimension."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from tests.stress import points
+from tests.stress.oracle import exact
+from tests.stress.points import MODES
+from tests.stress.problems import Numbers, Problem, options
+
+
+def _any_engine(rng):
+    """The paper's preconditioners need a metric."""
+    return options(rng, ["cholesky"])
+
+
+def _under(rng, problem, metric):
+    arguments = {k: v for k, v in problem.arguments.items() if k not in ("norm", "method", "preconditioner")}
+    engine = {k: v for k, v in _any_engine(rng).items() if k in ("method", "preconditioner")}
+    return problem._replace(arguments=arguments | engine | {"metric": metric})
+
+
+def _are_tame(clouds, metric):
+    return all(abs(x).max() < 1e70 and (metric != "cosine" or x.any(axis=1).all()) for x in clouds)
+
+
+def clouds(rng, metric):
+    while True:
+        problem = points.match(rng) if rng.random() < 0.15 else points.emd(rng, rng.choice(MODES))
+        if _are_tame([problem.arguments[side].astype(float) for side in "xy"], metric):
+            return _under(rng, problem, metric)
+
+
+def squared_grid(rng):
+    while max((problem := points.grid(rng)).arguments["spacing"]) > 1e68:
+        pass
+    return _under(rng, problem, "sqeuclidean")
+
+
+def many(rng):
+    metric = rng.choice(["sqeuclidean", "cosine"])
+    while True:
+        problem = points.many(rng, rng.choice(["pairwise", "nearest"]))
+        given = problem.arguments
+        if given.get("grid") and metric == "sqeuclidean" and max(given["spacing"]) < 1e68:
+            return _under(rng, problem, metric)
+        items = [*given["items"], *given.get("others", []), given.get("query", given["items"][0])]
+        if not (given.get("grid") or given.get("geo")) and _are_tame(
+            [x.astype(float) for x, _ in items], metric
+        ):
+            return _under(rng, problem, metric)
+
+
+def embeddings(rng):
+    """Points in high dimension: far from the origin, or in clusters that float32 cannot tell apart."""
+    random, n, m = np.random.default_rng(rng.getrandbits(32)), rng.randint(1, 10), rng.randint(1, 10)
+    dimension, scale = rng.choice([7, 9, 33, 70]), 10 ** rng.uniform(-20, 20)
+    centres = random.normal(size=(rng.randint(1, 6), dimension)) + rng.choice([0, 10 ** rng.uniform(0, 12)])
+    noise = random.normal(size=(n + m, dimension)) * rng.choice([0, 1, 10 ** rng.uniform(-14, 0)])
+    places = (random.choice(centres, n + m) + noise) * scale
+    masses = points.masses(rng, n, m, rng.choice(MODES), [scale])
+    cost = rng.choice([{}, {"metric": "sqeuclidean"}, {"metric": "cosine"}])
+    return Problem("emd", {"x": places[:n], "y": places[n:], **masses, **cost, **_any_engine(rng)})
+
+
+def shifted(rng):
+    """Enough points for a coarse level, against their translate. The optimum is the shift's square."""
+    given = points.shifted(rng).arguments
+    if rng.random() < 0.3:  # in high dimension
+        given |= {side: np.tile(given[side], 4) for side in "xy"}
+    shift = [p - q for p, q in zip(*(exact(given[side].min(axis=0)) for side in "xy"), strict=True)]
+    problem = _under(rng, Problem("emd", given), "sqeuclidean")
+    return problem._replace(planted=(Fraction(sum(side**2 for side in shift)),) * 2)
+
+
+def matrix(rng):
+    """Costs of any sign, with stand-ins for forbidden pairs."""
+    n, m, numbers = rng.randint(1, 8), rng.randint(1, 8), Numbers(rng)
+    draw, barred, stand_in = (
+        rng.choice([numbers.draw, numbers.signed]),
+        rng.choice([0, 0, 0.2, 0.5]),
+        numbers.stand_in(),
+    )
+    zeros = rng.choice([0, 0, 0.3])
+    entries = [stand_in if rng.random() < barred else draw() * (rng.random() >= zeros) for _ in range(n * m)]
+    costs = numbers.array(entries)
+    costs = costs.reshape(n, m) if isinstance(costs, np.ndarray) else [costs[i * m :][:m] for i in range(n)]
+    masses = points.masses(rng, n, m, rng.choice(MODES), [float(numbers.draw())])
+    return Problem("emd_matrix", {"costs": costs, **masses, **_any_engine(rng)})
