@@ -16,10 +16,14 @@ from transship.runtime._errors import InputError
 
 
 class Convergence(NamedTuple):
-    """The bounds that a solve ended with, and the time in seconds and the bounds at each check on the way."""
+    """The bounds that a solve ended with, and the time in seconds and the bounds at each check on the way.
+
+    `metric` names the cost that they bound, unless it is the plain distance that the picture suggests.
+    """
 
     final: Bounds
     history: Sequence[tuple[float, Bounds]]
+    metric: str | None = None
 
 
 def new_figure(path: FilePath | None, size: tuple[float, float]) -> Figure:
@@ -41,7 +45,9 @@ def finish_figure(figure: Figure, panel: Axes, convergence: Convergence, path: F
     _draw_bounds(panel, convergence.history)
     final = convergence.final
     gap = f"within {100 * final.gap:.2g}% of the optimum" if np.isfinite(final.gap) else "gap still open"
-    return save_figure(figure, f"cost {final.cost:.6g}, {'optimal' if final.within(0) else gap}", path)
+    metric = {"sqeuclidean": "squared"}.get(convergence.metric or "", convergence.metric)
+    unit = f" in {metric} distance" if metric else ""
+    return save_figure(figure, f"cost {final.cost:.6g}{unit}, {'optimal' if final.within(0) else gap}", path)
 
 
 def save_figure(figure: Figure, title: str, path: FilePath | None) -> Figure:
