@@ -55,6 +55,7 @@ def _root(
 def demo(
     eps: flag.Eps = 0.01,
     norm: flag.Norm = None,
+    metric: flag.Metric = None,
     as_json: flag.Json = False,
     plan: flag.Plan = None,
     potentials: flag.Potentials = None,
@@ -77,7 +78,8 @@ def demo(
         from transship.commands._transport import Geometry, run_demo
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        run_demo(Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan)), Geometry(norm))
+        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        run_demo(job, Geometry(norm, metric))
 
 
 @app.command()
@@ -86,6 +88,7 @@ def emd(
     b: Second,
     eps: flag.Eps = 0.01,
     norm: flag.Norm = None,
+    metric: flag.Metric = None,
     columns: flag.Columns = None,
     weight: flag.Weight = None,
     points: flag.Points = False,
@@ -113,6 +116,7 @@ def emd(
     Examples:
       transship emd scan1.ply scan2.ply --plan plan.csv
       transship emd before.png after.png --plot movement.png
+      transship emd a.npy b.npy --metric sqeuclidean
       transship emd 1990.csv 2020.csv --geo --weight population
     """
     with exit_codes():
@@ -120,7 +124,7 @@ def emd(
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         kind, sides = flag.input_kind(points, grid, spacing), flag.cell_sides(spacing)
-        geometry = Geometry(norm=norm, columns=columns, weights=weight, kind=kind, spacing=sides, geo=geo)
+        geometry = Geometry(norm, metric, columns=columns, weights=weight, kind=kind, spacing=sides, geo=geo)
         rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial)
         job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
         run_emd(job, [a, b], geometry, rule)
@@ -132,6 +136,7 @@ def match(
     b: Second,
     eps: flag.Eps = 0.01,
     norm: flag.Norm = None,
+    metric: flag.Metric = None,
     columns: flag.Columns = None,
     as_json: flag.Json = False,
     plan: flag.Plan = None,
@@ -156,7 +161,49 @@ def match(
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
-        run_match(job, [a, b], Geometry(norm=norm, columns=columns, kind="points"))
+        run_match(job, [a, b], Geometry(norm, metric, columns=columns, kind="points"))
+
+
+@app.command()
+def matrix(
+    costs: Annotated[
+        str, typer.Argument(metavar="COSTS", help="A row for each source, a column for each target.")
+    ],
+    a: Annotated[str | None, typer.Argument(metavar="A", help="The rows' weights.  [default: equal]")] = None,
+    b: Annotated[str | None, typer.Argument(metavar="B", help="The columns' weights, likewise.")] = None,
+    eps: flag.Eps = 0.01,
+    labels: flag.Labels = None,
+    no_normalize: flag.NoNormalize = False,
+    mass_penalty: flag.MassPenalty = None,
+    partial: flag.Partial = False,
+    as_json: flag.Json = False,
+    plan: flag.Plan = None,
+    potentials: flag.Potentials = None,
+    plot: flag.Plot = None,
+    method: flag.Method = "auto",
+    preconditioner: flag.Preconditioner = "auto",
+    time_limit: flag.TimeLimit = None,
+    seed: flag.Seed = 0,
+    threads: flag.Threads = None,
+) -> None:
+    """The cheapest plan under a matrix of costs.
+
+    Reads tables, .xlsx, .npy, .npz and Matrix Market, compressed or not. inf forbids a pair, and so does an
+    entry that a sparse file leaves out. Weights are one column, or rows of `label weight`.
+
+    \b
+    Examples:
+      transship matrix costs.npy --eps 0
+      transship matrix freight.csv plants.csv markets.csv --no-normalize --plan plan.csv
+    """
+    with exit_codes():
+        from transship.commands._matrix import run_matrix
+        from transship.commands._transport import MassRule
+
+        settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
+        rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial)
+        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        run_matrix(job, costs, a, b, labels, rule)
 
 
 @app.command()
@@ -165,6 +212,7 @@ def pairwise(
     out: flag.Out = None,
     eps: flag.Eps = 0.01,
     norm: flag.Norm = None,
+    metric: flag.Metric = None,
     columns: flag.Columns = None,
     weight: flag.Weight = None,
     points: flag.Points = False,
@@ -198,7 +246,7 @@ def pairwise(
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         kind, sides = flag.input_kind(points, grid, spacing), flag.cell_sides(spacing)
-        geometry = Geometry(norm=norm, columns=columns, weights=weight, kind=kind, spacing=sides, geo=geo)
+        geometry = Geometry(norm, metric, columns=columns, weights=weight, kind=kind, spacing=sides, geo=geo)
         rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial)
         run_pairwise(files, geometry, rule, settings, scheduler, Outputs(as_json, out=out, plot=plot))
 
@@ -248,3 +296,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label must not crash an ASCII terminal
     app(prog_name="transship")
+
+
+if __name__ == "__main__":
+    main()

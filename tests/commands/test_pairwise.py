@@ -129,3 +129,17 @@ def test_after_a_time_limit_only_the_open_pairs_are_solved_again(run, files, sol
 def test_bad_input_is_named_before_any_solving(run, files, solved, save, arguments, message):
     save("x,y\n1,2\n3,nan\n", "bad.csv")
     assert message in run("pairwise", *files, *arguments, code=2).stderr and not solved
+
+
+def test_a_scipy_metric_resumes_with_its_diagonal(run, files, solved, monkeypatch):
+    line = "pairwise", *files[:3], "--out", "m.csv", "--threads", 1, "--eps", 0, "--metric"
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "unlink", lambda *_, **__: None)  # which keeps the journal
+        run(*line, "canberra")
+    whole, (path,) = Path("m.csv").read_text(), Path().glob("m.csv.*.partial.csv")
+    assert len(solved) == 9
+    assert "from other inputs or options" in run(*line, "braycurtis").stderr
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-2]))
+    solved.clear()
+    assert "resuming with 7 of 9 pairs" in run(*line, "canberra").stderr
+    assert len(solved) == 2 and Path("m.csv").read_text() == whole and not path.exists()

@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from math import isfinite
 
@@ -17,19 +17,30 @@ BAD_INPUT, LIMIT_HIT, INTERRUPTED = 2, 3, 130  # exit codes
 _JSON_KEYS = ("cost", "lower_bound", "gap", "converged", "method", "preconditioner", "iterations")
 
 # Regular expressions and their replacements, applied in this order.
-_KEYWORDS_AS_FLAGS = {
+_KEYWORDS_AS_FLAGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"pass normalize=True": "drop --no-normalize",
     r"\bnormalize=True": "scaling each side to 1",
     r"\bnormalize=False": "--no-normalize",
     r"\b(partial|directed)=True": r"--\1",
     r"\bdirected=False": "--undirected",
-    r"\b(method|preconditioner)='(\w+)'": r"--\1 \2",
+    r"\b(method|metric|preconditioner)='(\w+)'": r"--\1 \2",
     r"\bdrop method\b": "drop --method",
     r"float\('inf'\)": "inf",
     r"\beps=": "--eps ",
     r"\bmass_penalty\b": "--mass-penalty",
     r"^time_limit\b": "--time-limit",
-    r"^(eps|norm|method|seed|threads|spacing) is\b": r"--\1 is",
+    r"^(eps|norm|method|metric|seed|threads|spacing) is\b": r"--\1 is",
+    r"\banother metric than\b": "another --metric than",
+    r"\. Or pass a function$|, or pass a function with your own covariance$": "",
+    r"\buse emd_matrix$": "use transship matrix",
+    r"^(x|y|costs) has\b": lambda found: {"x": "A", "y": "B", "costs": "COSTS"}[found[1]] + " has",
+    r"^a( totals \S+ and )b\b": r"A\1B",
+    r"^the grid of cells has a zero vector .*": "--metric cosine is for points: pass --points, or drop it",
+    r"(?<=zero vector at row )\d+": lambda found: str(int(found[0]) + 1),  # the rows of files count from 1
+    r"from x\[(\d+)\] to y\[(\d+)\]: put a number there, or inf to forbid that pair": lambda found: (
+        f"from row {int(found[1]) + 1} of one file to row {int(found[2]) + 1} of the other: "
+        "drop such points, or use another --metric"
+    ),
     r", or None( for every core)?$": "",
 }
 

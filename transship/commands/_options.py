@@ -10,6 +10,10 @@ Eps = Annotated[float, Option("--eps", metavar="GAP", help="Stop at this relativ
 Norm = Annotated[
     float | None, Option("--norm", metavar="P", help="The p of the distance, from 1 to inf.  [default: 2]")
 ]
+Metric = Annotated[
+    str | None,
+    Option("--metric", metavar="NAME", help="sqeuclidean, cosine, or another distance of SciPy's cdist."),
+]
 Method = Annotated[str, Option("--method", metavar="NAME", help="auto, halpern, simplex or paper.")]
 Preconditioner = Annotated[
     str, Option("--preconditioner", metavar="NAME", help="auto, cholesky, quadtree, bourgain or a plugin.")
@@ -41,6 +45,11 @@ MassPenalty = Annotated[
     Option("--mass-penalty", metavar="COST", help="With --no-normalize: the cost of a unit left unmatched."),
 ]
 Partial = Annotated[bool, Option("--partial", help="With --no-normalize: the excess mass stays for free.")]
+
+Labels = Annotated[
+    str | None,
+    Option("--labels", metavar="WHICH", help="What has labels in a table: rows, columns, both or none."),
+]
 
 EdgeColumns = Annotated[
     str | None, Option("--columns", metavar="LIST", help="An edge list's tail, head and maybe cost.")

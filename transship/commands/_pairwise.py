@@ -80,10 +80,11 @@ def _check(paths: Sequence[str], settings: Settings, scheduler: str | None, outp
 
 def _read(paths: Sequence[str], geometry: Geometry, rule: MassRule) -> Items:
     """Read and check every file, and say how the first was read."""
+    cost = geometry.cost()
     files = geometry.read(paths)
     grid = isinstance(files[0], GridFile)
     members = [file.masses if isinstance(file, GridFile) else (file.points, file.weights) for file in files]
-    measure = Measure(grid, geometry.geo, geometry.spacing if grid else None, geometry.p, **rule)
+    measure = Measure(grid, geometry.geo, geometry.spacing if grid else None, **cost, **rule)
     items = packed([Group(members, paths.__getitem__)], measure)
     say(f"{files[0].description}; and {len(files) - 1:,} more")
     return items
@@ -130,4 +131,6 @@ def _write_outputs(result: PairwiseResult, paths: Sequence[str], outputs: Output
         status = "certified" if result.converged else "not converged"
         print(f"{len(paths):,} x {len(paths):,} distances, largest gap {100 * result.gap:.3g}% ({status})")
     if outputs.plot is not None:
-        result.plot(outputs.plot, labels=paths)
+        from transship.plots._matrix import plot_matrix  # needs matplotlib
+
+        plot_matrix(result.cost, gap=result.gap, labels=paths, path=outputs.plot, same_items=True)

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from transship.files._source import Source
 from transship.files.tables._table import Table
 
+_HEADER_BYTES = 2**16  # more than NumPy accepts
+
 
 def npy_array(source: Source) -> NDArray[Any]:
     """A view of the file's array of real numbers, or of records of them."""
-    stream = io.BytesIO(source.data)
+    stream = io.BytesIO(source.data[:_HEADER_BYTES])  # the data may be a memory map
     try:
         major, _ = npy.read_magic(stream)
         read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
