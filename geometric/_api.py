@@ -264,7 +264,9 @@ def _weighted_problem(
 
 
 def check_paper(run: Run, cost: GroundCost, penalty: float | None) -> None:
-    """Refuse `method="paper"` on a problem that the paper does not cover."""
+    """Refuse `method="paper"`, or one of its preconditioners, on a problem that the paper does not cover."""
+    if run.preconditioner not in ("auto", "cholesky") and not cost.is_metric:
+        raise InputError(f"preconditioner={run.preconditioner!r} needs a norm: drop it")
     if follows_the_paper(run) and not cost.is_metric:
         raise InputError("method='paper' needs a norm, for its triangle inequality: use the default method")
     if follows_the_paper(run) and (penalty is not None or cost.on_globe):

@@ -13,6 +13,7 @@ from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._table import CostRange
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._errors import InputError
 from transship.runtime._rounding import ULP
 
 
@@ -116,5 +117,10 @@ def grid_space(shape: tuple[int, ...], spacing: ArrayLike, cost: GroundCost) -> 
     # A place is rounded unless the side has bits to spare, and by little beside a step of one side.
     is_exact = max(shape) <= 2 or not (sides.ravel().view(np.int64) % (1 << max(shape).bit_length())).any()
     error = 0.0 if is_exact or not cost.is_invariant else 2 * cost.degree * max(shape) * ULP
+    if cost.degree == 0:
+        raise InputError(
+            "metric='cosine' needs a direction for each cell, and a grid's first is at the origin: "
+            "use another metric, or pass the cells to emd as points"
+        )
     cost.check("the grid of cells", points)
     return points, Space(cost.fitted([points]), 0.0, error, shape)

@@ -9,7 +9,7 @@ from transship.geometric._plans import Plan, split_among_members
 from transship.geometric._problem import Answer, Masses, PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric.bipartite._level import Level
-from transship.geometric.bipartite._sides import Prices, Sides, posed_masses
+from transship.geometric.bipartite._sides import Prices, Sides, among_members, posed_masses, totals
 from transship.geometric.search._table import FORBIDDEN, CostRange, indices_of
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
@@ -35,7 +35,7 @@ class BipartiteFrontEnd:
         self._places = table, of_rows, of_columns = self._table.places(
             masses.sent, masses.received, run.workers
         )
-        sent, received = _totals(of_rows, masses.sent), _totals(of_columns, masses.received)
+        sent, received = totals(of_rows, masses.sent), totals(of_columns, masses.received)
         is_even = problem.penalty == math.inf and sent.sum() == received.sum()
         self._sides = Sides(table, sent, received, Prices() if is_even else self._prices)
         self._level = Level(self._sides, run.eps, run, on_blocked=self._refuse_if_blocked)
@@ -73,13 +73,12 @@ class BipartiteFrontEnd:
         """The plan and the duals at the caller's points."""
         level, (table, of_rows, of_columns), masses = self._level, self._places, self.problem.masses
         assert level.plan is not None and level.duals is not None
-        rows, columns, amounts = plan = level.sparsest_plan()
+        plan = self._sides.without_cycles(level.plan, self._run.workers) if level.may_have_cycles else level.plan
         if self._sides.has_spares:
-            rows, columns, amounts = plan.where((rows < table.shape[0]) & (columns < table.shape[1]))
-        rows, columns, amounts = _among_points(Plan(rows, columns, amounts), of_rows, masses.sent)
-        columns, rows, amounts = _among_points(Plan(columns, rows, amounts), of_columns, masses.received)
+            plan = plan.where((plan.sources < table.shape[0]) & (plan.sinks < table.shape[1]))
+        plan = among_members(plan, of_rows, masses.sent, of_columns, masses.received)
         if level.plan.amounts.sum() < self._sides.sources.sum():
-            masses = self._without_specks(Plan(rows, columns, amounts))
+            masses = self._without_specks(plan)
         u, v = (
             np.append(duals, -np.inf).take(ids)
             for duals, ids in zip(self._duals(), (of_rows, of_columns), strict=True)
@@ -87,7 +86,7 @@ class BipartiteFrontEnd:
         if min(of_rows.min(), of_columns.min()) < 0:
             u, v = self._completed(u, v)
         self.problem = self.problem._replace(masses=masses, cost_range=self._range())
-        return Answer(rows, columns, amounts, u, v)
+        return Answer(*plan, u, v)
 
     def _range(self) -> CostRange:
         return self.problem.cost.range_of(self.problem.x, self.problem.y)
@@ -129,9 +128,9 @@ class BipartiteFrontEnd:
         """The masses less what only forbidden pairs could carry, on each side that may leave none."""
         (sent, received, unit), prices = self.problem.masses, self._sides.prices
         if prices.unsent == math.inf:
-            sent = _totals(plan.sources, plan.amounts, len(sent))
+            sent = totals(plan.sources, plan.amounts, len(sent))
         if prices.unmet == math.inf:
-            received = _totals(plan.sinks, plan.amounts, len(received))
+            received = totals(plan.sinks, plan.amounts, len(received))
         return Masses(sent, received, unit)
 
     def _refuse_if_blocked(self, u: Floats) -> None:
@@ -141,20 +140,8 @@ class BipartiteFrontEnd:
             return
         order, ranks = np.argsort(-u[:n], kind="stable"), np.empty(n, np.int32)
         ranks[order] = np.arange(n)
-        room = _totals(sides.table.first_allowed(ranks), sides.received, n + 2)[:n]
+        room = totals(sides.table.first_allowed(ranks), sides.received, n + 2)[:n]
         surplus = (sides.sent[order] - room).cumsum() - max(int(sides.sent.sum() - sides.received.sum()), 0)
         if surplus.max() > self._level.speck // 2:
             of_rows = self._places.of_rows
             refuse_if_blocked(self.problem, (ranks.take(of_rows) <= surplus.argmax()) & (of_rows >= 0))
-
-
-def _totals(places: Indices, masses: Integers, count: int = 0) -> Integers:
-    """The mass at each place. The sums are exact, as they are under 2⁵³."""
-    return np.bincount(places + 1, masses, count + 1)[1:].astype(np.int64)
-
-
-def _among_points(plan: Plan, places: Indices, masses: Integers) -> Plan:
-    """Share each of the plan's sources among the points at that place."""
-    points = indices_of(places >= 0)
-    members, start = grouped(places.take(points), int(places.max()) + 1)
-    return Plan(*split_among_members(*plan, points.take(members), start, masses.copy()))

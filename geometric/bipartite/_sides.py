@@ -8,7 +8,11 @@ import numpy as np
 from transship.geometric._exact import exact_masses
 from transship.geometric._plans import Pairs, Plan, pairs_from, split_among_members
 from transship.geometric._problem import Masses, PointProblem
-from transship.geometric.search._table import Merged, Table
+from transship.geometric.search._table import Merged, Table, indices_of
+from transship.graphs._cycles import support_forest
+from transship.graphs._partition import grouped
+from transship.graphs._trees import completed_flow, residual_of
+from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._workers import Workers
 
@@ -90,25 +94,53 @@ class Sides:
         )
         return Plan(sources, sinks, amounts)
 
+    def staircase_duals(self, plan: Plan, workers: Workers) -> Floats:
+        """The columns' duals that are tight on the `corner_plan`. On a line they are optimal."""
+        rows, columns = plan.sources, plan.sinks
+        own = self.costs(rows, columns, workers)
+        steps = own[1:] - self.costs(rows[1:], columns[:-1], workers)
+        before = self.costs(rows[:-1], columns[1:], workers) - own[:-1]
+        # Where a row and a column end together, any step between these two will do.
+        steps = np.where(rows[1:] == rows[:-1], steps, np.clip(0.0, steps, before))
+        v = np.zeros(len(self.sinks))
+        v[columns[1:]] = steps.cumsum(dtype=np.longdouble)
+        return v
+
+    def without_cycles(self, plan: Plan, workers: Workers) -> Plan:
+        """A plan that is no dearer, and has fewer entries than there are nodes."""
+        (rows, columns, amounts), count = plan, len(self.sources)
+        costs, flow = self.costs(rows, columns, workers), amounts.astype(np.float64)
+        costs = costs - costs.min() + (np.ptp(costs) or 1.0)  # positive: a cycle goes back as often as forth
+        network = Network(rows, columns + count, costs, count + len(self.sinks))
+        supply = -residual_of(network.tails, network.heads, np.zeros(network.node_count), flow)
+        flow = completed_flow(network, supply, 0 * flow, support_forest(network, flow))
+        return Plan(rows, columns, flow.astype(np.int64)).where(flow > 0)
+
     def merged(self, merged: Merged) -> "Sides":
-        masses = (
-            np.add.reduceat(self.sent, merged.row_starts),
-            np.add.reduceat(self.received, merged.column_starts),
-        )
-        return Sides(merged.table, *masses, self.prices)
+        return Sides(merged.table, totals(merged.of_rows, self.sent), totals(merged.of_columns, self.received), self.prices)
 
     def lifted(self, merged: Merged, plan: Plan) -> Plan:
         """A plan of the `merged` sides, shared among the members of each of their nodes."""
-        (sources, sinks, amounts), (n, m) = plan, self.table.shape
-        for masses, starts in (
-            (self.sources, np.append(merged.row_starts, n)),
-            (self.sinks, np.append(merged.column_starts, m)),
-        ):
-            members = np.arange(len(masses), dtype=np.int32)
-            sinks, sources, amounts = split_among_members(
-                sources, sinks, amounts, members, starts.astype(np.int64), masses.copy()
-            )
-        return Plan(sources, sinks, amounts)
+        of_rows, of_columns = (
+            np.append(places, np.int32(spare))[: len(masses)]
+            for places, spare, masses in zip(merged[1:3], merged.table.shape, (self.sources, self.sinks), strict=True)
+        )
+        return among_members(plan, of_rows, self.sources, of_columns, self.sinks)
+
+
+def totals(places: Indices, masses: Integers, count: int = 0) -> Integers:
+    """The mass at each place, where −1 is none. The sums are exact, as they are under 2⁵³."""
+    return np.bincount(places + 1, masses, count + 1)[1:].astype(np.int64)
+
+
+def among_members(plan: Plan, of_rows: Indices, sent: Integers, of_columns: Indices, received: Integers) -> Plan:
+    """Share a plan between places among the rows and the columns at each place."""
+    sources, sinks, amounts = plan
+    for places, masses in ((of_rows, sent), (of_columns, received)):
+        placed = indices_of(places >= 0)
+        members, start = grouped(places.take(placed), int(places.max()) + 1)
+        sinks, sources, amounts = split_among_members(sources, sinks, amounts, placed.take(members), start, masses.copy())
+    return Plan(sources, sinks, amounts)
 
 
 def posed_masses(problem: PointProblem) -> tuple[Masses, Prices]:

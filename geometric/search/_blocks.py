@@ -7,11 +7,13 @@ always includes the very best.
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
 from transship.geometric.search._squares import square_between
 from transship.geometric.search._table import FORBIDDEN, Merged, Scan, Table, Wanted, scan_of
 from transship.runtime._arrays import Floats, Indices, Integers
@@ -60,6 +62,7 @@ class BlockTable(Table):
         is_thread_safe: Whether `block` may be called from other threads.
     """
 
+    partners = 6
     block_size = 1 << 18
     is_thread_safe = True
     recheck = EXACT
@@ -103,20 +106,36 @@ class BlockTable(Table):
         return scan_of(u * unit, np.maximum(floors * unit, v), np.minimum(of_rows, m - 1), of_columns)
 
     def merged(self, sent: Integers, received: Integers) -> Merged | None:
-        """Each run is stood for by its first row or column."""
-        rows, columns = (
-            np.arange(0, size, _SAMPLING if _SAMPLING * size > max(self.shape) else 1, dtype=np.int32)
-            for size in self.shape
-        )
-        return Merged(self.part(rows, columns), rows, columns, 0.0)
+        """Each few rows that are alike are stood for by one of them, and so are the columns."""
+        (rows, of_rows), (columns, of_columns) = self._groups
+        return Merged(self.part(rows, columns), of_rows, of_columns, 0.0)
 
     def refined(
         self, merged: Merged, v: Floats, plan: tuple[Indices, Indices, Integers], workers: Workers
     ) -> Floats:
+        (rows, _), (columns, _) = self._groups
         known = np.full(self.shape[1], -np.inf)
-        known[merged.column_starts] = v
-        sample = self.part(merged.row_starts, np.arange(self.shape[1], dtype=np.int32))
-        return sample.scan(known, Wanted(np.full(sample.shape[0], np.inf), slack=np.inf), workers).v
+        known[columns] = v
+        sample = self.part(rows, np.arange(self.shape[1], dtype=np.int32))
+        return sample.scan(known, Wanted(np.full(len(rows), np.inf), slack=np.inf), workers).v
+
+    def neighbours(self, workers: Workers) -> tuple[Indices, Indices] | None:
+        rows, columns = self._likeness
+        return (rows.neighbours(workers), columns.neighbours(workers)) if rows.is_flat and columns.is_flat else None
+
+    @cached_property
+    def _likeness(self) -> tuple[Likeness, Likeness]:
+        rows, columns = (np.arange(size, dtype=np.int32) for size in self.shape)
+        some_rows, some_columns = (ids[:: -(-len(ids) // PROBES)] for ids in (rows, columns))
+        tall, wide, alone = self.part(rows, some_columns), self.part(some_rows, columns), Workers(1)
+        of_rows = likeness_of(tall.estimates(alone).reshape(tall.shape), alone)
+        return of_rows, likeness_of(wide.estimates(alone).reshape(wide.shape).T, alone)
+
+    @cached_property
+    def _groups(self) -> list[tuple[Indices, Indices]]:
+        """A side that is much the shorter stays as it is."""
+        sizes = (_SAMPLING if _SAMPLING * size > max(self.shape) else 1 for size in self.shape)
+        return [side.groups(size) for side, size in zip(self._likeness, sizes, strict=True)]
 
     def first_allowed(self, ranks: Indices) -> Indices:
         first = np.full(self.shape[1], len(ranks) + 1, np.int32)

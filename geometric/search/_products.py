@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.geometric.search._blocks import Block, BlockTable, Recheck
+from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
 from transship.geometric.search._squares import squares
 from transship.geometric.search._table import Scan, Table, Wanted
 from transship.runtime._arrays import Floats, Indices
@@ -63,6 +64,12 @@ class ProductTable(BlockTable):
         with _one_blas_thread():
             self.block(np.zeros(1, np.int32)) if self.shape[0] <= 512 else self._factors
             return super().scan(v, wanted, workers)
+
+    @cached_property
+    def _likeness(self) -> tuple[Likeness, Likeness]:
+        """A few of the coordinates say as much as costs would, and need no products."""
+        rows, columns = (likeness_of(p[:, :: -(-p.shape[1] // PROBES)], Workers(1)) for p in (self._x, self._y))
+        return rows._replace(is_flat=False), columns
 
     def estimates(self, workers: Workers) -> Floats:
         with _one_blas_thread():

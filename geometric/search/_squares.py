@@ -66,9 +66,9 @@ class SquareTable(Table):
 
     def merged(self, sent: Integers, received: Integers) -> Merged:
         count = max(self.shape) // _MERGING
-        x, row_starts, x_blur = _cells_merged(self._x, sent.astype(np.float64), count)
-        y, column_starts, y_blur = _cells_merged(self._y, received.astype(np.float64), count)
-        return Merged(_table_of(x, y), row_starts, column_starts, x_blur + y_blur)
+        x, of_rows, x_blur = _cells_merged(self._x, sent.astype(np.float64), count)
+        y, of_columns, y_blur = _cells_merged(self._y, received.astype(np.float64), count)
+        return Merged(_table_of(x, y), of_rows, of_columns, x_blur + y_blur)
 
     def refined(
         self, merged: Merged, v: Floats, plan: tuple[Indices, Indices, Integers], workers: Workers
@@ -77,25 +77,27 @@ class SquareTable(Table):
         coarse, (rows, columns, amounts) = merged.table, plan
         assert isinstance(coarse, SquareTable)
         centres, weights = coarse._y.points, amounts.astype(np.float64)
-        sizes = np.diff(merged.column_starts, append=self.shape[1])
-        duals, arrived = v.repeat(sizes), np.maximum(np.bincount(columns, weights, len(v)), 1.0)
+        cell = merged.of_columns
+        duals, arrived = v.take(cell), np.maximum(np.bincount(columns, weights, len(v)), 1.0)
         for axis in range(centres.shape[1]):
             moves = centres[:, axis].take(columns) - coarse._x.points[:, axis].take(rows)
             slopes = 2 * np.bincount(columns, weights * moves, len(v)) / arrived
-            duals += slopes.repeat(sizes) * (self._y.points[:, axis] - centres[:, axis].repeat(sizes))
+            duals += slopes.take(cell) * (self._y.points[:, axis] - centres[:, axis].take(cell))
         return duals
 
     def neighbours(self, workers: Workers) -> tuple[Indices, Indices]:
-        count = _NEIGHBOURS + 1
-        rows, columns = (
-            search(cells.points, cells, None, workers, norm=2.0, squared=True, count=count, certain=count)
-            for cells in self._cells
-        )
-        return rows.partners[:, 1:].copy(), columns.partners[:, 1:].copy()
+        return neighbours_among(self._cells[0], workers), neighbours_among(self._cells[1], workers)
 
     @cached_property
     def _cells(self) -> tuple[Cells, Cells]:
         return cells_of(*self._x), cells_of(*self._y)
+
+
+def neighbours_among(cells: Cells, workers: Workers) -> Indices:
+    """The few points nearest to each."""
+    count = _NEIGHBOURS + 1
+    found = search(cells.points, cells, None, workers, norm=2.0, squared=True, count=count, certain=count)
+    return found.partners[:, 1:].copy()
 
 
 def _table_of(x: _Side, y: _Side) -> SquareTable:
@@ -123,13 +125,13 @@ def _filled(points: Floats, duals: Floats, others: Floats, other_duals: Floats, 
 
 
 def _cells_merged(side: _Side, mass: Floats, count: int) -> tuple[_Side, Indices, float]:
-    """About `count` cells as points, where each starts, and the cost of gathering the mass there."""
+    """About `count` cells as points, the cell of each point, and the cost of gathering the mass there."""
     starts = cell_starts(side.seam, mass, min(count, len(mass)))
     cell = np.arange(len(starts), dtype=np.int32).repeat(np.diff(starts, append=len(mass)))
     total = np.add.reduceat(mass, starts)
     centres = np.stack([np.add.reduceat(axis * mass, starts) / total for axis in side.points.T], axis=1)
     blur = dot(mass, squares(side.points, np.arange(len(mass), dtype=np.int32), centres, cell))
-    return _Side(centres, seams_between(side.seam, starts)), starts, blur
+    return _Side(centres, seams_between(side.seam, starts)), cell, blur
 
 
 @helper

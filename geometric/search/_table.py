@@ -64,14 +64,14 @@ class Places(NamedTuple):
 
 
 class Merged(NamedTuple):
-    """A smaller table, in which each run of rows from one of `row_starts` is one row; columns likewise.
+    """A smaller table, and the row in it that each row became; columns likewise.
 
     `blur` is about how much that changes the cost of a plan, or 0 if that is not known.
     """
 
     table: "Table"
-    row_starts: Indices
-    column_starts: Indices
+    of_rows: Indices
+    of_columns: Indices
     blur: float
 
 
@@ -80,11 +80,13 @@ class Table(ABC):
 
     Attributes:
         may_forbid: Whether some costs may be infinite, or dwarf the others so as to stand for that.
+        partners: How many to ask of a scan: more, where a scan is dear beside a round.
         is_line: Whether it is optimal to match rows and columns in their order.
     """
 
     shape: tuple[int, int]
     may_forbid = False
+    partners = 4
     is_line = False
 
     @abstractmethod

@@ -35,7 +35,7 @@ _KEYWORDS_AS_FLAGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\buse emd_matrix$": "use transship matrix",
     r"^(x|y|costs) has\b": lambda found: {"x": "A", "y": "B", "costs": "COSTS"}[found[1]] + " has",
     r"^a( totals \S+ and )b\b": r"A\1B",
-    r"^the grid of cells has a zero vector .*": "--metric cosine is for points: pass --points, or drop it",
+    r"^.* needs a direction for each cell, .*": "--metric cosine is for points: pass --points, or drop it",
     r"(?<=zero vector at row )\d+": lambda found: str(int(found[0]) + 1),  # the rows of files count from 1
     r"from x\[(\d+)\] to y\[(\d+)\]: put a number there, or inf to forbid that pair": lambda found: (
         f"from row {int(found[1]) + 1} of one file to row {int(found[2]) + 1} of the other: "

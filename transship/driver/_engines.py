@@ -23,6 +23,7 @@ from transship.runtime._errors import InputError
 _ANY = 4_000
 _WITH_LIMITS = 10_000  # one-way arcs or capacities
 _IN_ROUNDS = 2_500  # a round that is not the last may be left rough, which only the tuned engine can do
+_IN_ONE_WAY_ROUNDS = 1_500
 _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
 _SHORT_PATHS = 100_000
 
@@ -137,8 +138,9 @@ def _is_plain(request: Round) -> bool:
 def _is_easy_to_pivot(request: Round) -> bool:
     network, count = request.instance.network, request.instance.network.node_count
     if not (network.plain and request.final):
-        is_last = not (network.plain or request.final or request.eps)
-        return is_last or count <= (_IN_ROUNDS if network.plain else _WITH_LIMITS)
+        if not (network.plain or request.final):
+            return not request.eps or count <= _IN_ONE_WAY_ROUNDS
+        return count <= (_IN_ROUNDS if network.plain else _WITH_LIMITS)
     return (
         count <= _ANY
         or (count <= _FEW_TERMINALS and 100 * int(np.count_nonzero(request.instance.supply)) <= count)

@@ -8,32 +8,47 @@ from transship.model._network import Network
 from transship.runtime._arrays import Indices
 from transship.runtime._jit import kernel
 
+_PROBES = 3
+
 
 def has_long_paths(network: Network) -> bool:
     """Whether most edges are over lg n hops from a given one, as in a road map and unlike in a random graph.
 
-    Long paths make pivots dear and the Cholesky factor sparse, and short ones do the opposite.
+    Long paths make pivots dear and the Cholesky factor sparse, and short ones do the opposite. No path may
+    pass through a hub, such as a slack node: it shortens them all, but the flow hardly uses it. The answer is
+    that of most of a few starts, one of which may lie apart from the rest.
     """
-    hops = int(math.log2(network.node_count))
-    return 2 * _edges_nearby(network.tails, network.heads, network.node_count, hops) < len(network.tails)
+    tails, heads, count = network.tails, network.heads, network.node_count
+    hops, hub_degree = int(math.log2(count)), max(64, math.isqrt(count) // 2)
+    votes = [0, 0]
+    while max(votes) <= _PROBES // 2:
+        start = len(tails) * (2 * sum(votes) + 1) // (2 * _PROBES)
+        votes[_are_most_far(tails, heads, count, start, hops, hub_degree)] += 1
+    return votes[1] > votes[0]
 
 
 @kernel
-def _edges_nearby(tails: Indices, heads: Indices, node_count: int, hops: int) -> int:
-    """How many edges lie within `hops` of the middle one, whatever their directions."""
-    distance = np.empty(node_count, np.int32)
+def _are_most_far(tails: Indices, heads: Indices, node_count: int, start: int, hops: int, hub_degree: int) -> bool:
+    """Whether most edges lie over `hops` from the edge `start`, whatever their directions, and off the hubs."""
+    degree, distance = np.zeros(node_count, np.int32), np.empty(node_count, np.int32)
+    for edge in range(len(tails)):
+        degree[tails[edge]] += 1
+        degree[heads[edge]] += 1
     for node in range(node_count):
-        distance[node] = hops
-    count = 0
-    if len(tails):
-        distance[tails[len(tails) // 2]] = 0
-    for hop in range(hops):
-        count = 0
-        for edge in range(len(tails)):
-            tail, head = tails[edge], heads[edge]
-            if min(distance[tail], distance[head]) <= hop:
-                count += 1
-                distance[tail], distance[head] = min(distance[tail], hop + 1), min(distance[head], hop + 1)
-        if 2 * count >= len(tails):
+        distance[node] = -1 if degree[node] > hub_degree else hops
+    for edge in range(start, len(tails)):
+        if min(distance[tails[edge]], distance[heads[edge]]) >= 0:
+            distance[tails[edge]] = 0
             break
-    return count
+    for hop in range(hops):
+        near = at_hubs = 0
+        for edge in range(len(tails)):
+            tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
+            least = min(distance[tail], distance[head])
+            at_hubs += least < 0
+            if 0 <= least <= hop:
+                near += 1
+                distance[tail], distance[head] = min(distance[tail], hop + 1), min(distance[head], hop + 1)
+        if 2 * near + at_hubs >= len(tails) or 2 * at_hubs > len(tails):
+            return False
+    return hops > 0

@@ -92,9 +92,13 @@ class Run:
             self._noticed = min(time.monotonic(), self._deadline)
         return time.monotonic() >= self._noticed + _GRACE
 
+    def is_interrupted(self) -> bool:
+        """Whether the caller would now sooner have no answer than wait for one."""
+        return isinstance(self._stop, Interruption) and self._stop.is_set() and self.overdue()
+
     def quit_if_interrupted(self) -> None:
-        """For work that has no answer to give yet: raise `KeyboardInterrupt` after an `Interruption`."""
-        if isinstance(self._stop, Interruption) and self._stop.is_set() and self.overdue():
+        """For work that has no answer to give yet."""
+        if self.is_interrupted():
             raise KeyboardInterrupt
 
     def without_time_limit(self) -> "Run":

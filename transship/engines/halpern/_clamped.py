@@ -1,6 +1,6 @@
 """The tuned iteration for one-way arcs and capacities, where its soft threshold becomes a clamp.
 
-Its flow is not feasible, and no tree can repair that, so it certifies nothing. It only starts the simplex.
+Its flow is not feasible, and no tree can repair that, so it certifies nothing. It only starts another engine.
 """
 
 import math
@@ -9,6 +9,7 @@ import numpy as np
 
 from transship.engines.halpern._iteration import Iteration, Preconditioners
 from transship.engines.halpern._step import Iterate
+from transship.engines.scaling import _solve as scaling
 from transship.engines.simplex import _solve as simplex
 from transship.engines.simplex._tree import Edges, edges_of
 from transship.graphs._trees import residual_of
@@ -26,8 +27,12 @@ _PRICE_FLOOR = 0.2
 
 
 def solve(request: Round, run: Run, preconditioners: Preconditioners) -> Solution:
-    """The optimum, by the simplex from where the iteration gets to."""
-    return simplex.solve(request._replace(start=_warm_start(request, run, preconditioners)), run)
+    """Go on from where the iteration gets to: by the simplex to the optimum, and else by cost scaling."""
+    request = request._replace(start=_warm_start(request, run, preconditioners))
+    is_close = request.start is not None and request.start.gap <= 2 * _CLOSE_ENOUGH
+    if scaling.T["cs"] or request.eps or run.expired() or not is_close:
+        return scaling.solve(request, run)
+    return simplex.solve(request, run, fallback=lambda: scaling.solve(request, run))
 
 
 def _warm_start(request: Round, run: Run, preconditioners: Preconditioners) -> Start | None:
@@ -53,11 +58,9 @@ def _best_iterate(iteration: Iteration) -> Start | None:
     scales = (sizes + sizes.mean()) / 2
     weights = (float(np.abs(supply).mean()) or 1.0) / scales
     best, idle = None, 0
-    # From a rougher start, the simplex would be feasible later still.
-    clock = iteration.run.without_time_limit()
     for _ in range(_MOST_EPOCHS):
         iteration.reweight(weights)
-        iteration.run_epoch(clock)
+        iteration.run_epoch(iteration.run)
         flow, potential = iteration.iterate
         edges, typical = edges_of(network, flow), float(np.abs(flow).mean())
         unrouted = float(np.abs(residual_of(network.tails, network.heads, supply, flow)).sum())
@@ -68,7 +71,7 @@ def _best_iterate(iteration: Iteration) -> Start | None:
         idle += 1
         if best is None or error < best.gap:
             best, idle = Start(flow, potential, error), 0
-        if error <= _CLOSE_ENOUGH or idle == _PATIENCE or clock.expired():
+        if error <= scaling.T["ce"] or idle == _PATIENCE or iteration.run.expired():
             break
         if typical:
             root = math.sqrt(min(error, 1.0))

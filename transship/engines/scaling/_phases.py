@@ -1,7 +1,7 @@
 """A flow and a potential that come closer to optimal with each phase."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from transship.graphs._trees import find, residual_of
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
 
-T = dict(keep=4, K=256, fr=0.75, al=8, q=0.9, e0=8, theta=0.03, log=0, warm=64, jump=16)
+T = dict(cs=0, ce=0.02, hand=15000, keep=4, K=256, fr=0.75, al=8, q=0.9, e0=8, theta=0.03, log=0, warm=64, jump=16)
 _MOST_RANKS = 1 << 24
 
 
@@ -54,45 +54,47 @@ class Phases:
     def __init__(
         self, arcs: Arcs, supply: Floats, potential: Floats, lowered: Callable[[Floats], Floats], speck: float
     ) -> None:
-        self.arcs, self.potential, self._lowered, self._speck = (
+        self.arcs, self.potential, self._lowered, self.speck = (
             arcs,
             lowered(potential.copy()),
             lowered,
             speck,
         )
         self._excess = residual_of(arcs.tails, arcs.heads, supply, arcs.flow)
-        count, rows = len(supply), 2 * len(arcs.tails)
+        count, rows, self.updates = len(supply), 2 * len(arcs.tails), 0
         # NumPy asks for huge pages, and numba does not.
         self._rows = np.empty(rows + 1, ARC), np.empty(rows, LOAD)
         ranks = min(16 * count + 4096, max(_MOST_RANKS, count + 1))
         self._buckets = Buckets(*(np.empty(size, np.int32) for size in (count, ranks, 2 * rows)))
 
-    def refine(self, eps: float, reach: float) -> Iterator[None]:
-        """Make the flow feasible and ε-optimal on the arcs within `reach` times ε of tight. Yields often.
+    def refine(self, eps: float, reach: float, stop: Callable[[], bool]) -> bool:
+        """Make the flow feasible, and ε-optimal on the arcs that are within `reach` times ε of tight.
+
+        Returns False if `stop` cut that short. An infinite ε ignores the costs, and leaves the potential alone.
 
         Raises:
             UnmetDemand: No flow is feasible.
         """
-        arcs, potential, reach = self.arcs, self.potential, min(reach * STEP, DEAREST)
+        arcs, potential, reach = self.arcs, self.potential, min(max(reach, self._typical_slack() / min(eps, 1e300)) * STEP, DEAREST)
         while True:
-            kept = saturate(arcs, potential, self._excess, eps / STEP, reach)
-            graph, nodes = self._graph(kept, eps / STEP)
-            budget, is_connected = int(T["fr"] * (8 * len(potential) + len(graph.arcs))), True
-            while (
-                is_connected and nodes.height.max() <= DEAREST and discharge(graph, nodes, budget) >= budget
-            ):
-                yield
+            graph, nodes = self._graph(saturate(arcs, potential, self._excess, eps / STEP, reach), eps / STEP)
+            budget, is_connected, is_stopped = int(T["fr"] * (8 * len(potential) + len(graph.arcs))), True, False
+            while is_connected and nodes.height.max() <= DEAREST and discharge(graph, nodes, budget) >= budget:
+                self.updates += 1
+                if is_stopped := stop():
+                    break
                 is_connected = raise_all(graph, nodes, self._buckets)
             read_flow(graph, arcs.flow)
-            potential[:] = self._lowered(potential + nodes.height * (eps / STEP))
+            if eps < math.inf:
+                potential[:] = self._lowered(potential + nodes.height * (eps / STEP))
             if not is_connected:
                 self._drop_stranded()
-            if not (self._excess > 0).any():
-                return
-            if not is_connected:  # the way on is by arcs that were left out, or is too dear for the buckets
-                eps, reach = (eps, min(64 * reach, DEAREST)) if reach < DEAREST else (T["al"] * eps, reach)
+                # Any other excess needs arcs that were left out, or a way too dear for the buckets.
+                eps, reach = (eps, min(64 * reach, DEAREST)) if reach < DEAREST else (8 * eps, reach)
+            if is_stopped or not (self._excess > 0).any():
+                return not is_stopped
 
-    def typical_slack(self) -> float:
+    def _typical_slack(self) -> float:
         """The distance from tight within which there are a few arcs a node. Leaving more out saves little."""
         sample = slice(None, None, len(self.arcs.tails) // 1024 | 1)
         tails, heads, costs = self.arcs.tails[sample], self.arcs.heads[sample], self.arcs.costs[sample]
@@ -115,7 +117,7 @@ class Phases:
             *self._graph(np.arange(len(self.arcs.tails), dtype=np.int32), math.inf), self._buckets
         ):
             stranded = self._buckets.rank == len(self._buckets.first)
-            if self._excess[stranded].sum() > self._speck:
+            if self._excess[stranded].sum() > self.speck:
                 raise UnmetDemand("some supply cannot be sent", np.flatnonzero(stranded).tolist())
             self._excess[stranded] = 0.0
 

@@ -10,6 +10,7 @@ from transship.engines.scaling._residual import Arcs
 from transship.engines.simplex import _solve as simplex
 from transship.engines.simplex._proofs import NegativeCycle
 from transship.engines.simplex._value import solution_with_bounds
+from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
 from transship.graphs._certify import best_of
 from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
 from transship.model._network import Instance, Network, Round, Solution, Start
@@ -24,70 +25,89 @@ _GAP_PER_UNIT = 1.8  # of flow, times ε: about the most that a phase leaves
 
 
 def solve(request: Round, run: Run) -> Solution:
-    """A flow within `request.eps`, or the optimum if that is 0. The clock counts once a phase has ended."""
-    instance, start = request.instance, request.start
-    network = instance.network
-    arcs, supply, speck = _on_grid(instance, np.zeros(len(network.tails)) if start is None else start.flow)
-    try:
-        lowered = simplex.lowering(Network(*arcs[:3], network.node_count, True, arcs.capacities), run)
-    except NegativeCycle as cycle:  # which means nothing if there is no flow at all
-        costless = network._replace(costs=np.zeros(len(network.costs)))
-        solve(Round(Instance(costless, instance.supply), 1.0, final=False), run.without_time_limit())
-        raise cycle from None
-    phases = Phases(arcs, supply, np.zeros(len(supply)) if start is None else start.potential, lowered, speck)
-    best: Solution | None = None
-    slackness, reach = phases.slackness(0.0), math.inf
+    """A flow within `request.eps`, or the optimum if that is 0. If time runs out, the best feasible flow.
+
+    A round that is not final stops at about `eps` times the cost of its start.
+    """
+    instance, phases = request.instance, _phases_of(request, run)
+    arcs, slackness, best, reach = phases.arcs, phases.slackness(0.0), None, math.inf
     allowed = request.eps * abs(dot(arcs.costs, arcs.flow) + instance.offset)
-    if start is None or not slackness.gap:
-        eps = _first_eps(network.costs)
-    else:
-        enough, gain = allowed / (_GAP_PER_UNIT * (arcs.flow.sum() or 1.0)), slackness.gap / slackness.amount
-        eps = min(enough, gain / 2) if enough > gain / T["warm"] else gain / T["al"] / 2
-    run.record("scaling")
+    eps = _warm_eps(slackness, allowed, arcs) if request.start and slackness.gap else _cold_eps(arcs.costs)
     while True:
-        for _ in phases.refine(eps, max(reach, phases.typical_slack() / eps)):
-            run.record("scaling", 1)
-            if best is not None and run.expired():
-                return best
-            run.quit_if_interrupted()
+        updates, is_complete = phases.updates, phases.refine(eps, reach, run.expired)
+        if not is_complete and best is None and not phases.refine(math.inf, math.inf, run.is_interrupted):
+            raise KeyboardInterrupt
+        run.record("scaling", phases.updates - updates)
+        if is_complete or best is None:
+            best = _better(best, instance, phases)
+        if best and (run.expired() or (request.eps and best.bounds.within(request.eps))):
+            return _with_finite_gap(instance, best) if request.final else best
         before, slackness = slackness, phases.slackness(eps)
-        flow = _feasible_flow(instance, arcs, speck > 0)
-        if flow is not None:
-            found = solution_with_bounds(instance, flow, phases.potential.copy())
-            best = found if best is None else best_of(best, found)
-            if T["log"]:
-                print(
-                    f"   eps {eps:.3g} t {time.monotonic() - run._began:.3f} it {run.iterations} gap {found.bounds.gap:.2g} mean {slackness.gap / (slackness.amount or 1) / eps:.2f} worst {slackness.worst / eps:.1f} ties/n {slackness.ties / len(supply):.4f}"
-                )
-            is_enough = not request.final and slackness.gap <= 1.25 * allowed
-            if run.expired() or (request.eps and (is_enough or best.bounds.within(request.eps))):
-                return best
-            if request.final:
-                run.report(best.bounds)
-        is_close = slackness.worst < 4 * eps and (
-            slackness.ties <= T["theta"] * len(supply)
-            or (
-                abs(slackness.ties - before.ties) < 0.1 * before.ties
-                and 20 * slackness.gap < flow_cost(np.abs(arcs.costs), arcs.flow)
-            )
-        )
-        if (
-            (is_close and not (request.eps and best))
-            or run.expired()
-            or not slackness.gap
-            or eps < _FINEST * np.abs(phases.potential).max()
-        ):
-            near = Start(
-                _net_flow(network, arcs.flow), phases.potential, eps / (np.abs(network.costs).mean() or 1.0)
-            )
-            return simplex.solve(request._replace(start=near), run, best)
-        reach = T["K"] if reach == math.inf else 4 * reach if slackness.worst > 4 * eps else reach
-        if request.final and best:
+        if T["log"]:
+            print(f"   eps {eps:.3g} t {time.monotonic() - run._began:.3f} it {run.iterations} gap {best and best.bounds.gap:.2g} worst {slackness.worst / eps:.1f} ties/n {slackness.ties / len(phases.potential):.4f}")
+        if best and request.final:
+            run.report(best.bounds)
             allowed = request.eps * min(map(abs, best.bounds))
+        elif best and request.eps and slackness.gap <= 1.25 * allowed:
+            return best
+        is_spent = run.expired() or not slackness.gap or eps < _FINEST * np.abs(phases.potential).max()
+        # The simplex is the faster way to the optimum, but not to a gap that a phase or two would reach.
+        if is_spent or (_is_near(slackness, before, eps, phases) and not (best and 100 * allowed > slackness.gap)):
+            error = eps / (np.abs(arcs.costs).mean() or 1.0)
+            near = Start(_net_flow(instance.network, arcs.flow), phases.potential, error)
+            return simplex.solve(request._replace(start=near), run, best and (lambda known=best: known))
+        reach = T["K"] if reach == math.inf else 4 * reach if slackness.worst > 4 * eps else reach
         eps = _next_eps(eps, slackness, allowed)
 
 
-def _first_eps(costs: Floats) -> float:
+def _phases_of(request: Round, run: Run) -> Phases:
+    (network, supply, _, _), start = request.instance, request.start
+    arcs, rounded, speck = _on_grid(request.instance, np.zeros(len(network.tails)) if start is None else start.flow)
+    try:
+        lowered = simplex.lowering(Network(*arcs[:3], network.node_count, True, arcs.capacities), run)
+    except NegativeCycle:  # which means nothing if there is no flow at all
+        costless = network._replace(costs=np.zeros(len(network.costs)))
+        solve(Round(Instance(costless, supply), 1.0, final=False), run.without_time_limit())
+        raise
+    return Phases(arcs, rounded, np.zeros(len(supply)) if start is None else start.potential, lowered, speck)
+
+
+def _better(best: Solution | None, instance: Instance, phases: Phases) -> Solution | None:
+    flow = _feasible_flow(instance, phases.arcs, phases.speck > 0)
+    if flow is None:
+        return best
+    found = solution_with_bounds(instance, flow, phases.potential.copy())
+    return found if best is None else best_of(best, found)
+
+
+def _with_finite_gap(instance: Instance, best: Solution) -> Solution:
+    """An early phase's bound may be under 0. Each source's distance to the nearest sink then proves more."""
+    network = instance.network
+    if best.bounds.gap < math.inf or network.costs.min(initial=0.0) < 0:
+        return best
+    adjacency = (incoming_arcs if network.directed else adjacency_of)(network)
+    distances = lower_envelope(adjacency, np.where(instance.supply < 0, 0.0, np.inf), network.directed)
+    distances = np.minimum(distances, distances[distances < np.inf].max(initial=0.0))
+    return best_of(best, solution_with_bounds(instance, best.flow, distances))
+
+
+def _is_near(slackness: Slackness, before: Slackness, eps: float, phases: Phases) -> bool:
+    """Whether few pivots are left: the nearly tight arcs have few cycles, or no fewer as ε falls."""
+    count, arcs = len(phases.potential), phases.arcs
+    gap = slackness.gap / (flow_cost(np.abs(arcs.costs), arcs.flow) or 1.0)
+    if slackness.worst > 4 * eps or gap > (T["hand"] / count) ** 1.5:  # pivots grow dearer with the tree
+        return False
+    are_true_ties = gap < 0.05 and abs(slackness.ties - before.ties) < 0.1 * before.ties
+    return are_true_ties or slackness.ties <= T["theta"] * count
+
+
+def _warm_eps(slackness: Slackness, allowed: float, arcs: Arcs) -> float:
+    """The one that should just meet the gap `allowed`, unless that is too long a step from the start."""
+    enough, gain = allowed / (_GAP_PER_UNIT * (arcs.flow.sum() or 1.0)), slackness.gap / slackness.amount
+    return min(enough, gain / 2) if enough > gain / T["warm"] else gain / T["al"] / 2
+
+
+def _cold_eps(costs: Floats) -> float:
     """From a high cost, but not from the highest, which often stands for a last resort."""
     sizes = np.abs(costs[:: len(costs) // 4096 | 1])
     sizes = np.sort(sizes[sizes > 0] if sizes.any() else np.abs(costs))

@@ -20,10 +20,10 @@ from transship.runtime._arrays import Floats
 _SECONDS_BETWEEN_REPORTS = 1.0
 
 
-def solve(request: Round, run: Run, known: Solution | None = None) -> Solution:
-    """The optimum, or a feasible flow and potential if time runs out: the `known` ones, if there are any.
+def solve(request: Round, run: Run, fallback: Callable[[], Solution] | None = None) -> Solution:
+    """The optimum, or a feasible flow and potential if time runs out: those of `fallback`, if there is one.
 
-    Without those, one-way arcs or capacities leave no answer before a feasible flow is found, so the clock
+    Without it, one-way arcs or capacities leave no answer before a feasible flow is found, so the clock
     is not heeded until then. Such a network may also raise `UnmetDemand` or `NegativeCycle`.
     """
     instance = request.instance
@@ -33,8 +33,8 @@ def solve(request: Round, run: Run, known: Solution | None = None) -> Solution:
     else:
         start_warm(basis, instance, request.start)
     try:
-        if not _optimise(basis, request, run, known is not None):
-            return known or _best_so_far(basis, instance, run)
+        if not _optimise(basis, request, run, fallback is not None):
+            return fallback() if fallback else _best_so_far(basis, instance, run)
     except NegativeCycle:
         if not basis.feasible:  # a negative cycle means nothing if there is no flow at all
             costless = instance.network._replace(costs=np.zeros(len(instance.network.costs)))

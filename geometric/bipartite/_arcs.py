@@ -1,0 +1,86 @@
+"""Chooses the arcs of each round: the plan, what the scan found, swaps with near points, and old tight arcs."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from transship.geometric._plans import Pairs, Plan, distinct, joined, pairs_from
+from transship.geometric.bipartite._sides import Sides
+from transship.model._network import Network
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._rounding import TIE
+from transship.runtime._workers import Workers
+
+_KEPT = 3  # old arcs a node
+_CAP = 64.0  # times a typical slack
+
+
+class Arcs:
+    """The networks posed on one table. Columns are numbered after the rows.
+
+    An arc that may stand for a forbidden pair is posed at no more than `cap` above tight, where tight is by
+    the potential `base`. That keeps every network feasible and its numbers in range. While a plan uses such an
+    arc, the cap must grow.
+
+    Attributes:
+        network: The last one posed, with its costs capped.
+        true_costs: Those of its arcs.
+        typical_slack: How far one of the better arcs was from tight, when the first network was posed.
+    """
+
+    def __init__(self, sides: Sides, base: Floats, workers: Workers) -> None:
+        self._sides, self._workers, self.base = sides, workers, base
+        none = np.empty(0, np.int32)
+        self.network = Network(none, none, np.empty(0), len(base), directed=True)
+        self.true_costs, self.typical_slack, self.cap = np.empty(0), 0.0, math.inf
+
+    def renew(self, plan: Plan, partners: Pairs, potential: Floats | None) -> Floats:
+        """Pose the next network, and return the plan as a flow on it. With no `potential`, all old arcs stay."""
+        sides, count = self._sides, len(self._sides.sources)
+        rows, columns = joined([Pairs(plan.sources, plan.sinks), partners, *self._swaps(plan), *self._spares])
+        pairs = joined([Pairs(rows, columns + count), self._kept(potential)])
+        (tails, heads), flow = distinct(pairs, plan.amounts.astype(np.float64), len(self.base))
+        costs = self.true_costs = sides.costs(tails, heads - count, self._workers)
+        if self.cap == math.inf:
+            sample = slice(None, None, len(tails) // 2048 | 1)
+            self.typical_slack = _typical_slack(costs[sample], self.base[tails[sample]], self.base[heads[sample]])
+            self.cap = math.ldexp(_CAP, math.frexp(self.typical_slack)[1])
+        if sides.table.may_forbid:
+            costs = np.minimum(costs, self.base.take(tails) - self.base.take(heads) + self.cap)
+        self.network = Network(tails, heads, costs, len(self.base), directed=True)
+        return flow
+
+    def _kept(self, potential: Floats | None) -> Pairs:
+        old = self.network
+        pairs, budget = Pairs(old.tails, old.heads), int(_KEPT * old.node_count)
+        if potential is None or len(old.tails) <= budget:
+            return pairs
+        slack = old.costs - potential.take(old.tails) + potential.take(old.heads)
+        sample = np.sort(slack[:: len(slack) // 1024 | 1])
+        return pairs.where(slack <= sample[len(sample) * budget // len(slack)])
+
+    def _swaps(self, plan: Plan) -> list[Pairs]:
+        """Each pair of the plan with one end moved to a neighbour."""
+        if self._neighbours is None:
+            return []
+        (near_rows, near_columns), (n, m) = self._neighbours, self._sides.table.shape
+        if self._sides.has_spares:
+            plan = plan.where((plan.sources < n) & (plan.sinks < m))
+        turned = pairs_from(plan.sinks, near_rows.take(plan.sources, axis=0))
+        return [pairs_from(plan.sources, near_columns.take(plan.sinks, axis=0)), Pairs(turned[1], turned[0])]
+
+    @cached_property
+    def _neighbours(self) -> tuple[Indices, Indices] | None:
+        return self._sides.table.neighbours(self._workers)
+
+    @cached_property
+    def _spares(self) -> list[Pairs]:
+        return self._sides.spare_pairs() if self._sides.has_spares else []
+
+
+def _typical_slack(costs: Floats, at_tails: Floats, at_heads: Floats) -> float:
+    """The lower quartile of the slacks that are neither rounding nor infinite."""
+    slacks, size = costs - at_tails + at_heads, float(np.median(np.abs(at_tails) + np.abs(at_heads)))
+    slacks = np.sort(slacks[(slacks > TIE * size) & (slacks < math.inf)])
+    return float(slacks[len(slacks) // 4]) if len(slacks) else size or 1.0
