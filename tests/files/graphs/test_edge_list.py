@@ -1,9 +1,11 @@
 """The labels and columns of edge lists."""
 
+from math import inf
+
 import pytest
 
 from tests.files.graphs.cases import edges
-from transship import read_graph
+from transship import InputError, read_graph
 
 
 @pytest.mark.parametrize(
@@ -40,3 +42,25 @@ def test_gephis_column_of_types_gives_the_direction(save, kind):
     file = read_graph(save(f"Source,Target,Type,Id,Weight\na,b,{kind},0,1.5\nb,c,{kind},1,2\n"))
     assert edges(file) == [("a", "b", 1.5), ("b", "c", 2)]
     assert file.graph.directed == (kind == "Directed")
+
+
+@pytest.mark.parametrize("header", ["", "from,to,cost\n", "from,to,minutes\n"])
+def test_an_infinite_cost_forbids_an_edge(save, header):
+    assert edges(read_graph(save(f"{header}a,b,inf\na,b,2\n"))) == [("a", "b", inf), ("a", "b", 2)]
+
+
+@pytest.mark.parametrize("cost", ["-inf", "nan", ""])
+def test_other_costs_must_be_finite(save, cost):
+    with pytest.raises(InputError, match="line 3"):
+        read_graph(save(f"from,to,cost\na,b,2\na,b,{cost}\n"))
+
+
+def test_a_lower_bound_may_be_minus_infinity(save):
+    file = read_graph(save("from,to,cost,lower\na,b,2,-inf\nb,c,1,0\n"))
+    assert file.graph.lower_bounds.tolist() == [-inf, 0]
+
+
+@pytest.mark.parametrize(("cost", "is_rounded"), [(2**53 + 1, True), (2**53 + 2, False), (10**18, False)])
+def test_an_integer_that_float64_rounds_is_pointed_out(save, cost, is_rounded):
+    file = read_graph(save(f"from,to,cost\na,b,1\nb,c,{cost}\n"))
+    assert ("rounded to float64's 16 digits" in file.description) == is_rounded

@@ -150,3 +150,19 @@ def test_faults_are_named(save, graph, supply, message):
 def test_the_public_graphs(data, name, nodes, count, directed):
     graph = read_graph(data / name).graph
     assert (len(graph.nodes), len(graph.costs), graph.directed) == (nodes, count, directed)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "p sp 2 1\na 1 2 inf\n",
+        "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 inf\n",
+        graphml(
+            '<edge source="1" target="2"><data key="w">INF</data></edge>',
+            '<key id="w" for="edge" attr.name="weight"/>',
+            "directed",
+        ),
+    ],
+)
+def test_every_format_takes_an_infinite_cost(save, text):
+    assert edges(read_graph(save(text), directed=True)) == [(1, 2, float("inf"))]

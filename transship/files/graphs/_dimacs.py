@@ -59,7 +59,7 @@ def read_dimacs(source: Source, lines: list[str]) -> Arcs:
         nodes=nodes,
         tails=node_indices(table, header.index("tail"), len(nodes)),
         heads=node_indices(table, header.index("head"), len(nodes)),
-        costs=table.numbers(len(header) - 1) if "cost" in header else np.ones(len(table)),
+        costs=table.numbers(len(header) - 1, infinity=np.inf) if "cost" in header else np.ones(len(table)),
         capacities=capacities,
         lower_bounds=lower,
         supply=_supply(source, node_lines, len(nodes)) if kind == "min" else None,
@@ -78,7 +78,7 @@ def _records(lines: list[str]) -> Iterator[Record]:
 
 def _flow_limits(table: Table) -> tuple[Floats, Floats]:
     """The lower bound and the capacity of each arc of a `p min` file."""
-    lower, capacities = table.numbers(3), table.numbers(4, unlimited=True)
+    lower, capacities = table.numbers(3, infinity=-np.inf), table.numbers(4, unlimited=True)
     if (unlimited := (capacities == -1) & (lower >= 0)).any():
         table.source.notes.append("a capacity of -1 is no limit")
         capacities[unlimited] = np.inf

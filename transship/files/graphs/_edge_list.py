@@ -66,9 +66,11 @@ def read_edge_list(source: Source, lines: list[str] | None, choices: ColumnChoic
         nodes=nodes,
         tails=ends[0::2],
         heads=ends[1::2],
-        costs=np.ones(len(table)) if roles.cost is None else table.numbers(roles.cost),
+        costs=np.ones(len(table)) if roles.cost is None else table.numbers(roles.cost, infinity=np.inf),
         capacities=capacities,
-        lower_bounds=None if roles.lower_bound is None else table.numbers(roles.lower_bound),
+        lower_bounds=None
+        if roles.lower_bound is None
+        else table.numbers(roles.lower_bound, infinity=-np.inf),
         directed=None if roles.lower_bound is None and kind is None else True,
         origin=", ".join(["every cost 1"] * (roles.cost is None) + origins),
     )

@@ -127,7 +127,7 @@ def read_graphml(source: Source, lines: list[str], choices: ColumnChoices) -> Ar
         origin += f", supplies from {name!r}"
     if cost and cost not in edges.defaults and (lacking := len(edges.lines) - len(edges.values[cost])):
         source.notes.append(f"{lacking:,} edges without {cost!r} cost 1")
-    capacities = _numbers(source, edges, capacity, np.inf) if capacity else None
+    capacities = _numbers(source, edges, capacity, np.inf, np.inf) if capacity else None
     if capacities is not None and (capacities < 0).any():
         raise source.error(
             "this edge's capacity is negative: raise it", edges.lines[np.argmax(capacities < 0)]
@@ -137,7 +137,7 @@ def read_graphml(source: Source, lines: list[str], choices: ColumnChoices) -> Ar
         nodes=nodes,
         tails=ends[0::2],
         heads=ends[1::2],
-        costs=_numbers(source, edges, cost, 1.0) if cost else np.ones(len(edges.lines)),
+        costs=_numbers(source, edges, cost, 1.0, np.inf) if cost else np.ones(len(edges.lines)),
         capacities=capacities,
         supply=supply,
         positions=None if positions is None else positions[np.argsort(indices)],
@@ -155,12 +155,17 @@ def _attribute(source: Source, edges: _Elements, given: Column | None, usual: Se
     return found
 
 
-def _numbers(source: Source, items: _Elements, name: str, absent: float) -> Floats:
-    """The attribute's value for each element: its own, or else the default, or else `absent`."""
+def _numbers(
+    source: Source, items: _Elements, name: str, absent: float, infinity: float | None = None
+) -> Floats:
+    """The attribute's value for each element: its own, or else the default, or else `absent`.
+
+    It must be finite, or `infinity`.
+    """
 
     def number(text: str, line: int | None) -> float:
         value = np.inf if text.lower() in ("inf", "infinity") else parse_number(text, ".")
-        if value is None or "," in text or (np.isinf(value) and value != absent):
+        if value is None or "," in text or (np.isinf(value) and value != infinity):
             raise source.error(f"{name!r} is {quoted(text)}, which is not a finite number: correct it", line)
         return value
 

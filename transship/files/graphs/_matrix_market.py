@@ -42,7 +42,7 @@ def read_matrix_market(source: Source, lines: list[str]) -> Arcs:
         nodes=nodes,
         tails=node_indices(table, 0, len(nodes)),
         heads=node_indices(table, 1, len(nodes)),
-        costs=table.numbers(2) if "cost" in header else np.ones(len(table)),
+        costs=table.numbers(2, infinity=np.inf) if "cost" in header else np.ones(len(table)),
         directed=banner[2] == "general",
         origin="Matrix Market" + ("" if "cost" in header else ", every cost 1"),
     )

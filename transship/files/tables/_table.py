@@ -156,14 +156,17 @@ class Table:
             values[:, i] = self.numbers(column)
         return values
 
-    def numbers(self, column: int, unlimited: bool = False) -> Floats:
-        """The column's finite values. With `unlimited`, "inf" and an empty cell are infinity."""
+    def numbers(self, column: int, unlimited: bool = False, infinity: float | None = None) -> Floats:
+        """The column's finite values. With `unlimited`, "inf" and an empty cell are infinity.
+
+        `infinity` is inf or -inf, to allow that one where it is written out.
+        """
         cells = self.cells[:, column]
         if cells.dtype != TEXT:
             values = cells.astype(np.float64)
         else:
             values = self._parse(np.where(cells == "", "inf", cells) if unlimited else cells, column)
-        allowed = np.isfinite(values) | (unlimited & (values == np.inf))
+        allowed = np.isfinite(values) | (values == (np.inf if unlimited else infinity or 0.0))
         self.require(allowed, column, "is not a finite number: correct it, or delete the row")
         self._note_rounding(column, values)
         return values
@@ -190,7 +193,8 @@ class Table:
         mark = evident_mark(texts) or ("." if self._decimal_mark == "." else None)
         values = np.empty(len(texts))
         for row, text in enumerate(texts):
-            value = np.inf if text.lower() in ("inf", "infinity") else parse_number(text, mark or ".")
+            is_infinite = text.lower() in ("inf", "infinity", "-inf", "-infinity")
+            value = float(text) if is_infinite else parse_number(text, mark or ".")
             if value is None and decimal_marks(text) and mark:
                 raise self.error(
                     row, column, f"does not use the column's decimal mark {mark!r}: use one mark"
