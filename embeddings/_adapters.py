@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transship.embeddings._balance import balance_of
-from transship.embeddings._flow_problem import GraphProblem, check_undirected_costs
+from transship.embeddings._flow_problem import GraphProblem
 from transship.graphs._exact import totals
-from transship.model._graph import Graph, Labels, as_labels
+from transship.model._graph import Graph, Labels, as_labels, read_amounts
 from transship.model._network import Network
-from transship.model._numbers import Numbers, read_numbers
-from transship.runtime._arrays import Floats, Indices
+from transship.model._numbers import Numbers
+from transship.runtime._arrays import Flags, Floats, Indices
 from transship.runtime._errors import InputError
+from transship.runtime._rounding import ULP
 
 _MOST_ITEMS = 2**30 - 1  # both ends of every edge are counted in int32
 
@@ -27,7 +28,7 @@ class _Supplied(NamedTuple):
     tails: Indices
     heads: Indices
     supply: Numbers
-    are_integers: bool
+    is_integer: Flags
 
 
 def graph_problem(
@@ -59,7 +60,7 @@ def graph_problem(
             f"such as dict(graph.nodes(data={supply!r}, default=0)), in which positive amounts send"
         )
     read = _with_mapping if hasattr(supply, "items") else _with_array
-    nodes, tails, heads, given, are_integers = read(graph, supply)
+    nodes, tails, heads, given, is_integer = read(graph, supply)
     amounts = given.values
     if max(len(nodes), len(tails)) > _MOST_ITEMS:
         raise InputError(f"the graph has over {_MOST_ITEMS:,} nodes or edges: split it into smaller ones")
@@ -68,12 +69,12 @@ def graph_problem(
         raise InputError(f"the supply of node {nodes.item(i)!r} is {amounts[i]}: pass a finite number")
     capacities = _limits_or_none(graph.capacities, np.inf)
     network = Network(tails, heads, graph.costs.copy(), len(nodes), directed, capacities)
-    limits = [Numbers(array, graph._precision) for array in (capacities, lower_bounds) if array is not None]
-    balance = balance_of(network, given, are_integers, limits, nodes)
     exact = (graph._exact or {}) | ({} if given.exact is None else {"supply": given.exact})
-    problem = GraphProblem(network, amounts, nodes, balance, lower_bounds, keys, exact)
-    check_undirected_costs(problem)
-    return problem
+    least, most = (
+        None if array is None else Numbers(array, graph._precision) for array in (lower_bounds, capacities)
+    )
+    balance = balance_of(network, given, is_integer, (least, most), nodes)
+    return GraphProblem(network, amounts, nodes, balance, lower_bounds, keys, exact, graph._cost_precision)
 
 
 def _limits_or_none(limits: Floats | None, no_limit: float) -> Floats | None:
@@ -103,9 +104,9 @@ def _from_networkx(
 
 
 def _attribute(edges: list[Any], name: Hashable, default: float) -> Any:
-    return read_numbers(
-        [edge[-1].get(name, default) for edge in edges], f"the edge attribute {name!r}"
-    ).unrounded()
+    values = [edge[-1].get(name, default) for edge in edges]
+    numbers = read_amounts(values, f"the edge attribute {name!r}")
+    return numbers.unrounded() if numbers.precision == ULP else values  # only they show their type
 
 
 def _check_attribute(argument: str, name: Hashable, edges: list[Any]) -> None:
@@ -149,7 +150,7 @@ def _is_symmetric(entries: Any) -> bool:
 
 
 def _with_array(graph: Graph, supply: Any) -> _Supplied:
-    given = read_numbers(supply, "supply")
+    given = read_amounts(supply, "supply")
     amounts = given.values
     if amounts.ndim != 1:
         raise InputError(f"supply has shape {amounts.shape}: pass one number for each node, or a mapping")
@@ -174,19 +175,15 @@ def _with_array(graph: Graph, supply: Any) -> _Supplied:
                 f"edge {edge} has the node {ends[edge]}, but supply has length {len(nodes)}: "
                 f"pass an array that every id indexes, or {remedy}"
             )
-    kind = np.asarray(supply).dtype.kind
-    # NumPy turns a list of integers into floats or objects if some are large.
-    are_integers = kind in "iu" or (
-        (kind == "O" or isinstance(supply, list | tuple)) and _are_integers(supply)
-    )
-    return _Supplied(nodes, graph.tails.astype(np.int32), graph.heads.astype(np.int32), given, are_integers)
+    tails, heads = graph.tails.astype(np.int32), graph.heads.astype(np.int32)
+    return _Supplied(nodes, tails, heads, given, _is_integer(supply))
 
 
 def _with_mapping(graph: Graph, supply: Any) -> _Supplied:
     named = as_labels(supply.keys(), "supply")
     # A pandas Series has an array for its values.
     values = list(supply.values()) if callable(supply.values) else supply.values
-    given = read_numbers(values, "supply")
+    given = read_amounts(values, "supply")
     if given.values.shape != named.shape:
         raise InputError("supply maps a node to several numbers: pass one number for each node")
     nodes, (tails, heads, places) = _numbered(graph, named)
@@ -203,14 +200,20 @@ def _with_mapping(graph: Graph, supply: Any) -> _Supplied:
     # bincount: a pandas Series may name a node twice.
     amounts = np.bincount(places, given.values, len(nodes)).astype(np.float64)
     exact = None if given.exact is None else totals(places, given.exact, len(nodes))
+    is_integer = np.ones(len(nodes), np.bool_)
+    is_integer[places[~_is_integer(values)]] = False
+    return _Supplied(nodes, tails, heads, Numbers(amounts, given.precision, exact), is_integer)
+
+
+def _is_integer(values: Any) -> Flags:
+    """Which came as integers. NumPy would turn a list of them into floats if some are large, or fractions."""
+    if not isinstance(values, list | tuple) and (values := np.asarray(values)).dtype != object:
+        return np.full(len(values), values.dtype.kind in "iu")
     kinds = set(map(type, values))
-    coarsest = next((kind for kind in (np.float16, np.float32) if kind in kinds), np.float64)
-    numbers = Numbers(amounts, float(np.finfo(coarsest).eps), exact)
-    return _Supplied(nodes, tails, heads, numbers, _are_integers(values))
-
-
-def _are_integers(values: Any) -> bool:
-    return all(issubclass(kind, Integral) for kind in set(map(type, values)))
+    whole = {kind for kind in kinds if issubclass(kind, Integral)}
+    if len(whole) in (0, len(kinds)):
+        return np.full(len(values), bool(whole))
+    return np.fromiter(map(whole.__contains__, map(type, values)), np.bool_, len(values))
 
 
 def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:

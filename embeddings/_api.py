@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import drive, new_run
 from transship.embeddings._adapters import graph_problem
-from transship.embeddings._flow_problem import GraphProblem
+from transship.embeddings._flow_problem import GraphProblem, check_undirected_costs
 from transship.embeddings._frontend import ExactFrontEnd, OutOfRange
 from transship.embeddings._proofs import infeasible_error, unbounded_error
 from transship.embeddings._results import FlowResult
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.model._run import Options, Run
+from transship.runtime._errors import UnboundedError
 
 
 @takes_options
@@ -53,7 +54,13 @@ def min_cost_flow(
         [5.0, 5.0, 0.0]
     """
     run = new_run(**options)
-    return _solve(graph_problem(graph, supply, weight, capacity, directed), run)
+    problem = graph_problem(graph, supply, weight, capacity, directed)
+    try:
+        check_undirected_costs(problem)
+    except UnboundedError:
+        _require_a_flow(problem, run)
+        raise
+    return _solve(problem, run)
 
 
 def _solve(problem: GraphProblem, run: Run) -> FlowResult:
@@ -77,6 +84,7 @@ def _require_a_flow(problem: GraphProblem, run: Run) -> None:
     """A negative cycle means nothing if no flow meets the supplies."""
     network = problem.network._replace(costs=np.where(problem.network.costs < np.inf, 0.0, np.inf))
     exact = {name: array for name, array in problem.exact.items() if name != "costs"}
-    balance, quiet = problem.balance._replace(whole=False), run.without_time_limit()
+    balance = problem.balance._replace(whole=False, noticed=np.full(network.node_count, np.inf))
+    quiet = run.without_time_limit()
     quiet.progress = None
     _solve(problem._replace(network=network, balance=balance, exact=exact), quiet)

@@ -1,63 +1,63 @@
 """Decides whether the caller's supplies and limits are exact, and checks that each component balances.
 
 A number such as 0.1 was rounded when it was written, and 0.1 + 0.2 must still meet 0.3. Integers, and floats
-such as 0.5 that leave their last digits unused, were not, and get no tolerance.
+such as 0.5 that leave their last digits unused, were not, and get no tolerance. One rounded number in 32
+leaves them unused by chance, so a fraction counts as exact only if all of its component's do.
 """
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from transship.embeddings._flow_problem import Balance
-from transship.graphs._components import component_leaders, component_totals, spread_surplus
+from transship.graphs._components import component_leaders, component_totals
 from transship.graphs._exact import in_floats, in_integers, totals
 from transship.model._graph import Labels
 from transship.model._network import Network
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Floats
+from transship.runtime._arrays import Flags, Floats, Indices
 from transship.runtime._errors import InfeasibleError
-from transship.runtime._jit import kernel
+from transship.runtime._jit import helper, kernel
 from transship.runtime._rounding import EXACT_INTEGERS, ULP
 
 _NODE_ROUNDING = 64 * ULP  # what sums of flows can lose at a node
 _MOST_SURPLUS = 1e-12  # what a long float64 sum, such as the one in `b - b.mean()`, can leave
+_NOTICED = 1e-3  # of a component's supplies
+_NONE = np.empty(0)
 
 
 def balance_of(
-    network: Network, supply: Numbers, are_integers: bool, limits: Sequence[Numbers], nodes: Labels
+    network: Network,
+    supply: Numbers,
+    is_integer: Flags,
+    limits: tuple[Numbers | None, Numbers | None],
+    nodes: Labels,
 ) -> Balance:
-    """The tolerance of a problem, whose supplies came as integers or not.
+    """The tolerance of a problem, given which supplies came as integers, and the lower and upper limits.
 
     Raises:
         InfeasibleError: A component is out of balance by more than rounding.
     """
     allowed = slice(None) if network.costs.max(initial=0.0) < np.inf else network.costs < np.inf
     leader = component_leaders(network.tails[allowed], network.heads[allowed], network.node_count)
-    surplus, mass = component_totals(leader, supply.values)
-    whole, short, smallest, largest = _digits(supply.values, supply.precision, np.inf)
-    if supply.exact is not None or (
-        (short or are_integers) and mass.max(initial=0.0) > EXACT_INTEGERS * smallest
-    ):
-        (amounts,), unit = in_integers(supply.unrounded())  # too wide a range for the compensated sum
+    values, precision = supply.values, supply.precision
+    surplus, mass = component_totals(leader, values)
+    counts, short, is_wide = _kinds(leader, values, is_integer, precision, mass)
+    if supply.exact is not None or is_wide:
+        (amounts,), unit = in_integers(supply.unrounded())
         surplus = in_floats(totals(leader, amounts, len(leader)), unit)
-    # Large floats can be whole by rounding alone, and are taken as counts only if they balance exactly.
-    is_held = largest < EXACT_INTEGERS and supply.precision == ULP and not surplus.any()
-    counts = are_integers or (whole and (largest * supply.precision < 0.125 or is_held))
-    precision, share = 0.0 if counts or short else supply.precision, 0.0
-    if len(off := np.flatnonzero(surplus != 0)):
-        precision, share = supply.precision, float((np.abs(surplus[off]) / mass[off]).max())
-    if len(off) and (counts or share > _NODE_ROUNDING):
-        terms = np.bincount(leader, supply.values != 0, len(leader))
-        allowance = np.maximum(2 * supply.precision, np.minimum(_NODE_ROUNDING * terms, _MOST_SURPLUS))
-        _require_balance(surplus, np.abs(surplus) > (0.0 if counts else allowance * mass), leader, nodes)
-    whole = counts and largest < EXACT_INTEGERS
-    for values, limit_precision, _ in limits:
-        # A limit past 2⁵³ stands for infinity, and says nothing of the other numbers.
-        are_whole, are_short, _, _ = _digits(values, limit_precision, EXACT_INTEGERS)
-        whole &= are_whole
-        precision = precision if are_whole or are_short else max(precision, limit_precision)
-    rounding = max(4 * precision, _NODE_ROUNDING) + share if precision else 0.0
-    return Balance(rounding, whole, spread_surplus(leader, supply.values, surplus, mass), leader)
+    is_exact = counts | (short & (surplus == 0))
+    shares, carried, unbalanced = _shares(leader, values, is_integer, precision, surplus, is_exact)
+    _require_balance(surplus, unbalanced, leader, nodes)
+    tolerance, rounding, whole = _tolerances(leader, values, is_integer, precision, is_exact, shares, carried)
+    gives = [_NONE, _NONE]
+    for side, limit in enumerate(limits):
+        if limit is not None:
+            gives[side], are_whole = _gives(leader, network.tails, limit.values, limit.precision)
+            whole &= are_whole
+            rounding = max(rounding, _rate(limit.precision)) if len(gives[side]) else rounding
+    balanced, lower_give = values - shares * carried[leader], gives[0 if network.directed else 1]
+    noticed = np.where(mass > 0, max(_NOTICED, rounding) * mass, np.inf)
+    rounding = 0.0 if whole else rounding
+    return Balance(rounding, whole, balanced, leader, shares, tolerance, lower_give, gives[1], noticed)
 
 
 def _require_balance(surplus: Floats, unbalanced: np.ndarray, leader: np.ndarray, nodes: Labels) -> None:
@@ -73,17 +73,125 @@ def _require_balance(surplus: Floats, unbalanced: np.ndarray, leader: np.ndarray
 
 
 @kernel
-def _digits(values: Floats, precision: float, below: float) -> tuple[bool, bool, float, float]:
-    """Of the values under `below` in size: whether all are whole, whether each is that or leaves the last
-    bits of its type unused, and the least and the greatest size other than 0.
+def _rate(precision: float) -> float:
+    """The share of a rounded number by which it may be off."""
+    return max(4 * precision, _NODE_ROUNDING)
+
+
+@helper
+def _is_count(size: float, precision: float) -> bool:
+    """Whether it is whole, and too small to be so by rounding alone."""
+    return bool(size == np.floor(size) and size * precision < 0.125)
+
+
+@helper
+def _is_held(size: float, precision: float) -> bool:
+    """Whether it is whole, and its type holds every integer up to it."""
+    return bool(size == np.floor(size) and size * precision < 2)
+
+
+@helper
+def _is_short(bits: int, precision: float) -> bool:
+    """Whether a float leaves the last bits of its type unused."""
+    return bool(bits & (np.int64(32 * precision / ULP) - 1) == 0)
+
+
+@helper
+def _own(bits: int, precision: float) -> float:
+    """The precision of one number among several types. If the coarsest cannot hold it, that is float64's."""
+    return ULP if bits & (np.int64(precision / ULP) - 1) else precision
+
+
+@kernel
+def _kinds(
+    leader: Indices, values: Floats, is_integer: Flags, precision: float, mass: Floats
+) -> tuple[Flags, Flags, bool]:
+    """At each leader, whether its supplies are all counts, and whether all look exact. Then whether exact
+    numbers span too wide a range for the compensated sum.
     """
-    bits, unused = values.view(np.int64), np.int64(32 * precision / ULP) - 1
-    whole, short, smallest, largest = True, True, np.inf, 0.0
-    for i in range(len(values)):
-        size = abs(values[i])
-        if 0 < size < below:
-            is_whole = size == np.floor(size)
-            whole &= is_whole
-            short &= (bits[i] & unused == 0) | (is_whole & (size * precision < 0.125))
-            smallest, largest = min(smallest, size), max(largest, size)
-    return whole, short, smallest, largest
+    counts, short = np.ones(len(values), np.bool_), np.ones(len(values), np.bool_)
+    bits, has_integers, is_wide = values.view(np.int64), False, False
+    for node in range(len(values)):
+        size, first = abs(values[node]), leader[node]
+        has_integers |= is_integer[node] and size > 0
+        if not (is_integer[node] or _is_count(size, precision)):
+            counts[first] = False
+            short[first] &= _is_short(bits[node], precision) or (precision == ULP and _is_held(size, ULP))
+    for node in range(len(values)):
+        if has_integers or short[leader[node]]:
+            is_wide |= 0 < EXACT_INTEGERS * abs(values[node]) < mass[leader[node]]
+    return counts, short, is_wide
+
+
+@kernel
+def _shares(
+    leader: Indices, values: Floats, is_integer: Flags, precision: float, surplus: Floats, is_exact: Flags
+) -> tuple[Floats, Floats, Flags]:
+    """Each node's weight in sharing its component's surplus. At each leader, the surplus for a unit of
+    weight, and whether it is more than rounding.
+
+    Whole floats share only what the others cannot: 1.0 may be what is left of 1 - 1e-20.
+    """
+    count = len(values)
+    sums = np.zeros((count, 3))  # the rounded supplies, the whole floats, and how many there are in all
+    for node in range(count):
+        size, first = abs(values[node]), leader[node]
+        sums[first, 2] += size > 0
+        if not (is_integer[node] or is_exact[first]):
+            sums[first, int(_is_held(size, precision))] += size
+    shares, carried = np.zeros(count), np.zeros(count)
+    all_share, unbalanced = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
+    for node in range(count):
+        size, first = abs(values[node]), leader[node]
+        if first == node and surplus[node] != 0:
+            rounded, whole, terms = sums[node, 0], sums[node, 1], sums[node, 2]
+            most = rounded * max(2 * precision, min(_NODE_ROUNDING * terms, _MOST_SURPLUS))
+            all_share[node] = abs(surplus[node]) > most
+            unbalanced[node] = abs(surplus[node]) > most + 2 * precision * whole
+            if not unbalanced[node]:
+                carried[node] = surplus[node] / (rounded + whole if all_share[node] else rounded)
+        if surplus[first] == 0 or not (
+            is_integer[node] or (_is_held(size, precision) and not all_share[first])
+        ):
+            shares[node] = size
+    return shares, carried, unbalanced
+
+
+@kernel
+def _tolerances(
+    leader: Indices,
+    values: Floats,
+    is_integer: Flags,
+    precision: float,
+    is_exact: Flags,
+    shares: Floats,
+    carried: Floats,
+) -> tuple[Floats, float, bool]:
+    """By how much each supply may be off, the greatest such share, and whether a whole flow is due."""
+    tolerance, rounding, whole = np.zeros(len(values)), 0.0, True
+    for node in range(len(values)):
+        size, first = abs(values[node]), leader[node]
+        whole &= carried[first] == 0 and (is_integer[node] or _is_held(size, ULP))
+        if not (is_integer[node] or is_exact[first]):
+            share = abs(carried[first]) if shares[node] else 0.0
+            if not _is_held(size, precision):
+                tolerance[node] = (_rate(precision) + share) * size
+            elif share or not _is_count(size, precision):
+                tolerance[node] = (4 * (ULP if _is_count(size, precision) else precision) + share) * size
+            rounding = max(rounding, _rate(precision) + share)
+    return tolerance, rounding, whole
+
+
+@kernel
+def _gives(leader: Indices, tails: Indices, limits: Floats, precision: float) -> tuple[Floats, bool]:
+    """By how much each limit may be off, or nothing if all are exact, and whether all are whole."""
+    bits, is_rounded, whole = limits.view(np.int64), np.zeros(len(leader), np.bool_), True
+    for edge in range(len(limits)):
+        if limits[edge] != np.floor(limits[edge]):
+            whole = False
+            is_rounded[leader[tails[edge]]] |= not _is_short(bits[edge], _own(bits[edge], precision))
+    gives = np.zeros(len(limits) if is_rounded.any() else 0)
+    for edge in range(len(gives)):
+        if is_rounded[leader[tails[edge]]] and limits[edge] != np.floor(limits[edge]):
+            gives[edge] = _rate(_own(bits[edge], precision)) * abs(limits[edge])
+    return gives, whole

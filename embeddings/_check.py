@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.embeddings._flow_problem import GraphProblem
+from transship.graphs._trees import find
 from transship.model._bounds import Bounds
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._enclosures import ZERO, Total, add, add_product, ceiling, floor
@@ -19,13 +20,23 @@ from transship.runtime._rounding import EXACT_INTEGERS, ULP, two_sum
 from transship.runtime._workers import Workers
 
 _NONE = np.empty(0)
+_DROP_ROUNDING = 2.0**-41  # of an edge's cost and its two potentials
+_SUM_ROUNDING = 2.0**-40  # of the nodes' residuals, which are themselves rounding
 
 
 class Verdict(NamedTuple):
-    """Whether the flow is feasible and, if so, bounds on the optimum."""
+    """Whether the flow is feasible and, if so, bounds on the optimum.
+
+    Attributes:
+        is_steep: The potential breaks an edge without a limit by more than rounding. The bounds pay for it.
+    """
 
     feasible: bool
     bounds: Bounds
+    is_steep: bool = False
+
+    def settles(self, eps: float) -> bool:
+        return self.bounds.within(eps) and not self.is_steep
 
 
 class _Edges(NamedTuple):
@@ -40,10 +51,10 @@ class _Edges(NamedTuple):
 
 
 def check_flow(problem: GraphProblem, flow: Floats, potential: Floats, workers: Workers) -> Verdict:
-    """Trust nothing but `problem`. If its numbers carry rounding, the bounds are for the supplies that the
-    flow meets, and the lower one holds for the caller's too.
+    """Trust nothing but `problem`. If its numbers carry rounding, the upper bound is for numbers within
+    that of the caller's, and the lower one holds for the caller's own too.
     """
-    network, costs, rounding = problem.network, problem.network.costs, problem.balance.rounding
+    network, costs, balance = problem.network, problem.network.costs, problem.balance
     lower, upper = (
         _NONE if limits is None else limits for limits in (problem.lower_bounds, network.capacities)
     )
@@ -58,22 +69,104 @@ def check_flow(problem: GraphProblem, flow: Floats, potential: Floats, workers: 
     edges = _Edges(network.tails, network.heads, costs, lower, upper, not network.directed)
     on_edges, on_nodes = workers.both(
         lambda: _edge_terms(edges, problem.supply, flow, potential),
-        lambda: _node_balance(edges, problem.supply, flow, potential, rounding),
+        lambda: _node_balance(
+            edges, problem.supply, flow, potential, balance.rounding, balance.leader, balance.noticed
+        ),
         len(flow) // 4,
     )
-    (within_limits, total, gap), (balances, shortfall) = on_edges, on_nodes
-    if not (is_clear and balances):
+    (within_limits, total, gap, is_steep), (balances, shortfall, unsent) = on_edges, on_nodes
+    repair = _repair(problem, edges, flow, unsent) if is_clear and balances and within_limits else 0.0
+    if not (is_clear and balances and repair < math.inf):
         return Verdict(False, Bounds(math.inf, -math.inf))
-    cost, lower_bound = _bounds(total, (gap + shortfall) * (1 + (2 * len(flow) + 8) * ULP))
+    cost, lower_bound = _bounds(total, repair, (gap + shortfall) * (1 + (2 * len(flow) + 8) * ULP))
     lower_bound = lower_bound if lower_bound <= cost and np.isfinite(potential).all() else -math.inf
-    return Verdict(within_limits and math.isfinite(cost), Bounds(cost, lower_bound))
+    return Verdict(within_limits and math.isfinite(cost), Bounds(cost, lower_bound), is_steep)
+
+
+def _repair(problem: GraphProblem, edges: _Edges, flow: Floats, unsent: Floats) -> float:
+    """The cost of sending on what is unsent beyond the input's own rounding. Infinite unless it is slight.
+
+    Where 1e15 passes, a node's rounding is several units, and must not hide a cut or a dear edge.
+    """
+    balance = problem.balance
+    if not balance.rounding:
+        return 0.0
+    if problem.network.plain and (balance.tolerance >= 8 * ULP * np.abs(problem.supply)).all():
+        return 0.0  # there is no cut, and no supply is exact
+    tolerance = balance.tolerance + _SUM_ROUNDING * np.abs(unsent)
+    _add_gives(edges, flow, balance.lower_give, balance.upper_give, tolerance)
+    return _rerouting(edges, flow, unsent, tolerance)
+
+
+@kernel
+def _add_gives(
+    edges: _Edges, flow: Floats, lower_give: Floats, upper_give: Floats, tolerance: Floats
+) -> None:
+    """A rounded limit excuses both ends of its edge, if the flow is at it."""
+    for edge in range(max(len(lower_give), len(upper_give))):
+        (lower, upper), give = _limits(edges, edge), 0.0
+        if len(lower_give) and flow[edge] == lower != 0:
+            give = lower_give[edge]
+        if len(upper_give) and flow[edge] == upper != 0:
+            give = upper_give[edge]
+        tolerance[edges.tails[edge]] += give
+        tolerance[edges.heads[edge]] += give
+
+
+@kernel
+def _rerouting(edges: _Edges, flow: Floats, unsent: Floats, tolerance: Floats) -> float:
+    """Bring every node within its tolerance, along a forest of the used edges that have room both ways."""
+    count, size = len(unsent), 0.0
+    group = np.arange(count).astype(np.int32)
+    degree, link = np.zeros(count, np.int32), np.zeros(count, np.int64)
+    for edge in range(len(flow)):
+        if flow[edge] != 0:
+            size += abs(flow[edge] * edges.costs[edge])
+            (lower, upper), tail, head = _limits(edges, edge), edges.tails[edge], edges.heads[edge]
+            a, b = find(group, tail), find(group, head)
+            if a != b and lower < flow[edge] < upper:
+                group[max(a, b)] = min(a, b)
+                for end in (tail, head):
+                    degree[end], link[end] = degree[end] + 1, link[end] ^ edge
+    # From the leaves up: the least and the most that each subtree can send to its parent.
+    least, most, left = unsent - tolerance, unsent + tolerance, unsent.copy()
+    order, parent, peeled = np.empty(count, np.int64), np.full(count, -1), 0
+    for node in range(count):
+        while degree[node] == 1:
+            edge = link[node]
+            (lower, upper), above = _limits(edges, edge), edges.tails[edge] ^ edges.heads[edge] ^ node
+            back, forth = flow[edge] - lower, upper - flow[edge]
+            back, forth = (back, forth) if edges.tails[edge] == node else (forth, back)
+            least[node], most[node] = max(least[node], -back), min(most[node], forth)
+            least[above], most[above] = least[above] + least[node], most[above] + most[node]
+            left[above] += min(max(0.0, least[node]), most[node])
+            degree[node], degree[above], link[above] = 0, degree[above] - 1, link[above] ^ edge
+            order[peeled], parent[node], peeled, node = node, above, peeled + 1, above
+    for node in range(count):
+        if not (least[node] <= most[node] if parent[node] >= 0 else least[node] <= 0 <= most[node]):
+            return np.inf
+    # From the roots down: each sends as little as it can, unless its parent needs otherwise.
+    cost = 0.0
+    for node in order[:peeled][::-1]:
+        above, usual = parent[node], min(max(0.0, least[node]), most[node])
+        excess = left[above] - min(max(left[above], -tolerance[above]), tolerance[above])
+        sent = min(max(usual - excess, least[node]), most[node])
+        left[above], left[node] = left[above] + (sent - usual), left[node] - sent
+        cost += abs(sent * edges.costs[link[node]])
+    return cost * (1 + _SUM_ROUNDING) if cost <= (count + 256) * ULP * size else np.inf
 
 
 @kernel
 def _node_balance(
-    edges: _Edges, supply: Floats, flow: Floats, potential: Floats, rounding: float
-) -> tuple[bool, float]:
-    """Whether every node balances, and the most that what they have yet to send takes off the bound."""
+    edges: _Edges,
+    supply: Floats,
+    flow: Floats,
+    potential: Floats,
+    rounding: float,
+    leader: Indices,
+    noticed: Floats,
+) -> tuple[bool, float, Floats]:
+    """Whether every node balances, the most that what they have yet to send takes off the bound, and that."""
     sums = np.zeros((len(supply), 4))  # a `Total` of what has arrived, and all that passes
     for edge in range(len(flow)):
         if flow[edge] != 0:
@@ -81,14 +174,15 @@ def _node_balance(
                 at = np.uint32(node)
                 sums[at, 0], sums[at, 1], sums[at, 2] = add((sums[at, 0], sums[at, 1], sums[at, 2]), amount)
                 sums[at, 3] += abs(amount)
-    balances, value, doubt = True, 0.0, 0.0
+    balances, value, doubt, left = True, 0.0, 0.0, np.empty(len(supply))
     for node in range(len(supply)):
         high, low, lost = add((sums[node, 0], sums[node, 1], sums[node, 2]), supply[node])
-        unsent = high + low
+        left[node] = unsent = high + low
         balances &= abs(unsent) + 2 * lost <= rounding * (sums[node, 3] + abs(supply[node]))
+        balances &= abs(unsent) <= noticed[leader[node]]
         value += unsent * potential[node]
         doubt += (2 * lost + (len(supply) + 2) * ULP * abs(unsent)) * abs(potential[node])
-    return balances, max(doubt - value, 0.0)
+    return balances, max(doubt - value, 0.0), left
 
 
 @helper
@@ -107,8 +201,10 @@ def _excess(reduced: float, amount: float, lower: float, upper: float) -> float:
 
 
 @kernel
-def _edge_terms(edges: _Edges, supply: Floats, flow: Floats, potential: Floats) -> tuple[bool, Total, float]:
-    """Whether the flow keeps its limits, its cost, and the edges' part of the gap."""
+def _edge_terms(
+    edges: _Edges, supply: Floats, flow: Floats, potential: Floats
+) -> tuple[bool, Total, float, bool]:
+    """Whether the flow keeps its limits, its cost, the edges' part of the gap, and `Verdict.is_steep`."""
     # Some optimal flow is paths that meet the supplies and the forced flows, and cycles that each use up some
     # negative cost. So it carries at most this on any edge, which tames a limit of 1e18 or of infinity.
     most = 0.0
@@ -118,7 +214,7 @@ def _edge_terms(edges: _Edges, supply: Floats, flow: Floats, potential: Floats) 
         lower, upper = _limits(edges, edge)
         most += 4 * max(lower, -upper, 0.0)
         most += 2 * max(upper if edges.costs[edge] < 0 else -lower if edges.costs[edge] > 0 else 0.0, 0.0)
-    within_limits, cost, gap = True, ZERO, 0.0
+    within_limits, cost, gap, is_steep = True, ZERO, 0.0, False
     for edge in range(len(flow)):
         price, amount, (lower, upper) = edges.costs[edge], flow[edge], _limits(edges, edge)
         within_limits &= lower <= amount <= upper
@@ -127,18 +223,20 @@ def _edge_terms(edges: _Edges, supply: Floats, flow: Floats, potential: Floats) 
         if amount != 0:
             cost = add_product(cost, price, abs(amount) if edges.two_way else amount)
         # Where the drop nearly cancels the cost that subtraction is exact, so each result is good to 2 ulps.
-        drop, error = two_sum(
-            potential[np.uint32(edges.tails[edge])], -potential[np.uint32(edges.heads[edge])]
-        )
+        high, low = potential[np.uint32(edges.tails[edge])], potential[np.uint32(edges.heads[edge])]
+        drop, error = two_sum(high, -low)
+        allowed = _DROP_ROUNDING * (abs(high) + abs(low) + abs(price))
+        is_steep |= (upper == np.inf) & (drop - price > allowed)
+        is_steep |= (lower == -np.inf) & ((-price if edges.two_way else price) - drop > allowed)
         if edges.two_way:
             gap += _excess(price - drop - error, max(amount, 0.0), 0.0, min(upper, most))
             gap += _excess(price + drop + error, max(-amount, 0.0), 0.0, min(upper, most))
         else:
             gap += _excess(price - drop - error, amount, max(lower, -most), min(upper, most))
         gap += 0.0 * error  # NaN if the drop overflowed
-    return within_limits, cost, gap
+    return within_limits, cost, gap, is_steep
 
 
 @kernel
-def _bounds(cost: Total, gap: float) -> tuple[float, float]:
-    return ceiling(cost), floor(add(cost, -gap))
+def _bounds(cost: Total, repair: float, gap: float) -> tuple[float, float]:
+    return ceiling(add(cost, repair)), floor(add(cost, -gap))

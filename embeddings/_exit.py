@@ -9,17 +9,26 @@ from contextlib import suppress
 import numpy as np
 
 from transship.embeddings._check import check_flow
-from transship.embeddings._flow_problem import AS_INFINITE, GraphProblem
+from transship.embeddings._flow_problem import GraphProblem
 from transship.embeddings._proofs import infeasible_error, unbounded_error, with_ties_broken
 from transship.embeddings._repairs import lowered_potential, rebalanced_flow
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
-from transship.graphs._exact import cost_of, float_above, in_floats, is_optimal, rounded_down, rounding_loss
+from transship.graphs._exact import (
+    AS_INFINITE,
+    cost_of,
+    float_above,
+    in_floats,
+    is_optimal,
+    rounded_down,
+    rounding_loss,
+)
 from transship.graphs._potential import strictly_feasible
 from transship.model._bounds import Bounds
 from transship.model._network import Solution
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
+from transship.runtime._arrays import Floats, Objects
 from transship.runtime._errors import InputError, failed_check
+from transship.runtime._rounding import EXACT_INTEGERS
 from transship.runtime._workers import Abandoned
 
 
@@ -32,13 +41,13 @@ def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) 
             break
     else:
         return exact_solution(problem, flow, potential, run, may_abandon=False)
-    if not (problem.network.plain or verdict.bounds.within(eps)) and np.isfinite(potential).all():
+    if not (problem.network.plain or verdict.settles(eps)) and np.isfinite(potential).all():
         lowered = lowered_potential(problem, flow, potential)
         other = check_flow(problem, flow, lowered, run.workers)
-        if other.bounds.lower_bound > verdict.bounds.lower_bound:
+        if other.settles(eps) or other.bounds.lower_bound > verdict.bounds.lower_bound:
             potential, verdict = lowered, other
     is_fractional = problem.balance.whole and not eps and bool((flow != np.rint(flow)).any())
-    if (is_fractional or not verdict.bounds.within(eps)) and not run.expired():
+    if (is_fractional or not verdict.settles(eps)) and not run.expired():
         with suppress(Abandoned):
             return exact_solution(problem, flow, potential, run, may_abandon=True)
     return Solution(flow, potential, verdict.bounds)
@@ -69,16 +78,12 @@ def exact_solution(
             error = unbounded_error(problem, stated, arcs, proof.cycle)
             if error or solved is not stated:
                 raise error or failed_check() from None
-            solved = with_ties_broken(stated, arcs)
+            solved = with_ties_broken(problem, stated, arcs)
     if not is_optimal(solved, amounts, heights):
         raise failed_check()
     net, optimum = arcs.joined(amounts), cost_of(stated, amounts)
     flow, potential = in_floats(net, stated.flow_unit), in_floats(heights, solved.cost_unit)
-    if problem.balance.whole and len(lost := np.flatnonzero(net != flow.astype(object))):
-        raise InputError(
-            f"the cheapest flow puts {net[lost[0]]} on edge {lost[0]}, which float64 cannot hold exactly: "
-            "lower the capacities on its cycle of negative cost, or the lower bounds, to under 2**53"
-        )
+    _require_held(problem, net, stated.flow_unit, flow, bool(run.eps and problem.network.plain))
     if 0 < abs(optimum) < sys.float_info.min:
         raise InputError("the costs times the supplies underflow float64: scale one of them up")
     if problem.network.plain and np.abs(potential).max(initial=0.0) < AS_INFINITE:
@@ -86,3 +91,21 @@ def exact_solution(
     run.out_of_digits = True  # the only cause that a gap can now have
     lower_bound = 0.0 - float_above(rounding_loss(solved, amounts, potential) - optimum)
     return Solution(flow, potential, Bounds(float_above(optimum), lower_bound))
+
+
+def _require_held(problem: GraphProblem, net: Objects, unit: int, flow: Floats, is_approximate: bool) -> None:
+    """Refuse a `flow` that rounds `net / unit` where it is promised whole, or so far that supplies vanish."""
+    network, balance = problem.network, problem.balance
+    error = in_floats(abs(net - rounded_down(flow, unit)), unit)
+    is_lost = error > balance.noticed[balance.leader[network.tails]]
+    if balance.whole and not is_approximate:
+        # A supply past 2⁵³ may be a stock without limit, whose rest leaves by a free edge.
+        has_stock = np.abs(problem.supply).max(initial=0.0) >= EXACT_INTEGERS
+        is_lost |= (error > 0) & (net % unit == 0) & ~(has_stock & (network.costs == 0))
+    if is_lost.any():
+        edge = int(is_lost.argmax())
+        raise InputError(
+            f"the cheapest flow puts {flow[edge]:.6g} on edge {edge}, which float64 cannot hold: it would be "
+            f"off by {error[edge]:.6g}. Lower the largest supplies, lower bounds, or capacities on cycles of "
+            "negative cost"
+        )

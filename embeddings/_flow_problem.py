@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.graphs._exact import ExactProblem, in_integers, totals
+from transship.graphs._exact import AS_INFINITE, ExactProblem, in_integers, rounded_down, totals
 from transship.model._graph import Labels
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices, Objects
 from transship.runtime._errors import InputError, UnboundedError
 
-AS_INFINITE = 1e300  # a cost or a capacity from here up is first tried as infinity
 _FINER = 60  # bits, which make a tolerance whole too
 
 
@@ -20,16 +19,26 @@ class Balance(NamedTuple):
     """How closely a flow must meet the supplies.
 
     Attributes:
-        rounding: The share of what passes through a node by which it may be off. 0 if the numbers are exact.
+        rounding: The share of what passes through a node by which a flow in floats may be off there. 0 if
+            the numbers are exact or `whole`. It excuses no cut: only `tolerance` and the gives do.
         whole: Supplies and limits are whole, so an exact solve promises a whole flow.
         supply: The supplies, less the rounding by which each component fails to sum to 0.
         leader: The lowest node of each node's component.
+        shares: Each node's weight in taking up that rounding.
+        tolerance: By how much each supply may be off.
+        lower_give, upper_give: By how much each edge's limit may be off. Empty if all are exact.
+        noticed: At each leader, the error at which a flow no longer shows its component's supplies.
     """
 
     rounding: float
     whole: bool
     supply: Floats
     leader: Indices
+    shares: Floats
+    tolerance: Floats
+    lower_give: Floats
+    upper_give: Floats
+    noticed: Floats
 
     @property
     def is_coarse(self) -> bool:
@@ -66,6 +75,7 @@ class GraphProblem(NamedTuple):
         lower_bounds: The least flow on each arc, or None if all are 0.
         keys: The key of each edge of a NetworkX multigraph.
         exact: By name, those of the costs, capacities, lower_bounds and supply whose integers float64 rounds.
+        cost_precision: The relative spacing of floats in the type that the costs came in.
     """
 
     network: Network
@@ -75,6 +85,7 @@ class GraphProblem(NamedTuple):
     lower_bounds: Floats | None
     keys: Sequence[Hashable] | None
     exact: Mapping[str, Objects]
+    cost_precision: float
 
     def label(self, node: int) -> Hashable:
         label: Hashable = self.nodes.item(node)
@@ -118,12 +129,11 @@ class GraphProblem(NamedTuple):
         limited = arcs.upper < np.inf
         amounts = arcs.lower, np.where(limited, arcs.upper, 0), self.exact.get("supply", self.supply)
         whole, flow_unit = in_integers(*amounts)
-        finer = _FINER if self.balance.rounding else 0
+        finer = _FINER if self.balance.rounding or self.balance.tolerance.any() else 0
         lower, upper, supply = (array << finer for array in whole)
-        # A cut is short of supplies and lower bounds, so only their rounding can excuse it.
         forced = abs(supply) + totals(arcs.tails, lower, count) + totals(arcs.heads, lower, count)
-        share, denominator = self.balance.rounding.as_integer_ratio()
         upper[~limited] = unlimited = 8 * (forced.sum() + upper.sum()) + 8
+        tolerance, stretch = self._leeway(arcs, flow_unit << finer)
         problem = ExactProblem(
             arcs.tails,
             arcs.heads,
@@ -131,12 +141,27 @@ class GraphProblem(NamedTuple):
             lower,
             upper,
             supply,
-            forced * share // denominator,
+            tolerance,
             unlimited,
             cost_unit,
             flow_unit << finer,
+            stretch,
         )
         return problem, arcs
+
+    def _leeway(self, arcs: Arcs, unit: int) -> tuple[Objects, Objects | None]:
+        """Each node's tolerance, from its supply and the flows forced on it, and each capacity's stretch."""
+        balance, count = self.balance, self.network.node_count
+        if not (len(balance.lower_give) or len(balance.upper_give)):
+            return rounded_down(balance.tolerance, unit), None
+        low, high = (
+            give if len(give) else np.zeros(len(self.network.costs))
+            for give in (balance.lower_give, balance.upper_give)
+        )
+        below = np.where(arcs.lower > 0, np.r_[low, high[arcs.backward]], 0.0)
+        above = np.where(arcs.upper > 0, np.r_[high, low[arcs.backward]], 0.0)
+        forced = np.bincount(arcs.tails, below, count) + np.bincount(arcs.heads, below, count)
+        return rounded_down(balance.tolerance + forced, unit), rounded_down((above - below).clip(min=0), unit)
 
 
 def check_undirected_costs(problem: GraphProblem) -> None:

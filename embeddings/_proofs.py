@@ -7,9 +7,10 @@ import numpy as np
 from transship.embeddings._flow_problem import Arcs, GraphProblem
 from transship.graphs._exact import ExactProblem, totals
 from transship.runtime._errors import InfeasibleError, UnboundedError
+from transship.runtime._rounding import ULP
 
 _SHOWN = 6
-_TIE_BITS = 48
+_TIE_BITS = 48  # 16 ulps of float64
 
 
 def infeasible_error(
@@ -32,9 +33,10 @@ def infeasible_error(
         for sign, along, against in ((-1, enters, leaves), (1, leaves, enters)):
             limit = totals(leader[exact.tails[along]], exact.upper[along], count)
             limit -= totals(leader[exact.tails[against]], exact.lower[against], count)
-            shortfall = sign * supply - limit
-            worst = int((shortfall - tolerance).argmax())
-            if shortfall[worst] > tolerance[worst]:
+            excess = sign * supply - limit - tolerance
+            if exact.stretch is not None:
+                excess -= totals(leader[exact.tails[along]], exact.stretch[along], count)
+            if excess[worst := int(excess.argmax())] > 0:
                 proofs.append((inside & (leader == worst), sign, sign * supply[worst], limit[worst]))
     if not proofs:
         return None
@@ -52,16 +54,17 @@ def infeasible_error(
     )
 
 
-def with_ties_broken(exact: ExactProblem, arcs: Arcs) -> ExactProblem:
+def with_ties_broken(problem: GraphProblem, exact: ExactProblem, arcs: Arcs) -> ExactProblem:
     """Raise by its rounding each cost such as 0.1 on an arc without a capacity.
 
     A cycle of 0.3, -0.1 and -0.2 then costs a little more than 0, and not a little less.
     """
     costs = arcs.costs.astype(np.float64)
-    is_rounded = (
-        (costs.view(np.int64) & 31 != 0) & (costs != np.rint(costs)) & (exact.upper == exact.unlimited)
-    )
-    raised = (exact.costs << _TIE_BITS) + np.where(is_rounded, abs(exact.costs), 0)
+    bits, coarse = costs.view(np.int64), int(problem.cost_precision / ULP)
+    spacing = np.where(bits % coarse, 1, coarse)  # in ulps of float64, as a list may mix types
+    is_rounded = (bits % (32 * spacing) != 0) & (costs != np.rint(costs)) & (exact.upper == exact.unlimited)
+    rounding = np.where(is_rounded, np.maximum(spacing // 4, 1), 0)  # a coarser type gets 4 of its own ulps
+    raised = (exact.costs << _TIE_BITS) + rounding.astype(object) * abs(exact.costs)
     return exact._replace(costs=raised, cost_unit=exact.cost_unit << _TIE_BITS)
 
 
@@ -72,7 +75,7 @@ def unbounded_error(
     order = np.roll(cycle, -int(np.argmin(cycle)))
     is_cycle = (exact.heads[order] == np.roll(exact.tails[order], -1)).all()
     is_unlimited = (exact.upper[order] == exact.unlimited).all()
-    if not (is_cycle and is_unlimited and with_ties_broken(exact, arcs).costs[order].sum() < 0):
+    if not (is_cycle and is_unlimited and with_ties_broken(problem, exact, arcs).costs[order].sum() < 0):
         return None
     stops = [repr(problem.label(node)) for node in exact.tails[np.r_[order, order[0]][: _SHOWN + 1]]]
     size = "1 arc" if len(order) == 1 else f"{len(order):,} arcs"

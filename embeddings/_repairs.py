@@ -86,8 +86,8 @@ def _spill(
 
 
 def centred_potential(problem: GraphProblem, potential: Floats) -> Floats:
-    """Shift each component so that its surplus, which its nodes shared by magnitude, is worth nothing."""
-    mass, leader = np.abs(problem.supply), problem.balance.leader
+    """Shift each component so that its surplus, which its nodes shared, is worth nothing."""
+    mass, leader = problem.balance.shares, problem.balance.leader
     total, moment = np.bincount(leader, mass), np.bincount(leader, mass * potential)
     centred: Floats = potential - (moment / np.where(total > 0, total, 1))[leader]
     return centred

@@ -146,3 +146,11 @@ def test_a_violated_arc_is_paid_for_in_the_bound():
     problem = graph_problem(*ROADS, "weight", "capacity", None)
     verdict = check_flow(problem, np.array([3.0, 3, 2]), np.array([4.5, 1, 0]), Workers(1))
     assert verdict.bounds.lower_bound == pytest.approx(5 * 4.5 - 3 * 1.5 - 9 * 0.5, abs=1e-12)
+
+
+def test_a_cut_comes_before_an_undirected_edge_of_negative_cost():
+    graph = Graph([0, 1], [1, 2], [-1, 1], capacities=[math.inf, 1])
+    with pytest.raises(InfeasibleError):
+        min_cost_flow(graph, [2, 0, -2])
+    with pytest.raises(UnboundedError):
+        min_cost_flow(graph, [1, 0, -1])

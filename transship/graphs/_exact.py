@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from transship.runtime._arrays import Floats, Indices, Objects
 from transship.runtime._errors import InputError
 
+AS_INFINITE = 1e300  # a cost or a capacity from here up is first tried as infinity
 _NEGLIGIBLE_BITS = 44  # a potential reproduces the optimum if it is off by no more of the terms' sizes
 
 
@@ -24,6 +25,7 @@ class ExactProblem(NamedTuple):
     Attributes:
         tolerance: By how much each node may fail to balance.
         unlimited: The `upper` of an arc without a capacity. It is over twice what an optimum needs.
+        stretch: By how much more both ends of each arc may fail to balance while it is full, if at all.
     """
 
     tails: Indices
@@ -36,6 +38,7 @@ class ExactProblem(NamedTuple):
     unlimited: int
     cost_unit: int
     flow_unit: int
+    stretch: Objects | None = None
 
     def reduced_costs(self, potential: Objects) -> Objects:
         return self.costs - potential[self.tails] + potential[self.heads]
@@ -77,9 +80,13 @@ def totals(places: NDArray[Any], values: Objects, count: int) -> Objects:
 def is_optimal(problem: ExactProblem, flow: Objects, potential: Objects) -> bool:
     """Whether the flow is feasible, and the potential proves it the cheapest for the supplies it meets."""
     reduced, lower, upper = problem.reduced_costs(potential), problem.lower, problem.upper
+    tolerance = problem.tolerance
+    if problem.stretch is not None:
+        given, count = np.where(flow == upper, problem.stretch, 0), len(tolerance)
+        tolerance = tolerance + totals(problem.tails, given, count) + totals(problem.heads, given, count)
     return bool(
         ((lower <= flow) & (flow <= upper)).all()
-        and (abs(problem.unsent(flow)) <= problem.tolerance).all()
+        and (abs(problem.unsent(flow)) <= tolerance).all()
         and (flow == lower)[reduced > 0].all()
         and ((flow == upper) & (upper != problem.unlimited))[reduced < 0].all()
     )

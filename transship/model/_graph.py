@@ -38,9 +38,10 @@ class Graph:
     capacities: Floats | None
     lower_bounds: Floats | None
     nodes: Labels | None
-    # The arrays whose integers float64 rounds, by name, and the precision of the limits' own type.
+    # The arrays whose integers float64 rounds, by name, and the precision of the limits' and costs' types.
     _exact: dict[str, Objects] | None = field(default=None, init=False)
     _precision: float = field(default=2.0**-52, init=False)
+    _cost_precision: float = field(default=2.0**-52, init=False)
 
     def __init__(
         self,
@@ -73,6 +74,7 @@ class Graph:
             nodes=None if nodes is None else as_labels(nodes, "nodes"),
             _exact={name: numbers.exact for name, numbers in arrays.items() if numbers.exact is not None},
             _precision=max([0.0, *(arrays[name].precision for name in arrays if name != "costs")]),
+            _cost_precision=arrays["costs"].precision,
         )
         self._require(self.costs > -np.inf, "cost", self.costs, "a number, or infinity to forbid the edge")
         most = arrays["capacities"].unrounded() if self.capacities is not None else np.inf
@@ -163,8 +165,17 @@ def _is_missing(label: Hashable) -> bool:
         return True
 
 
+def read_amounts(given: Any, name: str) -> Numbers:
+    """Supplies, limits or costs. A list that mixes types has the precision of its coarsest float."""
+    numbers = read_numbers(given, name)
+    if numbers.values.ndim == 1 and (isinstance(given, list | tuple) or np.asarray(given).dtype == object):
+        for kind in set(map(type, given)) & {np.float16, np.float32}:
+            numbers = numbers._replace(precision=max(numbers.precision, float(np.finfo(kind).eps)))
+    return numbers
+
+
 def _per_edge(given: ArrayLike | None, name: str, count: int) -> Numbers:
-    values, precision, exact = numbers = read_numbers(given, name)
+    values, precision, exact = numbers = read_amounts(given, name)
     if values.ndim == 0:
         return Numbers(np.full(count, values), precision, None if exact is None else np.full(count, exact))
     if values.shape != (count,):

@@ -5,6 +5,8 @@ to a circulation in whole numbers small enough for float64, on which the simplex
 scaling around capacity scaling, with dozens of bits to a phase.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order
@@ -13,10 +15,10 @@ from transship.engines.simplex._basis import Basis
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.graphs._adjacency import incoming_arcs, lower_envelope
 from transship.graphs._components import component_leaders
-from transship.graphs._exact import ExactProblem, totals
+from transship.graphs._exact import AS_INFINITE, ExactProblem, totals
 from transship.model._network import Instance, Network
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices, Objects
+from transship.runtime._arrays import Flags, Floats, Indices, Objects
 from transship.runtime._memory import require_memory
 from transship.runtime._workers import Abandoned
 
@@ -34,22 +36,28 @@ def refine(
         UnmetDemand, NegativeCycle: There is no optimum.
         Abandoned: The run expired, and `may_abandon` says that the caller has some answer already.
     """
+    if problem.stretch is not None and _is_ordinary(problem).all():
+        with suppress(UnmetDemand):  # stretching doubles the arcs, and is seldom needed
+            return refine(problem._replace(stretch=None), flow, potential, run, may_abandon)
     arcs, count = len(flow), len(potential)
     require_memory(_BYTES_PER_ARC * (arcs + count), f"solving {arcs:,} edges beyond float64's precision")
     run.record("simplex")
     flow = np.minimum(np.maximum(flow, problem.lower), np.minimum(problem.upper, problem.unlimited // 2))
     unsent = problem.unsent(flow)
-    wider, flow = _with_slack_node(problem, flow, unsent)
+    stretch = np.zeros(arcs, object) if problem.stretch is None else problem.stretch
+    wider, flow = _with_slack(problem, flow, unsent, stretch)
     flow, potential = _optimise(wider, flow, np.append(potential, 0), run, may_abandon)
+    stretched, elastic = flow[:arcs].copy(), np.flatnonzero(stretch)
+    stretched[elastic] += flow[arcs : arcs + len(elastic)]
     flow, potential = flow[:arcs], potential[:count]
     tails, heads = np.r_[problem.tails, problem.heads], np.r_[problem.heads, problem.tails]
     has_room = np.r_[flow < problem.upper, flow > problem.lower]
-    unsent = problem.unsent(flow)
+    unsent = problem.unsent(stretched)
     if len(stuck := np.flatnonzero(abs(unsent) > problem.tolerance)):
         starts, ends = (tails, heads) if unsent[stuck[0]] > 0 else (heads, tails)
+        is_open = np.r_[stretched < problem.upper + stretch, stretched > problem.lower]
         raise UnmetDemand(
-            "some supply cannot be met",
-            _search(starts[has_room], ends[has_room], count, stuck[0])[0].tolist(),
+            "some supply cannot be met", _search(starts[is_open], ends[is_open], count, stuck[0])[0].tolist()
         )
     reduced, unlimited = problem.reduced_costs(potential), problem.upper == problem.unlimited
     if len(gaining := np.flatnonzero(unlimited & (reduced < 0))):
@@ -58,27 +66,41 @@ def refine(
     return flow, _near_zero(problem, flow, potential, tails[has_room], heads[has_room], has_room)
 
 
-def _with_slack_node(problem: ExactProblem, flow: Objects, unsent: Objects) -> tuple[ExactProblem, Objects]:
+def _is_ordinary(problem: ExactProblem) -> Flags:
+    """Which costs do not stand for infinity."""
+    return np.asarray(problem.costs < int(AS_INFINITE) * problem.cost_unit)
+
+
+def _with_slack(
+    problem: ExactProblem, flow: Objects, unsent: Objects, stretch: Objects
+) -> tuple[ExactProblem, Objects]:
     """One more node, which makes the flow feasible. Its arcs cost more than any path, so they empty first.
 
-    Those within the nodes' tolerance are the cheaper, and so the last to be given up.
+    Those within the nodes' tolerance are the cheaper, and so the last to be given up. So is the arc that
+    runs beside each one whose capacity may stretch. Both are used before a cost that stands for infinity.
     """
-    count = len(unsent)
-    penalty = count * abs(problem.costs).max(initial=0) + 1
+    count, sizes = len(unsent), abs(problem.costs)
+    cheap = count * sizes[_is_ordinary(problem)].max(initial=0) + 1
     tolerant, senders, receivers = map(np.flatnonzero, (problem.tolerance, unsent > 0, unsent < 0))
     outgoing, incoming = np.r_[tolerant, senders], np.r_[tolerant, receivers]
     nodes = np.r_[outgoing, incoming]
     leaves, is_tolerance = np.arange(len(nodes)) < len(outgoing), np.zeros(len(nodes), np.bool_)
     is_tolerance[: len(tolerant)] = is_tolerance[len(outgoing) :][: len(tolerant)] = True
     upper = np.where(is_tolerance, problem.tolerance[nodes], abs(unsent[nodes]))
+    elastic = np.flatnonzero(stretch)
+    # More than a path that stretches every arc.
+    dear = (3 + min(len(elastic), count)) * (count * sizes.max(initial=0) + 1)
+    prices = np.full(len(elastic) + len(nodes), cheap, object)
+    prices[: len(elastic)] += sizes[elastic]  # so that an arc stretches only when it is full
+    prices[len(elastic) :][~is_tolerance] = dear
     wider = problem._replace(
-        tails=np.r_[problem.tails, np.where(leaves, nodes, count)].astype(np.int32),
-        heads=np.r_[problem.heads, np.where(leaves, count, nodes)].astype(np.int32),
-        costs=np.r_[problem.costs, np.where(is_tolerance, 1, 3).astype(object) * penalty],
-        lower=np.r_[problem.lower, 0 * upper],
-        upper=np.r_[problem.upper, upper],
+        tails=np.r_[problem.tails, problem.tails[elastic], np.where(leaves, nodes, count)].astype(np.int32),
+        heads=np.r_[problem.heads, problem.heads[elastic], np.where(leaves, count, nodes)].astype(np.int32),
+        costs=np.r_[problem.costs, prices],
+        lower=np.r_[problem.lower, np.zeros(len(prices), object)],
+        upper=np.r_[problem.upper, stretch[elastic], upper],
     )
-    return wider, np.r_[flow, np.where(is_tolerance, 0, upper)]
+    return wider, np.r_[flow, 0 * stretch[elastic], np.where(is_tolerance, 0, upper)]
 
 
 def _optimise(
