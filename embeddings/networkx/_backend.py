@@ -13,9 +13,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from transship.driver._rounds import new_run
 from transship.embeddings import _api
-from transship.embeddings._results import FlowResult
-from transship.model._graph import Graph
+from transship.embeddings._adapters import graph_problem
+from transship.embeddings._exit import exact_solution
+from transship.model._graph import Graph, read_amounts
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InfeasibleError, InputError, UnboundedError
 from transship.runtime._rounding import EXACT_INTEGERS
@@ -74,8 +76,9 @@ def _solve(
     edges = [*iter(G.edges(keys=True, data=True) if G.is_multigraph() else G.edges(data=True))]
     weights = [edge[-1].get(weight, 0) for edge in edges]
     costs, whole_costs = _numbers(weights)
-    demands, whole_demands = _numbers([amount for _, amount in G.nodes(data=demand, default=0)])
-    capacities, whole_capacities = _numbers([edge[-1].get(capacity, math.inf) for edge in edges])
+    wanted = [amount for _, amount in G.nodes(data=demand, default=0)]
+    limits = [edge[-1].get(capacity, math.inf) for edge in edges]
+    (demands, whole_demands), (capacities, whole_capacities) = _numbers(wanted), _numbers(limits)
     if np.isinf(demands).any():
         raise nx.NetworkXError(f"node {nodes[np.isinf(demands).argmax()]!r} has infinite demand")
     if np.isinf(costs).any():
@@ -84,36 +87,43 @@ def _solve(
         raise nx.NetworkXUnfeasible(f"edge {edges[(capacities < 0).argmax()][:-1]!r} has negative capacity")
     if whole_demands:
         _require_exact(float(np.abs(demands).sum()), EXACT_INTEGERS)
-    if whole_costs:
-        _require_exact(np.abs(costs).max(initial=0), EXACT_INTEGERS)
 
-    result = _optimum(nodes, edges, costs, capacities, demands.astype(np.int64) if whole_demands else demands)
-    flow = result.flow
-    if whole_costs:
-        _require_exact(np.abs(result.potential).max(), _EXACT_POTENTIAL)
-    if whole_demands and whole_capacities:
-        _require_exact(flow.max(initial=0), EXACT_INTEGERS)
-        amounts = flow.astype(np.int64).tolist()
-        # Python's integers, since the total may be far beyond what a float holds exactly.
-        return sum(map(mul, map(int, weights), amounts)) if whole_costs else result.cost, edges, amounts
-    return result.cost, edges, flow.tolist()
-
-
-def _optimum(
-    nodes: list[Hashable], edges: list[Any], costs: Floats, capacities: Floats, demands: Any
-) -> FlowResult:
+    # The caller's own numbers are passed on, since their types say how exact they are.
+    supply = {
+        node: -amount if isinstance(amount, float | np.floating) else -int(amount)
+        for node, amount in zip(nodes, wanted, strict=True)
+    }
     tails, heads = [edge[0] for edge in edges], [edge[1] for edge in edges]
     try:
-        graph = Graph(tails, heads, costs, directed=True, capacities=capacities, nodes=nodes)
-        return _api.min_cost_flow(graph, dict(zip(nodes, (-demands).tolist(), strict=True)), eps=0)
+        graph = Graph(tails, heads, weights, directed=True, capacities=limits, nodes=nodes)
+        cost, flow = _optimum(graph, supply, whole_costs)
     except InfeasibleError as error:
-        unbalanced = abs(math.fsum(demands)) > 1e-15 * np.abs(demands).sum() * (demands.dtype.kind == "f")
+        rounding = 0.0 if whole_demands else 4 * read_amounts(wanted, "demand").precision
+        unbalanced = abs(math.fsum(demands)) > rounding * np.abs(demands).sum()
         reason = "total node demand is not zero" if unbalanced else "no flow satisfies all node demands"
         raise nx.NetworkXUnfeasible(reason) from error
     except UnboundedError as error:
         raise nx.NetworkXUnbounded("negative cycle with infinite capacity found") from error
     except InputError as error:
+        if whole_demands and whole_capacities and whole_costs:  # which NetworkX solves at any size
+            raise NotImplementedError(str(error)) from error
         raise nx.NetworkXError(str(error)) from error
+    if whole_demands and whole_capacities:
+        _require_exact(flow.max(initial=0), EXACT_INTEGERS)
+        amounts = flow.astype(np.int64).tolist()
+        # Python's integers, since the total may be far beyond what a float holds exactly.
+        return sum(map(mul, map(int, weights), amounts)) if whole_costs else cost, edges, amounts
+    return cost, edges, flow.tolist()
+
+
+def _optimum(graph: Graph, supply: dict[Hashable, Any], whole_costs: bool) -> tuple[float, Floats]:
+    result = _api.min_cost_flow(graph, supply, eps=0)
+    if not whole_costs or np.abs(result.potential).max() < _EXACT_POTENTIAL:
+        return result.cost, result.flow
+    # The gap that eps=0 allows could now hide a unit of cost.
+    problem = graph_problem(graph, supply, None, None, None)
+    exact = exact_solution(problem, result.flow, result.potential, new_run(eps=0), may_abandon=False)
+    return exact.bounds.cost, exact.flow
 
 
 def _numbers(values: list[Any]) -> tuple[Floats, bool]:

@@ -101,14 +101,41 @@ def test_a_total_beyond_float64_is_exact():
     assert nx.min_cost_flow_cost(one_arc(big, big), backend="transship") == big * big
 
 
-@pytest.mark.parametrize(
-    ("demand", "weight"), [(2**60 + 1, 1), (1, 2**60 + 1), (1, 10**400), (1, Fraction(1, 3))]
-)
+@pytest.mark.parametrize(("demand", "weight"), [(2**60 + 1, 1), (1, 10**400), (1, Fraction(1, 3))])
 def test_what_floats_cannot_solve_exactly_is_left_to_networkx(demand, weight):
     with pytest.raises(NotImplementedError):
         nx.min_cost_flow_cost(one_arc(demand, weight), backend="transship")
     with nx.config.backend_priority(algos=["transship"]):
         assert nx.min_cost_flow_cost(one_arc(demand, weight)) == demand * weight
+
+
+def parallel_arcs(demand, *arcs):
+    graph = nx.MultiDiGraph([("a", "b", {"weight": weight, "capacity": most}) for weight, most in arcs])
+    nx.set_node_attributes(graph, {"a": -demand, "b": demand}, "demand")
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("arcs", "cost"),
+    [
+        ([(sys.maxsize, 9), (3, 9)], 6),
+        ([(sys.maxsize, 9), (3, 1)], sys.maxsize + 3),
+        ([(2**60 + 1, 9), (2**60, 9), (2**60 + 2, 9)], 2**61),
+    ],
+)
+def test_huge_whole_weights_are_exact(arcs, cost):
+    assert nx.min_cost_flow_cost(parallel_arcs(2, *arcs), backend="transship") == cost
+
+
+def test_float32_amounts_balance_to_their_own_rounding():
+    graph = parallel_arcs(np.float32(0.8), (1, np.float32(0.1)), (2, np.float32(0.7)))
+    assert nx.min_cost_flow_cost(graph, backend="transship") == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("fraction", [0.1, np.float32(0.1)])
+def test_a_rounded_capacity_excuses_no_other(fraction):
+    with pytest.raises(nx.NetworkXUnfeasible):
+        nx.min_cost_flow_cost(parallel_arcs(10**15 + 5, (1, 10**15), (1, fraction)), backend="transship")
 
 
 def test_importing_networkx_loads_only_the_backend_s_description():
