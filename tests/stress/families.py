@@ -18,6 +18,7 @@ FAMILIES = {
     "one-way": (1000, partial(graphs.small, directed=True)),
     "one-way-capacities": (1500, partial(graphs.small, directed=True, capacities=True)),
     "lower-bounds": (2000, graphs.bounded_below),
+    "one-fraction": (300, graphs.with_a_fraction),
     "chains": (2, graphs.chains),
     "lattice": (2, graphs.lattice),
     "emd": (700, partial(points.emd, mode="normalised")),

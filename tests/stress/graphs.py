@@ -1,6 +1,7 @@
 """Generators of flow problems. Each takes a `random.Random`."""
 
 import sys
+from fractions import Fraction
 from math import inf
 
 import numpy as np
@@ -54,6 +55,23 @@ def small(rng, directed=False, capacities=False, lower_bounds=False, paper=False
 
 def bounded_below(rng):
     return small(rng, directed=True, capacities=rng.random() < 0.8, lower_bounds=True)
+
+
+def with_a_fraction(rng):
+    """Whole numbers, and among them a capacity or a pair of supplies of 0.1, which must excuse no other."""
+    while True:
+        given = small(rng, directed=rng.random() < 0.7, capacities=True).arguments
+        if isinstance(given["supply"], list):
+            break
+    given = {key: exact(v) if key in ("costs", "capacities") else v for key, v in given.items()}
+    given["costs"] = [float(v) if isinstance(v, Fraction) else v for v in given["costs"]]
+    supply, count = given["supply"], len(given["supply"])
+    send(supply, *rng.sample(range(count), 2), rng.choice([0, 1]), lambda _: True)
+    supply += rng.choice([[0, 0], [0.1, -0.1]])
+    for row in [(count, count + 1, 1, 0.1), (rng.randrange(count + 1), count, 1, rng.choice([0.1, 1]))]:
+        for key, value in zip(("tails", "heads", "costs", "capacities"), row, strict=True):
+            given[key].append(value)
+    return Problem("min_cost_flow", given)
 
 
 def _preconditioners(limited):

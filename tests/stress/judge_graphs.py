@@ -2,13 +2,14 @@
 
 import sys
 from fractions import Fraction
+from functools import cached_property
 from math import inf
 
-import networkx as nx
 import numpy as np
 
 import transship
 from tests.stress import oracle
+from tests.stress.leeway import Leeway
 from tests.stress.oracle import INFEASIBLE, UNBOUNDED, Arc, exact
 from tests.stress.verdicts import (
     DUAL_TOLERANCE,
@@ -35,15 +36,14 @@ class FlowJudge:
         self.arcs = [arc for edge in self.edges for arc in self._arcs_of(edge)]
         self.best = problem.planted[0] if problem.planted else oracle.optimum(self.arcs, self.supply)
 
-        arrays = [given[key] for key in ("supply", "capacities", "lower_bounds") if key in given]
-        narrow = any(getattr(array, "dtype", None) == np.float32 for array in arrays)
-        self.rounding = Fraction(1, 2**20 if narrow else 2**44)
-        self.planted = problem.planted is not None
-        self.strict = self.planted or self._is_exact(arrays)
+        self.planted, self.leeway = problem.planted is not None, Leeway(given, self.edges)
+        self.strict = self.planted or self.leeway.is_none()
+        self.tie_bits = (19, 21) if getattr(given["costs"], "dtype", None) == np.float32 else (48, 48)
+        self.has_stock = max(map(abs, self.supply)) >= 2**53
         self.whole = (
             (self.eps == 0 or self.directed or any(upper != inf for upper in uppers))
             and not any(isinstance(v, Fraction) for v in self.supply + lowers + uppers)
-            and max(map(abs, self.supply)) < 2**53
+            and all(abs(v) < 2**53 or isinstance(v, int) for v in np.array(given["supply"], object))
         )
 
     def _arcs_of(self, edge):
@@ -52,48 +52,48 @@ class FlowJudge:
             return []
         return [edge] if self.directed else [Arc(tail, head, cost, 0, upper), Arc(head, tail, cost, 0, upper)]
 
-    def _is_exact(self, arrays):
-        """Whether the supplies and limits mean just what they say, and carry no rounding."""
-        floats = [
-            (exact(value), 19 if getattr(array, "dtype", None) == np.float32 else 48)
-            for array in arrays
-            for value in (array.tolist() if isinstance(array, np.ndarray) else array)
-            if isinstance(value, float) and abs(value) != inf
-        ]
-        if all(isinstance(value, int) and abs(value) < 2 << bits for value, bits in floats):
-            return True
-        if any(oracle.significant_bits(value) > bits for value, bits in floats):
-            return False
-        parts = nx.utils.UnionFind(range(len(self.supply)))
-        for arc in self.arcs:
-            parts.union(arc.tail, arc.head)
-        return not any(sum(self.supply[node] for node in part) for part in parts.to_sets())
+    @cached_property
+    def is_tied(self):
+        """Whether a cycle without a limit gains. It counts as free if that is its costs' rounding."""
+        return not self.planted and self._has_gain(self.arcs)
 
-    def _within_rounding(self, arcs):
-        """The optimum on `arcs`, where rounded supplies that cannot be met may be missed by a little."""
-        if self.strict or self.best != INFEASIBLE:
-            return self.best if arcs is self.arcs else oracle.optimum(arcs, self.supply)
-        miss = self.rounding * (sum(map(abs, self.supply)) + sum(max(arc.lower, 0) for arc in self.arcs))
-        leaks = [Arc(node, len(self.supply), 0, -miss, miss) for node in range(len(self.supply))]
-        return oracle.optimum(arcs + leaks, [*self.supply, -sum(self.supply)])
+    def _has_gain(self, arcs):
+        return oracle.has_negative_cycle(oracle.unlimited_moves(arcs), len(self.supply))
+
+    def _untied(self, arcs):
+        return [part for arc in arcs for part in _raised(arc, *self.tie_bits)] if self.is_tied else arcs
+
+    def _loosest(self, most=inf, flow=None):
+        """The least optimum for numbers within the rounding of the caller's, with no flow over `most`."""
+        edges, tolerance = self.leeway.loosened(flow)
+        arcs = self._untied([arc for edge in edges for arc in self._arcs_of(edge)])
+        leaks = [Arc(node, len(self.supply), 0, -miss, miss) for node, miss in enumerate(tolerance) if miss]
+        return oracle.optimum(_capped(arcs, most) + leaks, [*self.supply, -sum(self.supply)])
+
+    def _within_rounding(self, most=inf):
+        """The optimum with no flow over `most`. Rounded numbers give way only if they must."""
+        if self.best == INFEASIBLE and not self.strict:
+            return self._loosest(most)
+        if most == inf and not self.is_tied:
+            return self.best
+        return oracle.optimum(_capped(self._untied(self.arcs), most), self.supply)
 
     def may_refuse(self):
-        """Whether float64 cannot hold the cost, or any optimal flow that was promised whole."""
-        best = self._within_rounding(self.arcs)
+        """Whether float64 cannot hold the cost, or any optimal flow: at all, whole, or with its supplies."""
+        best = self._within_rounding()
         if self.planted or best in (INFEASIBLE, UNBOUNDED):
             return False
         if abs(best) > sys.float_info.max / 2:
             return True
-        most = 2**53 - 1
-        held = [arc._replace(lower=max(arc.lower, -most), upper=min(arc.upper, most)) for arc in self.arcs]
-        return self.whole and self._within_rounding(held) != best
+        sizes = [exact(sys.float_info.max), *(2**43 * mass for mass in self.leeway.masses if mass)]
+        return self._within_rounding(min(sizes + [2**53 - 1] * self.whole)) != best
 
     def check_proof(self, error):
         if isinstance(error, transship.InfeasibleError):
             require(self.best == INFEASIBLE, WRONG_VERDICT, "InfeasibleError, but a flow exists")
             require(self._is_starved(set(error.cut)), WRONG_VERDICT, "the cut proves nothing")
         else:
-            best = self._within_rounding(self.arcs)
+            best = self._within_rounding()
             require(best != INFEASIBLE, WRONG_VERDICT, "UnboundedError, but no flow exists")
             require(best == UNBOUNDED, WRONG_VERDICT, "UnboundedError, but there is an optimum")
             require(self._is_negative_cycle(error.cycle), WRONG_VERDICT, "the cycle proves nothing")
@@ -119,19 +119,14 @@ class FlowJudge:
         return any(start == end and paid < 0 for start, end, paid in walks)
 
     def check_answer(self, result):
-        # A cycle that gains no more than the rounding of costs such as 0.1 may count as free.
-        is_tied = not self.planted and oracle.has_negative_cycle(
-            oracle.unlimited_moves(self.arcs), len(self.supply)
-        )
-        raised = [part for arc in self.arcs if is_tied for part in _with_rounded_cost_raised(arc)]
-        is_unbounded = is_tied and oracle.has_negative_cycle(oracle.unlimited_moves(raised), len(self.supply))
-        require(not is_unbounded, WRONG_VERDICT, "an answer to an unbounded problem")
+        is_tied, arcs = self.is_tied, self._untied(self.arcs)
+        require(not (is_tied and self._has_gain(arcs)), WRONG_VERDICT, "an answer to an unbounded problem")
         feasible = self.best != INFEASIBLE
         require(feasible or not self.strict, WRONG_VERDICT, "an answer to an infeasible problem")
         require(np.isfinite(result.flow).all(), INFEASIBLE_ANSWER, "the flow is not finite")
         flow = exact(result.flow)
         met = self._check_flow(flow)
-        self._check_potential(result.potential)
+        self._check_potential(result.potential, arcs)
         used = [(edge.cost, amount) for edge, amount in zip(self.edges, flow, strict=True) if amount]
         terms = [cost * (amount if self.directed else abs(amount)) for cost, amount in used]
         check_cost(result.cost, terms)
@@ -139,11 +134,16 @@ class FlowJudge:
             check_gap(result.lower_bound, result.cost, self.eps)
         if feasible and not is_tied:
             check_bounds(result.lower_bound, result.cost if self.strict else inf, (self.best, self.best))
-        if self.strict and not is_tied:
-            return
+            if self.strict or float(result.cost) >= self.best:
+                return
+        if not self.strict:
+            loosest = self._loosest(flow=flow)
+            require(loosest != INFEASIBLE, WRONG_VERDICT, "an answer that no rounding makes feasible")
+            holds = is_tied or float(result.cost) >= loosest
+            require(holds, FALSE_BOUND, "cost is under the optimum for all numbers within rounding")
         # The flow returned may be the nearest floats to the one that was proved.
-        best = oracle.optimum([_widened(arc) for arc in (raised if is_tied else self.arcs)], met)
-        slack = Fraction(sum(map(abs, terms)), 2**46 if is_tied else 2**52)
+        best = oracle.optimum([_widened(arc) for arc in arcs], met)
+        slack = Fraction(sum(map(abs, terms)), 2 ** (self.tie_bits[1] - 2 if is_tied else 52))
         bounds = Fraction(result.lower_bound) - slack, Fraction(result.cost) + slack
         require(
             bounds[0] <= best <= bounds[1], FALSE_BOUND, "the bounds miss the optimum for the supplies met"
@@ -160,27 +160,39 @@ class FlowJudge:
                 for node, sent in ((tail, amount), (head, -amount)):
                     met[node] += sent
                     passing[node] += abs(amount)
-        for sent, wanted, through in zip(met, self.supply, passing, strict=True):
-            balances = sent == wanted or abs(sent - wanted) <= self.rounding * through
+        for node, (sent, wanted) in enumerate(zip(met, self.supply, strict=True)):
+            balances = sent == wanted or abs(sent - wanted) <= self.leeway.rate(node) * passing[node]
             require(balances, INFEASIBLE_ANSWER, "a node does not balance")
+            is_shown = not (mass := self.leeway.masses[node]) or 64 * abs(sent - wanted) <= mass
+            require(is_shown, INFEASIBLE_ANSWER, "the supplies are lost in the flow's rounding")
         if self.whole and self.best != INFEASIBLE:
             require(all(isinstance(v, int) for v in flow), INFEASIBLE_ANSWER, "the flow is not whole")
-            require(met == self.supply, INFEASIBLE_ANSWER, "a whole flow does not balance exactly")
+            pairs = zip(self.edges, flow, strict=True)
+            dumps = [edge for edge, v in pairs if self.has_stock and not edge.cost and abs(v) >= 2**53]
+            off = {node for node, sent in enumerate(met) if sent != self.supply[node]}
+            off -= {node for edge in dumps for node in edge[:2]}
+            require(not off, INFEASIBLE_ANSWER, "a whole flow does not balance exactly")
         return met
 
-    def _check_potential(self, potential):
+    def _check_potential(self, potential, arcs):
         require(np.isfinite(potential).all(), FALSE_BOUND, "the potential is not finite")
         height, tolerance = exact(potential), Fraction(DUAL_TOLERANCE)
-        for tail, head, cost in oracle.unlimited_moves(self.arcs):
+        for tail, head, cost in oracle.unlimited_moves(arcs):
             excess = height[tail] - height[head] - cost
             holds = excess <= 0 or excess <= tolerance * (abs(height[tail]) + abs(height[head]) + abs(cost))
             require(holds, FALSE_BOUND, "the potential breaks an edge")
 
 
-def _with_rounded_cost_raised(arc):
-    """The arc's two directions, each dearer by 2**-48 if it has no limit and its cost uses all its bits."""
+def _capped(arcs, most):
+    return [arc._replace(lower=max(arc.lower, -most), upper=min(arc.upper, most)) for arc in arcs]
+
+
+def _raised(arc, digits, tie):
+    """The arc's two directions, each dearer by 2**-tie if unlimited, at a cost of over `digits` bits."""
     tail, head, cost, lower, upper = arc
-    rounding = abs(cost) / 2**48 if isinstance(cost, Fraction) and oracle.significant_bits(cost) > 48 else 0
+    rounding = (
+        abs(cost) / 2**tie if isinstance(cost, Fraction) and oracle.significant_bits(cost) > digits else 0
+    )
     return [
         Arc(tail, head, cost + rounding * (upper == inf), max(lower, 0), max(upper, 0)),
         Arc(head, tail, rounding * (lower == -inf) - cost, max(-upper, 0), max(-lower, 0)),

@@ -63,6 +63,7 @@ STARVED = roads(capacities=[3, inf, 1, inf])
 CYCLIC = roads(costs=[2, 1, 2, inf], capacities=[inf] * 4, lower_bounds=[-inf, -inf, 0, 0])
 ROUNDED = roads(supply=[0.1, 0.2, -0.3])
 ROUNDED_FLOW = {"flow": [0.1, 0.3, 0, 0], "potential": [3, 1, 0], "lower_bound": 0.5 - 1e-15}
+ONE_FRACTION = roads(supply=[10**15 + 5, 0, -(10**15) - 5], capacities=[0.1, inf, 10**15, inf])
 PARTIAL = line(b=[1, 2], normalize=False, partial=True)
 PARTIAL_PLAN = {"rows": np.eye(2), "u": (1, 2), "v": (0, 0), "cost": 3, "lower_bound": 3}
 HUGE = {"costs": [2, 1, 2, inf], "capacities": [inf, inf, 10**18, 0], "lower_bounds": [-inf, -inf, 0, 0]}
@@ -105,6 +106,16 @@ CASES = [
     ),
     (ROUNDED, flow(**ROUNDED_FLOW, cost=0.5), OK, ""),
     (ROUNDED, flow(**ROUNDED_FLOW, cost=0.5 - 1e-15), FALSE_BOUND, "supplies met"),
+    (ROUNDED, InputError("no"), WRONG_VERDICT, ""),
+    (
+        ONE_FRACTION,
+        flow(flow=[0.1, 0.1, 1e15, 0], cost=4e15 + 1, lower_bound=4e15),
+        WRONG_VERDICT,
+        "no rounding makes feasible",
+    ),
+    (roads(**HUGE, supply=[5.5, 0, -5.5]), flow(flow=[-1e18, -1e18, 1e18, 0]), INFEASIBLE_ANSWER, "lost"),
+    (roads(**HUGE, supply=[5.5, 0, -5.5]), InputError("no"), REFUSED, ""),
+    (roads(supply=[2**60, 0, -(2**60)]), flow(flow=[3, 3, 2**60, 0]), INFEASIBLE_ANSWER, "exactly"),
     (line(), plan(), OK, ""),
     (line(), plan(lower_bound=nextafter(1.5, inf)), FALSE_BOUND, "lower_bound is over"),
     (line(), plan(cost=nextafter(1.5, 0)), FALSE_BOUND, "cost is under the optimum"),

@@ -1,0 +1,37 @@
+"""Rare kinds of flow problem, each with the outcome that exact arithmetic allows."""
+
+import pytest
+
+from tests.stress.judge import trial
+from tests.stress.verdicts import OK, REFUSED
+
+CASES = {
+    "a whole flow past 53 bits": (
+        REFUSED,
+        "lower-bounds:30008755 one-way-capacities:30107687 undirected-capacities:30113399 "
+        "lower-bounds:30152373",
+    ),
+    "a whole flow past 53 bits, from float32": (
+        REFUSED,
+        "lower-bounds:30054399 lower-bounds:30091314 lower-bounds:30188355 lower-bounds:30197046",
+    ),
+    "a flow past the largest float": (REFUSED, "lower-bounds:30073347 lower-bounds:30092064"),
+    "supplies that vanish beside a cycle": (REFUSED, "one-way-capacities:30070897"),
+    "a potential near 0 after its shift": (OK, "one-way:30018343 lower-bounds:30074294 one-way:30085956"),
+    "a surplus near the most allowed": (
+        OK,
+        "one-way-capacities:30013292 one-way:30153294 undirected-capacities:30179666",
+    ),
+    "rounding beside a forbidden edge": (
+        OK,
+        "lower-bounds:30140756 one-way:30113889 undirected-capacities:30046510",
+    ),
+}
+
+
+@pytest.mark.parametrize(("outcome", "tasks"), CASES.values(), ids=CASES)
+def test_a_rare_kind(outcome, tasks):
+    for task in tasks.split():
+        family, seed = task.split(":")
+        found, note, _ = trial(family, int(seed))
+        assert found == outcome, (task, note)
