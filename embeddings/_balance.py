@@ -47,17 +47,17 @@ def balance_of(
     is_exact = counts | (short & (surplus == 0))
     shares, carried, unbalanced = _shares(leader, values, is_integer, precision, surplus, is_exact)
     _require_balance(surplus, unbalanced, leader, nodes)
-    tolerance, rounding, whole = _tolerances(leader, values, is_integer, precision, is_exact, shares, carried)
+    tolerance, rates, whole = _tolerances(leader, values, is_integer, precision, is_exact, shares, carried)
     gives = [_NONE, _NONE]
     for side, limit in enumerate(limits):
         if limit is not None:
-            gives[side], are_whole = _gives(leader, network.tails, limit.values, limit.precision)
+            gives[side], are_whole = _gives(leader, network.tails, limit.values, limit.precision, rates)
             whole &= are_whole
-            rounding = max(rounding, _rate(limit.precision)) if len(gives[side]) else rounding
     balanced, lower_give = values - shares * carried[leader], gives[0 if network.directed else 1]
-    noticed = np.where(mass > 0, max(_NOTICED, rounding) * mass, np.inf)
-    rounding = 0.0 if whole else rounding
-    return Balance(rounding, whole, balanced, leader, shares, tolerance, lower_give, gives[1], noticed)
+    noticed = np.where(mass > 0, np.maximum(_NOTICED, rates) * mass, np.inf)
+    rounding = 0.0 if whole else float(rates.max(initial=0.0))
+    rates = np.maximum(rates, _NODE_ROUNDING) if rounding else np.zeros(len(rates))
+    return Balance(rounding, rates, whole, balanced, leader, shares, tolerance, lower_give, gives[1], noticed)
 
 
 def _require_balance(surplus: Floats, unbalanced: np.ndarray, leader: np.ndarray, nodes: Labels) -> None:
@@ -72,7 +72,7 @@ def _require_balance(surplus: Floats, unbalanced: np.ndarray, leader: np.ndarray
         )
 
 
-@kernel
+@helper
 def _rate(precision: float) -> float:
     """The share of a rounded number by which it may be off."""
     return max(4 * precision, _NODE_ROUNDING)
@@ -166,9 +166,9 @@ def _tolerances(
     is_exact: Flags,
     shares: Floats,
     carried: Floats,
-) -> tuple[Floats, float, bool]:
-    """By how much each supply may be off, the greatest such share, and whether a whole flow is due."""
-    tolerance, rounding, whole = np.zeros(len(values)), 0.0, True
+) -> tuple[Floats, Floats, bool]:
+    """By how much each supply may be off, each component's rate, and whether a whole flow is due."""
+    tolerance, rates, whole = np.zeros(len(values)), np.zeros(len(values)), True
     for node in range(len(values)):
         size, first = abs(values[node]), leader[node]
         whole &= carried[first] == 0 and (is_integer[node] or _is_held(size, ULP))
@@ -178,13 +178,18 @@ def _tolerances(
                 tolerance[node] = (_rate(precision) + share) * size
             elif share or not _is_count(size, precision):
                 tolerance[node] = (4 * (ULP if _is_count(size, precision) else precision) + share) * size
-            rounding = max(rounding, _rate(precision) + share)
-    return tolerance, rounding, whole
+            rates[first] = max(rates[first], _rate(precision) + share)
+    return tolerance, rates, whole
 
 
 @kernel
-def _gives(leader: Indices, tails: Indices, limits: Floats, precision: float) -> tuple[Floats, bool]:
-    """By how much each limit may be off, or nothing if all are exact, and whether all are whole."""
+def _gives(
+    leader: Indices, tails: Indices, limits: Floats, precision: float, rates: Floats
+) -> tuple[Floats, bool]:
+    """By how much each limit may be off, or nothing if all are exact, and whether all are whole.
+
+    The components' `rates` are raised to match.
+    """
     bits, is_rounded, whole = limits.view(np.int64), np.zeros(len(leader), np.bool_), True
     for edge in range(len(limits)):
         if limits[edge] != np.floor(limits[edge]):
@@ -192,6 +197,8 @@ def _gives(leader: Indices, tails: Indices, limits: Floats, precision: float) ->
             is_rounded[leader[tails[edge]]] |= not _is_short(bits[edge], _own(bits[edge], precision))
     gives = np.zeros(len(limits) if is_rounded.any() else 0)
     for edge in range(len(gives)):
-        if is_rounded[leader[tails[edge]]] and limits[edge] != np.floor(limits[edge]):
-            gives[edge] = _rate(_own(bits[edge], precision)) * abs(limits[edge])
+        first = leader[tails[edge]]
+        if is_rounded[first] and limits[edge] != np.floor(limits[edge]):
+            rate = _rate(_own(bits[edge], precision))
+            gives[edge], rates[first] = rate * abs(limits[edge]), max(rates[first], rate)
     return gives, whole

@@ -70,7 +70,7 @@ def check_flow(problem: GraphProblem, flow: Floats, potential: Floats, workers: 
     on_edges, on_nodes = workers.both(
         lambda: _edge_terms(edges, problem.supply, flow, potential),
         lambda: _node_balance(
-            edges, problem.supply, flow, potential, balance.rounding, balance.leader, balance.noticed
+            edges, problem.supply, flow, potential, balance.rates, balance.leader, balance.noticed
         ),
         len(flow) // 4,
     )
@@ -162,7 +162,7 @@ def _node_balance(
     supply: Floats,
     flow: Floats,
     potential: Floats,
-    rounding: float,
+    rates: Floats,
     leader: Indices,
     noticed: Floats,
 ) -> tuple[bool, float, Floats]:
@@ -178,7 +178,7 @@ def _node_balance(
     for node in range(len(supply)):
         high, low, lost = add((sums[node, 0], sums[node, 1], sums[node, 2]), supply[node])
         left[node] = unsent = high + low
-        balances &= abs(unsent) + 2 * lost <= rounding * (sums[node, 3] + abs(supply[node]))
+        balances &= abs(unsent) + 2 * lost <= rates[leader[node]] * (sums[node, 3] + abs(supply[node]))
         balances &= abs(unsent) <= noticed[leader[node]]
         value += unsent * potential[node]
         doubt += (2 * lost + (len(supply) + 2) * ULP * abs(unsent)) * abs(potential[node])

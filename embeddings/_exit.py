@@ -82,6 +82,8 @@ def exact_solution(
     if not is_optimal(solved, amounts, heights):
         raise failed_check()
     net, optimum = arcs.joined(amounts), cost_of(stated, amounts)
+    if abs(heights).max(initial=0) > int(sys.float_info.max) * solved.cost_unit:
+        heights = heights - (heights.max() + heights.min()) // 2
     flow, potential = in_floats(net, stated.flow_unit), in_floats(heights, solved.cost_unit)
     _require_held(problem, net, stated.flow_unit, flow, bool(run.eps and problem.network.plain))
     if 0 < abs(optimum) < sys.float_info.min:

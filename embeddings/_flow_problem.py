@@ -19,8 +19,9 @@ class Balance(NamedTuple):
     """How closely a flow must meet the supplies.
 
     Attributes:
-        rounding: The share of what passes through a node by which a flow in floats may be off there. 0 if
-            the numbers are exact or `whole`. It excuses no cut: only `tolerance` and the gives do.
+        rounding: The greatest of `rates`, or 0 if the numbers are exact or `whole`.
+        rates: At each leader, the share of what passes through a node by which a flow in floats may be off
+            there. It excuses no cut: only `tolerance` and the gives do.
         whole: Supplies and limits are whole, so an exact solve promises a whole flow.
         supply: The supplies, less the rounding by which each component fails to sum to 0.
         leader: The lowest node of each node's component.
@@ -31,6 +32,7 @@ class Balance(NamedTuple):
     """
 
     rounding: float
+    rates: Floats
     whole: bool
     supply: Floats
     leader: Indices

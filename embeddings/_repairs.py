@@ -19,14 +19,14 @@ def rebalanced_flow(problem: GraphProblem, flow: Floats) -> Floats:
 
     It travels on edges that have room both ways, so an empty or a full edge stays so.
     """
-    network, rounding = problem.network, problem.balance.rounding
+    network, rates = problem.network, problem.balance.rates[problem.balance.leader]
     unsent, passing = _node_sums(network.tails, network.heads, problem.supply, flow)
-    if not len(starts := np.flatnonzero(np.abs(unsent) > 0.9 * rounding * passing)):
+    if not len(starts := np.flatnonzero(np.abs(unsent) > 0.9 * rates * passing)):
         return flow
     upper = np.inf if network.capacities is None else network.capacities
     lower = -upper if not network.directed else 0.0 if problem.lower_bounds is None else problem.lower_bounds
     is_open, flow = flow != 0 if network.plain else (flow != 0) & (lower < flow) & (flow < upper), flow.copy()
-    _spill(network.tails, network.heads, is_open, starts, unsent, passing, 0.85 * rounding, flow)
+    _spill(network.tails, network.heads, is_open, starts, unsent, passing, 0.85 * rates, flow)
     return flow if network.plain else flow.clip(lower, upper)
 
 
@@ -51,10 +51,10 @@ def _spill(
     starts: Integers,
     unsent: Floats,
     passing: Floats,
-    share: float,
+    share: Floats,
     flow: Floats,
 ) -> None:
-    """Search outwards from each start. Every busy node met keeps up to `share` of what passes through it."""
+    """Search outwards from each start. Every busy node met keeps up to its `share` of what passes."""
     first, following = np.full(len(unsent), -1, np.int32), np.empty(2 * len(flow), np.int32)
     for edge in range(len(flow)):
         if is_open[edge]:
@@ -63,12 +63,12 @@ def _spill(
     seen, queue, via = np.full(len(unsent), -1, np.int32), np.empty_like(first), np.empty_like(first)
     gives, visits = np.empty(len(unsent)), 0
     for start in starts:
-        if abs(unsent[start]) <= share * passing[start] or visits > _VISITS * len(unsent):
+        if abs(unsent[start]) <= share[start] * passing[start] or visits > _VISITS * len(unsent):
             continue
         seen[start], queue[0], done, count, size, left = start, start, 0, 1, abs(unsent[start]), 0.0
         while done < count and (left or not done):
             node, done = queue[done], done + 1
-            most = share * passing[node] if passing[node] > _BUSY * size else 0.0
+            most = share[node] * passing[node] if passing[node] > _BUSY * size else 0.0
             kept = min(max(left + unsent[node], -most), most)
             gives[node], left, unsent[node] = unsent[node] - kept, left + unsent[node] - kept, kept
             end = first[node]

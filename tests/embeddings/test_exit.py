@@ -154,3 +154,9 @@ def test_a_cut_comes_before_an_undirected_edge_of_negative_cost():
         min_cost_flow(graph, [2, 0, -2])
     with pytest.raises(UnboundedError):
         min_cost_flow(graph, [1, 0, -1])
+
+
+def test_potentials_may_span_the_whole_range_of_floats():
+    most = sys.float_info.max
+    result = min_cost_flow(one_way("ab bc", [most, most]), {"a": 0.125, "c": -0.125})
+    assert holds(result, Fraction(most) / 4) and result.potential.tolist() == [most, 0, -most]

@@ -78,12 +78,25 @@ class FlowJudge:
             return self.best
         return oracle.optimum(_capped(self._untied(self.arcs), most), self.supply)
 
+    def _least_span(self):
+        """How far apart every optimal potential has some two nodes: the most that a residual path gains."""
+        if self.best in (INFEASIBLE, UNBOUNDED):
+            return 0
+        pairs = list(zip(self.arcs, oracle.cheapest_flow(self.arcs, self.supply), strict=True))
+        moves = [(arc.tail, arc.head, arc.cost) for arc, amount in pairs if amount < arc.upper]
+        moves += [(arc.head, arc.tail, -arc.cost) for arc, amount in pairs if amount > arc.lower]
+        distance = [0] * len(self.supply)
+        for _ in distance:
+            for tail, head, cost in moves:
+                distance[head] = min(distance[head], distance[tail] + cost)
+        return -min(distance)
+
     def may_refuse(self):
-        """Whether float64 cannot hold the cost, or any optimal flow: at all, whole, or with its supplies."""
+        """Whether float64 cannot hold the cost, a potential, or a flow that is whole or shows supplies."""
         best = self._within_rounding()
         if self.planted or best in (INFEASIBLE, UNBOUNDED):
             return False
-        if abs(best) > sys.float_info.max / 2:
+        if abs(best) > sys.float_info.max / 2 or self._least_span() > 2 * exact(sys.float_info.max):
             return True
         sizes = [exact(sys.float_info.max), *(2**43 * mass for mass in self.leeway.masses if mass)]
         return self._within_rounding(min(sizes + [2**53 - 1] * self.whole)) != best

@@ -16,6 +16,8 @@ CASES = {
         "lower-bounds:30054399 lower-bounds:30091314 lower-bounds:30188355 lower-bounds:30197046",
     ),
     "a flow past the largest float": (REFUSED, "lower-bounds:30073347 lower-bounds:30092064"),
+    "potentials that span all floats": (OK, "one-way:410063266"),
+    "an exact component beside a rounded one": (OK, "one-way-capacities:410072650"),
     "supplies that vanish beside a cycle": (REFUSED, "one-way-capacities:30070897"),
     "a potential near 0 after its shift": (OK, "one-way:30018343 lower-bounds:30074294 one-way:30085956"),
     "a surplus near the most allowed": (
