@@ -258,6 +258,7 @@ def flow(
         str | None, typer.Argument(metavar="SUPPLY", help="Rows of `node supply`. Positive sends.")
     ] = None,
     eps: flag.Eps = 0.01,
+    approximate: flag.Approximate = False,
     directed: flag.Directed = None,
     columns: flag.EdgeColumns = None,
     weight: flag.Cost = None,
@@ -288,7 +289,7 @@ def flow(
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, flow=flow))
         choices = ColumnChoices(columns=columns, weight=weight, capacity=capacity)
-        run_flow(job, graph, supply, directed, choices)
+        run_flow(job, graph, supply, directed, choices, approximate)
 
 
 def main() -> None:

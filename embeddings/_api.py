@@ -15,7 +15,7 @@ from transship.embeddings._proofs import infeasible_error, unbounded_error
 from transship.embeddings._results import FlowResult
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.model._run import Options, Run
-from transship.runtime._errors import UnboundedError
+from transship.runtime._errors import InputError, UnboundedError
 
 
 @takes_options
@@ -26,6 +26,7 @@ def min_cost_flow(
     weight: Hashable = "weight",
     capacity: Hashable = "capacity",
     directed: bool | None = None,
+    approximate: bool = False,
     **options: Unpack[Options],
 ) -> FlowResult:
     """The cheapest flow that meets `supply`, to within a certified gap of `eps`.
@@ -40,6 +41,8 @@ def min_cost_flow(
         weight: The NetworkX edge attribute that holds costs. An edge without it costs 1.
         capacity: The NetworkX edge attribute that holds capacities. An edge without it has no limit.
         directed: Whether edges are one-way. None follows the graph; a matrix must then be symmetric.
+        approximate: Let a network with one-way arcs or capacities stop at `eps`. Without this, such a network
+            is solved exactly whatever `eps` is.
         **options: `eps` (0.01; 0 is exact), `method`, `preconditioner`, `time_limit`, `progress`, `seed`
             and `threads`, as for `emd`.
 
@@ -54,7 +57,9 @@ def min_cost_flow(
         [5.0, 5.0, 0.0]
     """
     run = new_run(**options)
-    problem = graph_problem(graph, supply, weight, capacity, directed)
+    if not isinstance(approximate, bool | np.bool_):
+        raise InputError(f"approximate is {approximate!r}: pass True or False")
+    problem = graph_problem(graph, supply, weight, capacity, directed)._replace(approximate=bool(approximate))
     try:
         check_undirected_costs(problem)
     except UnboundedError:

@@ -34,7 +34,7 @@ from transship.runtime._workers import Abandoned
 
 def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) -> Solution:
     """From any flow and potential, a feasible flow with true bounds. They meet `eps` if that can be done."""
-    eps, rounding = run.eps if problem.network.plain else 0.0, problem.balance.rounding
+    eps, rounding = problem.gap_allowed(run.eps), problem.balance.rounding
     for _ in range(2):
         flow = rebalanced_flow(problem, flow) if rounding else flow
         if (verdict := check_flow(problem, flow, potential, run.workers)).feasible:
@@ -46,7 +46,7 @@ def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) 
         other = check_flow(problem, flow, lowered, run.workers)
         if other.settles(eps) or other.bounds.lower_bound > verdict.bounds.lower_bound:
             potential, verdict = lowered, other
-    is_fractional = problem.balance.whole and not eps and bool((flow != np.rint(flow)).any())
+    is_fractional = problem.balance.whole and not (eps and problem.network.plain) and bool((flow != np.rint(flow)).any())
     if (is_fractional or not verdict.settles(eps)) and not run.expired():
         with suppress(Abandoned):
             return exact_solution(problem, flow, potential, run, may_abandon=True)
@@ -85,7 +85,13 @@ def exact_solution(
     if abs(heights).max(initial=0) > int(sys.float_info.max) * solved.cost_unit:
         heights = heights - (heights.max() + heights.min()) // 2
     flow, potential = in_floats(net, stated.flow_unit), in_floats(heights, solved.cost_unit)
-    _require_held(problem, net, stated.flow_unit, flow, bool(run.eps and problem.network.plain))
+    try:
+        _require_held(problem, net, stated.flow_unit, flow, bool(run.eps and problem.network.plain))
+    except InputError:
+        if not start.any():
+            raise
+        # The start may have sent a huge amount round a cycle that costs nothing.
+        return exact_solution(problem, np.zeros(len(flow)), np.zeros(len(potential)), run, may_abandon)
     if 0 < abs(optimum) < sys.float_info.min:
         raise InputError("the costs times the supplies underflow float64: scale one of them up")
     if problem.network.plain and np.abs(potential).max(initial=0.0) < AS_INFINITE:

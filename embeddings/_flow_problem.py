@@ -88,6 +88,11 @@ class GraphProblem(NamedTuple):
     keys: Sequence[Hashable] | None
     exact: Mapping[str, Objects]
     cost_precision: float
+    approximate: bool = False
+
+    def gap_allowed(self, eps: float) -> float:
+        """One-way arcs and capacities are solved exactly, unless the caller asks otherwise."""
+        return eps if self.network.plain or self.approximate else 0.0
 
     def label(self, node: int) -> Hashable:
         label: Hashable = self.nodes.item(node)

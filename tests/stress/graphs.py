@@ -50,6 +50,7 @@ def small(rng, directed=False, capacities=False, lower_bounds=False, paper=False
     if lower_bounds:
         graph["lower_bounds"] = limits.array(lowers)
     engine = options(rng, _preconditioners(directed or capacities), paper)
+    engine["approximate"] = rng.random() < 0.3
     return Problem("min_cost_flow", {**graph, "supply": amounts.array(supply), **engine})
 
 
@@ -150,7 +151,7 @@ def planted(rng, ends, count):
     if lower_bounds:
         graph["lower_bounds"] = lowers * unit
     best = sum(c * f for c, f in zip(exact(graph["costs"]), flow.tolist(), strict=True) if f) * exact(unit)
-    engine = options(rng, _preconditioners(directed or capacities))
+    engine = options(rng, _preconditioners(directed or capacities)) | {"approximate": rng.random() < 0.3}
     return Problem("min_cost_flow", {**graph, "supply": np.array(supply) * unit, **engine}, (best, best))
 
 

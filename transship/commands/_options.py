@@ -14,7 +14,7 @@ Metric = Annotated[
     str | None,
     Option("--metric", metavar="NAME", help="sqeuclidean, cosine, or another distance of SciPy's cdist."),
 ]
-Method = Annotated[str, Option("--method", metavar="NAME", help="auto, halpern, simplex or paper.")]
+Method = Annotated[str, Option("--method", metavar="NAME", help="auto, halpern, scaling, simplex or paper.")]
 Preconditioner = Annotated[
     str, Option("--preconditioner", metavar="NAME", help="auto, cholesky, quadtree, bourgain or a plugin.")
 ]
@@ -57,6 +57,9 @@ EdgeColumns = Annotated[
 Cost = Annotated[str | None, Option("--weight", metavar="COLUMN", help="The column or attribute of costs.")]
 Capacity = Annotated[
     str | None, Option("--capacity", metavar="COLUMN", help="The column or attribute of capacities.")
+]
+Approximate = Annotated[
+    bool, Option("--approximate", help="Let one-way arcs and capacities stop at --eps. Else they are exact.")
 ]
 Directed = Annotated[
     bool | None,

@@ -21,12 +21,14 @@ from transship.runtime._errors import InputError
 
 # Up to these numbers of nodes the simplex alone is fastest, whatever eps is.
 _ANY = 4_000
-_WITH_LIMITS = 10_000  # one-way arcs or capacities
+_WITH_LIMITS = 3_000  # one-way arcs or capacities
+_SPARSE_WITH_LIMITS = 15_000
 _IN_ROUNDS = 2_500  # a round that is not the last may be left rough, which only the tuned engine can do
 _IN_ONE_WAY_ROUNDS = 1_500
 _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
 _SHORT_PATHS = 100_000
 
+_WORTH_A_FACTOR = 30_000  # nodes, from which the clamped iteration can beat cost scaling
 _SPARSE = 3  # arcs a node; with more, few nodes lie on chains
 
 # Where every round brings new edges, the simplex takes over later, and only for a smaller eps.
@@ -117,7 +119,7 @@ def _iterate_then_pivot(request: Round, run: Run) -> Solution:
 
 
 def _clamp_then_pivot(request: Round, run: Run) -> Solution:
-    """The simplex, started from where the clamped iteration gets to."""
+    """The simplex or cost scaling, started from where the clamped iteration gets to."""
     return _module("halpern._clamped")(request, run, preconditioners_for(request, run))
 
 
@@ -137,10 +139,11 @@ def _is_plain(request: Round) -> bool:
 
 def _is_easy_to_pivot(request: Round) -> bool:
     network, count = request.instance.network, request.instance.network.node_count
-    if not (network.plain and request.final):
-        if not (network.plain or request.final):
-            return not request.eps or count <= _IN_ONE_WAY_ROUNDS
-        return count <= (_IN_ROUNDS if network.plain else _WITH_LIMITS)
+    if not request.final:
+        return count <= _IN_ROUNDS if network.plain else count <= _IN_ONE_WAY_ROUNDS or not request.eps
+    if not network.plain:
+        is_small = count <= (_SPARSE_WITH_LIMITS if len(network.tails) <= _SPARSE * count else _WITH_LIMITS)
+        return is_small and np.count_nonzero(network.costs < 0) <= max(2 * count, 2_000)  # each takes a pivot
     return (
         count <= _ANY
         or (count <= _FEW_TERMINALS and 100 * int(np.count_nonzero(request.instance.supply)) <= count)
@@ -148,27 +151,30 @@ def _is_easy_to_pivot(request: Round) -> bool:
     )
 
 
-def _is_rough_round(request: Round) -> bool:
-    return not (request.final or request.instance.network.plain)
-
-
 def _may_have_few_junctions(request: Round) -> bool:
     """A warm start is in the whole network's numbers, and is worth more than shrinking."""
     network = request.instance.network
-    is_sparse = network.node_count > _WITH_LIMITS and len(network.tails) <= _SPARSE * network.node_count
+    is_sparse = network.node_count > 10_000 and len(network.tails) <= _SPARSE * network.node_count
     return is_sparse and not network.plain and request.start is None
 
 
-def _sends_far(request: Round) -> bool:
-    return bool(request.instance.supply.any()) and has_long_paths(request.instance.network)
+def _flows_like_a_fluid(request: Round) -> bool:
+    """Whether many units go along long paths, as on a lattice. Single units and assignments do not spread."""
+    network, supply = request.instance.network, request.instance.supply
+    if not request.final or network.node_count < _WORTH_A_FACTOR or not supply.any():
+        return False
+    sample = slice(None, None, len(network.tails) // 1024 | 1)
+    if network.capacities is not None and np.median(network.capacities[sample]) == 1:
+        return False
+    is_assignment = network.directed and np.mean((supply[network.tails[sample]] > 0) & (supply[network.heads[sample]] < 0)) > 0.8
+    return not is_assignment and has_long_paths(network)
 
 
 ENGINES = (
     Engine("paper", _module("sherman._solve"), accepts=_is_plain, suits=lambda _: False),
     Engine("simplex", _simplex, suits=_is_easy_to_pivot),
-    Engine("scaling", _module("scaling._solve"), suits=_is_rough_round),
     Engine("halpern", _iterate_then_pivot, accepts=_is_plain),
     Engine("halpern", _on_junctions, accepts=_may_have_few_junctions),
-    Engine("halpern", _clamp_then_pivot, suits=_sends_far),
-    Engine("simplex", _simplex),
+    Engine("halpern", _clamp_then_pivot, suits=_flows_like_a_fluid),
+    Engine("scaling", _module("scaling._solve")),
 )

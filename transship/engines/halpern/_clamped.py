@@ -30,7 +30,7 @@ def solve(request: Round, run: Run, preconditioners: Preconditioners) -> Solutio
     """Go on from where the iteration gets to: by the simplex to the optimum, and else by cost scaling."""
     request = request._replace(start=_warm_start(request, run, preconditioners))
     is_close = request.start is not None and request.start.gap <= 2 * _CLOSE_ENOUGH
-    if scaling.T["cs"] or request.eps or run.expired() or not is_close:
+    if request.eps or run.expired() or not is_close:
         return scaling.solve(request, run)
     return simplex.solve(request, run, fallback=lambda: scaling.solve(request, run))
 

@@ -12,7 +12,7 @@ from transship.engines.junctions import _chains as kernels
 from transship.engines.simplex import _solve as _simplex
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.engines.simplex._tree import edges_of
-from transship.engines.simplex._value import is_optimal, solution_with_bounds
+from transship.engines.simplex._value import is_feasible, is_optimal, solution_with_bounds
 from transship.graphs._trees import extend_over_trees, peel_leaves
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
@@ -27,7 +27,7 @@ _MOST_JUNCTIONS = 0.5  # of the nodes
 def solve(request: Round, run: Run, engine: Callable[[Round, Run], Solution]) -> Solution:
     """What `engine` gives, but through the junctions where that pays.
 
-    The lifted answer is never trusted. Unless it checks out exactly, it is only a start for the simplex.
+    The lifted answer is never trusted. Unless it checks out, it is only a start for the simplex.
     """
     instance = request.instance
     shrunk = _on_junctions(instance)
@@ -45,6 +45,10 @@ def solve(request: Round, run: Run, engine: Callable[[Round, Run], Solution]) ->
         solution = solution_with_bounds(instance, flow, potential)
         if solution.bounds.within(0.0):
             run.record("simplex", 0)
+            return solution
+    if (request.eps or run.expired()) and is_feasible(instance, flow):
+        solution = solution_with_bounds(instance, flow, _simplex.lowering(instance.network, run)(potential.copy()))
+        if run.expired() or solution.bounds.within(request.eps):
             return solution
     return _simplex.solve(request._replace(start=Start(flow, potential, 0.0)), run)
 

@@ -23,7 +23,7 @@ from transship.graphs._trees import find, residual_of
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
 
-T = dict(cs=0, ce=0.02, hand=15000, keep=4, K=256, fr=0.75, al=8, q=0.9, e0=8, theta=0.03, log=0, warm=64, jump=16)
+T = dict(quick=3, ce=0.02, hand=15000, keep=4, K=256, fr=0.75, al=8, q=0.9, e0=8, theta=0.03, log=0, warm=64, jump=16)
 _MOST_RANKS = 1 << 24
 
 
@@ -34,12 +34,14 @@ class Slackness(NamedTuple):
         gap: The flow's cost less the potential's value, if the flow is feasible.
         amount: The flow that would have to change, were the potential right.
         worst: The most that a unit of it would gain.
+        violated: How many arcs would.
         ties: How many independent cycles the nearly tight arcs have. Each may take the simplex a pivot.
     """
 
     gap: float
     amount: float
     worst: float
+    violated: int
     ties: int
 
 
@@ -113,9 +115,8 @@ class Phases:
 
     def _drop_stranded(self) -> None:
         """Look for excess that has no way to a deficit by any arcs at all."""
-        if not raise_all(
-            *self._graph(np.arange(len(self.arcs.tails), dtype=np.int32), math.inf), self._buckets
-        ):
+        usable = saturate(self.arcs, self.potential, self._excess, math.inf, math.inf)
+        if not raise_all(*self._graph(usable, math.inf), self._buckets):
             stranded = self._buckets.rank == len(self._buckets.first)
             if self._excess[stranded].sum() > self.speck:
                 raise UnmetDemand("some supply cannot be sent", np.flatnonzero(stranded).tolist())
@@ -127,13 +128,14 @@ def _slackness(arcs: Arcs, potential: Floats, eps: float) -> Slackness:
     tails, heads, costs, capacities, flow = arcs
     leader = np.arange(len(potential)).astype(np.int32)
     gap = amount = worst = 0.0
-    ties = 0
+    violated = ties = 0
     for arc in range(len(tails)):
         cost = costs[arc] - potential[np.uint32(tails[arc])] + potential[np.uint32(heads[arc])]
         wrong = flow[arc] if cost > 0 else capacities[arc] - flow[arc] if cost < 0 else 0.0
         if 0 < wrong < np.inf:
             gap, amount, worst = gap + wrong * abs(cost), amount + wrong, max(worst, abs(cost))
+            violated += 1
         if abs(cost) < eps:
             first, second = find(leader, tails[arc]), find(leader, heads[arc])
             leader[max(first, second)], ties = min(first, second), ties + (first == second)
-    return Slackness(gap, amount, worst, ties)
+    return Slackness(gap, amount, worst, violated, ties)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from transship.engines.scaling._phases import Phases, Slackness, T
 from transship.engines.scaling._residual import Arcs
 from transship.engines.simplex import _solve as simplex
 from transship.engines.simplex._proofs import NegativeCycle
-from transship.engines.simplex._value import solution_with_bounds
+from transship.engines.simplex._value import solution_with_bounds, with_finite_gap
 from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
 from transship.graphs._certify import best_of
 from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
@@ -29,6 +30,8 @@ def solve(request: Round, run: Run) -> Solution:
 
     A round that is not final stops at about `eps` times the cost of its start.
     """
+    if not 1e-250 < np.abs(request.instance.network.costs).max(initial=0.0) < 1e250 and request.instance.network.costs.any():
+        return simplex.solve(request, run)  # ε or the heights could leave float64's range
     instance, phases = request.instance, _phases_of(request, run)
     arcs, slackness, best, reach = phases.arcs, phases.slackness(0.0), None, math.inf
     allowed = request.eps * abs(dot(arcs.costs, arcs.flow) + instance.offset)
@@ -38,10 +41,11 @@ def solve(request: Round, run: Run) -> Solution:
         if not is_complete and best is None and not phases.refine(math.inf, math.inf, run.is_interrupted):
             raise KeyboardInterrupt
         run.record("scaling", phases.updates - updates)
+        was_quick = phases.updates - updates <= T["quick"] and len(phases.potential) > 10_000
         if is_complete or best is None:
             best = _better(best, instance, phases)
         if best and (run.expired() or (request.eps and best.bounds.within(request.eps))):
-            return _with_finite_gap(instance, best) if request.final else best
+            return with_finite_gap(instance, best) if request.final else best
         before, slackness = slackness, phases.slackness(eps)
         if T["log"]:
             print(f"   eps {eps:.3g} t {time.monotonic() - run._began:.3f} it {run.iterations} gap {best and best.bounds.gap:.2g} worst {slackness.worst / eps:.1f} ties/n {slackness.ties / len(phases.potential):.4f}")
@@ -50,12 +54,12 @@ def solve(request: Round, run: Run) -> Solution:
             allowed = request.eps * min(map(abs, best.bounds))
         elif best and request.eps and slackness.gap <= 1.25 * allowed:
             return best
-        is_spent = run.expired() or not slackness.gap or eps < _FINEST * np.abs(phases.potential).max()
+        is_spent = run.expired() or not slackness.gap or eps < _FINEST * max(np.abs(phases.potential).max(), 1e-250)
         # The simplex is the faster way to the optimum, but not to a gap that a phase or two would reach.
-        if is_spent or (_is_near(slackness, before, eps, phases) and not (best and 100 * allowed > slackness.gap)):
+        if is_spent or (_is_near(slackness, before, eps, phases, was_quick) and not (best and 100 * allowed > slackness.gap)):
             error = eps / (np.abs(arcs.costs).mean() or 1.0)
             near = Start(_net_flow(instance.network, arcs.flow), phases.potential, error)
-            return simplex.solve(request._replace(start=near), run, best and (lambda known=best: known))
+            return simplex.solve(request._replace(start=near), run, best and partial(with_finite_gap, instance, best))
         reach = T["K"] if reach == math.inf else 4 * reach if slackness.worst > 4 * eps else reach
         eps = _next_eps(eps, slackness, allowed)
 
@@ -80,22 +84,13 @@ def _better(best: Solution | None, instance: Instance, phases: Phases) -> Soluti
     return found if best is None else best_of(best, found)
 
 
-def _with_finite_gap(instance: Instance, best: Solution) -> Solution:
-    """An early phase's bound may be under 0. Each source's distance to the nearest sink then proves more."""
-    network = instance.network
-    if best.bounds.gap < math.inf or network.costs.min(initial=0.0) < 0:
-        return best
-    adjacency = (incoming_arcs if network.directed else adjacency_of)(network)
-    distances = lower_envelope(adjacency, np.where(instance.supply < 0, 0.0, np.inf), network.directed)
-    distances = np.minimum(distances, distances[distances < np.inf].max(initial=0.0))
-    return best_of(best, solution_with_bounds(instance, best.flow, distances))
-
-
-def _is_near(slackness: Slackness, before: Slackness, eps: float, phases: Phases) -> bool:
+def _is_near(slackness: Slackness, before: Slackness, eps: float, phases: Phases, was_quick: bool) -> bool:
     """Whether few pivots are left: the nearly tight arcs have few cycles, or no fewer as ε falls."""
     count, arcs = len(phases.potential), phases.arcs
     gap = slackness.gap / (flow_cost(np.abs(arcs.costs), arcs.flow) or 1.0)
     if slackness.worst > 4 * eps or gap > (T["hand"] / count) ** 1.5:  # pivots grow dearer with the tree
+        return False
+    if was_quick and slackness.violated > count / 20:  # each would take a pivot, and the next phase is quicker
         return False
     are_true_ties = gap < 0.05 and abs(slackness.ties - before.ties) < 0.1 * before.ties
     return are_true_ties or slackness.ties <= T["theta"] * count
@@ -104,14 +99,16 @@ def _is_near(slackness: Slackness, before: Slackness, eps: float, phases: Phases
 def _warm_eps(slackness: Slackness, allowed: float, arcs: Arcs) -> float:
     """The one that should just meet the gap `allowed`, unless that is too long a step from the start."""
     enough, gain = allowed / (_GAP_PER_UNIT * (arcs.flow.sum() or 1.0)), slackness.gap / slackness.amount
-    return min(enough, gain / 2) if enough > gain / T["warm"] else gain / T["al"] / 2
+    return min(enough, _cold_eps(arcs.costs)) if enough > gain / T["warm"] else gain / T["al"] / 2
 
 
 def _cold_eps(costs: Floats) -> float:
     """From a high cost, but not from the highest, which often stands for a last resort."""
+    if not costs.any():
+        return 1.0
     sizes = np.abs(costs[:: len(costs) // 4096 | 1])
     sizes = np.sort(sizes[sizes > 0] if sizes.any() else np.abs(costs))
-    return float(sizes[int(T["q"] * len(sizes))] or sizes[-1] or 1.0) / T["e0"]
+    return max(float(sizes[int(T["q"] * len(sizes))] or sizes[-1]), 1e-250) / T["e0"]
 
 
 def _next_eps(eps: float, slackness: Slackness, allowed: float) -> float:
@@ -138,6 +135,9 @@ def _on_grid(instance: Instance, flow: Floats) -> tuple[Arcs, Floats, float]:
     if (roomy := (capacities > most) & (capacities < np.inf) & ~gains).any() and (gains == (costs < 0)).all():
         capacities = np.where(roomy, np.inf, capacities)
     limits = capacities[capacities < np.inf]
+    if limits.max(initial=0.0) > 2.0**36 * mass > 0:  # stand-ins, which would drown the supplies in the grid
+        capacities = np.where((capacities > 2.0**36 * mass) & (capacities < np.inf), np.ceil(1024 * mass), capacities)
+        limits = capacities[capacities < np.inf]
     total = mass + float(limits.sum())
     if (
         total < EXACT_INTEGERS / 2

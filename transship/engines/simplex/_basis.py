@@ -89,6 +89,8 @@ class Basis:
         tree, edges, rows, names = self._tree, self._edges, self._rows, self._names
         size = len(rows) + len(tree.nodes)
         budget = min(30 * size + 100_000, _LONGEST_SLICE)
+        is_dense = not self._plain and len(rows) > 6 * len(tree.nodes)
+        mix = not self._warm and (self._plain or is_dense)  # sparse one-way networks pivot best in their order
         sink, settled, share = True, False, _FIRST_SHARE
         while True:
             lowering = self._next_lowering() if sink else 0.0
@@ -96,8 +98,8 @@ class Basis:
             self._depth += lowering
             self.feasible = unmet == 0
             reach = self._shortlist_limit(share) if self._warm and len(rows) >= _SHORTLIST_FROM else math.inf
-            count = shortlist(tree, edges, rows, names, reach, self.tie, not self._warm)
-            block = max(10, math.isqrt(count) // (6 if self._warm else 1))
+            count = shortlist(tree, edges, rows, names, reach, self.tie, mix)
+            block = max(10, math.isqrt(count) // 6 if self._warm else math.isqrt(count * (1 + is_dense)))
             pivots, spent, unbounded_row = pivot(tree, edges, rows[:count], names, self.tie, budget, block)
             if unbounded_row != BOUNDED:
                 raise NegativeCycle("a cycle has negative cost and no capacity", self._cycle(unbounded_row))

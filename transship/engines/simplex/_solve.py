@@ -8,7 +8,7 @@ import numpy as np
 from transship.engines.simplex._basis import Basis
 from transship.engines.simplex._proofs import NegativeCycle
 from transship.engines.simplex._start import start_warm
-from transship.engines.simplex._value import optimal_solution, solution_with_bounds
+from transship.engines.simplex._value import optimal_solution, solution_with_bounds, with_finite_gap
 from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
 from transship.graphs._certify import feasible_potential, solution_of
 from transship.graphs._trees import completed_flow, heaviest_forest
@@ -80,7 +80,7 @@ def _best_so_far(basis: Basis, instance: Instance, run: Run) -> Solution:
     network, supply = instance.network, instance.supply
     flow, potential = basis.values()
     if not network.plain:
-        return solution_with_bounds(instance, flow, lowering(network, run)(potential))
+        return with_finite_gap(instance, solution_with_bounds(instance, flow, lowering(network, run)(potential)))
     forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
     if basis.feasible:
         potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)

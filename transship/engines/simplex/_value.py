@@ -3,6 +3,8 @@
 import numpy as np
 
 from transship.engines.simplex._tree import Edges, capacity_of, edges_of
+from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
+from transship.graphs._certify import best_of
 from transship.graphs._trees import residual_of
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Solution
@@ -15,6 +17,17 @@ def solution_with_bounds(instance: Instance, flow: Floats, potential: Floats) ->
     """Value a feasible flow, and a potential that violates no edge without a capacity."""
     cost, value, _, _ = _totals(edges_of(instance.network, flow), instance.supply, potential, 0.0)
     return Solution(flow, potential, Bounds(cost + instance.offset, value + instance.offset))
+
+
+def with_finite_gap(instance: Instance, best: Solution) -> Solution:
+    """An early bound may be under 0. Each source's distance to the nearest sink then proves more."""
+    network = instance.network
+    if best.bounds.gap < np.inf or network.costs.min(initial=0.0) < 0:
+        return best
+    adjacency = (incoming_arcs if network.directed else adjacency_of)(network)
+    distances = lower_envelope(adjacency, np.where(instance.supply < 0, 0.0, np.inf), network.directed)
+    distances = np.minimum(distances, distances[distances < np.inf].max(initial=0.0))
+    return best_of(best, solution_with_bounds(instance, best.flow, distances))
 
 
 def optimal_solution(instance: Instance, flow: Floats, potential: Floats, tie: float) -> Solution:
@@ -32,11 +45,14 @@ def optimal_solution(instance: Instance, flow: Floats, potential: Floats, tie: f
     return Solution(flow, potential, bounds)
 
 
+def is_feasible(instance: Instance, flow: Floats) -> bool:
+    """Whether a flow within its bounds meets the supplies, with no tolerance."""
+    return not residual_of(instance.network.tails, instance.network.heads, instance.supply, flow).any()
+
+
 def is_optimal(instance: Instance, flow: Floats, potential: Floats) -> bool:
-    """Whether a flow within its bounds meets the supplies and complementary slackness, with no tolerance."""
-    network = instance.network
-    unsent = residual_of(network.tails, network.heads, instance.supply, flow)
-    return not unsent.any() and _complementary(edges_of(network, flow), potential)
+    """Whether it also meets complementary slackness."""
+    return is_feasible(instance, flow) and _complementary(edges_of(instance.network, flow), potential)
 
 
 @kernel
