@@ -17,7 +17,19 @@ from benchmarks.inputs import DATA
 from benchmarks.report import Section, line_of, markdown_of
 from benchmarks.rows import Row
 
-SUITES = ("points", "graphs", "images", "small", "scaling", "variants", "many", "varied", "waiting")
+SUITES = (
+    "points",
+    "costs",
+    "graphs",
+    "networks",
+    "images",
+    "small",
+    "scaling",
+    "variants",
+    "many",
+    "varied",
+    "waiting",
+)
 # These print tables of their own, and have no targets. A quick run leaves them out.
 STUDIES = {"preconditioners": "Steps of each preconditioner", "paper": "The paper's algorithm as printed"}
 

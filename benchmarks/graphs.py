@@ -3,7 +3,7 @@
 Supplies are normal on every node. LEMON (through pylmcf) is exact, on costs and supplies rounded to about
 four digits. Its time is that of the faster of its network simplex and its cost scaling. Ours includes
 building the `Graph`. Vermont is from ofekih/Fast-Geographic-Routing-in-Fixed-Growth-Graphs, New York from
-ben-strasser/road-graphs-pace16, and the NETGEN files from pdegenhardt/MinCostFlow.
+ben-strasser/road-graphs-pace16, and the social graphs from SNAP.
 """
 
 from dataclasses import replace
@@ -17,18 +17,19 @@ from benchmarks.harness import Bench
 from benchmarks.inputs import (
     balanced,
     delaunay,
+    expander,
     from_file,
     graph_of,
-    sorted_arcs,
+    grid,
     whole_arcs,
     with_traffic_rules,
 )
-from benchmarks.rows import Row, Target, Timing, faster, within
+from benchmarks.rows import Row, Target, Timing, faster
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Integers
 
 ROADS = {"Vermont": "roads/VT.raw.gz", "New York": "roads/NY.pace.gr.xz"}
-NETGEN = ("netgen_8_08a.min", "netgen_8_10a.min", "netgen_8_13a.min.gz", "netgen_8_14a.min.gz")
+SOCIAL = ("CA-GrQc.txt.gz", "CA-HepTh.txt.gz", "Email-Enron.txt.gz")
 
 
 def solve(network: Network, supply: Floats | Integers, **options: object) -> transship.FlowResult:
@@ -64,9 +65,17 @@ def run(bench: Bench) -> None:
     with bench.skipping("Vermont, one-way streets and capacities"):
         for word, room in bench.some((("tight", 1), ("loose", 2))):
             _traffic_rules(bench, word, room)
-    for name in bench.some(NETGEN, 3):
+    for name in bench.some(SOCIAL):
         with bench.skipping(name):
-            _netgen(bench, name)
+            _undirected(bench, name.partition(".")[0], from_file(bench.file(f"graphs/{name}")))
+    for size in bench.some((1_000, 10_000, 100_000), 2):
+        size = bench.size(size)
+        for name, network in (
+            ("Delaunay", delaunay(size, True)[0]),
+            ("grid", grid(round(size**0.5), 1)),
+            ("expander", expander(size)),
+        ):
+            _undirected(bench, name, network)
     _backend(bench)
 
 
@@ -103,15 +112,11 @@ def _traffic_rules(bench: Bench, word: str, room: int) -> None:
     bench.add(Row(work, ours, peer, [faster(3)], f"{full:,} of {len(arcs.tails):,} arcs are full"))
 
 
-def _netgen(bench: Bench, name: str) -> None:
-    file = transship.read_graph(bench.file(f"dimacs/{name}"))
-    graph = file.graph
-    ends = (np.searchsorted(graph.nodes, side) for side in (graph.tails, graph.heads))
-    arcs = sorted_arcs(Network(*ends, graph.costs, len(graph.nodes), True, graph.capacities))
-    supply = np.array([file.supply.get(node, 0) for node in graph.nodes.tolist()], np.int64)
-    ours = bench.ours(partial(solve, arcs, supply, eps=0))
-    work = f"{name.partition('.')[0]}, {len(supply):,} nodes, eps=0"
-    bench.add(Row(work, ours, lemon(bench, arcs, supply, bench.cap(ours, 1)), [within(2)]))
+def _undirected(bench: Bench, name: str, network: Network) -> None:
+    supply = balanced(network)
+    ours = bench.ours(partial(solve, network, supply, eps=0))
+    peer = rounded_lemon(bench, network, supply, bench.cap(ours, 1, 2))
+    bench.add(Row(f"{name}, {network.node_count:,} nodes, eps=0", ours, peer, [faster(1)]))
 
 
 def _backend(bench: Bench) -> None:

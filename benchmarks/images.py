@@ -21,19 +21,21 @@ CLASSES = ("ClassicImages", "CauchyDensity", "GRFsmooth", "MicroscopyImages", "S
 def run(bench: Bench) -> None:
     for name in bench.some(CLASSES):
         with bench.skipping(name):
-            a, b = _pair(bench, name, 128)
+            a, b = pair_of(bench, name, 128)
             ours = bench.ours(partial(transship.emd_grid, a, b))
             cells = np.indices(a.shape, float).reshape(2, -1).T.copy()
             pot = bench.peer(POT, peers.pot, cells, cells, a.ravel(), b.ravel(), cap=bench.cap(ours, 40))
             bench.add(Row(f"{name}, {len(a)}²", ours, pot, [faster(40)]))
             small = replace(ours, name=f"the same at {len(a)}²")
-            a, b = _pair(bench, name, 512)
+            a, b = pair_of(bench, name, 512)
             bench.add(
                 Row(f"{name}, {len(a)}²", bench.ours(partial(transship.emd_grid, a, b)), small, [within(25)])
             )
 
 
-def _pair(bench: Bench, name: str, side: int) -> list[Floats]:
+def pair_of(bench: Bench, name: str, side: int) -> list[Floats]:
     step = max(1, round(bench.scale**-0.5))
-    paths = [bench.file(f"dotmark/{name}/data{side}_{number}.csv.gz") for number in (1001, 1002)]
+    paths = [
+        bench.file(f"dotmark/{name}/data{side}_{number}.csv{'.gz' * (side > 64)}") for number in (1001, 1002)
+    ]
     return [transship.read_grid(path).masses[::step, ::step] for path in paths]

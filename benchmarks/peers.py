@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -11,20 +12,47 @@ from transship.model._network import Network
 from transship.runtime._arrays import Floats, Integers
 
 
-def pot(x: Floats, y: Floats, a: Floats | None = None, b: Floats | None = None) -> Call:
+def pot(
+    x: Floats, y: Floats, a: Floats | None = None, b: Floats | None = None, metric: str = "euclidean"
+) -> Call:
     """POT's `emd2` with its matrix, built in whichever way is faster, and with no cap on its iterations."""
     import ot
 
     a, b = (ot.unif(len(side)) if mass is None else mass / mass.sum() for mass, side in ((a, x), (b, y)))
     matrix = cdist if x.shape[1] <= 8 else ot.dist
-    return lambda: ot.emd2(a, b, matrix(x, y, metric="euclidean"), numItermax=2**62)
+    return lambda: ot.emd2(a, b, matrix(x, y, metric=metric), numItermax=2**62)
 
 
-def bsp_ot(x: Floats, y: Floats) -> Call:
-    """POT's uncertified matching. The call returns the mean length of its pairs."""
+def pot_on_matrix(costs: Floats) -> Call:
+    import ot
+
+    return lambda: ot.emd2(ot.unif(len(costs)), ot.unif(len(costs.T)), costs, numItermax=2**62)
+
+
+def scipy_assignment(costs: Floats) -> Call:
+    return lambda: costs[linear_sum_assignment(costs)].mean()
+
+
+def product(x: Floats, y: Floats) -> Call:
+    """One float32 product of the two sets, in blocks."""
+    left, right = x.astype(np.float32), y.astype(np.float32)
+    out = np.empty((1024, len(y)), np.float32)
+
+    def multiply() -> None:
+        for first in range(0, len(left), len(out)):
+            block = left[first : first + len(out)]
+            np.matmul(block, right.T, out=out[: len(block)])
+
+    return multiply
+
+
+def bsp_ot(x: Floats, y: Floats, power: int = 1) -> Call:
+    """POT's uncertified matching. The call returns the mean of that power of its pairs' lengths."""
     from ot.bsp import compute_bspot_bijection
 
-    return lambda: np.linalg.norm(x - y[compute_bspot_bijection(x, y, 64, p=1)[1]], axis=1).mean()
+    return lambda: (
+        np.linalg.norm(x - y[compute_bspot_bijection(x, y, 64, p=power)[1]], axis=1) ** power
+    ).mean()
 
 
 def neighbour_graph(x: Floats, y: Floats) -> Call:

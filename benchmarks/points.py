@@ -46,7 +46,7 @@ def run(bench: Bench) -> None:
             exact = our_emd(bench, kind, count, eps=0)
             bench.add(Row(f"{title(kind, count)}, eps=0", exact, None, [CERTIFIED]))
             proof = min(ours, exact, key=lambda timing: timing.gap)
-        bsp = _bsp_ot(bench, kind, count, proof)
+        bsp = bsp_ot(bench, kind, count, proof)
         bench.add(Row(title(kind, count), ours, bsp, [within(1.5)], panel=panel_of(kind), size=count))
 
 
@@ -57,11 +57,11 @@ def _in_the_plane(bench: Bench, kind: str) -> None:
     plotted = {"panel": panel_of(kind), "size": count}
     bench.add(Row(title(kind, count), ours, pot, [faster(10), faster(40)], **plotted))
     bench.add(Row(f"{title(kind, count)}, eps=0", exact, pot, [faster(10)]))
-    bench.add(Row(title(kind, count), ours, _bsp_ot(bench, kind, count, exact), **plotted))
+    bench.add(Row(title(kind, count), ours, bsp_ot(bench, kind, count, exact), **plotted))
 
 
-def _bsp_ot(bench: Bench, kind: str, count: int, proof: Timing) -> Timing:
-    timing = bench.peer("BSP-OT", peers.bsp_ot, *clouds(kind, count))
+def bsp_ot(bench: Bench, kind: str, count: int, proof: Timing, power: int = 1) -> Timing:
+    timing = bench.peer("BSP-OT", peers.bsp_ot, *clouds(kind, count), power)
     if timing.cost is None or not proof.lower_bound > 0:
         return replace(timing, cost=None)
     least, most = (f"{max(timing.cost / bound - 1, 0):.1%}" for bound in (proof.cost, proof.lower_bound))

@@ -133,10 +133,9 @@ def _shares(
     Whole floats share only what the others cannot: 1.0 may be what is left of 1 - 1e-20.
     """
     count = len(values)
-    sums = np.zeros((count, 3))  # the rounded supplies, the whole floats, and how many there are in all
+    sums = np.zeros((count, 2))  # the rounded supplies, and the whole floats
     for node in range(count):
         size, first = abs(values[node]), leader[node]
-        sums[first, 2] += size > 0
         if not (is_integer[node] or is_exact[first]):
             sums[first, int(_is_held(size, precision))] += size
     shares, carried = np.zeros(count), np.zeros(count)
@@ -144,8 +143,8 @@ def _shares(
     for node in range(count):
         size, first = abs(values[node]), leader[node]
         if first == node and surplus[node] != 0:
-            rounded, whole, terms = sums[node, 0], sums[node, 1], sums[node, 2]
-            most = rounded * max(2 * precision, min(_NODE_ROUNDING * terms, _MOST_SURPLUS))
+            rounded, whole = sums[node, 0], sums[node, 1]
+            most = rounded * max(2 * precision, _MOST_SURPLUS)
             all_share[node] = abs(surplus[node]) > most
             unbalanced[node] = abs(surplus[node]) > most + 2 * precision * whole
             if not unbalanced[node]:

@@ -46,7 +46,9 @@ def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) 
         other = check_flow(problem, flow, lowered, run.workers)
         if other.settles(eps) or other.bounds.lower_bound > verdict.bounds.lower_bound:
             potential, verdict = lowered, other
-    is_fractional = problem.balance.whole and not (eps and problem.network.plain) and bool((flow != np.rint(flow)).any())
+    is_fractional = (
+        problem.balance.whole and not (eps and problem.network.plain) and bool((flow != np.rint(flow)).any())
+    )
     if (is_fractional or not verdict.settles(eps)) and not run.expired():
         with suppress(Abandoned):
             return exact_solution(problem, flow, potential, run, may_abandon=True)

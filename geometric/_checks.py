@@ -17,7 +17,7 @@ _MOST_POINTS = 100_000_000  # edges are numbered in int32
 
 
 def checked_numbers(name: str, given: ArrayLike, unlimited: bool = False) -> Numbers:
-    """Any array of finite real numbers. If `unlimited`, huge ones stand for no limit, and become `LARGEST`."""
+    """Any array of finite real numbers. If `unlimited`, huge ones mean no limit, and become `LARGEST`."""
     numbers = read_numbers(given, name, "is not an array of real numbers")
     values = numbers.values
     if unlimited and (values > LARGEST).any():

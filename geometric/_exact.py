@@ -101,7 +101,9 @@ def exact_answer(problem: PointProblem, start: Answer, run: Run, may_abandon: bo
         raise failed_check()
     if len(costs) > len(rows):
         potential = potential - potential[-1]
-    heights = in_floats((potential + (1 << _FINER - 1)) >> _FINER << _FINER, lower.cost_unit)  # without the ties' noise
+    heights = in_floats(
+        (potential + (1 << _FINER - 1)) >> _FINER << _FINER, lower.cost_unit
+    )  # without the ties' noise
     run.out_of_digits = True  # the only cause that a gap can now have
     error = Fraction(problem.space.relative_error)
     cost = float_above(cost_of(lower._replace(costs=ceilings), flow) * (1 + error))

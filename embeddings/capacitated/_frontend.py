@@ -38,7 +38,9 @@ class CapacitatedFrontEnd(FlowFrontEnd):
         self._instance = _in_range(self._instance)
 
     def pose(self) -> Round | None:
-        return Round(self._instance, self._problem.gap_allowed(self._run.eps)) if self._answer is None else None
+        return (
+            Round(self._instance, self._problem.gap_allowed(self._run.eps)) if self._answer is None else None
+        )
 
     def lift(self, solution: Solution) -> None:
         flow, potential, arcs = solution.flow, solution.potential, self._arcs

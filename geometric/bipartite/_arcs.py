@@ -1,4 +1,4 @@
-"""Chooses the arcs of each round: the plan, what the scan found, swaps with near points, and old tight arcs."""
+"""Chooses the arcs of each round: the plan, what the scan found, swaps with near points, and tight arcs."""
 
 import math
 from functools import cached_property
@@ -20,8 +20,8 @@ class Arcs:
     """The networks posed on one table. Columns are numbered after the rows.
 
     An arc that may stand for a forbidden pair is posed at no more than `cap` above tight, where tight is by
-    the potential `base`. That keeps every network feasible and its numbers in range. While a plan uses such an
-    arc, the cap must grow.
+    the potential `base`. That keeps every network feasible and its numbers in range. While a plan uses such
+    an arc, the cap must grow.
 
     Attributes:
         network: The last one posed, with its costs capped.
@@ -36,7 +36,7 @@ class Arcs:
         self.true_costs, self.typical_slack, self.cap = np.empty(0), 0.0, math.inf
 
     def renew(self, plan: Plan, partners: Pairs, potential: Floats | None) -> Floats:
-        """Pose the next network, and return the plan as a flow on it. With no `potential`, all old arcs stay."""
+        """Pose the next network, and return the plan as its flow. With no `potential`, all old arcs stay."""
         sides, count = self._sides, len(self._sides.sources)
         rows, columns = joined([Pairs(plan.sources, plan.sinks), partners, *self._swaps(plan), *self._spares])
         pairs = joined([Pairs(rows, columns + count), self._kept(potential)])
@@ -44,7 +44,9 @@ class Arcs:
         costs = self.true_costs = sides.costs(tails, heads - count, self._workers)
         if self.cap == math.inf:
             sample = slice(None, None, len(tails) // 2048 | 1)
-            self.typical_slack = _typical_slack(costs[sample], self.base[tails[sample]], self.base[heads[sample]])
+            self.typical_slack = _typical_slack(
+                costs[sample], self.base[tails[sample]], self.base[heads[sample]]
+            )
             self.cap = math.ldexp(_CAP, math.frexp(self.typical_slack)[1])
         if sides.table.may_forbid:
             costs = np.minimum(costs, self.base.take(tails) - self.base.take(heads) + self.cap)

@@ -5,18 +5,17 @@ import math
 import numpy as np
 
 from transship.geometric._exact import refuse_if_blocked
-from transship.geometric._plans import Plan, split_among_members
+from transship.geometric._plans import Plan
 from transship.geometric._problem import Answer, Masses, PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric.bipartite._level import Level
 from transship.geometric.bipartite._sides import Prices, Sides, among_members, posed_masses, totals
-from transship.geometric.search._table import FORBIDDEN, CostRange, indices_of
-from transship.graphs._partition import grouped
+from transship.geometric.search._table import FORBIDDEN, CostRange
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._result import Summary
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._arrays import Floats
 from transship.runtime._rounding import ULP
 from transship.runtime._sums import dot
 
@@ -73,7 +72,9 @@ class BipartiteFrontEnd:
         """The plan and the duals at the caller's points."""
         level, (table, of_rows, of_columns), masses = self._level, self._places, self.problem.masses
         assert level.plan is not None and level.duals is not None
-        plan = self._sides.without_cycles(level.plan, self._run.workers) if level.may_have_cycles else level.plan
+        plan = (
+            self._sides.without_cycles(level.plan, self._run.workers) if level.may_have_cycles else level.plan
+        )
         if self._sides.has_spares:
             plan = plan.where((plan.sources < table.shape[0]) & (plan.sinks < table.shape[1]))
         plan = among_members(plan, of_rows, masses.sent, of_columns, masses.received)

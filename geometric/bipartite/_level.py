@@ -21,8 +21,12 @@ from transship.runtime._arrays import Floats
 from transship.runtime._rounding import TIE, ULP
 from transship.runtime._sums import compensated_dot, dot, flow_cost
 
-T = dict(blur=0.5, coarse=0.01, share=1.1, step=15, once=25, exact=0.01, most=0.2, log=0, partners=0)
-_COARSE_EPS = 0.3  # as a share of eps
+# How closely a merged table is solved: to a share of eps or of its blur, or to a fixed gap if it is a sample.
+_COARSE_EPS, _BLUR_SHARE, _SAMPLE_EPS = 0.3, 0.5, 0.01
+_ROUND_SHARE = 1.1  # of the gap allowed, as the scan after a round narrows its gap further
+_STEP, _LAST_STEP = 15, 25  # by how much a rough round narrows the gap, and may if that ends the solve
+_ROUGHEST = 0.2  # of a typical slack, for each unit
+_EXACT_NODES = 200  # a gap of this many nodes' typical slack is the simplex's to close
 _SLACK_SHARE = 0.05  # of the gap allowed, which the scans may use up
 
 
@@ -31,8 +35,8 @@ class Level:
 
     Args:
         blur: For a merged table, how much the merging changes a plan's cost. It is not solved much finer.
-        on_blocked: Called with the rows' duals while the plan cannot avoid forbidden pairs, and raises if they
-            prove that no plan can. A merged table has none, and gives up.
+        on_blocked: Called with the rows' duals while the plan cannot avoid forbidden pairs, and raises if
+            they prove that no plan can. A merged table has none, and gives up.
 
     Attributes:
         speck: So many units on a pair that stands for forbidden are only the rounding of the masses.
@@ -56,9 +60,10 @@ class Level:
         self._is_small = dense_work(len(sides.sources) * len(sides.sinks), sum(sides.table.shape), 0) <= SMALL
         self._is_sorted = sides.table.is_line and not sides.has_spares
         self._coarse: tuple[Merged, Level] | None = None
-        self._blur, self._scans, self._size = T["blur"] * blur, 0, 0.0
+        self._blur, self._scans, self._size = _BLUR_SHARE * blur, 0, 0.0
         self._round_cost = self._last_gap = math.inf
         self._has_improved = True
+        self._arcs: Arcs  # from the first scan on
 
     def pose(self) -> Round | None:
         """The next network to solve, on this table or a smaller one."""
@@ -85,7 +90,11 @@ class Level:
             self._coarse[1].lift(solution)
             return
         network, count, used = self._arcs.network, len(self.sides.sources), np.flatnonzero(solution.flow > 0)
-        plan = Plan(network.tails.take(used), network.heads.take(used) - count, solution.flow.take(used).astype(np.int64))
+        plan = Plan(
+            network.tails.take(used),
+            network.heads.take(used) - count,
+            solution.flow.take(used).astype(np.int64),
+        )
         costs = self._arcs.true_costs.take(used)
         is_capped, self._latest = costs > network.costs.take(used), plan
         self._has_improved = solution.bounds.cost < self._round_cost - TIE * self._size
@@ -112,7 +121,7 @@ class Level:
         merged = None if self._is_small or self._is_sorted else sides.table.merged(sides.sent, sides.received)
         if merged is None:
             return None
-        eps = _COARSE_EPS * self._eps if merged.blur else T["coarse"]
+        eps = _COARSE_EPS * self._eps if merged.blur else _SAMPLE_EPS
         return merged, Level(sides.merged(merged), eps, self._run, merged.blur)
 
     def _start(self) -> None:
@@ -129,7 +138,7 @@ class Level:
             self._settle()
 
     def _first_guess(self) -> tuple[Plan, Floats] | None:
-        """A plan and the columns' duals: from the merged table, by sorting, or by the simplex on all pairs."""
+        """A plan and the columns' duals: from the merged table, by sorting, or by the dense simplex."""
         sides, workers = self.sides, self._run.workers
         if self._coarse and (coarse := self._coarse[1]).duals and coarse.plan and coarse.cost < math.inf:
             merged, (n, m) = self._coarse[0], coarse.sides.table.shape
@@ -140,7 +149,11 @@ class Level:
             self._run.record("sort")
             v = sides.staircase_duals(plan := sides.corner_plan(), workers)
             return plan, v - dot(self._masses[1], v) / self._masses[1].sum()
-        if self._is_small and allows_dense_simplex(self._run) and (costs := sides.all_costs(workers)).max() < math.inf:
+        if (
+            self._is_small
+            and allows_dense_simplex(self._run)
+            and (costs := sides.all_costs(workers)).max() < math.inf
+        ):
             dense = solve_dense(costs, sides.sources, sides.sinks, False, 0.0)
             self._run.record("simplex", max(dense.pivots, 0))
             if dense.cost < math.inf:
@@ -158,15 +171,20 @@ class Level:
         if sides.has_spares:
             return np.asarray(potential - potential[-1 if sides.prices.unsent < math.inf else count - 1])
         middle = np.abs(potential[count:] - dot(sinks, potential[count:]) / sinks.sum()).argmin()
-        return np.asarray(potential - potential[count + middle])  # by one of its values, so that whole stays whole
+        return np.asarray(
+            potential - potential[count + middle]
+        )  # by one of its values, so that whole stays whole
 
     def _scan(self, v: Floats) -> tuple[Floats, float]:
         """Make feasible duals from these of the columns. Returns those of the rows, and the value of both."""
         sides, (sources, sinks), prices = self.sides, self._masses, self.sides.prices
         guess = abs(self.cost) / 10 if self.cost < math.inf else 0.0
-        allowed = max(self._eps * (max(self.lower_bound, 0.0) if self.duals else guess), self._blur / (1 if self.duals else 10))
+        allowed = max(
+            self._eps * (max(self.lower_bound, 0.0) if self.duals else guess),
+            self._blur / (1 if self.duals else 10),
+        )
         ceilings, slack = np.full(len(sides.sent), prices.unsent), _SLACK_SHARE * allowed / sources.sum()
-        wanted = Wanted(ceilings, T["partners"] or sides.table.partners, slack, 2 * self._scans)
+        wanted = Wanted(ceilings, sides.table.partners, slack, 2 * self._scans)
         found = sides.table.scan(np.minimum(v, prices.unmet), wanted, self._run.workers)
         u, v = sides.padded(found.u, np.minimum(found.v, prices.unmet))
         if max(u.max(), v.max()) > FORBIDDEN:  # some point has no partner at all
@@ -182,8 +200,6 @@ class Level:
             self.duals, self.lower_bound = (u, v), value - 32 * ULP * self._size
         is_within = self._eps > EXACT_GAP and Bounds(self.cost, self.lower_bound).within(self._eps)
         self.finished |= is_within or self.cost - self.lower_bound <= self._blur
-        if T["log"]:
-            import time; print(sides.table.shape, self._scans, f"{self.cost / sources.sum():.6g} gap {(self.cost - self.lower_bound) / sources.sum():.3g} typ {self._arcs.typical_slack if self._scans > 1 else 0:.3g}", self._is_rough, self._run.iterations, f"{time.monotonic() - self._run._began:.4f}")
         return u, value
 
     def _raise_cap(self, u: Floats, is_optimal: bool) -> None:
@@ -205,10 +221,15 @@ class Level:
 
     def _round_eps(self) -> float:
         """Rounds may be rough while arcs are missing, or if the gap allowed is wide. The last are exact."""
-        gap, allowed = self.cost - self.lower_bound, T["share"] * max(self._eps * abs(self.lower_bound), self._blur)
+        gap, allowed = (
+            self.cost - self.lower_bound,
+            _ROUND_SHARE * max(self._eps * abs(self.lower_bound), self._blur),
+        )
         spacing = self._arcs.typical_slack * self._masses[0].sum()  # the gap if each unit took a near miss
-        wanted = allowed if allowed > gap / T["once"] else max(allowed, min(gap / T["step"], T["most"] * spacing))
+        wanted = (
+            allowed if allowed > gap / _LAST_STEP else max(allowed, min(gap / _STEP, _ROUGHEST * spacing))
+        )
         is_closing = self._has_improved and gap < self._last_gap / 2 and 0 < abs(self.cost) < math.inf
-        self._is_rough = is_closing and wanted > T["exact"] * spacing
+        self._is_rough = is_closing and wanted > _EXACT_NODES / len(self._potential) * spacing
         self._last_gap = gap if self._is_rough else 0.0
         return wanted / abs(self.cost) if self._is_rough else 0.0

@@ -117,13 +117,20 @@ class Sides:
         return Plan(rows, columns, flow.astype(np.int64)).where(flow > 0)
 
     def merged(self, merged: Merged) -> "Sides":
-        return Sides(merged.table, totals(merged.of_rows, self.sent), totals(merged.of_columns, self.received), self.prices)
+        return Sides(
+            merged.table,
+            totals(merged.of_rows, self.sent),
+            totals(merged.of_columns, self.received),
+            self.prices,
+        )
 
     def lifted(self, merged: Merged, plan: Plan) -> Plan:
         """A plan of the `merged` sides, shared among the members of each of their nodes."""
         of_rows, of_columns = (
             np.append(places, np.int32(spare))[: len(masses)]
-            for places, spare, masses in zip(merged[1:3], merged.table.shape, (self.sources, self.sinks), strict=True)
+            for places, spare, masses in zip(
+                merged[1:3], merged.table.shape, (self.sources, self.sinks), strict=True
+            )
         )
         return among_members(plan, of_rows, self.sources, of_columns, self.sinks)
 
@@ -133,13 +140,17 @@ def totals(places: Indices, masses: Integers, count: int = 0) -> Integers:
     return np.bincount(places + 1, masses, count + 1)[1:].astype(np.int64)
 
 
-def among_members(plan: Plan, of_rows: Indices, sent: Integers, of_columns: Indices, received: Integers) -> Plan:
+def among_members(
+    plan: Plan, of_rows: Indices, sent: Integers, of_columns: Indices, received: Integers
+) -> Plan:
     """Share a plan between places among the rows and the columns at each place."""
     sources, sinks, amounts = plan
     for places, masses in ((of_rows, sent), (of_columns, received)):
         placed = indices_of(places >= 0)
         members, start = grouped(places.take(placed), int(places.max()) + 1)
-        sinks, sources, amounts = split_among_members(sources, sinks, amounts, placed.take(members), start, masses.copy())
+        sinks, sources, amounts = split_among_members(
+            sources, sinks, amounts, placed.take(members), start, masses.copy()
+        )
     return Plan(sources, sinks, amounts)
 
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from transship.geometric.costs._squared import Squared, square_ceilings
 from transship.geometric.search._table import CostRange
@@ -64,7 +65,7 @@ class Cosine(Squared):
 def _roots(x: Floats, rows: Indices, y: Floats, columns: Indices) -> tuple[Floats, Floats]:
     """The root of each pair's cost, and a bound on its error. Narrow angles get twice the digits."""
     (some_x, of_x), (some_y, of_y) = (np.unique(ids, return_inverse=True) for ids in (rows, columns))
-    first, second = _on_sphere(x[some_x]), _on_sphere(y[some_y])
+    first, second = _on_sphere(x, some_x), _on_sphere(y, some_y)
     roots = np.sqrt(square_ceilings(first, of_x.astype(np.int32), second, of_y.astype(np.int32)))
     errors, dimension = 8 * ULP * roots + _ROOT_ERROR, x.shape[1]
     narrow = np.flatnonzero(roots < 1e-3)
@@ -82,12 +83,19 @@ def _along_sphere(gradients: Floats, given: Floats, embedded: Floats) -> Floats:
     return np.asarray((gradients - radial * embedded) / (2 * (given * embedded).sum(axis=1, keepdims=True)))
 
 
+def _on_sphere(points: Floats, rows: NDArray[np.integer] | None = None) -> Floats:
+    """Each point, or each of those rows, scaled to a length of √½ to within 4 ulps."""
+    rows = np.arange(len(points)) if rows is None else rows
+    return _scale_rows(points, rows.astype(np.int32), np.empty((len(rows), points.shape[1])))
+
+
 @kernel
-def _on_sphere(points: Floats) -> Floats:
-    """Each point scaled to a length of √½, to within 4 ulps. Doubling a point does not change its result."""
-    count, dimension = points.shape
-    scaled, row, bits = np.empty((count, dimension)), np.zeros(dimension + WIDTH), points.view(np.int64)
-    for i in range(count):
+def _scale_rows(points: Floats, rows: Indices, scaled: Floats) -> Floats:
+    """Doubling a point does not change its result."""
+    dimension = points.shape[1]
+    row, bits = np.zeros(dimension + WIDTH), points.view(np.int64)
+    for k in range(len(rows)):
+        i = np.uint32(rows[k])
         exponents = 0
         for axis in range(dimension):
             exponents = max(exponents, (bits[i, axis] >> 52) & 0x7FF)
@@ -100,7 +108,7 @@ def _on_sphere(points: Floats) -> Floats:
             low += error
         scale = 1.0 / np.sqrt(2 * sum_of(high + low))
         for axis in range(dimension):
-            scaled[i, axis] = row[axis] * scale
+            scaled[k, axis] = row[axis] * scale
     return scaled
 
 

@@ -22,6 +22,7 @@ from transship.runtime._lanes import WIDTH, count_less, if_less, least_of, load_
 from transship.runtime._workers import Abandoned, Workers, spans
 
 _TASKS = 12
+_TASK_ENTRIES = 1 << 14
 _WORTH_THREADS = 1 << 18  # entries
 _SAMPLING = 4
 
@@ -71,11 +72,11 @@ class BlockTable(Table):
     def block(self, rows: Indices) -> Block: ...
 
     def tasks(self) -> range:
-        return range(min(_TASKS, self.shape[0]))
+        return range(min(_TASKS, self.shape[0], 3 + self.shape[0] * self.shape[1] // _TASK_ENTRIES))
 
     def blocks(self, task: int) -> Iterator[tuple[Indices, Block]]:
         """A task's rows. They are always cut in the same way, in case costs are rounded by the block."""
-        rows = np.arange(task, self.shape[0], _TASKS, dtype=np.int32)
+        rows = np.arange(task, self.shape[0], len(self.tasks()), dtype=np.int32)
         for span in spans(len(rows), max(1, self.block_size // self.shape[1])):
             yield rows[span], self.block(rows[span])
 
@@ -121,7 +122,11 @@ class BlockTable(Table):
 
     def neighbours(self, workers: Workers) -> tuple[Indices, Indices] | None:
         rows, columns = self._likeness
-        return (rows.neighbours(workers), columns.neighbours(workers)) if rows.is_flat and columns.is_flat else None
+        return (
+            (rows.neighbours(workers), columns.neighbours(workers))
+            if rows.is_flat and columns.is_flat
+            else None
+        )
 
     @cached_property
     def _likeness(self) -> tuple[Likeness, Likeness]:

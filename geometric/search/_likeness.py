@@ -26,7 +26,7 @@ class Likeness(NamedTuple):
     is_flat: bool
 
     def groups(self, size: int) -> tuple[Indices, Indices]:
-        """Runs of `size` rows that are alike: one row to stand for each, ascending, and the group of each row."""
+        """Runs of `size` rows that are alike: one row to stand for each, ascending, and each row's run."""
         order = self.places.order
         leaders, group = order[::size], np.empty(len(order), np.int32)
         group[order] = np.argsort(np.argsort(leaders)).repeat(size)[: len(order)]
@@ -40,7 +40,9 @@ class Likeness(NamedTuple):
 
 def likeness_of(costs: Floats, workers: Workers) -> Likeness:
     """From each row's costs to the same few columns. Adding a constant to a row changes nothing."""
-    ceiling = np.sort(costs[costs < np.inf], axis=None)[::-1][costs.size // 100 :][:1]  # stand-ins would drown all
+    ceiling = np.sort(costs[costs < np.inf], axis=None)[::-1][costs.size // 100 :][
+        :1
+    ]  # stand-ins would drown all
     costs = np.minimum(costs, ceiling[0] if len(ceiling) else 0.0)
     costs = costs - costs.mean(axis=1, keepdims=True)
     costs -= costs.mean(axis=0)

@@ -42,6 +42,7 @@ class ProductTable(BlockTable):
         self._frame = _, scale = frame or _frame(x, y)
         self.recheck = Recheck(x, y, root, scale if root else scale * scale)
         self.block_size = max(min(512 * len(y), 1 << 23), 1 << 18)
+        self._is_one_block = len(x) <= 512 and len(x) * len(y) <= self.block_size
         self._kept: dict[int, Singles] = {}
 
     def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
@@ -51,7 +52,7 @@ class ProductTable(BlockTable):
         return np.sqrt(costs) if self.recheck.root else costs
 
     def block(self, rows: Indices) -> Block:
-        if self.shape[0] <= 512 and self.shape[0] * self.shape[1] <= self.block_size:
+        if self._is_one_block:
             return Block(self._whole, rows)
         floors = self._kept.get(int(rows[0]))
         if floors is None:
@@ -62,14 +63,19 @@ class ProductTable(BlockTable):
 
     def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
         with _one_blas_thread():
-            self.block(np.zeros(1, np.int32)) if self.shape[0] <= 512 else self._factors
+            _ = self._whole if self._is_one_block else self._factors  # before the threads all ask for them
             return super().scan(v, wanted, workers)
 
     @cached_property
     def _likeness(self) -> tuple[Likeness, Likeness]:
         """A few of the coordinates say as much as costs would, and need no products."""
-        rows, columns = (likeness_of(p[:, :: -(-p.shape[1] // PROBES)], Workers(1)) for p in (self._x, self._y))
-        return rows._replace(is_flat=False), columns
+        rows, columns = (
+            likeness_of(p[:, :: -(-p.shape[1] // PROBES)], Workers(1)) for p in (self._x, self._y)
+        )
+        return rows, columns
+
+    def neighbours(self, workers: Workers) -> None:
+        """In high dimension, a near point is hardly a better partner than any other."""
 
     def estimates(self, workers: Workers) -> Floats:
         with _one_blas_thread():
@@ -87,7 +93,10 @@ class ProductTable(BlockTable):
         """Rows (−2x, |x|², 1) and (y, 1, |y|²)."""
         error = (self._x.shape[1] + 8) * 2.0**-23
         share = 1 - error * (1 + 2 * error)
-        return _factor(self._x, *self._frame, share, True), _factor(self._y, *self._frame, share, False)
+        left, right = (np.empty((len(side), side.shape[1] + 2), np.float32) for side in (self._x, self._y))
+        return _factor(self._x, *self._frame, share, True, left), _factor(
+            self._y, *self._frame, share, False, right
+        )
 
     @cached_property
     def _whole(self) -> Singles:
@@ -102,7 +111,7 @@ class ProductTable(BlockTable):
 
 def _frame(x: Floats, y: Floats) -> tuple[Floats, float]:
     """A centre for the points, and a power of two above their coordinates' distance from it."""
-    centre = np.concatenate([side[:: 1 + len(side) // 32] for side in (x, y)]).mean(axis=0)
+    centre = np.concatenate([side[:: 1 + len(side) // 8] for side in (x, y)]).mean(axis=0)
     return centre, math.ldexp(1.0, max(math.frexp(max(_reach(x, centre), _reach(y, centre)))[1], -400))
 
 
@@ -120,9 +129,11 @@ def _reach(points: Floats, centre: Floats) -> float:
 
 
 @kernel
-def _factor(points: Floats, centre: Floats, scale: float, share: float, is_left: bool) -> Singles:
+def _factor(
+    points: Floats, centre: Floats, scale: float, share: float, is_left: bool, factor: Singles
+) -> Singles:
     count, dimension = points.shape
-    factor, row = np.empty((count, dimension + 2), np.float32), np.zeros(dimension + WIDTH)
+    row = np.zeros(dimension + WIDTH)
     inverse, times = 1.0 / scale, -2.0 if is_left else 1.0
     for i in range(count):
         for axis in range(dimension):

@@ -24,7 +24,8 @@ _ANY = 4_000
 _WITH_LIMITS = 3_000  # one-way arcs or capacities
 _SPARSE_WITH_LIMITS = 15_000
 _IN_ROUNDS = 2_500  # a round that is not the last may be left rough, which only the tuned engine can do
-_IN_ONE_WAY_ROUNDS = 1_500
+_IN_ONE_WAY_ROUNDS = 9_000
+_IN_ASSIGNMENT_ROUNDS = 1_500
 _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
 _SHORT_PATHS = 100_000
 
@@ -140,10 +141,14 @@ def _is_plain(request: Round) -> bool:
 def _is_easy_to_pivot(request: Round) -> bool:
     network, count = request.instance.network, request.instance.network.node_count
     if not request.final:
-        return count <= _IN_ROUNDS if network.plain else count <= _IN_ONE_WAY_ROUNDS or not request.eps
+        if network.plain:
+            return count <= _IN_ROUNDS
+        amounts = np.abs(request.instance.supply)
+        is_assignment = 2 * np.count_nonzero(amounts == amounts[0]) > count  # most pivots would move nothing
+        return not request.eps or count <= (_IN_ASSIGNMENT_ROUNDS if is_assignment else _IN_ONE_WAY_ROUNDS)
     if not network.plain:
         is_small = count <= (_SPARSE_WITH_LIMITS if len(network.tails) <= _SPARSE * count else _WITH_LIMITS)
-        return is_small and np.count_nonzero(network.costs < 0) <= max(2 * count, 2_000)  # each takes a pivot
+        return is_small and int(np.count_nonzero(network.costs < 0)) <= max(2 * count, 2_000)  # each takes a pivot
     return (
         count <= _ANY
         or (count <= _FEW_TERMINALS and 100 * int(np.count_nonzero(request.instance.supply)) <= count)
@@ -166,7 +171,10 @@ def _flows_like_a_fluid(request: Round) -> bool:
     sample = slice(None, None, len(network.tails) // 1024 | 1)
     if network.capacities is not None and np.median(network.capacities[sample]) == 1:
         return False
-    is_assignment = network.directed and np.mean((supply[network.tails[sample]] > 0) & (supply[network.heads[sample]] < 0)) > 0.8
+    is_assignment = (
+        network.directed
+        and np.mean((supply[network.tails[sample]] > 0) & (supply[network.heads[sample]] < 0)) > 0.8
+    )
     return not is_assignment and has_long_paths(network)
 
 

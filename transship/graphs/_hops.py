@@ -28,8 +28,10 @@ def has_long_paths(network: Network) -> bool:
 
 
 @kernel
-def _are_most_far(tails: Indices, heads: Indices, node_count: int, start: int, hops: int, hub_degree: int) -> bool:
-    """Whether most edges lie over `hops` from the edge `start`, whatever their directions, and off the hubs."""
+def _are_most_far(
+    tails: Indices, heads: Indices, node_count: int, start: int, hops: int, hub_degree: int
+) -> bool:
+    """Whether most edges lie over `hops` from the edge `start`, in any direction, and off the hubs."""
     degree, distance = np.zeros(node_count, np.int32), np.empty(node_count, np.int32)
     for edge in range(len(tails)):
         degree[tails[edge]] += 1
@@ -52,3 +54,10 @@ def _are_most_far(tails: Indices, heads: Indices, node_count: int, start: int, h
         if 2 * near + at_hubs >= len(tails) or 2 * at_hubs > len(tails):
             return False
     return hops > 0
+
+
+def is_one_step(tails: Indices, heads: Indices, node_count: int) -> bool:
+    """Whether no path along these arcs has two of them, as in a transport problem."""
+    is_head = np.zeros(node_count, np.bool_)
+    is_head[heads] = True
+    return not is_head[tails].any()

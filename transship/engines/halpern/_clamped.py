@@ -55,7 +55,9 @@ def _warm_start(request: Round, run: Run, preconditioners: Preconditioners) -> S
 def _best_iterate(iteration: Iteration) -> Start | None:
     network, supply = iteration.network, iteration.instance.supply
     sizes = np.abs(network.costs)
-    scales = (sizes + sizes.mean()) / 2
+    # The dear arcs of a slack node must not set the scale for all.
+    usual = np.median(np.unique(sizes[:: len(sizes) // 1024 | 1])) or sizes.max()
+    scales = (sizes + np.minimum(sizes, 16 * usual).mean()) / 2
     weights = (float(np.abs(supply).mean()) or 1.0) / scales
     best, idle = None, 0
     for _ in range(_MOST_EPOCHS):
@@ -71,7 +73,7 @@ def _best_iterate(iteration: Iteration) -> Start | None:
         idle += 1
         if best is None or error < best.gap:
             best, idle = Start(flow, potential, error), 0
-        if error <= scaling.T["ce"] or idle == _PATIENCE or iteration.run.expired():
+        if error <= _CLOSE_ENOUGH or idle == _PATIENCE or iteration.run.expired():
             break
         if typical:
             root = math.sqrt(min(error, 1.0))

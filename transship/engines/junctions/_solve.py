@@ -47,7 +47,9 @@ def solve(request: Round, run: Run, engine: Callable[[Round, Run], Solution]) ->
             run.record("simplex", 0)
             return solution
     if (request.eps or run.expired()) and is_feasible(instance, flow):
-        solution = solution_with_bounds(instance, flow, _simplex.lowering(instance.network, run)(potential.copy()))
+        solution = solution_with_bounds(
+            instance, flow, _simplex.lowering(instance.network, run)(potential.copy())
+        )
         if run.expired() or solution.bounds.within(request.eps):
             return solution
     return _simplex.solve(request._replace(start=Start(flow, potential, 0.0)), run)

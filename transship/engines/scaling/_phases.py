@@ -2,69 +2,43 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
+from transship.engines.scaling._grid import Grid
 from transship.engines.scaling._refine import Buckets, Nodes, discharge, raise_all
 from transship.engines.scaling._residual import (
     ARC,
     DEAREST,
     LOAD,
     STEP,
-    Arcs,
     Residual,
     read_flow,
     residual_graph,
     saturate,
 )
 from transship.engines.simplex._proofs import UnmetDemand
-from transship.graphs._trees import find, residual_of
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
+from transship.graphs._trees import residual_of
+from transship.runtime._arrays import Floats
 
-T = dict(quick=3, ce=0.02, hand=15000, keep=4, K=256, fr=0.75, al=8, q=0.9, e0=8, theta=0.03, log=0, warm=64, jump=16)
+_BETWEEN_UPDATES = 0.75  # the work of pushing, over that of a global update
+_ALWAYS_KEPT = 4  # arcs a node
 _MOST_RANKS = 1 << 24
 
 
-class Slackness(NamedTuple):
-    """How far a flow and a potential are from complementary.
-
-    Attributes:
-        gap: The flow's cost less the potential's value, if the flow is feasible.
-        amount: The flow that would have to change, were the potential right.
-        worst: The most that a unit of it would gain.
-        violated: How many arcs would.
-        ties: How many independent cycles the nearly tight arcs have. Each may take the simplex a pivot.
-    """
-
-    gap: float
-    amount: float
-    worst: float
-    violated: int
-    ties: int
-
-
 class Phases:
-    """The state of cost scaling. `arcs.flow` and `potential` change in place.
+    """The state of cost scaling. The grid's flow and `potential` change in place.
 
     Args:
         lowered: Lowers a potential until no arc without a capacity gains, as those cannot be filled.
-        speck: Excess that cannot be routed is rounding if it is no more than this, and is dropped.
     """
 
-    def __init__(
-        self, arcs: Arcs, supply: Floats, potential: Floats, lowered: Callable[[Floats], Floats], speck: float
-    ) -> None:
-        self.arcs, self.potential, self._lowered, self.speck = (
-            arcs,
-            lowered(potential.copy()),
-            lowered,
-            speck,
-        )
-        self._excess = residual_of(arcs.tails, arcs.heads, supply, arcs.flow)
-        count, rows, self.updates = len(supply), 2 * len(arcs.tails), 0
-        # NumPy asks for huge pages, and numba does not.
+    def __init__(self, grid: Grid, potential: Floats, lowered: Callable[[Floats], Floats]) -> None:
+        self._lowered = lowered if grid.unlimited == math.inf else np.asarray
+        self.grid, self.potential, self._updates = grid, self._lowered(potential), 0
+        arcs, count, rows = grid.arcs, len(potential), 2 * len(grid.arcs.tails)
+        self._excess = residual_of(arcs.tails, arcs.heads, grid.supply, arcs.flow)
+        # These are made once, and here: NumPy asks for huge pages, and numba does not.
         self._rows = np.empty(rows + 1, ARC), np.empty(rows, LOAD)
         ranks = min(16 * count + 4096, max(_MOST_RANKS, count + 1))
         self._buckets = Buckets(*(np.empty(size, np.int32) for size in (count, ranks, 2 * rows)))
@@ -72,70 +46,60 @@ class Phases:
     def refine(self, eps: float, reach: float, stop: Callable[[], bool]) -> bool:
         """Make the flow feasible, and ε-optimal on the arcs that are within `reach` times ε of tight.
 
-        Returns False if `stop` cut that short. An infinite ε ignores the costs, and leaves the potential alone.
+        Returns False if `stop` cut that short. An infinite ε ignores the costs, and keeps the potential.
 
         Raises:
             UnmetDemand: No flow is feasible.
         """
-        arcs, potential, reach = self.arcs, self.potential, min(max(reach, self._typical_slack() / min(eps, 1e300)) * STEP, DEAREST)
+        if reach < math.inf:
+            reach = max(reach, self._typical_slack() / eps)
         while True:
-            graph, nodes = self._graph(saturate(arcs, potential, self._excess, eps / STEP, reach), eps / STEP)
-            budget, is_connected, is_stopped = int(T["fr"] * (8 * len(potential) + len(graph.arcs))), True, False
-            while is_connected and nodes.height.max() <= DEAREST and discharge(graph, nodes, budget) >= budget:
-                self.updates += 1
-                if is_stopped := stop():
+            graph, nodes = self._graph(eps / STEP, min(reach * STEP, DEAREST))
+            budget, is_connected = int(_BETWEEN_UPDATES * (8 * len(nodes.height) + len(graph.arcs))), True
+            while (
+                is_connected and nodes.height.max() <= DEAREST and discharge(graph, nodes, budget) >= budget
+            ):
+                if stop():
                     break
-                is_connected = raise_all(graph, nodes, self._buckets)
-            read_flow(graph, arcs.flow)
+                self._updates, is_connected = self._updates + 1, raise_all(graph, nodes, self._buckets)
+            read_flow(graph, self.grid.arcs.flow)
             if eps < math.inf:
-                potential[:] = self._lowered(potential + nodes.height * (eps / STEP))
-            if not is_connected:
-                self._drop_stranded()
-                # Any other excess needs arcs that were left out, or a way too dear for the buckets.
-                eps, reach = (eps, min(64 * reach, DEAREST)) if reach < DEAREST else (8 * eps, reach)
-            if is_stopped or not (self._excess > 0).any():
-                return not is_stopped
+                self.potential = self._lowered(self.potential + nodes.height * (eps / STEP))
+            if not (is_connected or self._drop_stranded()):
+                # The excess needs arcs that were left out, or a way too dear for the buckets.
+                eps, reach = (eps, 64 * reach) if reach * STEP < DEAREST else (8 * eps, reach)
+            if (is_feasible := not (self._excess > 0).any()) or stop():
+                return is_feasible
+
+    def take_updates(self) -> int:
+        """How many global updates there were since this was last asked."""
+        updates, self._updates = self._updates, 0
+        return updates
 
     def _typical_slack(self) -> float:
         """The distance from tight within which there are a few arcs a node. Leaving more out saves little."""
-        sample = slice(None, None, len(self.arcs.tails) // 1024 | 1)
-        tails, heads, costs = self.arcs.tails[sample], self.arcs.heads[sample], self.arcs.costs[sample]
-        slacks = np.sort(np.abs(costs - self.potential[tails] + self.potential[heads]))
-        rank = int(T["keep"] * len(slacks) * len(self.potential) / len(self.arcs.tails))
+        arcs, potential = self.grid.arcs, self.potential
+        sample = slice(None, None, len(arcs.tails) // 1024 | 1)
+        slacks = np.sort(
+            np.abs(arcs.costs[sample] - potential[arcs.tails[sample]] + potential[arcs.heads[sample]])
+        )
+        rank = _ALWAYS_KEPT * len(slacks) * len(potential) // max(len(arcs.tails), 1)
         return float(slacks[rank]) if rank < len(slacks) else math.inf
 
-    def slackness(self, eps: float) -> Slackness:
-        return _slackness(self.arcs, self.potential, eps)
-
-    def _graph(self, kept: Indices, unit: float) -> tuple[Residual, Nodes]:
-        graph, count = residual_graph(self.arcs, kept, self.potential, unit, *self._rows), len(self.potential)
+    def _graph(self, unit: float, reach: float) -> tuple[Residual, Nodes]:
+        arcs, count = self.grid.arcs, len(self.potential)
+        kept = saturate(arcs, self.potential, self._excess, unit, reach)
+        graph = residual_graph(arcs, kept, self.potential, unit, *self._rows)
         return graph, Nodes(
             self._excess, np.zeros(count, np.int32), np.full(count, len(graph.loads), np.uint32)
         )
 
-    def _drop_stranded(self) -> None:
-        """Look for excess that has no way to a deficit by any arcs at all."""
-        usable = saturate(self.arcs, self.potential, self._excess, math.inf, math.inf)
-        if not raise_all(*self._graph(usable, math.inf), self._buckets):
-            stranded = self._buckets.rank == len(self._buckets.first)
-            if self._excess[stranded].sum() > self.speck:
-                raise UnmetDemand("some supply cannot be sent", np.flatnonzero(stranded).tolist())
-            self._excess[stranded] = 0.0
-
-
-@kernel
-def _slackness(arcs: Arcs, potential: Floats, eps: float) -> Slackness:
-    tails, heads, costs, capacities, flow = arcs
-    leader = np.arange(len(potential)).astype(np.int32)
-    gap = amount = worst = 0.0
-    violated = ties = 0
-    for arc in range(len(tails)):
-        cost = costs[arc] - potential[np.uint32(tails[arc])] + potential[np.uint32(heads[arc])]
-        wrong = flow[arc] if cost > 0 else capacities[arc] - flow[arc] if cost < 0 else 0.0
-        if 0 < wrong < np.inf:
-            gap, amount, worst = gap + wrong * abs(cost), amount + wrong, max(worst, abs(cost))
-            violated += 1
-        if abs(cost) < eps:
-            first, second = find(leader, tails[arc]), find(leader, heads[arc])
-            leader[max(first, second)], ties = min(first, second), ties + (first == second)
-    return Slackness(gap, amount, worst, violated, ties)
+    def _drop_stranded(self) -> bool:
+        """Whether some excess had no way to a deficit by any arcs at all, and was only rounding."""
+        if raise_all(*self._graph(math.inf, math.inf), self._buckets):
+            return False
+        stranded = self._buckets.rank == len(self._buckets.first)
+        if self._excess[stranded].sum() > self.grid.speck:
+            raise UnmetDemand("some supply cannot be sent", np.flatnonzero(stranded).tolist())
+        self._excess[stranded] = 0.0
+        return True

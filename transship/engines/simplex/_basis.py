@@ -90,7 +90,9 @@ class Basis:
         size = len(rows) + len(tree.nodes)
         budget = min(30 * size + 100_000, _LONGEST_SLICE)
         is_dense = not self._plain and len(rows) > 6 * len(tree.nodes)
-        mix = not self._warm and (self._plain or is_dense)  # sparse one-way networks pivot best in their order
+        mix = not self._warm and (
+            self._plain or is_dense
+        )  # sparse one-way networks pivot best in their order
         sink, settled, share = True, False, _FIRST_SHARE
         while True:
             lowering = self._next_lowering() if sink else 0.0

@@ -11,6 +11,7 @@ from transship.engines.simplex._start import start_warm
 from transship.engines.simplex._value import optimal_solution, solution_with_bounds, with_finite_gap
 from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
 from transship.graphs._certify import feasible_potential, solution_of
+from transship.graphs._hops import is_one_step
 from transship.graphs._trees import completed_flow, heaviest_forest
 from transship.model._bounds import EXACT_GAP
 from transship.model._network import Instance, Network, Round, Solution
@@ -80,7 +81,9 @@ def _best_so_far(basis: Basis, instance: Instance, run: Run) -> Solution:
     network, supply = instance.network, instance.supply
     flow, potential = basis.values()
     if not network.plain:
-        return with_finite_gap(instance, solution_with_bounds(instance, flow, lowering(network, run)(potential)))
+        return with_finite_gap(
+            instance, solution_with_bounds(instance, flow, lowering(network, run)(potential))
+        )
     forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
     if basis.feasible:
         potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)
@@ -103,9 +106,7 @@ def lowering(network: Network, run: Run) -> Callable[[Floats], Floats]:
     tails, heads, costs = network.tails[free], network.heads[free], network.costs[free]
     unlimited = Network(tails, heads, costs, network.node_count, network.directed)
     base = np.zeros(network.node_count)
-    is_head = np.zeros(network.node_count, np.bool_)
-    is_head[heads] = True
-    if network.directed and not is_head[tails].any():  # no path has two arcs
+    if network.directed and is_one_step(tails, heads, network.node_count):
 
         def in_one_pass(potential: Floats) -> Floats:
             np.minimum.at(potential, tails, costs + potential.take(heads))

@@ -1,0 +1,117 @@
+"""Cost scaling against SciPy's LP and the simplex, and its answers before the end."""
+
+import threading
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, strategies as st
+from scipy.optimize import linprog
+from scipy.sparse import coo_array
+
+import transship
+from benchmarks.families import FAMILIES, crossed_lattice, random_graph, with_slack_node
+from benchmarks.graphs import solve
+from transship.graphs._hops import has_long_paths
+from transship.model._run import stop_request
+
+
+def by_lp(arcs, supply):
+    edges = np.arange(len(arcs.tails))
+    entries = np.repeat([1.0, -1.0], len(edges)), (np.r_[arcs.tails, arcs.heads], np.tile(edges, 2))
+    limits = np.c_[0 * edges, np.full(len(edges), np.inf) if arcs.capacities is None else arcs.capacities]
+    return linprog(
+        arcs.costs, A_eq=coo_array(entries, (len(supply), len(edges))), b_eq=supply, bounds=limits
+    ).fun
+
+
+def assert_proves(result, arcs, supply):
+    """The flow is feasible, and the bounds are its cost and the potential's value."""
+    flow, count = result.flow, len(supply)
+    limit = np.inf if arcs.capacities is None else arcs.capacities
+    assert (flow >= 0).all() and (flow <= limit).all()
+    sent = np.bincount(arcs.tails, flow, count) - np.bincount(arcs.heads, flow, count)
+    assert np.allclose(sent, supply, rtol=0, atol=1e-11 * flow.max())
+    assert result.cost == pytest.approx(flow @ arcs.costs, rel=1e-12)
+    gains = result.potential[arcs.tails] - result.potential[arcs.heads] - arcs.costs
+    violated = gains > 1e-13 * np.abs(result.potential).max()
+    value = supply @ result.potential - (np.broadcast_to(limit, len(flow))[violated] @ gains[violated])
+    assert result.lower_bound == pytest.approx(value, rel=1e-8, abs=1e-9 * abs(result.cost))
+
+
+@given(
+    st.sampled_from(list(FAMILIES)),
+    st.integers(100, 400),
+    st.sampled_from(["whole", "real", "unlimited", "slack"]),
+    st.booleans(),
+)
+def test_families_agree_with_the_lp(name, size, style, approximate):
+    arcs, supply = FAMILIES[name](size)
+    if style == "real":
+        arcs, supply = arcs._replace(costs=arcs.costs / 7, capacities=arcs.capacities * 0.1), supply * 0.1
+    elif style == "unlimited":
+        arcs = arcs._replace(capacities=None)
+    elif style == "slack":
+        arcs, supply = with_slack_node(arcs._replace(capacities=arcs.capacities // 2), supply)
+    result, optimum = solve(arcs, supply, method="scaling", approximate=approximate), by_lp(arcs, supply)
+    assert_proves(result, arcs, supply)
+    assert result.method.startswith("scaling") and result.gap <= (0.01 if approximate else 1e-9)
+    assert result.lower_bound - 1e-7 * abs(optimum) <= optimum <= result.cost + 1e-7 * abs(optimum)
+    assert style == "real" or (result.flow == np.rint(result.flow)).all()
+
+
+def test_only_approximate_may_stop_at_eps():
+    problem = crossed_lattice(5_000)
+    exact, rough = solve(*problem, eps=0.3), solve(*problem, eps=0.3, approximate=True)
+    assert exact.gap <= 1e-9 < rough.gap <= 0.3 and rough.method == "scaling"
+    assert rough.lower_bound <= exact.cost < rough.cost
+    with pytest.raises(transship.InputError, match="approximate is 1"):
+        solve(*problem, approximate=1)
+
+
+@pytest.mark.parametrize("name", ["random", "torus", "assignment", "tracking", "roads", "lattice"])
+@pytest.mark.parametrize("scale", [1, 0.1])
+def test_no_time_still_gives_a_feasible_flow_and_true_bounds(name, scale):
+    arcs, supply = FAMILIES[name](32_000 if name in ("roads", "lattice") else 5_000)
+    arcs, supply = arcs._replace(capacities=arcs.capacities * scale), supply * scale
+    with pytest.warns(transship.ConvergenceWarning, match="stopped"):
+        result = solve(arcs, supply, time_limit=0)
+    assert_proves(result, arcs, supply)
+    assert result.lower_bound <= solve(arcs, supply).cost <= result.cost
+    assert result.gap < np.inf or result.lower_bound < 0 <= result.cost
+
+
+def test_progress_shows_each_phase_and_a_stop_keeps_the_last():
+    problem, seen, stop = crossed_lattice(10_000), [], threading.Event()
+    optimum = solve(*problem, progress=seen.append).cost
+    assert len(seen) >= 3 and all(low <= optimum <= high for high, low in seen)
+    token = stop_request.set(stop)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", transship.ConvergenceWarning)
+        stopped = solve(*problem, progress=lambda _: stop.set())
+    stop_request.reset(token)
+    assert stopped.cost == pytest.approx(seen[0].cost) and 0 < stopped.gap < 1
+    assert_proves(stopped, *problem)
+
+
+def test_proofs_that_there_is_no_optimum():
+    arcs, supply = random_graph(5_000)
+    narrow = arcs._replace(capacities=arcs.capacities // 8)
+    with pytest.raises(transship.InfeasibleError) as caught:
+        solve(narrow, supply)
+    inside = np.isin(np.arange(len(supply)), caught.value.cut)
+    net, leaves = supply[inside].sum(), inside[arcs.tails] & ~inside[arcs.heads]
+    assert abs(net) > narrow.capacities[leaves if net > 0 else inside[arcs.heads] & ~inside[arcs.tails]].sum()
+    gaining = arcs._replace(costs=arcs.costs - 3_000, capacities=None)
+    with pytest.raises(transship.UnboundedError) as caught:
+        solve(gaining, supply)
+    cycle = list(caught.value.cycle)
+    assert gaining.costs[cycle].sum() < 0 and sorted(arcs.tails[cycle]) == sorted(arcs.heads[cycle])
+
+
+@pytest.mark.parametrize(
+    ("name", "is_long"), [("lattice", True), ("cube", True), ("random", False), ("clusters", False)]
+)
+def test_a_slack_node_does_not_change_how_long_the_paths_look(name, is_long):
+    problem = FAMILIES[name](40_000)
+    assert has_long_paths(problem[0]) == has_long_paths(with_slack_node(*problem)[0]) == is_long

@@ -1,0 +1,85 @@
+"""A network as cost scaling takes it: one-way arcs with capacities, and amounts that no push can round."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.engines.scaling._residual import Arcs
+from transship.graphs._components import component_leaders
+from transship.graphs._hops import is_one_step
+from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
+from transship.model._network import Instance, Network
+from transship.runtime._arrays import Floats
+from transship.runtime._rounding import EXACT_INTEGERS
+
+_BALANCE = 1e-12  # stranded supply beyond this share of all proves infeasibility
+_STAND_IN = 2.0**36  # times the supplies: a capacity that would drown them in the grid
+
+
+class Grid(NamedTuple):
+    """The arcs and the supplies, in multiples of one power of two.
+
+    Attributes:
+        unlimited: The capacity of the arcs that had none, which no optimal flow needs to pass. It is infinite
+            if no path has two arcs, as a potential is then easily kept feasible.
+        speck: The supply that rounding may have stranded. It is 0 if nothing was rounded.
+    """
+
+    arcs: Arcs
+    supply: Floats
+    unlimited: float
+    speck: float
+
+
+def on_grid(instance: Instance, flow: Floats) -> Grid:
+    (tails, heads, costs, count, directed, capacities), supply = instance.network, instance.supply
+    capacities = np.full(len(costs), np.inf) if capacities is None else capacities
+    if not directed:
+        tails, heads, flow = np.r_[tails, heads], np.r_[heads, tails], np.r_[flow, -flow]
+        costs, capacities = np.tile(costs, 2), np.tile(capacities, 2)
+    mass, unlimited, total = float(np.abs(supply).sum()), math.inf, 0.0
+    if instance.network.capacities is not None or not is_one_step(tails, heads, count):
+        is_limited, gains = capacities < (_STAND_IN * mass or np.inf), costs < 0
+        # Cycles that gain are held back by their arcs that gain, or if those have no limit, by the others.
+        circulation = capacities[gains if is_limited[gains].all() else is_limited].sum()
+        unlimited = float(np.ceil(mass + circulation)) if mass >= 1 else mass + float(circulation)
+        capacities = np.minimum(capacities, unlimited)
+        total = float(capacities.sum())
+        if total >= EXACT_INTEGERS / 4:  # no node's excess can pass the sum over its own arcs
+            total = float(
+                (np.bincount(tails, capacities, count) + np.bincount(heads, capacities, count)).max()
+            )
+    if mass + total < EXACT_INTEGERS / 2 and all((a == np.rint(a)).all() for a in (supply, capacities)):
+        return Grid(
+            Arcs(tails, heads, costs, capacities, np.rint(flow).clip(0.0, capacities)), supply, unlimited, 0.0
+        )
+    step = math.ldexp(1.0, max(math.frexp(mass + total)[1] - 51, -1000))
+    capacities = np.ceil(capacities / step) * step
+    arcs = Arcs(tails, heads, costs, capacities, (np.rint(flow / step) * step).clip(0.0, capacities))
+    rounded, leader = np.rint(supply / step) * step, component_leaders(tails, heads, count)
+    surplus = np.bincount(leader, rounded, count)
+    rounded -= np.where(
+        np.abs(surplus) <= _BALANCE * mass + count * step, surplus, 0.0
+    )  # or it would wander for long
+    return Grid(arcs, rounded, unlimited, _BALANCE * mass + count * step)
+
+
+def net_flow(network: Network, grid: Grid) -> Floats:
+    """The grid's flow on the network's own edges."""
+    flow, count = grid.arcs.flow, len(network.tails)
+    return flow.copy() if network.directed else flow[:count] - flow[count:]
+
+
+def feasible_flow(instance: Instance, grid: Grid) -> Floats | None:
+    """The same for the true supplies and capacities, if edges with room can take up what was rounded."""
+    network, supply, flow = instance.network, instance.supply, net_flow(instance.network, grid)
+    if not grid.speck:
+        return flow
+    limit = np.inf if network.capacities is None else network.capacities
+    least = 0.0 if network.directed else -limit
+    flow = flow.clip(least, limit)
+    forest = heaviest_forest(network, np.minimum(np.abs(flow), limit - np.abs(flow)))
+    flow = completed_flow(network, supply, flow, forest).clip(least, limit)
+    unsent = np.abs(residual_of(network.tails, network.heads, supply, flow)).sum()
+    return flow if unsent <= 2.0**-49 * (np.abs(supply).sum() + np.abs(flow).sum()) else None
