@@ -161,7 +161,9 @@ def roads(size: int) -> Problem:
         supply += sign * np.bincount(rng.choice(places, 10 * size), minlength=size)
     detours = transship.Graph(*ends, lengths * rng.uniform(0.2, 5, len(lengths)))
     flow = np.rint(np.abs(transship.min_cost_flow(detours, supply, eps=0).flow))
-    return _problem(tails, heads, costs, np.tile(np.maximum(flow, np.median(flow[flow > 0])), 2), supply)
+    return _problem(
+        tails, heads, costs, np.tile(np.maximum(flow, np.ceil(np.median(flow[flow > 0]))), 2), supply
+    )
 
 
 FAMILIES: dict[str, Callable[[int], Problem]] = {

@@ -29,6 +29,7 @@ _IN_ASSIGNMENT_ROUNDS = 1_500
 _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
 _SHORT_PATHS = 100_000
 
+_WORTH_SHRINKING = 10_000  # nodes
 _WORTH_A_FACTOR = 30_000  # nodes, from which the clamped iteration can beat cost scaling
 _SPARSE = 3  # arcs a node; with more, few nodes lie on chains
 
@@ -148,7 +149,9 @@ def _is_easy_to_pivot(request: Round) -> bool:
         return not request.eps or count <= (_IN_ASSIGNMENT_ROUNDS if is_assignment else _IN_ONE_WAY_ROUNDS)
     if not network.plain:
         is_small = count <= (_SPARSE_WITH_LIMITS if len(network.tails) <= _SPARSE * count else _WITH_LIMITS)
-        return is_small and int(np.count_nonzero(network.costs < 0)) <= max(2 * count, 2_000)  # each takes a pivot
+        return is_small and int(np.count_nonzero(network.costs < 0)) <= max(
+            2 * count, 2_000
+        )  # each takes a pivot
     return (
         count <= _ANY
         or (count <= _FEW_TERMINALS and 100 * int(np.count_nonzero(request.instance.supply)) <= count)
@@ -159,7 +162,7 @@ def _is_easy_to_pivot(request: Round) -> bool:
 def _may_have_few_junctions(request: Round) -> bool:
     """A warm start is in the whole network's numbers, and is worth more than shrinking."""
     network = request.instance.network
-    is_sparse = network.node_count > 10_000 and len(network.tails) <= _SPARSE * network.node_count
+    is_sparse = network.node_count > _WORTH_SHRINKING and len(network.tails) <= _SPARSE * network.node_count
     return is_sparse and not network.plain and request.start is None
 
 

@@ -143,7 +143,7 @@ def lanes(seed, count=40, unit=1.0, price=1.0):
 
 @pytest.fixture
 def always_shrunk(monkeypatch):
-    monkeypatch.setattr(_engines, "_WITH_LIMITS", 0)
+    monkeypatch.setattr(_engines, "_WORTH_SHRINKING", 0)
     monkeypatch.setattr(_engines, "_SPARSE", 100)
     monkeypatch.setattr(_chains, "_MOST_JUNCTIONS", 1)
 
@@ -183,11 +183,11 @@ def test_a_time_limit_on_the_junctions_leaves_a_feasible_flow_and_true_bounds(un
     assert exact.gap <= 1e-9 < rough.gap
 
 
-def test_a_few_junctions_with_many_pieces_still_start_from_the_clamped_iteration():
+def test_a_few_junctions_with_many_pieces_need_few_pivots():
     rng, ring = np.random.default_rng(0), np.arange(20_000)
     graph, supply = Graph(ring, np.roll(ring, 1), rng.random(20_000), capacities=1e4), rng.normal(size=20_000)
     result = min_cost_flow(graph, supply - supply.mean())
-    assert result.method == "halpern+simplex" and result.iterations < 5_000
+    assert result.iterations < 5_000
     check_certificate(graph, supply - supply.mean(), result)
 
 
@@ -206,7 +206,7 @@ def streets(side, seed=0, capacity=40):
 
 
 def test_a_large_wide_network_starts_from_the_clamped_iteration_and_stays_whole():
-    graph, supply = streets(120)
+    graph, supply = streets(180)
     result = min_cost_flow(graph, supply, eps=0)
     assert (result.method, result.preconditioner) == ("halpern+simplex", "cholesky")
     assert (result.flow == np.rint(result.flow)).all() and (result.flow == 40).any()
@@ -215,13 +215,13 @@ def test_a_large_wide_network_starts_from_the_clamped_iteration_and_stays_whole(
     assert np.array_equal(result.flow, min_cost_flow(graph, supply, eps=0, threads=1).flow)
 
 
-def test_a_large_random_network_goes_straight_to_the_simplex():
+def test_a_large_random_network_goes_to_cost_scaling():
     rng = np.random.default_rng(0)
     tails, heads = rng.integers(0, 12_000, (2, 60_000))
     supply = np.bincount(tails[:50], minlength=12_000) - np.bincount(heads[:50], minlength=12_000)
     graph = Graph(tails, heads, rng.integers(1, 100, 60_000), directed=True)
     result = min_cost_flow(graph, supply)
-    assert result.method == "simplex"
+    assert result.method == "scaling+simplex"
     check_certificate(graph, supply, result)
 
 

@@ -55,9 +55,11 @@ class Phases:
             reach = max(reach, self._typical_slack() / eps)
         while True:
             graph, nodes = self._graph(eps / STEP, min(reach * STEP, DEAREST))
-            budget, is_connected = int(_BETWEEN_UPDATES * (8 * len(nodes.height) + len(graph.arcs))), True
+            budget, is_connected = 1 + int(_BETWEEN_UPDATES * (8 * len(nodes.height) + len(graph.arcs))), True
             while (
-                is_connected and nodes.height.max() <= DEAREST and discharge(graph, nodes, budget) >= budget
+                is_connected
+                and nodes.height.max(initial=0) <= DEAREST
+                and discharge(graph, nodes, budget) >= budget
             ):
                 if stop():
                     break

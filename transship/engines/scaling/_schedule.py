@@ -65,11 +65,11 @@ class Schedule:
     def review(self, updates: int) -> None:
         before, now, count = self._last, self._slackness(self.eps), len(self._phases.potential)
         self._last, gap = now, now.gap / (now.size or 1.0)
-        self.is_spent = not now.gap or self.eps < _FINEST * max(np.abs(self._phases.potential).max(), 1e-250)
+        self.is_spent = not now.gap or self.eps < _FINEST * np.abs(self._phases.potential).max(initial=1e-250)
         are_true_ties = gap < 0.05 and abs(now.ties - before.ties) < 0.1 * before.ties
         self.is_near = (
             now.worst < 4 * self.eps
-            and gap < (_ANY_GAP / count) ** 1.5  # pivots grow dearer with the tree
+            and gap < (_ANY_GAP / max(count, 1)) ** 1.5  # pivots grow dearer with the tree
             and (are_true_ties or now.ties <= _FEW_TIES * count)
             and not (updates <= _QUICK and now.violated > max(count / 20, 500))  # a phase is then the cheaper
         )

@@ -29,11 +29,13 @@ def solve(request: Round, run: Run) -> Solution:
         return simplex.solve(request, run)
     lowered = _lowering(instance, run)
     grid = on_grid(instance, np.zeros(len(network.tails)) if start is None else start.flow)
-    phases = Phases(grid, np.zeros(network.node_count) if start is None else start.potential.copy(), lowered)
+    phases = Phases(
+        grid, lowered(np.zeros(network.node_count)) if start is None else start.potential.copy(), lowered
+    )
     allowed = request.eps * abs(dot(grid.arcs.costs, grid.arcs.flow) + instance.offset)
     schedule, best = Schedule(phases, allowed, is_warm=start is not None), _Best(instance, lowered)
     while True:
-        is_whole_phase = phases.refine(schedule.eps, schedule.reach, run.expired)
+        is_whole_phase = not run.expired() and phases.refine(schedule.eps, schedule.reach, run.expired)
         if not (is_whole_phase or best.has_flow or phases.refine(math.inf, math.inf, run.is_interrupted)):
             raise KeyboardInterrupt
         run.record("scaling", updates := phases.take_updates())
@@ -62,7 +64,7 @@ def solve(request: Round, run: Run) -> Solution:
             near = Start(
                 net_flow(network, grid),
                 phases.potential,
-                schedule.eps / (np.abs(network.costs).mean() or 1.0),
+                schedule.eps / (np.abs(network.costs).mean() if network.costs.any() else 1.0),
             )
             del phases, schedule  # the simplex needs their memory
             return simplex.solve(
