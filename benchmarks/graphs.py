@@ -2,8 +2,8 @@
 
 Supplies are normal on every node. LEMON (through pylmcf) is exact, on costs and supplies rounded to about
 four digits. Its time is that of the faster of its network simplex and its cost scaling. Ours includes
-building the `Graph`. Vermont is from ofekih/Fast-Geographic-Routing-in-Fixed-Growth-Graphs, New York from
-ben-strasser/road-graphs-pace16, and the social graphs from SNAP.
+building the `Graph`. Vermont is from ofekih/Fast-Geographic-Routing-in-Fixed-Growth-Graphs, and New York from
+ben-strasser/road-graphs-pace16.
 """
 
 from dataclasses import replace
@@ -29,7 +29,6 @@ from transship.model._network import Network
 from transship.runtime._arrays import Floats, Integers
 
 ROADS = {"Vermont": "roads/VT.raw.gz", "New York": "roads/NY.pace.gr.xz"}
-SOCIAL = ("CA-GrQc.txt.gz", "CA-HepTh.txt.gz", "Email-Enron.txt.gz")
 
 
 def solve(network: Network, supply: Floats | Integers, **options: object) -> transship.FlowResult:
@@ -65,11 +64,8 @@ def run(bench: Bench) -> None:
     with bench.skipping("Vermont, one-way streets and capacities"):
         for word, room in bench.some((("tight", 1), ("loose", 2))):
             _traffic_rules(bench, word, room)
-    for name in bench.some(SOCIAL):
-        with bench.skipping(name):
-            _undirected(bench, name.partition(".")[0], from_file(bench.file(f"graphs/{name}")))
-    for size in bench.some((1_000, 10_000, 100_000), 2):
-        size = bench.size(size)
+    if not bench.quick:
+        size = bench.size(100_000)
         for name, network in (
             ("Delaunay", delaunay(size, True)[0]),
             ("grid", grid(round(size**0.5), 1)),

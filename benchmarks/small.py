@@ -12,7 +12,7 @@ from benchmarks.graphs import rounded_lemon, solve
 from benchmarks.harness import Bench
 from benchmarks.inputs import CLOUDS, balanced, clouds, delaunay, expander, grid, whole_arcs
 from benchmarks.points import POT, our_emd, panel_of, title
-from benchmarks.rows import Row, Target, within
+from benchmarks.rows import Row, Target, faster, within
 
 
 def run(bench: Bench) -> None:
@@ -28,7 +28,7 @@ def run(bench: Bench) -> None:
             supply = balanced(network)
             ours = bench.ours(partial(solve, network, supply))
             peer = rounded_lemon(bench, network, supply, bench.cap(ours, 1))
-            bench.add(Row(f"{kind}, {network.node_count:,} nodes", ours, peer, [within(2)]))
+            bench.add(Row(f"{kind}, {network.node_count:,} nodes", ours, peer, [faster(1)]))
 
 
 def _sizes(bench: Bench, *counts: int) -> list[int]:
@@ -40,7 +40,7 @@ def _delaunay(bench: Bench, count: int) -> None:
     ours = bench.ours(partial(solve, *problem), key=("Delaunay", count))
     add = partial(Row, f"Delaunay, {count:,} nodes", ours, panel="graphs", size=count)
     cap = bench.cap(ours, 1)
-    bench.add(add(rounded_lemon(bench, *problem, cap), [within(2)] if count >= 1_000 else []))
+    bench.add(add(rounded_lemon(bench, *problem, cap), [faster(1)] if count >= 1_000 else []))
     for name, prepare, most in (("OR-Tools", peers.or_tools, 10_000), ("NetworkX", peers.networkx, 3_000)):
         if count <= most:
             bench.add(add(replace(bench.peer(name, prepare, *whole_arcs(*problem), cap=cap), cost=None)))

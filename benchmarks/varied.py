@@ -13,7 +13,7 @@ from benchmarks.graphs import ROADS, rounded_lemon, solve
 from benchmarks.harness import Bench
 from benchmarks.inputs import CLOUDS, balanced, clouds, from_file
 from benchmarks.points import our_emd, title
-from benchmarks.rows import CERTIFIED, Row
+from benchmarks.rows import CERTIFIED, Row, faster
 from benchmarks.timing import Call
 from transship.runtime._arrays import Floats
 
@@ -36,7 +36,7 @@ def run(bench: Bench) -> None:
             supply = balanced(network)
             ours = bench.ours(partial(solve, network, supply))
             peer = rounded_lemon(bench, network, supply, bench.cap(ours, 1))
-            bench.add(Row(f"{name}, {network.node_count:,} nodes", ours, peer, [CERTIFIED]))
+            bench.add(Row(f"{name}, {network.node_count:,} nodes", ours, peer, [faster(1)]))
     for eps in (1e-3, 1e-4):
         _tight(bench, eps)
 

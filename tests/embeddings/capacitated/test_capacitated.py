@@ -60,7 +60,8 @@ def check_certificate(graph, supply, result):
         value -= least @ excess.clip(max=0)
     cost = graph.costs @ (flow if graph.directed else np.abs(flow))
     assert result.cost == pytest.approx(cost, rel=1e-10, abs=1e-10)
-    assert result.lower_bound == pytest.approx(value, rel=1e-9, abs=1e-9)
+    # The bound is the cost less the gap, and so carries the gap's rounding.
+    assert result.lower_bound == pytest.approx(value, rel=1e-9, abs=1e-9 + 1e-10 * (cost - value))
 
 
 def check_cut(graph, supply, cut):
@@ -143,7 +144,8 @@ def lanes(seed, count=40, unit=1.0, price=1.0):
 
 @pytest.fixture
 def always_shrunk(monkeypatch):
-    monkeypatch.setattr(_engines, "_WORTH_SHRINKING", 0)
+    for limit in ("_WITH_LIMITS", "_SPARSE_WITH_LIMITS", "_WORTH_SHRINKING"):
+        monkeypatch.setattr(_engines, limit, 0)
     monkeypatch.setattr(_engines, "_SPARSE", 100)
     monkeypatch.setattr(_chains, "_MOST_JUNCTIONS", 1)
 

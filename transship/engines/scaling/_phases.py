@@ -55,11 +55,9 @@ class Phases:
             reach = max(reach, self._typical_slack() / eps)
         while True:
             graph, nodes = self._graph(eps / STEP, min(reach * STEP, DEAREST))
-            budget, is_connected = 1 + int(_BETWEEN_UPDATES * (8 * len(nodes.height) + len(graph.arcs))), True
+            budget, is_connected = int(_BETWEEN_UPDATES * (8 * len(nodes.height) + len(graph.arcs))), True
             while (
-                is_connected
-                and nodes.height.max(initial=0) <= DEAREST
-                and discharge(graph, nodes, budget) >= budget
+                is_connected and nodes.height.max() <= DEAREST and discharge(graph, nodes, budget) >= budget
             ):
                 if stop():
                     break
@@ -85,7 +83,7 @@ class Phases:
         slacks = np.sort(
             np.abs(arcs.costs[sample] - potential[arcs.tails[sample]] + potential[arcs.heads[sample]])
         )
-        rank = _ALWAYS_KEPT * len(slacks) * len(potential) // max(len(arcs.tails), 1)
+        rank = _ALWAYS_KEPT * len(slacks) * len(potential) // len(arcs.tails)
         return float(slacks[rank]) if rank < len(slacks) else math.inf
 
     def _graph(self, unit: float, reach: float) -> tuple[Residual, Nodes]:

@@ -69,7 +69,7 @@ class Schedule:
         are_true_ties = gap < 0.05 and abs(now.ties - before.ties) < 0.1 * before.ties
         self.is_near = (
             now.worst < 4 * self.eps
-            and gap < (_ANY_GAP / max(count, 1)) ** 1.5  # pivots grow dearer with the tree
+            and gap < (_ANY_GAP / count) ** 1.5  # pivots grow dearer with the tree
             and (are_true_ties or now.ties <= _FEW_TIES * count)
             and not (updates <= _QUICK and now.violated > max(count / 20, 500))  # a phase is then the cheaper
         )

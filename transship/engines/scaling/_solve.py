@@ -25,7 +25,7 @@ def solve(request: Round, run: Run) -> Solution:
     A round that is not final stops at about `eps` times the cost of its start.
     """
     instance, start, network = request.instance, request.start, request.instance.network
-    if not 1 / _IN_RANGE < (np.abs(network.costs).max(initial=0.0) or 1.0) < _IN_RANGE:
+    if not (len(network.costs) and 1 / _IN_RANGE < (np.abs(network.costs).max() or 1.0) < _IN_RANGE):
         return simplex.solve(request, run)
     lowered = _lowering(instance, run)
     grid = on_grid(instance, np.zeros(len(network.tails)) if start is None else start.flow)
@@ -64,7 +64,7 @@ def solve(request: Round, run: Run) -> Solution:
             near = Start(
                 net_flow(network, grid),
                 phases.potential,
-                schedule.eps / (np.abs(network.costs).mean() if network.costs.any() else 1.0),
+                schedule.eps / (np.abs(network.costs).mean() or 1.0),
             )
             del phases, schedule  # the simplex needs their memory
             return simplex.solve(
