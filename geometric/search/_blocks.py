@@ -108,6 +108,8 @@ class BlockTable(Table):
 
     def merged(self, sent: Integers, received: Integers) -> Merged | None:
         """Each few rows that are alike are stood for by one of them, and so are the columns."""
+        if all(side.is_shapeless for side in self._likeness):
+            return None
         (rows, of_rows), (columns, of_columns) = self._groups
         return Merged(self.part(rows, columns), of_rows, of_columns, 0.0)
 

@@ -16,14 +16,15 @@ from transship.runtime._workers import Workers
 PROBES = 12  # columns
 
 _DIMENSIONS = 3
-_FLAT = 0.85  # of the variance, in those dimensions
+_FLAT, _SHAPELESS = 0.85, 0.4  # of the variance, in those dimensions; random costs put under a third there
 
 
 class Likeness(NamedTuple):
-    """The rows as points, and whether those tell nearly all that sets the rows apart."""
+    """The rows as points, and whether those tell nearly all that sets the rows apart, or next to nothing."""
 
     places: Sorted
     is_flat: bool
+    is_shapeless: bool
 
     def groups(self, size: int) -> tuple[Indices, Indices]:
         """Runs of `size` rows that are alike: one row to stand for each, ascending, and each row's run."""
@@ -49,4 +50,5 @@ def likeness_of(costs: Floats, workers: Workers) -> Likeness:
     costs /= np.abs(costs).max() or 1.0
     variances, axes = np.linalg.eigh(np.einsum("ij,ik->jk", costs, costs))  # einsum's sums avoid BLAS
     points = np.ascontiguousarray(np.einsum("ij,jk->ik", costs, axes[:, -_DIMENSIONS:]))
-    return Likeness(sort_in_space(points, workers), variances[-_DIMENSIONS:].sum() > _FLAT * variances.sum())
+    share = variances[-_DIMENSIONS:].sum() / (variances.sum() or 1.0)
+    return Likeness(sort_in_space(points, workers), share > _FLAT, share < _SHAPELESS)

@@ -72,7 +72,7 @@ class ProductTable(BlockTable):
         rows, columns = (
             likeness_of(p[:, :: -(-p.shape[1] // PROBES)], Workers(1)) for p in (self._x, self._y)
         )
-        return rows, columns
+        return rows._replace(is_shapeless=False), columns  # a sample's duals still save a scan
 
     def neighbours(self, workers: Workers) -> None:
         """In high dimension, a near point is hardly a better partner than any other."""
