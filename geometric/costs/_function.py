@@ -84,7 +84,11 @@ class Function(Listed):
     def evaluate(self, x: Floats, y: Floats, rows: Indices, columns: Indices) -> Floats:
         """The checked costs from x to y, which are those `rows` and `columns` of the caller's points."""
         name = "the metric" if self.key is None else f"metric={self.key!r}"
-        given = self.function(frozen(x.view()), frozen(y.view()))
+        try:
+            given = self.function(frozen(x.view()), frozen(y.view()))
+        except Exception as error:
+            error.add_note(f"{name} is given two blocks of points, here of shapes {x.shape} and {y.shape}")
+            raise
         try:
             costs = np.asarray(given)
         except (TypeError, ValueError) as error:

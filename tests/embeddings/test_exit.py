@@ -160,3 +160,8 @@ def test_potentials_may_span_the_whole_range_of_floats():
     most = sys.float_info.max
     result = min_cost_flow(one_way("ab bc", [most, most]), {"a": 0.125, "c": -0.125})
     assert holds(result, Fraction(most) / 4) and result.potential.tolist() == [most, 0, -most]
+
+
+def test_a_small_component_less_its_mean_still_balances():
+    supply = np.array([0.0023, 2.2e-16 - 0.0023])  # off by an ulp of the numbers that the mean was taken from
+    assert min_cost_flow(Graph([0], [1], [1.0]), supply).cost == pytest.approx(0.0023)

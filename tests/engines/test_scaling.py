@@ -116,3 +116,9 @@ def test_proofs_that_there_is_no_optimum():
 def test_a_slack_node_does_not_change_how_long_the_paths_look(name, is_long):
     problem = FAMILIES[name](40_000)
     assert has_long_paths(problem[0]) == has_long_paths(with_slack_node(*problem)[0]) == is_long
+
+
+def test_costs_of_many_orders_go_to_the_simplex():
+    arcs, supply = random_graph(4_000)
+    wide = arcs._replace(costs=10 ** np.random.default_rng(0).uniform(-8, 8, len(arcs.costs)))
+    assert solve(wide, supply).method == "simplex" and solve(arcs, supply).method == "scaling+simplex"

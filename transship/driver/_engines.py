@@ -181,11 +181,22 @@ def _flows_like_a_fluid(request: Round) -> bool:
     return not is_assignment and has_long_paths(network)
 
 
+def _has_wide_costs(request: Round) -> bool:
+    """Whether the costs span so many orders that scaling would need a dozen phases, and lose digits."""
+    costs = request.instance.network.costs
+    sizes = np.sort(np.abs(costs[:: len(costs) // 1024 | 1]))
+    sizes = sizes[sizes > 0]
+    return (
+        request.final and len(sizes) > 0 and bool(sizes[len(sizes) * 9 // 10] / 1e9 > sizes[len(sizes) // 10])
+    )
+
+
 ENGINES = (
     Engine("paper", _module("sherman._solve"), accepts=_is_plain, suits=lambda _: False),
     Engine("simplex", _simplex, suits=_is_easy_to_pivot),
     Engine("halpern", _iterate_then_pivot, accepts=_is_plain),
     Engine("halpern", _on_junctions, accepts=_may_have_few_junctions),
     Engine("halpern", _clamp_then_pivot, suits=_flows_like_a_fluid),
+    Engine("simplex", _simplex, suits=_has_wide_costs),
     Engine("scaling", _module("scaling._solve")),
 )

@@ -187,6 +187,11 @@ def test_a_time_limit_gives_a_plan_and_true_bounds(metric):
     assert len(seen) > 2 and all(low - 1e-12 <= optimum <= high + 1e-12 for high, low in seen)
 
 
+def test_a_function_of_one_pair_is_told_that_it_gets_blocks():
+    with pytest.raises(ValueError, match="is given two blocks of points"):
+        transship.emd(np.eye(5), np.eye(5)[:4], metric=lambda p, q: np.linalg.norm(p - q))
+
+
 X, Y = np.random.default_rng(0).random((2, 6, 2))
 
 
