@@ -83,6 +83,11 @@ def exact_solution(
             solved = with_ties_broken(problem, stated, arcs)
     if not is_optimal(solved, amounts, heights):
         raise failed_check()
+    if amounts.max(initial=0) > (most := int(EXACT_INTEGERS) * solved.flow_unit):
+        with suppress(UnmetDemand, NegativeCycle):  # another optimum may have no amount past 2⁵³
+            narrow = solved._replace(upper=np.maximum(np.minimum(solved.upper, most), solved.lower))
+            other, _ = refine(narrow, amounts, heights, run, may_abandon)
+            amounts = other if is_optimal(solved, other, heights) else amounts
     net, optimum = arcs.joined(amounts), cost_of(stated, amounts)
     if abs(heights).max(initial=0) > int(sys.float_info.max) * solved.cost_unit:
         heights = heights - (heights.max() + heights.min()) // 2

@@ -47,8 +47,25 @@ def certified(problem: PointProblem, answer: Answer, run: Run) -> Certified:
     if terms.is_bipartite:
         u, v = (duals - verdict.margin * np.abs(duals) for duals in (answer.u, answer.v))
         answer = answer._replace(u=u, v=v)
+    if problem.penalty == math.inf:
+        answer = _free_on_heavier_side(problem, answer)
     duals = _lowered_duals(problem, answer, terms.embedding_error if terms.is_bipartite else verdict.margin)
     return Certified(answer.rows, answer.columns, amounts, *duals, bounds)
+
+
+def _free_on_heavier_side(problem: PointProblem, answer: Answer) -> Answer:
+    """Shift partial transport's duals to at most 0 on a side that is heavier by less than the units show."""
+    (sent, received, _), a, b = problem.masses, problem.source.weights, problem.target.weights
+    if abs(int(sent.sum()) - int(received.sum())) > len(sent) + len(received):
+        return answer
+    are_floats = a.exact is None and b.exact is None
+    excess = math.fsum(np.r_[a.values, -b.values]) if are_floats else exact_masses(problem)[0].sum()
+    heavy, light, weights = (answer.u, answer.v, a) if excess > 0 else (answer.v, answer.u, b)
+    if not excess or heavy.max() <= 0:
+        return answer
+    shift = max(heavy[weights.values > 0].max(), 0.0)
+    heavy, light = np.minimum(heavy - shift, 0.0), light + shift - 4 * ULP * (shift + np.abs(light))
+    return answer._replace(u=heavy, v=light) if excess > 0 else answer._replace(u=light, v=heavy)
 
 
 def _lowered_duals(problem: PointProblem, answer: Answer, margin: float) -> tuple[Floats, Floats]:

@@ -143,3 +143,9 @@ def test_an_image_is_at_no_distance_from_its_own_rescaling():
     image = np.random.default_rng(0).integers(1, 256, (40, 40))
     result = transship.emd_grid(image, image / 255)
     assert result.converged and result.cost == 0
+
+
+def test_the_duals_are_free_on_a_side_that_is_heavier_by_a_speck():
+    a, b = [1, 7 * 10**18, 5], [3, 7 * 10**18 + 9, 10]
+    u, v = transship.emd([70, 11, -14], [14, -16, 10], a, b, normalize=False, partial=True).potentials
+    assert v.max() <= 0 and (u[:, None] + v <= np.abs(np.subtract.outer([70, 11, -14], [14, -16, 10]))).all()
