@@ -48,6 +48,14 @@ def exact_masses(problem: PointProblem) -> tuple[Objects, int]:
     return np.r_[a, -b], unit
 
 
+def excess_sign(problem: PointProblem) -> int:
+    """1 if the source's own weights total more than the target's, −1 if less, and 0 if exactly as much."""
+    a, b = problem.source.weights, problem.target.weights
+    are_floats = a.exact is None and b.exact is None
+    excess = math.fsum(np.r_[a.values, -b.values]) if are_floats else exact_masses(problem)[0].sum()
+    return int(excess > 0) - int(excess < 0)
+
+
 def refuse_if_blocked(problem: PointProblem, rows: Flags) -> None:
     """Raise `InfeasibleError` if these rows have more to send than the columns allowed to them can take."""
     (n, m), supply = (len(problem.x), len(problem.y)), exact_masses(problem)[0]

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from transship.geometric._check import Terms, Verdict, check_plan, crude_repair, mass_errors, rerouted
-from transship.geometric._exact import MOST_PAIRS, Certified, exact_answer, exact_masses
+from transship.geometric._exact import MOST_PAIRS, Certified, exact_answer, exact_masses, excess_sign
 from transship.geometric._problem import Answer, PointProblem, Space
 from transship.geometric.search._order import sort_in_space
 from transship.graphs._trees import root_forest
@@ -58,8 +58,7 @@ def _free_on_heavier_side(problem: PointProblem, answer: Answer) -> Answer:
     (sent, received, _), a, b = problem.masses, problem.source.weights, problem.target.weights
     if abs(int(sent.sum()) - int(received.sum())) > len(sent) + len(received):
         return answer
-    are_floats = a.exact is None and b.exact is None
-    excess = math.fsum(np.r_[a.values, -b.values]) if are_floats else exact_masses(problem)[0].sum()
+    excess = excess_sign(problem)
     heavy, light, weights = (answer.u, answer.v, a) if excess > 0 else (answer.v, answer.u, b)
     if not excess or heavy.max() <= 0:
         return answer

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._exact import exact_masses
+from transship.geometric._exact import excess_sign
 from transship.geometric._plans import Pairs, Plan, pairs_from, split_among_members
 from transship.geometric._problem import Masses, PointProblem
 from transship.geometric.search._table import Merged, Table, indices_of
@@ -175,7 +175,7 @@ def posed_masses(problem: PointProblem) -> tuple[Masses, Prices]:
         return Masses(sent, received, unit), Prices(penalty, penalty)
     excess = true_excess = int(sent.sum()) - int(received.sum())
     if abs(excess) <= len(sent) + len(received):
-        true_excess = exact_masses(problem)[0].sum()
+        true_excess = excess_sign(problem)
     if excess and excess * true_excess <= 0:
         sent, received = sent.copy(), received.copy()
         heavier = sent if excess > 0 else received

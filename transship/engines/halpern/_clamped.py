@@ -62,7 +62,7 @@ def _best_iterate(iteration: Iteration) -> Start | None:
     best, idle = None, 0
     for _ in range(_MOST_EPOCHS):
         iteration.reweight(weights)
-        iteration.run_epoch(iteration.run)
+        iteration.run_epoch()
         flow, potential = iteration.iterate
         edges, typical = edges_of(network, flow), float(np.abs(flow).mean())
         unrouted = float(np.abs(residual_of(network.tails, network.heads, supply, flow)).sum())

@@ -50,15 +50,15 @@ class Iteration:
     def reweight(self, weights: Floats) -> None:
         self.weights, self.scale, self.metric = weights, 1.0, self._preconditioner.prepare(weights)
 
-    def run_epoch(self, clock: Run) -> None:
-        """Advance the iterate by an epoch, or until `clock` expires."""
+    def run_epoch(self) -> None:
+        """Advance the iterate by an epoch, or until time runs out."""
         # A preconditioner that has a proven bound on its spectrum spares the estimate.
         if largest := getattr(self._preconditioner, "largest_eigenvalue", None):
             step_size = 1 / (1.02 * largest * self.scale)
         else:
             step_size = safe_step_size(self.laplacian(), self.metric)
         self.iterate, steps = run_epoch(
-            self.laplacian(), self.instance.supply, self.metric, step_size, self.iterate, _STEPS, clock
+            self.laplacian(), self.instance.supply, self.metric, step_size, self.iterate, _STEPS, self.run
         )
         self.run.record("halpern", steps, self._name)
 

@@ -109,7 +109,7 @@ class _PlainIteration(Iteration):
         """Re-weight, rebuild the metric, and run one epoch."""
         if self._epochs:
             self.reweight(self._wanted_weights(self.weights))
-        self.run_epoch(self.run)
+        self.run_epoch()
         self.gap, self.estimated, self._epochs = self.gap * _GAIN, True, self._epochs + 1
 
     def certify(self) -> Solution:

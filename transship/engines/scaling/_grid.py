@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.engines.scaling._residual import Arcs
+from transship.engines.simplex._basis import BALANCE
 from transship.graphs._components import component_leaders
 from transship.graphs._hops import is_one_step
 from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
@@ -13,7 +14,6 @@ from transship.model._network import Instance, Network
 from transship.runtime._arrays import Floats
 from transship.runtime._rounding import EXACT_INTEGERS
 
-_BALANCE = 1e-12  # stranded supply beyond this share of all proves infeasibility
 _STAND_IN = 2.0**36  # times the supplies: a capacity that would drown them in the grid
 
 
@@ -58,11 +58,9 @@ def on_grid(instance: Instance, flow: Floats) -> Grid:
     capacities = np.ceil(capacities / step) * step
     arcs = Arcs(tails, heads, costs, capacities, (np.rint(flow / step) * step).clip(0.0, capacities))
     rounded, leader = np.rint(supply / step) * step, component_leaders(tails, heads, count)
-    surplus = np.bincount(leader, rounded, count)
-    rounded -= np.where(
-        np.abs(surplus) <= _BALANCE * mass + count * step, surplus, 0.0
-    )  # or it would wander for long
-    return Grid(arcs, rounded, unlimited, _BALANCE * mass + count * step)
+    surplus, speck = np.bincount(leader, rounded, count), BALANCE * mass + count * step
+    rounded -= np.where(np.abs(surplus) <= speck, surplus, 0.0)  # or it would wander for long
+    return Grid(arcs, rounded, unlimited, speck)
 
 
 def net_flow(network: Network, grid: Grid) -> Floats:

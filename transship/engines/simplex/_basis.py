@@ -15,7 +15,7 @@ from transship.runtime._jit import kernel
 from transship.runtime._rounding import EXACT_INTEGERS, TIE
 
 _NOISE = 2.0**-51  # a sum of real supplies is known to this share of their sizes
-_BALANCE = 1e-12  # unmet demand beyond this share of all supplies proves infeasibility
+BALANCE = 1e-12  # unmet demand beyond this share of all supplies proves infeasibility
 _LONGEST_SLICE = 30_000_000
 _SHORTLIST_FROM = 20_000  # edges
 _SAMPLE = 2048
@@ -109,7 +109,7 @@ class Basis:
             if pivots == 0 and self.feasible:
                 return
             if pivots == 0 and self._depth >= self._deepest:
-                if not self._plain and unmet > (_BALANCE * self._mass if self._noise else 0.0):
+                if not self._plain and unmet > (BALANCE * self._mass if self._noise else 0.0):
                     raise UnmetDemand("some demand cannot be met", self._unmet_nodes().tolist())
                 settled = True
             # Sink further once the shortlist has done all that it can at this depth.
