@@ -13,13 +13,13 @@ from sphinx.application import Sphinx
 MENU = {
     "Start": "docs/tutorial examples/README docs/migrating",
     "Guides": "docs/points docs/costs docs/graphs docs/many docs/gradients docs/files docs/cli",
-    "Reference": "docs/reference docs/api docs/exact docs/performance",
+    "Reference": "docs/reference docs/api docs/exact docs/performance CHANGELOG",
     "How it works": "docs/certificate docs/architecture docs/paper examples/plugin/README",
 }
 
 project = html_title = "transship"
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "examples/README.md", "examples/*/README.md"]
+include_patterns = ["*.md", "docs/*.md", "docs/*.rst", "examples/README.md", "examples/*/README.md"]
 exclude_patterns = [".*", "build"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 

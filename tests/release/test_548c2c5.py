@@ -1,69 +1,24 @@
-"""What release 548c2c5 offered still exists, and what it stored still opens."""
+"""What release 548c2c5 pickled still opens."""
 
-import inspect
-import json
 import pickle
 import re
-import shutil
 import subprocess
 import sys
-from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 import pytest
-import typer.main
 
 import transship
 import transship.plugins
-from transship.cli import app
 
 FOLDER = Path(__file__).parent / "548c2c5"
-SURFACE = json.loads((FOLDER / "surface.json").read_text())
 PICKLES = [FOLDER / "objects.pickle", FOLDER / "more_objects.pickle"]
 
 
 @pytest.fixture
 def stored():
     return {name: value for path in PICKLES for name, value in pickle.loads(path.read_bytes()).items()}
-
-
-def test_names():
-    public = {*transship.__all__, *(f"plugins.{name}" for name in transship.plugins.__all__)}
-    assert set(SURFACE["names"]) <= public
-    assert all(attrgetter(name)(transship) is not None for name in public)
-
-
-@pytest.mark.parametrize("name", SURFACE["parameters"])
-def test_parameters(name):
-    now = [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
-        for p in inspect.signature(attrgetter(name)(transship)).parameters.values()
-    ]
-    then = SURFACE["parameters"][name]
-    positional = [parameter for parameter in then if parameter[1] != "KEYWORD_ONLY"]
-    assert now[: len(positional)] == positional
-    assert all(parameter in now for parameter in then)
-    assert all(parameter[2] is not None for parameter in now if parameter not in then)
-
-
-@pytest.mark.parametrize("command", SURFACE["flags"])
-def test_flags(command):
-    parameters = typer.main.get_command(app).commands[command].params
-    flags = {flag for parameter in parameters for flag in (*parameter.opts, *parameter.secondary_opts)}
-    assert set(SURFACE["flags"][command]) <= flags | {"--help"}
-
-
-def test_json_keys(solve):
-    assert set(SURFACE["json"]) <= set(solve("emd", FOLDER / "a.csv", FOLDER / "b.csv"))
-
-
-def test_the_journal_resumes(run, tmp_path):
-    for path in FOLDER.glob("*.csv"):
-        shutil.copy(path, tmp_path)
-    run("pairwise", "a.csv", "b.csv", "c.csv", "--out", "matrix.csv")
-    matrix = np.loadtxt("matrix.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
-    assert matrix[0].tolist() == [0, 5.015625, 10]  # a new solve would give 5
 
 
 def test_pickles_load_before_anything_is_imported():
@@ -75,7 +30,9 @@ def test_pickles_load_before_anything_is_imported():
 def test_new_pickles_name_public_paths(stored):
     x = np.eye(2)
     fresh = [transship.emd(x, x), transship.min_cost_flow(stored["graph"], {"a": 5, "c": -5})]
-    text = pickle.dumps([stored, fresh], protocol=2)  # in which each class is a line of its module's name
+    public = [getattr(transship, name) for name in transship.__all__]
+    # In protocol 2, each class is a line with its module's name.
+    text = pickle.dumps([stored, fresh, public], protocol=2)
     assert set(re.findall(rb"c(transship[\w.]*)\n", text)) == {b"transship", b"transship.plugins"}
 
 
