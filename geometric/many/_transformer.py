@@ -159,7 +159,11 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
         return Measure(*(getattr(self, name) for name in Measure._fields))
 
     def _keywords(self) -> dict[str, Any]:
-        return {**self.get_params(), "metric": self._fitted_metric or self.metric}
+        """The arguments for `pairwise`. `get_params` lists a subclass's instead, and a metric's own too."""
+        measure = self._measure()
+        if self._fitted_metric is not None:
+            measure = measure._replace(metric=self._fitted_metric)
+        return {**measure._asdict(), "n_jobs": self.n_jobs, "eps": self.eps, "seed": self.seed}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

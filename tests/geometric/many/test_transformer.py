@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.datasets import load_digits
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
@@ -49,6 +49,38 @@ def test_a_clone_keeps_the_parameters_and_forgets_the_items():
     assert clone(fitted).get_params() == fitted.get_params()
     with pytest.raises(NotFittedError):
         clone(fitted).transform(DIGITS.images[:3])
+
+
+class ImageTransformer(transship.EMDTransformer):
+    """Fixes two of its parent's parameters, and adds one."""
+
+    def __init__(self, norm=2, label="digits"):
+        super().__init__(grid=True, eps=0, norm=norm)
+        self.label = label
+
+
+def test_a_subclass_may_fix_parameters_and_add_its_own():
+    images = DIGITS.images[:3]
+    cells = np.argwhere(np.ones((8, 8))).astype(float)
+    expected = optima([(cells, image.ravel()) for image in images], norm=1)
+    transformer = clone(ImageTransformer().set_params(norm=1))
+    assert transformer.get_params() == {"norm": 1, "label": "digits"}
+    assert transformer.fit_transform(images) == pytest.approx(expected)
+    assert transformer.transform(images[:2]) == pytest.approx(expected[:2])
+
+
+class ScaledMetric(BaseEstimator):
+    def __init__(self, scale=1):
+        self.scale = scale
+
+    def __call__(self, x, y):
+        return self.scale * abs(x - y.T)
+
+
+def test_a_metric_may_have_parameters_of_its_own():
+    transformer = transship.EMDTransformer(metric=ScaledMetric()).set_params(metric__scale=3)
+    assert transformer.fit_transform([[0], [2]]) == pytest.approx(np.array([[0, 6], [6, 0]]))
+    assert transformer.transform([[1]]) == pytest.approx(np.array([[3, 3]]))
 
 
 def test_fit_copies_and_checks():
