@@ -1,6 +1,9 @@
 import csv
 import gzip
 import os
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -15,6 +18,23 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(KeyboardInterrupt), atomic_file(path) as stream:
         stream.write(b"half")
         raise KeyboardInterrupt
+    assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("plan.csv", "old")]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_fatal_signal_leaves_the_old_file_and_nothing_else(tmp_path, name):
+    path = tmp_path / "plan.csv"
+    path.write_text("old")
+    program = f"""
+import signal
+from transship.files._output import atomic_file
+signal.signal(signal.{name}, signal.SIG_DFL)
+with atomic_file({str(path)!r}) as stream:
+    stream.write(b"half")
+    signal.raise_signal(signal.{name})
+"""
+    assert subprocess.run([sys.executable, "-c", program]).returncode == -getattr(signal, name)
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("plan.csv", "old")]
 
 

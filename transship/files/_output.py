@@ -6,8 +6,10 @@ import io
 import os
 import secrets
 import shutil
+import signal
+import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any
@@ -22,6 +24,7 @@ from transship.runtime._errors import InputError
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz")
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _BLOCK_ROWS = 2**16
+_FATAL_SIGNALS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
 
 
 def check_outputs(outputs: Mapping[str, tuple[str | None, Sequence[str]]], inputs: Sequence[str]) -> None:
@@ -65,7 +68,7 @@ def atomic_file(path: FilePath) -> Iterator[IO[bytes]]:
                 yield stream
             return
         temporary = _temporary_path(path)
-        try:
+        with _removed_afterwards(temporary):
             with open(temporary, "xb") as stream:
                 yield stream
                 stream.flush()
@@ -73,8 +76,25 @@ def atomic_file(path: FilePath) -> Iterator[IO[bytes]]:
             with suppress(OSError):
                 shutil.copymode(path, temporary)
             os.replace(temporary, os.path.realpath(path))
-        finally:
-            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _removed_afterwards(path: Path) -> Iterator[None]:
+    """Remove `path` when the block ends, also if a signal ends the process, which unwinds nothing."""
+
+    def remove_and_die(number: int, _: object) -> None:
+        path.unlink(missing_ok=True)
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread():
+            for number in _FATAL_SIGNALS:
+                if signal.getsignal(number) is signal.SIG_DFL:  # a caller's own handler stays
+                    signal.signal(number, remove_and_die)
+                    undo.callback(signal.signal, number, signal.SIG_DFL)
+        undo.callback(path.unlink, missing_ok=True)
+        yield
 
 
 def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
