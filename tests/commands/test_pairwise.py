@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import signal
 from pathlib import Path
@@ -98,6 +99,44 @@ def test_other_inputs_or_options_never_resume(run, files, solved, journal, chang
     kept = journal.read_bytes()
     assert "left alone" in run("pairwise", *arguments, "--out", "m.csv").stderr
     assert len(solved) == 15 and journal.read_bytes() == kept
+
+
+def after_four_pairs(patch, action):
+    append = _journal.Journal.append
+
+    def appending(self, task):
+        append(self, task)
+        if self.path.read_text().count("\n") == 5:
+            action()
+
+    patch.setattr(_journal.Journal, "append", appending)
+
+
+def test_a_full_disk_under_the_journal_says_how_to_resume(run, files, solved, monkeypatch):
+    def fail():
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    command = ("pairwise", *files, "--out", "m.csv", "--threads", 1)
+    with monkeypatch.context() as patch:
+        after_four_pairs(patch, fail)
+        _, error = run(*command, code=1).stderr.splitlines()
+    assert ".partial.csv cannot be written (No space left" in error and "same command to resume" in error
+    assert "resuming with 4 of 15" in run(*command).stderr
+
+
+def test_a_cluster_that_closes_says_how_to_resume(run, files, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(_schedule, "_TASK_WORK", 1)
+    settings = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": None}
+    command = ("pairwise", *files, "--out", "m.csv")
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster,
+        monkeypatch.context() as patch,
+    ):
+        after_four_pairs(patch, cluster.close)
+        _, error = run(*command, "--scheduler", cluster.scheduler_address, code=1).stderr.splitlines()
+    assert "closed before every pair was solved: run the same command to resume" in error
+    assert "resuming with" in run(*command).stderr
 
 
 def test_a_damaged_journal_is_named(run, files, journal):

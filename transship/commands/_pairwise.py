@@ -1,10 +1,13 @@
 """The `pairwise` command."""
 
+import logging
 import os
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -21,10 +24,15 @@ from transship.files.points._grid import GridFile
 from transship.geometric.many._items import Group, Items, Measure, packed
 from transship.geometric.many._journal import Journal
 from transship.geometric.many._matrix import Matrix
+from transship.geometric.many._pairs import Solved
 from transship.geometric.many._results import PairwiseResult
 from transship.runtime._errors import InputError
 
 _CONNECT_SECONDS = 10
+
+
+class _ClusterLostError(Exception):
+    """The connection to Dask's scheduler ended during the run."""
 
 
 def run_pairwise(
@@ -47,7 +55,7 @@ def run_pairwise(
         _resume(matrix, journal)
     try:
         with _joblib_backend(scheduler), watch_solve() as stop:
-            matrix.fill(settings.threads or -1, progress, journal.append if journal else None)
+            matrix.fill(settings.threads or -1, progress, partial(_keep, journal) if journal else None)
         if stop.is_set():
             raise KeyboardInterrupt
         result = matrix.result()
@@ -56,6 +64,11 @@ def run_pairwise(
         if journal is not None and journal.path.exists():
             say(f"the finished pairs are in {journal.path}: run the same command to resume")
         raise
+    except _ClusterLostError:
+        remedy = "with --out, a run resumes where the last one ended"
+        if journal is not None:
+            remedy = "run the same command to resume, with that or another cluster"
+        raise OSError(f"the cluster at {scheduler} closed before every pair was solved: {remedy}") from None
     if not result.converged:
         where = f"at gaps of up to {result.gap:.3g}, above --eps {settings.eps:g}"
         say(f"warning: {matrix.shortfall.message('the solve', where)}")
@@ -99,6 +112,17 @@ def _resume(matrix: Matrix, journal: Journal) -> None:
         say(f"resuming with {matrix.total - matrix.left:,} of {matrix.total:,} pairs from {journal.path}")
 
 
+def _keep(journal: Journal, solved: Solved) -> None:
+    """Append finished pairs to the journal. A line that a full disk cuts short is dropped on resuming."""
+    try:
+        journal.append(solved)
+    except OSError as error:
+        raise OSError(
+            f"{journal.path} cannot be written ({error.strerror}): "
+            "make room there, and run the same command to resume"
+        ) from None
+
+
 @contextmanager
 def _joblib_backend(scheduler: str | None) -> Iterator[None]:
     """Send joblib's work in the block to the Dask cluster at `scheduler`, if there is one."""
@@ -107,6 +131,7 @@ def _joblib_backend(scheduler: str | None) -> Iterator[None]:
         return
     from distributed import Client
 
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # it logs a traceback for a lost connection
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
@@ -114,7 +139,13 @@ def _joblib_backend(scheduler: str | None) -> Iterator[None]:
             f"no Dask scheduler answers at {scheduler} ({error}): pass the address that it printed"
         ) from None
     with client, parallel_config(backend="dask"):
-        yield
+        try:
+            yield
+        except Exception as error:
+            # Dask raises one of many errors, depending on which of its calls met the closed connection.
+            if isinstance(error, CancelledError) or client.status != "running":
+                raise _ClusterLostError from error
+            raise
 
 
 def _write_outputs(result: PairwiseResult, paths: Sequence[str], outputs: Outputs, unit: str) -> None:
