@@ -199,7 +199,7 @@ def matrix(
     ],
     a: Annotated[str | None, typer.Argument(metavar="A", help="The rows' weights.  [default: equal]")] = None,
     b: Annotated[str | None, typer.Argument(metavar="B", help="The columns' weights, likewise.")] = None,
-    eps: flag.Eps = 0.01,
+    eps: flag.Eps = 0.0,
     labels: flag.Labels = None,
     headers: flag.Headers = None,
     comments: flag.Comments = None,
@@ -227,7 +227,7 @@ def matrix(
 
     \b
     Examples:
-      transship matrix costs.npy --eps 0
+      transship matrix costs.npy
       transship matrix freight.csv plants.csv markets.csv --no-normalize --plan plan.csv
     """
     with exit_codes():

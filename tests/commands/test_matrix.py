@@ -110,7 +110,7 @@ def test_a_metric_on_pictures(solve, monkeypatch):
         ("emd zero.npy zero.npy --metric cosine --grid", "--metric cosine is for points"),
         ("matrix a.npy --labels all", "--labels is 'all'"),
         ("matrix a.npy --labels rows", "drop --labels"),
-        ("matrix a.npy --method paper", "--method paper needs a norm"),
+        ("matrix a.npy --method paper --eps 0.1", "--method paper needs a norm"),
         ("matrix bare.csv --plan bare.csv", "would overwrite an input"),
         ("matrix - -", "only once"),
     ],
@@ -129,3 +129,12 @@ def test_bad_input_is_one_line_in_the_words_of_the_flags(run, clouds, save, line
 def test_the_module_runs_as_a_script():
     said = subprocess.check_output([sys.executable, "-m", "transship.cli", "--version"])
     assert said.startswith(b"transship ")
+
+
+def test_the_default_is_exact(solve):
+    costs = np.random.default_rng(0).random((700, 700))
+    np.save("costs.npy", costs)
+    optimum = costs[linear_sum_assignment(costs)].mean()
+    exact = solve("matrix", "costs.npy")
+    assert exact["cost"] == pytest.approx(optimum, rel=1e-12) and exact["gap"] < 1e-9
+    assert solve("matrix", "costs.npy", "--eps", 0.5)["lower_bound"] <= optimum
