@@ -79,11 +79,14 @@ class _Cluster:
         except Empty:
             self._require_workers()
             return
+        has_raised = future.status == "error"
         try:
             solved = future.result(timeout=10 * _POLL)
             self._last_alive = time.monotonic()
-        except TimeoutError:  # its worker died with the answer, so it runs again
-            self._ended.put(future)
+        except TimeoutError:
+            if has_raised:  # the task's own error, and not the end of our wait
+                raise
+            self._ended.put(future)  # its worker died with the answer, so it runs again
             self._require_workers()
             return
         except KilledWorker:

@@ -85,6 +85,17 @@ def test_items_that_a_worker_cannot_load_raise_and_do_not_hang(client, monkeypat
         on_cluster(DIGITS[:3], grid=True)
 
 
+@pytest.mark.parametrize("kind", [TimeoutError, ConnectionError, KeyError])
+def test_an_error_in_the_metric_reaches_the_caller(client, kind):
+    def metric(x, y):
+        if (x[0, 0], y[0, 0]) == (1, 5):
+            raise kind("no route was found")
+        return abs(x - y.T)
+
+    with pytest.raises(kind, match="no route was found"):
+        on_cluster([[0], [1]], [[5], [6]], metric=metric)
+
+
 @pytest.mark.parametrize("victims", [1, 2])
 def test_workers_that_hold_the_items_are_killed_midway(client, victims):
     client.wait_for_workers(2, timeout=60)
