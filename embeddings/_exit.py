@@ -16,6 +16,7 @@ from transship.embeddings._repairs import lowered_potential, rebalanced_flow
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.graphs._exact import (
     AS_INFINITE,
+    ExactProblem,
     cost_of,
     float_above,
     in_floats,
@@ -93,17 +94,16 @@ def exact_solution(
             narrow = solved._replace(upper=np.maximum(np.minimum(solved.upper, most), solved.lower))
             other, _ = refine(narrow, amounts, heights, run, may_abandon)
             amounts = other if is_optimal(solved, other, heights) else amounts
-    net, optimum = arcs.joined(amounts), cost_of(stated, amounts)
+    is_approximate = bool(run.eps and problem.network.plain)
+    try:
+        flow = _held_flow(problem, arcs.joined(amounts), stated.flow_unit, is_approximate)
+    except InputError:
+        amounts = _without_free_cycles(solved, amounts, heights, run, may_abandon)
+        flow = _held_flow(problem, arcs.joined(amounts), stated.flow_unit, is_approximate)
+    optimum = cost_of(stated, amounts)
     if abs(heights).max(initial=0) > int(sys.float_info.max) * solved.cost_unit:
         heights = heights - (heights.max() + heights.min()) // 2
-    flow, potential = in_floats(net, stated.flow_unit), in_floats(heights, solved.cost_unit)
-    try:
-        _require_held(problem, net, stated.flow_unit, flow, bool(run.eps and problem.network.plain))
-    except InputError:
-        if not start.any():
-            raise
-        # The start may have sent a huge amount round a cycle that costs nothing.
-        return exact_solution(problem, np.zeros(len(flow)), np.zeros(len(potential)), run, may_abandon)
+    potential = in_floats(heights, solved.cost_unit)
     if 0 < abs(optimum) < sys.float_info.min:
         raise InputError("the costs times the supplies underflow float64: scale one of them up")
     if problem.network.plain and np.abs(potential).max(initial=0.0) < AS_INFINITE:
@@ -113,9 +113,38 @@ def exact_solution(
     return Solution(flow, potential, Bounds(float_above(optimum), lower_bound))
 
 
-def _require_held(problem: GraphProblem, net: Objects, unit: int, flow: Floats, is_approximate: bool) -> None:
-    """Refuse a `flow` that rounds `net / unit` where it is promised whole, or so far that supplies vanish."""
+def _without_free_cycles(
+    problem: ExactProblem, flow: Objects, potential: Objects, run: Run, may_abandon: bool
+) -> Objects:
+    """An optimal flow, less all that it sends round cycles of cost 0.
+
+    The simplex may fill such a cycle up to a limit like 1e18, beside which float64 loses the supplies.
+    """
+    from transship.engines.simplex._refinement import refine
+
+    # Only arcs of reduced cost 0 can change for free. A cost of 1 on each drains them as far as can be.
+    is_tight = problem.reduced_costs(potential) == 0
+    draining = problem._replace(
+        costs=np.ones(len(flow), object),
+        cost_unit=1,
+        lower=np.where(is_tight, problem.lower, flow),
+        upper=flow,
+        supply=problem.supply - problem.unsent(flow),
+        tolerance=np.zeros(len(potential), object),
+        stretch=None,
+    )
+    drained, _ = refine(draining, flow, np.zeros(len(potential), object), run, may_abandon)
+    return drained if is_optimal(problem, drained, potential) else flow
+
+
+def _held_flow(problem: GraphProblem, net: Objects, unit: int, is_approximate: bool) -> Floats:
+    """`net / unit` in floats.
+
+    Raises:
+        InputError: They round it where it is promised whole, or so far that supplies vanish.
+    """
     network, balance = problem.network, problem.balance
+    flow = in_floats(net, unit)
     error = in_floats(abs(net - rounded_down(flow, unit)), unit)
     is_lost = error > balance.noticed[balance.leader[network.tails]]
     if balance.whole and not is_approximate:
@@ -129,3 +158,4 @@ def _require_held(problem: GraphProblem, net: Objects, unit: int, flow: Floats, 
             f"off by {error[edge]:.6g}. Lower the largest supplies, lower bounds, or capacities on cycles of "
             "negative cost"
         )
+    return flow

@@ -9,10 +9,14 @@ import numpy as np
 import pytest
 
 import transship
+from tests.stress import oracle
+from tests.stress.families import problem_of
 from transship import Graph, InfeasibleError, InputError, UnboundedError, min_cost_flow
+from transship.driver._rounds import new_run
 from transship.embeddings import _frontend
 from transship.embeddings._adapters import graph_problem
 from transship.embeddings._check import check_flow
+from transship.embeddings._exit import exact_solution
 from transship.runtime._workers import Workers
 
 STAND_INS = [1e9, 1e18, sys.maxsize, sys.float_info.max, math.inf]
@@ -60,6 +64,38 @@ def test_large_potentials_hide_no_negative_cycle():
 def test_a_flow_that_float64_cannot_hold_is_refused():
     with pytest.raises(InputError, match="float64 cannot hold"):
         min_cost_flow(one_way("ab ba", [-2, 1], capacities=[1e18, 1e18]), {"a": 5, "b": -5})
+
+
+@pytest.mark.parametrize("far", [1e18, float(np.finfo(np.float32).max)])
+@pytest.mark.parametrize("start", [0, 1])
+def test_a_cycle_that_costs_nothing_is_drained(far, start):
+    # Forwards along one arc and backwards along its twin is free, up to a limit that would swamp 0.173.
+    graph = one_way("ab ab", [4, 4], lower_bounds=[-far, 0.1])
+    problem = graph_problem(graph, {"a": 0.173, "b": -0.173}, None, None, None)
+    flow = start * np.array([-far, far])
+    solution = exact_solution(problem, flow, np.zeros(2), new_run(eps=0), may_abandon=False)
+    assert solution.flow.sum() == pytest.approx(0.173) == solution.bounds.cost / 4
+
+
+def test_float32_supplies_beside_a_free_cycle_cost_what_their_decimals_do():
+    """As floats these supplies sum to 9e-8, and as written to 0. Two of the arcs form such a cycle."""
+    given = problem_of("lower-bounds", 1225020004069).arguments
+
+    def as_written(name):
+        return [Fraction(str(value)) if value < math.inf else math.inf for value in given[name]]
+
+    limits = as_written("lower_bounds"), as_written("capacities")
+    arcs = list(map(oracle.Arc, given["tails"], given["heads"], given["costs"].tolist(), *limits))
+    graph = Graph(
+        given["tails"],
+        given["heads"],
+        given["costs"],
+        directed=True,
+        capacities=given["capacities"],
+        lower_bounds=given["lower_bounds"],
+    )
+    optimum = oracle.optimum(arcs, as_written("supply"))
+    assert min_cost_flow(graph, given["supply"]).cost == pytest.approx(float(optimum), rel=1e-6)
 
 
 def test_a_large_supply_elsewhere_excuses_no_cut():
