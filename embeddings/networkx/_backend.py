@@ -73,7 +73,7 @@ def capacity_scaling(
     """As `network_simplex`, but for how NetworkX treats odd input here. `heap` only tunes its own search."""
     if G.is_directed() and len(G) == 0:
         return 0, {}
-    edges, wanted = _Edges(G, capacity, weight, closes_negative=True), _demands(G, demand)
+    edges, wanted = _Edges(G, capacity, weight, is_scaling=True), _demands(G, demand)
     if math.inf in map(abs, wanted) or np.isinf(edges.costs).any():
         raise nx.NetworkXUnfeasible("a demand or a weight is infinite")
     try:
@@ -109,9 +109,12 @@ def max_flow_min_cost(
 
 
 class _Edges:
-    """A graph's edges, checked as NetworkX checks them. `whole_...` say that those came as integers."""
+    """A graph's edges, checked as NetworkX checks them. `whole_...` say that those came as integers.
 
-    def __init__(self, G: Any, capacity: Hashable, weight: Hashable, closes_negative: bool = False) -> None:
+    With `is_scaling` the checks are those of `capacity_scaling`, which takes a negative capacity as 0.
+    """
+
+    def __init__(self, G: Any, capacity: Hashable, weight: Hashable, is_scaling: bool = False) -> None:
         _forget_conversion(G)
         if not G.is_directed():
             raise nx.NetworkXNotImplemented("not implemented for undirected type")
@@ -119,13 +122,28 @@ class _Edges:
             raise nx.NetworkXError("graph has no nodes")
         self._nodes, self._is_multi = list(G), G.is_multigraph()
         self._edges = edges = [*iter(G.edges(keys=True, data=True) if self._is_multi else G.edges(data=True))]
-        self._weights = [edge[-1].get(weight, 0) for edge in edges]
         self._limits = [edge[-1].get(capacity, math.inf) for edge in edges]
-        if closes_negative:
+        self._weights = [edge[-1].get(weight, 0) for edge in edges]
+        if is_scaling:
             self._limits = [max(limit, 0) for limit in self._limits]
+        if 0 in self._limits or math.inf in self._weights:
+            self._close_unread_edges(is_scaling)
         self.costs, self.whole_costs = _numbers(self._weights)
         self._capacities, self.whole_capacities = _numbers(self._limits)
         self.are_integers = self.whole_costs and self.whole_capacities
+
+    def _close_unread_edges(self, is_scaling: bool) -> None:
+        """Give a weight and a capacity of 0 to the edges that NetworkX drops, whatever their weight."""
+        weights, limits = np.fromiter(self._weights, object), np.fromiter(self._limits, object)
+        is_loop = np.array([edge[0] == edge[1] for edge in self._edges])
+        is_dropped = limits == 0
+        if is_scaling:
+            is_dropped |= is_loop & (weights == math.inf)
+        else:  # the simplex refuses an infinite weight on any loop
+            is_infinite = (weights == math.inf) | (weights == -math.inf)
+            is_dropped &= ~(is_loop & is_infinite)
+        self._weights = np.where(is_dropped, 0, weights).tolist()
+        self._limits = np.where(is_dropped, 0, limits).tolist()
 
     def graph(self) -> Graph:
         """The caller's own numbers are passed on, since their types say how exact they are."""

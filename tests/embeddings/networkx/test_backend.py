@@ -131,6 +131,31 @@ def test_the_greatest_flow_agrees_with_networkx(kind):
         check_flow(graph, ours, nx.cost_of_flow(graph, theirs))
 
 
+@pytest.mark.parametrize("weight", [np.inf, -np.inf, np.nan, 0.5, 10**400, None], ids=lambda w: str(w)[:4])
+@pytest.mark.parametrize("kind", [nx.DiGraph, nx.MultiDiGraph])
+def test_the_weight_of_a_closed_arc_is_not_read(kind, weight):
+    graph = kind(one_arc(2, 3))
+    graph.add_edge("b", "a", weight=weight, capacity=0)
+    assert repr(nx.min_cost_flow_cost(graph, backend="transship")) == "6"
+    for function in (nx.network_simplex, nx.capacity_scaling):
+        assert function(graph, backend="transship") == function(graph)
+
+
+def test_nor_is_it_for_the_greatest_flow():
+    graph = nx.DiGraph()
+    graph.add_edge("a", "b", weight=3, capacity=2)
+    graph.add_edge("b", "a", weight=np.inf, capacity=0)
+    assert nx.max_flow_min_cost(graph, "a", "b", backend="transship") == nx.max_flow_min_cost(graph, "a", "b")
+
+
+@pytest.mark.parametrize("function", [nx.network_simplex, nx.capacity_scaling])
+@pytest.mark.parametrize(("weight", "capacity"), [(np.inf, 0), (-np.inf, 0), (np.inf, 4), (np.inf, -1)])
+def test_a_loop_of_infinite_weight_is_taken_as_networkx_takes_it(function, weight, capacity):
+    graph = one_arc(2, 3)
+    graph.add_edge("a", "a", weight=weight, capacity=capacity)
+    assert outcome(function, graph, backend="transship") == outcome(function, graph)
+
+
 @pytest.mark.parametrize(("demand", "capacity"), [(2, 1e9), (2.0, 5), (2, 1e30), (2, np.float32(8))])
 def test_a_whole_float_leaves_the_results_integers(demand, capacity):
     for function in (nx.network_simplex, nx.capacity_scaling):
