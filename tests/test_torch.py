@@ -112,6 +112,55 @@ def test_under_autocast_the_loss_can_hold_its_scale():
     assert loss.dtype == torch.float32 and x.grad.double().numpy() == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.parametrize("is_upcast", [False, True])
+def test_the_scaler_skips_a_step_that_overflows_and_training_goes_on(is_upcast):
+    layer = torch.nn.Linear(2, 2, bias=False)
+    torch.nn.init.constant_(layer.weight, 100)
+    optimizer, scaler = torch.optim.SGD(layer.parameters(), lr=1), torch.amp.GradScaler("cpu", init_scale=8)
+
+    def step(size):
+        optimizer.zero_grad()
+        with torch.autocast("cpu", torch.half):
+            cloud = layer(torch.full((3, 2), size))
+            loss = emd_loss(cloud.float() if is_upcast else cloud, torch.zeros(4, 2))
+        scaler.scale(loss).backward()
+        scaler.step(optimizer)
+        scaler.update()
+        return loss
+
+    assert step(1000.0).isnan()  # 200,000 is past the largest float16
+    assert (layer.weight == 100).all() and scaler.get_scale() == 4
+    assert step(1.0).item() == pytest.approx(200 * 2**0.5)
+    assert (layer.weight < 100).all()
+
+
+@pytest.mark.parametrize("value", [torch.inf, -torch.inf, torch.nan])
+@pytest.mark.parametrize("spoilt", range(6))
+def test_an_overflow_in_any_tensor_spoils_only_its_own_entry(spoilt, value):
+    inputs = tensors((2, 4, 2), (2, 3, 2), (2, 4), (2, 3), (2, 4), (2, 3), dtype=torch.half)
+
+    def losses_and_gradients():
+        losses = emd_loss(*inputs[:4], normalize=False, mass_penalty=tuple(inputs[4:]))
+        return losses, *torch.autograd.grad(losses.sum(), inputs)
+
+    sound = losses_and_gradients()
+    inputs[spoilt].detach()[1, 0] = value
+    for before, after in zip(sound, losses_and_gradients(), strict=True):
+        assert torch.equal(after[0], before[0]) and after[1].isnan().all()
+
+
+@pytest.mark.parametrize("rule", [{"partial": True}, {"mass": 1}])
+def test_a_weight_without_limit_is_no_overflow(rule):
+    x, y = torch.zeros(1, 1, dtype=torch.half), torch.tensor([[2.0], [5.0]], dtype=torch.half)
+    assert emd_loss(x, y, b=torch.tensor([torch.inf, 1]), normalize=False, **rule) == 2
+
+
+def test_bfloat16_has_the_range_of_float32_so_nan_is_an_error():
+    x = torch.full((2, 2), torch.nan, dtype=torch.bfloat16)
+    with torch.autocast("cpu", torch.bfloat16), pytest.raises(transship.InputError, match="x has nan"):
+        emd_loss(x, x)
+
+
 def test_bfloat16_weights_balance_to_their_own_rounding():
     x, y, a, b = tensors((7, 2), (3, 2), (7,), (3,), dtype=torch.bfloat16)
     a, b = a / a.sum(), b / b.sum()

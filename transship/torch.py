@@ -57,7 +57,8 @@ def emd_loss(
         eps, method, preconditioner, time_limit, progress, seed, threads: As for `transship.emd`.
 
     Returns:
-        A tensor of shape (batch,), or a scalar if nothing has a batch axis, on the device of `x`.
+        A tensor of shape (batch,), or a scalar if nothing has a batch axis, on the device of `x`. In float16,
+        or under its autocast, an entry that has overflowed gets NaN, so that `GradScaler` skips the step.
 
     Raises:
         InputError: The input cannot be used; the message names the entry of the batch.
@@ -82,11 +83,16 @@ def emd_loss(
 
 
 class _Call(NamedTuple):
-    """What the tensors of a call are named, its other arguments, and whether it has a batch axis."""
+    """What the tensors of a call are named, its other arguments, and whether it has a batch axis.
+
+    Attributes:
+        may_overflow: It is in float16, where infinity and NaN are a normal event of training.
+    """
 
     names: tuple[str, ...]
     keywords: dict[str, Any]
     is_batch: bool
+    may_overflow: bool
 
 
 def _loss(given: dict[str, torch.Tensor], keywords: dict[str, Any]) -> torch.Tensor:
@@ -94,13 +100,22 @@ def _loss(given: dict[str, torch.Tensor], keywords: dict[str, Any]) -> torch.Ten
     floats = [tensor.dtype for tensor in given.values() if tensor.is_floating_point()]
     dtype = reduce(torch.promote_types, floats) if floats else torch.get_default_dtype()
     given = given | _prices(keywords["mass_penalty"], given["x"], given["y"])
-    call = _Call(tuple(given), keywords, _batch_size(given) is not None)
+    call = _Call(tuple(given), keywords, _batch_size(given) is not None, _is_float16(given))
     batch = (tensor if tensor.ndim > _AXES[name] else tensor[None] for name, tensor in given.items())
     costs, device = _Solve.apply(lambda *tensors: _solved(call, tensors), *batch)[0], given["x"].device
     if dtype.itemsize < 4:  # under autocast PyTorch's own losses are float32, which can hold a loss scale
         zero = torch.zeros((), dtype=dtype, device=device)
         dtype = torch.nn.functional.mse_loss(zero, zero).dtype
     return (costs if call.is_batch else costs[0]).to(device, dtype, copy=True)
+
+
+def _is_float16(tensors: dict[str, torch.Tensor]) -> bool:
+    """Whether one of them is, or autocast to it is on, under which an overflow can reach float32 too."""
+    if any(tensor.dtype == torch.float16 for tensor in tensors.values()):
+        return True
+    # Before torch 2.4 each kind of device has its own query for autocast, but a product shows it on all.
+    empty = torch.empty(0, 0, dtype=torch.float32, device=tensors["x"].device)
+    return bool(torch.mm(empty, empty).dtype == torch.float16)
 
 
 def _prices(penalty: Any, x: torch.Tensor, y: torch.Tensor) -> dict[str, torch.Tensor]:
@@ -148,6 +163,8 @@ def _solved(call: _Call, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tenso
 
     def solve(i: int) -> list[Any]:
         entry = {name: array[i % len(array)] for name, array in arrays.items()}
+        if call.may_overflow and _has_overflowed(entry, keywords):
+            return [np.nan, *(np.full(array.shape, np.nan) for array in entry.values())]
         if _PRICES[0] in entry:
             entry["mass_penalty"] = tuple(map(entry.pop, _PRICES))
         if is_coarse and must_agree:
@@ -165,6 +182,19 @@ def _solved(call: _Call, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tenso
     finally:
         workers.close()
     return tuple(torch.from_numpy(np.array(column)) for column in zip(*results, strict=True))
+
+
+def _has_overflowed(entry: dict[str, Any], keywords: dict[str, Any]) -> bool:
+    """Whether it holds NaN, or an infinity other than a weight that stands for no limit."""
+    moves_set_amount = keywords["mass"] is not None and not keywords["normalize"]
+    weights_are_limits = keywords["partial"] or moves_set_amount
+    for name, array in entry.items():
+        is_usable = np.isfinite(array)
+        if weights_are_limits and name in ("a", "b"):
+            is_usable |= array == np.inf
+        if not is_usable.all():
+            return True
+    return False
 
 
 def _array_of(tensor: torch.Tensor) -> Any:
