@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from transship.geometric.dropins._arrays import Arrays, arrays_of
+from transship.geometric.dropins._huge_costs import transport_at_any_scale
 from transship.geometric.dropins._transport import Transport, exact_transport
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
@@ -154,7 +155,7 @@ def _solve(arrays: Arrays, b: Floats, center_dual: bool, check_marginals: bool) 
             f"a and b vector must have the same sum, not {sent:.9g} and {received:.9g}: normalise them, "
             "or pass check_marginals=False to scale b"
         )
-    answer = exact_transport(a, b, arrays.costs)
+    answer = transport_at_any_scale(a, b, arrays.costs)
     if not center_dual:
         return answer
     shift = ((b / received) @ answer.v - (a / sent) @ answer.u) / 2

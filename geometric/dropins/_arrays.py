@@ -29,6 +29,8 @@ class Arrays:
         self.is_sparse = hasattr(costs, "tocsr")
         is_real = type(costs) in (np.ndarray, np.memmap) and costs.dtype.kind in "biuf"
         self.costs: Any = costs if is_real or self.is_sparse else as_numbers(costs, "M")
+        if self.is_sparse:
+            self.costs = _cheapest_of_repeats(costs)
         self._dtype = getattr(_model(a, b, costs, np.ndarray), "dtype", self.a.dtype)
 
     def vector(self, values: Floats) -> Any:
@@ -59,7 +61,7 @@ class Tensors(Arrays):
     def __init__(self, a: Any, b: Any, costs: Any) -> None:
         self._torch = torch = sys.modules["torch"]
         if torch.is_tensor(costs) and costs.layout != torch.strided:
-            costs = costs.to_sparse_coo().coalesce()
+            costs = costs.to_sparse_coo().coalesce()  # POT too adds up a tensor's repeated entries
         self._given, model = (a, b, costs), _model(a, b, costs, torch.Tensor)
         if model is None:
             model = next(given for given in self._given if torch.is_tensor(given))
@@ -95,9 +97,9 @@ class Tensors(Arrays):
         torch, (a, b, costs) = self._torch, self._given
         cost = torch.tensor(answer.cost, dtype=torch.float64)
         terms = [(a, answer.u - answer.u.mean())]
-        if getattr(b, "requires_grad", False):
+        if self._is_differentiated(b):
             terms.append((b if histogram is None else b[:, histogram], answer.v - answer.v.mean()))
-        if getattr(costs, "requires_grad", False):
+        if self._is_differentiated(costs):
             rows, columns = answer.rows.astype(np.int64), answer.columns.astype(np.int64)
             if self.is_sparse:
                 width, stored = self.costs.shape[1], self.costs
@@ -106,9 +108,15 @@ class Tensors(Arrays):
                 )
             terms.append((costs.values()[places] if self.is_sparse else costs[rows, columns], answer.amounts))
         for given, gradient in terms:
-            if getattr(given, "requires_grad", False) and len(given):
+            if self._is_differentiated(given) and len(given):
                 cost = cost + (given - given.detach()).cpu().double() @ torch.from_numpy(gradient)
         return cost.to(**self._like)
+
+    def _is_differentiated(self, given: Any) -> bool:
+        """In reverse mode, or in forward mode, where a tensor has a tangent and requires no gradient."""
+        if not self._torch.is_tensor(given):
+            return False
+        return given.requires_grad or self._torch.autograd.forward_ad.unpack_dual(given).tangent is not None
 
 
 def arrays_of(a: Any, b: Any, costs: Any) -> Arrays:
@@ -122,6 +130,23 @@ def arrays_of(a: Any, b: Any, costs: Any) -> Arrays:
         if (torch := sys.modules.get("torch")) and any(map(torch.is_tensor, (a, b, costs))):
             return Tensors(a, b, costs)
     return Arrays(a, b, costs)
+
+
+def _cheapest_of_repeats(costs: Any) -> Any:
+    """POT takes a pair that a SciPy matrix stores twice as two arcs, where SciPy would add the entries up."""
+    from scipy.sparse import coo_array
+
+    may_repeat = costs.ndim == 2 and not getattr(costs, "has_canonical_format", True)
+    if not may_repeat:
+        return costs
+    entries = costs.tocoo(copy=True)
+    if costs.format == "bsr":  # its zeros are padding
+        entries.eliminate_zeros()
+    pairs = np.ravel_multi_index(entries.coords, costs.shape)
+    order = np.argsort(pairs)
+    distinct, starts = np.unique(pairs[order], return_index=True)
+    cheapest = np.minimum.reduceat(entries.data[order], starts)
+    return coo_array((cheapest, np.unravel_index(distinct, costs.shape)), shape=costs.shape)
 
 
 def _weights(given: Any, name: str) -> Floats:

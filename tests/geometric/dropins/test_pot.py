@@ -131,6 +131,61 @@ def test_sparse_costs(kind):
     assert_alike(pot.emd2(a, b, costs, return_matrix=True), ot.emd2(a, b, costs, return_matrix=True))
 
 
+def with_repeats(seed):
+    """Weights, and the row, column and cost of 120 entries, which store each of 48 pairs once or more."""
+    a, b, _ = drawn(seed)
+    rng = np.random.default_rng(seed)
+    pairs = np.sort(np.r_[np.arange(48), rng.integers(0, 48, 72)])
+    return a, b, pairs // 8, pairs % 8, rng.random(120)
+
+
+@pytest.mark.parametrize("layout", ["coo", "csr", "csc", "bsr"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pair_stored_twice_costs_the_cheaper_entry(layout, seed):
+    a, b, rows, columns, entries = with_repeats(seed)
+    starts = np.searchsorted(rows, np.arange(7))
+    costs = {
+        "coo": sparse.coo_array((entries, (5 - rows, columns))),
+        "csr": sparse.csr_matrix((entries, columns, starts)),
+        "csc": sparse.csc_array((entries, columns, starts)),
+        "bsr": sparse.bsr_array((entries[:, None, None], columns, starts)),
+    }[layout]
+    a, b = (b, a) if layout == "csc" else (a, b)
+    assert_alike(pot.emd2(a, b, costs, return_matrix=True), ot.emd2(a, b, costs, return_matrix=True))
+    assert costs.nnz == 120
+
+
+@pytest.mark.filterwarnings("ignore:Sparse")
+def test_in_a_tensor_it_costs_their_sum_as_in_pot():
+    torch, answers = pytest.importorskip("torch"), []
+    for module in (pot, ot):
+        a, b, rows, columns, entries = map(torch.tensor, with_repeats(0))
+        costs = torch.sparse_coo_tensor(torch.stack([rows, columns]), entries.requires_grad_())
+        cost = module.emd2(a, b, costs)
+        answers.append([cost, *torch.autograd.grad(cost, entries)])
+    assert_alike(*answers)
+
+
+@pytest.mark.parametrize("kind", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(
+    "costs",
+    [
+        [[1e151]],
+        [[-1e151]],
+        [[1, 1.7e308], [2, 1.7e308]],
+        [[1.1e150, 0.9e150], [0.9e150, 1]],  # a plan can avoid the huge cost, but the cheapest does not
+        [[1e200, np.inf], [1, 3e200]],
+        [[1e-200, 1.7e308], [1.7e308, 3e-200]],
+    ],
+)
+def test_a_finite_cost_of_any_size_is_a_cost(kind, costs):
+    diagonals = np.diag(costs), np.diag(np.fliplr(costs))
+    best = min(np.sum(diagonal / len(costs)) for diagonal in diagonals)
+    cost, log = pot.emd2([], [], kind(costs), log=True)
+    assert cost == pytest.approx(best, rel=1e-12, abs=0)
+    assert log["u"].mean() + log["v"].mean() == pytest.approx(best, rel=1e-9, abs=0)
+
+
 @pytest.mark.filterwarnings("ignore::transship.ConvergenceWarning")
 def test_awkward_scales_against_exact_arithmetic():
     for seed in range(300):
@@ -182,6 +237,9 @@ def test_series_are_aligned_with_a_frame():
         (([], [], np.ma.masked_equal(SWAP, 0)), InputError, "masked"),
         (([], [], [1, 2]), InputError, "M has shape"),
         (([], [], [[1, np.inf], [1, np.inf]]), InfeasibleError, "forbidden"),
+        (([], [], [[1e200, np.inf], [1, np.inf]]), InfeasibleError, "forbidden"),
+        (([], [], [[1e200, np.nan], [1, 1]]), InputError, "nan"),
+        (([4], [4], [[1e308]]), InputError, "overflow"),
         (([], [], type("Array", (), {"__module__": "jax.numpy"})()), InputError, "M is a JAX array"),
     ],
 )
@@ -212,6 +270,35 @@ def test_gradients_of_several_histograms_and_beside_forbidden_pairs():
     first.backward()
     assert (first.item(), second.item(), costs.grad.tolist()) == (0.5, 0, [[0.5, 0], [0.25, 0.25]])
     assert b.grad.tolist() == [[1, 0], [-1, 0]]
+
+
+@pytest.mark.filterwarnings("ignore:`torch.jit.script` is deprecated")
+@pytest.mark.parametrize("histograms", [1, 2])
+def test_forward_mode_agrees_with_finite_differences(histograms):
+    torch = pytest.importorskip("torch")
+
+    def cost(a, b, costs):
+        a, b = a / a.sum(), b / b.sum()
+        if histograms == 1:
+            return pot.emd2(a, b, costs)
+        return sum(pot.emd2(a, torch.stack([b, b.flip(0)], dim=1), costs))
+
+    inputs = [torch.tensor(array, requires_grad=True) for array in drawn(2, 3, 4)]
+    assert torch.autograd.gradcheck(cost, inputs, check_forward_ad=True)
+
+
+def test_a_jacobian_in_forward_mode():
+    torch = pytest.importorskip("torch")
+    weights, costs = torch.tensor([0.5, 0.5]), torch.tensor([[1.0, 3], [3, 1]])
+
+    def cost(scale):
+        return pot.emd2(weights, weights, scale * costs) + scale
+
+    one = torch.tensor(1.0)
+    assert torch.autograd.functional.jacobian(cost, one, strategy="forward-mode", vectorize=True) == 2
+    for transform in (torch.func.grad, torch.func.jacfwd):  # POT fails under these too
+        with pytest.raises(RuntimeError):
+            transform(cost)(one)
 
 
 def test_a_compiled_function_may_call_it():
