@@ -1,4 +1,4 @@
-"""What all the rest stands on: errors, kernels, threads, memory, rounding and old pickles.
+"""What all the rest stands on: errors, kernels, threads, signals, memory, rounding and old pickles.
 
 It knows no flow problem, and imports nothing else of the package.
 """

@@ -5,11 +5,13 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numba.core import caching
+
+from transship.runtime._lazy import cached_property
 
 _IMPORT = re.compile(r"^from (transship\.[\w.]+) import (\w*)", re.MULTILINE)
 

@@ -8,9 +8,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+from numba.core.registry import CPUDispatcher
 
 from transship.runtime._cache import KernelCache
+from transship.runtime._forks import guard_forks
 from transship.runtime._interpreter import INTERPRETER, Unsupported
+from transship.runtime._interrupts import handle_held_signals, uninterrupted
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -18,6 +22,27 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 # An int32 or a literal as an int64, so that the kernel it is passed to keeps one signature.
 as_int64 = cast(Callable[[int], int], np.int64)
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]  # numba is untyped
+    """numba crashes if Ctrl-C raises while it converts a kernel's arguments or result, so that must wait."""
+
+    def __call__(self, *arguments: object) -> object:
+        return uninterrupted(CPUDispatcher.__call__, self, *arguments)
+
+
+class _CompilerPasses(event.Listener):  # type: ignore[misc]
+    """Compiling takes seconds. Between its passes numba expects exceptions, so Ctrl-C need not wait."""
+
+    def on_start(self, _: object) -> None:
+        handle_held_signals()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+event.register("numba:run_pass", _CompilerPasses())
+guard_forks()
 
 
 def kernel(function: _Function) -> _Function:
@@ -29,6 +54,8 @@ def kernel(function: _Function) -> _Function:
     with suppress(OSError, AttributeError):  # no source to stamp it with, or another numba
         compiled._cache = KernelCache(function)
         _interpret_while_tiny(compiled)
+    if isinstance(compiled, CPUDispatcher):
+        compiled.__class__ = _Kernel
     return cast(_Function, compiled)
 
 

@@ -6,13 +6,17 @@ do not depend on it. Threads live for one solve only, which keeps the library sa
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache
 from itertools import accumulate, count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from transship.runtime._interrupts import uninterrupted
+from transship.runtime._lazy import cached_property
 
 if TYPE_CHECKING:  # the command's --help imports this module, and must stay quick
     from numpy.typing import ArrayLike, NDArray
@@ -24,6 +28,7 @@ _Array = TypeVar("_Array", bound="NDArray[Any]")
 
 _FILL_SIZE = 40_000
 _WORTH_A_THREAD = 4_000
+_BETWEEN_SIGNALS = 0.05  # seconds for which a thread waits for others before it heeds Ctrl-C
 
 
 def usable_cores() -> int:
@@ -69,7 +74,7 @@ def spans(size: int, longest: int) -> list[slice]:
 
 
 class Abandoned(Exception):
-    """Raised by `Workers.map` in place of the next task, once `overdue` says so."""
+    """Raised by `Workers.map` in place of the next task, once `overdue` says so or the solve has failed."""
 
 
 class Workers:
@@ -79,6 +84,7 @@ class Workers:
         self._asked = threads
         self.overdue: Callable[[], bool] | None = None
         self._pool: ThreadPoolExecutor | None = None
+        self._is_stopping = False
 
     @cached_property
     def threads(self) -> int:
@@ -89,36 +95,56 @@ class Workers:
         """`[function(task) for task in tasks]`, in parallel. Calls may nest."""
 
         def run(task: _Task) -> _Value:
-            if self.overdue is not None and self.overdue():
+            if self._is_stopping or (self.overdue is not None and self.overdue()):
                 raise Abandoned
             return function(task)
 
-        if len(tasks) <= 1 or not (helpers := min(self.threads, len(tasks)) - 1):
+        if len(tasks) <= 1 or self.threads == 1:
             return [run(task) for task in tasks]
-        if self._pool is None:
-            self._pool = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="transship")
         values: dict[int, _Value] = {}
         tickets = count()
-        failed = False
+        errors: list[BaseException] = []
 
         def work() -> None:
-            nonlocal failed
-            try:
-                while not failed and (i := next(tickets)) < len(tasks):
-                    values[i] = run(tasks[i])
-            except BaseException:
-                failed = True
-                raise
+            while not errors and (i := next(tickets)) < len(tasks):
+                values[i] = run(tasks[i])
 
-        futures = [self._pool.submit(work) for _ in range(helpers)]
+        def assist() -> None:
+            try:
+                work()
+            except BaseException as error:
+                errors.append(error)
+
+        helpers: list[Future[None]] = []
         try:
+            uninterrupted(self._submit, assist, min(self.threads, len(tasks)) - 1, helpers)
             work()
-        finally:  # even after a failure, no task may go on changing things behind the caller's back
-            started = [future for future in futures if not future.cancel()]
-            wait(started)
-        for future in started:
-            future.result()
+            while not uninterrupted(_have_ended, helpers, _BETWEEN_SIGNALS):
+                pass
+            if errors:
+                raise errors[0]
+        except BaseException as error:
+            errors.append(error)
+            uninterrupted(self._stop, helpers)
+            raise
+        finally:
+            errors.clear()  # their tracebacks lead back to this frame, and would keep its arrays alive
         return [values[i] for i in range(len(tasks))]
+
+    def _submit(self, job: Callable[[], None], times: int, helpers: list[Future[None]]) -> None:
+        if self._pool is None:
+            self._pool = ThreadPoolExecutor(self.threads - 1, thread_name_prefix="transship")
+        for _ in range(times):
+            helpers.append(self._pool.submit(job))
+
+    def _stop(self, helpers: list[Future[None]]) -> None:
+        """After a failure, no task may go on changing things behind the caller's back."""
+        if threading.current_thread() is not threading.main_thread():
+            _have_ended(helpers, None)
+            return
+        self._is_stopping = True  # the failure may be Ctrl-C, which must not wait for a helper's own `map`
+        _have_ended(helpers, None)
+        self._is_stopping = False
 
     def both(
         self, first: Callable[[], _Value], second: Callable[[], _Other], size: int
@@ -156,5 +182,15 @@ class Workers:
 
     def close(self) -> None:
         if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
-            self._pool = None
+            uninterrupted(self._shut_down)
+
+    def _shut_down(self) -> None:
+        assert self._pool is not None
+        self._pool.shutdown(cancel_futures=True)
+        self._pool = None
+
+
+def _have_ended(helpers: list[Future[None]], timeout: float | None) -> bool:
+    """Drop the helpers that have not started, as their threads are busy, and wait for the others."""
+    started = [helper for helper in helpers if not helper.cancel()]
+    return not wait(started, timeout).not_done
