@@ -11,7 +11,7 @@ from transship.embeddings._proofs import proved_infeasible, proved_unbounded
 from transship.embeddings._results import FlowResult
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.model._run import Run
-from transship.runtime._errors import UnboundedError
+from transship.runtime._errors import InputError, UnboundedError
 
 _ANY_GAP = 1e6
 
@@ -19,17 +19,20 @@ _ANY_GAP = 1e6
 def solve(problem: GraphProblem, run: Run) -> FlowResult:
     """An engine's claim that there is no optimum stands only if its proof holds exactly."""
     network = problem.network
+    refusal: InputError | None = None
     try:
         return cast(FlowResult, drive("graph" if network.plain else "general-graph", problem, run))
     except UnmetDemand as proof:
-        if infeasible := proved_infeasible(problem, proof.cut):
-            raise infeasible from None
+        if refusal := proved_infeasible(problem, proof.cut):
+            raise refusal from None
     except NegativeCycle as proof:
-        if unbounded := proved_unbounded(problem, proof.cycle):
+        if refusal := proved_unbounded(problem, proof.cycle):
             _require_a_flow(problem, run)
-            raise unbounded from None
+            raise refusal from None
     except OutOfRange:
         pass
+    finally:
+        del refusal  # its traceback leads back to this frame, and would keep the graph alive
     return solve_in_integers(problem, run)
 
 

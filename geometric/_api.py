@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transship.driver._engines import allows_dense_simplex, follows_the_paper
-from transship.driver._keywords import takes_options
+from transship.driver._keywords import exact_by_default, takes_options
 from transship.driver._rounds import drive, new_run
 from transship.geometric._checks import (
     Penalty,
@@ -26,6 +26,7 @@ from transship.geometric._posing import posed, posed_matching, require_enough, s
 from transship.geometric._problem import PointProblem, Side, Space, grid_space, space_of
 from transship.geometric._results import MatchResult, TransportResult, result_of
 from transship.geometric._spares import idle_answer, is_idle
+from transship.geometric.bipartite._coarse_weights import forgiving_rounding
 from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.costs._matrix import Matrix
@@ -69,7 +70,8 @@ def emd(
             price for each point of x and of y. With a penalty, a side may be empty.
         partial: Move all of the lighter side, and leave the heavier side's excess for free.
         mass: Move just this much, after any normalising, and leave the rest for free.
-        eps: The relative gap to stop at. 0 is exact.
+        eps: The relative gap to stop at. 0 is exact. It applies to the cost that a plan can change: without
+            the penalty on the difference of the totals, and without the squared shift between the means.
         method: "auto", or one of "halpern", "scaling", "simplex" and "paper".
         preconditioner: "auto", or one of "cholesky", "quadtree" and "bourgain", or a plugin's name.
         time_limit: Seconds, after which the best answer so far is returned with a `ConvergenceWarning`.
@@ -97,7 +99,7 @@ def emd(
     return solve(posed(matched_clouds(Clouds(x, y, a, b, rule.prices)), cost, rule), run)
 
 
-@takes_options
+@exact_by_default
 def emd_matrix(
     costs: Any,
     a: ArrayLike | None = None,
@@ -117,7 +119,9 @@ def emd_matrix(
         a, b: The weights of its rows and of its columns. Without them each weighs 1. A Series is aligned
             with the index or the columns of a DataFrame.
         normalize, mass_penalty, partial, mass: As for `emd`.
-        eps, method, preconditioner, time_limit, progress, seed, threads: As for `emd`.
+        eps: As for `emd`, but 0 by default: a matrix can hide a cost that all plans pay, which would use
+            up any wider gap.
+        method, preconditioner, time_limit, progress, seed, threads: As for `emd`.
 
     Returns:
         A `TransportResult`, whose plan has the shape of `costs`.
@@ -128,7 +132,7 @@ def emd_matrix(
 
     Example:
         >>> from transship import emd_matrix
-        >>> result = emd_matrix([[4, 1, 9], [2, 3, 1]], [1, 2], [1, 1, 1], normalize=False, eps=0)
+        >>> result = emd_matrix([[4, 1, 9], [2, 3, 1]], [1, 2], [1, 1, 1], normalize=False)
         >>> result.cost, result.plan.toarray().tolist()
         (4.0, [[0.0, 1.0, 0.0], [1.0, 0.0, 1.0]])
     """
@@ -346,6 +350,10 @@ def front_end_name(problem: PointProblem, run: Run) -> str:
 
 
 def solve(problem: PointProblem, run: Run) -> TransportResult:
+    return forgiving_rounding(_solve, problem, run)
+
+
+def _solve(problem: PointProblem, run: Run) -> TransportResult:
     if is_idle(problem):
         with closing(run.workers):
             answer = idle_answer(problem, run)

@@ -44,7 +44,7 @@ def certified(problem: PointProblem, answer: Answer, run: Run) -> Certified:
     bounds, feasible = Bounds(verdict.cost, verdict.lower_bound), verdict.cost < math.inf
     amounts = answer.amounts.astype(np.float64) * problem.masses.unit
     zeros = np.zeros(len(answer.u)), np.zeros(len(answer.v))
-    if not feasible or not ((bounds.within(run.eps) and not is_doubtful) or run.expired()):
+    if not feasible or not ((run.accepts(bounds) and not is_doubtful) or run.expired()):
         if len(problem.x) * len(problem.y) <= MOST_PAIRS and not problem.space.absolute_error:
             with suppress(Abandoned):
                 return exact_answer(problem, answer, run, may_abandon=feasible)
@@ -108,13 +108,15 @@ def _terms(problem: PointProblem, answer: Answer) -> Terms:
     are_rounded = problem.source.weights.exact is not None or problem.target.weights.exact is not None
     stated = problem.space, problem.x.shape[1], problem.normalize, problem.penalty, are_rounded
     if problem.cost_range is None:
-        return terms_of(*stated)
+        terms = terms_of(*stated)
+        is_charged = problem.penalty is not None and problem.penalty < math.inf
+        # The c-transform then ran on duals that were shifted by the penalty, and up to twice as large.
+        return terms._replace(margin=2 * terms.margin) if is_charged else terms
     duals = np.concatenate((answer.u, answer.v))
     terms = terms_of(*stated, float(np.abs(duals).mean()))._replace(
         is_bipartite=True, least=problem.cost_range.least
     )
-    is_exact = problem.cost_range.whole and np.abs(duals).max() < 2.0**51 and (duals == np.rint(duals)).all()
-    return terms._replace(margin=0.0) if is_exact else terms
+    return terms._replace(margin=0.0) if problem.cost_range.are_sums_exact(duals) else terms
 
 
 def _verdict(problem: PointProblem, answer: Answer, terms: Terms, run: Run) -> tuple[Verdict, bool]:

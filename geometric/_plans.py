@@ -47,6 +47,11 @@ def joined(groups: list[Pairs], workers: Workers | None = None) -> Pairs:
     return Pairs(workers.concatenated(tails), workers.concatenated(heads))
 
 
+def totals(places: Indices, masses: Integers, count: int = 0) -> Integers:
+    """The mass at each place, where −1 is none. The sums are exact, as they are under 2⁵³."""
+    return np.bincount(places + 1, masses, count + 1)[1:].astype(np.int64)
+
+
 def distinct(pairs: Pairs, flow: Floats, node_count: int, workers: Workers) -> tuple[Pairs, Floats]:
     """Each edge once, from its lower node to its higher, in order. `flow` is on the first of the pairs."""
     count = len(pairs.tails)

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from transship.geometric._exact import Certified
 from transship.geometric._exit import certified
+from transship.geometric._light_points import with_light_points
 from transship.geometric._problem import Answer, PointProblem
 from transship.geometric.costs._matrix import Matrix
 from transship.graphs._partition import grouped
@@ -124,7 +125,8 @@ def transport_result(problem: PointProblem, answer: Answer, run: Run) -> Transpo
     answer = answer._replace(
         rows=answer.rows.take(order), columns=answer.columns.take(order), amounts=answer.amounts.take(order)
     )
-    return result_of(problem, certified(problem, answer, run), run)  # which keeps that order
+    checked = certified(problem, answer, run)  # which keeps that order
+    return result_of(problem, with_light_points(problem, checked, run.workers), run)
 
 
 def result_of(problem: PointProblem, checked: Certified, run: Run) -> TransportResult:

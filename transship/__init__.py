@@ -16,6 +16,7 @@ from importlib import import_module as _import_module
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from transship.runtime._interrupts import interruptible as _interruptible
 from transship.runtime._pickles import register_old_modules as _register_old_modules
 
 # In a checkout the front ends sit beside this package; in a wheel they are inside it.
@@ -87,6 +88,7 @@ if _TYPE_CHECKING:
     )
 else:
 
+    @_interruptible  # an import that Ctrl-C cuts short may never work again
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return _import_module("importlib.metadata").version("transship")

@@ -1,7 +1,6 @@
 """Chooses the arcs of each round: the plan, what the scan found, swaps with near points, and tight arcs."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from transship.geometric._plans import Pairs, Plan, distinct, joined, pairs_from
 from transship.geometric.bipartite._sides import Sides
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices, sample_of
+from transship.runtime._lazy import cached_property
 from transship.runtime._rounding import TIE
 from transship.runtime._workers import Workers
 

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from transship.geometric._exact import refuse_if_blocked
-from transship.geometric._plans import Plan
+from transship.geometric._plans import Plan, totals
 from transship.geometric._problem import Answer, Masses, PointProblem
 from transship.geometric._results import TransportResult, transport_result
+from transship.geometric._spares import MASS_BITS
+from transship.geometric.bipartite._infeasibility import HallCheck
 from transship.geometric.bipartite._level import Level
-from transship.geometric.bipartite._sides import Prices, Sides, among_members, posed_masses, totals
+from transship.geometric.bipartite._prices import Prices
+from transship.geometric.bipartite._reduction import reduction_of
+from transship.geometric.bipartite._sides import Sides, among_members, posed_masses
 from transship.geometric.search._table import FORBIDDEN, CostRange
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
@@ -17,7 +20,6 @@ from transship.model._result import Summary
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
 from transship.runtime._rounding import ULP
-from transship.runtime._sums import dot
 
 
 class BipartiteFrontEnd:
@@ -28,9 +30,10 @@ class BipartiteFrontEnd:
     """
 
     def __init__(self, problem: PointProblem, run: Run) -> None:
-        masses, self._prices = posed_masses(problem)
+        masses, self._callers_prices = posed_masses(problem)
         self.problem, self._run = problem._replace(masses=masses), run
-        self._table = problem.cost.table(problem.x, problem.y)
+        self._reduction = reduction_of(problem, masses, self._callers_prices)
+        self._table, self._prices = self._reduction.table, self._reduction.prices
         self._places = table, of_rows, of_columns = self._table.places(
             masses.sent, masses.received, run.workers, merges=not self._prices.vary
         )
@@ -43,9 +46,10 @@ class BipartiteFrontEnd:
         self._sides = Sides(
             table, sent, received, prices, spares.moved if spares and all(prices.may_leave) else 0
         )
-        self._level = Level(self._sides, run.eps, run, on_blocked=self._refuse_if_blocked)
-        if spares.errors.any() if spares else masses.unit != problem.masses.unit and not problem.has_counts:
-            self._level.speck = 2 * (len(of_rows) + len(of_columns))
+        residue = _rounding_residue(problem, masses)
+        hall = HallCheck(self.problem, self._sides, of_rows, residue)
+        self._level = Level(self._sides, run.eps, run, on_blocked=hall.refuse_if_blocked, residue=residue)
+        run.unavoidable_cost = (self._reduction.cost + self._level.unavoidable_cost) * masses.unit
 
     def pose(self) -> Round | None:
         return self._level.pose()
@@ -55,16 +59,11 @@ class BipartiteFrontEnd:
 
     def bounds(self) -> Bounds | None:
         level, unit, is_symmetric = self._level, self.problem.masses.unit, self.problem.cost.is_symmetric
-        if (
-            level.duals is None and is_symmetric and self._run.overdue()
-        ):  # no cost is negative, so 0 is a dual
-            level.plan = plan = level.any_plan()
-            level.cost = dot(plan.amounts.astype(np.float64), self._sides.costs(*plan[:2], self._run.workers))
-            level.duals = np.zeros(len(self._sides.sources)), np.zeros(len(self._sides.sinks))
-            self._run.record("greedy")
+        if level.duals is None and is_symmetric and self._run.overdue():
+            level.settle_for_any_plan()
         if level.duals is None or level.cost == math.inf:
             return None
-        floor = 0.0 if is_symmetric or self._range().least >= 0 else -math.inf
+        floor = self._trivial_bound()
         bounds = Bounds(level.cost * unit, max(level.lower_bound, floor) * unit)
         # An exact solve goes on to the very optimum, which a gap of 1e-9 does not yet prove.
         is_early = bounds.within(self._run.eps) and level.cost > floor
@@ -92,16 +91,25 @@ class BipartiteFrontEnd:
         )
         if min(of_rows.min(), of_columns.min()) < 0:
             u, v = self._completed(u, v)
+        u, v = self._unreduced(u, v)
         self.problem = self.problem._replace(masses=masses, cost_range=self._range())
         return Answer(*plan, u, v)
 
     def _range(self) -> CostRange:
         return self.problem.cost.range_of(self.problem.x, self.problem.y)
 
+    def _trivial_bound(self) -> float:
+        """Where no cost is negative, the value of duals that are 0, or a point's price if that is lower."""
+        if not (self.problem.cost.is_symmetric or self._range().least >= 0):
+            return -math.inf
+        return 0.0 if self._sides.has_spares else -self._level.unavoidable_cost
+
     def _duals(self) -> tuple[Floats, Floats]:
         """In partial transport they are 0 at a point that outweighs the other side, whose mass is capped."""
         sides, (n, m) = self._sides, self._sides.table.shape
         assert self._level.duals is not None
+        if self._level.lower_bound < self._trivial_bound():
+            return np.minimum(np.zeros(n), sides.prices.unsent), np.minimum(np.zeros(m), sides.prices.unmet)
         duals = [self._level.duals[0][:n], self._level.duals[1][:m]]
         if self.problem.penalty == math.inf and any(self._prices.may_leave):
             heavy, masses = int(self._prices.may_leave[1]), (sides.sent, sides.received)
@@ -117,6 +125,14 @@ class BipartiteFrontEnd:
                     duals[1 - heavy] - (shift + rounding),
                 )
         return duals[0], duals[1]
+
+    def _unreduced(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """The duals under the caller's own costs and prices."""
+        are_whole = self._range().are_sums_exact(np.concatenate((u, v)))
+        u, v = self._reduction.restored(u, v, self.problem.x.shape[1], are_whole)
+        if self.problem.mass is None and all(self._callers_prices.may_leave):
+            return np.minimum(u, self._callers_prices.unsent), np.minimum(v, self._callers_prices.unmet)
+        return u, v
 
     def _completed(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Give the points without mass duals that hold on their pairs too."""
@@ -139,15 +155,16 @@ class BipartiteFrontEnd:
             received = totals(plan.sinks, plan.amounts, len(received))
         return Masses(sent, received, unit)
 
-    def _refuse_if_blocked(self, u: Floats) -> None:
-        """Rows that cannot get rid of their mass have the highest duals. Try each number of those (Hall)."""
-        sides, n = self._sides, len(self._sides.sent)
-        if (all(sides.prices.may_leave) and not sides.moved) or not self._range().forbids:
-            return
-        order, ranks = np.argsort(-u[:n], kind="stable"), np.empty(n, np.int32)
-        ranks[order] = np.arange(n)
-        room = totals(sides.table.first_allowed(ranks), sides.received, n + 2)[:n]
-        surplus = (sides.sent[order] - room).cumsum() - sides.sinks[len(sides.received) :].sum()
-        if surplus.max() > self._level.speck // 2:
-            of_rows = self._places.of_rows
-            refuse_if_blocked(self.problem, (ranks.take(of_rows) <= surplus.argmax()) & (of_rows >= 0))
+
+def _rounding_residue(problem: PointProblem, posed: Masses) -> int:
+    """How many of the `posed` units the rounding of the problem's weights can have misplaced."""
+    if problem.spares:
+        is_rounded = bool(problem.spares.errors.any())
+    else:
+        is_rounded = posed.unit != problem.masses.unit and not problem.has_counts
+    if not is_rounded:
+        return 0
+    # They were rounded at `MASS_BITS`. A common divisor may have been taken out since, as of equal weights.
+    total = int(max(posed.sent.sum(), posed.received.sum()))
+    coarsening = max(MASS_BITS - total.bit_length(), 0)
+    return 2 * (len(posed.sent) + len(posed.received)) >> coarsening

@@ -37,9 +37,12 @@ class Level:
         blur: For a merged table, how much the merging changes a plan's cost. It is not solved much finer.
         on_blocked: Called with the rows' duals while the plan cannot avoid forbidden pairs, and raises if
             they prove that no plan can. A merged table has none, and gives up.
+        residue: Rounding the masses to whole units can strand a few on a forbidden pair. Up to this many are
+            ignored.
 
     Attributes:
-        speck: So many units on a pair that stands for forbidden are only the rounding of the masses.
+        cost, lower_bound: Those of `plan` and `duals`, less the `unavoidable_cost`, so that eps applies to
+            what a plan can change.
         may_have_cycles: Whether `plan` is from a round that was not exact.
     """
 
@@ -50,11 +53,14 @@ class Level:
         run: Run,
         blur: float = 0.0,
         on_blocked: Callable[[Floats], None] | None = None,
+        residue: int = 0,
     ) -> None:
         self.sides, self._eps, self._run, self._on_blocked = sides, eps, run, on_blocked
         self.plan: Plan | None = None
         self.duals: tuple[Floats, Floats] | None = None
-        self.cost, self.lower_bound, self.speck = math.inf, -math.inf, 0
+        self.cost, self.lower_bound = math.inf, -math.inf
+        self.unavoidable_cost = sides.unavoidable_cost()
+        self._residue = residue
         self.finished = self.may_have_cycles = self._is_rough = self._is_recentred = False
         self._masses = sides.sources.astype(np.float64), sides.sinks.astype(np.float64)
         self._is_small = dense_work(len(sides.sources) * len(sides.sinks), sum(sides.table.shape), 0) <= SMALL
@@ -82,7 +88,8 @@ class Level:
             return self.pose()
         supply = np.concatenate((self._masses[0], -self._masses[1]))
         start = Start(flow, self._potential, gap=0.01)
-        return Round(Instance(arcs.network, supply), self._round_eps(), start, final=False)
+        instance = Instance(arcs.network, supply, offset=-self.unavoidable_cost)
+        return Round(instance, self._round_eps(), start, final=False)
 
     def lift(self, solution: Solution) -> None:
         """Take in the solution of the network last posed."""
@@ -101,7 +108,7 @@ class Level:
         self._round_cost, self._potential = solution.bounds.cost, self._centred(solution.potential)
         self._is_rough = self._is_rough and not solution.bounds.within(0.0)
         capped = int(plan.amounts[is_capped].sum())
-        if 0 < capped <= self.speck:
+        if 0 < capped <= self._residue:
             plan, costs, capped = plan.where(~is_capped), costs[~is_capped], 0
         self._offer_plan(plan, costs)
         u, value = self._scan(-self._potential[count:][: self.sides.table.shape[1]])
@@ -110,10 +117,17 @@ class Level:
         elif not self.finished and self.cost - self.lower_bound <= 4 * TIE * self._size:
             self._settle()
 
-    def any_plan(self) -> Plan:
-        """The best plan that needs no more solving, for when time has run out."""
+    def settle_for_any_plan(self) -> None:
+        """For when time has run out before the first scan. Its duals are 0, so no cost may be negative."""
+        sides, plan = self.sides, self._any_plan()
+        self._offer_plan(plan, sides.costs(plan.sources, plan.sinks, self._run.workers))
+        self.duals = np.zeros(len(sides.sources)), np.zeros(len(sides.sinks))
+        self._run.record("greedy")
+
+    def _any_plan(self) -> Plan:
+        """The best plan that needs no more solving."""
         if self.plan is None and self._coarse:
-            return self.sides.lifted(self._coarse[0], self._coarse[1].any_plan())
+            return self.sides.lifted(self._coarse[0], self._coarse[1]._any_plan())
         return self.plan or self.sides.corner_plan()
 
     def _merged(self) -> "tuple[Merged, Level] | None":
@@ -162,7 +176,8 @@ class Level:
         return None
 
     def _offer_plan(self, plan: Plan, costs: Floats) -> None:
-        if (cost := dot(plan.amounts.astype(np.float64), costs)) <= self.cost:
+        cost = dot(plan.amounts.astype(np.float64), costs) - self.unavoidable_cost
+        if cost <= self.cost:
             self.plan, self.cost, self.may_have_cycles = plan, cost, self._is_rough
 
     def _centred(self, potential: Floats) -> Floats:
@@ -196,7 +211,7 @@ class Level:
                 self.cost, self.finished, u, v = math.inf, True, np.zeros(len(u)), np.zeros(len(v))
         self._scans, self._partners = self._scans + 1, Pairs(found.rows, found.columns)
         self._size = flow_cost(sources, u) + flow_cost(sinks, v)
-        value = compensated_dot(sources, u) + compensated_dot(sinks, v)
+        value = compensated_dot(sources, u) + compensated_dot(sinks, v) - self.unavoidable_cost
         if self.duals is None or value - 32 * ULP * self._size > self.lower_bound:
             self.duals, self.lower_bound = (u, v), value - 32 * ULP * self._size
         is_within = self._eps > EXACT_GAP and Bounds(self.cost, self.lower_bound).within(self._eps)
@@ -213,7 +228,8 @@ class Level:
 
     def _settle(self) -> None:
         """No arc is missing. If the duals are so large that their rounding spoils the gap, try small ones."""
-        is_drowned = not Bounds(self.cost, self.lower_bound).within(self._eps) and self.cost != 0
+        bounds = Bounds(self.cost + self.unavoidable_cost, self.lower_bound + self.unavoidable_cost)
+        is_drowned = not bounds.within(self._eps) and bounds.cost != 0
         self.finished = self._is_recentred or not is_drowned or not self._on_blocked
         if not self.finished:
             self._is_recentred = self._has_improved = True

@@ -1,14 +1,14 @@
 """The two sides of a problem as nodes of a network, and plans between them that need no costs."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from transship.geometric._exact import excess_sign
-from transship.geometric._plans import Pairs, Plan, pairs_from, split_among_members
+from transship.geometric._plans import Pairs, Plan, pairs_from, split_among_members, totals
 from transship.geometric._problem import Masses, PointProblem
 from transship.geometric._spares import MASS_BITS
+from transship.geometric.bipartite._prices import Prices, cheapest_excess
 from transship.geometric.search._table import FORBIDDEN, Merged, Table, indices_of
 from transship.graphs._cycles import support_forest
 from transship.graphs._partition import grouped
@@ -16,35 +16,6 @@ from transship.graphs._trees import completed_flow, residual_of
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._workers import Workers
-
-
-class Prices(NamedTuple):
-    """What a unit costs that is left unsent, and one that is left unmet. Infinity allows none.
-
-    Each is one price for its whole side, or a finite one for each row or column.
-    """
-
-    unsent: float | Floats = math.inf
-    unmet: float | Floats = math.inf
-
-    @property
-    def vary(self) -> bool:
-        return isinstance(self.unsent, np.ndarray)
-
-    @property
-    def may_leave(self) -> tuple[bool, bool]:
-        """Whether the rows may leave mass, and whether the columns may."""
-        return self.vary or bool(self.unsent < math.inf), self.vary or bool(self.unmet < math.inf)
-
-    def gathered(self, of_rows: Indices, sent: Integers, of_columns: Indices, received: Integers) -> "Prices":
-        """The mean price at each place, which is exact at a place of one member."""
-        if not self.vary:
-            return self
-        means = []
-        for prices, places, masses in zip(self, (of_rows, of_columns), (sent, received), strict=True):
-            shares = masses / np.append(totals(places, masses), 1).take(places)
-            means.append(np.bincount(places + 1, shares * prices)[1:].astype(np.float64))
-        return Prices(*means)
 
 
 class Sides:
@@ -81,6 +52,17 @@ class Sides:
                 np.append(np.full(len(side), price), 0.0)
                 for side, price in zip((sent, received), prices, strict=True)
             )
+
+    def unavoidable_cost(self) -> float:
+        """A part of the cost that is the same for every plan."""
+        if not self.has_spares:
+            return self.table.unavoidable_cost(self.sent, self.received)
+        excess = int(self.sent.sum()) - int(self.received.sum())
+        if excess > 0:
+            return cheapest_excess(self.prices.unsent, self.sent, excess).cost
+        if excess < 0:
+            return cheapest_excess(self.prices.unmet, self.received, -excess).cost
+        return 0.0
 
     def costs(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
         if not self.has_spares:
@@ -183,11 +165,6 @@ class Sides:
             )
         )
         return among_members(plan, of_rows, self.sources, of_columns, self.sinks)
-
-
-def totals(places: Indices, masses: Integers, count: int = 0) -> Integers:
-    """The mass at each place, where −1 is none. The sums are exact, as they are under 2⁵³."""
-    return np.bincount(places + 1, masses, count + 1)[1:].astype(np.int64)
 
 
 def among_members(

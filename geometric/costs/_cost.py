@@ -22,6 +22,7 @@ class GroundCost(ABC):
         is_metric: Whether it is symmetric and meets the triangle inequality, as `metric/` needs.
         is_symmetric: Whether it is symmetric, never negative, and 0 from a point to itself.
         is_invariant: Whether it depends on x − y alone.
+        is_squared: Whether it is the squared Euclidean distance between the `embedded` points.
         degree: Doubling the points multiplies it by 2 to this power.
         on_globe: Whether the points are unit vectors that stand for places on the earth.
         unit: What a cost of 1 from these methods is in the caller's units.
@@ -33,6 +34,7 @@ class GroundCost(ABC):
 
     key: object
     is_metric = is_symmetric = is_invariant = True
+    is_squared = False
     degree = 1
     on_globe = False
     unit = 1.0

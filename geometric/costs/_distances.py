@@ -24,6 +24,10 @@ class DistanceTable(SquareTable):
         self._cost, self._length, self.is_line = cost, math.ldexp(cost.unit, exponent), False
         self._extent = cost.range_of(x, y).most
 
+    def unavoidable_cost(self, sent: Integers, received: Integers) -> float:
+        """Unlike its square, a distance has no part that all plans share."""
+        return 0.0
+
     def refined(
         self, merged: Merged, v: Floats, plan: tuple[Indices, Indices, Integers], workers: Workers
     ) -> Floats:

@@ -27,7 +27,10 @@ class Squared(GroundCost):
     """‖x − y‖²."""
 
     key: object = "sqeuclidean"
-    is_metric, degree, bounding_norm = False, 2, 2.0
+    is_metric = False
+    is_squared = True
+    degree = 2
+    bounding_norm = 2.0
     c_transform = staticmethod(partial(search, norm=2.0, squared=True))
 
     def between(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:

@@ -12,12 +12,14 @@ from transship.model._bounds import EXACT_GAP
 from transship.model._numbers import require_unmasked
 from transship.runtime._arrays import Floats, Integers, frozen
 from transship.runtime._errors import InfeasibleError, InputError
+from transship.runtime._interrupts import interruptible
 from transship.runtime._jit import helper, kernel
 from transship.runtime._rounding import DIFFERENCE_ROUNDING
 
 _LARGEST_EXPONENT = 490  # `emd_matrix` takes a cost over 1e150 as infinite
 
 
+@interruptible
 def linear_sum_assignment(cost_matrix: ArrayLike, maximize: bool = False) -> tuple[Integers, Integers]:
     """The cheapest way to pair rows with columns, with the signature and results of SciPy's function.
 

@@ -69,7 +69,9 @@ def _checked_solve(
             found = solve_dense(costs, sent, received, len(a) < 0, 0.0)
             amounts = np.empty(len(found.amounts))
             for k in range(len(amounts)):
-                amounts[k] = found.amounts[k] * unit
+                # A weight that was rounded up to one unit moves no more than it has.
+                most = min(a[found.rows[k]], b[found.columns[k]] * (total / other))
+                amounts[k] = min(found.amounts[k] * unit, most)
             cost, holds = _verdict(costs, a, b, found, amounts)
             return cost, found.rows, found.columns, amounts, found.u, found.v, holds
     return np.inf, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), a, b, False
@@ -86,10 +88,12 @@ def _total(weights: Floats) -> float:
 
 @kernel
 def _in_units(weights: Floats, scale: float, whole: Integers) -> int:
-    """Round to whole numbers. Returns how many are not 0."""
+    """Round to whole numbers, but no weight to 0, lest its row be empty. Returns how many are not 0."""
     count = 0
     for i in range(len(weights)):
         whole[i] = round(weights[i] * scale)
+        if weights[i] > 0 and whole[i] == 0:
+            whole[i] = 1
         count += whole[i] > 0
     return count
 

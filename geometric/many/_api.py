@@ -13,8 +13,10 @@ from transship.geometric.many._results import NearestResult, PairwiseResult
 from transship.geometric.many._schedule import checked_jobs
 from transship.model._run import Options
 from transship.runtime._errors import InputError
+from transship.runtime._interrupts import interruptible
 
 
+@interruptible
 def pairwise(
     items: Iterable[Item],
     others: Iterable[Item] | None = None,
@@ -75,6 +77,7 @@ def pairwise(
     return result
 
 
+@interruptible
 def nearest(
     query: Item,
     items: Iterable[Item],

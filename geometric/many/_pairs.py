@@ -15,7 +15,9 @@ from transship.geometric._api import check_paper, front_end_name
 from transship.geometric._checks import Rule
 from transship.geometric._exit import certified
 from transship.geometric._posing import weighted_problem
+from transship.geometric._problem import PointProblem
 from transship.geometric._spares import idle_answer, is_idle
+from transship.geometric.bipartite._coarse_weights import forgiving_rounding
 from transship.geometric.many._batch import solve_batch
 from transship.geometric.many._items import Items
 from transship.model._bounds import EXACT_GAP, Bounds
@@ -112,6 +114,10 @@ def _bounds(items: Items, first: int, second: int, run: Run) -> Bounds:
     source, target, space = items.side(first), items.side(second), items.space
     space = space._replace(cost=copy.copy(space.cost))  # a function keeps the range of one pair's costs
     problem = weighted_problem(source, target, space, Rule(items.normalize, items.penalty, items.mass))
+    return forgiving_rounding(_certified_bounds, problem, run)
+
+
+def _certified_bounds(problem: PointProblem, run: Run) -> Bounds:
     try:
         if is_idle(problem):
             return idle_answer(problem, run).bounds

@@ -1,6 +1,7 @@
 """From the bracket on the merged sites back to the caller's own points."""
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -25,11 +26,14 @@ class MetricFrontEnd:
         sites = merge_sites(problem, run.workers)
         self.problem, self._sites, self._run = problem, sites, run
         self.bracket = Bracket(sites.cloud, _penalties(problem, sites), run.workers)
+        self._excess = int(sites.cloud.supply.sum())
+        if self._is_excess_charged:
+            run.unavoidable_cost = cast(float, problem.penalty) * abs(self._excess) * problem.masses.unit
         if problem.penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
             self._match_nothing()
 
     def bounds(self) -> Bounds | None:
-        """The bounds in the problem's own units, or None before the first plan."""
+        """The bounds in the problem's own units, less the excess's penalty. None before the first plan."""
         if self.bracket.cost == math.inf:
             return None
         unit, length = self.problem.masses.unit, self._sites.length
@@ -46,15 +50,27 @@ class MetricFrontEnd:
         at_x, at_y = duals
         if self.problem.penalty == math.inf:
             at_x, at_y = self._zeroed_at_excess(at_x, at_y)
+        if self._is_excess_charged:
+            return Answer(*plan, *self._with_penalty_on_excess(at_x, at_y))
         return Answer(*plan, at_x * sites.length, 0.0 - at_y * sites.length)
 
+    @property
+    def _is_excess_charged(self) -> bool:
+        return bool(self._excess) and self.problem.penalty not in (None, math.inf)
+
+    def _with_penalty_on_excess(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
+        """The duals u and v under the caller's penalty, from a potential under which the excess is free."""
+        bracket, length = self.bracket, self._sites.length
+        # Shifting the potential until it reaches 0 can only raise its value.
+        nearest_zero = bracket.duals.max() if self._excess > 0 else bracket.duals.min()
+        penalty = math.copysign(cast(float, self.problem.penalty), self._excess)
+        at_x = bracket.clipped(at_x - nearest_zero) * length + penalty
+        at_y = bracket.clipped(at_y - nearest_zero) * length + penalty
+        return at_x, 0.0 - at_y
+
     def _match_nothing(self) -> None:
-        """With only sources, only sinks or no penalty, whatever there is stays unmatched."""
-        bracket = self.bracket
-        excess = int(bracket.cloud.supply.sum())
-        price = bracket.penalties.source if excess > 0 else -bracket.penalties.sink if excess < 0 else 0.0
-        bracket.cost = bracket.lower_bound = price * excess
-        bracket.duals = np.full(len(bracket.cloud.points), price)
+        """With only sources, only sinks or no penalty, whatever there is stays unmatched, for free."""
+        self.bracket.cost = self.bracket.lower_bound = 0.0
 
     def _duals(self, for_all_pairs: bool) -> tuple[Floats, Floats]:
         """The potential at each x and at each y."""
@@ -94,14 +110,19 @@ class MetricFrontEnd:
 
 
 def _penalties(problem: PointProblem, sites: Sites) -> Penalties:
+    """The excess of the heavier side stays for free, as all plans pay the same for it.
+
+    Any further unit that stays leaves one on each side, so the lighter side pays both penalties.
+    """
     if problem.penalty is None:
         return BALANCED
     if problem.penalty < math.inf:
         require_price_in_range(problem.penalty, sites.length)
-        price = problem.penalty / sites.length
-        return Penalties(price, price)
+    price = problem.penalty / sites.length
     excess = sites.cloud.supply.sum()
-    return BALANCED if excess == 0 else Penalties(0.0, math.inf) if excess > 0 else Penalties(math.inf, 0.0)
+    if excess == 0:
+        return Penalties(price, price)
+    return Penalties(0.0, 2 * price) if excess > 0 else Penalties(2 * price, 0.0)
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Which pairs of points are the edges of each round."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,14 @@ from transship.geometric.metric._hub import Hub
 from transship.geometric.metric._spanner import first_edges, nearest, spatial_path
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
+from transship.runtime._lazy import cached_property
+from transship.runtime._rounding import TIE
 
 _SHORTEST = 1e-100  # distinct points can be nearer than their squares can show
 _TIGHT_SPANNER = 0.75  # the share of its length by which the potential falls along an edge that is kept
 _TIGHT_PARTNER = 0.95
 _NEIGHBOURS = 6
+_CLEAR_VIOLATION = 16 * TIE  # of the largest potential
 
 # How many edges a point are kept of the swaps, and of those that earlier rounds generated.
 _SWAPS = 3.0
@@ -50,8 +52,8 @@ class EdgePool:
         self._spanner, _ = self._distinct([first_edges(self._bracket), *self._always], np.empty(0))
         return self._network(self._spanner)
 
-    def next_graph(self, outcome: RoundOutcome) -> tuple[Network, Floats]:
-        """The plan's pairs and the nearly tight ones of every kind, with the plan as a flow on them."""
+    def next_graph(self, outcome: RoundOutcome, kept: Pairs | None) -> tuple[Network, Floats]:
+        """The plan's pairs, the nearly tight ones of every kind and any `kept`, with the plan as a flow."""
         plan, potential, offered, exact = outcome
         swaps, others = self._bracket.workers.both(
             lambda: self._tightest(self._swaps(plan), potential, _SWAPS),
@@ -65,8 +67,16 @@ class EdgePool:
         partners, old, spanner = others
         flow = self.hub.as_flow(plan) if self.hub else plan.amounts.astype(np.float64)
         self._generated, flow = self._distinct([Pairs(plan.sources, plan.sinks), partners, swaps, old], flow)
-        pairs, flow = self._distinct([self._generated, spanner, *self._always], flow)
+        groups = [self._generated, spanner, *self._always]
+        if kept is not None:
+            groups.append(kept)
+        pairs, flow = self._distinct(groups, flow)
         return self._network(pairs), flow
+
+    def has_violation(self, pairs: Pairs, potential: Floats) -> bool:
+        """Whether the potential falls along any of the pairs by clearly more than its length."""
+        slack = self._slack(pairs, potential)
+        return bool(slack.min(initial=0.0) < -_CLEAR_VIOLATION * np.abs(potential).max())
 
     def _swaps(self, plan: Plan) -> Pairs:
         """Each pair of the plan with one end moved to a near point of its own side.

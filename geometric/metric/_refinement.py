@@ -46,6 +46,7 @@ class Refinement:
         self._unit = math.ldexp(1.0, -math.frexp(bracket.mass)[1])  # a power of two keeps supplies exact
         self._supply = supply.astype(np.float64) * self._unit
         self._outcome: RoundOutcome | None = None
+        self._kept: Pairs | None = None
         self._epochs, self._extra = _EPOCHS, 0
         self._idle, self._stalls, self._width = 0, 0, math.inf
         self._coarse: tuple[Coarse, Refinement] | None = None
@@ -72,7 +73,7 @@ class Refinement:
             self._extra = sum(network.node_count >= size for size in _EXTRA_EPOCH_FROM)
             start = Start(np.zeros(len(network.tails)), hub.first_potential(), 1.0) if hub else None
         else:
-            network, flow = self._edges.next_graph(outcome)
+            network, flow = self._edges.next_graph(outcome, self._kept)
             epochs = self._epochs + self._extra if self._stalls < _STALLS else 0
             self._extra = 0
             gap = 0.0 if outcome.exact else min(self._bracket.bounds.gap, 0.1)
@@ -108,6 +109,13 @@ class Refinement:
         if width > 0.6 * self._width:
             self._epochs = min(self._epochs + 1, _MOST_EPOCHS)
         self._width = min(width, self._width)
+        # Among tied optima, an edge that is dropped as slack may be violated again, round after round. So
+        # while exact rounds make no progress all edges stay, and each violated pair that joins is progress.
+        is_degenerate = exact and self._idle > 0
+        has_grown = self._kept is None or len(self._network.tails) > len(self._kept.tails)
+        self._kept = Pairs(self._network.tails, self._network.heads) if is_degenerate else None
+        if is_degenerate and has_grown and self._edges.has_violation(partners, potential):
+            self._idle = 0
 
     def _lift_coarse(self, coarse: Coarse, refinement: "Refinement", solution: Solution) -> None:
         refinement.lift(solution)

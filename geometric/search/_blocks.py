@@ -7,7 +7,6 @@ always includes the very best.
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from transship.geometric.search._table import FORBIDDEN, Merged, Scan, Table, Wa
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import as_int64, helper, kernel
 from transship.runtime._lanes import WIDTH, count_less, if_less, least_of, load_at, minimum, spread, store_at
+from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Abandoned, Workers, spans
 
 _TASKS = 12

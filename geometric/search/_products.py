@@ -7,22 +7,20 @@ Where a floor is too far under its cost, as between near duplicates, the scan ta
 """
 
 import math
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from transship.geometric.search._blocks import Block, BlockTable, Recheck
 from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
+from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._squares import squares
 from transship.geometric.search._table import Scan, Table, Wanted
-from transship.runtime._arrays import Floats, Indices
+from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._blas import product
 from transship.runtime._jit import kernel
 from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
+from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers, spans
 
 MOST_DIMENSIONS = 1 << 20  # beyond this, float32 leaves no digits
@@ -62,9 +60,8 @@ class ProductTable(BlockTable):
         return Block(floors, np.arange(len(rows), dtype=np.int32))
 
     def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
-        with _one_blas_thread():
-            _ = self._whole if self._is_one_block else self._factors  # before the threads all ask for them
-            return super().scan(v, wanted, workers)
+        _ = self._whole if self._is_one_block else self._factors  # before the threads all ask for them
+        return super().scan(v, wanted, workers)
 
     @cached_property
     def _likeness(self) -> tuple[Likeness, Likeness]:
@@ -74,12 +71,14 @@ class ProductTable(BlockTable):
         )
         return rows._replace(is_shapeless=False), columns  # a sample's duals still save a scan
 
+    def unavoidable_cost(self, sent: Integers, received: Integers) -> float:
+        return 0.0 if self.recheck.root else shift_cost(self._x, sent, self._y, received)
+
     def neighbours(self, workers: Workers) -> None:
         """In high dimension, a near point is hardly a better partner than any other."""
 
     def estimates(self, workers: Workers) -> Floats:
-        with _one_blas_thread():
-            return self._whole.ravel().astype(np.float64) * self.recheck.unit
+        return self._whole.ravel().astype(np.float64) * self.recheck.unit
 
     def part(self, rows: Indices, columns: Indices) -> Table:
         x, y = (
@@ -103,7 +102,7 @@ class ProductTable(BlockTable):
         return self._floors(self._factors[0])
 
     def _floors(self, left: Singles) -> Singles:
-        floors: Singles = left @ self._factors[1].T
+        floors = product(left, self._factors[1].T)
         if self.recheck.root:
             _take_roots(floors.reshape(-1))
         return floors
@@ -152,29 +151,3 @@ def _factor(
 def _take_roots(values: Singles) -> None:
     for i in range(len(values)):
         values[i] = np.sqrt(values[i] if values[i] > 0 else np.float32(0))
-
-
-_lock, _limits = threading.Lock(), list[Any]()
-
-
-@cache
-def _blas() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Our own tasks fill the cores, and a product that BLAS splits could be rounded in another way.
-
-    The limit holds for the whole process, so the last of the solves that overlap lifts it.
-    """
-    with _lock:
-        _limits.append(None if _limits else _blas().limit(limits=1))
-    try:
-        yield
-    finally:
-        with _lock:
-            if (limit := _limits.pop()) is not None:
-                limit.restore_original_limits()

@@ -1,18 +1,19 @@
 """Squared distances in low dimension, as a table that is scanned by a tree."""
 
 import copy
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from transship.geometric.search._cells import Cells, cells_of
+from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._order import cell_starts, seams_between, sort_in_space
 from transship.geometric.search._table import Merged, Places, Scan, Table, Wanted, indices_of, scan_of
 from transship.geometric.search._tree import Found, search
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import as_int64, helper, kernel
 from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
+from transship.runtime._lazy import cached_property
 from transship.runtime._sums import dot
 from transship.runtime._workers import Workers
 
@@ -51,6 +52,9 @@ class SquareTable(Table):
 
     def part(self, rows: Indices, columns: Indices) -> Table:
         return self._between_sides(self._x.part(rows), self._y.part(columns))
+
+    def unavoidable_cost(self, sent: Integers, received: Integers) -> float:
+        return shift_cost(self._x.points, sent, self._y.points, received)
 
     def places(self, sent: Integers, received: Integers, workers: Workers, merges: bool) -> Places:
         (x, of_x), (y, of_y) = workers.both(

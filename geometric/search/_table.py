@@ -23,6 +23,10 @@ class CostRange(NamedTuple):
         least, most = min(self.least, other.least), max(self.most, other.most)
         return CostRange(least, most, self.forbids or other.forbids, self.whole and other.whole)
 
+    def are_sums_exact(self, duals: Floats) -> bool:
+        """Whether these duals and the costs are all whole, and small enough to add with no rounding."""
+        return bool(self.whole and np.abs(duals).max() < 2.0**51 and (duals == np.rint(duals)).all())
+
 
 NO_COSTS = CostRange(np.inf, -np.inf, whole=True)
 
@@ -105,6 +109,10 @@ class Table(ABC):
         """All the costs of a small table, row by row. They may be a little off."""
         rows, columns = np.indices(self.shape, np.int32).reshape(2, -1)
         return self.between(rows, columns, workers)
+
+    def unavoidable_cost(self, sent: Integers, received: Integers) -> float:
+        """A part of the cost that every plan is known to pay, if it moves all of these masses."""
+        return 0.0
 
     def places(self, sent: Integers, received: Integers, workers: Workers, merges: bool) -> Places:
         """The table to solve on. If it `merges`, equal rows may share a place, and so may equal columns."""

@@ -17,7 +17,7 @@ HERE = Path(__file__).parent
 SURFACES = {path.parent.name: json.loads(path.read_text()) for path in sorted(HERE.glob("*/surface.json"))}
 
 # Each has its upgrade step in CHANGELOG.md.
-NEW_DEFAULTS = {}
+NEW_DEFAULTS = {("emd_matrix", "eps"): "0.0"}
 
 
 def entries(section):

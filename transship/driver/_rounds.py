@@ -10,6 +10,7 @@ from transship.driver._engines import check_method, solve_round
 from transship.driver._progress import gap_bar
 from transship.model._bounds import Bounds
 from transship.model._protocols import FrontEnd
+from transship.model._result import Result
 from transship.model._run import Options, Run
 from transship.runtime._errors import ConvergenceWarning
 from transship.runtime._warnings import warn_caller
@@ -34,8 +35,15 @@ def drive(build: str | Callable[[Any, Run], FrontEnd[Any]], problem: object, run
         front_end = construct(problem, run)
         result = front_end.result(run.summary(run_rounds(front_end, run)))
         if not result.converged:
-            shortfall_of(run).warn("the solve", f"at a gap of {result.gap:.3g}, above eps={run.eps:g}")
+            shortfall_of(run).warn("the solve", f"at {_gap_in_words(result, run)}, above eps={run.eps:g}")
         return result
+
+
+def _gap_in_words(result: Result, run: Run) -> str:
+    if not run.unavoidable_cost:
+        return f"a gap of {result.gap:.3g}"
+    avoidable = run.avoidable(Bounds(result.cost, result.lower_bound))
+    return f"a gap of {avoidable.gap:.3g} in the part of the cost that a plan can change"
 
 
 def run_rounds(front_end: FrontEnd[Any], run: Run) -> Bounds:

@@ -86,6 +86,8 @@ class Run:
         self.progress = progress
         self.iterations = 0
         self.out_of_digits = False  # whether a gap that is left is due to float64, and not to the method
+        # What every answer costs. A front end leaves it out of its bounds, so that eps applies to the rest.
+        self.unavoidable_cost = 0.0
         self.point_count = 0  # of the whole problem, if its rounds have coordinates for a layout
         self.history: list[tuple[float, Bounds]] = []  # seconds since the start, and the bounds then
         self._began = time.monotonic()
@@ -142,17 +144,31 @@ class Run:
             self._preconditioners[preconditioner] = None
 
     def report(self, bounds: Bounds) -> None:
-        """Show bounds that are certified on the caller's own problem."""
+        """Show bounds that are certified on the caller's own problem, but for its `unavoidable_cost`."""
+        if self.unavoidable_cost:
+            bounds = Bounds(bounds.cost + self.unavoidable_cost, bounds.lower_bound + self.unavoidable_cost)
         self.history.append((time.monotonic() - self._began, bounds))
         if callable(self.progress):
             self.progress(bounds)
+
+    def avoidable(self, bounds: Bounds) -> Bounds:
+        """The caller's bounds, less the `unavoidable_cost`."""
+        return Bounds(bounds.cost - self.unavoidable_cost, bounds.lower_bound - self.unavoidable_cost)
+
+    def accepts(self, bounds: Bounds) -> bool:
+        """Whether the caller's bounds meet `eps`, and so does their avoidable part, up to rounding."""
+        if not bounds.within(self.eps):
+            return False
+        if self.avoidable(bounds).within(self.eps):
+            return True
+        return self.out_of_digits or (bounds.within(0.0) and not self.expired())
 
     def summary(self, bounds: Bounds) -> Summary:
         return Summary(
             cost=float(bounds.cost),
             lower_bound=float(min(bounds)),  # rounding can lift an exact dual an ulp above the cost
             gap=float(bounds.gap),
-            converged=bool(bounds.within(self.eps)),
+            converged=bool(self.accepts(bounds)),
             method="+".join(self._methods) or "direct",
             preconditioner="+".join(self._preconditioners) or None,
             iterations=int(self.iterations),

@@ -3,7 +3,6 @@ paper's multiplicative weights, and the paper's bound on the running time does n
 """
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from transship.model._network import Round, Solution
 from transship.model._run import Run
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
+from transship.runtime._lazy import cached_property
 from transship.runtime._rounding import SUM_ROUNDING
 from transship.runtime._sums import flow_cost
 

@@ -1,7 +1,6 @@
 """A feasible flow that ignores the costs: the quickest way to a first answer."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from transship.graphs._trees import residual_of
 from transship.model._network import Instance, Network, Solution, Start
 from transship.model._run import Run
 from transship.runtime._arrays import Floats
+from transship.runtime._lazy import cached_property
 
 
 class FirstAnswer:

@@ -1,0 +1,125 @@
+"""Takes a constant out of each row's costs and each column's, where large ones would drown the rest.
+
+If row i pays r[i] less for each unit, moved or left, and column j pays s[j] less, then every plan costs
+Σ r·sent + Σ s·received less. The best plan stays the best, and its duals fall by r and s.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.geometric._problem import Masses, PointProblem
+from transship.geometric.bipartite._prices import Prices, cheapest_excess
+from transship.geometric.search._moments import moments_of
+from transship.geometric.search._table import CostRange, Table
+from transship.runtime._arrays import Floats
+from transship.runtime._rounding import ULP, pair_margin
+
+# A price of so many times the dearest pair is never paid. Duals then stay under it without being told to.
+_PROHIBITIVE = 4.0
+
+
+class Constants(NamedTuple):
+    """What was taken out of each point of one side, and a bound on the rounding of that."""
+
+    values: Floats | float
+    errors: Floats | float = 0.0
+
+
+class Reduction(NamedTuple):
+    """The problem to solve in place of the caller's.
+
+    Attributes:
+        cost: What each plan costs less, for masses in whole units.
+        constants: Those of the rows and of the columns, or None if nothing was taken out.
+    """
+
+    table: Table
+    prices: Prices
+    cost: float = 0.0
+    constants: tuple[Constants, Constants] | None = None
+
+    def restored(self, u: Floats, v: Floats, dimension: int, are_whole: bool) -> tuple[Floats, Floats]:
+        """Duals for the caller's costs. `are_whole` says that those costs, and `u` and `v`, are integers."""
+        if self.constants is None:
+            return u, v
+        margin = 0.0 if are_whole else 2 * pair_margin(dimension)
+        return _restored(u, self.constants[0], margin), _restored(v, self.constants[1], margin)
+
+
+def _restored(duals: Floats, constants: Constants, margin: float) -> Floats:
+    """The check allows for rounding in proportion to a dual, so one that shrinks must pay the difference."""
+    restored = duals + constants.values
+    shrinkage = np.maximum(np.abs(duals) - np.abs(restored), 0.0)
+    return np.asarray(restored - (margin * shrinkage + constants.errors))
+
+
+def reduction_of(problem: PointProblem, masses: Masses, prices: Prices) -> Reduction:
+    """Take out the price of the heavier side's excess, or else the shift between two clouds."""
+    excess = int(masses.sent.sum()) - int(masses.received.sum())
+    is_charged = problem.mass is None and all(prices.may_leave)
+    if problem.cost.is_squared and not excess and _all_moves(problem, prices):
+        return _centred(problem, masses)
+    table = problem.cost.table(problem.x, problem.y)
+    if not (is_charged and excess):
+        return Reduction(table, prices)
+    cost_range = problem.cost.range_of(problem.x, problem.y)
+    if excess > 0:
+        price = cheapest_excess(prices.unsent, masses.sent, excess).marginal_price
+        unsent, unmet = _shifted_prices(prices.unsent, prices.unmet, price, cost_range)
+    else:
+        price = -cheapest_excess(prices.unmet, masses.received, -excess).marginal_price
+        unmet, unsent = _shifted_prices(prices.unmet, prices.unsent, -price, cost_range)
+    return Reduction(table, Prices(unsent, unmet), price * excess, (Constants(price), Constants(-price)))
+
+
+def _all_moves(problem: PointProblem, prices: Prices) -> bool:
+    """Whether both sides move in full, given that their totals are equal."""
+    if problem.mass is not None or problem.penalty in (None, math.inf):
+        return not all(prices.may_leave)
+    cheapest = min(np.min(prices.unsent), np.min(prices.unmet))
+    return bool(cheapest >= _PROHIBITIVE * problem.cost.range_of(problem.x, problem.y).most)
+
+
+def _shifted_prices(
+    heavier: Floats | float, lighter: Floats | float, price: float, cost_range: CostRange
+) -> tuple[Floats | float, Floats | float]:
+    """Lower the heavier side's prices by `price`, and raise the lighter side's by as much."""
+    heavier = heavier - price
+    lighter = lighter + price
+    is_known = cost_range.least <= cost_range.most  # a function's is not, before its first scan
+    dearest = max(cost_range.most, 0.0) - min(np.min(heavier), 0.0)
+    if is_known and not cost_range.forbids and np.min(lighter) > _PROHIBITIVE * dearest:
+        return heavier, math.inf
+    return heavier, lighter
+
+
+def _centred(problem: PointProblem, masses: Masses) -> Reduction:
+    """Under the squared distance, centre both clouds if they lie further apart than they are wide.
+
+    With x = x′ + p, y = y′ + q and d = p − q: |x − y|² = |x′ − y′|² + 2 x′·d − 2 y′·d + |d|².
+    """
+    source = moments_of(problem.x, masses.sent)
+    target = moments_of(problem.y, masses.received)
+    variance = source.variance + target.variance
+    if not 0 < variance < float(((source.mean - target.mean) ** 2).sum()):
+        return Reduction(problem.cost.table(problem.x, problem.y), Prices())
+    # Centres with few digits keep whole coordinates whole, and so their ties exact.
+    step = math.ldexp(1.0, math.frexp(math.sqrt(variance) / math.sqrt(problem.x.shape[1]))[1])
+    p = source.mean - np.fmod(source.mean, step)
+    q = target.mean - np.fmod(target.mean, step)
+    x = problem.x - p
+    y = problem.y - q
+    rows = _constants_of_shift(x, p - q)
+    columns = _constants_of_shift(y, q - p)
+    cost = float((masses.sent * rows.values).sum() + (masses.received * columns.values).sum())
+    return Reduction(problem.cost.table(x, y), Prices(), cost, (rows, columns))
+
+
+def _constants_of_shift(centred: Floats, shift: Floats) -> Constants:
+    """2 x′·d + |d|²/2. The error covers the rounding of x′, of d and of these sums, and their underflow."""
+    square = float((shift**2).sum())
+    values = 2 * np.einsum("ij,j->i", centred, shift) + square / 2  # einsum's sums avoid BLAS
+    sizes = np.einsum("ij,ij->i", centred, centred) + 2 * square + 4 * np.finfo(np.float64).tiny
+    return Constants(values, (len(shift) + 8) * ULP * sizes)

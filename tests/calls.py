@@ -1,0 +1,120 @@
+"""One call of each kind that the library offers, on seeded input that is large enough for its usual path."""
+
+from functools import cache, partial
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+import transship
+from transship import plugins, pot
+
+
+@cache
+def clouds(size, dimension=2):
+    return tuple(np.random.default_rng(size).random((2, size, dimension)))
+
+
+@cache
+def costs(size):
+    return cdist(*clouds(size))
+
+
+@cache
+def lattice(side, directed=False):
+    """A square of nodes, with a supply at each. One-way, it has arcs both ways with capacities."""
+    rng = np.random.default_rng(side)
+    ids = np.arange(side * side).reshape(side, side)
+    tails = np.r_[ids[:, :-1].ravel(), ids[:-1].ravel()]
+    heads = np.r_[ids[:, 1:].ravel(), ids[1:].ravel()]
+    supply = rng.integers(-3, 4, side * side)
+    supply = supply - rng.permutation(supply)
+    if not directed:
+        return transship.Graph(tails, heads, rng.integers(1, 100, len(tails))), supply
+    tails, heads = np.r_[tails, heads], np.r_[heads, tails]
+    lengths, capacities = rng.integers(10, 100, (2, len(tails)))
+    return transship.Graph(tails, heads, lengths, directed=True, capacities=capacities), supply
+
+
+def unequal(size, **keywords):
+    x, y = clouds(size)
+    return transship.emd(x[: size * 9 // 10], y, normalize=False, **keywords)
+
+
+def sparse_matrix():
+    near = np.where(costs(600) < 0.2, costs(600), 0.0)
+    return transship.emd_matrix(sparse.csr_array(near))
+
+
+def through_networkx():
+    graph = nx.grid_2d_graph(12, 12).to_directed()
+    nx.set_edge_attributes(graph, 1, "weight")
+    nx.set_node_attributes(graph, {(0, 0): -3, (11, 11): 3}, "demand")
+    return nx.min_cost_flow_cost(graph, backend="transship")
+
+
+class Ring:
+    """A plugin's front end."""
+
+    def __init__(self, supply, run):
+        nodes = np.arange(len(supply))
+        ring = plugins.Network(nodes, np.roll(nodes, -1), np.ones(len(nodes)), len(nodes))
+        self.round = plugins.Round(plugins.Instance(ring, supply), run.eps)
+        self.found = None
+
+    def pose(self):
+        return self.round
+
+    def lift(self, solution):
+        self.found = solution.bounds
+
+    def bounds(self):
+        return self.found
+
+    def result(self, summary):
+        return transship.Result(**summary)
+
+
+def items(size):
+    return list(np.random.default_rng(size).random((4, size, 2)))
+
+
+CALLS = {
+    "tiny": lambda: transship.emd(*clouds(20)),
+    "line": lambda: transship.emd(*clouds(5000, 1)),
+    "plane": lambda: transship.emd(*clouds(5000)),
+    "exact": lambda: transship.emd(*clouds(1500), eps=0),
+    "squared": lambda: transship.emd(*clouds(3000), metric="sqeuclidean"),
+    "high dimension": lambda: transship.emd(*clouds(1200, 20)),
+    "cosine": lambda: transship.emd(*clouds(800, 30), metric="cosine"),
+    "function": lambda: transship.emd(*clouds(600), metric=partial(cdist, metric="canberra")),
+    "scipy's metric": lambda: transship.emd(*clouds(600), metric="canberra"),
+    "penalty": lambda: unequal(3000, mass_penalty=0.05),
+    "partial": lambda: unequal(2000, partial=True, metric="sqeuclidean"),
+    "mass": lambda: transship.emd(*clouds(1000), mass=0.7),
+    "paper": lambda: transship.emd(*clouds(12), method="paper", eps=0.25),
+    "transport": lambda: transship.transport(clouds(3600)[0], lattice(60)[1]),
+    "match": lambda: transship.match(*clouds(2000)),
+    "grid": lambda: transship.emd_grid(*clouds(64, 64)),
+    "globe": lambda: transship.emd_geo(*(60 * side for side in clouds(2000))),
+    "matrix": lambda: transship.emd_matrix(costs(800)),
+    "sparse matrix": sparse_matrix,
+    "gradients": lambda: transship.emd_gradients(*clouds(1500)),
+    "pairwise, small": lambda: transship.pairwise(items(30)),
+    "pairwise, large": lambda: transship.pairwise(items(700), metric="sqeuclidean"),
+    "nearest": lambda: transship.nearest(clouds(500)[0], items(500)),
+    "transformer": lambda: transship.EMDTransformer().fit_transform(items(30)),
+    "pot, small": lambda: pot.emd([], [], costs(40)),
+    "pot, large": lambda: pot.emd2([], [], costs(600)),
+    "assignment": lambda: transship.linear_sum_assignment(costs(600)),
+    "scipy's distance": lambda: transship.wasserstein_distance_nd(*clouds(400)),
+    "undirected": lambda: transship.min_cost_flow(*lattice(100)),
+    "bourgain": lambda: transship.min_cost_flow(*lattice(40), preconditioner="bourgain"),
+    "one-way": lambda: transship.min_cost_flow(*lattice(70, directed=True)),
+    "scaling": lambda: transship.min_cost_flow(*lattice(40, directed=True), method="scaling"),
+    "supplies as limits": lambda: transship.min_cost_flow(lattice(40)[0], {0: 5, 900: -9}, partial=True),
+    "greatest flow": lambda: transship.max_flow_min_cost(lattice(40, directed=True)[0], 0, 1599),
+    "networkx": through_networkx,
+    "plugin": lambda: plugins.solve(Ring, lattice(20)[1].astype(float)),
+}
