@@ -9,6 +9,7 @@ from transship.driver._engines import follows_the_paper
 from transship.embeddings._flow_problem import GraphProblem
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings._repairs import centred_potential
+from transship.embeddings.undirected._forest import flow_on_forest
 from transship.embeddings.undirected._reductions import reduce
 from transship.graphs._potential import strictly_feasible
 from transship.model._bounds import Bounds
@@ -25,6 +26,7 @@ class UndirectedFrontEnd(FlowFrontEnd):
 
     def __init__(self, problem: GraphProblem, run: Run) -> None:
         super().__init__(problem, run, _BYTES_PER_EDGE)
+        self._eps = run.eps * (1 - 2 * _ROUNDING_SHARE)
         _check_range(self.network.costs, problem.supply)
         self._instance, self._lift = reduce(Instance(self.network, problem.balance.supply))
         if self._instance.network.node_count == 0:
@@ -33,7 +35,7 @@ class UndirectedFrontEnd(FlowFrontEnd):
     def pose(self) -> Round | None:
         if self._answer is not None:
             return None
-        request = Round(self._instance, self._run.eps * (1 - 2 * _ROUNDING_SHARE))
+        request = Round(self._instance, self._eps)
         if follows_the_paper(self._run):
             from transship.embeddings.bourgain._paper import with_paper_rows
 
@@ -41,7 +43,8 @@ class UndirectedFrontEnd(FlowFrontEnd):
         return request
 
     def lift(self, solution: Solution) -> None:
-        flow, potential = self._lift(solution.flow, solution.potential)
+        flow = flow_on_forest(self._instance, solution, self._eps, self._run)
+        flow, potential = self._lift(flow, solution.potential)
         if self._problem.balance.is_coarse:
             potential = centred_potential(self._problem, potential)
         self._finish(flow, strictly_feasible(self.network, potential, _ROUNDING_SHARE * self._run.eps))

@@ -32,6 +32,9 @@ _FEW_TERMINALS = 30_000  # at most one node in a hundred has a supply
 _SHORT_PATHS = 100_000
 _EQUAL_COSTS = 15_000  # beyond which ties make the pivots many
 
+# Up to so many nodes, pivots finish as soon as one more epoch would: "1% against exact" in the benchmarks.
+_EXACT_IS_AS_QUICK = 10_000
+
 _WORTH_SHRINKING = 10_000  # nodes
 _WORTH_A_FACTOR = 4_000  # nodes, from which the clamped iteration can beat cost scaling
 _SPARSE = 3  # arcs a node; with more, few nodes lie on chains
@@ -126,7 +129,10 @@ def _iterate_then_pivot(request: Round, run: Run) -> Solution:
         tight = request.eps < _TIGHT_IN_ROUNDS and _starts_within(request, _HANDOVER_IN_ROUNDS)
         return _simplex(request, run) if tight else _halpern(request, run)
     # From this gap the simplex finishes faster. Its pivots grow dearer with the size of the tree.
-    handover = min(max(1000 / request.instance.network.node_count, 3e-4), 0.025)
+    count = request.instance.network.node_count
+    handover = min(max(1000 / count, 3e-4), 0.025)
+    if request.final and count <= _EXACT_IS_AS_QUICK and request.eps < handover:
+        request = request._replace(eps=0.0)
     tight = request.eps < handover / 3
     if tight and _starts_within(request, handover):
         return _simplex(request, run)

@@ -57,11 +57,18 @@ def cancel_cycles(
 
 def support_forest(network: Network, flow: Floats) -> Forest:
     """The same, rooted, and at little cost if the flow has no cycle."""
-    tails, heads, count = network.tails, network.heads, network.node_count
+    edges = (
+        cancel_cycles(network, flow) if has_cycle(network, flow) else np.flatnonzero(flow).astype(np.int32)
+    )
+    return root_forest(network.tails, network.heads, edges, network.node_count)
+
+
+def has_cycle(network: Network, flow: Floats) -> bool:
+    """Whether the edges that carry flow close a cycle, in any direction."""
     support = np.flatnonzero(flow).astype(np.int32)
-    if len(support) < count and len(kruskal(tails, heads, support, count)) == len(support):
-        return root_forest(tails, heads, support, count)
-    return root_forest(tails, heads, cancel_cycles(network, flow), count)
+    if len(support) > network.node_count:
+        return True
+    return len(kruskal(network.tails, network.heads, support, network.node_count)) < len(support)
 
 
 def _split_arcs(network: Network, flow: Floats, forest: Forest) -> tuple[_Arcs, _Arcs]:
