@@ -74,6 +74,7 @@ def demo(
     plan: flag.Plan = None,
     potentials: flag.Potentials = None,
     plot: flag.Plot = None,
+    overwrite: flag.Overwrite = False,
     method: flag.Method = "auto",
     preconditioner: flag.Preconditioner = "auto",
     time_limit: flag.TimeLimit = None,
@@ -92,7 +93,7 @@ def demo(
         from transship.commands._transport import Geometry, run_demo
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
         run_demo(job, Geometry(norm, metric))
 
 
@@ -122,6 +123,7 @@ def emd(
     plan: flag.Plan = None,
     potentials: flag.Potentials = None,
     plot: flag.Plot = None,
+    overwrite: flag.Overwrite = False,
     method: flag.Method = "auto",
     preconditioner: flag.Preconditioner = "auto",
     time_limit: flag.TimeLimit = None,
@@ -149,7 +151,7 @@ def emd(
         )
         geometry = Geometry(norm, metric, reading, kind=kind, spacing=sides, geo=geo)
         rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial, mass=mass)
-        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
         run_emd(job, [a, b], geometry, rule)
 
 
@@ -169,6 +171,7 @@ def match(
     plan: flag.Plan = None,
     potentials: flag.Potentials = None,
     plot: flag.Plot = None,
+    overwrite: flag.Overwrite = False,
     method: flag.Method = "auto",
     preconditioner: flag.Preconditioner = "auto",
     time_limit: flag.TimeLimit = None,
@@ -187,7 +190,7 @@ def match(
         from transship.commands._transport import Geometry, Reading, run_match
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
         reading = Reading(headers, comments, decimal, separator, columns=columns)
         run_match(job, [a, b], Geometry(norm, metric, reading, kind="points"))
 
@@ -214,6 +217,7 @@ def matrix(
     plan: flag.Plan = None,
     potentials: flag.Potentials = None,
     plot: flag.Plot = None,
+    overwrite: flag.Overwrite = False,
     method: flag.Method = "auto",
     preconditioner: flag.Preconditioner = "auto",
     time_limit: flag.TimeLimit = None,
@@ -236,7 +240,7 @@ def matrix(
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial, mass=mass)
-        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, plan=plan))
+        job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
         run_matrix(
             job, costs, a, b, labels, Reading(headers, comments, decimal, separator, penalties=penalty), rule
         )
@@ -265,6 +269,7 @@ def pairwise(
     mass: flag.Mass = None,
     as_json: flag.Json = False,
     plot: flag.Plot = None,
+    overwrite: flag.Overwrite = False,
     scheduler: flag.Scheduler = None,
     method: flag.Method = "auto",
     preconditioner: flag.Preconditioner = "auto",
@@ -290,7 +295,9 @@ def pairwise(
         reading = Reading(headers, comments, decimal, separator, columns=columns, weights=weight)
         geometry = Geometry(norm, metric, reading, kind=kind, spacing=sides, geo=geo)
         rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial, mass=mass)
-        run_pairwise(files, geometry, rule, settings, scheduler, Outputs(as_json, out=out, plot=plot))
+        run_pairwise(
+            files, geometry, rule, settings, scheduler, Outputs(as_json, overwrite, out=out, plot=plot)
+        )
 
 
 @app.command(cls=_Command)
@@ -318,6 +325,7 @@ def flow(
     flow: flag.Flow = None,
     potentials: flag.Potentials = None,
     plot: flag.Plot = None,
+    overwrite: flag.Overwrite = False,
     method: flag.Method = "auto",
     preconditioner: flag.Preconditioner = "auto",
     time_limit: flag.TimeLimit = None,
@@ -339,7 +347,7 @@ def flow(
         from transship.commands._flow import Goal, run_flow
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        job = Job(settings, Outputs(as_json, plot=plot, potentials=potentials, flow=flow))
+        job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, flow=flow))
         columns_read = {"columns": columns, "weight": weight, "capacity": capacity, "adjacency": adjacency}
         layout = {"header": header, "supply_header": supply_header, "comments": comments, "decimal": decimal}
         reading = {"directed": directed, "separator": separator, **columns_read, **layout}

@@ -40,9 +40,10 @@ class Settings(NamedTuple):
 
 
 class Outputs(NamedTuple):
-    """The flags that say where the answer goes. Each but `as_json` is a path, or None if not given."""
+    """The flags that say where the answer goes. A path is None if it was not given."""
 
     as_json: bool
+    overwrite: bool
     plot: str | None = None
     potentials: str | None = None
     plan: str | None = None
@@ -50,7 +51,7 @@ class Outputs(NamedTuple):
     out: str | None = None
 
     def check(self, inputs: Sequence[str]) -> None:
-        """Refuse a path that cannot be written or is among `inputs`, and a plot without matplotlib."""
+        """Refuse a path that cannot be written or holds what must be kept, and a plot without matplotlib."""
         from transship.files._output import PICTURE_ENDINGS, TABLE_ENDINGS, check_outputs, require_matplotlib
 
         wanted = {
@@ -60,7 +61,7 @@ class Outputs(NamedTuple):
             "--out": (self.out, TABLE_ENDINGS),
             "--plot": (self.plot, PICTURE_ENDINGS),
         }
-        check_outputs(wanted, inputs)
+        check_outputs(wanted, inputs, self.overwrite)
         if self.plot is not None:
             require_matplotlib()
 

@@ -121,6 +121,7 @@ Plan = Annotated[str | None, Option("--plan", metavar="FILE", help="Write the pl
 Flow = Annotated[str | None, Option("--flow", metavar="FILE", help="Write each edge's flow, as .csv.")]
 Potentials = Annotated[str | None, Option("--potentials", metavar="FILE", help="Write the duals, as .csv.")]
 Plot = Annotated[str | None, Option("--plot", metavar="FILE", help="Draw the answer, as .png, .svg or .pdf.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a file that is no earlier output.")]
 
 
 def input_kind(points: bool, grid: bool, spacing: str | None) -> Literal["points", "grid"] | None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 import transship
 from transship.commands._console import saying_doubts
 from transship.commands._job import Job, require_memory_for_imports
-from transship.files._output import atomic_file, write_table
+from transship.files._output import write_sparse_plan, write_table
 from transship.files.matrices._weights import MatrixSide
 from transship.files.points._grid import GridFile
 from transship.files.points._inputs import Kind, read_inputs
@@ -184,10 +184,7 @@ def write_tables(job: Job, result: "TransportResult", a: _InputFile, b: _InputFi
 def _write_plan(path: str, result: "TransportResult", source: _InputFile, target: _InputFile) -> None:
     """Write the plan as a SciPy sparse array, or as a table with one row for each move."""
     if path.lower().endswith(".npz"):
-        from scipy.sparse import save_npz  # SciPy must load after `require_memory_for_imports`
-
-        with atomic_file(path) as stream:
-            save_npz(stream, result.plan)
+        write_sparse_plan(path, result.plan)
         return
     plan = result.plan.tocoo()
     columns = {f"source_{name}": values for name, values in _index_columns(source, plan.row).items()}

@@ -8,6 +8,7 @@ import secrets
 import shutil
 import signal
 import threading
+import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from importlib.util import find_spec
@@ -16,6 +17,7 @@ from typing import IO, Any
 
 from numpy.typing import NDArray
 
+from transship.files._earlier import PLAN_MARK, is_earlier_output
 from transship.files._numbers import is_number
 from transship.files._source import FilePath
 from transship.files._wording import printable
@@ -27,10 +29,13 @@ _BLOCK_ROWS = 2**16
 _FATAL_SIGNALS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
 
 
-def check_outputs(outputs: Mapping[str, tuple[str | None, Sequence[str]]], inputs: Sequence[str]) -> None:
+def check_outputs(
+    outputs: Mapping[str, tuple[str | None, Sequence[str]]], inputs: Sequence[str], overwrite: bool = False
+) -> None:
     """Refuse any output that could not be written, or would replace an input or another output.
 
-    `outputs` maps each flag to its path, or None, and the endings that the path may have.
+    `outputs` maps each flag to its path, or None, and the endings that the path may have. Without
+    `overwrite`, a file is replaced only if it is empty or an earlier output of its kind.
     """
     taken = {_file_identity(path): "an input" for path in inputs}
     for flag, (path, endings) in outputs.items():
@@ -45,6 +50,11 @@ def check_outputs(outputs: Mapping[str, tuple[str | None, Sequence[str]]], input
             continue
         if not path.lower().endswith(tuple(endings)):
             raise InputError(f"{flag} {path} names no format that is written: end it in {', '.join(endings)}")
+        has_contents = os.path.exists(path) and os.path.getsize(path) > 0
+        if has_contents and not overwrite and not is_earlier_output(flag, path):
+            raise InputError(
+                f"{path} exists, and is no earlier output of {flag}: choose another name, or pass --overwrite"
+            )
         with _reporting_write_errors(path):
             if os.path.lexists(os.path.realpath(path)):
                 open(path, "ab").close()
@@ -104,6 +114,18 @@ def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
         is_compressed = path.lower().endswith(".gz")
         with gzip.GzipFile("", "wb", 6, stream, mtime=0) if is_compressed else nullcontext(stream) as target:
             target.writelines(block.encode() for block in csv_blocks(*parts, separator=separator))
+
+
+def write_sparse_plan(path: str, plan: Any) -> None:
+    """Write the plan for `scipy.sparse.load_npz`, with a mark that tells it from a user's matrix."""
+    from scipy.sparse import save_npz  # slow to load
+
+    packed = io.BytesIO()
+    save_npz(packed, plan)
+    with zipfile.ZipFile(packed, "a") as archive:
+        archive.comment = PLAN_MARK
+    with atomic_file(path) as stream:
+        stream.write(packed.getbuffer())
 
 
 def csv_blocks(*parts: Mapping[str, NDArray[Any]], separator: str = ",") -> Iterator[str]:

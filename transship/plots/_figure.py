@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from transship.files._earlier import PICTURE_MARK
 from transship.files._output import PICTURE_ENDINGS, atomic_file
 from transship.files._source import FilePath
 from transship.model._bounds import EXACT_GAP, Bounds
@@ -59,8 +60,15 @@ def save_figure(figure: Figure, title: str, path: FilePath | None) -> Figure:
     if path is not None:
         ending = os.fspath(path).lower().rpartition(".")[2]
         with atomic_file(path) as stream:
-            figure.savefig(stream, format=ending, dpi=130)
+            figure.savefig(stream, format=ending, dpi=130, **_signature(ending))
     return figure
+
+
+def _signature(ending: str) -> dict[str, Any]:
+    """The keywords of `savefig` that mark a picture as ours, so that a later run may replace it."""
+    if ending in ("jpg", "jpeg"):
+        return {"pil_kwargs": {"comment": PICTURE_MARK}}
+    return {"metadata": {"Software" if ending == "png" else "Creator": PICTURE_MARK}}
 
 
 def _draw_bounds(axes: Axes, convergence: Convergence) -> None:

@@ -1,0 +1,67 @@
+"""An output replaces only an earlier output of its kind."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import sparse
+
+EMD = "emd a.csv b.csv"
+FLOW = "flow roads.csv supply.csv"
+PAIRWISE = "pairwise a.csv b.csv"
+
+
+@pytest.fixture(autouse=True)
+def inputs(run, save):
+    for x, name in enumerate(("a.csv", "b.csv", "c.csv")):
+        save(f"name,x,y\np,{x},0\n", name)
+    save("from,to,cost\na,b,2\n", "roads.csv")
+    save("a 1\nb -1\n", "supply.csv")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        *(f"{EMD} --plan out.{ending}" for ending in ("csv", "tsv.gz", "npz")),
+        *(f"{EMD} --plot out.{ending}" for ending in ("png", "jpg", "svg", "pdf")),
+        f"{EMD} --potentials out.txt",
+        f"{FLOW} --potentials out.csv",
+        f"{FLOW} --flow out.tsv",
+        f"{PAIRWISE} --out out.csv",
+    ],
+)
+def test_only_an_earlier_output_is_replaced(run, line):
+    path = Path(line.split()[-1])
+    path.write_text("x,y\n1,2\n")
+    assert "pass --overwrite" in run(*line.split(), code=2).stderr
+    assert path.read_text() == "x,y\n1,2\n"
+    run(*line.split(), "--overwrite")
+    assert path.read_bytes() != b"x,y\n1,2\n"
+    run(*line.split())
+
+
+def test_a_glob_after_out_destroys_no_file(run):
+    before = Path("a.csv").read_text()
+    assert "--overwrite" in run("pairwise", "--out", "a.csv", "b.csv", "c.csv", code=2).stderr
+    assert Path("a.csv").read_text() == before
+
+
+def test_files_that_resemble_outputs_are_kept(run, save):
+    save(",Bern,Chur\nBern,0,2\nChur,2,0\n", "distances.csv")
+    sparse.save_npz("costs.npz", sparse.csr_array(np.eye(2)))
+    Image.new("L", (2, 2)).save("photo.png")
+    run(*EMD.split(), "--plan", "plan.csv")
+    for line in (
+        f"{PAIRWISE} --out distances.csv",
+        f"{EMD} --plan costs.npz",
+        f"{EMD} --plot photo.png",
+        f"{EMD} --potentials plan.csv",
+    ):
+        assert "--overwrite" in run(*line.split(), code=2).stderr
+
+
+def test_an_empty_file_is_replaced_and_an_input_never(run, save):
+    run(*EMD.split(), "--plan", save("", "empty.csv"))
+    assert Path("empty.csv").read_text().startswith("source_row")
+    assert "overwrite an input" in run(*EMD.split(), "--plan", "a.csv", "--overwrite", code=2).stderr

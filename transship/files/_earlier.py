@@ -1,0 +1,56 @@
+"""Recognises our own outputs, which alone may be replaced without `--overwrite`."""
+
+import csv
+import gzip
+import os
+import re
+import zipfile
+import zlib
+
+PICTURE_MARK = "Drawn by transship"  # in a picture's metadata
+PLAN_MARK = b"A plan from transship"  # the comment of an .npz archive
+
+_SEARCHED_BYTES = 2**13  # a picture's metadata is this near its start or its end
+_LINE_BYTES = 2**24
+_HEADERS = {
+    "--plan": r"(source_\w+,)+(target_\w+,)+mass",
+    "--flow": r"row,tail,head,flow",
+    "--potentials": r"(node|side(,(row|column|frame|axis\d+|label))+),potential",
+}
+
+
+def is_earlier_output(flag: str, path: str) -> bool:
+    """Whether the file is of the kind that `flag` writes."""
+    try:
+        if flag == "--plot":
+            return _is_our_picture(path)
+        if path.lower().endswith(".npz"):
+            with zipfile.ZipFile(path) as archive:
+                return archive.comment == PLAN_MARK
+        header, first_row = _first_rows(path)
+    except (OSError, EOFError, zlib.error, csv.Error, zipfile.BadZipFile):
+        return False
+    if flag == "--out":
+        return _is_matrix_of_files(header, first_row)
+    return re.fullmatch(_HEADERS[flag], ",".join(header)) is not None
+
+
+def _is_our_picture(path: str) -> bool:
+    with open(path, "rb") as stream:
+        start = stream.read(_SEARCHED_BYTES)
+        stream.seek(max(os.path.getsize(path) - _SEARCHED_BYTES, 0))
+        return PICTURE_MARK.encode() in start + stream.read()
+
+
+def _first_rows(path: str) -> list[list[str]]:
+    opener = gzip.open if path.lower().endswith(".gz") else open
+    with opener(path, "rb") as stream:
+        lines = [stream.readline(_LINE_BYTES).decode(errors="replace") for _ in range(2)]
+    return [next(csv.reader([line.replace("\t", ",")]), []) for line in lines]
+
+
+def _is_matrix_of_files(header: list[str], first_row: list[str]) -> bool:
+    """Any labelled square matrix has this frame, so the labels must also be the names of files."""
+    if len(header) < 3 or header[0] or first_row[:1] != header[1:2]:
+        return False
+    return all(re.search(r"\.[A-Za-z]\w*$|^-$", name) or os.path.isfile(name) for name in header[1:])
