@@ -4,6 +4,8 @@ from functools import partial
 from random import Random
 
 from tests.stress import costs, graphs, points
+from tests.stress.middling.families import MIDDLING_FAMILIES
+from tests.stress.problems import MIDDLING, TINY
 
 
 def _paper(rng):
@@ -11,7 +13,7 @@ def _paper(rng):
     return rng.choice(generators)(rng, paper=True)
 
 
-# Name: (weight, generator). The weights keep the mean near 3 ms a problem.
+# The tiny families. Name: (weight, generator). The weights keep the mean near 3 ms a problem.
 FAMILIES = {
     "undirected": (1000, graphs.small),
     "undirected-capacities": (1000, partial(graphs.small, capacities=True)),
@@ -52,13 +54,15 @@ FAMILIES = {
     "empty-side": (100, costs.empty_side),
     "paper": (10, _paper),
 }
+SIZES = {TINY: FAMILIES, MIDDLING: MIDDLING_FAMILIES}
+ALL_FAMILIES = FAMILIES | MIDDLING_FAMILIES
 
 
 def problem_of(family, seed):
-    return FAMILIES[family][1](Random(f"{family}:{seed}"))
+    return ALL_FAMILIES[family][1](Random(f"{family}:{seed}"))
 
 
 def sample(count, seed, families=FAMILIES):
     """(family, seed) of `count` problems, drawn by weight."""
-    names = Random(seed).choices(list(families), [FAMILIES[name][0] for name in families], k=count)
+    names = Random(seed).choices(list(families), [ALL_FAMILIES[name][0] for name in families], k=count)
     return [(name, seed * 10**7 + i) for i, name in enumerate(names)]

@@ -1,6 +1,7 @@
 """Solves a problem, and sorts what comes back into an outcome."""
 
 import re
+import time
 import warnings
 
 import transship
@@ -8,12 +9,27 @@ from tests.stress.families import problem_of
 from tests.stress.judge_circulations import MaxFlowJudge, PartialJudge
 from tests.stress.judge_graphs import FlowJudge
 from tests.stress.judge_points import ManyJudge, MatrixJudge, PlanJudge
+from tests.stress.middling.judge_dropins import AssignmentJudge, PotJudge, WassersteinJudge
+from tests.stress.middling.judge_flows import GreatestFlowJudge, NetworkJudge
+from tests.stress.middling.judge_plans import DenseJudge
+from tests.stress.problems import MIDDLING
+from tests.stress.stopwatch import Stopwatch
 from tests.stress.verdicts import CRASH, FALSE_BOUND, OK, REFUSED, UNCONVERGED, WRONG_VERDICT, Fault, require
 
 JUDGES = {"min_cost_flow": FlowJudge, "pairwise": ManyJudge, "nearest": ManyJudge, "emd_matrix": MatrixJudge}
+MIDDLING_JUDGES = {
+    "min_cost_flow": NetworkJudge,
+    "max_flow_min_cost": GreatestFlowJudge,
+    "pot.emd": PotJudge,
+    "pot.emd2": PotJudge,
+    "linear_sum_assignment": AssignmentJudge,
+    "wasserstein_distance_nd": WassersteinJudge,
+}
 
 
 def judge_of(problem):
+    if problem.size == MIDDLING:
+        return MIDDLING_JUDGES.get(problem.call, DenseJudge)(problem)
     if problem.call == "max_flow_min_cost":
         return MaxFlowJudge(problem)
     if problem.call == "min_cost_flow" and problem.arguments.get("partial"):
@@ -46,17 +62,29 @@ def outcome_of(problem, answer, warned):
         if isinstance(answer, Exception):
             return CRASH, _gist(answer)
         judge.check_answer(answer)
-        require(answer.converged or warned, FALSE_BOUND, "unconverged without a warning")
+        converged = getattr(answer, "converged", not warned)  # a drop-in can only warn
+        require(converged or warned, FALSE_BOUND, "unconverged without a warning")
     except Fault as fault:
         return fault.args
-    is_done = answer.converged or "time_limit" in problem.arguments
-    return (OK, "") if is_done else (UNCONVERGED, f"eps={problem.arguments['eps']}")
+    is_done = converged or "time_limit" in problem.arguments
+    return (OK, "") if is_done else (UNCONVERGED, f"eps={_eps_as_passed(problem)}")
 
 
-def trial(family, seed):
-    """The outcome, its note, and the eps that was asked."""
+def trial(family, seed, limit):
+    """The outcome, its note, the eps that was passed, and the seconds of the solve and of all the work."""
+    start = time.process_time()
     problem = problem_of(family, seed)
-    return *outcome_of(problem, *attempt(problem)), problem.arguments["eps"]
+    drawing = time.process_time() - start
+    with Stopwatch(limit) as solving:
+        answer, warned = attempt(problem)
+    start = time.process_time()
+    outcome, note = outcome_of(problem, answer, warned)
+    judging = time.process_time() - start
+    return outcome, note, _eps_as_passed(problem), solving.seconds, drawing + solving.seconds + judging
+
+
+def _eps_as_passed(problem):
+    return problem.arguments.get("eps", "default")
 
 
 def _gist(error):

@@ -42,7 +42,7 @@ class PlanJudge(_AlwaysSolvable):
     """For `emd`, `transport`, `match`, `emd_grid` and `emd_geo`."""
 
     def __init__(self, problem):
-        self.call, given, planted = problem
+        self.call, given, planted = problem.call, problem.arguments, problem.planted
         self.eps, self.partial = given["eps"], given.get("partial", False)
         if self.call == "transport":
             x = y = exact(given["points"])
@@ -172,7 +172,7 @@ class ManyJudge(_AlwaysSolvable):
     """For `pairwise` and `nearest`. `best` is the matrix of optima, which has one row for a query."""
 
     def __init__(self, problem):
-        self.call, self.given, _ = problem
+        self.call, self.given = problem.call, problem.arguments
         items = self.given["items"]
         rows = [self.given["query"]] if self.call == "nearest" else items
         self.best = [[self._optimum(p, q) for q in self.given.get("others", items)] for p in rows]

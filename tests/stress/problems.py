@@ -3,13 +3,17 @@
 import math
 import sys
 from fractions import Fraction
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 import transship
+import transship.pot
 from tests.stress.oracle import significant_bits
 
+TINY, MIDDLING = "tiny", "middling"
+DEFAULT_EPS = 0.01
 GRAPH_KEYS = ("tails", "heads", "costs", "directed", "capacities", "lower_bounds")
 KINDS = [
     ("whole", np.int64),
@@ -25,15 +29,23 @@ class Problem(NamedTuple):
     """`transship.<call>(**arguments)`, with the arguments of a `Graph` among the others.
 
     `planted` is the (low, high) around the optimum of a problem that is too big for the oracle.
+    `size` chooses the judge, and `recipe` says in words what was drawn.
     """
 
     call: str
     arguments: dict
     planted: tuple | None = None
+    size: str = TINY
+    recipe: str = ""
+
+    @property
+    def eps(self):
+        """The gap that was asked for. A matrix is solved exactly by default."""
+        return self.arguments.get("eps", 0 if self.call == "emd_matrix" else DEFAULT_EPS)
 
     def solve(self):
         graph, rest = self._split()
-        return getattr(transship, self.call)(*([transship.Graph(**graph)] if graph else []), **rest)
+        return attrgetter(self.call)(transship)(*([transship.Graph(**graph)] if graph else []), **rest)
 
     def source(self):
         """A program that makes the same call."""
@@ -43,6 +55,12 @@ class Problem(NamedTuple):
             lines += ["graph = transship.Graph(\n", *graph, ")\n"]
             rest.insert(0, "    graph,\n")
         return "".join([*lines, f"result = transship.{self.call}(\n", *rest, ")"])
+
+    def outline(self):
+        """The call with its arrays left out, for a problem too big to print."""
+        lines = [f"transship.{self.call}: {self.recipe}"]
+        lines += [f"    {name}={_outline(value)}" for name, value in self.arguments.items()]
+        return "\n".join(lines)
 
     def _split(self):
         rest = dict(self.arguments)
@@ -55,6 +73,15 @@ def _source(value):
     if isinstance(value, list | tuple):
         return ("[{}]" if isinstance(value, list) else "({})").format(", ".join(map(_source, value)))
     return repr(value)
+
+
+def _outline(value):
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_outline, value))})"
+    if getattr(value, "ndim", 0):
+        kind = f"{type(value).__name__} of {value.dtype}"
+        return f"<{kind}, {value.shape}, from {value.min():.3g} to {value.max():.3g}>"
+    return getattr(value, "__name__", repr(value))
 
 
 class Numbers:

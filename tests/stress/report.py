@@ -1,45 +1,89 @@
 """Runs problems and tallies their outcomes."""
 
 from collections import Counter, defaultdict
+from functools import partial
+from typing import NamedTuple
 
-from tests.stress.families import FAMILIES
+from tests.stress.families import ALL_FAMILIES
 from tests.stress.judge import trial
 from tests.stress.verdicts import CRASH, FAULTS, HANG, OK, REFUSED, UNCONVERGED
 from tests.stress.workers import DIED, HUNG, watched
 
-LIMIT = 300  # seconds; one problem may be the first to compile several kernels
-_LOST = {HUNG: (HANG, "over the time limit", None), DIED: (CRASH, "the process ended", None)}
+LIMIT = 60  # processor seconds for one solve
+_PATIENCE = 10  # times the limit, by the clock: for a deadlock, beside compiling and judging
+_LOST = {HUNG: (HANG, "over the time limit"), DIED: (CRASH, "the process ended")}
 _SHOWN = 4
+_SLOWEST = 5
+
+
+class Row(NamedTuple):
+    """`eps` is as it was passed, or "default". `seconds` are the solve's, and `spent` include the judge's."""
+
+    family: str
+    seed: int
+    outcome: str
+    note: str
+    eps: float | str | None = None
+    seconds: float = 0.0
+    spent: float = 0.0
+
+    @property
+    def name(self):
+        return f"{self.family}:{self.seed}"
 
 
 def stress(tasks, jobs=1, limit=LIMIT):
-    """Rows of (family, seed, outcome, note, eps), in the order of the seeds."""
-    rows = [(*task, *_LOST.get(value, value)) for task, value in watched(trial, tasks, jobs, limit)]
-    return sorted(rows, key=lambda row: row[1])
+    """A row for each task, in the order of the seeds. Prints each fault as it is found."""
+    rows = []
+    for task, value in watched(partial(trial, limit=limit), tasks, jobs, _PATIENCE * limit):
+        row = Row(*task, *_LOST.get(value, value))
+        if row.outcome in FAULTS:
+            print(f"{row.name}  {row.outcome}: {row.note}", flush=True)
+        rows.append(row)
+    return sorted(rows, key=lambda row: row.seed)
 
 
 def has_fault(rows):
-    return any(row[2] in FAULTS for row in rows)
+    return any(row.outcome in FAULTS for row in rows)
 
 
 def report(rows):
-    counts, asked, seeds = defaultdict(Counter), Counter(), defaultdict(list)
-    for family, seed, outcome, note, eps in rows:
-        counts[family][outcome] += 1
-        counts["all"][outcome] += 1
-        asked[eps] += 1
-        seeds[outcome, note].append(f"{family}:{seed}")
+    sections = _table(rows), _rates(rows), _slowest(rows), *_troubles(rows)
+    return "\n\n".join("\n".join(lines) for lines in sections)
+
+
+def _table(rows):
+    groups = defaultdict(list, all=rows)
+    for row in rows:
+        groups[row.family].append(row)
     columns = (OK, UNCONVERGED, REFUSED, *FAULTS)
-    lines = [f"{'family':22}" + "".join(f"  {column:>7}" for column in columns)]
-    for family in filter(counts.__contains__, [*FAMILIES, "all"]):
-        lines.append(f"{family:22}" + "".join(f"  {counts[family][c]:{max(len(c), 7)},}" for c in columns))
-    lines += ["", f"rightly found infeasible or unbounded: {len(seeds[OK, 'no optimum']):,}"]
-    for eps in (0.01, 0):
-        count = len(seeds.get((UNCONVERGED, f"eps={eps}"), []))
-        lines.append(
-            f"unconverged at eps={eps}: {count:,} of {asked[eps]:,} ({count / (asked[eps] or 1):.3%})"
-        )
-    for (outcome, note), names in sorted(seeds.items()):
-        if outcome != OK:
-            lines += ["", f"{outcome}, {len(names):,}: {note}", "    " + " ".join(names[:_SHOWN])]
-    return "\n".join(lines)
+    yield f"{'family':26}" + "".join(f"  {column:>7}" for column in columns) + "  mean ms"
+    for family in filter(groups.__contains__, [*ALL_FAMILIES, "all"]):
+        counts = Counter(row.outcome for row in groups[family])
+        cells = "".join(f"  {counts[column]:{max(len(column), 7)},}" for column in columns)
+        mean = sum(row.spent for row in groups[family]) / len(groups[family])
+        yield f"{family:26}{cells}  {1000 * mean:7,.0f}"
+
+
+def _rates(rows):
+    proved = sum((row.outcome, row.note) == (OK, "no optimum") for row in rows)
+    yield f"rightly found infeasible or unbounded: {proved:,}"
+    asked = Counter(row.eps for row in rows if row.eps is not None)
+    unconverged = Counter(row.eps for row in rows if row.outcome == UNCONVERGED)
+    for eps, count in asked.most_common():
+        yield f"unconverged at eps={eps}: {unconverged[eps]:,} of {count:,} ({unconverged[eps] / count:.3%})"
+
+
+def _slowest(rows):
+    yield "slowest solves that ended, in processor seconds:"
+    for row in sorted(rows, key=lambda row: row.seconds, reverse=True)[:_SLOWEST]:
+        yield f"{row.seconds:9.2f}  {row.name}"
+
+
+def _troubles(rows):
+    names = defaultdict(list)
+    for row in rows:
+        if row.outcome != OK:
+            names[row.outcome, row.note].append(row.name)
+    for (outcome, note), found in sorted(names.items()):
+        yield f"{outcome}, {len(found):,}: {note}", "    " + " ".join(found[:_SHOWN])

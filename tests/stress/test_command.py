@@ -7,6 +7,7 @@ import pytest
 import transship
 from tests.stress import __main__ as command
 from tests.stress.families import FAMILIES, problem_of
+from tests.stress.report import Row
 from tests.stress.verdicts import HANG, OK, UNCONVERGED
 from tests.stress.workers import DIED, HUNG, watched
 
@@ -19,11 +20,12 @@ def test_the_work_goes_on_after_a_hang_or_a_death():
 @pytest.mark.parametrize(("outcome", "code"), [(OK, 0), (HANG, 1)])
 def test_the_report_and_the_exit_code(outcome, code, monkeypatch, capsys):
     rows = [("grid", 7, UNCONVERGED, "eps=0.01", 0.01), ("geo", 8, OK, "", 0.01), ("geo", 9, outcome, "", 0)]
-    monkeypatch.setattr(command, "stress", lambda *_: rows)
+    monkeypatch.setattr(command, "stress", lambda *_: [Row(*row, seconds=row[1]) for row in rows])
     assert command.main(["--count", "3"]) == code
     printed = capsys.readouterr().out
+    assert "9.00  geo:9\n     8.00  geo:8" in printed
     assert "eps=0.01: 1 of 2 (50.000%)" in printed and "grid:7" in printed
-    assert ("geo:9" in printed) == bool(code)
+    assert ("\n    geo:9" in printed) == bool(code)
 
 
 @pytest.mark.parametrize("family", [name for name, (weight, _) in FAMILIES.items() if weight > 2])

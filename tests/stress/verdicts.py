@@ -3,6 +3,10 @@
 from fractions import Fraction
 from math import isfinite
 
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
 from tests.stress.oracle import exact
 
 OK, UNCONVERGED, REFUSED = "ok", "unconverged", "refused"
@@ -11,6 +15,9 @@ FALSE_BOUND, INFEASIBLE_ANSWER, WRONG_VERDICT, HANG, CRASH = FAULTS
 
 EXACT_GAP = 1e-9
 DUAL_TOLERANCE = 2.0**-40
+SUM_TOLERANCE = 1e-12  # of the magnitude of a sum's terms
+PLAN_TOLERANCE = 1e-6  # at eps=0. Centring points that lie at 1e6 leaves them about ten digits
+WEIGHT_ULPS = 4  # by how much a weight may give way beside forbidden pairs
 ULPS = 1 + Fraction(1, 2**50)  # the library tests its gap in float64
 
 
@@ -39,3 +46,24 @@ def check_gap(lower_bound, cost, eps):
 def check_cost(cost, terms):
     least = sum(terms) - Fraction(sum(map(abs, terms)), 10**12)
     require(float(cost) >= least, FALSE_BOUND, "cost is under that of the answer")
+
+
+def check_changeable_gap(lower_bound, cost, fixed, eps, dual_size):
+    """`eps` applies to the cost less the `fixed` part that every plan pays, up to the bounds' rounding."""
+    rounding = EXACT_GAP * abs(cost) + DUAL_TOLERANCE * dual_size
+    allowed = eps * abs(lower_bound - fixed) + rounding
+    require(cost - lower_bound <= allowed, FALSE_BOUND, "converged, but the fixed cost has used up eps")
+
+
+def check_changeable_plan(cost, best, eps):
+    """Both are without the fixed part. This holds even where that part's rounding hides it in the bounds."""
+    allowed = (eps + PLAN_TOLERANCE) * abs(best)
+    require(cost - best <= allowed, FALSE_BOUND, "converged, but the plan is not within eps of the best")
+
+
+def check_forest(tails, heads):
+    """The edges that carry flow must close no cycle."""
+    nodes, ends = np.unique(np.r_[tails, heads], return_inverse=True)
+    edges = coo_array((np.ones(len(tails)), tuple(np.split(ends, 2))), (len(nodes), len(nodes)))
+    trees = connected_components(edges, directed=False)[0]
+    require(len(tails) == len(nodes) - trees, INFEASIBLE_ANSWER, "the flow is not on a forest")

@@ -1,15 +1,20 @@
 """Runs tasks in watched processes, since a compiled loop that hangs ignores signals."""
 
 import multiprocessing
+import signal
 import time
 from collections import deque
 from multiprocessing.connection import wait
 
 HUNG, DIED = "hung", "died"
+_OVERSTAYED = -signal.SIGPROF  # the exit code of a process that a `Stopwatch` ends
 
 
 def watched(function, tasks, jobs, limit):
-    """Yields each task with `function(*task)`, or HUNG after `limit` seconds, or DIED if its process ends."""
+    """Yields each task with `function(*task)`, or HUNG after `limit` seconds, or DIED if its process ends.
+
+    A process that a `Stopwatch` ends has HUNG too.
+    """
     workers = [_Worker(function, tasks[job::jobs]) for job in range(min(jobs, len(tasks)))]
     try:
         while busy := [worker for worker in workers if worker.tasks]:
@@ -41,7 +46,8 @@ class _Worker:
         try:
             value = self.pipe.recv()
         except EOFError:
-            return self.give_up(DIED)
+            self.process.join()
+            return self.give_up(HUNG if self.process.exitcode == _OVERSTAYED else DIED)
         self.heard = time.monotonic()
         return self.tasks.popleft(), value
 

@@ -1,0 +1,50 @@
+"""The middling rows of the table of families: sizes at which coarsening and column generation start."""
+
+from functools import partial
+
+import numpy as np
+
+from tests.stress.middling import graphs, matrices, points
+from tests.stress.middling.clouds import HIGH
+from tests.stress.middling.masses import BALANCED
+from tests.stress.middling.points import ANY_COST, COSINE, FUNCTIONS, NORMS, SQUARED
+
+
+def _drawn(generator, **settings):
+    """The table hands out a `random.Random`, which is too slow for arrays of this size."""
+    return partial(_with_numpy, partial(generator, **settings))
+
+
+def _with_numpy(generator, rng):
+    return generator(np.random.default_rng(rng.getrandbits(64)))
+
+
+# Name: (weight, generator). The weights keep the mean under 0.3 s a problem, with the judge.
+MIDDLING_FAMILIES = {
+    "mid-norm": (120, _drawn(points.emd, costs=NORMS)),
+    "mid-squared": (80, _drawn(points.emd, costs=SQUARED)),
+    "mid-cosine": (40, _drawn(points.emd, costs=COSINE)),
+    "mid-function": (30, _drawn(points.emd, costs=FUNCTIONS)),
+    "mid-high-dimension": (50, _drawn(points.emd, costs=ANY_COST, dimensions=HIGH)),
+    "mid-balanced": (40, _drawn(points.emd, costs=ANY_COST, rules=BALANCED)),
+    "mid-penalty": (50, _drawn(points.emd, costs=ANY_COST, rules={"penalty": 3, "prices": 2})),
+    "mid-mass": (40, _drawn(points.emd, costs=ANY_COST, rules={"mass": 1})),
+    "mid-match": (50, _drawn(points.match)),
+    "mid-transport": (15, _drawn(points.transport)),
+    "mid-geo": (40, _drawn(points.geo)),
+    "mid-grid": (50, _drawn(points.grid)),
+    "mid-matrix": (70, _drawn(matrices.dense)),
+    "mid-matrix-mass": (50, _drawn(matrices.dense, kinds={"distances": 1}, rules={"mass": 1})),
+    "mid-forbidden": (40, _drawn(matrices.forbidden)),
+    "mid-sparse": (40, _drawn(matrices.forbidden, is_sparse=True)),
+    "mid-pot": (40, _drawn(matrices.pot)),
+    "mid-assignment": (20, _drawn(matrices.assignment)),
+    "mid-wasserstein": (15, _drawn(matrices.wasserstein)),
+    "mid-undirected": (45, _drawn(graphs.flow)),
+    "mid-undirected-capacities": (12, _drawn(graphs.flow, capacities=True)),
+    "mid-one-way": (12, _drawn(graphs.flow, directed=True)),
+    "mid-one-way-capacities": (15, _drawn(graphs.flow, directed=True, capacities=True)),
+    "mid-lower-bounds": (12, _drawn(graphs.flow, directed=True, capacities=True, lower_bounds=True)),
+    "mid-limited-supplies": (12, _drawn(graphs.limited_supplies)),
+    "mid-greatest-flow": (12, _drawn(graphs.greatest_flow)),
+}

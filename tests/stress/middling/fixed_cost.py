@@ -1,0 +1,46 @@
+"""Splits a problem into the cost that every plan pays, and a problem with the same plans and the rest.
+
+The rest is computed by itself and never as a difference, so a fixed cost of 1e15 takes none of its digits.
+"""
+
+from dataclasses import replace
+from math import fsum
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+
+def split(problem):
+    has_penalties = np.isfinite(np.r_[problem.p, problem.q]).all() and problem.mass is None
+    if has_penalties and problem.surplus > 0:
+        fixed, extra, p, q = _without_surplus(problem.a, problem.p, problem.q, problem.surplus)
+        return fixed, replace(problem, costs=problem.costs + extra[:, None], p=p, q=q)
+    if has_penalties and problem.surplus < 0:
+        fixed, extra, q, p = _without_surplus(problem.b, problem.q, problem.p, -problem.surplus)
+        return fixed, replace(problem, costs=problem.costs + extra, p=p, q=q)
+    if problem.clouds and problem.is_balanced:
+        return _centred(problem)
+    return 0.0, problem
+
+
+def _without_surplus(weights, prices, other_prices, surplus):
+    """The cheapest way to leave the surplus fills the heavier side's points up to some marginal price.
+
+    Returns its cost, what a move from each of those points forgoes, and both sides' prices beside it.
+    """
+    order = np.argsort(prices)
+    last = np.searchsorted(np.cumsum(weights[order]), surplus)
+    marginal = prices[order[min(last, len(order) - 1)]]
+    is_cheaper = prices < marginal
+    at_margin = fsum(np.r_[surplus, -weights[is_cheaper]])
+    fixed = fsum(weights[is_cheaper] * prices[is_cheaper]) + at_margin * marginal
+    return fixed, (marginal - prices).clip(min=0), (prices - marginal).clip(min=0), other_prices + marginal
+
+
+def _centred(problem):
+    x, y = (cloud.astype(np.longdouble) for cloud in problem.clouds)
+    x_mean = np.average(x, axis=0, weights=problem.a.astype(np.longdouble))
+    y_mean = np.average(y, axis=0, weights=problem.b.astype(np.longdouble))
+    fixed = problem.total * float(((x_mean - y_mean) ** 2).sum())
+    costs = cdist((x - x_mean).astype(float), (y - y_mean).astype(float), "sqeuclidean")
+    return fixed, replace(problem, costs=costs)
