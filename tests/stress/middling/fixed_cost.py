@@ -38,9 +38,11 @@ def _without_surplus(weights, prices, other_prices, surplus):
 
 
 def _centred(problem):
-    x, y = (cloud.astype(np.longdouble) for cloud in problem.clouds)
-    x_mean = np.average(x, axis=0, weights=problem.a.astype(np.longdouble))
-    y_mean = np.average(y, axis=0, weights=problem.b.astype(np.longdouble))
-    fixed = problem.total * float(((x_mean - y_mean) ** 2).sum())
-    costs = cdist((x - x_mean).astype(float), (y - y_mean).astype(float), "sqeuclidean")
-    return fixed, replace(problem, costs=costs)
+    x, y = problem.clouds
+    # Offsets from a point of the cloud keep the digits that a far origin would take from the mean.
+    x_offsets, y_offsets = x - x[problem.a.argmax()], y - y[problem.b.argmax()]
+    x_mean = np.average(x_offsets, axis=0, weights=problem.a)
+    y_mean = np.average(y_offsets, axis=0, weights=problem.b)
+    shift = (x[problem.a.argmax()] - y[problem.b.argmax()]) + (x_mean - y_mean)
+    costs = cdist(x_offsets - x_mean, y_offsets - y_mean, "sqeuclidean")
+    return problem.total * float(shift @ shift), replace(problem, costs=costs)

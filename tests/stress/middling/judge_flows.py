@@ -31,8 +31,9 @@ class NetworkJudge:
         given = problem.arguments
         self.directed = given["directed"]
         self.arcs = _arcs_of(given)
-        self.is_plain = not self.directed and np.isinf(self.arcs.uppers).all() and not given.get("partial")
-        self.eps = problem.eps if self.is_plain or given.get("approximate") else 0
+        is_unlimited = not self.directed and np.isinf(self.arcs.uppers).all()
+        self.eps = problem.eps if is_unlimited or given.get("approximate") else 0
+        self.is_plain = is_unlimited and not given.get("partial")
         # Under `partial`, the nodes of the heavier side, whose supplies are limits.
         self.is_limit = np.zeros(len(self.arcs.supply), bool)
         if given.get("partial"):
@@ -136,7 +137,6 @@ class GreatestFlowJudge(NetworkJudge):
         count = 1 + max(given["tails"].max(), given["heads"].max())
         super().__init__(problem._replace(arguments=given | {"supply": np.zeros(count)}))
         self.source, self.sink = given["source"], given["sink"]
-        self.is_plain = False
 
     def check_answer(self, result):
         inside = np.isin(np.arange(len(self.arcs.supply)), result.cut)

@@ -19,7 +19,8 @@ def reference_for(problem):
     costs, a, b = _with_dummies(problem)
     # POT takes no infinity, and huge costs take its digits. Capping them can only loosen the bounds.
     cap = (problem.dearest or 1.0) * (1000 if problem.has_forbidden_pairs else 4)
-    rows, columns = np.flatnonzero(a), np.flatnonzero(b)
+    shuffled = np.random.default_rng(0).permutation  # POT is several times slower on points in order
+    rows, columns = shuffled(np.flatnonzero(a)), shuffled(np.flatnonzero(b))
     capped = costs[np.ix_(rows, columns)].clip(max=cap)
     flows, low = _solve(capped, a[rows], b[columns])
     rows, columns = rows[flows.row], columns[flows.col]
