@@ -9,8 +9,8 @@ from tests.stress.judge import trial
 from tests.stress.verdicts import CRASH, FAULTS, HANG, OK, REFUSED, UNCONVERGED
 from tests.stress.workers import DIED, HUNG, watched
 
-LIMIT = 60  # processor seconds for one solve
-_PATIENCE = 10  # times the limit, by the clock: for a deadlock, beside compiling and judging
+LIMIT = 20  # processor seconds for one solve. The slowest sound ones take a few
+_PATIENCE = 600  # more seconds by the clock, for compiling and judging. Only a deadlock needs this limit
 _LOST = {HUNG: (HANG, "over the time limit"), DIED: (CRASH, "the process ended")}
 _SHOWN = 4
 _SLOWEST = 5
@@ -35,7 +35,7 @@ class Row(NamedTuple):
 def stress(tasks, jobs=1, limit=LIMIT):
     """A row for each task, in the order of the seeds. Prints each fault as it is found."""
     rows = []
-    for task, value in watched(partial(trial, limit=limit), tasks, jobs, _PATIENCE * limit):
+    for task, value in watched(partial(trial, limit=limit), tasks, jobs, limit + _PATIENCE):
         row = Row(*task, *_LOST.get(value, value))
         if row.outcome in FAULTS:
             print(f"{row.name}  {row.outcome}: {row.note}", flush=True)

@@ -2,7 +2,8 @@
 
 import pytest
 
-from tests.stress.judge import trial
+from tests.stress.families import problem_of
+from tests.stress.judge import attempt, outcome_of
 from tests.stress.verdicts import OK, REFUSED
 
 CASES = {
@@ -46,5 +47,6 @@ CASES = {
 def test_a_rare_kind(outcome, tasks):
     for task in tasks.split():
         family, seed = task.split(":")
-        found, note, _ = trial(family, int(seed))
+        problem = problem_of(family, int(seed))
+        found, note = outcome_of(problem, *attempt(problem))
         assert found == outcome, (task, note)

@@ -51,7 +51,7 @@ def _whole_problem(rng, directed, capacities, lower_bounds=False):
     most = pick(rng, [1, 10, 1000])
     spread = pick(rng, ["one pair", "few supplies", "many supplies", "local supplies"])
     if spread == "local supplies":
-        amounts = rng.integers(-most, most + 1, len(tails)) * (rng.random(len(tails)) < 0.3)
+        amounts = _thinned(rng, rng.integers(-most, most + 1, len(tails)))
     else:
         pairs = {"one pair": 1, "few supplies": 20, "many supplies": count // 2}[spread]
         amounts = _routed(rng, tails, heads, count, rng.integers(1, most + 1, pairs))
@@ -70,7 +70,7 @@ def _whole_problem(rng, directed, capacities, lower_bounds=False):
         given["capacities"] = np.maximum(amounts, rng.integers(0, 2 * most + 1, len(tails)))
     if lower_bounds:
         lowers = np.minimum(amounts, rng.integers(-most, 3 * most + 1, len(tails)))
-        given["lower_bounds"] = lowers * (rng.random(len(tails)) < 0.3)
+        given["lower_bounds"] = _thinned(rng, lowers)
     if directed and capacities and rng.random() < 0.3:
         costs[rng.random(len(tails)) < 0.1] *= -1
         prices += ", some negative"
@@ -78,6 +78,10 @@ def _whole_problem(rng, directed, capacities, lower_bounds=False):
         is_unlimited = rng.random(len(tails)) < 0.2
         given["capacities"] = np.where(is_unlimited, inf, given["capacities"])
     return given, f"{shape.__name__}, {spread}, {prices}"
+
+
+def _thinned(rng, values):
+    return np.where(rng.random(len(values)) < 0.3, values, 0)
 
 
 def _routed(rng, tails, heads, count, amounts):

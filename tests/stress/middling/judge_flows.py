@@ -46,7 +46,8 @@ class NetworkJudge:
 
     def _with_dummy_node(self):
         """It takes what the heavier side keeps."""
-        arcs, nodes = self.arcs, np.flatnonzero(self.is_limit)
+        arcs = self.arcs
+        nodes = np.flatnonzero(self.is_limit)
         if not len(nodes):
             return arcs
         dummy = np.full(len(nodes), len(arcs.supply))

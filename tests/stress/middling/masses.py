@@ -61,7 +61,9 @@ def with_equal_totals(a, b):
 
 def _topped_up(whole, total):
     each, rest = divmod(total - whole.sum(), len(whole))
-    return whole + each + (np.arange(len(whole)) < rest)
+    whole = whole + each
+    whole[: int(rest)] += 1
+    return whole
 
 
 def _amount(rng, a, b):
