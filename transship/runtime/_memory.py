@@ -1,10 +1,10 @@
 """Refuses work that the machine lacks the memory for, before it starts."""
 
 import math
-import os
 import re
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from transship.runtime._errors import InputError
@@ -12,7 +12,6 @@ from transship.runtime._errors import InputError
 # Needs below this are granted unasked: looking the limits up takes longer than a small solve.
 _SMALL_NEED = 32 * 2**20
 
-_NO_LIMIT = 2**62  # the older control groups write such a number for "max"
 _FIGURE = re.compile(r"^(\w+):?[ \t]+(\d+)\b", re.MULTILINE)
 
 _PROC = Path("/proc")
@@ -23,7 +22,7 @@ def require_memory(bytes_needed: float, what: str, remedy: str = "use a smaller 
     """Raise `InputError` unless this process can take `bytes_needed` more. `what` starts the message."""
     if bytes_needed < _SMALL_NEED:
         return
-    free, limit = min(_headrooms(), default=(math.inf, ""))
+    free, limit = min(_headrooms(bytes_needed))
     if bytes_needed > free:
         raise InputError(
             f"{what} needs about {format_bytes(bytes_needed)} of memory, but only "
@@ -37,13 +36,9 @@ def format_bytes(size: float) -> str:
     return f"{size / scale:,.{1 if size < 100 * scale else 0}f} {unit}"
 
 
-def _headrooms() -> Iterator[tuple[float, str]]:
+def _headrooms(bytes_needed: float) -> Iterator[tuple[float, str]]:
     """The bytes left under each limit that applies to this process, and the name of that limit."""
-    machine = _figures(_PROC / "meminfo")
-    if "MemAvailable" in machine:
-        yield 1024 * (machine["MemAvailable"] + machine.get("SwapFree", 0)), "on this machine"
-    elif "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
-        yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), "on this machine"
+    yield _machine_headroom(bytes_needed), "on this machine"
     for free in _cgroup_headrooms():
         yield free, "under this container's limit"
     if sys.platform != "win32":
@@ -56,28 +51,61 @@ def _headrooms() -> Iterator[tuple[float, str]]:
                 yield cap - 1024 * used, f"under this process's limit (ulimit -{flag})"
 
 
-def _cgroup_headrooms() -> Iterator[int]:
-    """What each enclosing control group has left, counting file cache as free, as the kernel reclaims it."""
+def _machine_headroom(bytes_needed: float) -> float:
+    """The available memory, and the free swap too if that is short of the need."""
+    import psutil  # small solves never ask, so they do not load it
+
+    try:
+        memory = psutil.virtual_memory()
+    except OSError:  # a sandbox may hide /proc
+        return math.inf
+    if psutil.MACOS:  # it compresses memory and adds swap on demand, so far more fits than is available
+        return float(memory.total)
+    free = float(memory.available)
+    if free < bytes_needed:
+        with suppress(OSError, RuntimeError):  # on Windows it needs performance counters, which may be off
+            free += psutil.swap_memory().free
+    return free
+
+
+def _cgroup_headrooms() -> Iterator[float]:
+    """What each enclosing control group has left. psutil sees only the whole machine."""
     for line in _text(_PROC / "self" / "cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
-        if not controllers:
-            root, cap_file, used_file, prefix = _CGROUPS, "memory.max", "memory.current", ""
-        elif "memory" in controllers.split(","):
-            root, prefix = _CGROUPS / "memory", "total_"
-            cap_file, used_file = "memory.limit_in_bytes", "memory.usage_in_bytes"
-        else:
-            continue
-        relative = Path(group.lstrip("/"))
-        for folder in (root / part for part in (relative, *relative.parents)):
-            cap = _text(folder / cap_file).strip()
-            if (
-                cap.isdigit()
-                and int(cap) < _NO_LIMIT
-                and (used := _text(folder / used_file).strip()).isdigit()
-            ):
-                stat = _figures(folder / "memory.stat")
-                cache = stat.get(f"{prefix}inactive_file", 0) + stat.get(f"{prefix}active_file", 0)
-                yield int(cap) - int(used) + cache
+        path = Path(group.lstrip("/"))
+        for enclosing in (path, *path.parents):
+            if not controllers:
+                yield _cgroup_v2_headroom(_CGROUPS / enclosing)
+            elif "memory" in controllers.split(","):
+                yield _cgroup_v1_headroom(_CGROUPS / "memory" / enclosing)
+
+
+def _cgroup_v2_headroom(folder: Path) -> float:
+    """The kernel reclaims its caches of files and of their metadata before it kills, so they are free."""
+    limit = _number(folder / "memory.max", default=math.inf)
+    used = _number(folder / "memory.current", default=0)
+    stat = _figures(folder / "memory.stat")
+    caches = sum(stat.get(name, 0) for name in ("active_file", "inactive_file", "slab_reclaimable"))
+    return limit - used + caches
+
+
+def _cgroup_v1_headroom(folder: Path) -> float:
+    """The same from version 1's files."""
+    stat = _figures(folder / "memory.stat")
+    own_limit = _number(folder / "memory.limit_in_bytes", default=math.inf)
+    # A container cannot see its parent's folder, so this is the only trace of a limit set there.
+    inherited_limit = stat.get("hierarchical_memory_limit", math.inf)
+    used = _number(folder / "memory.usage_in_bytes", default=0)
+    file_cache = stat.get("total_active_file", 0) + stat.get("total_inactive_file", 0)
+    # Version 1 does not say how much of the kernel's memory is reclaimable slab. In doubt, let the work run.
+    kernel_memory = _number(folder / "memory.kmem.usage_in_bytes", default=0)
+    return min(own_limit, inherited_limit) - used + file_cache + kernel_memory
+
+
+def _number(path: Path, default: float) -> float:
+    """The number in a kernel file, or `default` if the file is missing or says "max"."""
+    text = _text(path).strip()
+    return int(text) if text.isdigit() else default
 
 
 def _figures(path: Path) -> dict[str, int]:
