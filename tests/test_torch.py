@@ -86,6 +86,7 @@ def test_penalties_have_gradients():
     assert torch.autograd.gradcheck(loss, tensors((2, 4, 2), (3, 2), (3,), ()))
 
 
+@pytest.mark.filterwarnings("error:Dynamo does not know how to trace")
 def test_compiled_code_calls_it():
     def loss(x, y):
         return emd_loss(2 * x, y, eps=0).sum() + 1

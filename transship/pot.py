@@ -3,8 +3,6 @@
 They take NumPy arrays, SciPy sparse matrices and torch tensors. See docs/migrating.md for what differs.
 """
 
-import sys
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from transship.geometric.dropins._huge_costs import transport_at_any_scale
 from transship.geometric.dropins._transport import Transport, exact_transport
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime._untraced import untraced
 
 __all__ = ["emd", "emd2"]
 
@@ -25,6 +24,7 @@ class _Mismatch(InputError, AssertionError):
     """POT asserts that shapes and totals agree, and its callers may catch that."""
 
 
+@untraced
 def emd(
     a: Any,
     b: Any,
@@ -62,9 +62,14 @@ def emd(
         >>> emd([0.5, 0.5], [], [[0, 1], [1, 0]]).tolist()
         [[0.5, 0.0], [0.0, 0.5]]
     """
-    return _untraced(_emd)(a, b, M, log, center_dual, check_marginals)
+    arrays = arrays_of(a, b, M)
+    if arrays.b.ndim > 1:
+        raise InputError(f"b has shape {arrays.b.shape}: pass one histogram, or call emd2 for several")
+    answer = _solve(arrays, arrays.b, log and center_dual, check_marginals)
+    return (arrays.plan(answer), _log(arrays, answer, answer.cost)) if log else arrays.plan(answer)
 
 
+@untraced
 def emd2(
     a: Any,
     b: Any,
@@ -106,26 +111,6 @@ def emd2(
         >>> emd2([0.75, 0.25], [0.25, 0.75], [[0, 2], [2, 0]])
         1.0
     """
-    return _untraced(_emd2)(a, b, M, log, return_matrix, center_dual, check_marginals)
-
-
-def _untraced(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`torch.compile` must not follow a call into the solver."""
-    torch = sys.modules.get("torch")
-    return torch.compiler.disable(function) if torch and torch.compiler.is_compiling() else function
-
-
-def _emd(a: Any, b: Any, M: Any, log: bool, center_dual: bool, check_marginals: bool) -> Any:
-    arrays = arrays_of(a, b, M)
-    if arrays.b.ndim > 1:
-        raise InputError(f"b has shape {arrays.b.shape}: pass one histogram, or call emd2 for several")
-    answer = _solve(arrays, arrays.b, log and center_dual, check_marginals)
-    return (arrays.plan(answer), _log(arrays, answer, answer.cost)) if log else arrays.plan(answer)
-
-
-def _emd2(
-    a: Any, b: Any, M: Any, log: bool, return_matrix: bool, center_dual: bool, check_marginals: bool
-) -> Any:
     arrays, results = arrays_of(a, b, M), []
     has_several = arrays.b.ndim == 2 and len(arrays.b) > 0
     for k, histogram in enumerate(arrays.b.T.copy() if has_several else [arrays.b]):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from functools import reduce
 from typing import Any, NamedTuple, Unpack
 
@@ -13,6 +12,7 @@ from transship.driver._keywords import takes_options
 from transship.driver._rounds import new_run
 from transship.model._run import Options
 from transship.runtime._errors import InputError
+from transship.runtime._untraced import untraced
 from transship.runtime._workers import Workers
 
 try:
@@ -28,6 +28,7 @@ _PRICES = "mass_penalty[0]", "mass_penalty[1]"
 _AXES = {"x": 2, "y": 2, "a": 1, "b": 1} | dict.fromkeys(_PRICES, 1)  # without the batch's
 
 
+@untraced
 @takes_options
 def emd_loss(
     x: torch.Tensor,
@@ -77,9 +78,7 @@ def emd_loss(
     }
     rule = {"normalize": normalize, "mass_penalty": mass_penalty, "partial": partial, "mass": mass}
     keywords: dict[str, Any] = {"geo": geo, "metric": metric, "norm": norm, **rule, **options}
-    # torch.compile must not trace the solver. Its module is slow to load, so only its users pay for that.
-    loss = torch.compiler.disable(_loss) if "torch._dynamo" in sys.modules else _loss
-    return loss(given, keywords)
+    return _loss(given, keywords)
 
 
 class _Call(NamedTuple):

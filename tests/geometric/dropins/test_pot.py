@@ -301,6 +301,7 @@ def test_a_jacobian_in_forward_mode():
             transform(cost)(one)
 
 
+@pytest.mark.filterwarnings("error:Dynamo does not know how to trace")
 def test_a_compiled_function_may_call_it():
     torch = pytest.importorskip("torch")
     costs = torch.tensor(SWAP + 1, requires_grad=True)
