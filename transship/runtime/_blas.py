@@ -6,7 +6,7 @@ Our own tasks fill the cores, and a product that BLAS splits between threads is 
 import os
 import threading
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numpy.typing import NDArray
 
@@ -20,7 +20,7 @@ Limits = list[tuple[Library, int]]
 
 def product(left: _Matrix, right: _Matrix) -> _Matrix:
     """`left @ right`, with the same bits in any thread and under any limit that the caller has set."""
-    return uninterrupted(_product, left, right)
+    return cast(_Matrix, uninterrupted(_product, left, right))
 
 
 def _product(left: Any, right: Any) -> Any:

@@ -1,18 +1,25 @@
 """Lets Ctrl-C through only where an exception is safe.
 
-Python runs a signal's handler between any two bytecodes, and in three places its exception does harm. numba
-runs Python code while it hands back a kernel's arrays, and crashes if that raises. A thread pool may be left
-with a lock held. An import may be left half done, so that the next one fails.
+Python runs a signal's handler between any two bytecodes, and in some places its exception does harm:
 
-So during a call, a handler of ours stands in for the caller's. It looks at the stack. Inside `uninterrupted`
-or an import it holds the signal back, and anywhere else it runs the caller's handler at once.
+- numba runs Python code while it hands back a kernel's arrays, and crashes if that raises.
+- A thread pool may be left with a lock held.
+- An import may be left half done, so that the next one fails.
+- A finalizer swallows it, and the solve goes on.
+
+So during a call, a handler of ours stands in for the caller's. It looks at the stack, and either holds the
+signal back or runs the caller's handler at once.
 """
 
 import _signal  # type: ignore[import-not-found]  # `signal` adds enums, which cost more than a tiny solve
+import _thread
 import os
+import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import wraps
 from types import FrameType
 from typing import Any, ParamSpec, TypeVar
@@ -23,6 +30,10 @@ _Value = TypeVar("_Value")
 # Handlers of the others often raise too, as for a timeout. SIGINT is last, so that it is put back last.
 _NAMES = ("SIGHUP", "SIGALRM", "SIGTERM", "SIGINT")
 _SIGNALS: list[int] = [getattr(_signal, name) for name in _NAMES if hasattr(_signal, name)]
+
+_RETRY_SECONDS = 0.02
+# An exception in these comes after a lock is taken and before `with` can release it.
+_LOCKING = (threading.Condition.__enter__.__code__, threading.Condition.__exit__.__code__)
 
 _callers_handlers: dict[int, Callable[[int, FrameType | None], object]] = {}
 _held_signals: list[int] = []
@@ -44,7 +55,8 @@ def interruptible(function: Callable[_Parameters, _Value]) -> Callable[_Paramete
 def uninterrupted(function: Callable[..., _Value], *arguments: object) -> _Value:
     """`function(*arguments)`. A signal that arrives meanwhile is handled when it ends."""
     if not _is_guarding and _is_main_thread():
-        return _guarded(uninterrupted, (function, *arguments), {})
+        value: _Value = _guarded(uninterrupted, (function, *arguments), {})
+        return value
     try:
         return function(*arguments)
     finally:
@@ -55,8 +67,11 @@ def uninterrupted(function: Callable[..., _Value], *arguments: object) -> _Value
 def handle_held_signals() -> None:
     """Run the caller's handler for each signal that was held back. It may raise."""
     while _held_signals and _is_main_thread():
-        number = _held_signals.pop(0)
-        _callers_handlers[number](number, sys._getframe(1))
+        try:
+            number = _held_signals.pop()
+        except IndexError:  # `_retry` took it first
+            return
+        _run_callers_handler(number, sys._getframe(1))
 
 
 def stack_of(frame: FrameType | None) -> Iterator[FrameType]:
@@ -71,7 +86,7 @@ def is_import(frame: FrameType) -> bool:
 
 
 def _guarded(function: Callable[..., _Value], arguments: tuple[Any, ...], keywords: dict[str, Any]) -> _Value:
-    """Call with our handler in place. It calls no other Python code, so signals wait while it is on top."""
+    """Call with our handler in place. Signals wait while this frame is the innermost."""
     global _is_guarding
     try:
         _is_guarding = True
@@ -86,15 +101,55 @@ def _guarded(function: Callable[..., _Value], arguments: tuple[Any, ...], keywor
         for number in _SIGNALS:
             if _signal.getsignal(number) is _on_signal:  # or else the caller has set another meanwhile
                 _signal.signal(number, _callers_handlers[number])
+        if isinstance(sys.unraisablehook, _LostSignalHook):
+            sys.unraisablehook = sys.unraisablehook.callers_hook
         if _held_signals:
             handle_held_signals()
 
 
 def _on_signal(number: int, frame: FrameType | None) -> None:
-    if not _must_hold(frame):
-        _callers_handlers[number](number, frame)
-    elif number not in _held_signals:
+    if _must_hold(frame):
+        _hold(number)
+    else:
+        _run_callers_handler(number, frame)
+
+
+def _hold(number: int) -> None:
+    """Keep the signal for the end of the next `uninterrupted` call, or for a retry if that comes first."""
+    if number not in _held_signals:
         _held_signals.append(number)
+        _thread.start_new_thread(_retry, (number,))  # `threading` takes locks, which a handler must not
+
+
+def _retry(number: int) -> None:
+    time.sleep(_RETRY_SECONDS)
+    with suppress(ValueError):  # it has been handled
+        _held_signals.remove(number)
+        _thread.interrupt_main(signal.Signals(number))
+
+
+def _run_callers_handler(number: int, frame: FrameType | None) -> None:
+    try:
+        _callers_handlers[number](number, frame)
+    except BaseException as error:
+        if _is_guarding and not isinstance(sys.unraisablehook, _LostSignalHook):
+            sys.unraisablehook = _LostSignalHook(number, type(error))
+        raise
+
+
+class _LostSignalHook:
+    """Python reports here what a finalizer has swallowed. If that was a handler's exception, we try again."""
+
+    def __init__(self, number: int, raised: type[BaseException]) -> None:
+        self._number = number
+        self._raised = raised
+        self.callers_hook = sys.unraisablehook
+
+    def __call__(self, report: "sys.UnraisableHookArgs") -> None:
+        if report.exc_type is self._raised:
+            _hold(self._number)
+        else:
+            self.callers_hook(report)
 
 
 def _must_hold(innermost: FrameType | None) -> bool:
@@ -103,7 +158,7 @@ def _must_hold(innermost: FrameType | None) -> bool:
     for frame in stack_of(innermost):
         if frame.f_code is _guarded.__code__:
             return is_unsafe or frame is innermost
-        if frame.f_code is uninterrupted.__code__ or is_import(frame):
+        if frame.f_code is uninterrupted.__code__ or frame.f_code in _LOCKING or is_import(frame):
             is_unsafe = True
     return False
 

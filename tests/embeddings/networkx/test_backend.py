@@ -231,5 +231,6 @@ def test_importing_networkx_loads_only_the_backend_s_description():
     )
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     ours = {name.removeprefix("transship.") for name in loaded.split()}
-    light = {"transship", "runtime", "runtime._pickles", "embeddings", "embeddings.networkx"}
+    light = {"transship", "runtime", "runtime._interrupts", "runtime._pickles"}
+    light |= {"embeddings", "embeddings.networkx"}
     assert ours - light - set(_pickles._OLD_MODULES.split()) == {"embeddings.networkx._info"}
