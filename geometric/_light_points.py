@@ -46,7 +46,7 @@ def with_light_points(problem: PointProblem, checked: Certified, workers: Worker
 
 
 def _is_left_out(weights: Floats, ends: Indices) -> Flags:
-    return (weights > 0) & (np.bincount(ends, minlength=len(weights)) == 0)
+    return np.asarray((weights > 0) & (np.bincount(ends, minlength=len(weights)) == 0))
 
 
 def _masses(problem: PointProblem, weights: Floats) -> Floats:

@@ -12,6 +12,7 @@ from transship.geometric.dropins._huge_costs import transport_at_any_scale
 from transship.geometric.dropins._transport import Transport, exact_transport
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime._interrupts import interruptible
 from transship.runtime._untraced import untraced
 
 __all__ = ["emd", "emd2"]
@@ -25,6 +26,7 @@ class _Mismatch(InputError, AssertionError):
 
 
 @untraced
+@interruptible
 def emd(
     a: Any,
     b: Any,
@@ -70,6 +72,7 @@ def emd(
 
 
 @untraced
+@interruptible
 def emd2(
     a: Any,
     b: Any,
@@ -134,7 +137,7 @@ def _solve(arrays: Arrays, b: Floats, center_dual: bool, check_marginals: bool) 
             f"Dimension mismatch, check dimensions of M with a and b: M has shape {shape}, a {a.shape} and "
             f"b {b.shape}"
         )
-    sent, received = float(a.sum()), float(b.sum())
+    sent, received = float(a.sum(dtype=np.float64)), float(b.sum(dtype=np.float64))
     if check_marginals and abs(sent - received) >= _MOST_SURPLUS:
         raise _Mismatch(
             f"a and b vector must have the same sum, not {sent:.9g} and {received:.9g}: normalise them, "
@@ -143,7 +146,7 @@ def _solve(arrays: Arrays, b: Floats, center_dual: bool, check_marginals: bool) 
     answer = transport_at_any_scale(a, b, arrays.costs)
     if not center_dual:
         return answer
-    shift = ((b / received) @ answer.v - (a / sent) @ answer.u) / 2
+    shift = ((b / np.float64(received)) @ answer.v - (a / np.float64(sent)) @ answer.u) / 2
     return answer._replace(u=answer.u + shift, v=answer.v - shift)
 
 

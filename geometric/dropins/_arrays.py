@@ -18,7 +18,7 @@ class Arrays:
     """NumPy's arrays and SciPy's sparse ones. Results take the type of the weights, as in POT.
 
     Attributes:
-        a, b: In float64, and empty if they were not given.
+        a, b: Floats of their own type, as weights count to its rounding. Empty if they were not given.
         costs: A NumPy array or a SciPy sparse matrix.
     """
 
@@ -75,7 +75,8 @@ class Tensors(Arrays):
             return given
         given = given.detach().cpu()
         if not given.is_sparse:
-            return (given if given.is_complex() else given.double()).numpy()
+            is_kept = given.is_complex() or given.dtype in (self._torch.float32, self._torch.float16)
+            return (given if is_kept else given.double()).numpy()
         from scipy.sparse import coo_array
 
         return coo_array((given.values().double().numpy(), given.indices().numpy()), shape=given.shape)
@@ -151,7 +152,7 @@ def _cheapest_of_repeats(costs: Any) -> Any:
 
 def _weights(given: Any, name: str) -> Floats:
     if type(given) is np.ndarray and given.dtype.kind == "f":
-        return given.astype(np.float64, order="C")
+        return given
     return np.empty(0) if given is None else as_numbers(given, name)
 
 

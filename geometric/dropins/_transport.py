@@ -34,16 +34,18 @@ class Transport(NamedTuple):
 
 def exact_transport(a: Floats, b: Floats, costs: Any) -> Transport:
     """From `a` to `b` scaled to the same total. `costs` is a SciPy sparse matrix, or any array."""
+    sent, received = a.astype(np.float64, order="C"), b.astype(np.float64, order="C")
     if type(costs) is np.ndarray and 0 < costs.size <= _MOST_ENTRIES:
         entries = np.ascontiguousarray(costs, np.float64).ravel()
-        answer = Transport(*_checked_solve(entries if entries.flags.writeable else entries.copy(), a, b))
+        entries = entries if entries.flags.writeable else entries.copy()
+        answer = Transport(*_checked_solve(entries, sent, received))
         if answer.converged:
             return answer
     from transship.geometric._api import emd_matrix  # slow to import, and many programs never need it
 
     with np.errstate(all="ignore"):
-        total = float(a.sum())
-        is_whole = 0 < total == b.sum() < EXACT_INTEGERS and not ((a % 1).any() or (b % 1).any())
+        total = float(sent.sum())
+        is_whole = 0 < total == received.sum() < EXACT_INTEGERS and not ((a % 1).any() or (b % 1).any())
     result, scale = emd_matrix(costs, a, b, normalize=not is_whole, eps=0), 1.0 if is_whole else total
     plan, (u, v) = result.plan.tocoo(), result.potentials
     return Transport(
