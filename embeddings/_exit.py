@@ -52,9 +52,7 @@ def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) 
     if run.expired() and (verdict.is_steep or verdict.bounds.lower_bound == -math.inf):
         # That potential proves nothing, not even that there is an optimum.
         return exact_solution(problem, flow, potential, run, may_abandon=False)
-    is_fractional = (
-        problem.balance.whole and not (eps and problem.network.plain) and bool((flow != np.rint(flow)).any())
-    )
+    is_fractional = problem.balance.whole and bool((flow != np.rint(flow)).any())
     if (is_fractional or not verdict.settles(eps)) and not run.expired():
         with suppress(Abandoned):
             return exact_solution(problem, flow, potential, run, may_abandon=True)

@@ -1,0 +1,66 @@
+"""An undirected graph without capacities gets its flow on a forest, so whole supplies get a whole flow."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, dijkstra
+
+import transship
+from tests.calls import lattice
+
+
+def assert_whole_on_a_forest(graph, supply, flow):
+    count, used = len(supply), flow != 0
+    assert (flow == np.rint(flow)).all()
+    assert (np.bincount(graph.tails, flow, count) - np.bincount(graph.heads, flow, count) == supply).all()
+    support = sparse.coo_array((flow[used], (graph.tails[used], graph.heads[used])), shape=(count, count))
+    assert used.sum() == count - connected_components(support, directed=False)[0]
+
+
+def test_one_unit_takes_one_path():
+    graph, supply = lattice(200)[0], np.zeros(40_000)
+    supply[[0, -1]] = 1, -1
+    result = transship.min_cost_flow(graph, supply)
+    assert result.method == "halpern" and result.converged
+    assert_whole_on_a_forest(graph, supply, result.flow)
+    lengths = sparse.coo_array((graph.costs, (graph.tails, graph.heads)), shape=(40_000, 40_000))
+    shortest = dijkstra(lengths, directed=False, indices=0)[-1]
+    assert result.lower_bound <= shortest <= result.cost <= 1.01 * shortest
+
+
+@pytest.mark.parametrize("eps", [0.5, 0.05, 0.003])
+@pytest.mark.parametrize("method", ["auto", "halpern", "scaling"])
+def test_at_any_eps_and_by_any_engine(method, eps):
+    graph, supply = lattice(110)
+    result = transship.min_cost_flow(graph, supply, eps=eps, method=method)
+    assert result.gap <= eps
+    assert_whole_on_a_forest(graph, supply, result.flow)
+
+
+def test_by_the_papers_method():
+    graph, supply = lattice(5)
+    assert_whole_on_a_forest(
+        graph, supply, transship.min_cost_flow(graph, supply, method="paper", eps=0.3).flow
+    )
+
+
+def test_after_a_time_limit():
+    graph, supply = lattice(110)
+    with pytest.warns(transship.ConvergenceWarning):
+        result = transship.min_cost_flow(graph, supply, time_limit=0)
+    assert_whole_on_a_forest(graph, supply, result.flow)
+
+
+@pytest.mark.parametrize("eps", np.geomspace(0.002, 0.1, 8))
+def test_on_a_random_graph_where_the_heaviest_forest_alone_is_too_dear(eps):
+    rng, ring = np.random.default_rng(0), np.arange(3000)
+    tails, heads = np.tile(ring, 4), np.r_[np.roll(ring, 1), rng.integers(0, 3000, 9000)]
+    graph, supply = transship.Graph(tails, heads, rng.integers(50, 100, 12_000)), rng.integers(-9, 10, 3000)
+    supply[0] -= supply.sum()
+    result = transship.min_cost_flow(graph, supply, eps=eps, method="halpern")
+    assert result.gap <= eps and result.method == "halpern"
+    assert_whole_on_a_forest(graph, supply, result.flow)
+
+
+def test_where_the_optimum_is_as_quick_it_is_given():
+    assert transship.min_cost_flow(*lattice(90)).gap == 0
