@@ -148,7 +148,8 @@ def check_plan(
     sent, received, unit = masses
     unsent, unmet = sent.copy(), received.copy()
     cost, moving, feasible = ZERO, 0, True
-    gap = overlap = worst = largest = 0.0  # `overlap` and `worst` are of the duals past their pair's cost
+    gap = ZERO
+    overlap = worst = largest = 0.0  # `overlap` and `worst` are of the duals past their pair's cost
     share, size = terms.margin + 4 * ULP if terms.margin else 0.0, 0.0  # `size` is Σ mass·|dual|
     for k in range(len(lengths)):
         i, j, amount = answer.rows[k], answer.columns[k], answer.amounts[k]
@@ -160,7 +161,9 @@ def check_plan(
         feasible &= (amount >= 0) & (unsent[i] >= 0) & (unmet[j] >= 0)
         feasible &= lengths[k] < np.inf
         own = abs(answer.u[i]) + abs(answer.v[j]) if terms.is_bipartite else 0.0
-        gap, worst, size = gap + amount * abs(slack), min(worst, slack + 2 * share * own), size + amount * own
+        gap = add(gap, amount * abs(slack))
+        worst = min(worst, slack + 2 * share * own)
+        size += amount * own
         if lengths[k] > 0 or terms.is_bipartite:
             overlap += amount * max(-slack, 0.0)
             cost, moving = _add_amount(cost, amount, lengths[k]), moving + amount
@@ -180,7 +183,8 @@ def check_plan(
             )
             if left[i]:
                 feasible &= price < np.inf
-                cost, gap = _add_amount(cost, left[i], price), gap + left[i] * abs(price - duals[i])
+                cost = _add_amount(cost, left[i], price)
+                gap = add(gap, left[i] * abs(price - duals[i]))
                 largest, size = max(largest, abs(duals[i])), size + left[i] * abs(duals[i])
     trivial = 0.0 if terms.least >= 0 else -np.inf
     if not feasible or not misplaced <= _WRONG_MASSES * max(total, other_total):
@@ -191,7 +195,8 @@ def check_plan(
     holds &= worst >= -2 * margin
     widening = (repair + terms.absolute_error * total + terms.relative_error * abs(cost[0])) * (1 + 4 * ULP)
     rounding = widening + margin * (moving + least_left) + share * size * terms.is_bipartite
-    loss = (gap + rounding) * (1 + 8 * (len(sent) + len(received) + 4) * ULP) - 2 * overlap
+    summing = 8 * (len(sent) + len(received) + 4) * ULP * (rounding + overlap)  # as those are plain sums
+    loss = (ceiling(gap) + rounding + summing) * (1 + 8 * ULP) - 2 * overlap
     # A unit is `factor / divisor` of the caller's mass. Both are scaled so that no product overflows.
     factor, divisor = (unit, 0.0, 0.0), (1.0, 0.0, 0.0)
     if np.isnan(terms.penalty) and total:
