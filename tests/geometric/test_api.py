@@ -236,3 +236,10 @@ def test_progress_shows_bounds_that_only_tighten(size, capfd):
 def test_an_error_in_the_progress_function_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         transship.emd(*clouds.uniform(np.random.default_rng(0), 200, 200, 2), progress=lambda _: 1 / 0)
+
+
+def test_an_exact_solve_among_many_tied_optima_ends_exact():
+    rng = np.random.default_rng(2)
+    x, y = (np.c_[np.cos(20 * t), np.sin(20 * t), 3 * t] for t in (rng.random(2000), rng.random(2000) ** 1.3))
+    result = transship.emd(x, y, metric="cityblock", eps=0)
+    assert result.converged and result.cost == pytest.approx(0.29354788, rel=2e-8)

@@ -247,3 +247,19 @@ def test_many_items_are_refused_before_any_solve():
         pairwise([[0, 1], [2]], mass=2, normalize=False)
     with pytest.raises(InputError, match="pass one number"):
         pairwise([[0], [2]], mass_penalty=(1, 2), normalize=False)
+
+
+def test_a_set_share_of_equal_weights_is_moved_in_full():
+    """Their unit is a whole point, so no unit on a capped arc can pass for rounding."""
+    rng = np.random.default_rng(2)
+    costs = cdist(rng.random((400, 2)), rng.random((400, 2)) + 3, "cosine")
+    result = transship.emd_matrix(costs, mass=0.7, eps=0.01)
+    assert result.plan.sum() == pytest.approx(0.7, rel=1e-12)
+    assert result.lower_bound <= 0.012757125 and result.cost >= 0.012757115 and result.converged
+
+
+def test_a_set_share_among_duplicates_ends():
+    rng = np.random.default_rng(14)
+    x, y = rng.random((2, 133, 3))[:, rng.integers(0, 133, 400)]
+    result = transship.emd_matrix(cdist(x, y + 1000, "cosine"), mass=0.3, time_limit=200)
+    assert result.cost == pytest.approx(0.00683851, rel=1e-6)

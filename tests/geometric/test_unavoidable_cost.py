@@ -1,0 +1,110 @@
+"""`eps` applies to the cost that a plan can change."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+import transship
+
+RNG = np.random.default_rng
+FEW, MANY = np.split(RNG(0).random((1500, 2)), [700])
+
+
+def least_cost(costs):
+    return costs[linear_sum_assignment(costs)].sum()
+
+
+def cost_of_moves(result, costs):
+    return result.plan.multiply(costs).sum()
+
+
+def assert_duals_hold(result, costs):
+    u, v = result.potentials
+    assert (u[:, None] + v <= costs).all()
+
+
+@pytest.mark.parametrize("eps", [0.01, 0])
+@pytest.mark.parametrize("penalty", [10, 1e3, 1e12])
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "canberra", "matrix"])
+@pytest.mark.parametrize(("x", "y"), [(FEW, MANY), (MANY, FEW)], ids=["y is heavier", "x is heavier"])
+def test_the_penalty_on_the_excess_does_not_use_up_eps(x, y, metric, penalty, eps):
+    keywords = {"normalize": False, "mass_penalty": penalty, "eps": eps}
+    if metric == "matrix":
+        costs = cdist(x, y)
+        result = transship.emd_matrix(costs, **keywords)
+    else:
+        costs = cdist(x, y, metric)
+        result = transship.emd(x, y, metric=metric, **keywords)
+    best = least_cost(costs)
+    assert result.converged and result.plan.sum() == 700
+    assert cost_of_moves(result, costs) <= (1 + eps + 1e-12) * best
+    assert result.lower_bound <= best + 100 * penalty <= result.cost * (1 + 1e-15)
+    assert_duals_hold(result, costs)
+    assert max(map(np.max, result.potentials)) <= penalty
+    assert sum(map(np.sum, result.potentials)) == pytest.approx(result.lower_bound, rel=1e-11)
+
+
+@pytest.mark.parametrize("base", [1e3, 1e9])
+def test_nor_does_the_cheapest_way_to_leave_it_at_prices_that_vary(base):
+    costs = cdist(FEW, MANY)
+    prices = base + RNG(1).random(800) / 64
+    prices[:20] = 0.0
+    result = transship.emd(FEW, MANY, normalize=False, mass_penalty=(base, prices))
+    # Each column that is matched saves its price. The 20 free ones surely stay.
+    savings = prices[20:] - base
+    net = costs[:, 20:] - savings
+    unavoidable = -np.sort(savings)[80:].sum()
+    assert result.plan[:, :20].nnz == 0
+    paid = result.plan[:, 20:].multiply(net).sum()
+    assert paid - unavoidable <= 1.01 * (least_cost(net) - unavoidable)
+    assert_duals_hold(result, costs)
+
+
+@pytest.mark.parametrize("shift", [0.3, 3, 1e3, 1e6])
+@pytest.mark.parametrize("dimension", [2, 12])
+@pytest.mark.parametrize("rule", [{}, {"partial": True}, {"mass": 900}, {"mass_penalty": 1e16}], ids=str)
+def test_a_shift_does_not_use_up_eps_under_the_squared_distance(rule, dimension, shift):
+    x, y = RNG(0).normal(size=(2, 900, dimension))
+    centred = cdist(x - x.mean(axis=0), y - y.mean(axis=0), "sqeuclidean")
+    result = transship.emd(x, y + shift, metric="sqeuclidean", normalize=False, **rule)
+    assert result.converged
+    assert cost_of_moves(result, centred) <= 1.01 * least_cost(centred)
+    costs = cdist(x, y + shift, "sqeuclidean")
+    assert result.lower_bound <= least_cost(costs) <= result.cost * (1 + 1e-14)
+    assert_duals_hold(result, costs)
+
+
+@pytest.mark.parametrize("shift", [1e-3, 0.3, 1, 10, 1e6])
+def test_a_cloud_is_matched_to_its_own_shifted_copy(shift):
+    x = RNG(0).normal(size=(1500, 2))
+    result = transship.match(x, x + shift, metric="sqeuclidean")
+    assert result.converged and (result.permutation == np.arange(1500)).all()
+
+
+def test_the_cosine_is_such_a_squared_distance():
+    x, y = RNG(0).normal(size=(2, 1200, 3)) / 100
+    x, y = x + np.array([1, 0, 0]), y + np.array([0.6, 0.8, 0])
+    units = [side / np.linalg.norm(side, axis=1, keepdims=True) for side in (x, y)]
+    centred = cdist(*(side - side.mean(axis=0) for side in units), "sqeuclidean")
+    assert cost_of_moves(transship.match(x, y, metric="cosine"), centred) <= 1.01 * least_cost(centred)
+
+
+def test_a_matrix_is_solved_exactly_unless_eps_is_given():
+    costs = cdist(FEW, MANY[:700]) + 1000
+    assert transship.emd_matrix(costs, normalize=False).cost == pytest.approx(least_cost(costs), rel=1e-12)
+    assert 1e-9 < transship.emd_matrix(costs, eps=0.01).gap <= 0.01
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean"])
+def test_progress_shows_the_callers_own_bounds(metric):
+    seen, optimum = [], least_cost(cdist(FEW, MANY, metric)) + 100 * 50
+    transship.emd(FEW, MANY, metric=metric, normalize=False, mass_penalty=50, progress=seen.append)
+    assert seen and all(5000 <= b.lower_bound <= optimum + 1e-9 and optimum - 1e-9 <= b.cost for b in seen)
+
+
+def test_a_stopped_solve_does_not_pass_for_converged_by_its_shift():
+    x, y = RNG(0).normal(size=(2, 5000, 2))
+    with pytest.warns(transship.ConvergenceWarning, match="the part of the cost that a plan can change"):
+        result = transship.match(x, y + 1000, metric="sqeuclidean", time_limit=0)
+    assert result.gap < 0.01 and not result.converged
