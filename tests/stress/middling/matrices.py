@@ -17,6 +17,22 @@ def dense(rng, kinds=KINDS, rules=masses.RULES):
     return middling("emd_matrix", {"costs": costs, **given, **options(rng)}, kind, rule)
 
 
+def narrow_angles(rng):
+    """A set mass under the cosine, towards a cloud so far off that a row's costs nearly tie.
+
+    The sides are just long enough for a coarse level. They are round, so that a share such as 0.7 is a whole
+    number of points but for its rounding.
+    """
+    n = pick(rng, [400, 400, 500, 600, 800])
+    shape = pick(rng, [clouds.uniform, clouds.duplicates, clouds.lattice], [3, 2, 1])
+    x, y = np.split(shape(rng, 2 * n, pick(rng, [2, 3])), 2)
+    shift = pick(rng, [3, 10, 1000])
+    style = pick(rng, ["equal", "whole", "real"], [4, 1, 1])
+    given = masses.under_rule(rng, masses.weights(rng, n, style), masses.weights(rng, n, style), "mass", None)
+    arguments = {"costs": cdist(x, y + shift, "cosine"), **given, **options(rng)}
+    return middling("emd_matrix", arguments, f"{shape.__name__} shifted by {shift}", f"{style} weights")
+
+
 def forbidden(rng, is_sparse=False):
     """Weights are the sums of a plan on open pairs, so the problem is feasible but for their rounding."""
     n, m = sides(rng)
