@@ -3,6 +3,7 @@
 import re
 import time
 import warnings
+from types import SimpleNamespace
 
 import transship
 from tests.stress.families import problem_of
@@ -61,12 +62,13 @@ def outcome_of(problem, answer, warned):
             return REFUSED, _gist(answer)
         if isinstance(answer, Exception):
             return CRASH, _gist(answer)
+        if not hasattr(answer, "converged"):  # a drop-in can only warn
+            answer = SimpleNamespace(returned=answer, converged=not warned)
         judge.check_answer(answer)
-        converged = getattr(answer, "converged", not warned)  # a drop-in can only warn
-        require(converged or warned, FALSE_BOUND, "unconverged without a warning")
+        require(answer.converged or warned, FALSE_BOUND, "unconverged without a warning")
     except Fault as fault:
         return fault.args
-    is_done = converged or "time_limit" in problem.arguments
+    is_done = answer.converged or "time_limit" in problem.arguments
     return (OK, "") if is_done else (UNCONVERGED, f"eps={_eps_as_passed(problem)}")
 
 

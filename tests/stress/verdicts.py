@@ -17,7 +17,7 @@ EXACT_GAP = 1e-9
 DUAL_TOLERANCE = 2.0**-40
 SUM_TOLERANCE = 1e-12  # of the magnitude of a sum's terms
 PLAN_TOLERANCE = 1e-6  # at eps=0. Centring points that lie at 1e6 leaves them about ten digits
-WEIGHT_ULPS = 4  # by how much a weight may give way beside forbidden pairs
+WEIGHT_ULPS = 8  # by which a weight may give way beside forbidden pairs: 4, and as many from normalising
 ULPS = 1 + Fraction(1, 2**50)  # the library tests its gap in float64
 
 

@@ -18,7 +18,8 @@ def split(problem):
     if has_penalties and problem.surplus < 0:
         fixed, extra, q, p = _without_surplus(problem.b, problem.q, problem.p, -problem.surplus)
         return fixed, replace(problem, costs=problem.costs + extra, p=p, q=q)
-    if problem.clouds and problem.is_balanced:
+    moves_all = problem.mass is not None and problem.mass >= problem.total - problem.residue
+    if problem.clouds and (problem.is_balanced or moves_all):
         return _centred(problem)
     return 0.0, problem
 

@@ -18,9 +18,14 @@ from tests.stress.verdicts import (
 
 
 class _DropInJudge(DenseJudge):
+    def check_answer(self, answer):
+        # With a warning, a cost may be off by the rounding of the masses, however small the optimum.
+        self.doubt = 0.0 if answer.converged else self.problem.residue * self.problem.dearest
+        self.check_returned(answer.returned)
+
     def check_optimal(self, cost, error=0.0):
         low, high = self.best
-        error += EXACT_GAP * abs(cost)
+        error += EXACT_GAP * abs(cost) + self.doubt
         require(cost >= low - error, FALSE_BOUND, "cost is under the optimum")
         require(cost <= high + error, FALSE_BOUND, "cost is over the optimum")
 
@@ -36,7 +41,7 @@ class PotJudge(_DropInJudge):
         self.has_log = given["log"]
         self.rounding = FLOAT32_ULP if given["a"].dtype == np.float32 else 0.0
 
-    def check_answer(self, answer):
+    def check_returned(self, answer):
         first, log = answer if self.has_log else (answer, None)
         if log:
             u, v = log["u"].astype(float), log["v"].astype(float)
@@ -64,7 +69,7 @@ class AssignmentJudge(_DropInJudge):
         costs = -given["cost_matrix"] if given["maximize"] else given["cost_matrix"]
         super().__init__(Problem("emd_matrix", {"costs": costs, "normalize": False, "partial": True}))
 
-    def check_answer(self, answer):
+    def check_returned(self, answer):
         rows, columns = answer
         require((np.diff(rows) > 0).all(), INFEASIBLE_ANSWER, "the rows are not ascending")
         plan = coo_array((np.ones(len(rows)), (rows, columns)), self.problem.costs.shape)
@@ -77,5 +82,5 @@ class WassersteinJudge(_DropInJudge):
         names = {"x": "u_values", "y": "v_values", "a": "u_weights", "b": "v_weights"}
         super().__init__(Problem("emd", {ours: problem.arguments[name] for ours, name in names.items()}))
 
-    def check_answer(self, distance):
+    def check_returned(self, distance):
         self.check_optimal(distance)

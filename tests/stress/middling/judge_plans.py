@@ -42,7 +42,7 @@ class DenseJudge:
 
     @cached_property
     def reference(self):
-        return reference_for(self.parts[1])
+        return reference_for(self.parts[1], self._dearest_move())
 
     @property
     def best(self):

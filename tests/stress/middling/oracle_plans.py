@@ -15,10 +15,11 @@ class Reference(NamedTuple):
     plan: coo_array | None
 
 
-def reference_for(problem):
+def reference_for(problem, dearest):
+    """`dearest` is the scale of the moves' costs, without any penalty that was added to them."""
     costs, a, b = _with_dummies(problem)
     # POT takes no infinity, and huge costs take its digits. Capping them can only loosen the bounds.
-    cap = (problem.dearest or 1.0) * (1000 if problem.has_forbidden_pairs else 4)
+    cap = (dearest or 1.0) * (1000 if problem.has_forbidden_pairs else 4)
     shuffled = np.random.default_rng(0).permutation  # POT is several times slower on points in order
     rows, columns = shuffled(np.flatnonzero(a)), shuffled(np.flatnonzero(b))
     capped = costs[np.ix_(rows, columns)].clip(max=cap)

@@ -157,5 +157,5 @@ def test_the_judge_sorts_answers(problem, given, outcome, words):
 
 @pytest.mark.parametrize(("optimum", "words"), [(2.999, "lower_bound is over"), (3.001, "cost is under")])
 def test_the_oracle_overrules_witnesses_that_pass(optimum, words, monkeypatch):
-    monkeypatch.setattr(judge_plans, "reference_for", lambda _: Reference(optimum, optimum, None))
+    monkeypatch.setattr(judge_plans, "reference_for", lambda *_: Reference(optimum, optimum, None))
     assert outcome_of(line(), answer(), warned=False) == (FALSE_BOUND, f"{words} the optimum")
