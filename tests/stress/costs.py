@@ -87,7 +87,10 @@ def matrix(rng, modes=MODES):
     costs = numbers.array(entries)
     costs = costs.reshape(n, m) if isinstance(costs, np.ndarray) else [costs[i * m :][:m] for i in range(n)]
     masses = points.masses(rng, n, m, rng.choice(modes), [float(numbers.draw())])
-    return Problem("emd_matrix", {"costs": costs, **masses, **_any_engine(rng)})
+    engine = _any_engine(rng)
+    if engine["eps"] == 0 and engine["seed"] % 2:  # exact is the default
+        del engine["eps"]
+    return Problem("emd_matrix", {"costs": costs, **masses, **engine})
 
 
 def with_spares(rng, mode):

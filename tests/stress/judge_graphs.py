@@ -18,6 +18,7 @@ from tests.stress.verdicts import (
     WRONG_VERDICT,
     check_bounds,
     check_cost,
+    check_forest,
     check_gap,
     require,
 )
@@ -40,8 +41,10 @@ class FlowJudge:
         self.strict = self.planted or self.leeway.is_none()
         self.tie_bits = (19, 21) if getattr(given["costs"], "dtype", None) == np.float32 else (48, 48)
         self.has_stock = max(map(abs, self.supply)) >= 2**53
+        self.is_plain = not self.directed and all(upper == inf for upper in uppers)
+        self.fits_float64 = sum(map(abs, self.supply)) < 2**53
         self.whole = (
-            (self.eps == 0 or self.directed or any(upper != inf for upper in uppers))
+            (self.eps == 0 or not self.is_plain or self.fits_float64)
             and not any(isinstance(v, Fraction) for v in self.supply + lowers + uppers)
             and all(abs(v) < 2**53 or isinstance(v, int) for v in np.array(given["supply"], object))
         )
@@ -185,6 +188,9 @@ class FlowJudge:
             off = {node for node, sent in enumerate(met) if sent != self.supply[node]}
             off -= {node for edge in dumps for node in edge[:2]}
             require(not off, INFEASIBLE_ANSWER, "a whole flow does not balance exactly")
+            if self.is_plain and self.fits_float64:
+                used = [edge for edge, amount in zip(self.edges, flow, strict=True) if amount]
+                check_forest([edge.tail for edge in used], [edge.head for edge in used])
         return met
 
     def _check_potential(self, potential, arcs):

@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from tests.stress import fixed_cost
 from tests.stress.oracle import INFEASIBLE, Cosine, Globe, Listed, Normed, Squared, exact, transport_optimum
 from tests.stress.problems import Problem
 from tests.stress.verdicts import (
@@ -13,13 +14,20 @@ from tests.stress.verdicts import (
     FALSE_BOUND,
     INFEASIBLE_ANSWER,
     ULPS,
+    WEIGHT_ULPS,
     WRONG_VERDICT,
     Fault,
     check_bounds,
+    check_changeable_gap,
+    check_changeable_plan,
     check_cost,
     check_gap,
     require,
 )
+
+# Up to this ratio of the fixed cost to the rest, as with a penalty of 1e12 or a shift of 1e6, a plan is good.
+_MOST_FIXED = 10**15
+_FLOAT32_ULP = Fraction(1, 2**23)
 
 
 class _AlwaysSolvable:
@@ -41,9 +49,11 @@ def _prices(penalty, a, b):
 class PlanJudge(_AlwaysSolvable):
     """For `emd`, `transport`, `match`, `emd_grid` and `emd_geo`."""
 
+    give = 0  # the share by which each weight may give way
+
     def __init__(self, problem):
         self.call, given, planted = problem.call, problem.arguments, problem.planted
-        self.eps, self.partial = given["eps"], given.get("partial", False)
+        self.eps, self.partial = problem.eps, given.get("partial", False)
         if self.call == "transport":
             x = y = exact(given["points"])
             a, b = ([max(sign * v, 0) for v in exact(given["supply"])] for sign in (1, -1))
@@ -69,6 +79,15 @@ class PlanJudge(_AlwaysSolvable):
         else:
             self.space = Globe(x, y) if self.call == "emd_geo" else Normed(x, y, given.get("norm", 2))
         self.best = planted or transport_optimum(self.space, a, b, self.prices, self.partial, self.mass)
+        self.is_balanced = not (self.may_stay(0) or self.may_stay(1))
+        moves_all = self.is_balanced or self.mass == sum(a) == sum(b)
+        self.split = None
+        if self.prices:
+            self.split = fixed_cost.Surplus((a, b), self.prices, self.space)
+        elif moves_all and given.get("metric") == "sqeuclidean":
+            self.split = fixed_cost.Shift((a, b), x, y)
+        elif moves_all and given.get("metric") == "cosine":
+            self.split = fixed_cost.Shift((a, b), fixed_cost.on_sphere(x), fixed_cost.on_sphere(y))
 
     def check_answer(self, result):
         plan = result.plan.tocoo()
@@ -82,14 +101,19 @@ class PlanJudge(_AlwaysSolvable):
         tolerance = Fraction(max(totals) if self.mass is None else self.mass * len(self.a + self.b), 10**12)
         if self.mass is not None:
             moved = sum(move[2] for move in moves)
-            require(abs(moved - self.mass) <= tolerance, INFEASIBLE_ANSWER, "the plan moves another amount")
+            allowed = tolerance + self.give * self.mass
+            require(abs(moved - self.mass) <= allowed, INFEASIBLE_ANSWER, "the plan moves another amount")
         largest = max(abs(duals).max(initial=0) for duals in result.potentials)
         for side, (masses, potential) in enumerate(zip((self.a, self.b), result.potentials, strict=True)):
             left, may_stay = list(masses), self.may_stay(side)
             for move in moves:
                 left[move[side]] -= move[2]
-            meets = all(mass >= -tolerance and (may_stay or mass <= tolerance) for mass in left)
-            require(meets, INFEASIBLE_ANSWER, "the plan misses a mass")
+            for mass, rest in zip(masses, left, strict=True):
+                allowed = tolerance + self.give * mass
+                meets = rest >= -allowed and (may_stay or rest <= allowed)
+                require(meets, INFEASIBLE_ANSWER, "the plan misses a mass")
+                is_empty = self.is_balanced and rest == mass > 0
+                require(not is_empty, INFEASIBLE_ANSWER, "a weight has an empty row or column")
             require(np.isfinite(potential).all(), FALSE_BOUND, "a potential is not finite")
             if may_stay and self.mass is None:
                 prices = np.array(self.prices[side], float) if self.prices else 0.0
@@ -105,6 +129,21 @@ class PlanJudge(_AlwaysSolvable):
         if result.converged:
             check_gap(result.lower_bound, result.cost, self.eps)
         check_bounds(result.lower_bound, result.cost, self.optimum_for(moves))
+        if result.converged and self.split and self.split.fixed:
+            self._check_changeable_part(result, moves, tolerance)
+
+    def _check_changeable_part(self, result, moves, tolerance):
+        fixed = self.split.fixed
+        duals = exact(np.concatenate(result.potentials))
+        dual_size = sum(mass * abs(dual) for mass, dual in zip(self.a + self.b, duals, strict=True))
+        slack = self.space.slack * min(sum(self.a), sum(self.b))
+        check_changeable_gap(result.lower_bound, result.cost, fixed, self.eps, dual_size, slack)
+        best = self.best[1] - fixed
+        if fixed <= _MOST_FIXED * best:
+            pairs = [pair for pair in np.ndindex(result.plan.shape) if self.space.between(*pair)]
+            dearest = max((abs(self.split.pair_cost(*pair)) for pair in pairs), default=0)
+            error = tolerance * dearest + slack
+            check_changeable_plan(self.split.changeable(moves, tolerance) - error, best, self.eps)
 
     def may_stay(self, side):
         is_heavier = sum((self.a, self.b)[side]) > sum((self.b, self.a)[side])
@@ -129,6 +168,10 @@ class MatrixJudge(PlanJudge):
         super().__init__(problem)
         self.are_whole = all(v.denominator == 1 for side in "ab" for v in exact(problem.arguments[side]))
         self.are_whole &= not problem.arguments.get("mass", 0) % 1
+        types = [getattr(problem.arguments[side], "dtype", None) for side in "ab"]
+        self.has_float32 = all(kind == np.float32 for kind in types) and not self.are_whole
+        if np.float32 in types and not self.are_whole and np.isinf(self.space.table()).any():
+            self.give = WEIGHT_ULPS * _FLOAT32_ULP
 
     def check_answer(self, result):
         forbidden = [
@@ -166,6 +209,14 @@ class MatrixJudge(PlanJudge):
             crossing = [(i, j) for j in columns for i in range(n) if i not in rows]
         is_closed = surplus and all(self.space.between(*pair) is None for pair in crossing)
         require(is_closed, WRONG_VERDICT, "the cut proves nothing")
+        if self.has_float32:
+            shortfall = abs(surplus) if self.mass is None else surplus - (sum(self.a) - self.mass)
+            weights = sum(self.a[i] for i in rows) + sum(self.b[j] for j in columns)
+            require(
+                shortfall > _FLOAT32_ULP * weights / 2,
+                WRONG_VERDICT,
+                "InfeasibleError, by the weights' rounding alone",
+            )
 
 
 class ManyJudge(_AlwaysSolvable):

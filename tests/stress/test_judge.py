@@ -48,6 +48,26 @@ def plan(rows=((0.5, 0), (0, 0.5)), u=(0, 0), v=(1, 2), **changes):
     )
 
 
+def penalised(penalty):
+    """A third point of x, too far to move, pays the penalty. The moves cost 3, or 21 if they cross."""
+    return line(x=[[0], [10], [100]], normalize=False, mass_penalty=penalty)
+
+
+def paying(penalty, rows=((1, 0), (0, 1)), moves=3, proved=3):
+    u, v = (penalty - 20, penalty - 20, penalty), (21 - penalty, 22 - penalty)
+    return plan([*rows, (0, 0)], u, v, cost=penalty + moves, lower_bound=penalty + proved)
+
+
+def shifted(shift):
+    """The best plan costs the shift's square and 1, and the crossed one 24 more."""
+    return line(x=[[0], [4]], y=[[shift - 1], [shift + 5]], metric="sqeuclidean")
+
+
+def moved(shift, rows=((1, 0), (0, 1)), extra=0):
+    u, v = (0, -8 * shift), ((shift - 1) ** 2, (shift + 1) ** 2 + 8 * shift)
+    return plan(np.divide(rows, 2), u, v, cost=shift**2 + 1 + extra, lower_bound=shift**2 + 1)
+
+
 def nearest(index, cost):
     return answer({"indices": np.array([index]), "cost": [cost], "lower_bound": [cost]})
 
@@ -66,6 +86,25 @@ ROUNDED_FLOW = {"flow": [0.1, 0.3, 0, 0], "potential": [3, 1, 0], "lower_bound":
 ONE_FRACTION = roads(supply=[10**15 + 5, 0, -(10**15) - 5], capacities=[0.1, inf, 10**15, inf])
 PARTIAL = line(b=[1, 2], normalize=False, partial=True)
 PARTIAL_PLAN = {"rows": np.eye(2), "u": (1, 2), "v": (0, 0), "cost": 3, "lower_bound": 3}
+TRIANGLE = Problem(
+    "min_cost_flow",
+    {
+        "tails": [0, 1, 0],
+        "heads": [1, 2, 2],
+        "costs": [2, 1, 3],
+        "directed": False,
+        "supply": [5, 0, -5],
+        "eps": 0.01,
+    },
+)
+TIED = {"potential": [3, 1, 0], "cost": 15, "lower_bound": 15}
+TAIL = line(x=[[0], [0]], y=[[1]], a=[1, 1e-30])
+ON_TAIL = {"v": [1], "cost": 1, "lower_bound": 1}
+BLOCKS = {"costs": [[1, 2, inf], [2, 1, inf], [inf, inf, 1]], "eps": 0.01}
+FLOAT32 = Problem("emd_matrix", BLOCKS | {"a": np.float32([0.1, 0.3, 0.6]), "b": np.float32([0.2, 0.2, 0.6])})
+IN_BLOCKS = {"u": (0, 1, 0), "v": (1, 0, 1), "cost": 1.101, "lower_bound": 1.099}
+MATRIX = Problem("emd_matrix", {"costs": [[1, 12], [9, 2]], "a": [1, 1], "b": [1, 1]})
+CROSSED = np.eye(2)[::-1]
 HUGE = {"costs": [2, 1, 2, inf], "capacities": [inf, inf, 10**18, 0], "lower_bounds": [-inf, -inf, 0, 0]}
 
 CASES = [
@@ -135,6 +174,23 @@ CASES = [
     (PARTIAL, plan(**PARTIAL_PLAN), OK, ""),
     (PARTIAL, plan(**PARTIAL_PLAN | {"rows": [[1, 0], [0, 0]]}), INFEASIBLE_ANSWER, "misses a mass"),
     (PARTIAL, plan(**PARTIAL_PLAN | {"u": (0, 0), "v": (1, 2)}), FALSE_BOUND, "price of staying"),
+    (TRIANGLE, flow(flow=[5, 5, 0], **TIED), OK, ""),
+    (TRIANGLE, flow(flow=[2.5, 2.5, 2.5], **TIED), INFEASIBLE_ANSWER, "not whole"),
+    (TRIANGLE, flow(flow=[3, 3, 2], **TIED), INFEASIBLE_ANSWER, "forest"),
+    (penalised(10**4), paying(10**4), OK, ""),
+    (penalised(10**4), paying(10**4, proved=2), FALSE_BOUND, "used up eps"),
+    (penalised(10**12), paying(10**12, proved=2), OK, ""),
+    (penalised(10**12), paying(10**12, CROSSED, moves=21), FALSE_BOUND, "not within eps of the best"),
+    (shifted(100), moved(100), OK, ""),
+    (shifted(100), moved(100, CROSSED, 24), FALSE_BOUND, "used up eps"),
+    (shifted(10**6), moved(10**6, CROSSED, 24), FALSE_BOUND, "not within eps of the best"),
+    (TAIL, plan([[1], [1e-30]], **ON_TAIL), OK, ""),
+    (TAIL, plan([[1], [0]], **ON_TAIL), INFEASIBLE_ANSWER, "empty row"),
+    (FLOAT32, plan([[0.125, 0, 0], [0.125, 0.25, 0], [0, 0, 0.5]], **IN_BLOCKS), INFEASIBLE_ANSWER, "a mass"),
+    (FLOAT32, plan([[0.1, 0, 0], [0.1, 0.2, 0], [0, 0, 0.6]], **IN_BLOCKS), OK, ""),
+    (FLOAT32, InfeasibleError("", [2, 5]), WRONG_VERDICT, "rounding alone"),
+    (MATRIX, plan(), OK, ""),
+    (MATRIX, plan(lower_bound=1.499), FALSE_BOUND, "gap"),
     (PAIRWISE, matrix(3), OK, ""),
     (PAIRWISE, matrix(nextafter(3, inf)), FALSE_BOUND, "lower_bound is over"),
     (NEAREST, nearest(0, 3), OK, ""),

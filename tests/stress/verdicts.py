@@ -48,9 +48,12 @@ def check_cost(cost, terms):
     require(float(cost) >= least, FALSE_BOUND, "cost is under that of the answer")
 
 
-def check_changeable_gap(lower_bound, cost, fixed, eps, dual_size):
-    """`eps` applies to the cost less the `fixed` part that every plan pays, up to the bounds' rounding."""
-    rounding = EXACT_GAP * abs(cost) + DUAL_TOLERANCE * dual_size
+def check_changeable_gap(lower_bound, cost, fixed, eps, dual_size, error):
+    """`eps` applies to the cost less the `fixed` part that every plan pays, up to the bounds' rounding.
+
+    `error` is what the pairs' costs add to that, as on the globe, where a place is held to 13 nanometres.
+    """
+    rounding = EXACT_GAP * abs(cost) + DUAL_TOLERANCE * dual_size + error
     allowed = eps * abs(lower_bound - fixed) + rounding
     require(cost - lower_bound <= allowed, FALSE_BOUND, "converged, but the fixed cost has used up eps")
 

@@ -160,7 +160,8 @@ class DenseJudge:
     def _check_changeable_part(self, result, plan, dual_size):
         fixed, rest = self.parts
         if fixed:
-            check_changeable_gap(result.lower_bound, result.cost, fixed, self.eps, dual_size)
+            error = rest.cost_error * min(rest.a.sum(), rest.b.sum())
+            check_changeable_gap(result.lower_bound, result.cost, fixed, self.eps, dual_size, error)
         if self.reference.plan is not None:
             ours = fsum(rest.terms_of(plan, ignored=rest.residue))
             theirs = fsum(rest.terms_of(self.reference.plan))

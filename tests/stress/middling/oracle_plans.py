@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array
 
+from tests.stress.verdicts import WEIGHT_ULPS
+
 
 class Reference(NamedTuple):
     """`low <= optimum <= high`. The plan is None, and `high` infinite, if POT found no feasible one."""
@@ -27,7 +29,9 @@ def reference_for(problem, dearest):
     rows, columns = rows[flows.row], columns[flows.col]
 
     is_allowed = costs[rows, columns] < inf
-    if flows.data[~is_allowed].sum() > problem.residue:
+    stranded = flows.data[~is_allowed].sum()  # a little is the weights' rounding, which may give way
+    low -= stranded * cap
+    if stranded > problem.residue + WEIGHT_ULPS * problem.weight_ulp * problem.total:
         return Reference(low, inf, None)
     n, m = problem.costs.shape
     is_move = is_allowed & (rows < n) & (columns < m)

@@ -1,0 +1,28 @@
+from itertools import count, islice
+
+import numpy as np
+
+from tests.stress.families import SIZES, problem_of
+from tests.stress.problems import MIDDLING
+from tests.stress.report import has_fault, report, stress
+
+
+def is_quick(problem):
+    """The oracles take nearly all the time, and HiGHS stands in where OR-Tools is not installed."""
+    given = problem.arguments
+    if "tails" in given:
+        return len(given["tails"]) < 9_000
+    return max(max(np.shape(value) or [0]) for value in given.values() if hasattr(value, "shape")) < 700
+
+
+def quick_tasks(family, how_many):
+    seeds = (seed for seed in count() if is_quick(problem_of(family, seed)))
+    return [(family, seed) for seed in islice(seeds, how_many)]
+
+
+def test_a_slice_has_no_fault():
+    tasks = []
+    for family, (weight, _) in SIZES[MIDDLING].items():
+        tasks += quick_tasks(family, weight // 6)
+    rows = stress(tasks)
+    assert not has_fault(rows), report(rows)
