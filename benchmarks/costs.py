@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse import coo_array
 from scipy.spatial.distance import cdist
 
 import transship
@@ -31,6 +32,7 @@ def run(bench: Bench) -> None:
         if not bench.quick:
             _beside_pot(bench, kind, is_weighted, 10_000, 3, SQUARED, {0.01: 50})
     _matrices(bench)
+    _sparse_matrices(bench)
     _drop_ins(bench)
     for metric in bench.some(("euclidean", SQUARED, "cosine")):
         _beside_pot(bench, "uniform", False, 128, 3072, metric, {0: 1})
@@ -83,6 +85,17 @@ def _matrices(bench: Bench) -> None:
                 rivals.append(bench.peer("SciPy's assignment", peers.scipy_assignment, costs))
             best = min(rivals, key=lambda timing: timing.seconds or np.inf)
             bench.add(Row(f"{size:,}² matrix, {name}, eps=0", ours, best, [faster(times)]))
+
+
+def _sparse_matrices(bench: Bench) -> None:
+    """Up to 128 entries a row are all posed at once, and more are priced."""
+    size, rng = bench.size(3000), np.random.default_rng(0)
+    for entries in bench.some((16, 100, 160, 1000)):
+        is_stored = (rng.random((size, size)) < entries / size) | np.eye(size, dtype=bool)
+        costs = coo_array(rng.random((size, size)) * is_stored)
+        ours = bench.ours(partial(transship.emd_matrix, costs))
+        pot = bench.peer(POT, peers.pot_on_matrix, costs, cap=bench.cap(ours, 2, 3))
+        bench.add(Row(f"{size:,}² sparse matrix, {entries:,} entries a row", ours, pot, [faster(2)]))
 
 
 def _drop_ins(bench: Bench) -> None:

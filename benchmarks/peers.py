@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
@@ -23,10 +24,10 @@ def pot(
     return lambda: ot.emd2(a, b, matrix(x, y, metric=metric), numItermax=2**62)
 
 
-def pot_on_matrix(costs: Floats) -> Call:
+def pot_on_matrix(costs: Floats | coo_array) -> Call:
     import ot
 
-    return lambda: ot.emd2(ot.unif(len(costs)), ot.unif(len(costs.T)), costs, numItermax=2**62)
+    return lambda: ot.emd2(ot.unif(costs.shape[0]), ot.unif(costs.shape[1]), costs, numItermax=2**62)
 
 
 def scipy_assignment(costs: Floats) -> Call:

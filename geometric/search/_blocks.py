@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
+from transship.geometric.search._partners import offer, scrambled
 from transship.geometric.search._squares import square_between
 from transship.geometric.search._table import FORBIDDEN, Merged, Scan, Table, Wanted, scan_of
 from transship.runtime._arrays import Floats, Indices, Integers
@@ -159,23 +160,6 @@ def _widened(costs: NDArray[Any], lines: Indices) -> NDArray[Any]:
     return wider
 
 
-@helper
-def _scrambled(index: int, turn: int, count: int) -> int:
-    """A number under `count` that looks random."""
-    mixed = (np.uint64(index) + np.uint64(turn) * np.uint64(0x632BE5AB)) * np.uint64(0x9E3779B97F4A7C15)
-    return as_int64(((mixed >> np.uint64(32)) * np.uint64(count)) >> np.uint64(32))  # type: ignore[arg-type]
-
-
-@helper
-def _offer(totals: Floats, partners: Indices, total: float, partner: int) -> None:
-    """Insert into a sorted list, in place of its last."""
-    rank = len(partners) - 1
-    while rank and total < totals[rank - 1]:
-        totals[rank], partners[rank] = totals[rank - 1], partners[rank - 1]
-        rank -= 1
-    totals[rank], partners[rank] = total, partner
-
-
 @kernel
 def _scan(block: Block, rows: Indices, v: Floats, wanted: Wanted, recheck: Recheck, found: _Found) -> None:
     costs, width, count = block.costs, len(v), found.partners.shape[1]
@@ -184,7 +168,7 @@ def _scan(block: Block, rows: Indices, v: Floats, wanted: Wanted, recheck: Reche
     for k in range(len(rows)):
         row, start = as_int64(rows[k]), as_int64(block.lines[k]) * width
         best, where = spread(np.inf), spread(0.0)
-        chunk = _scrambled(row, wanted.turn, chunks)  # or else rows with ties would crowd on the same columns
+        chunk = scrambled(row, wanted.turn, chunks)  # or else rows with ties would crowd on the same columns
         for _ in range(chunks):
             first = min(chunk * WIDTH, width - WIDTH)
             total = load_at(costs, start + first) - load_at(v, first)
@@ -192,13 +176,13 @@ def _scan(block: Block, rows: Indices, v: Floats, wanted: Wanted, recheck: Reche
             chunk = chunk + 1 if chunk + 1 < chunks else 0
         store_at(lanes, 0, best)
         store_at(lanes, WIDTH, where)
-        partners, dual, shift = found.partners[row], least_of(best), _scrambled(row, wanted.turn + 1, WIDTH)
+        partners, dual, shift = found.partners[row], least_of(best), scrambled(row, wanted.turn + 1, WIDTH)
         for rank in range(count):
             totals[rank], partners[rank] = np.inf, 0
         for step in range(WIDTH):
             lane = (step + shift) % WIDTH
             if lanes[lane] < totals[count - 1]:
-                _offer(totals, partners, lanes[lane], as_int64(lanes[WIDTH + lane]) + lane)
+                offer(totals, partners, lanes[lane], as_int64(lanes[WIDTH + lane]) + lane)
         if len(recheck.x) and _exact_total(recheck, row, as_int64(partners[0]), v) > dual + wanted.slack:
             dual = _rechecked(costs, start, row, v, recheck, totals, partners)
         found.u[row] = dual = min(dual, wanted.ceilings[row])
@@ -232,7 +216,7 @@ def _rechecked(
                 if floors.flat[start + column] - v[column] < limit:
                     total = _exact_total(recheck, row, column, v)
                     if total < limit:
-                        _offer(totals, partners, total, column)
+                        offer(totals, partners, total, column)
                         limit = min(limit, totals[count - 1])
     return float(totals[0])
 
@@ -245,10 +229,10 @@ def _best_of_tasks(
     for column in range(width):
         for rank in range(count):
             totals[rank] = np.inf
-        task = _scrambled(column, turn, len(least))
+        task = scrambled(column, turn, len(least))
         for _ in range(len(least)):
             if least[task, column] < totals[count - 1]:
-                _offer(totals, partners[column], least[task, column], as_int64(winner[task, column]))
+                offer(totals, partners[column], least[task, column], as_int64(winner[task, column]))
             task = task + 1 if task + 1 < len(least) else 0
         floors[column] = totals[0]
     return floors, partners

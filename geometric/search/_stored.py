@@ -7,12 +7,14 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from transship.geometric.search._blocks import Block, BlockTable
-from transship.geometric.search._table import FORBIDDEN, Scan, Table, Wanted
+from transship.geometric.search._partners import best_partners
+from transship.geometric.search._table import FORBIDDEN, Scan, Table, Wanted, scan_of
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
 
 _COPIED = 1 << 21  # a part of up to so many entries is gathered once
+_ALL_AT_ONCE = 64  # stored pairs a point. Beyond it pricing wins: see "sparse" in benchmarks/costs.py
 
 
 def as_costs(entries: NDArray[Any]) -> Floats:
@@ -83,6 +85,7 @@ class SparseTable(Table):
     """A matrix in canonical CSR form with float64 costs, in which a pair that is not stored is forbidden."""
 
     may_forbid = True
+    partners = 6
 
     def __init__(self, matrix: csr_array) -> None:
         self._matrix, self.shape = matrix, matrix.shape
@@ -93,12 +96,19 @@ class SparseTable(Table):
         return as_costs(_looked_up(self._start, self._columns, self._matrix.data, rows, columns))
 
     def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
-        """Every stored pair is a partner, as they take no more room than the input does."""
+        """Where the stored pairs are few, all of them are partners, so that one round is enough."""
         costs, rows, columns = self._matrix.data, self._rows, self._columns
-        u, transform = wanted.ceilings.copy(), np.full(len(v), np.inf)
-        np.minimum.at(u, rows, costs - v.take(columns))
-        np.minimum.at(transform, columns, costs - np.where(u < np.inf, u, -np.inf).take(rows))
-        return Scan(u, np.maximum(transform, v), rows, columns)
+        of_rows = costs - v.take(columns)
+        least = _least(rows, of_rows, self.shape[0])
+        u = np.minimum(least, wanted.ceilings)
+        of_columns = costs - np.where(u < np.inf, u, -np.inf).take(rows)
+        transform = _least(columns, of_columns, self.shape[1])
+        v = np.maximum(transform, v)
+        if len(costs) <= _ALL_AT_ONCE * sum(self.shape):
+            return Scan(u, v, rows, columns)
+        for_rows = best_partners(rows, columns, of_rows, least, wanted.partners, wanted.turn)
+        for_columns = best_partners(columns, rows, of_columns, transform, wanted.partners, wanted.turn + 1)
+        return scan_of(u, v, for_rows, for_columns)
 
     def part(self, rows: Indices, columns: Indices) -> Table:
         return SparseTable(self._matrix[rows][:, columns].sorted_indices())
@@ -108,6 +118,12 @@ class SparseTable(Table):
         allowed = self._matrix.data <= FORBIDDEN
         np.minimum.at(first, self._columns[allowed], ranks.take(self._rows[allowed]))
         return first
+
+
+def _least(owners: Indices, values: Floats, count: int) -> Floats:
+    least = np.full(count, np.inf)
+    np.minimum.at(least, owners, values)
+    return least
 
 
 @kernel

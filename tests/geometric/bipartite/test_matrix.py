@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 import transship
 from tests.geometric.clouds import assert_certified, assert_gives, shares, unbalanced_optimum, weights
 from transship import InfeasibleError, InputError, emd_matrix
+from transship.driver._engines import solve_round
 
 
 def assert_proves(result, costs, a=None, b=None, **keywords):
@@ -156,3 +157,29 @@ def test_a_time_limit_gives_a_plan_and_true_bounds():
 def test_bad_input_is_named(arguments, words):
     with pytest.raises(InputError, match=words):
         emd_matrix(*arguments)
+
+
+@pytest.mark.parametrize("kind", ["real", "ties", "offsets"])
+def test_a_sparse_matrix_with_many_entries_is_priced_like_a_dense_one(kind, monkeypatch):
+    rng = np.random.default_rng(0)
+    costs = {
+        "real": lambda: 1 + rng.random((700, 700)),
+        "ties": lambda: rng.integers(1, 4, (700, 700)).astype(float),
+        "offsets": lambda: 1 + rng.random((700, 700)) + 1e4 * (rng.random((700, 1)) + rng.random(700)),
+    }[kind]()
+    is_stored = rng.random(costs.shape) < 0.5
+    dense = np.where(is_stored, costs, np.inf)
+    a, b = rng.integers(1, 10**6, (2, 700))
+    rule = {"normalize": False, "mass_penalty": 1e12}
+    expected = emd_matrix(dense, a, b, **rule)
+    arc_counts = []
+
+    def counting(request, run):
+        arc_counts.append(len(request.instance.network.tails))
+        return solve_round(request, run)
+
+    monkeypatch.setattr("transship.driver._rounds.solve_round", counting)
+    result = emd_matrix(sparse.csr_array(costs * is_stored), a, b, **rule)
+    assert_proves(result, dense, a, b, eps=0, penalty=1e12)
+    assert result.cost == pytest.approx(expected.cost, rel=1e-12)
+    assert max(arc_counts) < is_stored.sum() / 5
