@@ -15,7 +15,7 @@ from transship.geometric.search._blocks import Block, BlockTable, Recheck
 from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
 from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._squares import squares
-from transship.geometric.search._table import Scan, Table, Wanted
+from transship.geometric.search._table import Scan, Table, Wanted, indices_of
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._blas import product
 from transship.runtime._jit import kernel
@@ -62,6 +62,15 @@ class ProductTable(BlockTable):
     def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
         _ = self._whole if self._is_one_block else self._factors  # before the threads all ask for them
         return super().scan(v, wanted, workers)
+
+    def completed(self, u: Floats, v: Floats, ceilings: Floats, workers: Workers) -> tuple[Floats, Floats]:
+        """A scan gives the columns only float32's floors, so the missing ones are scanned again as rows."""
+        missing = indices_of(v == -np.inf)
+        u, v = super().completed(u, v, ceilings, workers)
+        if len(missing):
+            transposed = ProductTable(self._y[missing], self._x, self.recheck.root, self._frame)
+            v[missing] = transposed.scan(u, Wanted(np.full(len(missing), np.inf)), workers).u
+        return u, v
 
     @cached_property
     def _likeness(self) -> tuple[Likeness, Likeness]:

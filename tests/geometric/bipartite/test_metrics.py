@@ -214,3 +214,11 @@ X, Y = np.random.default_rng(0).random((2, 6, 2))
 def test_bad_input_is_named(keywords, words):
     with pytest.raises(InputError, match=words):
         transship.emd(**{"x": X, "y": Y} | keywords)
+
+
+def test_points_of_next_to_no_mass_get_tight_duals_in_high_dimension():
+    x, y = np.random.default_rng(0).random((2, 400, 20))
+    result = transship.emd(x, y, b=np.tile([1.0, 1e-18], 200), metric="sqeuclidean")
+    u, v = result.potentials
+    c_transform = (cdist(x, y, "sqeuclidean") - u[:, None]).min(axis=0)
+    assert v[1::2] == pytest.approx(c_transform[1::2], abs=1e-12)
