@@ -24,7 +24,7 @@ from benchmarks.inputs import (
     whole_arcs,
     with_traffic_rules,
 )
-from benchmarks.rows import Row, Target, Timing, faster
+from benchmarks.rows import Row, Target, Timing, faster, within
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Integers
 
@@ -76,6 +76,8 @@ def run(bench: Bench) -> None:
     for name, path in bench.some(list(SOCIAL.items())):
         with bench.skipping(name):
             _undirected(bench, name, from_file(bench.file(path)))
+    for size in bench.some((11_000, 22_000, 45_000), 0):
+        _one_percent_against_exact(bench, bench.size(size))
     _backend(bench)
 
 
@@ -117,6 +119,14 @@ def _undirected(bench: Bench, name: str, network: Network) -> None:
     ours = bench.ours(partial(solve, network, supply, eps=0))
     peer = rounded_lemon(bench, network, supply, bench.cap(ours, 1, 2))
     bench.add(Row(f"{name}, {network.node_count:,} nodes, eps=0", ours, peer, [faster(1)]))
+
+
+def _one_percent_against_exact(bench: Bench, count: int) -> None:
+    """Where the two tie, a caller may as well get the exact answer. That is so up to 10,000 nodes."""
+    problem = delaunay(count, ordered=True)
+    ours = bench.ours(partial(solve, *problem))
+    exact = replace(bench.ours(partial(solve, *problem, eps=0)), name="our own eps=0")
+    bench.add(Row(f"Delaunay, {count:,} nodes, 1% against exact", ours, exact, [within(1)]))
 
 
 def _backend(bench: Bench) -> None:
