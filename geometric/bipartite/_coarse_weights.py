@@ -10,12 +10,13 @@ from contextlib import closing
 from typing import TypeVar
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from transship.driver._rounds import run_rounds
 from transship.geometric._checks import Rule
 from transship.geometric._exact import exact_masses
 from transship.geometric._posing import weighted_problem
-from transship.geometric._problem import Answer, PointProblem
+from transship.geometric._problem import PointProblem
 from transship.geometric._spares import MASS_BITS
 from transship.geometric.bipartite._frontend import BipartiteFrontEnd
 from transship.graphs._exact import ExactProblem, in_floats, totals
@@ -62,8 +63,8 @@ def _feasible_neighbour(problem: PointProblem, tolerance: float, run: Run) -> Po
         return more_sent if supply.sum() > 0 else more_received
     # One plan meets every column and the other every row. So their pairs together carry one that meets both,
     # up to the tolerance (Mendelsohn and Dulmage).
-    plans = [_any_plan(more_sent, run), _any_plan(more_received, run)]
-    sent, received = _marginals_near(sent, received, plans, tolerance, run)
+    to_columns, from_rows = _any_plan(more_sent, run), _any_plan(more_received, run)
+    sent, received = _marginals_near(sent, received, from_rows, to_columns, tolerance, run)
     return _reweighted(problem, sent, received, Rule(problem.normalize))
 
 
@@ -73,16 +74,18 @@ def _reweighted(problem: PointProblem, sent: Floats, received: Floats, rule: Rul
     return weighted_problem(source, target, problem.space, rule)
 
 
-def _any_plan(problem: PointProblem, run: Run) -> Answer:
+def _any_plan(problem: PointProblem, run: Run) -> coo_array:
     quiet = Run(eps=_ANY_GAP, threads=run.threads)
     with closing(quiet.workers):
         front_end = BipartiteFrontEnd(problem, quiet)
         run_rounds(front_end, quiet)
-        return front_end.answer()
+        answer = front_end.answer()
+    amounts = answer.amounts * front_end.problem.masses.unit
+    return coo_array((amounts, (answer.rows, answer.columns)), (len(problem.x), len(problem.y)))
 
 
 def _marginals_near(
-    sent: Floats, received: Floats, plans: list[Answer], tolerance: float, run: Run
+    sent: Floats, received: Floats, from_rows: coo_array, to_columns: coo_array, tolerance: float, run: Run
 ) -> tuple[Floats, Floats]:
     """The marginals of a flow on the pairs of these plans, as near to the weights as can be."""
     from transship.engines.simplex._refinement import refine  # loads SciPy's graphs, and is seldom needed
@@ -90,10 +93,12 @@ def _marginals_near(
     n, total = len(sent), sent.sum()
     weights = np.concatenate((sent, received))
     units = np.rint(weights / total * _UNIT).astype(np.int64)
-    # The plans moved whole units, and may have left out what the rounding to those stranded.
-    stranded = 4 * len(weights) * (_UNIT >> MASS_BITS)
-    tails = np.concatenate([plan.rows for plan in plans])
-    heads = np.concatenate([plan.columns for plan in plans]) + np.int32(n)
+    # The plans moved rounded weights, and may have left out what that rounding stranded.
+    planned = np.concatenate((from_rows.sum(axis=1), to_columns.sum(axis=0)))
+    stranded = np.maximum(weights - planned, 0.0) / total * _UNIT
+    leeway = tolerance * units + stranded + 4 * (_UNIT >> MASS_BITS)
+    tails = np.concatenate((from_rows.row, to_columns.row)).astype(np.int32)
+    heads = np.concatenate((from_rows.col, to_columns.col)).astype(np.int32) + np.int32(n)
     nothing = np.zeros(len(tails), object)
     network = ExactProblem(
         tails=tails,
@@ -102,7 +107,7 @@ def _marginals_near(
         lower=nothing,
         upper=nothing + 8 * _UNIT,
         supply=np.concatenate((units[:n], -units[n:])).astype(object),
-        tolerance=(np.ceil(tolerance * units).astype(np.int64) + stranded).astype(object),
+        tolerance=np.ceil(leeway).astype(np.int64).astype(object),
         unlimited=8 * _UNIT,
         cost_unit=1,
         flow_unit=_UNIT,

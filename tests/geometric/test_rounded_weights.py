@@ -58,6 +58,14 @@ def test_each_of_many_classes_balances_to_float32s_rounding(form):
     assert result.plan.sum(axis=0) == pytest.approx(b, rel=1e-6, abs=1e-8)
 
 
+def test_a_light_point_among_many_gives_way_by_its_own_rounding_only():
+    rng = RNG(0)
+    kind, a = np.arange(5000) % 20, rng.random(5000) ** 2 + 1e-4
+    costs = np.where(kind[:, None] == np.arange(20), 1.0, inf)
+    result = transship.emd_matrix(costs, np.float32(a), np.float32(np.bincount(kind, a)), normalize=False)
+    assert result.plan.sum(axis=1) == pytest.approx(a, rel=1e-6, abs=0)
+
+
 @pytest.mark.parametrize(
     ("a", "b"),
     [(np.float32([0.1, 0.30001, 0.59999]), B), (np.float64(A), np.float64(B))],
