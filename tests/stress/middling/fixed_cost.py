@@ -9,6 +9,8 @@ from math import fsum
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from tests.stress.middling.statement import ULP
+
 
 def split(problem):
     has_penalties = np.isfinite(np.r_[problem.p, problem.q]).all() and problem.mass is None
@@ -46,4 +48,7 @@ def _centred(problem):
     y_mean = np.average(y_offsets, axis=0, weights=problem.b)
     shift = (x[problem.a.argmax()] - y[problem.b.argmax()]) + (x_mean - y_mean)
     costs = cdist(x_offsets - x_mean, y_offsets - y_mean, "sqeuclidean")
-    return problem.total * float(shift @ shift), replace(problem, costs=costs)
+    # The means are rounded, so between two orders of one cloud the shift is not quite 0.
+    mean_error = 8 * ULP * max(abs(x_offsets).max(), abs(y_offsets).max())
+    cost_error = problem.cost_error + x.shape[1] * mean_error**2
+    return problem.total * float(shift @ shift), replace(problem, costs=costs, cost_error=cost_error)
