@@ -34,6 +34,8 @@ class BipartiteFrontEnd:
         self.problem, self._run = problem._replace(masses=masses), run
         self._reduction = reduction_of(problem, masses, self._callers_prices)
         self._table, self._prices = self._reduction.table, self._reduction.prices
+        residue = _rounding_residue(problem, masses)
+        masses = self._reduction.masses
         self._places = table, of_rows, of_columns = self._table.places(
             masses.sent, masses.received, run.workers, merges=not self._prices.vary
         )
@@ -46,7 +48,6 @@ class BipartiteFrontEnd:
         self._sides = Sides(
             table, sent, received, prices, spares.moved if spares and all(prices.may_leave) else 0
         )
-        residue = _rounding_residue(problem, masses)
         hall = HallCheck(self.problem, self._sides, of_rows, residue)
         self._level = Level(self._sides, run.eps, run, on_blocked=hall.refuse_if_blocked, residue=residue)
         run.unavoidable_cost = (self._reduction.cost + self._level.unavoidable_cost) * masses.unit
@@ -82,7 +83,8 @@ class BipartiteFrontEnd:
         )
         if self._sides.has_spares:
             plan = plan.where((plan.sources < table.shape[0]) & (plan.sinks < table.shape[1]))
-        plan = among_members(plan, of_rows, masses.sent, of_columns, masses.received)
+        posed = self._reduction.masses
+        plan = among_members(plan, of_rows, posed.sent, of_columns, posed.received)
         if level.plan.amounts.sum() < self._sides.sources.sum() and not self.problem.spares:
             masses = self._without_specks(plan)
         u, v = (

@@ -13,7 +13,7 @@ from transship.geometric._problem import Masses, PointProblem
 from transship.geometric.bipartite._prices import Prices, cheapest_excess
 from transship.geometric.search._moments import moments_of
 from transship.geometric.search._table import CostRange, Table
-from transship.runtime._arrays import Floats
+from transship.runtime._arrays import Floats, Integers
 from transship.runtime._rounding import ULP, pair_margin
 
 # A price of so many times the dearest pair is never paid. Duals then stay under it without being told to.
@@ -31,11 +31,13 @@ class Reduction(NamedTuple):
     """The problem to solve in place of the caller's.
 
     Attributes:
+        masses: The caller's, but 0 at the points that no good plan moves anything from or to.
         cost: What each plan costs less, for masses in whole units.
         constants: Those of the rows and of the columns, or None if nothing was taken out.
     """
 
     table: Table
+    masses: Masses
     prices: Prices
     cost: float = 0.0
     constants: tuple[Constants, Constants] | None = None
@@ -63,15 +65,19 @@ def reduction_of(problem: PointProblem, masses: Masses, prices: Prices) -> Reduc
         return _centred(problem, masses)
     table = problem.cost.table(problem.x, problem.y)
     if not (is_charged and excess):
-        return Reduction(table, prices)
+        return Reduction(table, masses, prices)
     cost_range = problem.cost.range_of(problem.x, problem.y)
     if excess > 0:
-        price = cheapest_excess(prices.unsent, masses.sent, excess).marginal_price
-        unsent, unmet = _shifted_prices(prices.unsent, prices.unmet, price, cost_range)
+        rest = _without_excess(masses.sent, prices.unsent, prices.unmet, excess, cost_range)
+        masses = masses._replace(sent=rest.masses)
+        prices = Prices(rest.heavier_prices, rest.lighter_prices)
+        constants = Constants(rest.marginal_price), Constants(-rest.marginal_price)
     else:
-        price = -cheapest_excess(prices.unmet, masses.received, -excess).marginal_price
-        unmet, unsent = _shifted_prices(prices.unmet, prices.unsent, -price, cost_range)
-    return Reduction(table, Prices(unsent, unmet), price * excess, (Constants(price), Constants(-price)))
+        rest = _without_excess(masses.received, prices.unmet, prices.unsent, -excess, cost_range)
+        masses = masses._replace(received=rest.masses)
+        prices = Prices(rest.lighter_prices, rest.heavier_prices)
+        constants = Constants(-rest.marginal_price), Constants(rest.marginal_price)
+    return Reduction(table, masses, prices, rest.cost, constants)
 
 
 def _all_moves(problem: PointProblem, prices: Prices) -> bool:
@@ -82,17 +88,36 @@ def _all_moves(problem: PointProblem, prices: Prices) -> bool:
     return bool(cheapest >= _PROHIBITIVE * problem.cost.range_of(problem.x, problem.y).most)
 
 
-def _shifted_prices(
-    heavier: Floats | float, lighter: Floats | float, price: float, cost_range: CostRange
-) -> tuple[Floats | float, Floats | float]:
-    """Lower the heavier side's prices by `price`, and raise the lighter side's by as much."""
+class _WithoutExcess(NamedTuple):
+    """The heavier side's masses and both sides' prices, once `cost` has been paid for the excess."""
+
+    masses: Integers
+    heavier_prices: Floats | float
+    lighter_prices: Floats | float
+    marginal_price: float
+    cost: float
+
+
+def _without_excess(
+    masses: Integers, heavier: Floats | float, lighter: Floats | float, excess: int, cost_range: CostRange
+) -> _WithoutExcess:
+    """Lower the heavier side's prices by that of the last unit of excess, and raise the others by as much."""
+    price = cheapest_excess(heavier, masses, excess).marginal_price
     heavier = heavier - price
     lighter = lighter + price
+    cost = price * excess
     is_known = cost_range.least <= cost_range.most  # a function's is not, before its first scan
-    dearest = max(cost_range.most, 0.0) - min(np.min(heavier), 0.0)
-    if is_known and not cost_range.forbids and np.min(lighter) > _PROHIBITIVE * dearest:
-        return heavier, math.inf
-    return heavier, lighter
+    if not is_known or cost_range.forbids:
+        return _WithoutExcess(masses, heavier, lighter, price, cost)
+    # Some dearer point stays too. Moving that one instead would save more than any two pairs differ by.
+    spread = max(cost_range.most, 0.0) - min(cost_range.least, 0.0)
+    always_stays = np.asarray(heavier < -_PROHIBITIVE * spread)
+    cost += float((masses * heavier * always_stays).sum())
+    masses = np.where(always_stays, 0, masses)
+    dearest = max(cost_range.most, 0.0) - np.min(heavier, initial=0.0, where=~always_stays)
+    if np.min(lighter) > _PROHIBITIVE * dearest:
+        lighter = math.inf
+    return _WithoutExcess(masses, heavier, lighter, price, cost)
 
 
 def _centred(problem: PointProblem, masses: Masses) -> Reduction:
@@ -104,7 +129,7 @@ def _centred(problem: PointProblem, masses: Masses) -> Reduction:
     target = moments_of(problem.y, masses.received)
     variance = source.variance + target.variance
     if not 0 < variance < float(((source.mean - target.mean) ** 2).sum()):
-        return Reduction(problem.cost.table(problem.x, problem.y), Prices())
+        return Reduction(problem.cost.table(problem.x, problem.y), masses, Prices())
     # Centres with few digits keep whole coordinates whole, and so their ties exact.
     step = math.ldexp(1.0, math.frexp(math.sqrt(variance) / math.sqrt(problem.x.shape[1]))[1])
     p = source.mean - np.fmod(source.mean, step)
@@ -114,7 +139,7 @@ def _centred(problem: PointProblem, masses: Masses) -> Reduction:
     rows = _constants_of_shift(x, p - q)
     columns = _constants_of_shift(y, q - p)
     cost = float((masses.sent * rows.values).sum() + (masses.received * columns.values).sum())
-    return Reduction(problem.cost.table(x, y), Prices(), cost, (rows, columns))
+    return Reduction(problem.cost.table(x, y), masses, Prices(), cost, (rows, columns))
 
 
 def _constants_of_shift(centred: Floats, shift: Floats) -> Constants:

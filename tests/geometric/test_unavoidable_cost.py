@@ -108,3 +108,17 @@ def test_a_stopped_solve_does_not_pass_for_converged_by_its_shift():
     with pytest.warns(transship.ConvergenceWarning, match="the part of the cost that a plan can change"):
         result = transship.match(x, y + 1000, metric="sqeuclidean", time_limit=0)
     assert result.gap < 0.01 and not result.converged
+
+
+@pytest.mark.parametrize("is_turned", [False, True])
+def test_huge_prices_that_vary_leave_the_moves_their_digits(is_turned):
+    """Prices differ by far more than any move costs, so just the 700 dearest columns are served."""
+    prices = 1e9 * (1 + RNG(1).permutation(800))
+    if is_turned:
+        result = transship.emd(MANY, FEW, normalize=False, mass_penalty=(prices, 0.1), eps=0)
+    else:
+        result = transship.emd(FEW, MANY, normalize=False, mass_penalty=(0.1, prices), eps=0)
+    costs = cdist(FEW, MANY)
+    paid = cost_of_moves(result, costs.T if is_turned else costs)
+    assert paid == pytest.approx(least_cost(costs[:, prices > 1e11]), rel=1e-9)
+    assert_duals_hold(result, costs.T if is_turned else costs)
