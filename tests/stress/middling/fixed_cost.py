@@ -49,6 +49,6 @@ def _centred(problem):
     shift = (x[problem.a.argmax()] - y[problem.b.argmax()]) + (x_mean - y_mean)
     costs = cdist(x_offsets - x_mean, y_offsets - y_mean, "sqeuclidean")
     # The means are rounded, so between two orders of one cloud the shift is not quite 0.
-    mean_error = 8 * ULP * max(abs(x_offsets).max(), abs(y_offsets).max())
+    mean_error = (len(x) + len(y)) * ULP * max(abs(x_offsets).max(), abs(y_offsets).max())
     cost_error = problem.cost_error + x.shape[1] * mean_error**2
     return problem.total * float(shift @ shift), replace(problem, costs=costs, cost_error=cost_error)
