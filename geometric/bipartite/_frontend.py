@@ -78,9 +78,7 @@ class BipartiteFrontEnd:
         """The plan and the duals at the caller's points."""
         level, (table, of_rows, of_columns), masses = self._level, self._places, self.problem.masses
         assert level.plan is not None and level.duals is not None
-        plan = (
-            self._sides.without_cycles(level.plan, self._run.workers) if level.may_have_cycles else level.plan
-        )
+        plan = self._sides.without_cycles(level.plan, self._run.workers)
         if self._sides.has_spares:
             plan = plan.where((plan.sources < table.shape[0]) & (plan.sinks < table.shape[1]))
         posed = self._reduction.masses

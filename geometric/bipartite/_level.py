@@ -43,7 +43,6 @@ class Level:
     Attributes:
         cost, lower_bound: Those of `plan` and `duals`, less the `unavoidable_cost`, so that eps applies to
             what a plan can change.
-        may_have_cycles: Whether `plan` is from a round that was not exact.
     """
 
     def __init__(
@@ -61,7 +60,7 @@ class Level:
         self.cost, self.lower_bound = math.inf, -math.inf
         self.unavoidable_cost = sides.unavoidable_cost()
         self._residue = residue
-        self.finished = self.may_have_cycles = self._is_rough = self._is_recentred = False
+        self.finished = self._is_rough = self._is_recentred = False
         self._masses = sides.sources.astype(np.float64), sides.sinks.astype(np.float64)
         self._is_small = dense_work(len(sides.sources) * len(sides.sinks), sum(sides.table.shape), 0) <= SMALL
         self._is_sorted = sides.table.is_line and not sides.has_spares
@@ -178,7 +177,7 @@ class Level:
     def _offer_plan(self, plan: Plan, costs: Floats) -> None:
         cost = dot(plan.amounts.astype(np.float64), costs) - self.unavoidable_cost
         if cost <= self.cost:
-            self.plan, self.cost, self.may_have_cycles = plan, cost, self._is_rough
+            self.plan, self.cost = plan, cost
 
     def _centred(self, potential: Floats) -> Floats:
         """Shifted to 0 at the spare nodes, or else to be small, as its rounding costs the bound."""

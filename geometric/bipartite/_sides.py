@@ -10,7 +10,7 @@ from transship.geometric._problem import Masses, PointProblem
 from transship.geometric._spares import MASS_BITS
 from transship.geometric.bipartite._prices import Prices, cheapest_excess
 from transship.geometric.search._table import FORBIDDEN, Merged, Table, indices_of
-from transship.graphs._cycles import support_forest
+from transship.graphs._cycles import has_cycle, support_forest
 from transship.graphs._partition import grouped
 from transship.graphs._trees import completed_flow, residual_of
 from transship.model._network import Network
@@ -140,9 +140,14 @@ class Sides:
     def without_cycles(self, plan: Plan, workers: Workers) -> Plan:
         """A plan that is no dearer, and has fewer entries than there are nodes."""
         (rows, columns, amounts), count = plan, len(self.sources)
-        costs, flow = self.costs(rows, columns, workers), amounts.astype(np.float64)
+        flow = amounts.astype(np.float64)
+        heads = columns + count
+        node_count = count + len(self.sinks)
+        if not has_cycle(Network(rows, heads, np.ones(len(flow)), node_count), flow):
+            return plan
+        costs = self.costs(rows, columns, workers)
         costs = costs - costs.min() + (np.ptp(costs) or 1.0)  # positive: a cycle goes back as often as forth
-        network = Network(rows, columns + count, costs, count + len(self.sinks))
+        network = Network(rows, heads, costs, node_count)
         supply = -residual_of(network.tails, network.heads, np.zeros(network.node_count), flow)
         flow = completed_flow(network, supply, 0 * flow, support_forest(network, flow))
         return Plan(rows, columns, flow.astype(np.int64)).where(flow > 0)

@@ -26,3 +26,8 @@ def test_a_slice_has_no_fault():
         tasks += quick_tasks(family, weight // 6)
     rows = stress(tasks)
     assert not has_fault(rows), report(rows)
+
+
+def test_a_plan_from_cost_scaling_has_no_cycle():
+    rows = stress([("mid-squared", 420000023)])
+    assert not has_fault(rows), report(rows)
