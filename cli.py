@@ -110,11 +110,12 @@ def emd(
     comments: flag.Comments = None,
     decimal: flag.Decimal = None,
     separator: flag.Separator = None,
+    sheets: flag.Sheets = None,
     points: flag.Points = False,
     grid: flag.Grid = False,
     spacing: flag.Spacing = None,
     geo: flag.Geo = False,
-    no_normalize: flag.NoNormalize = False,
+    normalize: flag.Normalize = None,
     mass_penalty: flag.MassPenalty = None,
     partial: flag.Partial = False,
     mass: flag.Mass = None,
@@ -147,10 +148,12 @@ def emd(
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         kind, sides = flag.input_kind(points, grid, spacing), flag.cell_sides(spacing)
         reading = Reading(
-            headers, comments, decimal, separator, columns=columns, weights=weight, penalties=penalty
+            headers, comments, decimal, separator, sheets, columns=columns, weights=weight, penalties=penalty
         )
         geometry = Geometry(norm, metric, reading, kind=kind, spacing=sides, geo=geo)
-        rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial, mass=mass)
+        rule = MassRule(
+            normalize=normalize is not False, mass_penalty=mass_penalty, partial=partial, mass=mass
+        )
         job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
         run_emd(job, [a, b], geometry, rule)
 
@@ -167,6 +170,7 @@ def match(
     comments: flag.Comments = None,
     decimal: flag.Decimal = None,
     separator: flag.Separator = None,
+    sheets: flag.Sheets = None,
     as_json: flag.Json = False,
     plan: flag.Plan = None,
     potentials: flag.Potentials = None,
@@ -191,7 +195,7 @@ def match(
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
-        reading = Reading(headers, comments, decimal, separator, columns=columns)
+        reading = Reading(headers, comments, decimal, separator, sheets, columns=columns, weights=["none"])
         run_match(job, [a, b], Geometry(norm, metric, reading, kind="points"))
 
 
@@ -204,11 +208,14 @@ def matrix(
     b: Annotated[str | None, typer.Argument(metavar="B", help="The columns' weights, likewise.")] = None,
     eps: flag.Eps = 0.0,
     labels: flag.Labels = None,
+    columns: flag.PairColumns = None,
+    weight: flag.PairCost = None,
     headers: flag.Headers = None,
     comments: flag.Comments = None,
     decimal: flag.Decimal = None,
     separator: flag.Separator = None,
-    no_normalize: flag.NoNormalize = False,
+    sheets: flag.Sheets = None,
+    normalize: flag.Normalize = None,
     mass_penalty: flag.MassPenalty = None,
     partial: flag.Partial = False,
     mass: flag.Mass = None,
@@ -227,7 +234,8 @@ def matrix(
     """The cheapest plan under a matrix of costs.
 
     Reads tables, Parquet, .npy, .npz and Matrix Market, compressed or not. inf forbids a pair, and so does an
-    entry that a sparse file leaves out. Weights are one column, or rows of `label weight`.
+    entry that a sparse file or a list of `row, column, cost` leaves out. Weights are one column, or rows of
+    `label weight`.
 
     \b
     Examples:
@@ -235,15 +243,17 @@ def matrix(
       transship matrix freight.csv plants.csv markets.csv --no-normalize --plan plan.csv
     """
     with exit_codes():
-        from transship.commands._matrix import run_matrix
+        from transship.commands._matrix import MatrixFlags, run_matrix
         from transship.commands._transport import MassRule, Reading
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
-        rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial, mass=mass)
-        job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
-        run_matrix(
-            job, costs, a, b, labels, Reading(headers, comments, decimal, separator, penalties=penalty), rule
+        rule = MassRule(
+            normalize=normalize is not False, mass_penalty=mass_penalty, partial=partial, mass=mass
         )
+        job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, plan=plan))
+        paths = [path for path in (costs, a, b) if path is not None]
+        reading = Reading(headers, comments, decimal, separator, sheets, penalties=penalty)
+        run_matrix(job, paths, MatrixFlags(labels, columns, weight, normalize), reading, rule)
 
 
 @app.command(cls=_Command)
@@ -259,11 +269,12 @@ def pairwise(
     comments: flag.Comments = None,
     decimal: flag.Decimal = None,
     separator: flag.Separator = None,
+    sheets: flag.Sheets = None,
     points: flag.Points = False,
     grid: flag.Grid = False,
     spacing: flag.Spacing = None,
     geo: flag.Geo = False,
-    no_normalize: flag.NoNormalize = False,
+    normalize: flag.Normalize = None,
     mass_penalty: flag.MassPenalty = None,
     partial: flag.Partial = False,
     mass: flag.Mass = None,
@@ -292,9 +303,11 @@ def pairwise(
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         kind, sides = flag.input_kind(points, grid, spacing), flag.cell_sides(spacing)
-        reading = Reading(headers, comments, decimal, separator, columns=columns, weights=weight)
+        reading = Reading(headers, comments, decimal, separator, sheets, columns=columns, weights=weight)
         geometry = Geometry(norm, metric, reading, kind=kind, spacing=sides, geo=geo)
-        rule = MassRule(normalize=not no_normalize, mass_penalty=mass_penalty, partial=partial, mass=mass)
+        rule = MassRule(
+            normalize=normalize is not False, mass_penalty=mass_penalty, partial=partial, mass=mass
+        )
         run_pairwise(
             files, geometry, rule, settings, scheduler, Outputs(as_json, overwrite, out=out, plot=plot)
         )
@@ -315,12 +328,15 @@ def flow(
     columns: flag.EdgeColumns = None,
     weight: flag.Cost = None,
     capacity: flag.Capacity = None,
+    lower_bound: flag.LowerBound = None,
+    supply_columns: flag.SupplyColumns = None,
     adjacency: flag.Adjacency = None,
     header: flag.Header = None,
     supply_header: flag.SupplyHeader = None,
     comments: flag.Comments = None,
     decimal: flag.Decimal = None,
     separator: flag.Separator = None,
+    sheets: flag.Sheets = None,
     as_json: flag.Json = False,
     flow: flag.Flow = None,
     potentials: flag.Potentials = None,
@@ -348,9 +364,21 @@ def flow(
 
         settings = Settings(eps, method, preconditioner, time_limit, seed, threads)
         job = Job(settings, Outputs(as_json, overwrite, plot=plot, potentials=potentials, flow=flow))
-        columns_read = {"columns": columns, "weight": weight, "capacity": capacity, "adjacency": adjacency}
-        layout = {"header": header, "supply_header": supply_header, "comments": comments, "decimal": decimal}
-        reading = {"directed": directed, "separator": separator, **columns_read, **layout}
+        reading = {
+            "directed": directed,
+            "columns": columns,
+            "weight": weight,
+            "capacity": capacity,
+            "lower_bound": lower_bound,
+            "supply_columns": supply_columns,
+            "adjacency": adjacency,
+            "header": header,
+            "supply_header": supply_header,
+            "comments": comments,
+            "decimal": decimal,
+            "separator": separator,
+            "sheet": sheets or None,
+        }
         run_flow(job, graph, supply, reading, Goal(partial, source, sink, approximate))
 
 

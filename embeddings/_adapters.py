@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Hashable, Mapping
 from itertools import chain, count
-from numbers import Integral
+from numbers import Integral, Number
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,6 +141,7 @@ def _from_networkx(
     weight, capacity, lower_bound = attributes
     for argument, name in zip(("weight", "capacity", "lower_bound"), attributes, strict=True):
         _check_attribute(argument, name, edges)
+    _require_weights(edges, attributes)
     lower_bounds = None
     if [edge for edge in edges if lower_bound in edge[-1]]:
         lower_bounds = _attribute(edges, lower_bound, 0)
@@ -161,6 +162,26 @@ def _from_networkx(
         nodes=list(graph),
     )
     return converted, [edge[2] for edge in edges] if multi else None
+
+
+def _require_weights(edges: list[Any], attributes: Attributes) -> None:
+    """Every cost is 1 only in a graph that has no weight, and no other number that could be one."""
+    weight = attributes[0]
+    lacking = None if weight is None else next((edge for edge in edges if weight not in edge[-1]), None)
+    if lacking is None:
+        return
+    if any(weight in edge[-1] for edge in edges):
+        raise InputError(
+            f"the edge from {lacking[0]!r} to {lacking[1]!r} lacks {weight!r}, which others have: "
+            "give it one, or pass weight=None to make every cost 1"
+        )
+    for edge in edges:
+        for name, value in edge[-1].items():
+            if name not in attributes and isinstance(value, Number) and not isinstance(value, bool):
+                raise InputError(
+                    f"no edge has the attribute {weight!r}, but {name!r} holds numbers: "
+                    f'pass weight="{name}" if those are the costs, or weight=None to make every cost 1'
+                )
 
 
 def _attribute(edges: list[Any], name: Hashable, default: float) -> Any:

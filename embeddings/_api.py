@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import new_run
-from transship.embeddings._adapters import stated_problem
-from transship.embeddings._max_flow import greatest_flow
+from transship.embeddings._adapters import Stated, stated_problem
+from transship.embeddings._file_graphs import solve_as_read
+from transship.embeddings._max_flow import greatest_flow, terminal_signs
 from transship.embeddings._partial import partial_flow
 from transship.embeddings._results import FlowResult
 from transship.embeddings._solve import refuse_negative_edges, solve
-from transship.model._run import Options
+from transship.model._run import Options, Run
 from transship.runtime._errors import InputError
 
 
@@ -39,7 +40,7 @@ def min_cost_flow(
         supply: What each node sends; negative amounts receive. NetworkX's `demand` has the other sign.
             Either an array that the node ids index, or a mapping from node to amount, in which a missing
             node has 0. Each connected component must sum to 0, unless `partial` is set.
-        weight: The NetworkX edge attribute that holds costs. An edge without it costs 1.
+        weight: The NetworkX edge attribute that holds costs, or None to make every cost 1.
         capacity: The NetworkX edge attribute that holds capacities. An edge without it has no limit.
         lower_bound: The NetworkX edge attribute that holds the least flow on an arc. An arc without it has 0.
         directed: Whether edges are one-way. None follows the graph; a matrix must then be symmetric.
@@ -67,8 +68,11 @@ def min_cost_flow(
     if not isinstance(partial, bool | np.bool_):
         raise InputError(f"partial is {partial!r}: pass True or False")
     stated = stated_problem(graph, supply, (weight, capacity, lower_bound), directed, approximate)
-    if partial:
-        return partial_flow(stated, run)
+    solver = partial_flow if partial else _balanced_flow
+    return solve_as_read(graph, stated, stated.supply.values, directed, solver, run)
+
+
+def _balanced_flow(stated: Stated, run: Run) -> FlowResult:
     problem = stated.balanced()
     refuse_negative_edges(problem, problem, run)
     return solve(problem, run)
@@ -93,7 +97,7 @@ def max_flow_min_cost(
         graph: A `Graph` or a NetworkX graph, with capacities.
         source: The node that sends.
         sink: The node that receives, which must be another.
-        weight: The NetworkX edge attribute that holds costs. An edge without it costs 1.
+        weight: The NetworkX edge attribute that holds costs, or None to make every cost 1.
         capacity: The NetworkX edge attribute that holds capacities. An edge without it has no limit.
         lower_bound: The NetworkX edge attribute that holds the least flow on an arc. An arc without it has 0.
         directed: Whether edges are one-way. None follows the graph.
@@ -118,4 +122,5 @@ def max_flow_min_cost(
     """
     run = new_run(**options)
     stated = stated_problem(graph, {}, (weight, capacity, lower_bound), directed, approximate)
-    return greatest_flow(stated, source, sink, run)
+    signs = terminal_signs(stated, source, sink)
+    return solve_as_read(graph, stated, signs, directed, lambda s, r: greatest_flow(s, source, sink, r), run)

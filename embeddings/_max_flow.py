@@ -52,6 +52,15 @@ def greatest_flow(stated: Stated, source: Hashable, sink: Hashable, run: Run) ->
     raise failed_check()
 
 
+def terminal_signs(stated: Stated, source: Hashable, sink: Hashable) -> Floats:
+    """1 at the source, -1 at the sink, and 0 at every other node."""
+    labels = stated.nodes.tolist()
+    signs = np.zeros(len(labels))
+    signs[_place(labels, "source", source)] = 1
+    signs[_place(labels, "sink", sink)] = -1
+    return signs
+
+
 def _place(labels: list[Hashable], name: str, label: Hashable) -> int:
     try:
         return dict(zip(labels, range(len(labels)), strict=True))[label]

@@ -20,7 +20,15 @@ from transship.geometric._checks import (
     checked_weights,
     require_room,
 )
-from transship.geometric._frames import Clouds, matched_cells, matched_clouds, matched_to_costs
+from transship.geometric._frames import (
+    Clouds,
+    in_bin_order,
+    matched_cells,
+    matched_clouds,
+    matched_to_costs,
+    refuse_degrees,
+    with_labels,
+)
 from transship.geometric._masses import balanced_masses
 from transship.geometric._posing import posed, posed_matching, require_enough, shape_of, weighted_problem
 from transship.geometric._problem import PointProblem, Side, Space, grid_space, space_of
@@ -33,10 +41,10 @@ from transship.geometric.costs._matrix import Matrix
 from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
 from transship.geometric.metric._small import is_small
-from transship.model._labels import aligned, labels_of
+from transship.model._labels import aligned, index_of, is_pandas, labels_of
 from transship.model._numbers import Numbers
 from transship.model._run import Options, Run
-from transship.runtime._errors import InputError
+from transship.runtime._errors import InfeasibleError, InputError
 
 
 @takes_options
@@ -96,6 +104,7 @@ def emd(
     """
     run, cost = new_run(**options), ground_cost(metric, norm)
     rule = checked_rule(normalize, mass_penalty, partial, mass)
+    refuse_degrees(metric, "use emd_geo", x=x, y=y)
     return solve(posed(matched_clouds(Clouds(x, y, a, b, rule.prices)), cost, rule), run)
 
 
@@ -147,7 +156,11 @@ def emd_matrix(
         sides.append(
             Side(ids, checked_weights(name, given, owner, count, rule.has_limits, rule.is_charged), ids)
         )
-    return solve(weighted_problem(sides[0], sides[1], Space(cost), rule, prices), run)
+    try:
+        return solve(weighted_problem(sides[0], sides[1], Space(cost), rule, prices), run)
+    except InfeasibleError as error:
+        error.args = (with_labels(str(error), labels_of(costs), labels_of(costs, 1)),)
+        raise
 
 
 @takes_options
@@ -184,7 +197,8 @@ def transport(
         (11.0, [0.0, 2.0, 1.0])
     """
     run, rule = new_run(**options), checked_rule(False, None, False, mass)
-    supply = aligned(supply, labels_of(points), "supply", "points")
+    refuse_degrees(None, "use emd_geo", points=points)
+    supply = aligned(supply, index_of(points), "supply", "points")
     (points,), space = space_of([checked_points("points", points)], Norm(checked_norm(norm)))
     signed, precision, exact = checked_per_point(
         "supply", supply, f"points has {len(points)} points", len(points)
@@ -228,6 +242,7 @@ def match(
         [1, 0, -1]
     """
     run, cost = new_run(**options), ground_cost(metric, norm)
+    refuse_degrees(metric, "use emd_geo with normalize=False and partial=True", x=x, y=y)
     return cast(MatchResult, solve(posed_matching(matched_clouds(Clouds(x, y)), cost), run))
 
 
@@ -268,6 +283,8 @@ def emd_grid(
         5.0
     """
     run, rule = new_run(**options), checked_rule(normalize, mass_penalty, partial, mass)
+    if is_pandas(b, "Series"):
+        a = in_bin_order(a)
     first, second = checked_numbers("a", a), checked_numbers("b", matched_cells("b", b, "a", a))
     shape = first.values.shape
     if shape != second.values.shape:

@@ -81,7 +81,7 @@ def checked_points(name: str, given: ArrayLike, may_be_empty: bool = False) -> N
     points = checked_numbers(name, given)
     shape = points.values.shape
     if len(shape) not in (1, 2):
-        hint = "; for images or volumes use emd_grid" if shape else ""
+        hint = "; use pairwise or emd_loss for a batch of clouds, and emd_grid for volumes" if shape else ""
         raise InputError(f"{name} has shape {shape}: pass one row for each point{hint}")
     if not points.values.size and (shape[0] or not may_be_empty):
         raise InputError(f"{name} is empty, with shape {shape}: pass at least one point")

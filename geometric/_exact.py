@@ -91,9 +91,12 @@ def refuse_if_blocked(problem: PointProblem, rows: Flags) -> None:
         nodes = np.flatnonzero(~cut if excess > 0 else cut)
         sides = _listed("row", nodes[nodes < n]), _listed("column", nodes[nodes >= n] - n)
         short, others = sides[::-1] if excess > 0 else sides
+        remedy = "pass normalize=False with a mass_penalty"
+        if problem.normalize and n != m:  # scaling alone makes each of the fewer heavier than any other
+            remedy = "pass normalize=False, partial=True to place just the lighter side, or a mass_penalty"
         raise InfeasibleError(
             f"no plan avoids the forbidden pairs: the mass of {short} exceeds that of all it may be paired "
-            f"with ({others}). Allow more pairs, or pass normalize=False with a mass_penalty. {numbering}",
+            f"with ({others}). Allow more pairs, or {remedy}. {numbering}",
             nodes.tolist(),
         )
 

@@ -16,7 +16,7 @@ from transship.driver._keywords import takes_options
 from transship.driver._rounds import new_run
 from transship.geometric._api import solve
 from transship.geometric._checks import Penalty, checked_rule
-from transship.geometric._frames import Clouds, in_given_order, matched_clouds
+from transship.geometric._frames import Clouds, in_given_order, matched_clouds, refuse_degrees
 from transship.geometric._posing import posed
 from transship.geometric._problem import PointProblem
 from transship.geometric.costs._choice import Metric, ground_cost
@@ -105,6 +105,8 @@ def emd_gradients(
             "or take the plan of emd and differentiate your own cost under it"
         )
     rule = checked_rule(normalize, mass_penalty, partial, mass)
+    if not geo:
+        refuse_degrees(metric, "pass geo=True", x=x, y=y)
     matched = matched_clouds(Clouds(x, y, a, b, rule.prices), geo)
     problem = posed(matched, cost, rule)
     solved, sides = solve(problem, run), (problem.source, problem.target)

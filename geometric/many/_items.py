@@ -17,13 +17,13 @@ from transship.geometric._checks import (
     require_room,
     widened,
 )
-from transship.geometric._frames import are_same_bins, globe_columns, has_labels
+from transship.geometric._frames import are_same_bins, globe_columns, has_labels, in_bin_order, refuse_degrees
 from transship.geometric._masses import balanced_masses
 from transship.geometric._posing import require_enough
 from transship.geometric._problem import Side, Space, grid_space, space_of
 from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
-from transship.model._labels import aligned, labels_of
+from transship.model._labels import aligned, index_of, labels_of
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Integers, Objects
 from transship.runtime._errors import InputError
@@ -139,17 +139,21 @@ def matched_items(groups: Sequence[Group], measure: Measure) -> list[Group]:
             return item
         if measure.geo:
             points = globe_columns(name, points)
+        elif measure.grid:
+            points = in_bin_order(points)
+        else:
+            refuse_degrees(measure.metric, "pass geo=True", **{name: points})
         for axis in () if measure.geo else (0, 1) if measure.grid else (1,):
-            if (own := labels_of(points, axis)) is not None:
-                key = axis, frozenset(own)  # new labels are held against the very first, for the warning
+            if (own := index_of(points, axis)) is not None:
+                key = axis, frozenset(own)  # new labels are held against the very first
                 owner, like = firsts.get(key) or firsts.setdefault(axis, (name, own))
                 firsts.setdefault(key, (name, own))
                 points = aligned(points, like, name, owner, axis)
-        owner, labels = name, labels_of(points)
-        if labels is None and labels_of(weights) is not None:
+        owner, labels = name, index_of(points)
+        if labels_of(points) is None and index_of(weights) is not None:
             bins = bins or (name, points, weights)
             if are_same_bins(bins[1], points, bins[2], weights):
-                owner, labels = f"that of {bins[0]}", labels_of(bins[2])
+                owner, labels = f"that of {bins[0]}", index_of(bins[2])
         return (points, aligned(weights, labels, f"the weight array of {name}", owner)) if is_pair else points
 
     return [

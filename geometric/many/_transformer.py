@@ -118,7 +118,7 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
             (3, 2)
         """
         check_is_fitted(self)
-        table = _rows_of(aligned(X, self._columns, "X", "the columns that were fitted", 1))
+        table = _rows_of(self._with_fitted_columns(X))
         with _also_in_sklearns_words(table):
             groups = [group_of("items_", self.items_), group_of("X", table)]
             items = matched_items(groups, self._measure())[1].members  # in the fitted items' order
@@ -143,6 +143,16 @@ class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEsti
             [[0.0, 5.0], [5.0, 0.0]]
         """
         return np.array(pairwise(self.fit(X).items_, **self._keywords()).cost)
+
+    def _with_fitted_columns(self, X: Any) -> Any:
+        """A table with its columns in the order that was fitted. Other names are another table's."""
+        columns = labels_of(X, 1)
+        if self._columns and columns is not None and not columns.isin(self._columns).any():
+            raise InputError(
+                f"X has the column {columns.tolist()[0]!r}, and none that was fitted, such as "
+                f"{self._columns[0]!r}: rename its columns, or pass an array to go by position"
+            )
+        return aligned(X, self._columns, "X", "the columns that were fitted", 1)
 
     def _describe_input(self, X: Any, table: Any) -> None:
         for stale in ("n_features_in_", "feature_names_in_"):

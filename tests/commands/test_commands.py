@@ -116,9 +116,8 @@ def test_the_demo_takes_each_pixel_as_a_point(solve, monkeypatch):
 
 def test_flow(solve, save):
     graph = save("from,to,cost\nb,[red]a,2\nb,=c,1\n[red]a,=c,4\n", "g.csv")
-    answer = solve(
-        "flow", graph, save("[red]a 5\n=c -5\n"), "--eps", 0, "--flow", "f.csv", "--potentials", "d.csv"
-    )
+    outputs = "--flow", "f.csv", "--potentials", "d.csv"
+    answer = solve("flow", graph, save("[red]a 5\n=c -5\n"), "--undirected", "--eps", 0, *outputs)
     assert answer["cost"] == 15
     assert [(r["row"], r["tail"], r["head"], float(r["flow"])) for r in rows("f.csv")] == [
         ("1", "b", "[red]a", -5),
@@ -131,9 +130,9 @@ def test_flow(solve, save):
 
 def test_direction_and_capacity(solve, run, save):
     graph, supply = save("b a 2 3\nb c 1 9\na c 4 9\n", "g.txt"), save("a 5\nc -5\n")
-    assert brackets(solve("flow", graph, supply), 17)
+    assert brackets(solve("flow", graph, supply, "--undirected"), 17)
     assert brackets(solve("flow", graph, supply, "--directed"), 20)
-    assert brackets(solve("flow", graph, supply, "--columns", "1-3"), 15)
+    assert brackets(solve("flow", graph, supply, "--columns", "1-3", "--undirected"), 15)
     run("flow", graph, save("a -5\nc 5\n"), "--directed", code=2)
 
 

@@ -46,7 +46,7 @@ def test_arrays_agree_with_pot(solve, dtype):
     np.save("a.npy", a)
     np.savetxt("b.txt", b)
     optimum = ot.emd2(a / a.sum(), b / b.sum(), costs.astype(float) + 1000) - 1000
-    assert solve("matrix", "m.npy", "a.npy", "b.txt", "--eps", 0)["cost"] == pytest.approx(optimum)
+    assert solve("matrix", "m.npy", "a.npy", "b.txt", "--normalize")["cost"] == pytest.approx(optimum)
 
 
 def test_a_sparse_matrix_agrees_with_scipy(solve):

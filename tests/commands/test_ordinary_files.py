@@ -27,8 +27,8 @@ def graphml(body, keys=""):
     return f'<graphml>{keys}<graph edgedefault="directed">{body}</graph></graphml>'
 
 
-def edge(tail, head, body="", more=""):
-    return f'<edge source="{tail}" target="{head}"{more}>{body}</edge>'
+def edge(tail, head, body=""):
+    return f'<edge source="{tail}" target="{head}">{body}</edge>'
 
 
 def with_overview(stream):
@@ -56,10 +56,10 @@ def short(value):
 @pytest.mark.parametrize(
     ("graph", "supply", "flags", "cost"),
     [
-        ("link_id,from_node_id,to_node_id,length" + TRIANGLE, "1 1 / 2 -1", "", 12),
-        ("OBJECTID,FNODE_,TNODE_,length" + TRIANGLE, "1 1 / 2 -1", "", 12),
-        ("route,origin_id,destination_id,length" + TRIANGLE, "1 1 / 2 -1", "", 12),
-        ("LINK,A,B,length" + TRIANGLE, "1 1 / 2 -1", "", 12),
+        ("link_id,from_node_id,to_node_id,length" + TRIANGLE, "1 1 / 2 -1", "--undirected", 12),
+        ("OBJECTID,FNODE_,TNODE_,length" + TRIANGLE, "1 1 / 2 -1", "--undirected", 12),
+        ("route,origin_id,destination_id,length" + TRIANGLE, "1 1 / 2 -1", "--undirected", 12),
+        ("LINK,A,B,length" + TRIANGLE, "1 1 / 2 -1", "--undirected", 12),
         ("0,1,2 / 0,1,9 / 1,5,7", "0 1 / 5 -1", "--header", 16),
         ("from,to,cost / A,#5,2 / #5,B,3 / A,B,50", "A 1 / B -1", "", 5),
         ("cost,from,to / 2,A,Dock # 5 / 3,B,Dock # 6 / 50,A,B", "A 1 / B -1", "", 50),
@@ -72,7 +72,6 @@ def short(value):
         ("from,to,max_capacity / 1,2,1 / 1,3,9 / 3,2,9", "1 2 / 2 -2", "", 3),
         (UNITS, "1 1 / 3 -1", "--weight length(m)", 4000),
         (graphml(edge(1, "1.0")), "1 1 / 1.0 -1", "", 1),
-        (graphml(edge(1, 2) + edge(2, 3) + "</graph><graph>" + edge(1, 3)), "1 1 / 3 -1", "", 2),
         (
             ('<?xml version="1.0" encoding="ISO-8859-2"?>' + graphml(edge("Łódź", "b"))).encode("l2"),
             "Łódź 1 / b -1",
@@ -87,12 +86,11 @@ def short(value):
         (written(scipy.io.mmwrite, sparse.coo_array(ARC.astype("u4"))), "1 1 / 2 -1", "", 7),
         (written(scipy.io.mmwrite, ARC), "1 1 / 2 -1", "", 7),
         ("p asn 4 3 / n 1 / n 3 / a 1 2 5 / a 3 4 6 / a 3 2 1", None, "", 11),
-        (graphml(edge(1, 2) + edge(3, 2, more=' directed="false"')), "1 1 / 3 -1", "", 2),
         ("<NUMBER OF NODES> 2 / <NUMBER OF LINKS> 1 / 1 2 900 5 3 ;", "1 1 / 2 -1", "", 3),
     ],
     ids=short,
 )
-@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*Dock # 5")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_graphs(solve, stored, graph, supply, flags, cost):
     paths = [stored(graph), *([stored(supply, "supply")] if supply else [])]
     file = transship.read_graph(*paths, **keywords(flags))
@@ -108,7 +106,7 @@ def test_graphs(solve, stored, graph, supply, flags, cost):
         ("a.xyzn", "4 5 6 1 0 0 / 1 0 0 0 0 1", SCAN),
         ("a", "//X Y Z Scalar field / 4 5 6 0.5 / 1 0 0 2", SCAN),
         ("a.xyz", "2 / water / 8 4.0 5.0 6.0 / 1 1.0 0.0 0.0", SCAN),
-        ("a", "pop,geometry / 5,POINT (7.4 46.9)", [[7.4, 46.9]]),
+        ("a", "name,geometry / a,POINT (7.4 46.9)", [[7.4, 46.9]]),
         ("a", '"V1" "V2" / "4" 1.5 2.5 / "9" 3.5 0.5', PLANE),
         ("a", "...1,a,b / 4,1.5,2.5 / 9,3.5,0.5", PLANE),
         ("a", "level_0,a,b / 4,1.5,2.5 / 9,3.5,0.5", PLANE),
@@ -144,7 +142,7 @@ def test_stops_on_the_globe(solve, stored):
         ),
         (written(with_overview), "overviews"),
         ("y,10,20 / 0.5,0,1 / 1.5,2,3", "column y not used"),
-        ("ncols 2 / nrows 2 / xllcorner 0 / yllcorner 0 / cellsize 30 / 0 1 / 2 3", "cell size"),
+        ("ncols 2 / nrows 2 / xllcorner 0 / yllcorner 0 / cellsize 30 / 0 1 / 2 3", "each 30 x 30"),
     ],
     ids=short,
 )
@@ -166,9 +164,9 @@ def test_grids(run, stored, data, note):
     ],
     ids=short,
 )
-def test_doubts(run, stored, line, data, flag):
+def test_stops(run, stored, line, data, flag):
     stored(data)
-    assert any(s.startswith("warning: ") and f"({flag})" in s for s in run(*line.split()).stderr.splitlines())
+    assert flag in run(*line.split(), code=2).stderr
 
 
 def test_keys_that_differ_in_their_unit_are_refused(run, stored):

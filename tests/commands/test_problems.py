@@ -92,15 +92,14 @@ def test_a_lower_bound_in_graphml(cost, save):
         '<edge source="{}" target="{}"><data key="weight">{}</data><data key="lower_bound">{}</data></edge>'
     )
     body = "".join(edge.format(*ends.split(), *amounts) for ends, amounts in arcs.items())
-    graph = save(f'<graphml><graph edgedefault="directed">{body}</graph></graphml>', "g")
+    keys = '<key id="weight" attr.name="weight"/><key id="lower_bound" attr.name="lower_bound"/>'
+    graph = save(f'<graphml>{keys}<graph edgedefault="directed">{body}</graph></graphml>', "g")
     assert cost("flow", graph, save("s 4\nt -4\n")) == 14
 
 
-def test_a_doubt_is_a_warning_that_a_flag_settles(run, cost, save):
+def test_a_flag_for_each_file_settles_a_stop(run, cost, save):
     a, b = save("0,1\n10,20\n30,40\n", "a"), save("0,1\n13,24\n33,44\n", "b")
-    warned = [line for line in run("emd", a, b).stderr.splitlines() if line.startswith("warning: ")]
-    assert len(warned) == 2 and all("(--no-header)" in line and "(--header)" in line for line in warned)
-    assert "warning:" not in run("emd", a, b, "--no-header").stderr
+    assert "pass --header or --no-header" in run("emd", a, b, code=2).stderr
     assert cost("emd", a, b, "--header") == 5
     assert cost("emd", a, save("13,24\n33,44\n"), "--header", "--no-header") == 5
     square, supply = save("0 5 0\n5 0 2\n0 2 0\n", "g"), save("1 1\n3 -1\n")
@@ -109,7 +108,7 @@ def test_a_doubt_is_a_warning_that_a_flag_settles(run, cost, save):
 
 def test_our_own_flow_file_keeps_nodes_apart(run, save):
     run("flow", save("u,v,cost\n=1+1,'=1+1,2\n", "g"), save("=1+1 1\n'=1+1 -1\n"), "--flow", "f.csv")
-    assert "2 nodes" in run("flow", "f.csv", "table.csv").stderr
+    assert "2 nodes" in run("flow", "f.csv", "table.csv", "--columns", "tail,head").stderr
 
 
 def test_nifti_gives_the_spacing(cost, run, save):
@@ -119,16 +118,16 @@ def test_nifti_gives_the_spacing(cost, run, save):
     assert cost("emd", first, second) == 5
     assert cost("emd", first, second, "--spacing", 1, "--norm", 1) == 2
     shifted = nibabel.Nifti1Image(b, np.diag([3, 4, 1, 1]) + 9 * np.eye(4, k=3)).to_bytes()
-    assert "its header shifts or turns it" in run("emd", first, save(shifted)).stderr
+    assert "resample" in run("emd", first, save(shifted), code=2).stderr
     assert "resample" in run("emd", first, save(nifti(b, (-3, 4, 1))), code=2).stderr
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("emd a a --mass 2", "--mass is 2.0"),
-        ("emd a a --mass 9 --no-normalize", "--mass is 9.0 but A totals 1"),
-        ("emd a a --mass 1 --partial --no-normalize", "--mass and --partial"),
+        ("emd a a --columns x --mass 2", "--mass is 2.0"),
+        ("emd a a --columns x --mass 9 --no-normalize", "--mass is 9.0 but A totals 1"),
+        ("emd a a --columns x --mass 1 --partial --no-normalize", "--mass and --partial"),
         ("emd a a --penalty p", "pass --no-normalize"),
         ("emd a a --penalty p --partial --no-normalize", "--penalty and --partial"),
         ("emd a a --penalty x --no-normalize", "'-1' is a negative penalty"),

@@ -63,7 +63,7 @@ def test_help_loads_nothing_heavy():
 def test_a_pipe_in_and_an_ascii_locale(save, tmp_path):
     arguments = [COMMAND, "flow", "-", save("Zürich 2\nBern -2\n"), "--json", "--flow", tmp_path / "f.csv"]
     environment = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
-    graph = "from;to;länge\r\nZürich;Bern;1,5\r\n".encode("utf-16")
+    graph = "from;to;Length (Ø km)\r\nZürich;Bern;1,5\r\n".encode("utf-16")
     done = subprocess.run(arguments, input=graph, env=environment, capture_output=True, timeout=PATIENCE)
     assert (done.returncode, json.loads(done.stdout)["cost"]) == (0, 3)
     assert "1,Zürich,Bern,2.0" in (tmp_path / "f.csv").read_text(encoding="utf-8")

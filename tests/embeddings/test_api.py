@@ -117,7 +117,7 @@ def test_networkx_graphs_are_read_and_left_alone(kind):
     graph = kind()
     graph.add_node("alone")
     graph.add_edge((0, 0), "m", length=2.5, weight=100)
-    graph.add_edge("m", 7)
+    graph.add_edge("m", 7, length=1)
     graph.add_edge((0, 0), 7, length=4)
     before = copy.deepcopy(graph)
     result = min_cost_flow(graph, {(0, 0): 2, 7: -2}, weight="length")

@@ -2,6 +2,7 @@
 
 import io
 import re
+import shlex
 import struct
 import zipfile
 
@@ -29,12 +30,23 @@ def lines(text):
 
 
 def keywords(flags):
-    """The keywords that stand for the flags in a message."""
-    switches = {"edge-list": ("adjacency", False), "undirected": ("directed", False)}
-    return dict(
-        switches.get(name, (name.removeprefix("no-"), value or name[:3] != "no-"))
-        for name, value in re.findall(r"--([a-z-]+) ?((?!--)\S*)", flags)
-    )
+    """The keywords that stand for flags, as a shell would split them."""
+    switches = {"edge_list": ("adjacency", False), "undirected": ("directed", False)}
+    found = {}
+    for word in shlex.split(flags):
+        if word.startswith("--"):
+            name = word[2:].replace("-", "_")
+            name, value = switches.get(name, (name.removeprefix("no_"), not name.startswith("no_")))
+            found[name] = value
+        else:
+            found[name] = word
+    return {name: value for name, value in found.items() if name not in ("grid", "points")}
+
+
+def offered(error):
+    """Each way out that a stop names, as flags."""
+    _, _, remedy = str(error).rpartition(": pass --")
+    return re.split(",? or |, (?=--)", "--" + remedy.removesuffix(" to do without")) if _ else []
 
 
 def zipped(files):

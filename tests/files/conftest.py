@@ -3,9 +3,8 @@ import warnings
 import pytest
 
 
-@pytest.fixture
-def sure():
-    """Makes it an error if a reader names a doubt that the test does not expect."""
+@pytest.fixture(autouse=True)
+def no_reader_warns():
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         yield

@@ -1,10 +1,12 @@
 """Each format, as its own library writes it."""
 
 import gzip
+import io
 import json
 import struct
 import sys
 
+import laspy
 import networkx as nx
 import nibabel
 import numpy as np
@@ -20,10 +22,8 @@ from scipy import sparse
 
 from tests.files.cases import POINTS, VERTICES, las, lines, nifti, pcd, stl, written, zipped
 from tests.files.graphs.cases import edges
-from transship import InputError, read_graph, read_grid, read_points
+from transship import InputError, max_flow_min_cost, min_cost_flow, read_graph, read_grid, read_points
 from transship.files.matrices._matrix import read_matrix
-
-pytestmark = pytest.mark.usefixtures("sure")
 
 FRAME = pd.DataFrame(POINTS, columns=["x", "y"]).assign(weight=[2, 1, 3], name=["a", "b", "007"])
 TABLES = {
@@ -82,11 +82,25 @@ def test_embeddings_and_geometries_in_parquet(save):
         read_points(save(pd.DataFrame({"word": list("abc"), "vector": POINTS}).to_parquet())).points.tolist()
         == POINTS
     )
-    shapes = pa.table({"pop": [5, 6, 7], "geometry": [struct.pack("<BIdd", 1, 1, *p) for p in POINTS]})
-    assert (
-        read_points(save(written(lambda to: pyarrow.parquet.write_table(shapes, to)))).points.tolist()
-        == POINTS
-    )
+
+
+@pytest.mark.parametrize(("order", "kind", "size"), [("<", 1, 2), (">", 1, 2), ("<", 1001, 3)])
+def test_geoparquet(save, order, kind, size):
+    place = [7.5, 46, 540][:size]
+    shapes = pa.table({"geometry": [struct.pack(f"{order}BI{size}d", order == "<", kind, *place)]})
+
+    def read(table):
+        return read_points(save(written(lambda to: pyarrow.parquet.write_table(table, to))))
+
+    assert read(shapes).points.tolist() == [place]
+    geo = {"primary_column": "geometry", "columns": {"geometry": {"encoding": "WKB"}}}
+    file = read(shapes.replace_schema_metadata({"geo": json.dumps(geo)}))
+    assert (file.points.tolist(), file.geo) == ([[46, 7.5]], True)
+
+
+def test_a_duration_in_parquet_is_its_seconds(save):
+    frame = pd.DataFrame({"u": ["a"], "v": ["b"], "travel_time": pd.to_timedelta(["10min"])})
+    assert edges(read_graph(save(frame.to_parquet()))) == [("a", "b", 600)]
 
 
 def test_npz(save):
@@ -125,6 +139,7 @@ FACES = "element face 0\nproperty list uchar int vertex_indices\n"
         ("cloud", pcd(VERTICES, pypcd4.Encoding.ASCII).replace(b"\n", b" \r \r")),
         ("mesh", f"OFF\n# a mesh\n3 1 0\n{ROWS}3 0 1 2\n"),
         ("mesh", "COFF 3 0 0\n" + ROWS.replace("\n", " 255 0 0 255\n")),
+        ("mesh", "".join(f"v {row}\n" for row in ROWS.splitlines()) + "f 1 2 3\n"),
         ("mesh", f"OFF3 0 0\n{ROWS}"),
         ("mesh", f"solid part\n{FACET}{FACET}endsolid part\n"),
         ("mesh.stl", stl([VERTICES, VERTICES[::-1]])),
@@ -161,12 +176,17 @@ def test_geojson(save):
     )
     assert (file.points.tolist(), file.weights.tolist()) == ([[46.9, 7.4], [47, 8]], [5, 5])
     assert "columns altitude, x not used" in file.description
-    projected = {"type": "name", "properties": {"name": "EPSG:2056"}}
-    assert read_points(collection(point, crs=projected)).points.tolist() == [[7.4, 46.9, 540]]
-    degrees = {"type": "name", "properties": {"name": "EPSG:4269"}}
-    assert read_points(collection(point, crs=degrees), geo=True).points.tolist() == [[46.9, 7.4]]
-    metres = {"type": "Point", "coordinates": [2600, 1200]}
-    assert read_points(collection(metres)).points.tolist() == [[2600, 1200]]
+
+    def read(*shapes, crs=None):
+        file = read_points(collection(*shapes, crs=crs and {"properties": {"name": crs}}), weight="pop")
+        return file.points.tolist(), file.geo
+
+    assert read(point, crs="EPSG:2056") == ([[7.4, 46.9, 540]], False)
+    for crs in (None, "EPSG:4269", "urn:ogc:def:crs:EPSG::4258", "EPSG:4979"):
+        assert read(point, crs=crs) == ([[46.9, 7.4]], True)
+    assert read({"type": "Point", "coordinates": [2600, 1200]}) == ([[2600, 1200]], False)
+    file = read_points(collection(None, point), weight="pop")
+    assert len(file.points) == 1 and "1 feature without a geometry skipped" in file.description
     with pytest.raises(InputError, match="feature 2 is LineString"):
         read_points(collection(point, {"type": "LineString", "coordinates": []}))
 
@@ -194,19 +214,19 @@ def test_geotiff_with_a_palette_and_a_cell_size(save):
     image = Image.fromarray(np.array([[0, 1]], "u1")).convert("P")
     image.putpalette([255] * 3 + [9] * 3)
     file = read_grid(save(written(image.save, "TIFF", tiffinfo={42113: "0", 33550: (30.0, 20.0, 0.0)})))
-    assert file.masses.tolist() == [[0, 9]] and "--spacing 20,30" in file.description
+    assert file.masses.tolist() == [[0, 9]] and file.spacing == (20, 30)
 
 
 @pytest.mark.parametrize(
-    ("shape", "options", "doubt"),
+    ("shape", "options", "message"),
     [
         ((2, 2, 2), {"photometric": "minisblack", "planarconfig": "contig"}, "bands"),
         ((3, 2, 2), {"photometric": "minisblack", "planarconfig": "separate"}, "bands"),
         ((2, 3, 2, 2), {"imagej": True}, "one stack"),
     ],
 )
-def test_a_tiff_of_several_bands_or_axes(save, shape, options, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+def test_a_tiff_of_several_bands_or_axes(save, shape, options, message):
+    with pytest.raises(InputError, match=message):
         read_grid(save(written(tifffile.imwrite, np.ones(shape, "f4"), **options)))
 
 
@@ -258,15 +278,7 @@ def graphml(body, keys=""):
             "edge [ source 4 target 5 weight 2.5e3 ] ]",
             [(4, 5, 1e-5), (4, 5, 2500)],
         ),
-        (
-            graphml('<edge source="a" target="b"/><edge source="b" target="c" directed="false"/>'),
-            [("a", "b", 1), ("b", "c", 1), ("c", "b", 1)],
-        ),
         (graphml('<node id="1"/><node id="1.0"/><edge source="1" target="1.0"/>'), [("1", "1.0", 1)]),
-        (
-            graphml('<edge source="a" target="b"/></graph><graph><edge source="c" target="d"/>'),
-            [("a", "b", 1)],
-        ),
         (
             (
                 '<?xml version="1.0" encoding="ISO-8859-2"?>' + graphml('<edge source="Łódź" target="b"/>')
@@ -285,10 +297,18 @@ def test_directed_graphs(save, text, expected):
     assert (edges(file), file.graph.directed) == (expected, True)
 
 
-@pytest.mark.parametrize("write", [nx.write_gml, nx.write_gexf, nx.write_graphml])
-def test_the_attributes_of_the_graph_itself_are_named(save, write):
-    file = read_graph(save(written(lambda to: write(nx.Graph([(1, 2)], name="roads"), to))))
-    assert "graph attributes not used: name" in file.description
+@pytest.mark.parametrize(
+    ("second", "message"),
+    [
+        ('<edge source="b" target="c"/>', r"row 2, column 3 \(weight\): an empty cell"),
+        ('<edge source="b" target="c" directed="false"/>', "directed=false edge"),
+        ('</graph><graph><edge source="c" target="d"/>', "save a single graph"),
+    ],
+)
+def test_graphml_that_cannot_be_read_whole(save, second, message):
+    first = '<edge source="a" target="b"><data key="w">2</data></edge>'
+    with pytest.raises(InputError, match=message):
+        read_graph(save(graphml(first + second, '<key id="w" attr.name="weight"/>')))
 
 
 def test_gexf_loses_no_parallel_edge(save):
@@ -306,26 +326,15 @@ def test_gexf_loses_no_parallel_edge(save):
         ("a", b"1 2\ncat " + bytes(8), "word2vec's binary"),
         ("a", "[1.5, 2.5]", "JSON"),
         ("a", lines("NAME: a / DIMENSION: 1 / NODE_COORD_SECTION / 1 2 3 / EOF"), "TSPLIB"),
-        ("a.adjlist", lines("0 1 2 / 1 2 / 2"), "adjacency list"),
+        ("a", lines("@relation a / @data / 1.5,2 / 3.5,4"), "ARFF"),
+        ("a", lines("1 1:0.5 2:0.3 / 0 1:0.2 2:0.9"), "LIBSVM"),
+        ("a.adjlist", lines("0 1 2 / 1 2 / 2"), "a .adjlist file"),
     ],
     ids=lambda value: repr(value)[:12],
 )
 def test_a_format_that_is_not_read_is_named(save, name, contents, noun):
     with pytest.raises(InputError, match=f"{noun}.*, and that format is not read"):
         read_points(save(contents, name))
-
-
-@pytest.mark.parametrize(
-    ("text", "noun"),
-    [
-        ("@relation a / @data / 1.5,2 / 3.5,4", "ARFF"),
-        ("1 1:0.5 2:0.3 / 0 1:0.2 2:0.9", "LIBSVM"),
-        ("v 1 2 3 / v 4 5 6 / v 1 1 1 / f 1 2 3", "OBJ"),
-    ],
-)
-def test_a_format_that_passes_for_a_table_is_named(save, text, noun):
-    with pytest.warns(UserWarning, match=f"seems to be .*{noun}"):
-        read_points(save(lines(text)))
 
 
 def test_a_matrix_without_its_first_cost_or_with_margins(save):
@@ -365,14 +374,43 @@ def test_tntp(save):
     assert (edges(file), file.graph.capacities.tolist(), file.graph.directed) == ([(1, 2, 0.5)], [900], True)
     file = read_graph(path, weight="length", capacity="none")
     assert (edges(file), file.graph.capacities) == ([(1, 2, 5)], None)
-    with pytest.warns(UserWarning, match="through the zones, nodes 1 to 2"):
-        read_graph(save(facts.format(3) + links))
+    assert edges(read_graph(save(facts.format(1) + links.replace("\t2\t", "\t75674\t")))) == [(1, 75674, 0.5)]
+
+
+def test_no_flow_passes_through_a_zone(save):
+    facts = "<NUMBER OF NODES> 4\n<FIRST THRU NODE> 4\n<NUMBER OF LINKS> 4\n"
+    graph = read_graph(save(facts + lines("1 2 9 0 1 ; / 2 3 9 0 1 ; / 1 4 5 0 3 ; / 4 3 5 0 4 ;"))).graph
+    assert min_cost_flow(graph, {1: 1, 3: -1}).cost == 7
+    assert min_cost_flow(graph, {1: 1, 2: -1}).cost == 1
+    assert min_cost_flow(graph, {1: 2, 2: -1, 3: -5}, partial=True).cost == 8
+    assert max_flow_min_cost(graph, 1, 3).value == 5
 
 
 def test_the_public_tntp_networks(data):
-    with pytest.warns(UserWarning, match="nodes 1 to 38"):
-        graphs = [read_graph(path, directed=True).graph for path in sorted(data.glob("tntp/*"))]
+    graphs = [read_graph(path, directed=True).graph for path in sorted(data.glob("tntp/*"))]
     assert [(len(graph.nodes), len(graph.costs)) for graph in graphs] == [(416, 914), (24, 76)]
+    assert min_cost_flow(graphs[0], {33: 1, 27: -1}).cost == pytest.approx(8.72, abs=0.005)
+
+
+def test_dimacs_without_limits(save):
+    assert read_graph(save("p max 2 1\nn 1 s\nn 2 t\na 1 2 -1\n")).graph.capacities is None
+    file = read_graph(save("p min 3 2\nn 1 2\na 1 2 0.5\nc more\nn 3 -2\na 2 3 -4\n"))
+    assert (edges(file), file.supply) == ([(1, 2, 0.5), (2, 3, -4)], {1: 2, 3: -2})
+
+
+def test_withheld_points_of_a_scan_are_skipped(save):
+    scan = laspy.read(io.BytesIO(las(VERTICES)))
+    scan.withheld = [0, 1, 0]
+    assert np.array_equal(read_points(save(written(scan.write))).points, VERTICES[[0, 2]])
+
+
+def test_a_compressed_pcd_field_of_several_values(save):
+    body = VERTICES[:, 0].astype("<f4").tobytes() + np.arange(9, dtype="<f4").tobytes()
+    pieces = [body[start : start + 24] for start in (0, 24)]
+    packed = b"".join(bytes([len(piece) - 1]) + piece for piece in pieces)  # LZF's runs of plain bytes
+    header = "VERSION 0.7 / FIELDS x v / SIZE 4 4 / TYPE F F / COUNT 1 3 / WIDTH 3 / HEIGHT 1 / POINTS 3"
+    start = lines(header + " / DATA binary_compressed").encode() + struct.pack("<II", len(packed), len(body))
+    assert read_points(save(start + packed), columns="2-4").points.ravel().tolist() == list(range(9))
 
 
 @pytest.mark.parametrize(
@@ -382,7 +420,7 @@ def test_the_public_tntp_networks(data):
         ("laspy", read_points, las(VERTICES)),
         ("lazrs", read_points, las(VERTICES, do_compress=True)),
         ("openpyxl", read_points, written(FRAME.to_excel)),
-        ("tifffile", read_grid, written(tifffile.imwrite, np.ones((2, 2)))),
+        ("imagecodecs", read_grid, written(tifffile.imwrite, np.ones((2, 2)), compression="lzw")),
         ("pypcd4", read_points, pcd(VERTICES)),
         ("nibabel", read_grid, nifti(np.ones((2, 2, 2)), (1, 1, 1))),
     ],

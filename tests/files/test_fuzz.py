@@ -63,6 +63,7 @@ SEEDS = {
     b'<edge source="a" target="a" weight="2"/></edges></graph></gexf>',
     "J.csv": b"id,u,v,from_id,to_id,length,ub,dir\n1,a,b,1,2,3,4,1\n2,b,c,2,3,3,4,0\nAll,,,,,6,8,\n",
     "o.graphml": b'<?xml version="1.0"?><graphml><key id="k" attr.name="cost"><default>2</default></key>'
+    b'<key id="x" attr.name="x"/><key id="y" attr.name="y"/><key id="supply" attr.name="supply"/>'
     b'<graph><node id="a"><data key="x">1</data><data key="y">1</data><data key="supply">0</data></node>'
     b'<edge source="a" target="a"><data key="k">1</data></edge></graph></graphml>',
 }
@@ -97,7 +98,7 @@ def capped():
 
 
 @pytest.mark.usefixtures("capped")
-@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::UserWarning")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", SEEDS)
 def test_damage_is_read_or_refused(save, name):
     rng = random.Random(name + SEED)

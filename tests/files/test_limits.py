@@ -36,13 +36,12 @@ def npy_claiming(shape):
     return stream.getvalue() + bytes(8)
 
 
-@pytest.mark.filterwarnings("ignore::PIL.Image.DecompressionBombWarning")
 @pytest.mark.parametrize(
     ("read", "contents", "message"),
     [
         (read_grid, png_claiming(12_000), "pixels are more than the limit"),
         (read_grid, png_claiming(100_000), "more pixels than the limit"),
-        (read_grid, npy_claiming((10**6, 10**6)), "cut short"),
+        (read_grid, npy_claiming((10**6, 10**6)), "damaged|memory"),
         (
             read_points,
             "ply\nformat ascii 1.0\nelement vertex 9999999999\nproperty float x\nend_header\n",
@@ -104,6 +103,14 @@ def test_the_decompressed_size_and_the_line_length(save, monkeypatch):
     for text in (b"1" * 50_000, b"1\n" + b"1" * 1_001 + b"\n"):
         with pytest.raises(InputError, match="line is longer than the limit"):
             read_points(save(gzip.compress(text)))
+
+
+def test_too_many_rows_are_refused_while_decompressing(save, monkeypatch):
+    monkeypatch.setattr(_limits, "ROWS", 1_000)
+    monkeypatch.setattr(_limits, "LINE_LENGTH", 4_000)
+    cut_short = gzip.compress(b"1\n" * 10**6)[:-20]  # which only a reader that went on would notice
+    with pytest.raises(InputError, match="rows are more than the limit of 1,000"):
+        read_points(save(cut_short))
 
 
 def test_an_array_of_objects_is_never_unpickled(tmp_path):

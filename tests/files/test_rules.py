@@ -1,16 +1,12 @@
-"""Ordinary files that invite a wrong guess are read right, or their doubt is named with working flags."""
-
-import re
+"""Ordinary files that invite a wrong guess are read right, or stop and name flags that work."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.files.cases import keywords, lines
+from tests.files.cases import keywords, lines, offered
 from tests.files.graphs.cases import edges
 from transship import InputError, read_graph, read_grid, read_points
-
-pytestmark = pytest.mark.usefixtures("sure")
 
 TRIANGLE = "1,2,3,5\n2,3,1,7\n3,1,2,100\n"
 
@@ -84,22 +80,30 @@ def test_an_id_before_the_ends(save, header):
         ("# Directed graph / a b {'weight': 2, 'oneway': True}", [("a", "b", 2)], True),
         ("# not directed / a b", [("a", "b", 1)], False),
         (",b,a / a,2, / b,,", [("a", "b", 2)], True),
-        ("row,tail,head,flow / 1,'=1+1,''=1+1,2", [("=1+1", "'=1+1", 1)], False),
+        ("to_city,from_city,Cost per unit / b,a,$2.5", [("a", "b", 2.5)], False),
+        ("who,friend / a,b", [("who", "friend", 1), ("a", "b", 1)], False),
+        ("a b,c / a b,d", [("a b", "c", 1), ("a b", "d", 1)], False),
+        ("0 1 2 / 5 6 7", [(0, 1, 2), (5, 6, 7)], False),
+        (
+            "u,v,key,osmid,oneway,lanes,maxspeed,reversed,length,travel_time / 1,2,0,7,True,2,50,False,8,3",
+            [(1, 2, 8)],
+            True,
+        ),
+        ("Source,Target,Type,Id,Label,timeset,Weight / a,b,Directed,0,,,1.5", [("a", "b", 1.5)], True),
     ],
 )
 def test_edges(save, text, expected, directed):
-    file = read_graph(save(lines(text)), weight="none" if "flow" in text else None)
+    file = read_graph(save(lines(text)))
     assert (edges(file), file.graph.directed) == (expected, directed)
 
 
 def test_the_description_says_what_was_read(save):
     file = read_graph(save("1 2 {'travel_time': 30, 'name': 'A1', 'max_capacity': 4}\n"))
-    assert "costs from 'travel_time', capacities from 'max_capacity'" in file.description
-    assert "edge attributes not used: name" in file.description
+    assert "costs from column travel_time, capacities from column max_capacity" in file.description
+    assert "column name not used" in file.description
     assert read_graph(save("from,to,max_capacity\na,b,9\n")).graph.capacities.tolist() == [9]
-    names = [f"extra{letter}" for letter in "abcdefghijkl"]
-    file = read_points(save(f"x,y,{','.join(names)}\n1,2{',3' * 12}\n,,\n"))
-    assert all(note in file.description for note in (*names, "rows of empty cells skipped"))
+    file = read_points(save("x,y,a,b\n1,2,3,4\n,,\n"), columns="x,y")
+    assert file.description.endswith("rows of empty cells skipped; columns a, b not used")
 
 
 @pytest.mark.parametrize(
@@ -111,6 +115,9 @@ def test_the_description_says_what_was_read(save):
         (",demand / 1,-1 / 3,1", {1: 1, 3: -1}),
         (",0,1 / 0,1,1 / 1,3,-1", {1: 1, 3: -1}),
         ("0 1 / 3 -1", {0: 1, 3: -1}),
+        ("node,supply,demand / 1,5, / 3,,5", {1: 5, 3: -5}),
+        ("node,type,quantity / 1,supply,500 / 3,Demand,200", {1: 500, 3: -200}),
+        ("id,lat,lon,balance / 1,46.5,7.5,2 / 3,47.5,8.5,-2", {1: 2, 3: -2}),
     ],
 )
 def test_supplies(save, text, supply):
@@ -125,7 +132,7 @@ def test_supplies(save, text, supply):
         ("a.xyzn", "4 5 6 1 0 0 / 1 0 0 0 0 1", [[4, 5, 6], [1, 0, 0]]),
         ("a.txt", "//X Y Z Scalar field / 4 5 6 0.5", [[4, 5, 6]]),
         ("a.xyz", "2 / water / 8 0.0 0.0 0.12 / 1 0.0 0.76 -0.48", [[0, 0, 0.12], [0, 0.76, -0.48]]),
-        ("a.csv", "pop,geometry / 5,POINT (7.4 46.9)", [[7.4, 46.9]]),
+        ("a.csv", "name,geometry / a,POINT (7.4 46.9)", [[7.4, 46.9]]),
         (
             "a.txt",
             '"V1" "V2" / "4" 1.5 2.5 / "9" 3.5 0.5 / "17" 2.5 1.5',
@@ -145,7 +152,9 @@ def test_supplies(save, text, supply):
         ("a.emb", "2 2 / 7 0.1 0.2 / 3 0.4 0.5 /  ", [[0.1, 0.2], [0.4, 0.5]]),
         ("a.csv", "name,0,1 / a,5,3 / b,2,4", [[5, 3], [2, 4]]),
         ("a.csv", "a,b / -,- / 5,3", [[5, 3]]),
-        ("a.csv", "x,1 / 3,4", [[3, 4]]),
+        ("a.csv", "country,2019,2020 / CH,5,3", [[5, 3]]),
+        ("a.csv", "year,a,b / 2020,1,2", [[2020, 1, 2]]),
+        ("a.csv", "x,y,z,red,green,blue,intensity / 1,2,3,4,5,6,7", [[1, 2, 3]]),
         ("a.csv", "x;y / 1.200;3 / 2.5;4", [[1.2, 3], [2.5, 4]]),
     ],
 )
@@ -158,16 +167,15 @@ def test_weights_labels_and_the_globe(save):
     assert read_points(save('the 0.1 0.2\n" 0.3 0.4\n')).labels.tolist() == ["the", '"']
     for text in (
         "stop_id,stop_lon,stop_lat / 1,7.4,46.9",
-        "pop,geometry / 5,POINT (7.4 46.9)",
+        "name,geometry / a,POINT (7.4 46.9)",
         "homeLongitude,homeLatitude / 7.4,46.9",
     ):
         assert read_points(save(lines(text)), geo=True).points.tolist() == [[46.9, 7.4]]
-    with pytest.warns(UserWarning, match=r"latitude first \(--columns 2,1"):
-        assert points(save("lon,lat\n7.4,46.9\n"), geo=True, columns="lon,lat") == [[7.4, 46.9]]
-    with pytest.raises(InputError, match="--columns from_lat,from_lon or --columns to_lat,to_lon"):
+    assert points(save("lon,lat\n7.4,46.9\n"), geo=True, columns="lon,lat") == [[46.9, 7.4]]
+    with pytest.raises(InputError, match="--columns from_lat,from_lon or --geo --columns to_lat,to_lon"):
         read_points(save("from_lat,from_lon,to_lat,to_lon\n1,2,3,4\n"), geo=True)
     with pytest.raises(InputError, match=r"line 2, column 2 .* is no point"):
-        read_points(save('pop,geometry\n5,"LINESTRING (0 0, 1 1)"\n'))
+        read_points(save('name,geometry\na,"LINESTRING (0 0, 1 1)"\n'))
 
 
 @pytest.mark.parametrize(
@@ -186,7 +194,7 @@ def test_grids(save, text):
 def test_numbers_label_a_grid_only_on_evidence(save):
     assert masses(save(",10,20,30\n0.5,5,6,1\n1.5,7,8,2\n")) == [[5, 6, 1], [7, 8, 2]]
     for corner in ("", "inf", "n/a", "about 5"):
-        with pytest.raises(InputError, match="line 1, column 1"):
+        with pytest.raises(InputError, match="line 1"):
             read_grid(save(f"{corner},2,50\n3,4,0\n7,1,2\n9,3,1\n"))
     assert masses(save(",2,50\n3,4,0\n7,1,2\n"), header=True) == [[4, 0], [1, 2]]
 
@@ -204,140 +212,118 @@ def arcs(path, **flags):
     return edges(file) + ["directed"] * graph.directed + ["limited"] * (graph.capacities is not None)
 
 
+LANES = " / A,B,1,2 / B,C,1,9"
+PLAIN = [("A", "B", 1), ("B", "C", 1)]
+SECOND = [("A", "B", 2), ("B", "C", 9)]
+
+
 @pytest.mark.parametrize(
-    ("read", "text", "kept", "other"),
+    ("read", "text", "readings"),
     [
-        (points, "0,1 / 10,20 / 30,40", [[0, 1], [10, 20], [30, 40]], [[10, 20], [30, 40]]),
-        (masses, "0,1 / 10,20 / 30,40", [[0, 1], [10, 20], [30, 40]], [[10, 20], [30, 40]]),
-        (points, "2019,2020 / 5,3", [[2019, 2020], [5, 3]], [[5, 3]]),
-        (points, "x;y / 1.200;3", [[1.2, 3]], [[1200, 3]]),
-        (points, "# id a b / 7 5 3", [[7, 5, 3]], [[5, 3]]),
-        (points, "4,0.5 / 9,1.5 / 17,0.25", [[4, 0.5], [9, 1.5], [17, 0.25]], [[0.5], [1.5], [0.25]]),
-        (points, "x_coord,y_coord,age / 1,2,30", [[1, 2, 30]], [[1, 2]]),
-        (points, "a,b,population / 1,2,30", [[1, 2, 30]], [[1, 2]]),
-        (points, "a,b,wkt / 1,2,POINT (3 4)", [[1, 2]], [[3, 4]]),
-        (points, "0.5 1 2 255 0 9", [[0.5, 1, 2, 255, 0, 9]], [[0.5, 1, 2]]),
-        (points, "name,x,y / a,1,2 / #5,3,4", [[1, 2]], [[1, 2], [3, 4]]),
-        (points, "x1,x2,y / 1,2,0", [[1, 2, 0]], [[1, 2]]),
-        (points, "year,a,b / 2020,1,2", [[2020, 1, 2]], [[1, 2]]),
-        (points, "word,0,1 / a,5,3", [[0, 1], [5, 3]], [[5, 3]]),
-        (points, "country,2019,2020 / CH,5,3", [[2019, 2020], [5, 3]], [[5, 3]]),
-        (
-            arcs,
-            "a from / u 07 / 7 07",
-            [("u", "07", 1), ("7", "07", 1)],
-            [("a", "from", 1), ("u", "07", 1), ("7", "07", 1)],
-        ),
-        (arcs, "line,p,q,km / 7,1,2,5 / 7,2,3,6", [(7, 1, 5), (7, 2, 6)], [(1, 2, 5), (2, 3, 6)]),
-        (
-            arcs,
-            "start,end,from_id,to_id,km / 8,9,1,2,5 / 8,9,2,3,6",
-            [(8, 9, 5), (8, 9, 6)],
-            [(1, 2, 5), (2, 3, 6)],
-        ),
-        (arcs, "L1 1 2 / L2 2 3", [("L1", "1", 2), ("L2", "2", 3)], [(1, 2, 1), (2, 3, 1)]),
-        (arcs, "u,v,length,travel_time / a,b,3,4", [("a", "b", 3)], [("a", "b", 4)]),
-        (arcs, "u,v,cost,ub / a,b,3,4", [("a", "b", 3)], [("a", "b", 3), "limited"]),
-        (arcs, "# This is a directed graph / a b", [("a", "b", 1)], [("a", "b", 1), "directed"]),
-        (masses, "0,5,6 / 1,7,8", [[0, 5, 6], [1, 7, 8]], [[5, 6], [7, 8]]),
-        (arcs, "0,1,2 / 5,6,7", [(0, 1, 2), (5, 6, 7)], [(5, 6, 7)]),
-        (arcs, "who,friend / a,b", [("who", "friend", 1), ("a", "b", 1)], [("a", "b", 1)]),
-        (arcs, "0,5,6 / 1,6,7", [(0, 5, 6), (1, 6, 7)], [(5, 6, 1), (6, 7, 1)]),
-        (arcs, "code,p,q,cost / 7,1,2,5 / 8,2,3,6", [(7, 1, 5), (8, 2, 6)], [(1, 2, 5), (2, 3, 6)]),
-        (arcs, "a b,c / a b,d", [("a b", "c", 1), ("a b", "d", 1)], [("a", "b,c", 1), ("a", "b,d", 1)]),
-        (arcs, "name,a,b / 7,1,2 / 9,2,3", [(7, 1, 2), (9, 2, 3)], [(1, 2, 1), (2, 3, 1)]),
-        (points, "depth / 1,5 / 3,25", [[1, 5], [3, 25]], [[1.5], [3.25]]),
-        (arcs, "u,v,lanes / a,b,3", [("a", "b", 3)], [("a", "b", 1)]),
-        (arcs, "u,v,weight,length / a,b,3,4", [("a", "b", 3)], [("a", "b", 4)]),
-        (arcs, "a b {'lanes': 3}", [("a", "b", 1)], [("a", "b", 3)]),
-        (arcs, "u,v,cost,spare_capacity / a,b,3,4", [("a", "b", 3)], [("a", "b", 3), "limited"]),
-        (arcs, "a b 7 / b a 2", [("a", "b", 7), ("b", "a", 2)], [("a", "b", 7), ("b", "a", 2), "directed"]),
-        (arcs, "a b 7 / #a c 2", [("a", "b", 7), ("#a", "c", 2)], [("a", "b", 7)]),
-        (arcs, "cost,u,v / 2,A,Dock # 5", [("A", "Dock # 5", 2)], [("A", "Dock", 2)]),
-        (arcs, "cost,u,v / 2,A,B # slow", [("A", "B", 2)], [("A", "B # slow", 2)]),
+        (points, "0,1 / 10,20 / 30,40", [[[10, 20], [30, 40]], [[0, 1], [10, 20], [30, 40]]]),
+        (masses, "0,1 / 10,20 / 30,40", [[[10, 20], [30, 40]], [[0, 1], [10, 20], [30, 40]]]),
+        (points, "word,0,1 / a,5,3", [[[5, 3]], [[0, 1], [5, 3]]]),
+        (points, "x;y / 1.200;3", [[[1.2, 3]], [[1200, 3]]]),
+        (points, "depth / 1,5 / 3,25", [[[1, 5], [3, 25]], [[1.5], [3.25]]]),
+        (points, "4,0.5 / 9,1.5 / 17,0.25", [[[0.5], [1.5], [0.25]], [[4, 0.5], [9, 1.5], [17, 0.25]]]),
+        (points, "x_coord,y_coord,age / 1,2,30", [[[1, 2]], [[1, 2]]]),
+        (points, "age,n / 30,2", [[[30]], [[30, 2]]]),
+        (points, "x,y,lat,lon / 1,2,3,4", [[[1, 2]], [[3, 4]]]),
+        (points, "0.5 1 2 255 0 9", [[[0.5, 1, 2]], [[0.5, 1, 2, 255, 0, 9]]]),
+        (points, "name,x,y / a,1,2 / #b,3,4", [[[1, 2]], [[1, 2], [3, 4]]]),
+        (masses, "0,5 / 1,7 / 2,3", [[[5], [7], [3]], [[0, 5], [1, 7], [2, 3]]]),
+        (masses, ",a,b,Total / p,1,2,3 / q,3,4,7 / Total,4,6,10", [[[1, 2], [3, 4]], [[1, 2, 3], [3, 4, 7]]]),
+        (arcs, "from,to,Distance,Time" + LANES, [PLAIN, SECOND]),
+        (arcs, "from,to,Distance,Rate" + LANES, [SECOND, [*PLAIN, "limited"], [*PLAIN, "directed"], PLAIN]),
+        (arcs, "from,to,cost,Max Volume" + LANES, [SECOND, [*PLAIN, "limited"], [*PLAIN, "directed"], PLAIN]),
+        (arcs, "from,to,cost,active / A,B,1,yes / B,C,1,no", [PLAIN]),
+        (arcs, "u,v,src,dst / 8,9,1,2 / 8,9,2,3", [[(8, 9, 1), (8, 9, 1)], [(1, 2, 1), (2, 3, 1)]]),
+        (arcs, "L1 1 2 / L2 2 3", [[("L1", "1", 2), ("L2", "2", 3)], [(1, 2, 1), (2, 3, 1)]]),
+        (arcs, "0,5,6 / 1,6,7", [[(0, 5, 6), (1, 6, 7)], [(5, 6, 1), (6, 7, 1)]]),
+        (arcs, "0,1,2 / 5,6,7", [[(5, 6, 7)], [(0, 1, 2), (5, 6, 7)]]),
+        (arcs, "trip,p,q / x,a,b / y,b,c", [[("x", "a", 1), ("y", "b", 1)], [("a", "b", 1), ("b", "c", 1)]]),
+        (arcs, "a b 7 / #a c 2", [[("a", "b", 7)], [("a", "b", 7), ("#a", "c", 2)]]),
+        (arcs, "cost,u,v / 2,A,B # slow", [[("A", "B", 2)], [("A", "B # slow", 2)]]),
         (
             arcs,
             "0 0 5 0 / 0 0 2 0 / 5 2 0 3 / 0 0 3 0",
-            [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3), "limited"],
-            [(1, 3, 5), (2, 3, 2), (3, 4, 3)],
+            [[(1, 3, 5), (2, 3, 2), (3, 4, 3)], [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3), "limited"]],
         ),
     ],
 )
-def test_a_doubt_names_both_readings_and_their_flags(save, read, text, kept, other):
+def test_a_stop_names_the_flags_for_each_reading(save, read, text, readings):
     path = save(lines(text))
-    with pytest.warns(UserWarning, match=", but ") as caught:
-        assert read(path) == kept
-    assert caught[0].filename == __file__
-    flags = re.findall(r"\((--[^)]+)\)", str(caught[0].message))
-    assert [read(path, **keywords(flag)) for flag in flags] == [kept, other]
+    with pytest.raises(InputError) as stop:
+        read(path)
+    assert [read(path, **keywords(flags)) for flags in offered(stop.value)] == readings
 
 
 @pytest.mark.parametrize(
-    ("read", "text", "doubt"),
+    ("text", "readings"),
     [
-        (read_points, "name,x,y / a,1,2 / b,3,4 / Mean,2,3", "line 4 .* may sum up"),
-        (read_points, "name,x,y / Total,4,6 / a,1,2 / b,3,4", "line 2 .* may sum up"),
-        (read_points, 'embedding,size / "[1.0, 2.0]",15', "lists in column embedding"),
-        (read_grid, "x,y,value / 0,0,5 / 0,1,3", "a place and its mass"),
-        (read_grid, ",a,b,Total / p,1,2,3 / q,3,4,7 / Total,4,6,10", "column Total .* may hold totals"),
-        (read_graph, "u,v,cost,two_way / a,b,3,0", "'two_way' may tell its two ways apart"),
-        (read_graph, "a b {'oneway': True}", "'oneway' may tell its two ways apart"),
-        (read_graph, "u,v / Bern,Chur / BERN,Thun", "they may be one"),
-        (read_graph, "u,v,cost,lb / a,b,3,1", "without lower bounds"),
+        ("node,SupplyDemand / 1,5 / 2,-5", [{1: 5, 2: -5}, {1: -5, 2: 5}]),
+        ("node,consumption / 1,5 / 2,-5", [{1: 5, 2: -5}, {1: -5, 2: 5}]),
+        ("node,quantity / 1,5 / 2,3", [{1: 5, 2: 3}, {1: -5, 2: -3}]),
+        ("id,station,supply / 1,3,5 / 2,1,-5", [{1: 5, 2: -5}, {3: 5, 1: -5}]),
+        ("node,amount,net_demand / 1,7,-5 / 3,-7,5", [{1: 7, 3: -7}, {1: 5, 3: -5}]),
     ],
 )
-def test_a_doubt_that_takes_an_edit_to_settle(save, read, text, doubt):
-    with pytest.warns(UserWarning, match=doubt):
+def test_a_stop_at_the_supplies_names_the_flags(save, text, readings):
+    paths = save("1 2\n2 3\n", "graph"), save(lines(text))
+    with pytest.raises(InputError) as stop:
+        read_graph(*paths)
+    assert [read_graph(*paths, **keywords(flags)).supply for flags in offered(stop.value)] == readings
+
+
+def test_a_flag_sets_its_own_role_alone(save):
+    assert arcs(save(lines("from,to,cost,capacity" + LANES)), columns="from,to,cost") == [*PLAIN, "limited"]
+    assert arcs(save(lines("from,to,cost,capacity" + LANES)), capacity="none") == PLAIN
+    path = save("x,y,weight\n1,2,3\n")
+    assert read_points(path, columns="x,y").weights.tolist() == [3]
+    assert read_points(path, weight="none").weights is None
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "message"),
+    [
+        (read_points, 'embedding,size / "[1.0, 2.0]",15', "may be a point: give each coordinate a column"),
+        (read_grid, "x,y,value / 0,0,5 / 0,1,3", "a place and its mass"),
+        (read_grid, "5,2 / , / 3,4", "a row of empty cells may be part of the grid"),
+        (read_graph, "from,to,travel_time / a,b,0:10", "'0:10' is not a number"),
+        (read_graph, "from,to,drive / a,b,0:10", "column drive has no role"),
+        (read_graph, "from,to,cost,limit / a,b,1,20 t", "column limit has no role"),
+        (read_graph, "u,v,cost,two_way / a,b,3,0", "column two_way has no role"),
+        (read_graph, "a b {'lanes': 3}", "column lanes has no role"),
+        (read_graph, "a b {'weight': 3} / b c {}", "row 2, column 3 .* an empty cell"),
+        (read_graph, ",A,B,C / a,0,2,0 / b,2,0,3 / c,0,3,0", "just some nodes alike"),
+        (read_graph, ",a,b / a,0,2 / b,2,0 / c,0,3", "just some nodes alike"),
+    ],
+)
+def test_other_stops(save, read, text, message):
+    with pytest.raises(InputError, match=message):
         read(save(lines(text)))
 
 
-@pytest.mark.parametrize(
-    ("text", "doubt"),
-    [
-        ("id,station,supply / 1,3,5 / 2,1,-5", "may be in station"),
-        ("node,amount,net_demand / 1,7,-5 / 3,-7,5", "'net_demand' may count too"),
-    ],
-)
-def test_doubts_of_supplies(save, text, doubt):
-    with pytest.warns(UserWarning, match=doubt):
-        read_graph(save("1 2\n2 3\n", "graph"), save(lines(text)))
+def test_an_empty_name_picks_no_column(save):
+    with pytest.raises(InputError, match="no column ''"):
+        read_points(save('"","x","y"\n"1",5,6\n"2",7,8\n'), weight="")
 
 
-def test_a_matrix_whose_labels_disagree_is_no_edge_list(save):
-    for text in (",A,B,C / a,0,2,0 / b,2,0,3 / c,0,3,0", ",a,b / a,0,2 / b,2,0 / c,0,3"):
-        with pytest.raises(InputError, match="just some nodes alike"):
-            read_graph(save(lines(text)))
+@pytest.mark.parametrize("rows", ["a,1,2 / b,3,4 / Mean,2,3", "Total,4,6 / a,1,2 / b,3,4"])
+def test_a_row_that_sums_up_the_rest_is_skipped(save, rows):
+    assert points(save(lines(f"name,x,y / {rows}"))) == [[1, 2], [3, 4]]
 
 
-def test_a_first_row_that_is_neither_header_nor_data(save):
-    with pytest.raises(InputError, match="not plainly a header: pass --header"):
-        read_graph(save("b,a,\n2,0,a\n0,2,b\n"))
-
-
-def test_a_workbook_has_the_same_doubt(tmp_path):
+def test_a_workbook_has_the_same_rules(tmp_path):
     pd.DataFrame([[10, 20], [30, 40]]).to_excel(tmp_path / "a.xlsx", index=False)
-    with pytest.warns(UserWarning, match="--header"):
+    with pytest.raises(InputError, match="--header"):
         read_points(tmp_path / "a.xlsx")
     assert points(tmp_path / "a.xlsx", header=True) == [[10, 20], [30, 40]]
-
-
-@pytest.mark.parametrize(
-    ("text", "doubt"), [("5,2,\n3,4,\n", "empty last column"), ("5,2\n,\n3,4\n", "empty rows")]
-)
-def test_a_grid_that_loses_empty_cells_says_so(save, text, doubt):
-    with pytest.warns(UserWarning, match=doubt):
-        assert masses(save(text)) == [[5, 2], [3, 4]]
 
 
 def test_a_large_bare_matrix_is_no_edge_list(save):
     costs = np.arange(25).reshape(5, 5) + 3
     path = save("\n".join(" ".join(map(str, row)) for row in costs))
-    with pytest.raises(InputError, match="--adjacency, or name the cost with --weight"):
+    with pytest.raises(InputError, match="--adjacency or --edge-list"):
         read_graph(path)
     assert read_graph(path, adjacency=True).graph.costs.tolist() == costs.ravel().tolist()
-
-
-def test_an_error_mentions_the_doubt_that_may_explain_it(save):
-    with pytest.raises(InputError, match=r"'0' is not a node.*--supply-header"):
-        read_graph(save("a b\n", "graph"), save("0,1\na,2\nb,-2\n"))
-    assert read_graph(save("a b\n", "graph"), save("0,1\na,2\n"), supply_header=True).supply == {"a": 2}

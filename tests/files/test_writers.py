@@ -1,11 +1,9 @@
-"""Random data, as the usual libraries write it, is read back right or with its doubt named."""
+"""Random data, as the usual libraries write it, is read back right or stops."""
 
 import csv
 import io
 import os
 import random
-import re
-import warnings
 
 import networkx as nx
 import numpy as np
@@ -14,7 +12,7 @@ import pytest
 import scipy.io
 from scipy import sparse
 
-from tests.files.cases import keywords, written
+from tests.files.cases import written
 from transship import InputError, read_graph, read_grid, read_points
 
 ROUNDS = int(os.environ.get("TRANSSHIP_WRITER_ROUNDS", 12))
@@ -89,33 +87,25 @@ ARRAYS = {
 }
 
 
-def attempt(path, read, flags):
-    """The file, or None if it is refused, and the text of each doubt or error."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        try:
-            file = read(path, **flags)
-        except InputError as error:
-            return None, [str(error)]
-    return file, [str(doubt.message) for doubt in caught if doubt.category is UserWarning]
-
-
-def is_settled(path, read, is_right, flags):
-    """Whether the file reads right under these flags, or under more that its doubts name."""
-    file, doubts = attempt(path, read, flags)
-    offers = map(keywords, re.findall(r"\((--[^)]+)\)", " ".join(doubts)))
-    further = (flags | offer for offer in offers if flags.keys().isdisjoint(offer))
-    return bool(file and is_right(file)) or any(is_settled(path, read, is_right, more) for more in further)
-
-
 def check(path, read, is_right, must_be_sure):
-    """Returns whether the file was read right with no doubt."""
-    file, doubts = attempt(path, read, {})
+    """Returns whether the file was read with no flag."""
     with open(path, "rb") as stream:
-        shown = stream.read(400), doubts
-    assert not file or is_settled(path, read, is_right, {}), ("misread", *shown, file.description)
-    assert not (doubts and must_be_sure), ("needlessly doubted", *shown)
-    return not doubts
+        shown = stream.read(400)
+    try:
+        file = read(path)
+    except InputError as stop:
+        assert not must_be_sure, ("needless stop", shown, stop)
+        return False
+    assert is_right(file), ("misread", shown, file.description)
+    return True
+
+
+def is_also_plain_data(frame, writer):
+    """Whether the file is one that people also type: a few rows from 0 on, or `0 1` between blanks."""
+    if writer in ("no header", "named index") and len(frame) < 5:
+        return True
+    is_short = frame.shape[1] == 1 and len(frame) < 10
+    return frame.columns[0] == 0 and (writer == "blanks" or is_short)
 
 
 def may_have_an_index(values):
@@ -140,6 +130,8 @@ def test_points_and_grids(save, kind, writer):
             ]
         if rng.random() < 0.4:
             frame.index = names(rng, count)
+        if is_also_plain_data(frame, writer):
+            continue
         is_bare = writer in ARRAYS or writer in ("csv", "to_parquet", "to_feather")  # which add no index
         is_marked = writer == "to_csv" and any(str(name)[0] in "#%/" for name in frame.index)
         path = save(write(values if writer in ARRAYS else frame))
@@ -192,6 +184,8 @@ def test_edge_tables(save, writer):
         frame = nx.to_pandas_edgelist(graph)
         headings = rng.choice([frame.columns, ["from_node_id", "to_node_id", "minutes"], range(3)])
         frame.columns = list(headings)[: frame.shape[1]]
+        if is_also_plain_data(frame, writer):
+            continue
         # Without an index before it, a name that starts with a mark could be a comment.
         is_marked = any(set("#%/") & set(str(node)) for node in graph)
         is_clear = (writer != "csv" or frame.columns[0] != 0) and not (
@@ -254,4 +248,4 @@ def test_graph_formats(save, writer):
     ],
 )
 def test_small_edge_lists_that_another_reading_fits(save, contents, edges):
-    assert not check(save(contents), read_graph, has_edges(nx.Graph(edges)), must_be_sure=False)
+    check(save(contents), read_graph, has_edges(nx.Graph(edges)), must_be_sure=False)

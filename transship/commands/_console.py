@@ -3,7 +3,6 @@
 import json
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from math import isfinite
@@ -21,6 +20,7 @@ _JSON_KEYS = ("cost", "lower_bound", "gap", "converged", "method", "precondition
 _KEYWORDS_AS_FLAGS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"pass normalize=True": "drop --no-normalize",
     r"\bnormalize=True": "scaling each side to 1",
+    r"\bnormalize=False, (?=partial)": "--no-normalize ",
     r"\bnormalize=False": "--no-normalize",
     r"\b(partial|directed)=True": r"--\1",
     r"\bdirected=False": "--undirected",
@@ -52,8 +52,8 @@ _KEYWORDS_AS_FLAGS: dict[str, str | Callable[[re.Match[str]], str]] = {
 
 
 def say(message: str) -> None:
-    """Print one line on standard error, with control characters escaped."""
-    print(printable(message), file=sys.stderr, flush=True)
+    """Print one line on standard error, with control characters escaped. Ctrl-C cannot split one write."""
+    print(printable(message) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def keywords_as_flags(message: str) -> str:
@@ -82,16 +82,6 @@ def exit_codes() -> Iterator[None]:
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
-
-
-@contextmanager
-def saying_doubts() -> Iterator[None]:
-    """Print each warning of the readers in the block as one line, unless the block fails."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        say(f"warning: {message}")
 
 
 def print_json(fields: Mapping[str, object]) -> None:

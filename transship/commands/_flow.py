@@ -4,12 +4,15 @@ import unicodedata
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 import transship
-from transship.commands._console import saying_doubts
 from transship.commands._job import Job
 from transship.files._output import write_table
 from transship.files.graphs._graph import GraphFile, read_graph
 from transship.model._run import Options
+from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 
 if TYPE_CHECKING:
@@ -36,14 +39,11 @@ def run_flow(job: Job, graph: str, supply: str | None, reading: Mapping[str, Any
         raise InputError(
             f"--source and --sink send all that fits: drop {'SUPPLY' if supply else '--partial'}"
         )
-    with saying_doubts():
-        file = read_graph(graph, supply, **reading)
-        if not has_ends and file.supply is None and file.source is None:
-            raise InputError(
-                f"{graph} gives no supplies: add a table of `node supply`, or --source and --sink"
-            )
-        if goal.partial and file.supply is None:
-            raise InputError(f"{graph} gives no supplies for --partial to take as limits: drop it")
+    file = read_graph(graph, supply, **reading)
+    if not has_ends and file.supply is None and file.source is None:
+        raise InputError(f"{graph} gives no supplies: add a table of `node supply`, or --source and --sink")
+    if goal.partial:
+        _require_both_sides(supply or graph, file.supply)
     amounts = None if has_ends else file.supply
     is_replaced = has_ends and (file.supply is not None or file.source is not None)
 
@@ -61,11 +61,37 @@ def run_flow(job: Job, graph: str, supply: str | None, reading: Mapping[str, Any
     description = file.description + "; --source and --sink replace what it says to send" * is_replaced
     result = job.solve(solve, description.split("\n"))
     if job.outputs.flow is not None:
-        edges = {"row": file._rows, "tail": file.graph.tails, "head": file.graph.heads}
-        write_table(job.outputs.flow, edges | {"flow": result.flow})
+        write_table(job.outputs.flow, _flow_table(file, result.flow))
     if job.outputs.potentials is not None:
         write_table(job.outputs.potentials, {"node": result.nodes, "potential": result.potential})
     job.finish(result, lambda path: result.plot(path, positions=file._positions))
+
+
+def _require_both_sides(path: str, supply: Mapping[Hashable, float] | None) -> None:
+    """With one side missing, --partial would move nothing and call that the answer."""
+    if supply is None:
+        raise InputError(f"{path} gives no supplies for --partial to take as limits: drop it")
+    if (min(supply.values(), default=0) < 0) != (max(supply.values(), default=0) > 0):
+        raise InputError(f"in {path} all amounts have one sign: make supplies positive, and demands negative")
+
+
+def _flow_table(file: GraphFile, flow: Floats) -> dict[str, NDArray[Any]]:
+    """A row for each of the file's. Of two opposite arcs that were one edge, each gets the flow its way."""
+    graph = file.graph
+    table = {"row": file._rows, "tail": graph.tails, "head": graph.heads, "flow": flow}
+    if file._opposite_rows is None:
+        return table
+    is_pair = file._opposite_rows > 0
+    table["flow"] = np.where(is_pair, flow.clip(min=0), flow)
+    opposite = {
+        "row": file._opposite_rows,
+        "tail": graph.heads,
+        "head": graph.tails,
+        "flow": (-flow).clip(min=0),
+    }
+    table = {name: np.concatenate([table[name], opposite[name][is_pair]]) for name in table}
+    order = np.argsort(table["row"], kind="stable")
+    return {name: column[order] for name, column in table.items()}
 
 
 def _node(file: GraphFile, flag: str, name: str | None, stated: Hashable | None) -> Hashable:

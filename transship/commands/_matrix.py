@@ -1,30 +1,44 @@
 """The `matrix` command."""
 
-import re
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 import transship
-from transship.commands._console import saying_doubts
 from transship.commands._job import Job, require_memory_for_imports
-from transship.commands._transport import MassRule, Reading, write_tables
-from transship.files._wording import quoted
+from transship.commands._transport import MassRule, Reading, for_file, write_tables
 from transship.files.matrices._matrix import MatrixFile, read_matrix
+from transship.files.tables._table import Choices
 from transship.model._run import Options
 from transship.runtime._errors import InputError
 
 if TYPE_CHECKING:
     from transship.geometric._results import TransportResult
 
+_SAME_TOTAL = 1e-6  # a relative difference that rounding explains
 
-def run_matrix(
-    job: Job, costs: str, a: str | None, b: str | None, labelled: str | None, reading: Reading, rule: MassRule
-) -> None:
-    """Solve the transport problem under the matrix in the file `costs`, with the weights in `a` and `b`."""
-    job.check([path for path in (costs, a, b) if path is not None])
+
+class MatrixFlags(NamedTuple):
+    """The flags that only `matrix` has, or that mean something else there. None was not given."""
+
+    labels: str | None
+    columns: str | None
+    weight: str | None
+    normalize: bool | None
+
+
+def run_matrix(job: Job, paths: Sequence[str], flags: MatrixFlags, reading: Reading, rule: MassRule) -> None:
+    """Solve the transport problem under the matrix in the first file, with the weights in any others."""
+    job.check(paths)
     require_memory_for_imports()  # a sparse file loads SciPy
-    with saying_doubts():
-        file = read_matrix(costs, a, b, labelled, reading.choices(2, rule))
+    a, b = [*paths[1:], None, None][:2]
+    file = read_matrix(paths[0], a, b, flags.labels, _choices(len(paths), flags, reading, rule))
     rows, columns = file.rows, file.columns
+    if flags.normalize is None:
+        _require_equal_totals(paths, rows.weights, columns.weights)
     rule = reading.with_penalties(rule, (rows.penalties, columns.penalties))
 
     def solve(options: Options) -> "TransportResult":
@@ -35,15 +49,43 @@ def run_matrix(
 
     result = job.solve(solve, file.descriptions)
     write_tables(job, result, rows, columns)
-    job.finish(result, lambda path: result._plot_entries(path, rows.labels, columns.labels))
+    job.finish(
+        result, lambda path: result._plot_entries(path, _as_text(rows.labels), _as_text(columns.labels))
+    )
+
+
+def _as_text(labels: NDArray[Any] | None) -> NDArray[Any] | None:
+    return None if labels is None else labels.astype(str)
+
+
+def _choices(count: int, flags: MatrixFlags, reading: Reading, rule: MassRule) -> list[Choices]:
+    """The choices for the costs and for both weights. Only --sheet may be given for each of the three."""
+    weights = reading._replace(sheets=None).choices(2, rule)
+    choices = [Choices(weights[0].layout, flags.columns, flags.weight), *weights]
+    for i in range(count):
+        layout = choices[i].layout._replace(sheet=for_file(reading.sheets, i, count, "--sheet"))
+        choices[i] = choices[i]._replace(layout=layout)
+    return choices
+
+
+def _require_equal_totals(paths: Sequence[str], a: NDArray[Any] | None, b: NDArray[Any] | None) -> None:
+    """Two files of unequal totals may hold shares, or amounts that scaling would falsify."""
+    if a is None or b is None:
+        return
+    totals = float(a.sum(dtype=float)), float(b.sum(dtype=float))
+    if not math.isclose(*totals, rel_tol=_SAME_TOTAL):
+        raise InputError(
+            f"{paths[1]} totals {totals[0]:.10g} and {paths[2]} totals {totals[1]:.10g}: pass --normalize to "
+            "scale each to 1, or --no-normalize --partial to keep the amounts and leave the excess"
+        )
 
 
 def _in_terms_of(file: MatrixFile, message: str) -> str:
     """A message of the library, with its indices from 0 as the file's labels, or else counted from 1."""
+    from transship.geometric._frames import with_labels
 
-    def renamed(found: re.Match[str]) -> str:
-        labels = (file.rows if found[1].startswith("row") else file.columns).labels
-        indices = map(int, found[2].split(", "))
-        return found[1] + ", ".join(str(i + 1) if labels is None else quoted(labels[i]) for i in indices)
-
-    return re.sub(r"\b(rows? |columns? )(\d+(?:, \d+)*)", renamed, message.partition(". In `cut`")[0])
+    rows, columns = (
+        np.arange(1, count + 1) if side.labels is None else side.labels
+        for side, count in zip((file.rows, file.columns), file.costs.shape, strict=True)
+    )
+    return with_labels(message.partition(". In `cut`")[0], rows, columns)

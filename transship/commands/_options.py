@@ -33,7 +33,7 @@ Columns = Annotated[
 ]
 Weight = Annotated[
     list[str] | None,
-    Option("--weight", metavar="COLUMN", help="The column of masses. Once, or once for each file."),
+    Option("--weight", metavar="COLUMN", help="The column of masses, or none. Once, or once for each file."),
 ]
 Points = Annotated[bool, Option("--points", help="Each row is a point; of a picture, each pixel's colour.")]
 Grid = Annotated[bool, Option("--grid", help="Each cell is the mass at its place.")]
@@ -41,7 +41,12 @@ Spacing = Annotated[
     str | None, Option("--spacing", metavar="SIZE", help="A grid cell's side, or one for each axis: 2,1,1.")
 ]
 Geo = Annotated[bool, Option("--geo", help="Latitude and longitude in, great-circle kilometres out.")]
-NoNormalize = Annotated[bool, Option("--no-normalize", help="Do not scale each side to a total mass of 1.")]
+Normalize = Annotated[
+    bool | None,
+    Option(
+        "--normalize/--no-normalize", help="Whether to scale each side to a total mass of 1.  [default: do]"
+    ),
+]
 MassPenalty = Annotated[
     float | None,
     Option("--mass-penalty", metavar="COST", help="With --no-normalize: the cost of a unit left unmatched."),
@@ -78,7 +83,15 @@ Separator = Annotated[
     str | None, Option("--separator", metavar="NAME", help="comma, semicolon, tab, bar or blanks.")
 ]
 Decimal = Annotated[str | None, Option("--decimal", metavar="MARK", help="The decimal mark: . or ,")]
+Sheets = Annotated[
+    list[str] | None, Option("--sheet", metavar="NAME", help="A workbook's sheet. Once, or for each file.")
+]
 
+PairColumns = Annotated[
+    str | None,
+    Option("--columns", metavar="LIST", help="In a list of pairs: the row, the column and the cost."),
+]
+PairCost = Annotated[str | None, Option("--weight", metavar="COLUMN", help="In a list of pairs: the cost.")]
 Labels = Annotated[
     str | None,
     Option("--labels", metavar="WHICH", help="What has labels in a table: rows, columns, both or none."),
@@ -92,6 +105,17 @@ Cost = Annotated[
 ]
 Capacity = Annotated[
     str | None, Option("--capacity", metavar="COLUMN", help="The column or attribute of capacities, or none.")
+]
+LowerBound = Annotated[
+    str | None, Option("--lower-bound", metavar="COLUMN", help="That of each arc's least flow, or none.")
+]
+SupplyColumns = Annotated[
+    str | None,
+    Option(
+        "--supply-columns",
+        metavar="LIST",
+        help="In SUPPLY: the node, the supply or none, and maybe the demand.",
+    ),
 ]
 Adjacency = Annotated[
     bool | None, Option("--adjacency/--edge-list", help="Whether a table is a square matrix of costs.")

@@ -16,7 +16,7 @@ from joblib import parallel_config
 
 from transship.commands._console import LIMIT_HIT, print_json, say
 from transship.commands._job import Outputs, Settings
-from transship.commands._transport import Geometry, MassRule
+from transship.commands._transport import Geometry, MassRule, is_on_globe
 from transship.commands._watch import watch_solve
 from transship.driver._rounds import new_run
 from transship.files._output import csv_blocks, write_table
@@ -48,7 +48,7 @@ def run_pairwise(
     options = settings.options()
     progress = bool(options.pop("progress"))
     del options["threads"]
-    items = _read(paths, geometry, rule)
+    items, unit = _read(paths, geometry, rule)
     matrix, journal = Matrix(items, len(paths), options), None
     if outputs.out is not None and (os.path.isfile(outputs.out) or not os.path.exists(outputs.out)):
         journal = Journal(outputs.out, items, options)
@@ -59,7 +59,7 @@ def run_pairwise(
         if stop.is_set():
             raise KeyboardInterrupt
         result = matrix.result()
-        _write_outputs(result, paths, outputs, "km" if geometry.geo else "")
+        _write_outputs(result, paths, outputs, unit)
     except KeyboardInterrupt:
         if journal is not None and journal.path.exists():
             say(f"the finished pairs are in {journal.path}: run the same command to resume")
@@ -91,16 +91,16 @@ def _check(paths: Sequence[str], settings: Settings, scheduler: str | None, outp
     outputs.check(paths)
 
 
-def _read(paths: Sequence[str], geometry: Geometry, rule: MassRule) -> Items:
-    """Read and check every file, and say how the first was read."""
+def _read(paths: Sequence[str], geometry: Geometry, rule: MassRule) -> tuple[Items, str]:
+    """Read and check every file, and say how the first was read. Also gives the distances' unit, if known."""
     cost = geometry.cost()
     files = geometry.read(paths, rule)
     grid = isinstance(files[0], GridFile)
     members = [file.masses if isinstance(file, GridFile) else (file.points, file.weights) for file in files]
-    measure = Measure(grid, geometry.geo, geometry.sides(files) if grid else None, **cost, **rule)
+    measure = Measure(grid, is_on_globe(files), geometry.sides(files) if grid else None, **cost, **rule)
     items = packed([Group(members, paths.__getitem__)], measure)
     say(f"{files[0].description}; and {len(files) - 1:,} more")
-    return items
+    return items, "km" if is_on_globe(files) else ""
 
 
 def _resume(matrix: Matrix, journal: Journal) -> None:

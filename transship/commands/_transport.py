@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 import transship
-from transship.commands._console import saying_doubts
 from transship.commands._job import Job, require_memory_for_imports
 from transship.files._output import write_sparse_plan, write_table
 from transship.files.matrices._weights import MatrixSide
@@ -43,6 +42,7 @@ class Reading(NamedTuple):
     comments: bool | None = None
     decimal: str | None = None
     separator: str | None = None
+    sheets: Sequence[str] | None = None
     columns: Sequence[str] | None = None
     weights: Sequence[str] | None = None
     penalties: Sequence[str] | None = None
@@ -58,23 +58,27 @@ class Reading(NamedTuple):
         may_be_empty = rule is None or rule["mass_penalty"] is not None or bool(self.penalties)
         return [
             Choices(
-                Layout(
-                    _for_file(self.headers, i, count, "--header"), self.comments, self.decimal, self.separator
-                ),
-                columns=_for_file(self.columns, i, count, "--columns"),
-                weight=_for_file(self.weights, i, count, "--weight"),
-                penalty=_for_file(self.penalties, i, count, "--penalty"),
+                self.layout(i, count),
+                columns=for_file(self.columns, i, count, "--columns"),
+                weight=for_file(self.weights, i, count, "--weight"),
+                penalty=for_file(self.penalties, i, count, "--penalty"),
                 may_be_empty=may_be_empty,
+                others=[*(self.weights or ()), *(self.penalties or ())],
             )
             for i in range(count)
         ]
+
+    def layout(self, index: int, count: int) -> Layout:
+        header = for_file(self.headers, index, count, "--header")
+        sheet = for_file(self.sheets, index, count, "--sheet")
+        return Layout(header, self.comments, self.decimal, self.separator, sheet)
 
     def with_penalties(self, rule: MassRule, pair: tuple[Any, Any]) -> MassRule:
         """The rule, with the two files' penalties if they were asked for."""
         return rule | {"mass_penalty": pair} if self.penalties else rule
 
 
-def _for_file(values: Sequence[_Value] | None, index: int, count: int, flag: str) -> _Value | None:
+def for_file(values: Sequence[_Value] | None, index: int, count: int, flag: str) -> _Value | None:
     if values and len(values) not in (1, count):
         raise InputError(f"{flag} is given {len(values)} times: give it once, or once for each file")
     return values[index % len(values)] if values else None
@@ -108,13 +112,25 @@ class Geometry(NamedTuple):
 
     def read(self, paths: Sequence[str], rule: MassRule | None) -> list[PointFile] | list[GridFile]:
         """Read the files, all as point clouds or all as grids."""
-        with saying_doubts():
-            return read_inputs(paths, self.reading.choices(len(paths), rule), self.kind, self.geo)
+        choices = self.reading.choices(len(paths), rule)
+        files = read_inputs(paths, choices, self.kind, self.geo, has_spacing=self.spacing is not None)
+        if is_on_globe(files) and (self.norm is not None or self.metric is not None):
+            flag = "--norm" if self.metric is None else "--metric"
+            raise InputError(
+                f"{paths[0]} holds latitudes and longitudes, to which {flag} cannot apply: "
+                "drop it, or name them with --columns to take them as flat"
+            )
+        return files
 
     def sides(self, files: Sequence[PointFile | GridFile]) -> Sequence[float]:
         """A cell's sides: those of `--spacing`, or else of a file that states them, or else 1."""
         stated = (file.spacing for file in files if isinstance(file, GridFile) and file.spacing)
         return self.spacing or next(stated, (1.0,))
+
+
+def is_on_globe(files: Sequence[PointFile | GridFile]) -> bool:
+    """Whether the files, which agree in this, hold latitudes and longitudes."""
+    return isinstance(files[0], PointFile) and files[0].geo
 
 
 def run_emd(job: Job, paths: Sequence[str], geometry: Geometry, rule: MassRule) -> None:
@@ -129,11 +145,12 @@ def run_emd(job: Job, paths: Sequence[str], geometry: Geometry, rule: MassRule) 
             return transship.emd_grid(a.masses, b.masses, spacing=sides, **cost, **rule, **options)
         assert isinstance(a, PointFile) and isinstance(b, PointFile)
         priced = geometry.reading.with_penalties(rule, (a._penalties, b._penalties))
-        if geometry.geo:
+        if a.geo:
             return transship.emd_geo(a.points, b.points, a.weights, b.weights, **priced, **options)
         return transship.emd(a.points, b.points, a.weights, b.weights, **cost, **priced, **options)
 
-    _write_outputs(job, job.solve(solve, [a.description, b.description], unit=" km" * geometry.geo), a, b)
+    result = job.solve(solve, [a.description, b.description], unit=" km" if is_on_globe([a, b]) else "")
+    _write_outputs(job, result, a, b)
 
 
 def run_match(job: Job, paths: Sequence[str], geometry: Geometry) -> None:
@@ -142,7 +159,12 @@ def run_match(job: Job, paths: Sequence[str], geometry: Geometry) -> None:
     cost = geometry.cost()
     a, b = geometry.read(paths, None)
     assert isinstance(a, PointFile) and isinstance(b, PointFile)
-    descriptions = [s.description + "; match ignores weights" * (s.weights is not None) for s in (a, b)]
+    if a.geo:
+        raise InputError(
+            f"{paths[0]} holds latitudes and longitudes, and match measures flat distances: use transship "
+            "emd --no-normalize --partial --eps 0, or name them with --columns to take them as flat"
+        )
+    descriptions = [a.description, b.description]
     result = job.solve(lambda o: transship.match(a.points, b.points, **cost, **o), descriptions)
     _write_outputs(job, result, a, b)
 

@@ -16,3 +16,16 @@ def require_at_most(count: int, limit: int, noun: str, where: str) -> None:
             f"{where}: {count:,} {noun} are more than the limit of {limit:,}: "
             "check that the file is whole, or use a part of it"
         )
+
+
+def require_short_lines(text: bytes, where: str) -> None:
+    """Raise `InputError` if a line of the text is longer than `LINE_LENGTH`."""
+    start = 0
+    while len(text) - start > LINE_LENGTH:
+        end = start + LINE_LENGTH + 1
+        start = max(text.rfind(b"\n", start, end), text.rfind(b"\r", start, end)) + 1
+        if not start:
+            raise InputError(
+                f"{where}: a line is longer than the limit of {LINE_LENGTH:,} bytes: "
+                "put each row on a line of its own"
+            )

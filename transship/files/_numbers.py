@@ -1,56 +1,74 @@
-"""Numbers as people write them: with either decimal mark, grouped thousands or a typographic minus."""
+"""Numbers as people write them: with either decimal mark, grouped thousands, a currency or a long minus."""
 
 import re
 from collections.abc import Iterable
+from typing import Any
+
+from transship.runtime._arrays import Floats
+
+CURRENCIES = "$€£¥₹"
+_MINUS = "[-−–]"
+_BLANKS = " \u00a0\u202f\u2009"
+_INFINITY = "[iI]nf(?:inity)?|INF(?:INITY)?|∞"
 
 
-def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
-    """Matches a number with this decimal mark, and thousands grouped by `group`, spaces or apostrophes."""
-    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|\d+)"
-    return re.compile(rf"[-+]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][-+]?\d+)?")
+def _number_pattern(decimal: str, group: str) -> str:
+    """Matches a number with this decimal mark, and thousands grouped by `group`, blanks or apostrophes."""
+    sign = rf"(?:\+|{_MINUS})?"
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_BLANKS}'’][0-9]{{3}})+|[0-9]+)"
+    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+    before = f"(?:{sign}[{CURRENCIES}][{_BLANKS}]*|[{CURRENCIES}][{_BLANKS}]*{sign}|{sign})"
+    return f"{before}(?:{digits}|{_INFINITY})(?:[{_BLANKS}]*[{CURRENCIES}])?"
 
 
-_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_TO_ASCII = str.maketrans("−–\u00a0\u202f\u2009．", "--   .")
-_MISSING = re.compile(r"|[-+]?(nan|inf(inity)?|∞)|n/?a|null|none|[-?.]|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
-_MALFORMED = re.compile(
-    r"[-+]?(nan|inf)|[-$€£(\[]*\d[\d.,]*(e[-+]\d+)? ?([-%°)$€£]|\]+|[kcmµ]?[mg]|px|ft|mi)?", re.IGNORECASE
+_PATTERNS = {".": re.compile(_number_pattern(".", ",")), ",": re.compile(_number_pattern(",", "."))}
+_MISSING = re.compile(r"|[-+]?nan|n/?a|null|none|unlimited|[-?.]|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
+_AMOUNT = re.compile(
+    rf"[-+]?nan|[-<>~{CURRENCIES}(\[]*(?:(?:usd|eur|gbp|chf) ?)?\d[\d.,]*(e[-+]\d+)?"
+    r"( ?([-%°)]|\]+|[kcmµ]?[mg]|px|ft|mi|min|[khst])| [a-z/]{1,7})?|(\d+ days?,? )?\d+(:\d\d){1,2}(\.\d+)?",
+    re.IGNORECASE,
 )
 
 
 def decimal_marks(cell: str) -> str:
     """The decimal marks under which the cell is a number: "", ".", "," or ".,"."""
-    plain = cell.translate(_TO_ASCII)
-    return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(plain))
+    return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number under either decimal mark."""
-    return bool(_PATTERNS["."].fullmatch(cell) or decimal_marks(cell))
+    """Whether the cell is a number, or infinity, under either decimal mark."""
+    return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
 
 
-def looks_numeric(cell: str) -> bool:
-    """Whether the cell is a number or a malformed one, such as NaN or a number with a unit or brackets.
-
-    A column of these is reported as an error, where a column of text would be skipped.
-    """
-    return is_number(cell) or _MALFORMED.fullmatch(cell) is not None
+def is_amount(cell: str) -> bool:
+    """Whether the cell is a number, or a quantity that is none: NaN, `5 kg`, `12%` or `0:10`."""
+    return is_number(cell) or _AMOUNT.fullmatch(cell) is not None
 
 
 def is_missing(cell: str) -> bool:
-    """Whether the cell marks a missing value: empty, NaN, infinity, n/a or a spreadsheet's error."""
+    """Whether the cell stands for no value: empty, NaN, n/a or a spreadsheet's error."""
     return _MISSING.fullmatch(cell) is not None
+
+
+def is_word(cell: str) -> bool:
+    return not is_number(cell) and not is_missing(cell)
 
 
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that is a number under just one mark, or None."""
-    return next((marks for marks in map(decimal_marks, cells) if len(marks) == 1), None)
+    for cell in cells:
+        marks = decimal_marks(cell)
+        if len(marks) == 1 or (marks and cell[0] in "$£"):
+            return marks[0]
+    return None
 
 
-def parse_number(cell: str, mark: str) -> float | None:
-    """The cell's value with `mark` as the decimal mark, or None if it is then no number."""
-    plain = cell.translate(_TO_ASCII)
-    if not _PATTERNS[mark].fullmatch(plain):
-        return None
-    digits = re.sub("[, '’]" if mark == "." else "[. '’]", "", plain)
-    return float(digits.replace(",", ".").lower().replace("d", "e"))
+def parse_numbers(cells: Any, mark: str) -> Floats:
+    """The values of a pandas Series of text, with NaN for each cell that is no number under `mark`."""
+    digits = cells.where(cells.str.fullmatch(_PATTERNS[mark].pattern), "nan")
+    group = "," if mark == "." else "."
+    spellings = {f"[{group}{_BLANKS}'’{CURRENCIES}]": "", ",": ".", _MINUS: "-", "[dD]": "e", "∞": "inf"}
+    for written, plain in spellings.items():
+        digits = digits.str.replace(written, plain, regex=True)
+    values: Floats = digits.to_numpy(object).astype(float)
+    return values

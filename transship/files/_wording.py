@@ -22,13 +22,6 @@ def listed(words: Sequence[str]) -> str:
     return ", ".join(words if len(words) <= 8 else [*words[:3], "...", words[-1]])
 
 
-def column_list(columns: Sequence[int]) -> str:
-    """The value of `--columns` that selects these columns, such as "1,3" or "2-9"."""
-    if len(columns) > 3 and list(columns) == list(range(columns[0], columns[-1] + 1)):
-        return f"{columns[0] + 1}-{columns[-1] + 1}"
-    return ",".join(str(column + 1) for column in columns)
-
-
 def counted(count: int, noun: str) -> str:
     """A count and its noun, as in "1 edge" or "1,200 edges"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from transship.model._labels import aligned, index_of
 from transship.model._numbers import Numbers, read_numbers
-from transship.runtime._arrays import Floats, Objects, frozen
+from transship.runtime._arrays import Floats, Integers, Objects, frozen
 from transship.runtime._errors import InputError
 
 Labels = NDArray[Any]  # of an integer dtype if every label is a whole number that fits one, else of objects
@@ -19,7 +20,7 @@ class Graph:
     """A graph whose edge `i` joins `tails[i]` to `heads[i]` at `costs[i]` for each unit of flow.
 
     Parallel edges and self loops are allowed. The arguments are checked and copied, and are read-only
-    attributes afterwards.
+    attributes afterwards. If `tails` is a pandas Series, other Series are matched to it by their index.
 
     Args:
         tails, heads: Whole numbers of any size, or any hashable labels.
@@ -53,6 +54,9 @@ class Graph:
     _exact: dict[str, Objects] | None = field(default=None, init=False)
     _precision: float = field(default=2.0**-52, init=False)
     _cost_precision: float = field(default=2.0**-52, init=False)
+    # From a file: whether it left the direction unsaid, and the nodes that pass no flow on.
+    _is_direction_assumed: bool = field(default=False, init=False)
+    _zones: Labels | None = field(default=None, init=False)
 
     def __init__(
         self,
@@ -67,13 +71,16 @@ class Graph:
     ) -> None:
         if not isinstance(directed, bool | np.bool_):
             raise InputError(f"directed is {directed!r}: pass True or False")
+        given = {"costs": costs, "capacities": capacities, "lower_bounds": lower_bounds}
+        if (edges := index_of(tails)) is not None:
+            heads = aligned(heads, edges, "heads", "tails")
+            given = {name: aligned(array, edges, name, "tails") for name, array in given.items()}
         tails, heads = as_labels(tails, "tails"), as_labels(heads, "heads")
         count = len(tails)
         if len(heads) != count:
             raise InputError(
                 f"there are {count} tails and {len(heads)} heads: pass one of each for every edge"
             )
-        given = {"costs": costs, "capacities": capacities, "lower_bounds": lower_bounds}
         arrays = {
             k: _per_edge(array, k, count) for k, array in given.items() if array is not None or k == "costs"
         }
@@ -110,6 +117,31 @@ class Graph:
             i = int(holds.argmin())
             ends = f"{self.tails.item(i)!r} to {self.heads.item(i)!r}"
             raise InputError(f"the {noun} of edge {i} ({ends}) is {values[i]}: pass {wanted}")
+
+
+def graph_of_file(
+    nodes: Labels,
+    tails: Integers,
+    heads: Integers,
+    costs: ArrayLike,
+    *,
+    directed: bool | None,
+    capacities: ArrayLike | None,
+    lower_bounds: ArrayLike | None,
+    zones: Labels | None,
+) -> Graph:
+    """A graph whose ends index `nodes`, which a reader has checked. `directed` is None if it is unsaid."""
+    graph = Graph(
+        tails, heads, costs, directed=bool(directed), capacities=capacities, lower_bounds=lower_bounds
+    )
+    vars(graph).update(
+        tails=frozen(nodes.take(tails)),
+        heads=frozen(nodes.take(heads)),
+        nodes=frozen(nodes),
+        _is_direction_assumed=directed is None,
+        _zones=zones if zones is not None and len(zones) else None,
+    )
+    return graph
 
 
 def as_labels(values: Any, name: str) -> Labels:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from transship.model._labels import as_frame, index_of, taken
 from transship.runtime._arrays import Floats, Objects
 from transship.runtime._errors import InputError
 
@@ -52,12 +53,16 @@ def read_numbers(given: Any, name: str, fault: str = "cannot be read as numbers"
     """Any array-like of real numbers. `name` and `fault` are for the message if it is not."""
     require_unmasked(name, given)
     try:
+        if (frame := as_frame(given)) is not None and any(
+            kind.is_temporal() for kind in frame.schema.values()
+        ):
+            raise TypeError("it holds dates")  # which polars would turn into numbers
         array = np.asarray(given)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")
         values = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{name} {fault} ({error}): pass real numbers, in rows of equal length") from None
+        raise InputError(f"{name} {fault} {_cause(given, error)}") from None
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:
         return Numbers(values, float(np.finfo(array.dtype).eps))
     # A list that mixes integers and floats has been rounded already, so it is read again.
@@ -74,6 +79,25 @@ def read_numbers(given: Any, name: str, fault: str = "cannot be read as numbers"
     exact = values.astype(object)
     exact.flat[large] = integers
     return Numbers(values, _FLOAT64, exact)
+
+
+def _cause(given: Any, error: Exception) -> str:
+    """Why it cannot be converted, and the remedy."""
+    if hasattr(given, "toarray"):
+        return "(it is sparse): make it dense, with .toarray()"
+    columns = index_of(given, 1)
+    for place, column in enumerate(() if columns is None else columns.tolist()):
+        if not _is_real(taken(given, [place], axis=1)):
+            return f"(column {column!r} holds text, dates or missing values): convert it, or drop it"
+    return f"({error}): pass real numbers, in rows of equal length"
+
+
+def _is_real(column: Any) -> bool:
+    cells = np.asarray(column)
+    try:
+        return cells.dtype.kind in "biufO" and not np.isnan(cells.astype(np.float64)).any()
+    except (TypeError, ValueError, OverflowError):
+        return False
 
 
 def as_numbers(given: Any, name: str) -> Floats:

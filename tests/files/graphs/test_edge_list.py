@@ -5,7 +5,7 @@ from math import inf
 import pytest
 
 from tests.files.graphs.cases import edges
-from transship import InputError, read_graph
+from transship import InfeasibleError, InputError, min_cost_flow, read_graph
 
 
 @pytest.mark.parametrize(
@@ -30,11 +30,20 @@ def test_labels(save, text, expected):
 
 
 @pytest.mark.parametrize("spelling", ["BERN", "Bern.", "Ｂｅｒｎ"])
-def test_labels_that_look_alike_are_pointed_out(save, spelling):
-    file = read_graph(save(f"Chur,Bern,1\n{spelling},Sion,2\n"))
-    assert list(file.graph.nodes) == ["Chur", "Bern", spelling, "Sion"]
-    assert f"'Bern' and '{spelling}' look alike" in file.description
-    assert "look alike" not in read_graph(save("Chur,Bern,1\nBern,Sion,2\n")).description
+def test_labels_that_look_alike_stop(save, spelling):
+    with pytest.raises(InputError, match=f"'Bern' and '{spelling}' may be one node or two"):
+        read_graph(save(f"Chur,Bern,1\n{spelling},Sion,2\n"))
+
+
+@pytest.mark.parametrize("late", ["007", "+7"])
+def test_a_label_keeps_its_spelling_far_down(save, late):
+    rows = "".join(f"{i},{i + 5}\n" for i in range(1, 300))
+    assert edges(read_graph(save(f"from,to\n{rows}{late},7\n")))[-1] == (late, "7", 1)
+
+
+def test_names_are_numbered_as_they_appear(save):
+    graph = read_graph(save("from,to\nb,Zo\u00eb\nZoe\u0308,a \na,b\n")).graph
+    assert (graph.nodes.tolist(), graph.tails.tolist()) == (["b", "Zoë", "a"], ["b", "Zoë", "a"])
 
 
 @pytest.mark.parametrize("kind", ["Directed", "Undirected"])
@@ -60,7 +69,12 @@ def test_a_lower_bound_may_be_minus_infinity(save):
     assert file.graph.lower_bounds.tolist() == [-inf, 0]
 
 
-@pytest.mark.parametrize(("cost", "is_rounded"), [(2**53 + 1, True), (2**53 + 2, False), (10**18, False)])
-def test_an_integer_that_float64_rounds_is_pointed_out(save, cost, is_rounded):
-    file = read_graph(save(f"from,to,cost\na,b,1\nb,c,{cost}\n"))
-    assert ("rounded to float64's 16 digits" in file.description) == is_rounded
+@pytest.mark.parametrize("other", ["1", "1.5", ""])
+def test_a_big_integer_is_exact(save, other):
+    big = 2**53 + 1
+    graph = save(f"from,to,cost,capacity\na,b,1,{big}\nb,c,1,{other}\n", "graph")
+    file = read_graph(graph, save(f"a {big}\nb -{big}\n"), directed=True)
+    assert file.supply == {"a": big, "b": -big}
+    assert file.graph._exact["capacities"][0] == big
+    with pytest.raises(InfeasibleError):
+        min_cost_flow(file.graph, {"a": big + 1, "b": -big - 1})

@@ -14,7 +14,8 @@ from transship import InputError, read_graph
 
 
 def graphml(body, keys="", default="undirected"):
-    return f'<graphml>{keys}\n<graph edgedefault="{default}">\n{body}</graph></graphml>'
+    root = '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
+    return f'{root}{keys}\n<graph edgedefault="{default}">\n{body}</graph></graphml>'
 
 
 PATH = [(1, 2, 2.5), (2, 3, 4)]
@@ -28,7 +29,7 @@ PATH = [(1, 2, 2.5), (2, 3, 4)]
         "3 2\n1 2 2.5\n2 3 4\n",
         "1.0e+00 2.0e+00 2.5\n2.0 3.0 4\n",
         "1;2;2,5\n2;3;4\n",
-        "id,Length (km),To,From,lanes\n7,2.5,2,1,1\n8,4,3,2,2\n",
+        "id,Length (km),To,From,kind\n7,2.5,2,1,road\n8,4,3,2,rail\n",
         "a,b,minutes\n1,2,2.5\n2,3,4\n",
         "# u v cost\n1 2 2.5\n2 1 2.5\n2 3 4\n3 2 4\n",
         "1 2 {'weight': 2.5, 'kind': 'road'}\n2 3 {'weight': 4}\n",
@@ -102,24 +103,26 @@ def test_what_networkx_and_scipy_write(tmp_path):
         ("a b 1\n", "2\n-2\n", "write rows `node supply`"),
         ("a b oops\nb c 1\n", None, "line 1, column 3"),
         ("a b\nb c 1\nc d 1\n", None, "line 1: 'a b' has 2 cells"),
-        ("u,v,cost\na,,1\n", None, "line 2, column 2 .* names no node"),
-        ("u,v,time,toll\na,b,1,2\n", None, "time, toll may be the cost: name it with --weight"),
+        ("u,v,cost\na,,1\n", None, "line 2, column 2 .* names nothing"),
+        ("u,v,time,toll\na,b,1,2\n", None, "toll has no role: pass --weight toll or"),
         ("a b 1 -5\n", None, "negative capacity"),
         ("3 2\n0 1\n1 2\n", None, "line 1: this may be an edge or the numbers of nodes"),
-        ("p sp 2 2\na 1 2 1\n", None, "line 1: it declares 2 edges but lists 1"),
+        ("p sp 2 2\na 1 2 1\n", None, "it declares 2 edges but lists 1"),
         ("p sp 2 1\na 1 3 1\n", None, r"line 2, column 3 \(head\): '3' is not a node"),
         ("p max 2 1\na 1 2 1\n", None, "one source and another sink"),
         ("p min 2 1\na 1 2 5 4 1\n", None, "line 2, column 5"),
-        ("p min 2 0\nn 1 1\nn 1 -1\n", None, "line 3, .* has a supply already"),
+        ("p min 2 0\nn 1 1\nn 1 -1\n", None, "line 2, .* is listed again"),
         ("%%MatrixMarket matrix array complex general\n1 1\n1 0\n", None, "save real or integer"),
         ("%%MatrixMarket matrix coordinate real general\n2 3 0\n", None, "square"),
         (
-            graphml('<edge source="a" target="b"><data key="cost">x</data></edge>'),
+            graphml(
+                '<edge source="a" target="b"><data key="k">x</data></edge>', '<key id="k" attr.name="cost"/>'
+            ),
             None,
-            "line 3: 'cost' is 'x'",
+            r"row 1, column 3 \(cost\): 'x' is not a number",
         ),
-        (graphml("<node>"), None, "line 3: this node has no id"),
-        (graphml('<node id="a">'), None, "XML is damaged"),
+        (graphml("<node/>"), None, "has no id"),
+        (graphml('<node id="a">'), None, "GraphML graph is damaged .*line 3"),
     ],
 )
 def test_faults_are_named(save, graph, supply, message):

@@ -77,6 +77,7 @@ def test_what_pandas_writes(tmp_path, name, index, header):
         ("p,q\n5.5,6\n", [[5.5, 6]], None, ["p", "q"]),
         ("a,5.5\nb,6\n", [[5.5], [6]], ["a", "b"], None),
         (",p\na,5\nb,6\n", [[5], [6]], ["a", "b"], ["p"]),
+        ("2019,2021\n0.5,1\n", [[0.5, 1]], None, ["2019", "2021"]),
         ("7\n", [[7]], None, None),
     ],
 )
@@ -88,9 +89,8 @@ def test_evidence_of_labels(save, text, costs, rows, columns):
     ("text", "labelled", "costs"),
     [
         ("0,1\n5,6\n7,8\n", "columns", [[5, 6], [7, 8]]),
-        ("0,5,6\n1,7,8\n", "rows", [[5, 6], [7, 8]]),
+        ("0,5\n1,7\n2,3\n", "rows", [[5], [7], [3]]),
         ("0,1\n5,6\n", "none", [[0, 1], [5, 6]]),
-        ("2019,2021,2024\n0.5,0.25,1\n", "columns", [[0.5, 0.25, 1]]),
         ("depot,p,q\n101,5,6\n205,7,8\n", "both", [[5, 6], [7, 8]]),
         ("p,q\n5,6\n7,8\n", "columns", [[5, 6], [7, 8]]),
         ("a,5,6\nb,7,8\n", "rows", [[5, 6], [7, 8]]),
@@ -98,15 +98,28 @@ def test_evidence_of_labels(save, text, costs, rows, columns):
     ],
 )
 def test_an_ambiguous_table_needs_the_flag(save, text, labelled, costs):
-    with pytest.raises(InputError, match=f"could be labels or costs: .* --labels .*{labelled}"):
+    with pytest.raises(InputError, match=f": pass .*--labels {labelled}"):
         read_matrix(save(text))
     assert contents(save(text), labelled=labelled)[0] == costs
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "plant,market,unit_cost\nb,q,1\na,p,2\nb,p,3\n",
+        ",plant,market,cost\n0,b,q,1\n1,a,p,2\n2,b,p,3\n",
+        "km,to,from\n1,q,b\n2,p,a\n3,p,b\n",
+        "b q 1\na p 2\nb p 3\n",
+    ],
+)
+def test_a_list_of_pairs_forbids_the_rest(save, text):
+    assert contents(save(text)) == ([[1, 3], [INF, 2]], ["b", "a"], ["q", "p"])
 
 
 def test_the_description_says_what_was_skipped(save):
     (description,) = read_matrix(save("Freight\n5,3,\n,,\n3,4,\n")).descriptions
     assert "from 2 rows (no labels) to 2 columns (no labels)" in description
-    assert all(note in description for note in ("'Freight'", "rows of empty cells", "that end each row"))
+    assert all(note in description for note in ("'Freight'", "rows of empty cells"))
 
 
 @pytest.mark.parametrize("dtype", ["f4", "i2", "u8", ">f8"])
@@ -166,23 +179,25 @@ BAD = [
     (TABLE.replace("Al B", "Zoë"), "two rows are labelled 'Zoë'"),
     (TABLE + ",1,2,3\nc,1,2,3\n", "row 3 of the costs has no label"),
     (TABLE + "Demand,1,2,3\n", "its last row, 'Demand', seems to hold no costs"),
-    ("from,to,cost\n1,2,3\n", "this lists pairs"),
+    ("from,to,cost\n1,2,3\n1,2,4\n", "line 3, column 3 (cost): '4' is a second cost"),
+    ("from,to,cost,capacity\n1,2,3,4\n", "column capacity has no role"),
     (";p;q\na;1.200;3\nb;4;5\n", "'1.200' may have decimals or thousands"),
-    ("p,q\n", "labels but no costs"),
     (written(np.save, np.ones(3)), "an array of shape (3,)"),
-    (written(np.save, COSTS)[:-1], "cut short"),
+    (written(np.save, COSTS)[:-1], "the array is damaged"),
     (written(np.savez, COSTS.astype(object)), "it holds object"),
-    (written(np.savez, a=COSTS, b=COSTS), "it holds 2 arrays (a, b)"),
+    (written(np.savez, a=COSTS, b=COSTS), "it holds several arrays"),
     (csr([0], [0, 1, 1], np.array([1], object)), "the archive is damaged"),
     (csr([2], [0, 1, 1]), "the archive is damaged"),
     (csr([0], [0, 9, 0]), "the archive is damaged"),
     (MARKET + "coordinate pattern general\n1 1 1\n1 1\n", "save real or integer costs"),
-    (MARKET + "coordinate real general\n2 3 2\n1 3 5\n", "declares 2 entries but lists 1"),
-    (MARKET + "coordinate real general\n2 3 1\n3 1 5\n", "'3' is no row: the header declares 1 to 2"),
-    (MARKET + "coordinate real symmetric\n2 2 2\n2 1 5\n1 2 5\n", "line 4, column 3 (cost): '5' is a second"),
+    (MARKET + "coordinate real general\n2 3 2\n1 3 5\n", "Truncated file"),
+    (MARKET + "coordinate real general\n2 3 1\n3 1 5\n", "Line 3: Row index out of bounds"),
+    (MARKET + "coordinate real general\n2 3 1\n1 1 1,5\n", "line 3: '1 1 1,5' is no entry"),
+    (MARKET + "coordinate integer general\n2 3 1\n1 1 1.5\n", "line 3: '1 1 1.5' is no entry"),
+    (MARKET + "coordinate real symmetric\n2 2 2\n2 1 5\n1 2 5\n", "has a second cost"),
     (MARKET + "coordinate real general\n9999999999 3 0\n", "more than the limit"),
     (MARKET + "array real symmetric\n2 3\n", "must be square"),
-    (MARKET + "array real general\n99999 99999\n1\n", "but lists 1"),
+    (MARKET + "array real general\n99999 99999\n1\n", "which it does not hold"),
 ]
 
 
@@ -230,7 +245,7 @@ def test_rows_without_labels_go_by_number(save, text):
         (TABLE, "1\n2\n", "it has 2 weights, but the costs have 3 columns"),
         (TABLE, "1\n-2\n3\n", "'-2' is a negative weight"),
         (TABLE, "0\n0\n0\n", "it has no mass"),
-        (TABLE, "p 1 2\nq 3 4\nr 5 6\n", "it has 3 columns"),
+        (TABLE, "p 1 2\nq 3 4\nr 5 6\n", "any of the columns 2, 3 may hold the weights"),
         ("5,3\n", "p 1\nq 2\n", "they have no labels, so number them 1 to 2"),
     ],
 )

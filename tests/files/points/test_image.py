@@ -6,8 +6,9 @@ import zlib
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageOps
 
+from tests.files.cases import written
 from transship import read_grid, read_points
 
 GREY = np.array([[0, 10, 200], [255, 3, 77]], dtype=np.uint8)
@@ -92,3 +93,44 @@ def test_tiff_stacks(tmp_path, dtype, imagej):
 def test_sixteen_bit_colour_tiff(tmp_path):
     tifffile.imwrite(tmp_path / "p.tif", np.full((2, 5, 3), 1001, dtype=np.uint16), photometric="rgb")
     assert np.array_equal(read_grid(tmp_path / "p.tif").masses, np.full((2, 5), 1001))
+
+
+def tiff_masses(save, cells, **options):
+    return read_grid(save(written(tifffile.imwrite, cells, **options))).masses.tolist()
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i4"])
+@pytest.mark.parametrize("compression", ["zlib", "lzw", "zstd"])
+@pytest.mark.parametrize("order", "<>")
+def test_compressed_tiffs_in_either_byte_order(save, dtype, compression, order):
+    assert tiff_masses(save, GREY.astype(dtype), compression=compression, byteorder=order) == GREY.tolist()
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_a_tiff_in_which_white_is_zero(save, dtype):
+    assert tiff_masses(save, ~GREY.astype(dtype), photometric="miniswhite") == GREY.tolist()
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_tiff_is_turned_as_it_is_shown(save, orientation):
+    shown = Image.fromarray(GREY)
+    shown.getexif()[274] = orientation
+    expected = np.asarray(ImageOps.exif_transpose(shown)).tolist()
+    assert tiff_masses(save, GREY, extratags=[(274, "H", 1, orientation)]) == expected
+
+
+def test_gdals_scale_and_offset_apply_to_cells_with_data(save):
+    items = '<Item role="scale">0.5</Item><Item role="offset">10</Item>'
+    tags = [(42112, "s", 0, f"<GDALMetadata>{items}</GDALMetadata>"), (42113, "s", 0, "255")]
+    assert tiff_masses(save, GREY, extratags=tags) == [[10, 15, 110], [0, 11.5, 48.5]]
+
+
+def test_a_cloud_optimised_tiff_with_a_mask(tmp_path):
+    cells = np.arange(1024.0).reshape(32, 32)
+    with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
+        for level, step in ((0, 1), (1, 2)):
+            part = cells[::step, ::step]
+            options = {"tile": (16, 16), "compression": "zlib", "metadata": None}
+            tiff.write(part, subfiletype=level, **options)
+            tiff.write(part < 500, subfiletype=level + 4, photometric="mask", **options)
+    assert np.array_equal(read_grid(tmp_path / "a.tif").masses, np.where(cells < 500, cells, 0))

@@ -8,7 +8,7 @@ from transship import InputError, read_points
 @pytest.mark.parametrize(
     ("choice", "message"),
     [
-        ({"columns": "a,q"}, "no column 'q': give one of a, b, or a position from 1 to 2"),
+        ({"columns": "a,q"}, "no column 'q', or several: give one of a, b, or a position from 1 to 2"),
         ({"columns": [0]}, "no column '0'"),
         ({"columns": "a,1"}, "each only once"),
         ({"columns": "a,b", "weight": "b"}, "both a coordinate and the weight"),

@@ -12,7 +12,7 @@ def test_the_public_clouds_and_images(data):
     text, obj, binary = (read_points(data / "scans" / name).points for name in names)
     assert np.allclose(text, obj, atol=1e-6)
     assert binary.shape == (34_834, 3)
-    assert read_points(data / "maps" / "belgium.csv.gz", weight="h1").weights[0] == 466
+    assert read_points(data / "maps" / "belgium.csv.gz", columns="x,y", weight="h1").weights[0] == 466
     for path in data.glob("dotmark/*/data32_*"):
         assert np.array_equal(read_grid(path).masses, np.loadtxt(path, delimiter=","))
     assert {read_grid(path).masses.shape for path in data.glob("dotmark/png/*")} == {(512, 512)}

@@ -1,181 +1,91 @@
-"""Graphs whose nodes and edges carry named attributes: GraphML, NetworkX's edge lists, GML, Pajek, GEXF."""
+"""Graphs whose nodes and edges carry named attributes. Each attribute is read as a table's column is."""
 
-from dataclasses import dataclass, field
-from itertools import islice
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from transship.files import _limits
-from transship.files._numbers import parse_number
 from transship.files._source import Source
-from transship.files._wording import counted, listed, quoted
-from transship.files.graphs._arcs import Arcs, both_ways, index_labels, note_lookalikes
-from transship.files.rules._edge_columns import Amounts, ColumnChoices, attribute_columns
-from transship.files.rules._names import normalized_name
-from transship.files.tables._table import TEXT, Table
-from transship.model._graph import Labels
-from transship.runtime._arrays import Floats, Integers
+from transship.files.graphs._arcs import Arcs, Direction, both_ways
+from transship.files.graphs._columns import EdgeChoices, edge_columns
+from transship.files.graphs._edge_list import priced_arcs, read_edge_list
+from transship.files.tables._labels import index_labels
+from transship.files.tables._table import Table
+from transship.runtime._arrays import Floats
+from transship.runtime._errors import InputError
+
+Edge = tuple[Any, Any, dict[str, Any]]
 
 _POSITIONS = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
-_SAMPLE = 50
+_GEPHI_FIELDS = ("r", "g", "b", "edgeid", "thickness", "networkx_key")
 
 
-@dataclass
-class Elements:
-    """All the nodes, or all the edges, of a file.
+class Attributed(NamedTuple):
+    """A graph in the format `form`. `one_way` has each edge's direction, if the format gives it."""
 
-    Attributes:
-        lines: The line on which each starts, if that is known.
-        values: For each attribute, its text by the index of each element that gives it.
-        defaults: For each attribute with a default, that text.
-    """
-
-    lines: list[int | None] = field(default_factory=list)
-    labels: list[str] = field(default_factory=list)  # of an edge, both ends
-    values: dict[str, dict[int, str]] = field(default_factory=dict)
-    defaults: dict[str, str] = field(default_factory=dict)
-
-    @property
-    def names(self) -> list[str]:
-        return list(self.values | self.defaults)
-
-    def add(self, labels: list[str], attributes: dict[str, str], line: int | None = None) -> None:
-        for name, text in attributes.items():
-            self.values.setdefault(name, {})[len(self.lines)] = text
-        self.labels += labels
-        self.lines.append(line)
-
-    def named(self, key: str) -> str | None:
-        """The first attribute with this normalised name, or None."""
-        return next((name for name in self.names if normalized_name(name) == key), None)
+    form: str
+    edges: list[Edge]
+    nodes: Mapping[Any, dict[str, Any]] = {}
+    one_way: Sequence[bool] = ()
+    comments: Sequence[str] = ()
 
 
-def attributed_arcs(
-    source: Source,
-    declared: Elements,
-    edges: Elements,
-    one_way: list[bool] | None,
-    choices: ColumnChoices,
-    form: str,
-) -> Arcs:
-    """The edges, and the supplies and positions of the `declared` nodes.
-
-    `one_way` has each edge's direction, or one for all, or is None if the format `form` gives none.
-    """
-    if choices.columns is not None:
-        raise source.error(f"{form} has no columns: name attributes with --weight and --capacity")
-    _limits.require_at_most(len(edges.lines), _limits.ROWS, "edges", source.name)
-    nodes, at = _index_ids(declared.labels + edges.labels, is_exact=one_way is not None)
-    _limits.require_at_most(len(nodes), _limits.ROWS, "nodes", source.name)
-    note_lookalikes(source, nodes)
-    indices, ends = at[: len(declared.labels)], at[len(declared.labels) :]
-    cost, capacity, lower = chosen = [
-        None if c is None else edges.names[c] for c in _amounts(source, edges, choices)
-    ]
-    nouns = zip(("costs", "capacities", "lower bounds"), chosen, strict=True)
-    origins = [
-        form,
-        *["every cost 1"] * (cost is None),
-        *(f"{noun} from {n!r}" for noun, n in nouns if n is not None),
-    ]
-    supply, given = None, [declared.named("supply"), declared.named("demand")]
-    for name, sign in zip(given, (1, -1), strict=True):
-        if name is not None:
-            supply = np.zeros(len(nodes)) if supply is None else supply
-            np.add.at(supply, indices, sign * _numbers(source, declared, name, 0.0))
-            origins.append(f"{'supplies' if sign > 0 else 'demands'} from {name!r}")
-    positions, axes = _positions(declared)
-    for noun, items, used in (("edge", edges, chosen), ("node", declared, given + axes)):
-        if unused := sorted(set(items.names).difference(used)):
-            source.notes.append(f"{noun} attributes not used: {', '.join(unused)}")
-    if (
-        cost is not None
-        and cost not in edges.defaults
-        and (lacking := len(edges.lines) - len(edges.values[cost]))
-    ):
-        source.notes.append(f"a cost of 1 for {counted(lacking, 'edge')} without {cost!r}")
-    capacities = None if capacity is None else _numbers(source, edges, capacity, np.inf, np.inf)
-    least = None if lower is None else _numbers(source, edges, lower, 0.0, -np.inf)
-    if capacities is not None and (is_low := capacities < (0 if least is None else least)).any():
-        problem = (
-            f"an edge's capacity is {'negative' if least is None else 'below its lower bound'}: raise it"
-        )
-        raise source.error(problem, edges.lines[np.argmax(is_low)])
-    is_placed = len(set(indices.tolist())) == len(indices) == len(nodes)
-    arcs = Arcs(
-        nodes=nodes,
-        tails=ends[0::2],
-        heads=ends[1::2],
-        costs=np.ones(len(edges.lines)) if cost is None else _numbers(source, edges, cost, 1.0, np.inf),
-        capacities=capacities,
-        lower_bounds=least,
-        supply=supply,
-        positions=positions[np.argsort(indices)] if positions is not None and is_placed else None,
-        directed=None if one_way is None else any(one_way),
-        origin=", ".join(origins),
+def attributed_arcs(source: Source, graph: Attributed, choices: EdgeChoices, directed: bool | None) -> Arcs:
+    """The edges, and the supplies and positions of the nodes."""
+    ends = {"source": [edge[0] for edge in graph.edges], "target": [edge[1] for edge in graph.edges]}
+    edges = _table(source, ends, [values for *_, values in graph.edges])
+    edges.axes = [0, 1]
+    if not graph.one_way:
+        arcs = read_edge_list(replace(edges, comments=graph.comments), choices, directed, header=True)
+        return replace(arcs, origin=f"{graph.form}, {arcs.origin}")
+    _limits.require_at_most(len(graph.nodes), _limits.ROWS, "nodes", source.name)
+    declared = _table(source, {"node": list(graph.nodes)}, list(graph.nodes.values()))
+    roles = edge_columns(edges, choices, _GEPHI_FIELDS)
+    labels = pd.concat([declared.columns[0], edges.columns[roles.tail], edges.columns[roles.head]])
+    nodes, (places,) = index_labels([labels], merges_spellings=False)
+    if len(nodes) != len(declared):
+        raise source.error("two nodes differ only in blanks or in how an accent is stored: rename one")
+    order = np.argsort(places[: len(declared)])
+    arcs = priced_arcs(edges, roles, nodes, *places[len(declared) :].reshape(2, -1))
+    positions = _positions(declared)
+    arcs = replace(
+        arcs,
+        supply=_supply(declared.select(order)),
+        positions=None if positions is None else positions[order],
+        direction=Direction.ONE_WAY if any(graph.one_way) else Direction.TWO_WAY,
+        origin=f"{graph.form}, {arcs.origin}",
     )
-    if one_way is None or len(set(one_way)) < 2:
+    if len(set(graph.one_way)) == 1:
         return arcs
-    return both_ways(source, arcs, arcs, np.ones(len(one_way), dtype=np.bool_), ~np.array(one_way))
+    return both_ways(source, arcs, arcs, np.ones(len(edges), np.bool_), ~np.array(graph.one_way))
 
 
-def _index_ids(labels: list[str], is_exact: bool) -> tuple[Labels, Integers]:
-    """As `index_labels`. With `is_exact`, ids such as 1 and 1.0 stay apart."""
-    nodes, at = index_labels(np.array(labels, dtype=TEXT))
-    if not is_exact or len(nodes) == len(distinct := dict.fromkeys(labels)):
-        return nodes, at
-    places = {label: i for i, label in enumerate(distinct)}
-    return np.fromiter(places, object, len(places)), np.array([places[label] for label in labels])
+def _table(source: Source, labels: dict[str, list[Any]], attributes: list[dict[str, Any]]) -> Table:
+    """A column for each of `labels`, and for each attribute. Where that is absent, the cell is empty."""
+    names = list(dict.fromkeys(name for values in attributes for name in values))
+    source.require_memory(64 * len(names) * len(attributes))
+    columns = [*labels.values(), *([values.get(name, "") for values in attributes] for name in names)]
+    text = [pd.Series(list(map(str, cells)), dtype=str) for cells in columns]
+    return Table(source, text, [*labels, *map(str, names)], mark=".")
 
 
-def _amounts(source: Source, edges: Elements, choices: ColumnChoices) -> Amounts:
-    """The index among `edges.names` of each amount, by the rules for columns on a sample of the values."""
-    keys = [normalized_name(name) for name in edges.names]
-    for given in (choices.weight, choices.capacity):
-        if given not in (None, "none") and normalized_name(str(given)) not in keys:
-            remedy = f"give one of {listed(sorted(edges.names))}" if keys else "they have none"
-            raise source.error(f"no edge has the attribute {given!r}: {remedy}")
-    if not keys:
-        return Amounts(None, None)
-    samples = (
-        [*islice(edges.values.get(name, {}).values(), _SAMPLE)] or [edges.defaults[name]]
-        for name in edges.names
-    )
-    columns = [np.array((sample * _SAMPLE)[:_SAMPLE], dtype=TEXT) for sample in samples]
-    return attribute_columns(Table(source, columns, header=edges.names), choices)
+def _supply(nodes: Table) -> Any:
+    """Each node's `supply` less its `demand`, or None if no node has either."""
+    signs = {key: sign for key, sign in (("supply", 1), ("demand", -1)) if key in nodes.keys}
+    if not signs:
+        return None
+    nodes.source.notes.append(f"supplies from the nodes' {' and '.join(signs)}")
+    return sum(sign * nodes.exact_numbers(nodes.keys.index(key), empty=0) for key, sign in signs.items())
 
 
-def _numbers(
-    source: Source, items: Elements, name: str, absent: float, infinity: float | None = None
-) -> Floats:
-    """The attribute's value for each element: its own, or else the default, or else `absent`.
-
-    It must be finite, or `infinity`.
-    """
-
-    def number(text: str, line: int | None) -> float:
-        is_infinite = text.lower() in ("inf", "infinity", "+inf", "-inf", "-infinity")
-        value = float(text) if is_infinite else parse_number(text, ".")
-        if value is None or "," in text or (np.isinf(value) and value != infinity):
-            raise source.error(f"{name!r} is {quoted(text)}, which is not a finite number: correct it", line)
-        return value
-
-    values = np.full(
-        len(items.lines), number(items.defaults[name], None) if name in items.defaults else absent
-    )
-    for position, text in items.values.get(name, {}).items():
-        values[position] = number(text, items.lines[position])
-    return values
-
-
-def _positions(nodes: Elements) -> tuple[Floats | None, list[str | None]]:
-    """Where to draw the nodes, if the file places them all, and by which attributes. Only a plot needs it."""
-    for keys in _POSITIONS:
-        names = [nodes.named(key) for key in keys]
-        axes = [
-            [parse_number(text, ".") for text in nodes.values.get(name or "", {}).values()] for name in names
-        ]
-        if all(len(axis) == len(nodes.lines) and None not in axis for axis in axes):
-            positions = np.array(axes, dtype=np.float64).T
-            return (positions, names) if np.isfinite(positions).all() else (None, [])
-    return None, []
+def _positions(nodes: Table) -> Floats | None:
+    """Where to draw the nodes, if the file places them all. Only a plot needs it."""
+    for axes in _POSITIONS:
+        if set(axes) <= set(nodes.keys):
+            with suppress(InputError):
+                return nodes.matrix([nodes.keys.index(axis) for axis in axes])
+    return None

@@ -1,144 +1,175 @@
 """Edge lists: `tail head [cost [capacity]]`, or columns under a header."""
 
+import re
+import unicodedata
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from transship.files._output import unescaped
-from transship.files.graphs._arcs import (
-    Arcs,
-    both_ways,
-    index_integers,
-    index_labels,
-    integer_labels,
-    note_lookalikes,
-)
-from transship.files.rules._edge_columns import (
-    Amounts,
-    ColumnChoices,
-    direction_columns,
-    edge_columns,
-    konect_kind,
-    states_direction,
-    ways,
-)
-from transship.files.rules._header import doubt_first_edge, without_counts
-from transship.files.tables._table import TEXT, Table
+from transship.files._wording import quoted
+from transship.files.graphs._arcs import Arcs, Direction, both_ways
+from transship.files.graphs._columns import EdgeChoices, EdgeColumns, edge_columns, konect_kind
+from transship.files.tables._header import WHOLE
+from transship.files.tables._labels import index_labels, label_cells
+from transship.files.tables._table import Table
 from transship.model._graph import Labels
-from transship.runtime._arrays import Integers
+from transship.runtime._arrays import Flags, Integers
 
 _OWN_HEADER = ["row", "tail", "head", "flow"]  # of the table that --flow writes
+_MIN_EDGES_FOR_COUNTS = 50  # above this, a first line that equals the counts is no coincidence
+_TYPED_NODES = 1000  # among more, labels come from a program, and may well differ only in case
+_FORWARD = ("yes", "y", "true", "t", "1", "1.0", "ft", "directed")
+_BACKWARD = ("-1", "-1.0", "tf", "reverse")
+_BOTH = ("no", "n", "false", "f", "0", "0.0", "", "nan", "b", "undirected", "mutual")
 
 
-def read_edge_list(table: Table, choices: ColumnChoices, directed: bool | None, header: bool | None) -> Arcs:
+def read_edge_list(table: Table, choices: EdgeChoices, directed: bool | None, header: bool | None) -> Arcs:
     """The edges in a table. `directed` and `header` are the user's word, if any."""
-    source = table.source
-    if header is None and table.width == 2:
-        table = without_counts(table, lambda rest: len(_index_ends(rest, [0, 1])[0]))
-    ends, amounts = edge_columns(table, choices)
-    nodes, tails, heads = _index_ends(table, ends)
-    note_lookalikes(source, nodes)
+    if header is None:
+        table = _without_counts(table)
+    roles = edge_columns(table, choices)
+    nodes, (tails, heads) = index_ends(table, roles)
+    _refuse_lookalikes(table, nodes)
     if table.counts:
         line, counts = table.counts
         if int(counts[0]) < len(nodes) or counts[1:] not in ([], [str(len(table))]):
             table.refuse_counts()
-        source.notes.append(f"line {line} is the number of nodes{' and edges' * (len(counts) - 1)}")
-    if header is None and nodes.dtype == object:
-        doubt_first_edge(table, ends, nodes, tails, heads)
-    if konect_kind(table.comments) == "bip" and np.intersect1d(tails, heads).size:
-        raise source.error(
-            "its two sides, which `% bip` declares, share numbers: give each node its own name"
-        )
-    way, *backward = (None, None, None) if directed is False else direction_columns(table, amounts)
-    arcs = priced_arcs(table, amounts, nodes, tails, heads, may_be_negative=backward[1] is not None)
-    if table.header or ends != [0, 1]:
-        arcs = replace(arcs, origin=f"{arcs.origin}, ends from columns {table.titles(ends)}")
-    if states_direction(source, table.comments):
-        arcs = replace(arcs, directed=True)
-    table.note_unused({*ends, *amounts, way, *backward})
-    return _with_directions(table, arcs, way, Amounts(*backward))
+        table.source.notes.append(f"line {line} skipped as a line of counts")
+    if konect_kind(table) == "bip" and np.intersect1d(tails, heads).size:
+        raise table.source.error("the two sides that `% bip` declares share numbers: give each node its own")
+    arcs = priced_arcs(table, roles, nodes, tails, heads)
+    if table.header or roles[:2] != (0, 1):
+        arcs = replace(arcs, origin=f"{arcs.origin}, ends from columns {table.titles(roles[:2])}")
+    if directed is None and arcs.direction is Direction.UNSTATED:
+        arcs = replace(arcs, direction=_direction_in_comments(table))
+    return arcs if directed is False else with_row_directions(table, roles, arcs)
 
 
-def priced_arcs(
-    table: Table,
-    amounts: Amounts,
-    nodes: Labels,
-    tails: Integers,
-    heads: Integers,
-    may_be_negative: bool = False,
-) -> Arcs:
-    """These edges, with the table's costs and limits. `may_be_negative` is said of the capacities."""
-    cost, capacity, lower = amounts
-    least = None if lower is None else table.numbers(lower, infinity=-np.inf)
-    capacities = None
-    if capacity is not None:
-        capacities = table.numbers(capacity, unlimited=True)
+def priced_arcs(table: Table, roles: EdgeColumns, nodes: Labels, tails: Integers, heads: Integers) -> Arcs:
+    """These edges, with the table's costs and limits. Lower bounds make them one-way."""
+    costs = np.ones(len(table))
+    least = capacities = None
+    if roles.cost is not None:
+        costs = table.exact_numbers(roles.cost)
+        table.require(costs > -np.inf, roles.cost, "is no cost: correct it, or delete the row")
+    if roles.lower_bound is not None:
+        least = table.exact_numbers(roles.lower_bound, empty=0)
+        is_possible = (least <= 0) | ((least < np.inf) & (costs < np.inf))
+        table.require(is_possible, roles.lower_bound, "is a lower bound that no flow can meet: lower it")
+    if roles.capacity is not None:
+        capacities = table.exact_numbers(roles.capacity, empty=np.inf)
         if least is not None:
-            table.require(capacities >= least, capacity, "is below the edge's lower bound: raise it")
-        elif not may_be_negative:
-            table.require(capacities >= 0, capacity, "is a negative capacity: leave it empty for no limit")
-    parts = zip(("costs", "capacities", "lower bounds"), amounts, strict=True)
-    origins = [f"{noun} from column {table.title(at)}" for noun, at in parts if at is not None]
+            is_possible = (capacities >= least) & (capacities > -np.inf)
+            table.require(is_possible, roles.capacity, "is below the edge's lower bound: raise it")
+        elif roles.reverse_capacity is None:
+            table.require(
+                capacities >= 0, roles.capacity, "is a negative capacity: leave it empty for no limit"
+            )
+    amounts = {"costs": roles.cost, "capacities": roles.capacity, "lower bounds": roles.lower_bound}
+    origins = [f"{noun} from column {table.title(at)}" for noun, at in amounts.items() if at is not None]
     return Arcs(
         nodes=nodes,
         tails=tails,
         heads=heads,
-        costs=np.ones(len(table)) if cost is None else table.numbers(cost, infinity=np.inf),
+        costs=costs,
         capacities=capacities,
         lower_bounds=least,
-        directed=None if lower is None else True,
-        origin=", ".join(["every cost 1"] * (cost is None) + origins),
+        direction=Direction.UNSTATED if least is None else Direction.ONE_WAY,
+        origin=", ".join(["every cost 1", *origins] if roles.cost is None else origins),
     )
 
 
-def _index_ends(table: Table, ends: list[int]) -> tuple[Labels, Integers, Integers]:
+def index_ends(table: Table, roles: EdgeColumns) -> tuple[Labels, list[Integers]]:
     """The nodes, and each row's tail and head as indices among them."""
-    columns = [table.columns[column] for column in ends]
-    if all(cells.dtype.kind == "i" for cells in columns):
-        nodes, (tails, heads) = index_integers([cells.astype(np.int64, copy=False) for cells in columns])
-        return nodes, tails, heads
-    columns = [table.cells(column) for column in ends]
-    for column, cells in zip(ends, columns, strict=True):
-        present = cells != "" if cells.dtype == TEXT else np.isfinite(cells)
-        table.require(present, column, "names no node: fill it in, or delete the row")
+    ends = [label_cells(table, column) for column in roles[:2]]
     if table.header == _OWN_HEADER:
-        columns = [
-            np.array([unescaped(str(cell)) for cell in cells.tolist()], dtype=TEXT) for cells in columns
-        ]
-    if columns[0].dtype != columns[1].dtype:
-        whole = [integer_labels(cells) for cells in columns]
-        columns = [given if labels is None else labels for given, labels in zip(columns, whole, strict=True)]
-        columns = [cells.astype(TEXT) for cells in columns] if any(w is None for w in whole) else columns
-    nodes, at = index_labels(np.column_stack(columns).ravel())
-    return nodes, at[0::2], at[1::2]
+        ends = [table.text(column).map(unescaped) for column in roles[:2]]
+    return index_labels(ends)
 
 
-def _with_directions(table: Table, arcs: Arcs, way: int | None, back: Amounts) -> Arcs:
-    """An arc for each way that a row runs, by the column `way` and by the amounts backwards."""
-    if way is None and back.cost is None and back.capacity is None:
+def _without_counts(table: Table) -> Table:
+    """Move a first line `nodes edges`, which looks like one more edge, into the table's `counts`."""
+    if table.width != 2 or table.header or table.counts or table.line_of is None:
+        return table
+    first = table.row(0)
+    if not all(map(WHOLE.fullmatch, first)) or int(first[1]) != len(table) - 1 or len(table) == 1:
+        return table
+    nodes, edges = map(int, first)
+    rest = table.select(slice(1, None))
+    found = len(index_ends(rest, EdgeColumns(0, 1))[0])
+    is_sure = edges > _MIN_EDGES_FOR_COUNTS and nodes != edges + 1  # a ring has the edge (n, n - 1)
+    if nodes == found and not is_sure:
+        problem = "this may be an edge or the numbers of nodes and edges: pass --no-header or --header"
+        raise table.source.error(problem, table.line_of(0))
+    return replace(rest, counts=(table.line_of(0), first)) if is_sure and nodes >= found else table
+
+
+def _refuse_lookalikes(table: Table, nodes: Labels) -> None:
+    """Where people type the labels, two that differ only in case, width or a full stop are likely one."""
+    if nodes.dtype != object or len(nodes) > _TYPED_NODES:
+        return
+    spellings: dict[str, str] = {}
+    for label in nodes.tolist():
+        first = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if first != label and len(label) > 2:
+            problem = f"{quoted(first)} and {quoted(label)} may be one node or two"
+            raise table.source.error(f"{problem}: spell them alike, or rename one")
+
+
+def _direction_in_comments(table: Table) -> Direction:
+    """What a comment above the edges says, as in SNAP and KONECT."""
+    for line in table.comments:
+        if konect_kind(table) == "asym" or re.match(r"(an? )?directed\b(?!\W*(false|no|0)\b)", line, re.I):
+            table.source.notes.append("a comment calls the graph directed")
+            return Direction.ONE_WAY
+        if konect_kind(table) or re.match(r"(an? )?undirected\b(?!\W*(false|no|0)\b)", line, re.I):
+            return Direction.TWO_WAY
+    return Direction.UNSTATED
+
+
+def with_row_directions(table: Table, roles: EdgeColumns, arcs: Arcs) -> Arcs:
+    """An arc for each way that a row runs, by the column of ways and by the amounts backwards."""
+    reverse = {"costs": roles.reverse_cost, "capacities": roles.reverse_capacity}
+    reverse_columns = {name: column for name, column in reverse.items() if column is not None}
+    if roles.way is None and not reverse_columns:
         return arcs
     forward = backward = np.ones(len(table), dtype=np.bool_)
-    if way is not None:
-        forward, backward = ways(table, way)
-        table.source.notes.append(f"directions from column {table.title(way)}")
+    if roles.way is not None:
+        forward, backward = _ways(table, roles.way)
+        table.source.notes.append(f"directions from column {table.title(roles.way)}")
         if not backward.any():
-            return replace(arcs, directed=True)
-        if (forward & backward).all() and back.cost is None and arcs.lower_bounds is None:
-            return replace(arcs, directed=None)
-        # Some tables list each two-way street in both directions already.
-        pairs, opposites = (
-            a * len(arcs.nodes) + b for a, b in ((arcs.tails, arcs.heads), (arcs.heads, arcs.tails))
-        )
-        backward = backward & ~(forward & np.isin(opposites, pairs[forward & backward]) & (back.cost is None))
+            return replace(arcs, direction=Direction.ONE_WAY)
+    if not reverse_columns:
+        # Some tables, such as OSMnx's, list each two-way street in both directions already.
+        pairs = arcs.tails * len(arcs.nodes) + arcs.heads
+        opposites = arcs.heads * len(arcs.nodes) + arcs.tails
+        is_two_way = forward & backward
+        is_spelled_out = is_two_way & np.isin(opposites, pairs[is_two_way])
+        if is_two_way.all() and not is_spelled_out.any() and arcs.lower_bounds is None:
+            return replace(arcs, direction=Direction.TWO_WAY)
+        backward = backward & ~is_spelled_out
     opposite = arcs
-    for name, column in (("costs", back.cost), ("capacities", back.capacity)):
-        if column is not None:  # as in pgRouting
-            values = table.numbers(column, unlimited=True)
-            field: dict[str, Any] = {name: values}
-            opposite = replace(opposite, **field)
-            forward, backward = forward & (getattr(arcs, name) >= 0), backward & (values >= 0)
-            table.source.notes.append(
-                f"{name} backwards from column {table.title(column)}, where a negative one is no arc"
-            )
+    for name, column in reverse_columns.items():  # as in pgRouting, where a negative amount is no arc
+        values = table.exact_numbers(column, empty=np.inf)
+        opposite = (
+            replace(opposite, costs=values) if name == "costs" else replace(opposite, capacities=values)
+        )
+        forward = forward & (getattr(arcs, name) >= 0)
+        backward = backward & (values >= 0)
+        table.source.notes.append(f"{name} backwards from column {table.title(column)}")
     return both_ways(table.source, arcs, opposite, forward, backward)
+
+
+def _ways(table: Table, column: int) -> tuple[Flags, Flags]:
+    """Whether each row runs forwards, and whether backwards, by OpenStreetMap's words and their like."""
+    words = table.text(column).str.lower()
+    if (words == "b").any():  # both ways, so F and T are forwards and towards the tail, not false and true
+        words = words.replace({"f": "ft", "t": "tf"})
+    is_known = words.isin([*_FORWARD, *_BACKWARD, *_BOTH])
+    if not (words == "t").any():
+        is_known &= words != "f"
+    table.require(
+        is_known, column, "does not say if the edge is one-way: write yes or no, or pass --undirected"
+    )
+    return ~words.isin(_BACKWARD).to_numpy(), ~words.isin(_FORWARD).to_numpy()

@@ -2,32 +2,33 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from transship.files._names import EDGE_NAMES, NODES
 from transship.files._source import FilePath, Source, open_source
 from transship.files._wording import counted
-from transship.files.graphs._adjacency import market_arcs, sparse_arcs, table_arcs
-from transship.files.graphs._arcs import Arcs, count_opposites, opposite_pairs
+from transship.files.graphs import _networkx
+from transship.files.graphs._adjacency import is_adjacency, market_arcs, sparse_arcs, table_arcs
+from transship.files.graphs._arcs import Arcs, Direction
+from transship.files.graphs._attributes import attributed_arcs
+from transship.files.graphs._columns import EdgeChoices
 from transship.files.graphs._dimacs import is_dimacs, read_dimacs
 from transship.files.graphs._edge_list import read_edge_list
-from transship.files.graphs._graphml import read_graphml
-from transship.files.graphs._networkx import has_attribute_dicts, read_attribute_dicts, read_through_networkx
+from transship.files.graphs._opposites import opposite_pairs, repeated_pairs
 from transship.files.graphs._supply import supply_from
 from transship.files.graphs._tntp import read_tntp
-from transship.files.rules._edge_columns import WAYS, ColumnChoices, has_most_paired, is_adjacency, is_one_way
-from transship.files.rules._header import Expected
-from transship.files.rules._names import EDGE_NAMES
+from transship.files.tables._arrays import is_sparse_npz
+from transship.files.tables._header import Expected, Rows
 from transship.files.tables._layout import read_table
-from transship.files.tables._npy import is_sparse_npz
 from transship.files.tables._table import Column, Layout
-from transship.model._graph import Graph
+from transship.model._graph import Graph, graph_of_file
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
 
-_WITH_CHOICES = {"graphml": read_graphml, "tntp": read_tntp} | dict.fromkeys(
-    ("gml", "pajek", "gexf"), read_through_networkx
-)
+_MIN_OPPOSITE_PAIRS = 10  # fewer may be parallel edges
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,6 +57,7 @@ class GraphFile:
     _positions: Floats | None
     source: Hashable | None = None
     sink: Hashable | None = None
+    _opposite_rows: Integers | None = None  # that of the arc merged into each edge, or 0
 
 
 def read_graph(
@@ -66,28 +68,34 @@ def read_graph(
     columns: str | Sequence[Column] | None = None,
     weight: Column | None = None,
     capacity: Column | None = None,
+    lower_bound: Column | None = None,
+    supply_columns: str | Sequence[Column] | None = None,
     adjacency: bool | None = None,
     header: bool | None = None,
     supply_header: bool | None = None,
     comments: bool | None = None,
     decimal: str | None = None,
     separator: str | None = None,
+    sheet: str | Sequence[str] | None = None,
 ) -> GraphFile:
     """Read an edge list, an adjacency matrix, or a DIMACS, PACE, TNTP, GraphML, GML, Pajek or GEXF file.
 
-    If a file has a second plausible reading, a `UserWarning` names it.
     If every arc has an equal opposite, each pair becomes one undirected edge, unless `directed` is True.
+    If nothing states a direction the graph is undirected, and a solve raises where that guess would matter.
 
     Args:
         path: The file, which may be compressed, or "-" for standard input.
         supply: A table of `node supply`. It replaces any supplies in the graph's own file.
         directed: Whether edges are one-way. None follows the file.
-        columns: An edge list's tail, head and maybe cost, by name or by position from 1.
+        columns: An edge list's tail, head and maybe cost, by name or by position from 1. With it, columns
+            that have no role are left out.
         weight: The column or attribute of costs, or "none" for a cost of 1 each.
-        capacity: The column or attribute of capacities, or "none".
+        capacity, lower_bound: The column or attribute of those limits, or "none".
+        supply_columns: The supply table's node, its supply or "none", and maybe its demand.
         adjacency: Whether a table is a square matrix of costs, and so no list of edges.
         header, supply_header: Whether the first row of each table names its columns.
         comments, decimal, separator: As in `read_points`, for both tables.
+        sheet: A workbook's sheet, or a pair: that of the graph and that of the supplies.
 
     Returns:
         The graph, any supplies, and a description of what was and was not used.
@@ -103,20 +111,24 @@ def read_graph(
     """
     if path == supply == "-":
         raise InputError("standard input can be read only once: pass a file for the graph or the supplies")
+    sheets = [sheet] if sheet is None or isinstance(sheet, str) else list(sheet)
+    if len(sheets) not in (1, 2):
+        raise InputError(f"--sheet is given {len(sheets)} times: give it once, or once for each file")
     with open_source(path) as source:
-        layout = Layout(header, comments, decimal, separator)
-        arcs = _read_arcs(source, ColumnChoices(columns, weight, capacity), layout, adjacency, directed)
+        layout = Layout(header, comments, decimal, separator, sheets[0])
+        choices = EdgeChoices(columns, weight, capacity, lower_bound)
+        arcs = _read_arcs(source, choices, layout, adjacency, directed)
         if not len(arcs.nodes):
             raise source.error("the graph has no nodes: export it again")
-        graph, rows = _build_graph(source, arcs, directed)
-        if directed is not None or arcs.directed or graph.directed:
-            source.doubts.pop(WAYS, None)
-    edges = counted(len(rows), "one-way arc" if graph.directed else "undirected edge")
-    description = source.describe(f"{counted(len(arcs.nodes), 'node')}, {edges}, {arcs.origin}")
+        edges, direction, opposite_rows = _directed_edges(source, arcs, directed)
+        graph = _graph(source, edges, direction)
+    count = counted(len(edges.costs), "one-way arc" if graph.directed else "undirected edge")
+    description = source.describe(f"{counted(len(arcs.nodes), 'node')}, {count}, {arcs.origin}")
     amounts = None
     if supply is not None:
         with open_source(supply) as source:
-            amounts, line = supply_from(source, arcs.nodes, layout._replace(header=supply_header))
+            layout = layout._replace(header=supply_header, sheet=sheets[-1])
+            amounts, line = supply_from(source, arcs.nodes, layout, supply_columns)
         description += f"\n{line}" + ("" if arcs.supply is None else "; the graph's own supplies not used")
     elif arcs.supply is not None:
         given = np.flatnonzero(arcs.supply)
@@ -128,82 +140,98 @@ def read_graph(
         description=description,
         source=ends[0],
         sink=ends[1],
-        _rows=rows,
+        _rows=edges.file_rows(),
+        _opposite_rows=opposite_rows,
         _positions=arcs.positions,
     )
 
 
 def _read_arcs(
-    source: Source, choices: ColumnChoices, layout: Layout, adjacency: bool | None, directed: bool | None
+    source: Source, choices: EdgeChoices, layout: Layout, adjacency: bool | None, directed: bool | None
 ) -> Arcs:
     """Read the file by its format."""
     is_text = source.kind == "text"
-    if source.kind in _WITH_CHOICES:
-        return _WITH_CHOICES[source.kind](source, choices)
-    if is_text and has_attribute_dicts(source.head()):
-        return read_attribute_dicts(source, choices, layout.comments)
-    read = market_arcs if source.kind == "market" else sparse_arcs if is_sparse_npz(source) else None
-    read = read_dimacs if source.kind == "dimacs" or (is_text and is_dimacs(source)) else read
-    if (read or adjacency) and choices != ColumnChoices():
-        raise source.error("its format fixes the columns: drop --columns, --weight and --capacity")
+    if source.kind == "tntp":
+        return read_tntp(source, choices)
+    if source.kind in _networkx.FORMATS:
+        return attributed_arcs(source, _networkx.read_through_networkx(source), choices, directed)
+    if is_text and _networkx.has_attribute_dicts(source):
+        return attributed_arcs(
+            source, _networkx.read_attribute_dicts(source, layout.comments), choices, directed
+        )
+    read = {"market": market_arcs, "dimacs": read_dimacs}.get(source.kind)
+    if is_sparse_npz(source):
+        read = sparse_arcs
+    elif is_text and is_dimacs(source):
+        read = read_dimacs
+    has_choices = choices != EdgeChoices()
+    if (read or adjacency) and has_choices:
+        raise source.error("its format fixes the columns: drop --columns and the flags for amounts")
     if read:
         return read(source)
-    table = read_table(source, Expected(EDGE_NAMES, is_grid=bool(adjacency)), layout)
-    if adjacency or (adjacency is None and is_adjacency(table, choices)):
-        if table.width == len(table):
-            source.doubts.pop("header", None)  # without its first row it would be no square
+    table = read_table(
+        source, Expected(Rows.GRID if adjacency else Rows.EDGES, {*EDGE_NAMES, *NODES}), layout
+    )
+    if adjacency or (adjacency is None and not has_choices and is_adjacency(table)):
         return table_arcs(table)
     return read_edge_list(table, choices, directed, layout.header)
 
 
-def _build_graph(source: Source, arcs: Arcs, directed: bool | None) -> tuple[Graph, Integers]:
-    """The graph, and the file's row for each of its edges.
-
-    `directed` is the user's choice, if any. In an undirected graph, two opposite arcs may become one edge.
-    """
+def _directed_edges(
+    source: Source, arcs: Arcs, directed: bool | None
+) -> tuple[Arcs, Direction, Integers | None]:
+    """The edges, their direction, and the rows of any opposite arcs that were merged into them."""
     has_lower_bounds = arcs.lower_bounds is not None and bool(arcs.lower_bounds.any())
-    if False in (directed, arcs.directed) and has_lower_bounds:
+    if has_lower_bounds and (directed is False or arcs.direction is Direction.TWO_WAY):
         raise source.error("its lower bounds need a direction to hold in: make the edges one-way")
-    if directed and arcs.directed is False:
-        raise source.error("the file says that its edges run both ways: drop --directed")
-    if directed or has_lower_bounds or arcs.directed is False:
-        one_way = arcs.directed is not False
-    else:
-        arcs, one_way = _folded(source, arcs, may_be_one_way=directed is None)
-    is_forced = arcs.lower_bounds is not None and (arcs.lower_bounds > 0)
-    if has_lower_bounds and (np.isinf(arcs.costs) & is_forced).any():
-        raise source.error("an edge of infinite cost has a lower bound above 0: drop one of them")
-    has_capacities = arcs.capacities is not None and np.isfinite(arcs.capacities).any()
-    graph = Graph(
-        arcs.nodes.take(arcs.tails),
-        arcs.nodes.take(arcs.heads),
-        arcs.costs,
-        directed=one_way,
-        capacities=arcs.capacities if has_capacities else None,
-        lower_bounds=arcs.lower_bounds if has_lower_bounds else None,
-        nodes=arcs.nodes,
-    )
-    return graph, np.arange(1, len(arcs.costs) + 1) if arcs.rows is None else arcs.rows
-
-
-def _folded(source: Source, arcs: Arcs, may_be_one_way: bool) -> tuple[Arcs, bool]:
-    """The edges, with each pair of equal opposite arcs as one unless they are one-way, and whether so."""
-    rows, is_open = len(arcs.costs), may_be_one_way and arcs.directed is None
+    if arcs.direction is Direction.TWO_WAY:
+        if directed:
+            raise source.error("the file says that its edges run both ways: drop --directed")
+        return arcs, Direction.TWO_WAY, None
+    if directed or has_lower_bounds:
+        return arcs, Direction.ONE_WAY, None
+    direction = Direction.TWO_WAY if directed is False else arcs.direction
     # Two opposite arcs of negative cost form a negative cycle, which one edge cannot stand for.
-    is_symmetric = bool(arcs.tails.sum() == arcs.heads.sum() and (arcs.costs >= 0).all())
-    opposites = count_opposites(arcs) if is_open else 0
-    later = np.zeros(rows, dtype=np.bool_)
-    if is_symmetric or has_most_paired(rows, opposites) or (arcs.directed and not may_be_one_way):
-        later = opposite_pairs(arcs)
-    pairs = int(np.count_nonzero(later))
-    is_symmetric = is_symmetric and 2 * pairs == np.count_nonzero(arcs.tails != arcs.heads)
-    if (
-        may_be_one_way
-        and not is_symmetric
-        and (arcs.directed or is_one_way(source, rows, pairs, opposites > 0))
-    ):
-        return arcs, True
-    if pairs and (is_symmetric or arcs.directed):
-        source.notes.append("each pair of equal opposite arcs is one edge")
-        arcs = arcs.select(~later)
-    return arcs, False
+    may_all_pair = bool(arcs.tails.sum() == arcs.heads.sum() and (arcs.costs >= 0).all())
+    is_overruled = directed is False and arcs.direction is Direction.ONE_WAY
+    may_be_streets = direction is Direction.UNSTATED and _are_most(repeated_pairs(arcs), arcs)
+    if not (may_all_pair or is_overruled or may_be_streets):
+        return arcs, direction, None
+    earlier, later = opposite_pairs(arcs)
+    all_pair = may_all_pair and 2 * len(later) == np.count_nonzero(arcs.tails != arcs.heads)
+    if all_pair or is_overruled:
+        if len(later):
+            source.notes.append("each pair of equal opposite arcs is one edge")
+        opposite_rows = np.zeros(len(arcs.costs), np.int64)
+        opposite_rows[earlier] = arcs.file_rows()[later]
+        is_kept = np.ones(len(arcs.costs), np.bool_)
+        is_kept[later] = False
+        return arcs.select(is_kept), Direction.TWO_WAY, opposite_rows[is_kept]
+    if may_be_streets and _are_most(len(later), arcs):
+        source.notes.append("most rows have an opposite, so the rest are one-way")
+        return arcs, Direction.ONE_WAY, None
+    return arcs, direction, None
+
+
+def _are_most(pairs: int, arcs: Arcs) -> bool:
+    return pairs >= _MIN_OPPOSITE_PAIRS and 4 * pairs > len(arcs.costs)
+
+
+def _graph(source: Source, arcs: Arcs, direction: Direction) -> Graph:
+    try:
+        return graph_of_file(
+            arcs.nodes,
+            arcs.tails,
+            arcs.heads,
+            arcs.costs,
+            directed=None if direction is Direction.UNSTATED else direction is Direction.ONE_WAY,
+            capacities=_binding(arcs.capacities, np.inf),
+            lower_bounds=_binding(arcs.lower_bounds, 0),
+            zones=arcs.zones,
+        )
+    except InputError as error:
+        raise source.error(str(error)) from None
+
+
+def _binding(limits: NDArray[Any] | None, no_limit: float) -> NDArray[Any] | None:
+    return None if limits is None or (limits == no_limit).all() else limits

@@ -4,43 +4,41 @@ import re
 from dataclasses import replace
 
 from transship.files._source import Source
-from transship.files.graphs._arcs import Arcs, numbered_nodes, require_edge_count
-from transship.files.graphs._edge_list import priced_arcs
-from transship.files.rules._edge_columns import ColumnChoices, edge_columns
-from transship.files.tables._table import text_table
+from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes, require_edge_count
+from transship.files.graphs._columns import EdgeChoices, edge_columns
+from transship.files.graphs._edge_list import index_ends, priced_arcs
+from transship.files.tables._delimited import Delimited
 
 _COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type".split()  # noqa: SIM905
 
 
-def read_tntp(source: Source, choices: ColumnChoices) -> Arcs:
+def read_tntp(source: Source, choices: EdgeChoices) -> Arcs:
     """One-way links. Unless the user chooses, each costs its free-flow time."""
-    facts: dict[str, tuple[int, int]] = {}
-    records = []
-    for number, line in enumerate(source.lines(), 1):
-        if fact := re.match(r"\s*<([^>]+)>\s*([0-9]{1,18})\b", line):
-            facts[fact[1].upper()] = number, int(fact[2])
-        elif (words := line.partition(";")[0].split()) and words[0][0] not in "<~":
-            records.append((number, words))
-    if not records or not {"NUMBER OF NODES", "NUMBER OF LINKS"} <= facts.keys():
+    stated = re.findall(rb"(?m)^[ \t]*<([^>\n]+)>[ \t]*([0-9]{1,18})\b", source.text)
+    facts = {key.decode().upper(): int(value) for key, value in stated}
+    links = Delimited(source, re.sub(rb"(?m)^[ \t]*[<~].*|;.*", b"", source.text))
+    first_link = next(links.records(), None)
+    if first_link is None or not {"NUMBER OF NODES", "NUMBER OF LINKS"} <= facts.keys():
         raise source.error(
             "this TNTP file declares no nodes and links: pass the network, named like _net.tntp"
         )
-    width = max(len(records[0][1]), 5)
-    table = text_table(
-        source, records, width, [*_COLUMNS, *map(str, range(len(_COLUMNS) + 1, width + 1))][:width]
-    )
-    declared_at, links = facts["NUMBER OF LINKS"]
-    require_edge_count(source, links, len(table), declared_at)
-    nodes = numbered_nodes(source, facts["NUMBER OF NODES"][1])
-    if choices.columns is None and choices.weight is None:
-        choices = choices._replace(weight="free_flow_time")
-    ends, amounts = edge_columns(table, choices)
-    table.note_unused({*ends, *amounts})
-    tails, heads = (table.indices(column, len(nodes), "not a node") for column in ends)
-    if (first := facts.get("FIRST THRU NODE", (0, 1))[1]) > 1:
-        taken = f"flow may pass through the zones, nodes 1 to {first - 1:,}"
-        source.doubt(
-            "zones", taken, "the file forbids that (delete the links that a zone's supply does not need)"
+    width = max(len(first_link[1]), 5)
+    header = [*_COLUMNS, *map(str, range(len(_COLUMNS) + 1, width + 1))][:width]
+    table = replace(links.table(width, header), axes=[0, 1])
+    require_edge_count(source, facts["NUMBER OF LINKS"], len(table))
+    has_cost = choices.weight is not None or (choices.columns and len(table.find_all(choices.columns)) > 2)
+    roles = edge_columns(table, choices if has_cost else choices._replace(weight="free_flow_time"), header)
+    declared = numbered_nodes(source, facts["NUMBER OF NODES"])
+    nodes, ends = index_ends(table, roles)
+    if nodes.dtype == object or len(nodes) > len(declared):
+        raise source.error(
+            f"its links do not join {len(declared):,} numbered nodes, as it declares: correct it"
         )
-    arcs = priced_arcs(table, amounts, nodes, tails, heads)
-    return replace(arcs, directed=True, origin=f"TNTP, {arcs.origin}")
+    if nodes[0] >= 1 and nodes[-1] <= len(declared):  # or else the ids have gaps
+        ends = [nodes[end] - 1 for end in ends]
+        nodes = declared
+    zones = nodes[nodes < facts.get("FIRST THRU NODE", 0)]
+    if len(zones):
+        source.notes.append(f"no flow passes through the zones, nodes {zones[0]} to {zones[-1]}")
+    arcs = priced_arcs(table, roles, nodes, *ends)
+    return replace(arcs, direction=Direction.ONE_WAY, zones=zones, origin=f"TNTP, {arcs.origin}")

@@ -5,93 +5,94 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from transship.files._names import AMOUNT_NAMES, MASSES
 from transship.files._source import Source
 from transship.files._wording import counted, listed, quoted
-from transship.files.graphs._arcs import text_labels
-from transship.files.matrices._labelled import Labels
-from transship.files.rules._header import Expected
+from transship.files.tables._header import Expected, Rows
+from transship.files.tables._labels import places_among, require_once
 from transship.files.tables._layout import read_table
+from transship.files.tables._roles import flagged, unused_numbers
 from transship.files.tables._table import Choices, Table
-from transship.runtime._arrays import Floats
+from transship.model._graph import Labels
+from transship.runtime._arrays import Floats, Integers
 
-_LABELS = ("label", "name", "id", "node")
-_WEIGHTS = ("weight", "mass", "supply", "demand", "amount")
+_WEIGHTS = (*MASSES, "supply", "demand", "amount", "capacity")
 
 
 class MatrixSide(NamedTuple):
     """The labels, weights and penalties of the rows, or of the columns. None is what no file gave."""
 
-    labels: Labels
+    labels: Labels | None
     weights: NDArray[Any] | None = None
     penalties: Floats | None = None
 
 
 def weights_from(
-    source: Source, choices: Choices, labels: Labels, count: int, noun: str
+    source: Source, choices: Choices, labels: Labels | None, count: int, noun: str
 ) -> tuple[MatrixSide, str]:
     """The weights of `count` rows or columns, which `noun` names, and a line on how they were read."""
-    table = read_table(source, Expected({*_LABELS, *_WEIGHTS}), choices.layout)
+    table = read_table(source, Expected(Rows.AMOUNTS, AMOUNT_NAMES), choices.layout)
     table.refuse_counts()
-    penalty = None if choices.penalty is None else table.find(choices.penalty)
-    label, weight = _columns(table, penalty)
-    penalties = None if penalty is None else table.amounts(penalty, "penalty")
-    values = table.amounts(weight, "weight", infinity=np.inf)  # under --partial that is no limit
-    table.refuse_doubtful_points([weight])
+    penalty = flagged(table, choices.penalty)
+    label, weight = _columns(table, penalty, labels)
+    values = table.amounts(weight, "weight", infinite=True)  # under --partial that is no limit
     if not values.any() and not choices.may_be_empty:
         raise source.error("it has no mass, as every weight is 0: make at least one positive")
-    # An array keeps its type, which says how closely two totals must agree.
-    weights = table.columns[weight] if source.kind == "npy" else values
-    if label is not None:
-        order = _order(table, label, labels, count, noun)
-        weights, penalties = weights[order], None if penalties is None else penalties[order]
-    elif len(table) != count:
-        raise source.error(
-            f"it has {counted(len(table), 'weight')}, but the costs have {counted(count, noun)}: "
-            "give one for each"
-        )
-    source.doubts.pop("header", None)  # there is just one weight for each, so no row is a header
+    if source.kind == "npy":  # an array keeps its type, which says how closely two totals must agree
+        values = table.columns[weight].to_numpy()
+    if label is None and len(table) != count:
+        problem = f"it has {counted(len(table), 'weight')}, but the costs have {counted(count, noun)}"
+        raise source.error(f"{problem}: give one for each")
+    order = np.arange(count) if label is None else _order(table, label, labels, count, noun)
     table.note_unused({label, weight, penalty})
     how = "in order" if label is None else f"matched by the labels in column {table.title(label)}"
     contents = f"weights of {counted(count, noun)} from column {table.title(weight)}, {how}"
-    contents += "" if penalty is None else f", penalties from column {table.title(penalty)}"
-    return MatrixSide(labels, weights, penalties), source.describe(contents)
+    penalties = None
+    if penalty is not None:
+        penalties = table.amounts(penalty, "penalty")[order]
+        contents += f", penalties from column {table.title(penalty)}"
+    return MatrixSide(labels, values[order], penalties), source.describe(contents)
 
 
-def _columns(table: Table, penalty: int | None) -> tuple[int | None, int]:
+def _columns(table: Table, penalty: int | None, labels: Labels | None) -> tuple[int | None, int]:
     """The column of labels, which is None in a table of one column, and the column of weights."""
     columns = [column for column in range(table.width) if column != penalty]
     if not columns:
         raise table.source.error("its only column is the penalty: add one of weights")
     if len(columns) == 1:
         return None, columns[0]
-    columns = columns[len(columns) == 3 and table.keys[:1] == [""] :]  # without pandas' index
-    if len(columns) > 2:
-        label, weights = table.named(_LABELS), [i for i, key in enumerate(table.keys) if key in _WEIGHTS]
-        if label is None or len(weights) != 1:
-            raise table.source.error(f"it has {table.width} columns: head just two `label` and `weight`")
-        return label, weights[0]
-    first, second = columns
-    is_swapped = table.named(_WEIGHTS) == first or (table.is_numeric(first) and not table.is_numeric(second))
-    return (second, first) if is_swapped and table.named(_LABELS) != first else (first, second)
+    numbers = unused_numbers(table, [penalty])
+    named = [column for column in numbers if table.keys and table.keys[column] in _WEIGHTS]
+    weight = (named or numbers or columns)[-1]
+    others = [column for column in columns if column != weight]
+    if len(others) > 1 and table.keys[:1] == [""]:  # pandas' index
+        others = others[1:] if table.is_numeric(0) else others
+    label = others[0]
+    if labels is not None:
+        label = max(others[:8], key=lambda column: (places_among(table, column, labels) >= 0).sum())
+    if unused := unused_numbers(table, [penalty, label, weight]):
+        problem = f"any of the columns {table.titles(sorted([weight, *unused]))} may hold the weights"
+        raise table.source.error(f"{problem}: keep just `label` and `weight`")
+    return label, weight
 
 
-def _order(table: Table, column: int, labels: Labels, count: int, noun: str) -> list[int]:
+def _order(table: Table, column: int, labels: Labels | None, count: int, noun: str) -> Integers:
     """The table's row for each label. Without labels, the matrix's rows or columns go by their numbers."""
-    given = text_labels(table.cells(column))
     if labels is None:
-        first = int("0" not in given)
-        wanted = [str(i) for i in range(first, first + count)]
-        known = f"they have no labels, so number them {first} to {wanted[-1]}, or give the weights alone"
+        first = 0 if (table.text(column) == "0").any() else 1
+        labels = np.arange(first, first + count)
+        remedy = f"they have no labels, so number them {first} to {labels[-1]}, or give the weights alone"
         table.source.notes.append(f"{noun}s numbered from {first}")
     else:
-        wanted = labels.tolist()
-        known = f"use one of {listed([quoted(label) for label in wanted])}"
-    is_known = np.array(list(map(set(wanted).__contains__, given)))
-    table.require(is_known, column, f"is no {noun} of the costs: {known}")
-    rows = {label: row for row, label in enumerate(given)}
-    is_last = np.array([rows[label] == row for row, label in enumerate(given)])
-    table.require(is_last, column, "is listed again further down: give each label one row")
-    if missing := [quoted(label) for label in wanted if label not in rows]:
-        subject = f"{noun}{'s' * (len(missing) > 1)} {listed(missing)}"
-        raise table.source.error(f"there is no weight for {subject}: give each one, even if it is 0")
-    return [rows[label] for label in wanted]
+        remedy = f"use one of {_listed(labels)}"
+    places = places_among(table, column, labels)
+    table.require(places >= 0, column, f"is no {noun} of the costs: {remedy}")
+    require_once(table, column, places)
+    if len(places) < count:
+        missing = _listed(np.delete(labels, places))
+        raise table.source.error(f"there is no weight for {noun} {missing}: give each one, even if it is 0")
+    return np.argsort(places)
+
+
+def _listed(labels: Labels) -> str:
+    return listed([quoted(str(label)) for label in labels.tolist()])

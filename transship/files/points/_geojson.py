@@ -8,43 +8,49 @@ import numpy as np
 
 from transship.files import _limits
 from transship.files._source import Source
-from transship.files.tables._table import TEXT, Table
+from transship.files._wording import counted
+from transship.files.tables._table import Table
+
+# The default, and EPSG's codes for latitude and longitude. A few in that range are metres, and so beyond 90.
+_DEGREES = re.compile(r"CRS(84|83|27)|(?<!\d)(4\d{3}|6318|6668|7844)(?!\d)")
 
 
 def geojson_table(source: Source) -> Table:
     """Latitude and longitude, or x and y if they are projected. Each place of a MultiPoint is a row."""
     source.require_memory(30 * len(source.data))
+    if not (b'"type"' in source.text and re.search(b'"coordinates"|"features"', source.text)):
+        raise source.error("this is JSON but not GeoJSON, and that format is not read: save it as CSV")
     with source.decoding("JSON"):
-        if not (b'"type"' in source.data and re.search(b'"coordinates"|"features"', source.data)):
-            raise source.error("this is JSON but not GeoJSON, and that format is not read: save it as CSV")
-        document = json.loads(source.data)
+        document = json.loads(source.text)
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        rows = [row for i, feature in enumerate(features, 1) for row in _rows(source, i, feature)]
+        parts = [_rows(source, number, feature) for number, feature in enumerate(features, 1)]
+        rows = [row for part in parts for row in part]
         if not rows:
             raise source.error("it has no points: export it again")
-        crs = json.dumps(document.get("crs") or "CRS84")
-        is_projected = not re.search(r"CRS84|\b4326\b", crs)
-        is_projected |= any(isinstance(place[1], int | float) and abs(place[1]) > 90 for place, _ in rows)
-        axes = {"x": 0, "y": 1, "z": 2} if is_projected else {"latitude": 1, "longitude": 0, "altitude": 2}
+        is_in_degrees = _DEGREES.search(json.dumps(document.get("crs") or "CRS84")) is not None
+        is_in_degrees &= all(abs(place[1]) <= 90 for place, _ in rows)
         size = min(3, max(len(place) for place, _ in rows))
         names = list(dict.fromkeys(name for _, properties in rows for name in properties))
         _limits.require_at_most(len(names), _limits.COLUMNS, "columns", source.name)
         source.require_memory(32 * len(rows) * len(names))
-        cells = [[place[i] if i < len(place) else None for place, _ in rows] for i in [*axes.values()][:size]]
+        cells = [[place[i] if i < len(place) else None for place, _ in rows] for i in range(size)]
         cells += [[properties.get(name) for _, properties in rows] for name in names]
-        columns = [np.array(["" if c is None else str(c) for c in column], dtype=TEXT) for column in cells]
-    used = list(range(size if is_projected else 2))
-    return Table(source, columns, header=[*list(axes)[:size], *names], axes=used, mark=".")
+    if skipped := parts.count([]):
+        source.notes.append(f"{counted(skipped, 'feature')} without a geometry skipped")
+    columns = [np.array(["" if cell is None else str(cell) for cell in column], object) for column in cells]
+    header = ["longitude", "latitude", "altitude"] if is_in_degrees else ["x", "y", "z"]
+    axes = [1, 0] if is_in_degrees else list(range(size))
+    return Table(source, columns, [*header[:size], *names], axes=axes, mark=".")
 
 
 def _rows(source: Source, number: int, feature: Any) -> list[tuple[list[Any], dict[str, Any]]]:
     """The place and the properties of each point in the feature of that number."""
     geometry = feature["geometry"] if feature["type"] == "Feature" else feature
-    kind = geometry["type"] if geometry else "empty"
+    if not geometry:
+        return []
+    kind = geometry["type"]
     if kind not in ("Point", "MultiPoint"):
-        raise source.error(
-            f"feature {number} is {str(kind)[:40]}, and only points are read: export centroids"
-        )
+        raise source.error(f"feature {number} is {str(kind)[:40]}, not a point: export centroids")
     places = [geometry["coordinates"]] if kind == "Point" else geometry["coordinates"]
     if not all(isinstance(place, list) and len(place) > 1 for place in places):
         raise source.error(f"feature {number} lacks a longitude or a latitude: correct it, or delete it")

@@ -1,19 +1,24 @@
 """`read_grid`: masses from pictures, volumes, rasters and tables of bare numbers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from transship.files import _limits
+from transship.files._names import AXES, GLOBE, is_series, named_together
 from transship.files._source import FilePath, Source, open_source
-from transship.files.points._rasters import Placement, esri_masses, nifti_volume
-from transship.files.rules._frames import grid_columns
-from transship.files.rules._header import Expected
-from transship.files.tables._layout import EMPTY_COLUMN_NOTE, read_table
-from transship.files.tables._npy import npy_array
-from transship.files.tables._table import EMPTY_ROWS_NOTE, Choices, Column, Layout, Table
+from transship.files.points._rasters import Placement, esri_grid, nifti_volume
+from transship.files.tables._arrays import npy_array
+from transship.files.tables._delimited import EMPTY_ROWS_NOTE
+from transship.files.tables._header import Expected, Rows, is_monotone
+from transship.files.tables._layout import read_table
+from transship.files.tables._roles import choice_error, may_label_cells
+from transship.files.tables._table import Choices, Column, Layout, Table
 from transship.runtime._arrays import Floats
+
+RASTERS = ("image", "tiff", "nifti", "esri")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,7 +28,7 @@ class GridFile:
     Attributes:
         masses: The image or volume, for `emd_grid`.
         description: One line on how the file was read.
-        spacing: A cell's side along each axis, for `emd_grid`, if the file is NIfTI. Otherwise None.
+        spacing: A cell's side along each axis, for `emd_grid`, or None if the file states none, or degrees.
 
     Example:
         >>> import numpy as np, transship
@@ -37,7 +42,6 @@ class GridFile:
     masses: Floats
     description: str
     spacing: tuple[float, ...] | None = None
-    _placement: Placement | None = None
 
 
 def read_grid(
@@ -48,11 +52,11 @@ def read_grid(
     comments: bool | None = None,
     decimal: str | None = None,
     separator: str | None = None,
+    sheet: str | None = None,
 ) -> GridFile:
     """Read a picture, a stack of pictures, a volume, a raster or a table of masses.
 
-    A pixel's mass is its brightness times its opacity. If the file has a second plausible reading, a
-    `UserWarning` names it.
+    A pixel's mass is its brightness times its opacity.
 
     Args:
         path: The file, which may be compressed, or "-" for standard input.
@@ -61,9 +65,10 @@ def read_grid(
         comments: Whether #, % and // start a comment, where they could start a name.
         decimal: The decimal mark, "." or ",".
         separator: "comma", "semicolon", "tab", "bar" or "blanks".
+        sheet: A workbook's sheet.
 
     Returns:
-        The masses, any size of a cell that NIfTI states, and a description of what was and was not used.
+        The masses, any size of a cell that the file states, and a description of what was and was not used.
 
     Raises:
         InputError: If the file is unreadable, a cell is negative or not finite, or every cell is 0.
@@ -75,36 +80,44 @@ def read_grid(
         [[5.0, 0.0], [2.0, 7.0]]
     """
     with open_source(path) as source:
-        return grid_from(source, Choices(Layout(header, comments, decimal, separator), columns))
+        return grid_from(source, Choices(Layout(header, comments, decimal, separator, sheet), columns))[0]
 
 
-def grid_from(source: Source, choices: Choices) -> GridFile:
-    """The grid in an open file. Its masses must be finite and non-negative."""
-    layout, columns = choices.layout, choices.columns
-    spacing = placement = None
-    if columns is not None and source.kind in ("image", "npy", "nifti", "esri"):
-        raise source.error("--columns is for tables: drop it")
-    if source.kind == "image":
-        from transship.files.points._image import image_masses  # Pillow is slow to load
-
-        masses = image_masses(source)
-    elif source.kind == "npy":
-        masses = _array_masses(source)
-    elif source.kind == "nifti":
-        masses, spacing, placement = nifti_volume(source)
-    elif source.kind == "esri":
-        masses = esri_masses(source)
-    else:
-        masses = _table_masses(read_table(source, Expected(is_grid=True), layout), columns)
+def grid_from(source: Source, choices: Choices) -> tuple[GridFile, Placement | None]:
+    """The grid in an open file, and where it lies. Its masses must be finite and non-negative."""
+    masses, placement = _masses(source, choices)
     fit = np.isfinite(masses) & (masses >= 0)
     if not fit.all():
         cell = tuple(map(int, np.unravel_index(np.argmin(fit), masses.shape)))
         raise source.error(f"the cell at index {cell} is {masses[cell]}: masses must be finite, from 0 up")
     if not masses.any() and not choices.may_be_empty:
         raise source.error("it has no mass, as every cell is 0: use a grid that is not blank")
-    shape = " x ".join(map(str, masses.shape))
-    description = source.describe(f"a grid of {shape} cells")
-    return GridFile(masses=masses, description=description, spacing=spacing, _placement=placement)
+    contents = f"a grid of {' x '.join(map(str, masses.shape))} cells"
+    spacing = None
+    if placement is not None:
+        with np.errstate(all="ignore"):
+            sides = placement.spacing
+        if not all(0 < side < math.inf for side in sides) or len(sides) != masses.ndim:
+            raise source.error(f"its cells measure {sides}, which cannot be: export it again")
+        contents += f", each {' x '.join(f'{side:g}' for side in sides)} {placement.unit}".rstrip()
+        spacing = None if placement.unit == "degrees" else sides
+    return GridFile(masses=masses, description=source.describe(contents), spacing=spacing), placement
+
+
+def _masses(source: Source, choices: Choices) -> tuple[Floats, Placement | None]:
+    if choices.columns is not None and source.kind in (*RASTERS, "npy"):
+        raise source.error("--columns is for tables: drop it")
+    if source.kind in ("image", "tiff"):
+        from transship.files.points._image import image_masses  # its libraries are slow to load
+
+        return image_masses(source)
+    if source.kind == "nifti":
+        return nifti_volume(source)
+    if source.kind == "esri":
+        return esri_grid(source)
+    if source.kind == "npy":
+        return _array_masses(source), None
+    return _table_masses(read_table(source, Expected(Rows.GRID), choices.layout), choices.columns), None
 
 
 def _array_masses(source: Source) -> Floats:
@@ -121,20 +134,44 @@ def _table_masses(table: Table, columns: str | Sequence[Column] | None) -> Float
     """The table's cells, without its header and without a first column of row names."""
     source = table.source
     table.refuse_counts()
-    used = grid_columns(table) if columns is None else table.find_all(columns)
+    used = _mass_columns(table) if columns is None else table.find_all(columns)
     if table.header:
         source.notes.append("the header skipped")
     table.note_unused(used)
-    if EMPTY_COLUMN_NOTE in source.notes and columns is None:
-        taken = f"the empty last column was skipped (--columns 1-{table.width})"
-        source.doubt("empty column", taken, "it may be cells without mass (write 0 in them)")
-    has_gaps = table.lines is not None and table.lines[-1] - table.lines[0] >= len(table)
-    if has_gaps and EMPTY_ROWS_NOTE in source.notes:
-        source.doubt(
-            "empty rows", "empty rows were skipped", "they may be cells without mass (write 0 in them)"
-        )
+    places = table.columns[0].index
+    if EMPTY_ROWS_NOTE in source.notes and places[-1] - places[0] >= len(table):
+        raise source.error("a row of empty cells may be part of the grid: delete it, or write 0 in them")
     _limits.require_at_most(len(table) * len(used), _limits.PIXELS, "cells", source.name)
     masses = table.matrix(used)
     for row, column in np.argwhere(masses < 0)[:1]:
         raise table.error(row, used[column], "is a negative mass: correct it, or pass --points")
     return masses
+
+
+def _mass_columns(table: Table) -> list[int]:
+    """All columns, but for a first one that names the rows."""
+    every = list(range(table.width))
+    rest = every[1:]
+    if not rest:
+        return every
+    names_places = any("" in named_together(table.keys, roles) for roles in (AXES, GLOBE))
+    if names_places and set(table.keys) - {"", "x", "y", "z"}:
+        flags = ["--points", f"--grid {table.flag('--columns', *every)}"]
+        raise choice_error(table, "each row may be a place and its mass, or a row of cells", flags)
+    if table.keys and table.keys[-1] in ("total", "sum", "all"):
+        first = 1 if table.is_id(0) or not table.is_numeric(0) else 0
+        flags = [f"--grid {table.flag('--columns', *kept)}" for kept in (every[first:-1], every[first:])]
+        raise choice_error(table, f"column {table.title(every[-1])} may hold totals or masses", flags)
+    if table.index:
+        return [column for column in every if column not in table.index] or every
+    if table.is_id(0) or (not table.is_numeric(0) and table.sample(0)[0]):
+        return rest
+    if table.header and (is_series(table.header) or not table.has_names):
+        return every
+    if table.header and is_monotone(table.header[1:]):  # a pivot table
+        return rest
+    is_unlike_the_rest = table.header is not None and is_series(table.header[1:])
+    if is_unlike_the_rest or may_label_cells(table):
+        flags = [f"--grid {table.flag('--columns', *kept)}" for kept in (rest, every)]
+        raise choice_error(table, f"column {table.title(0)} may name the rows or hold masses", flags)
+    return every

@@ -1,4 +1,4 @@
-"""Files that are to be compared: decides between points and grids, and matches their columns."""
+"""Files that are to be compared: decides between points and grids, and checks that they go together."""
 
 import re
 from collections.abc import Sequence
@@ -8,28 +8,31 @@ from typing import Literal
 
 import numpy as np
 
+from transship.files._names import key_of, unit_of
 from transship.files._numbers import is_number
 from transship.files._source import Source, open_source
 from transship.files._wording import listed
-from transship.files.points._grid import GridFile, grid_from
+from transship.files.points._grid import RASTERS, GridFile, grid_from
 from transship.files.points._points import PointFile, point_table, points_from
-from transship.files.rules._header import counts_from
-from transship.files.rules._names import normalized_name
-from transship.files.tables._npy import npy_array
+from transship.files.points._rasters import Placement
+from transship.files.tables._arrays import npy_array
+from transship.files.tables._header import counts_from
 from transship.files.tables._table import Choices, Table
 from transship.runtime._errors import InputError
 
 Kind = Literal["points", "grid"]
 
-# Bare numbers this wide, and no more than this many times taller than wide, are as likely a picture.
+# Unnamed numbers this wide, and no more than this many times taller than wide, are as likely a picture.
 _GRID_COLUMNS = 4
-_GRID_ASPECT = 4
+_GRID_ASPECT = 10
+_DEFAULT_NAME = re.compile(r"(v|x|var|col|column)?_?\d*")  # as R, MATLAB and pandas number columns
+_KM_PER_DEGREE = 111.195
 
 
 def read_inputs(
-    paths: Sequence[str], choices: Sequence[Choices], kind: Kind | None, geo: bool
+    paths: Sequence[str], choices: Sequence[Choices], kind: Kind | None, geo: bool, has_spacing: bool
 ) -> list[PointFile] | list[GridFile]:
-    """Read all files as point clouds of one dimension, or all as grids of one shape.
+    """Read all files as point clouds of one dimension, or all as grids that lie on each other.
 
     There are `choices` for each file. With `kind` None, the contents decide.
     """
@@ -43,53 +46,54 @@ def read_inputs(
         kind = "points"
     with ExitStack() as stack:
         sources = [stack.enter_context(open_source(path, first.may_be_empty)) for path in paths]
-        empty = {i for i, source in enumerate(sources) if first.may_be_empty and _has_no_rows(source)}
-        filled = {i: source for i, source in enumerate(sources) if i not in empty}
+        filled = {i: one for i, one in enumerate(sources) if not (first.may_be_empty and _has_no_rows(one))}
         known_grid = next(filter(_is_grid, filled.values()), None) if kind is None else None
         if kind == "grid" or known_grid:
-            return _require_alike(
-                sources, [_read_as_grid(*each, known_grid) for each in zip(sources, choices, strict=True)]
-            )
+            grids = [_read_as_grid(*each, known_grid) for each in zip(sources, choices, strict=True)]
+            _require_alike(sources, grids, has_spacing)
+            return [grid for grid, _ in grids]
         tables = {i: point_table(source, choices[i].layout) for i, source in filled.items()}
         if kind is None and tables:
-            _refuse_if_ambiguous(list(tables.values()))
-        read = [points_from(table, choices[i], geo) for i, table in tables.items()]
-        clouds = (
-            _align_columns(list(filled.values()), read, by_name=not first.columns and not geo) if read else []
-        )
-        for i in sorted(empty):
-            clouds.insert(i, _no_points(sources[i], clouds[0].points.shape[1] if clouds else 2))
-        return clouds
+            _refuse_if_like_grids(list(tables.values()))
+        clouds = {i: points_from(table, choices[i], geo) for i, table in tables.items()}
+        model = next((i for i, cloud in clouds.items() if _has_names(cloud)), next(iter(clouds), 0))
+        for i, cloud in clouds.items():
+            clouds[i] = _aligned(
+                sources[i], cloud, sources[model].name, clouds[model], by_name=not first.columns
+            )
+        return [clouds.get(i) or _no_points(source, clouds.get(model)) for i, source in enumerate(sources)]
 
 
 def _has_no_rows(source: Source) -> bool:
     """Whether the file is blank, a header alone, or an array without rows."""
     if source.kind == "npy":
         return re.search(rb"'shape': \(0,", source.data[:256]) is not None
-    if source.kind != "text" or source.is_long:
+    if source.kind != "text":
         return not source.data
-    rows = [line for line in source.lines() if line.strip() and not line.startswith("# ")]
+    rows = [line for line in source.head() if line.strip() and not line.startswith("# ")]
     return len(rows) < 2 and not any(map(is_number, re.split(r'[\s,;|"]+', "".join(rows))))
 
 
-def _no_points(source: Source, dimension: int) -> PointFile:
-    points, description = np.empty((0, dimension)), source.describe("no points")
+def _no_points(source: Source, like: PointFile | None) -> PointFile:
     return PointFile(
-        points=points,
+        points=np.empty((0, like.points.shape[1] if like else 2)),
         weights=None,
         columns=None,
         labels=None,
-        description=description,
+        description=source.describe("no points"),
+        geo=like is not None and like.geo,
         _penalties=np.empty(0),
     )
 
 
 def _is_grid(source: Source) -> bool:
     """Whether the format alone makes the file a grid: an image, a raster, or an array of over two axes."""
-    return source.kind in ("image", "nifti", "esri") or (source.kind == "npy" and npy_array(source).ndim > 2)
+    return source.kind in RASTERS or (source.kind == "npy" and npy_array(source).ndim > 2)
 
 
-def _read_as_grid(source: Source, choices: Choices, known_grid: Source | None) -> GridFile:
+def _read_as_grid(
+    source: Source, choices: Choices, known_grid: Source | None
+) -> tuple[GridFile, Placement | None]:
     """The file's grid. If it is read as one only because `known_grid` is one, an error says so."""
     try:
         return grid_from(source, choices)
@@ -100,47 +104,50 @@ def _read_as_grid(source: Source, choices: Choices, known_grid: Source | None) -
         raise InputError(f"{error}. {reason}") from None
 
 
-def _refuse_if_ambiguous(tables: list[Table]) -> None:
-    """Refuse headerless tables of one shape that could as well be images as lists of points."""
-    first = tables[0]
-    rows, width = len(first), first.width
-    if width < _GRID_COLUMNS or any(
-        t.has_names or t.axes or (len(t), t.width) != (rows, width) for t in tables
-    ):
-        return
-    if any(table.header for table in tables):  # pandas' 0, 1, 2 head both alike
-        if rows <= _GRID_ASPECT * width and all(t.is_numeric(1) and t.numbers(1).min() >= 0 for t in tables):
-            first.source.doubt("kind", "each row was read as a point (--points)", "it may be a grid (--grid)")
-        return
-    if rows > _GRID_ASPECT * width:
-        first.source.notes.append("taken as points (--grid reads it as an image)")
-    elif all(all(map(t.is_numeric, (0, width - 1))) and t.matrix(range(width)).min() >= 0 for t in tables):
-        raise first.source.error(
+def _refuse_if_like_grids(tables: list[Table]) -> None:
+    """Refuse unnamed tables of one shape that could as well be images as lists of points."""
+    shapes = set()
+    for table in tables:
+        cells = [column for column in range(table.width) if not table.is_index(column)]
+        is_unnamed = all(map(_DEFAULT_NAME.fullmatch, table.keys)) and table.axes is None
+        is_squat = len(cells) >= _GRID_COLUMNS and len(table) <= _GRID_ASPECT * len(cells)
+        if not (
+            is_unnamed and is_squat and all(map(table.is_numeric, cells)) and table.matrix(cells).min() >= 0
+        ):
+            return
+        shapes.add((len(table), len(cells)))
+    if len(shapes) == 1:
+        rows, width = shapes.pop()
+        raise tables[0].source.error(
             f"this could be {rows:,} points in {width:,}-D or a grid of {rows:,} x {width:,} masses: "
             "pass --points or --grid"
         )
 
 
-def _require_alike(sources: list[Source], grids: list[GridFile]) -> list[GridFile]:
-    for source, grid in zip(sources, grids, strict=True):
-        if grid.masses.shape != grids[0].masses.shape:
+def _require_alike(
+    sources: list[Source], grids: list[tuple[GridFile, Placement | None]], has_spacing: bool
+) -> None:
+    shape = grids[0][0].masses.shape
+    first: tuple[str, Placement] | None = None
+    for source, (grid, placement) in zip(sources, grids, strict=True):
+        if grid.masses.shape != shape:
             raise source.error(
-                f"its shape is {grid.masses.shape}, but that of {sources[0].name} is "
-                f"{grids[0].masses.shape}: crop or resize one, or pass --points to compare colours"
+                f"its shape is {grid.masses.shape}, but that of {sources[0].name} is {shape}: "
+                "crop or resize one, or pass --points to compare colours"
             )
-    placed = [(source, grid) for source, grid in zip(sources, grids, strict=True) if grid.spacing]
-    for (source, grid), (other, earlier) in zip(placed[1:], placed, strict=False):
-        assert grid.spacing and earlier.spacing and grid._placement and earlier._placement
-        (axes, affine), (other_axes, other_affine) = grid._placement, earlier._placement
-        if axes != other_axes or not np.allclose(grid.spacing, earlier.spacing, 1e-4, 0):
+        if placement is None:
+            continue
+        first = first or (source.name, placement)
+        if not placement.matches(first[1]):
+            problem = f"its cells differ from those of {first[0]} in size, place or direction"
+            raise source.error(f"{problem}: resample one onto the other's grid")
+        if placement.unit == "degrees" and not has_spacing:
+            latitude = placement.affine[1] @ [shape[0] / 2, shape[1] / 2, 1]
+            height, width = _KM_PER_DEGREE * np.array(placement.spacing) * [1, np.cos(np.radians(latitude))]
+            flag = f"--spacing {height:.6g},{width:.6g}"
             raise source.error(
-                f"its voxels are {grid.spacing} along {axes}, but those of {other.name} are "
-                f"{earlier.spacing} along {other_axes}: resample one onto the other's grid"
+                f"its cells are in degrees: project it, or pass {flag} for kilometres at its centre"
             )
-        if not np.allclose(affine, other_affine, 0, 0.01 * min(grid.spacing)):
-            shift = "its header shifts or turns it (resample one onto the other's grid)"
-            source.doubt("placement", f"it was laid on {other.name} voxel by voxel", shift)
-    return grids
 
 
 def _has_names(cloud: PointFile) -> bool:
@@ -148,28 +155,32 @@ def _has_names(cloud: PointFile) -> bool:
     return not counts_from(cloud.columns or (), 0)
 
 
-def _align_columns(sources: list[Source], clouds: list[PointFile], by_name: bool) -> list[PointFile]:
-    """Check that the dimensions agree. With `by_name`, order columns as in the first cloud with a header."""
-    first = next((i for i, cloud in enumerate(clouds) if _has_names(cloud)), 0)
-    names = clouds[first].columns or ()
-    wanted = [normalized_name(name) for name in names]
-    matched = []
-    for source, cloud in zip(sources, clouds, strict=True):
-        keys = [normalized_name(name) for name in cloud.columns or ()]
-        if by_name and cloud.columns and _has_names(cloud) and keys != wanted:
+def _aligned(source: Source, cloud: PointFile, other: str, model: PointFile, by_name: bool) -> PointFile:
+    """The cloud, checked against `model` in the file `other`. With `by_name` its columns take that order."""
+    if cloud.geo != model.geo:
+        problem = f"just one of it and {other} names a latitude and a longitude"
+        raise source.error(f"{problem}: pass --geo if both hold them, or --columns for flat coordinates")
+    if cloud.columns and model.columns and _has_names(cloud) and not cloud.geo:
+        keys, wanted = ([key_of(name) for name in names] for names in (cloud.columns, model.columns))
+        differ = (
+            f"its coordinates are {listed(cloud.columns)}, but those of {other} are {listed(model.columns)}"
+        )
+        if by_name and keys != wanted:
             if sorted(keys) != sorted(wanted) or len(set(keys)) < len(keys):
-                raise source.error(
-                    f"its coordinates are {listed(cloud.columns)}, but those of {sources[first].name} are "
-                    f"{listed(names)}: choose with --columns, by position or once for each file"
-                )
-            place = {key: i for i, key in enumerate(keys)}
-            points = np.ascontiguousarray(cloud.points[:, [place[key] for key in wanted]])
-            description = f"{cloud.description}; columns matched by name"
-            cloud = replace(cloud, points=points, columns=names, description=description)
-        if cloud.points.shape[1] != clouds[first].points.shape[1]:
-            raise source.error(
-                f"its points are {cloud.points.shape[1]}-D, but those of {sources[first].name} are "
-                f"{clouds[first].points.shape[1]}-D: choose the coordinates with --columns"
+                raise source.error(f"{differ}: choose with --columns, by position or once for each file")
+            order = [keys.index(key) for key in wanted]
+            cloud = replace(
+                cloud,
+                points=np.ascontiguousarray(cloud.points[:, order]),
+                columns=tuple(cloud.columns[i] for i in order),
+                description=f"{cloud.description}; columns matched by name",
             )
-        matched.append(cloud)
-    return matched
+        units = zip(map(unit_of, cloud.columns or ()), map(unit_of, model.columns), strict=False)
+        if any(own and others and own != others for own, others in units):
+            raise source.error(f"{differ}: convert one to the other's units")
+    if cloud.points.shape[1] != model.points.shape[1]:
+        raise source.error(
+            f"its points are {cloud.points.shape[1]}-D, but those of {other} are "
+            f"{model.points.shape[1]}-D: choose the coordinates with --columns"
+        )
+    return cloud

@@ -1,67 +1,60 @@
 """The vertices of PLY, OBJ, OFF and STL meshes. Faces are never parsed.
 
-A mesh library would parse the faces too, which are most of a file and of no use here, and plyfile is under
-the GPL. Here the vertices become a table, with the decoding, limits and line numbers of every other table.
+A mesh library would parse the faces too, which are most of a file, and may merge or drop vertices. Here the
+vertices become a table, with the decoding, limits and line numbers of every other table.
 """
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from transship.files import _limits
 from transship.files._source import Source
 from transship.files._wording import quoted
-from transship.files.tables._npy import matrix_table, records_table
-from transship.files.tables._table import Record, Table, text_table
-from transship.runtime._errors import InputError
+from transship.files.tables._arrays import array_table
+from transship.files.tables._delimited import Delimited
+from transship.files.tables._table import Table
 
-_PLY_TYPES = {
-    "char": "i1",
-    "uchar": "u1",
-    "short": "i2",
-    "ushort": "u2",
-    "int": "i4",
-    "uint": "u4",
-    "float": "f4",
-    "double": "f8",
-    "float32": "f4",
-    "float64": "f8",
-    **{f"{sign}int{8 * size}": f"{sign or 'i'}{size}" for sign in ("", "u") for size in (1, 2, 4, 8)},
-}
+_PLY_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
+_PLY_TYPES |= {"float": "f4", "double": "f8", "float32": "f4", "float64": "f8"}
+_PLY_TYPES |= {name: name for name in np.sctypeDict if re.fullmatch(r"u?int\d+", name)}
+_PLY_ORDERS: dict[str, Any] = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
 _STL_HEADER = 84
 _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
-_BYTE_ORDERS = {"ascii": "", "binary_little_endian": "<", "binary_big_endian": ">"}
+_OFF_HEADER = re.compile(rb"\s*(?:ST)?C?N?OFF\s*(\d{1,18})[ \t]+\d+[ \t]+\d+[ \t]*\n")
 
 
-@dataclass
-class _Element:
-    """A kind of record that a PLY header declares, such as `vertex` or `face`."""
+class _Element(NamedTuple):
+    """A kind of record that a PLY header declares, with NumPy's type or "list" for each property."""
 
     name: str
-    count: int
-    properties: dict[str, str] = field(default_factory=dict)  # NumPy's code for each type, or "list"
+    records: int
+    properties: dict[str, str]
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(list(self.properties.items()))
 
 
-def obj_table(source: Source) -> Table:
-    """The x, y and z of each `v` line of an OBJ file."""
-    return _vertex_table(source, ((i, words[1:]) for i, words in _words(source) if words[0] == "v"))
+def obj_table(source: Source, keyword: bytes = b"v") -> Table:
+    """The x, y and z on each line that starts with the keyword."""
+    text = re.sub(rb"(?im)^[ \t]*(?:%b[ \t]((?:[ \t]*[^\s#]++){0,3}))?.*" % keyword, rb"\1", source.text)
+    if not text.strip():
+        raise source.error("there are no vertices: export the mesh again")
+    return Delimited(source, text).table(3, ["x", "y", "z"])
 
 
 def off_table(source: Source) -> Table:
-    """The vertices of a text OFF file."""
-    rows = iter(_words(source))
-    line, words = next(rows, (1, []))
-    counts = re.sub("^(ST)?C?N?OFF", "", " ".join(words)).split() or next(rows, (line, []))[1]
-    if len(counts) != 3 or not re.fullmatch("[0-9]{1,18}", counts[0]):
-        raise source.error("it does not start with `OFF` and three counts: export it as text, in 3-D", line)
-    _limits.require_at_most(count := int(counts[0]), _limits.ROWS, "vertices", source.name)
-    table = _vertex_table(source, islice(rows, count))
-    if len(table) < count:
-        raise _cut_short_error(source, count)
-    return table
+    """The vertices of a text OFF file, without any colours after them."""
+    text = re.sub(rb"#.*", b"", source.text)
+    text = re.sub(rb"(?m)^((?:[ \t]*+[-+.\d]\S*+){3}).*", rb"\1", text)
+    header = _OFF_HEADER.match(text)
+    if not header:
+        raise source.error("it does not start with `OFF` and three counts: export it as text, in 3-D")
+    return _next_rows(Delimited(source, text, start=header.end()), 0, int(header[1])).table(3, list("xyz"))
 
 
 def stl_table(source: Source) -> Table:
@@ -70,109 +63,84 @@ def stl_table(source: Source) -> Table:
     if faces and len(source.data) == _STL_HEADER + faces * _STL_FACE.itemsize:
         source.require_room(3 * faces, "vertices", limit=_limits.ROWS, bytes_each=100)
         corners = np.frombuffer(source.data, _STL_FACE, faces, _STL_HEADER)["corners"].reshape(-1, 3)
-        table = matrix_table(source, corners, ["x", "y", "z"])
+        table = array_table(source, corners, ["x", "y", "z"])
     elif b"\0" not in source.data[:_STL_HEADER] and b"endsolid" in source.data[-1024:].lower():
-        table = _vertex_table(source, ((i, w[1:]) for i, w in _words(source) if w[0].lower() == "vertex"))
+        table = obj_table(source, b"vertex")
     else:
         raise source.error("the STL mesh is damaged or cut short: export it again")
-    is_first = np.zeros(len(table), dtype=np.bool_)
-    is_first[np.unique(table.matrix(range(3)) + 0.0, axis=0, return_index=True)[1]] = True
+    _, first_places = np.unique(table.matrix(range(3)) + 0.0, axis=0, return_index=True)
     source.notes.append(f"the distinct ones among {len(table):,} corners")
-    return table.select(is_first)
-
-
-def _words(source: Source) -> Iterable[Record]:
-    """The words of each line that has any before a #."""
-    rows = ((i, line.partition("#")[0].split()) for i, line in enumerate(source.lines(), 1))
-    return (row for row in rows if row[1])
-
-
-def _vertex_table(source: Source, vertices: Iterable[Record]) -> Table:
-    records = list(vertices)
-    if not records:
-        raise source.error("there are no vertices: export the mesh again")
-    if any(len(words) > 3 for _, words in records):
-        source.notes.append("the numbers after each vertex's x, y and z not used")
-    return text_table(source, ((i, words[:3]) for i, words in records), 3, ["x", "y", "z"])
-
-
-def _cut_short_error(source: Source, count: int) -> InputError:
-    return source.error(f"it is cut short of the {count:,} vertices it declares: export it again")
+    return table.select(np.sort(first_places))
 
 
 def ply_table(source: Source) -> Table:
     """The vertices of a text or binary PLY file, with a column for each property."""
+    data = source.data if b"format binary" in source.data[: 2**20].lower() else source.text
     # After a header whose lines end in CR, an LF is the first byte of the data.
-    line_end = rb"\r" if re.match(rb"[^\r\n]*\r(?!\n)", source.data[:80]) else rb"(\r\n|\r|\n)"
-    end = re.search(rb"[\r\n][ \t]*end_header[ \t]*" + line_end, source.data[: 2**20])
-    if end and re.search(rb"(?i)[\r\n]format\s+binary", source.data[: end.start()]):
-        lines = re.split("\r\n|\r|\n", source.data[: end.end()].decode("latin-1"))
-    else:
-        lines = source.lines()
-    order, elements, header_lines = _ply_header(source, lines)
-    elements = [element for element in elements if element.count]
-    if others := [element.name for element in elements if element.name != "vertex"]:
-        source.notes.append(f"elements not used: {', '.join(others)}")
-    at = next((i for i, element in enumerate(elements) if element.name == "vertex"), None)
-    if at is None or not set(elements[at].properties.values()) - {"list"}:
+    line_end = rb"\r" if re.match(rb"[^\r\n]*\r(?!\n)", data) else rb"\r?\n"
+    end = re.search(rb"[\r\n][ \t]*end_header[ \t]*" + line_end, data[: 2**20])
+    if not end:
+        raise source.error("its PLY header has no end_header: export the mesh again")
+    order, elements = _ply_header(source, data[: end.start()])
+    before = list(takewhile(lambda element: element.name != "vertex", elements))
+    if len(before) == len(elements) or set(elements[len(before)].properties.values()) <= {"list"}:
         raise source.error("its PLY header declares no vertices: export the mesh again")
-    vertex = elements[at]
-    _limits.require_at_most(vertex.count, _limits.ROWS, "vertices", source.name)
-    cut_short = _cut_short_error(source, vertex.count)
-    if end and order:
-        if any("list" in element.properties.values() for element in elements[: at + 1]):
-            raise source.error("it has lists in or before its vertices: export it as text, or without them")
-        types = [np.dtype([(n, order + t) for n, t in e.properties.items()]) for e in elements[: at + 1]]
-        start = end.end() + sum(e.count * t.itemsize for e, t in zip(elements, types[:-1], strict=False))
-        if start + vertex.count * types[-1].itemsize > len(source.data):
-            raise cut_short
-        return records_table(source, np.frombuffer(source.data, types[-1], vertex.count, start))
-    rows = ((i, line.split()) for i, line in enumerate(lines, 1) if i > header_lines and line.strip())
-    start = min(sum(element.count for element in elements[:at]), len(lines))
-    header = [name for name, kind in vertex.properties.items() if kind != "list"]
-    records: Iterable[Record] = islice(rows, start, start + vertex.count)
-    if lists := [name for name in vertex.properties if name not in header]:
-        source.notes.append(f"lists not used: {', '.join(lists)}")
-        records = ((i, _without_lists(words, vertex)) for i, words in records)
-    table = text_table(source, records, len(header), header)
-    if len(table) < vertex.count:
-        raise cut_short
-    return table
+    vertex = elements[len(before)]
+    if not order:
+        skipped = sum(element.records for element in before)
+        rows = _next_rows(Delimited(source, data, start=end.end()), skipped, vertex.records)
+        names = [name for name, kind in vertex.properties.items() if kind != "list"]
+        if len(names) < len(vertex.properties):
+            lines = re.sub(rb".+", lambda line: _without_lists(line[0], vertex), rows.text[rows.start :])
+            rows = replace(rows, text=rows.text[: rows.start] + lines)
+        return rows.table(len(names), names)
+    _limits.require_at_most(vertex.records, _limits.ROWS, "vertices", source.name)
+    if any("list" in element.properties.values() for element in [*before, vertex]):
+        raise source.error("it has lists in or before its vertices: export it as text, or without them")
+    start = end.end() + sum(element.records * element.dtype.itemsize for element in before)
+    if start + vertex.records * vertex.dtype.itemsize > len(data):
+        raise _cut_short_error(source, vertex.records)
+    return array_table(source, np.frombuffer(data, vertex.dtype.newbyteorder(order), vertex.records, start))
 
 
-def _without_lists(words: list[str], element: _Element) -> list[str]:
-    """A text row less each list, which is its length and then its items. A faulty row comes out no row."""
-    kept, at = [], 0
-    for kind in element.properties.values():
-        word = words[at] if at < len(words) else "?"
-        if kind != "list" or not re.fullmatch("[0-9]{1,9}", word):
-            kept.append(word)
-        else:
-            at += int(word)
-        at += 1
-    return kept + words[at:] + ["?"] * (at > len(words))
+def _next_rows(rows: Delimited, skipped: int, count: int) -> Delimited:
+    """The `count` rows after the first `skipped`."""
+    _limits.require_at_most(count + skipped, _limits.ROWS, "vertices", rows.source.name)
+    span = re.compile(rb"(?:\s*+.++){%d}+((?:\s*+.++){%d}+)" % (skipped, count)).match(rows.text, rows.start)
+    if not span or not count:
+        raise _cut_short_error(rows.source, count)
+    return Delimited(rows.source, rows.text[: span.end()], start=span.start(1))
 
 
-def _ply_header(source: Source, lines: list[str]) -> tuple[str, list[_Element], int]:
-    """The byte order ("" for text), the elements, and the number of lines in the header."""
+def _without_lists(line: bytes, element: _Element) -> bytes:
+    """A row less each list, which is its length and then its items."""
+    words = line.split()
+    for place, kind in enumerate(element.properties.values()):
+        if kind == "list" and place < len(words) and re.fullmatch(rb"\d{1,9}", words[place]):
+            words[place : place + 1 + int(words[place])] = [b""]
+    return b" ".join(words)
+
+
+def _cut_short_error(source: Source, count: int) -> Exception:
+    return source.error(f"it is cut short of the {count:,} vertices it declares: export it again")
+
+
+def _ply_header(source: Source, header: bytes) -> tuple[Any, list[_Element]]:
+    """The byte order, which is "" for text, and the elements that have records."""
     order = ""
     elements: list[_Element] = []
-    for number, line in enumerate(lines, 1):
-        match line.lower().split():
-            case ["end_header"]:
-                return order, elements, number
+    for number, line in enumerate(header.splitlines(), 1):
+        match line.decode("latin-1").lower().split():
             case [] | ["ply"] | ["comment" | "obj_info", *_]:
                 pass
-            case ["format", name, _] if name in _BYTE_ORDERS:
-                order = _BYTE_ORDERS[name]
+            case ["format", name, _] if name in _PLY_ORDERS:
+                order = _PLY_ORDERS[name]
             case ["element", name, count] if re.fullmatch("[0-9]{1,18}", count):
-                elements.append(_Element(name, int(count)))
+                elements.append(_Element(name, int(count), {}))
             case ["property", "list", _, _, name] if elements:
                 elements[-1].properties[name] = "list"
-            case ["property", kind, name] if (
-                elements and kind in _PLY_TYPES and name not in elements[-1].properties
-            ):
+            case ["property", kind, name] if elements and kind in _PLY_TYPES:
                 elements[-1].properties[name] = _PLY_TYPES[kind]
-            case _:
-                raise source.error(f"{quoted(line)} does not belong in a PLY header: correct it", number)
-    raise source.error("its PLY header has no end_header: export the mesh again")
+            case words:
+                raise source.error(f"{quoted(' '.join(words))} is not read: export it without", number)
+    return order, [element for element in elements if element.records]

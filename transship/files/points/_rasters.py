@@ -1,83 +1,96 @@
-"""Grids that know their cells' size or mark cells without data: NIfTI through nibabel, and ESRI's text."""
+"""Grids that know where their cells lie: NIfTI through nibabel, and ESRI's text."""
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from transship.files import _limits
-from transship.files._numbers import parse_number
 from transship.files._source import Source, optional_module
 from transship.files._wording import counted
-from transship.files.tables._table import TEXT, Table
 from transship.runtime._arrays import Floats
 
-_ESRI_KEYS = ("ncols", "nrows", "xll", "yll", "cellsize", "dx", "dy", "nodata")
+_ESRI_HEADER = re.compile(rb"(?i)(?:\s*(?:ncols|nrows|[xy]ll\w+|cellsize|d[xy]|nodata_value)[ \t]+\S+)+")
 _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}
 
 
 class Placement(NamedTuple):
-    """Where a volume's axes point, as in "RAS", and the map from its indices to millimetres."""
+    """Where a grid's cells lie.
 
-    orientation: str
+    Attributes:
+        affine: A column for the step along each of the grid's axes, and a last one for the origin.
+        unit, system: The unit of those, and the code of their coordinate system, or "" if unknown.
+    """
+
     affine: Floats
+    unit: str = ""
+    system: str = ""
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        # To the digits of a float32, in which NIfTI stores them, so that 0.1 stays 0.1.
+        return tuple(float(f"{side:.7g}") for side in np.linalg.norm(self.affine[:, :-1], axis=0))
+
+    def matches(self, other: "Placement") -> bool:
+        """Whether the cells coincide, to a hundredth of one."""
+        for own, others in zip(self[1:], other[1:], strict=True):
+            if own and others and own != others:
+                return False
+        if self.affine.shape != other.affine.shape:
+            return False
+        error = np.abs(self.affine - other.affine) / min(self.spacing)
+        return bool(error[:, :-1].max() < 1e-4 and error[:, -1].max() < 0.01)
 
 
-def nifti_volume(source: Source) -> tuple[Floats, tuple[float, ...], Placement]:
-    """The scaled voxels in the order stored, their sides in millimetres, and where they lie."""
+class Frames(NamedTuple):
+    """A picture or a stack, as (frames, rows, columns, channels): grey or RGB, with or without opacity."""
+
+    pixels: NDArray[Any]
+    placement: Placement | None = None
+
+
+def nifti_volume(source: Source) -> tuple[Floats, Placement]:
+    """The scaled voxels in the order stored, and where they lie, in millimetres."""
     nibabel = optional_module("nibabel", f"reading {source.name}")
     with source.decoding("volume"), np.errstate(all="ignore"), nibabel.imageglobals.LoggingOutputSuppressor():
         kind = nibabel.Nifti2Image if source.data[4:7] == b"n+2" else nibabel.Nifti1Image
         image = kind.from_bytes(source.data)
-        shape, dtype = image.shape[:3], image.get_data_dtype()
+        shape = image.shape[:3]
+        dtype = image.get_data_dtype()
         if math.prod(image.shape[3:]) != 1 or min(shape) < 1 or dtype.kind not in "iuf":
-            raise source.error(
-                f"it holds {dtype} in the shape {image.shape}: save one volume of real numbers"
-            )
+            raise source.error(f"it holds {dtype} in the shape {image.shape}: save one volume of reals")
         source.require_room(math.prod(shape), "voxels", limit=_limits.PIXELS, bytes_each=24)
-        if math.prod(shape) * dtype.itemsize > len(source.data):
-            raise ValueError("it is cut short")
         masses = np.ascontiguousarray(image.get_fdata().reshape(shape))
         scale = _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1.0)
-        # The shortest decimal of each float32, so that 0.1 stays 0.1.
-        spacing = tuple(scale * float(str(side)) for side in image.header.get_zooms()[: len(shape)])
-        if not all(0 < side < math.inf for side in spacing):
-            raise ValueError(f"its voxels measure {spacing}")
-        orientation = "".join(code or "?" for code in nibabel.aff2axcodes(image.affine))
-    source.notes.append(f"voxels of {' x '.join(f'{side:g}' for side in spacing)} mm, along {orientation}")
-    return masses, spacing, Placement(orientation, scale * image.affine[:3])
+        return masses, Placement(scale * image.affine[:3, [*range(len(shape)), 3]], "mm")
 
 
-def esri_masses(source: Source) -> Floats:
+def esri_grid(source: Source) -> tuple[Floats, Placement | None]:
     """The cells of an ESRI ASCII grid, whose rows may be wrapped over several lines."""
-    lines = source.lines()
-    top = next((i for i, line in enumerate(lines) if not line.lower().strip().startswith(_ESRI_KEYS)), 0)
-    header = {words[0].lower(): words[-1] for words in map(str.split, lines[:top])}
-    numbers = {key: math.nan if v.lower() == "nan" else parse_number(v, ".") for key, v in header.items()}
-    rows, width = numbers.get("nrows") or 0, numbers.get("ncols") or 0
-    no_data = numbers.get("nodata_value", -9999.0)  # the format's default
-    source.require_memory(40 * len(source.data))
-    words = [line.split() for line in lines[top:]]
-    found = sum(map(len, words))
-    _limits.require_at_most(found, _limits.PIXELS, "cells", source.name)
-    if no_data is None or not found or found != rows * width or rows % 1 or width % 1 or rows < 0:
-        raise source.error(f"its header does not describe its {found:,} cells: export it again")
-    cells = np.array([word for line in words for word in line], dtype=TEXT)
-    if math.isnan(no_data):
-        cells[np.strings.lower(cells) == "nan"], no_data = "-9999", -9999.0
-    places = np.repeat(np.arange(top + 1, len(lines) + 1), list(map(len, words)))
-    values = Table(source, [cells], lines=places).numbers(0)
-    if size := header.get("cellsize"):
-        source.notes.append(f"its cell size not used (--spacing {size[:40]} applies it)")
-    return without_no_data(source, values.reshape(int(rows), int(width), 1), no_data)[..., 0]
+    source.require_memory(40 * len(source.text))
+    with source.decoding("grid"):
+        header = _ESRI_HEADER.match(source.text)
+        words = (header[0] if header else b"").decode().lower().split()
+        facts = dict(zip(words[::2], map(float, words[1::2]), strict=True))
+        shape = int(facts["nrows"]), int(facts["ncols"])
+        _limits.require_at_most(math.prod(shape), _limits.PIXELS, "cells", source.name)
+        cells = np.array(source.text.split()[len(words) :], np.float64).reshape(shape)
+    no_data = facts.get("nodata_value", -9999.0)  # the format's default
+    is_blank = np.isnan(cells) if math.isnan(no_data) else cells == no_data
+    masses = without_no_data(source, cells[..., None], is_blank)[..., 0]
+    width, height = (facts.get(side, facts.get("cellsize")) for side in ("dx", "dy"))
+    if width is None or height is None:
+        return masses, None
+    left = facts.get("xllcorner", facts.get("xllcenter", width / 2) - width / 2)
+    bottom = facts.get("yllcorner", facts.get("yllcenter", height / 2) - height / 2)
+    return masses, Placement(np.array([[0, width, left], [-height, 0, bottom + shape[0] * height]]))
 
 
-def without_no_data(source: Source, pixels: NDArray[Any], no_data: float) -> NDArray[Any]:
-    """A copy with 0 wherever every channel, on the last axis, holds the value for no data."""
-    with np.errstate(over="ignore"):
-        value = pixels.dtype.type(no_data) if pixels.dtype.kind == "f" else no_data
-    is_blank = (np.isnan(pixels) if math.isnan(no_data) else pixels == value).all(axis=-1, keepdims=True)
-    if is_blank.any():
-        source.notes.append(f"{counted(int(is_blank.sum()), 'cell')} without data ({no_data:g}) taken as 0")
-    return np.where(is_blank, pixels.dtype.type(0), pixels)
+def without_no_data(source: Source, pixels: NDArray[Any], is_blank: Any) -> NDArray[Any]:
+    """The pixels, whose last axis is the channels, with 0 in the cells that are blank."""
+    if not np.any(is_blank):
+        return pixels
+    source.notes.append(f"{counted(int(np.sum(is_blank)), 'cell')} without data taken as 0")
+    return np.where(is_blank[..., None], pixels.dtype.type(0), pixels)

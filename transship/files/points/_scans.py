@@ -4,13 +4,18 @@ import io
 import re
 import struct
 import warnings
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from transship.files import _limits
 from transship.files._source import Source, optional_module
 from transship.files._wording import counted
 from transship.files.tables._table import Table
+from transship.runtime._arrays import Flags
 
 _LAS_RECORDS, _LAS_RECORD_HEADER = 100, 54  # where the header counts its records, and the least each takes
 
@@ -31,43 +36,57 @@ def las_table(source: Source) -> Table:
         names = [name for name in points.point_format.dimension_names if name not in ("X", "Y", "Z")]
         with np.errstate(all="ignore"):  # a scale that overflows is reported with its place, later
             columns = {name: np.asarray(points[name]) for name in ("x", "y", "z", *names)}
-    if lists := [name for name, cells in columns.items() if cells.ndim > 1]:
-        source.notes.append(f"lists not used: {', '.join(lists)}")
-    header = [name for name in columns if name not in lists]
-    return Table(source, [columns[name] for name in header], header=header)
+    header = [name for name, cells in columns.items() if cells.ndim == 1]
+    table = Table(source, [columns[name] for name in header], header, axes=[0, 1, 2])
+    return _without(table, columns["withheld"] != 0, "as withheld")
 
 
 def pcd_table(source: Source) -> Table:
     """The points of a text, binary or compressed file, less those that it marks as missing with NaN."""
     pypcd4 = optional_module("pypcd4", f"reading {source.name}")
-    with source.decoding("cloud"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # NumPy's, at an empty body
+    with source.decoding("cloud"), warnings.catch_warnings(action="ignore"):  # NumPy's, at an empty body
         data = source.data
         if re.search(rb"[\r\n]DATA +ascii", data[: 2**16]):  # pypcd4 takes just one blank between numbers
-            data = "".join(
-                f"{' '.join(words)}\n" for words in map(str.split, source.lines()) if words
-            ).encode()
+            data = re.sub(rb" ?\n\s*", b"\n", re.sub(rb"[ \t]+", b" ", source.text)) + b"\n"
         if not (end := re.search(rb"\nDATA +(\w+)\s*?\n", data[: 2**16])):
             raise ValueError("its header has no line DATA")
         declared = pypcd4.MetaData.parse_header(data[: end.end()].decode().splitlines())
-        _limits.require_at_most(sum(declared.count), _limits.COLUMNS, "columns", source.name)
-        source.require_room(
-            declared.points, "points", limit=_limits.ROWS, bytes_each=24 * sum(declared.count)
-        )
+        width = sum(declared.count)
+        _limits.require_at_most(width, _limits.COLUMNS, "columns", source.name)
+        source.require_room(declared.points, "points", limit=_limits.ROWS, bytes_each=24 * width)
         if end[1] not in (b"ascii", b"binary"):
             size = struct.unpack_from("<I", data, end.end() + 4)[0]
             if size != declared.points * declared.build_dtype().itemsize:
                 raise ValueError("its size disagrees with its header")
         records = np.atleast_1d(pypcd4.PointCloud.from_fileobj(io.BytesIO(data)).pc_data)
+        if end[1].startswith(b"binary_compressed"):
+            records = _regrouped(records, declared.count)
     _require_count(source, declared.points, len(records))
     header = [name for name in records.dtype.names or () if not name.startswith("#")]  # which is padding
     if not header:
         raise source.error("it has no fields: export it again")
-    table = Table(source, [records[name] for name in header], header=header)
-    if not {"x", "y"} <= set(header) or not (is_missing := np.isnan(records["x"])).any() or is_missing.all():
-        return table
-    source.notes.append(f"{counted(int(is_missing.sum()), 'point')} skipped as NaN")
-    return table.select(~is_missing)
+    table = Table(source, [records[name] for name in header], header)
+    return _without(table, np.isnan(records["x"]), "as NaN") if "x" in header else table
+
+
+def _regrouped(records: NDArray[Any], counts: Sequence[int]) -> NDArray[Any]:
+    """A compressed file stores a field's values point by point, where pypcd4 takes them place by place."""
+    names = iter(records.dtype.names or ())
+    records = records.copy()
+    for count in counts:
+        field = list(islice(names, count))
+        values = np.concatenate([records[name] for name in field]).reshape(len(records), count)
+        for name, cells in zip(field, values.T, strict=True):
+            records[name] = cells
+    return records
+
+
+def _without(table: Table, is_skipped: Flags, reason: str) -> Table:
+    if is_skipped.all():
+        raise table.source.error(f"every point is marked {reason}: export it again")
+    if is_skipped.any():
+        table.source.notes.append(f"{counted(int(is_skipped.sum()), 'point')} skipped {reason}")
+    return table.select(~is_skipped)
 
 
 def _require_count(source: Source, declared: int, found: int) -> None:

@@ -1,5 +1,6 @@
 """Reads delimited text, workbooks and arrays into a `Table`: cells that know their line and column.
 
-`_layout.read_table` is the way in. What the columns mean is left to `points/`, `graphs/` and `matrices/`, so
-this may import only `rules/`, the modules directly under `files/`, and `runtime`.
+`_layout.read_table` is the way in. It settles the separator, the comments and the header from the first rows,
+and `_delimited` has pandas parse the rest. `_roles` holds the rules for columns that all readers share. This
+may import the modules directly under `files/`, `model` and `runtime`.
 """

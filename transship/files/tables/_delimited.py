@@ -1,102 +1,162 @@
-"""Splits lines of text into cells: sets comments aside, and cuts at the separator.
+"""Parses delimited text with pandas, once its layout is known.
 
-The csv module does the splitting, and each row keeps the line that it came from. `_compiled` is much faster,
-but must be told the layout, and takes only a tidy body.
+pandas names no line, and pads a short row. So the csv module cuts up the first rows, for the rules to look
+at, and walks a file in which a fault must be placed.
 """
 
 import csv
-import re
+import io
+import warnings
 from collections.abc import Iterator
-from functools import partial
-from itertools import compress, count, islice, repeat
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from transship.files import _limits
 from transship.files._source import Source
-from transship.files._wording import counted
-from transship.files.rules._comments import MARKS, CommentRules, remark_start
-from transship.files.rules._separator import SEPARATORS, find_separator
-from transship.files.tables._table import Layout, Record
-from transship.runtime._errors import InputError
+from transship.files.tables._table import Cells, Record, Table, width_error
 
-_SAMPLE_LINES = 60
+BLANKS = " "  # as a separator, any run of blanks and tabs
+EMPTY_ROWS_NOTE = "rows of empty cells skipped"
 
-
-class Delimited(NamedTuple):
-    """A text table's records, and the comment lines above them, without their marks."""
-
-    records: Iterator[Record]
-    separator: str
-    comments: list[str]
+_CHECKED_ROWS = 20
+_BLOCK_BYTES = 2**18
+# Before 3.1, pandas' default parser may miss a number's last bit.
+_IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
 
 
-def split_lines(source: Source, lines: list[str], layout: Layout) -> Delimited:
-    """Split each line that is neither blank nor a comment, at the separator declared or else detected."""
-    if layout.separator not in (None, *SEPARATORS):
-        raise InputError(f"--separator is {layout.separator!r}: pass one of {', '.join(SEPARATORS)}")
-    if layout.decimal not in (None, ".", ","):
-        raise InputError(f"--decimal is {layout.decimal!r}: pass . or ,")
-    comments = layout.comments
-    numbers = list(compress(count(1), map(str.strip, lines)))
-    declared = re.fullmatch(r'"?sep=([^"])"?\W*', lines[numbers[0] - 1]) if numbers else None
-    numbers = numbers[1:] if declared else numbers
-    marks = () if comments is False else MARKS
-    marked = set(compress(count(1), map(str.startswith, map(str.lstrip, lines), repeat(marks))))
-    plain = list(islice((i for i in numbers if i not in marked), _SAMPLE_LINES))
-    sample = [lines[i - 1] for i in plain or numbers[:_SAMPLE_LINES]]
-    separator = SEPARATORS.get(layout.separator or "") or (declared[1] if declared else "")
-    separator = separator or find_separator(source, sample, layout.decimal, _cells_before_remark)
-    rules = CommentRules(source, lines, sample, separator, partial(_cells_before_remark, separator=separator))
-    skipped = marked if comments else {i for i in sorted(marked) if not rules.is_row(i)}
-    if skipped:
-        numbers = [i for i in numbers if i not in skipped]
-        source.notes.append(f"{counted(len(skipped), 'comment line')} skipped")
-    above = [lines[i - 1].lstrip("#%/` \t") for i in sorted(skipped) if numbers and i < numbers[0]]
-    kept = [lines[i - 1] for i in numbers]
-    text = "".join(kept)
-    if "#" in text and comments is not False:
-        kept = [rules.without_remark(i, is_sure=bool(comments)) for i in numbers]
-    if _needs_no_csv_parser(text, separator):
-        records = zip(numbers, map(str.split, kept, repeat(separator.strip(" ") or None)), strict=True)
-        return Delimited(records, separator, above)
-    return Delimited(_csv_records(source, kept, numbers, separator), separator, above)
+@dataclass
+class Delimited:
+    """The rows of `text` from the byte `start` on. Blank lines are no rows."""
+
+    source: Source
+    text: bytes
+    separator: str = BLANKS
+    start: int = 0
+
+    def from_line(self, line: int) -> "Delimited":
+        start = sum(map(len, islice(io.BytesIO(self.text), line - 1)))
+        return Delimited(self.source, self.text, self.separator, start)
+
+    def records(self) -> Iterator[Record]:
+        """Each row's line and stripped cells."""
+        first = line = self.text.count(b"\n", 0, self.start) + 1
+        lines = (_trimmed(raw.decode(), self.separator) + "\n" for raw in self._stream())
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+        try:
+            for cells in reader:
+                if len(cells) > 1 or "".join(cells).strip():
+                    yield line, [cell.strip() for cell in cells]
+                line = first + reader.line_num
+        except csv.Error as error:
+            problem = f"a quote is misplaced or a cell is too long ({error}): close or double the quote"
+            raise self.source.error(problem, line) from None
+
+    def table(self, width: int, header: list[str] | None = None, decimal: str = ".") -> Table:
+        """The rows, which must each have `width` cells and after those only empty ones."""
+        _limits.require_at_most(width, _limits.COLUMNS, "columns", self.source.name)
+        self.source.require_memory(6 * len(self.text))
+        span = self._checked_span(width, _CHECKED_ROWS)
+        if not span:
+            return Table(self.source, [np.empty(0)] * width, header)
+        try:
+            frame = self._parse(span, decimal=decimal)
+        except pd.errors.ParserError:
+            span = self._checked_span(width)
+            with self.source.decoding("table"):
+                frame = self._parse(span, decimal=decimal)
+        columns = [frame[column] for column in range(span)]
+        if self._may_hide_a_fault(columns, width):
+            self._checked_span(width)
+
+        def spelling(column: int) -> Cells:
+            return self._parse(span, usecols=[column], dtype=str)[column]
+
+        # pandas has turned True into a boolean, 007 into 7, and a mixed column into objects.
+        lossy = {"bool", "object"}
+        if any(cells.dtype.kind == "i" for cells in columns) and self._has_padded_numbers():
+            lossy.add("int64")
+        if respelled := [column for column in range(width) if columns[column].dtype.name in lossy]:
+            for column, cells in self._parse(span, usecols=respelled, dtype=str).items():
+                columns[column] = cells
+        table = Table(self.source, columns[:width], header, self._line_of, spelling, self.separator)
+        return _without_empty_rows(table)
+
+    def _stream(self) -> io.BytesIO:
+        stream = io.BytesIO(self.text)
+        stream.seek(self.start)
+        return stream
+
+    def _parse(self, span: int, **options: Any) -> Any:
+        separator = r"\s+" if self.separator == BLANKS else self.separator
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            return pd.read_csv(
+                self._stream(),
+                sep=separator,
+                names=range(span),
+                na_filter=False,
+                skipinitialspace=True,
+                **_EXACT,
+                **options,
+            )
+
+    def _checked_span(self, width: int, rows: int | None = None) -> int:
+        """The most cells in any of the first `rows`, or of all. Refuses a row that does not fit `width`."""
+        span = 0
+        for line, cells in islice(self.records(), rows):
+            if any(cells) and (len(cells) < width or any(cells[width:])):
+                raise width_error(self.source, (line, cells), width)
+            span = max(span, len(cells), width)
+        return span
+
+    def _may_hide_a_fault(self, columns: list[Cells], width: int) -> bool:
+        """Whether a row may be short or long, or a stray quote may have swallowed some."""
+        if (columns[width - 1] == "").any() or any((cells != "").any() for cells in columns[width:]):
+            return True
+        has_quotes = self.text.find(b'"', self.start) >= 0
+        return has_quotes and self.text.count(b"\n", self.start) > len(columns[0])
+
+    def _has_padded_numbers(self) -> bool:
+        """Whether a cell starts like 007 or +7."""
+        codes = np.frombuffer(self.text, np.uint8)
+        if any(self.text.startswith(lead, self.start) for lead in (b"+", *(b"0%d" % i for i in range(10)))):
+            return True
+        for start in range(self.start, len(codes), _BLOCK_BYTES):  # blocks that fit the cache
+            block = codes[start : start + _BLOCK_BYTES + 2]
+            before, first, second = block[:-2], block[1:-1], block[2:]
+            starts_cell = (before <= ord('"')) | (before == ord(self.separator))
+            is_padding = (first == ord("0")) | (first == ord("+"))
+            if (starts_cell & is_padding & (second - ord("0") < 10)).any():
+                return True
+        return False
+
+    def _line_of(self, row: int) -> int:
+        return max(line for line, _ in islice(self.records(), row + 1))
 
 
 def split_line(line: str, separator: str) -> list[str]:
     """The stripped cells of one line, or the whole line if it cannot be parsed."""
     try:
-        cells = next(csv.reader([_trim(line, separator)], delimiter=separator, skipinitialspace=True), [])
+        cells = next(csv.reader([_trimmed(line, separator)], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
     return [cell.strip() for cell in cells]
 
 
-def _cells_before_remark(line: str, separator: str) -> list[str]:
-    return split_line(line[: remark_start(line, separator)], separator)
+def _trimmed(line: str, separator: str) -> str:
+    return line.replace("\t", " ").strip(" \n") if separator == BLANKS else line.rstrip(" \n")
 
 
-def _needs_no_csv_parser(text: str, separator: str) -> bool:
-    """Whether str.split, which is twice as quick as the csv module, gives the same cells."""
-    return '"' not in text and (separator != " " or text.isascii())
-
-
-def _csv_records(source: Source, lines: list[str], numbers: list[int], separator: str) -> Iterator[Record]:
-    """Split lines that may hold quotes. `numbers` gives each one's line number in the file."""
-    reader = csv.reader(
-        (_trim(line, separator) + "\n" for line in lines),
-        delimiter=separator,
-        skipinitialspace=True,
-        strict=True,  # or a quote left open would swallow the rows below it
-    )
-    start = 0
-    try:
-        for cells in reader:
-            yield numbers[start], cells
-            start = reader.line_num
-    except csv.Error as error:
-        problem = f"a quote is misplaced or a cell is too long ({error}): close or double the quote"
-        raise source.error(problem, numbers[start]) from None
-
-
-def _trim(line: str, separator: str) -> str:
-    """Drop trailing spaces. Where blanks separate cells, turn tabs into spaces."""
-    return line.replace("\t", " ").strip() if separator == " " else line.rstrip(" ")
+def _without_empty_rows(table: Table) -> Table:
+    if not all(map(table.is_text, range(table.width))):
+        return table
+    is_filled = np.logical_or.reduce([table.text(column) != "" for column in range(table.width)])
+    if is_filled.all():
+        return table
+    table.source.notes.append(EMPTY_ROWS_NOTE)
+    return table.select(is_filled)

@@ -1,93 +1,129 @@
-"""`read_table`: picks the reader for a file's format, and for text puts the rules on its first rows."""
+"""`read_table`: picks the reader for a file's format, and for text settles the layout from its first rows."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import chain
+import io
+import re
+from itertools import islice, takewhile
 
+import numpy as np
+
+from transship.files._formats import FORMATS
+from transship.files._numbers import evident_mark, is_number, is_word, parse_numbers
 from transship.files._source import Source
-from transship.files.rules._header import Expected, FirstRows, without_total
+from transship.files.tables._arrays import array_table, npy_array, npz_table
 from transship.files.tables._arrow import arrow_table
-from transship.files.tables._compiled import compiled_table
-from transship.files.tables._delimited import Delimited, split_line, split_lines
-from transship.files.tables._market import market_table
-from transship.files.tables._npy import npy_table, npz_table
-from transship.files.tables._table import EMPTY_ROWS_NOTE, Layout, Record, Table, text_table
-from transship.files.tables._workbook import sheet_records
+from transship.files.tables._comments import MARKS, Comments
+from transship.files.tables._delimited import Delimited
+from transship.files.tables._header import Expected, FirstRows
+from transship.files.tables._market import read_market
+from transship.files.tables._separator import SEPARATORS, find_separator
+from transship.files.tables._table import Layout, Table
+from transship.files.tables._workbook import sheet_text
 from transship.runtime._errors import InputError
 
-EMPTY_COLUMN_NOTE = "the empty cells that end each row skipped"
 _FIRST_ROWS = 60
-_TYPED = {"npy": npy_table, "parquet": arrow_table, "feather": arrow_table, "market": market_table}
+_FIRST_CELLS = 40
+_NO_ROWS = "there are no rows of data: export it again, or if # starts names, pass --no-comments"
+_DECLARED_SEPARATOR = re.compile(rb'\s*"?sep=([,;|\t:])"?\W*?(?=\n)')
+_REMARK = re.compile(r"\s#\s[^,;|\t]*$")
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|all|mean|average):?", re.IGNORECASE)
 
 
 def read_table(source: Source, expected: Expected, layout: Layout) -> Table:
     """The table in a text file, a workbook or an array."""
-    if (table := typed_table(source)) is not None:
-        return table
-    if source.kind == "zip":
-        return _find_table(source, Delimited(sheet_records(source), "", []), [], expected, layout)
+    if layout.separator not in (None, *SEPARATORS):
+        raise InputError(f"--separator is {layout.separator!r}: pass one of {', '.join(SEPARATORS)}")
+    if layout.decimal not in (None, ".", ","):
+        raise InputError(f"--decimal is {layout.decimal!r}: pass . or ,")
+    if source.kind == "npy":
+        return array_table(source, npy_array(source))
+    if source.kind == "npz":
+        return npz_table(source)
+    if source.kind in ("parquet", "feather"):
+        return arrow_table(source)
+    if source.kind == "market":
+        market = read_market(source)
+        if market.is_sparse:
+            raise source.error("this is a sparse matrix: save it dense, with numpy.save")
+        return array_table(source, market.matrix)
+    if source.kind == "xlsx":
+        return _text_table(Delimited(source, sheet_text(source, layout.sheet), ","), [], expected, layout)
     if source.kind != "text":
-        raise source.wrong_format("a table")
-    # A long file is judged by its head, and read again in full only if its body is untidy.
-    trial = replace(source, notes=[], doubts={})
-    if (table := _compiled(trial, expected, layout)) is not None:
-        source.notes += trial.notes
-        source.doubts |= trial.doubts
-        return without_total(replace(table, source=source))
-    lines = source.lines()
-    return _find_table(source, split_lines(source, lines, layout), lines, expected, layout)
+        raise source.error(f"this is {FORMATS[source.kind].noun}: pass a table")
+    rows = _without_comments(source, layout)
+    blank_lines = takewhile(bytes.isspace, io.BytesIO(rows.text))
+    above = [line.decode().strip() for _, line in zip(blank_lines, io.BytesIO(source.text), strict=False)]
+    comments = [line.lstrip("#%/` \t") for line in above if line.startswith(MARKS)]
+    return _text_table(rows, comments, expected, layout)
 
 
-def typed_table(source: Source) -> Table | None:
-    """The table in a format that leaves no doubt of its header, or None for any other."""
-    read = npz_table if source.kind == "zip" and source.suffix == ".npz" else _TYPED.get(source.kind)
-    return read(source) if read else None
+def _without_comments(source: Source, layout: Layout) -> Delimited:
+    """The rows of the text, with the separator that the user, the file or its first lines give."""
+    text = source.text
+    separator = SEPARATORS.get(layout.separator or "")
+    if declared := _DECLARED_SEPARATOR.match(text):
+        separator = separator or declared[1].decode()
+        text = b"\n" * declared[0].count(b"\n") + text[declared.end() :]
+    lines = (raw.decode().rstrip("\n") for raw in io.BytesIO(text) if raw.strip())
+    if layout.comments is not False:
+        lines = (_REMARK.sub("", line) for line in lines if not line.lstrip().startswith(MARKS))
+    sample = list(islice(lines, _FIRST_ROWS))
+    separator = separator or find_separator(source, sample, layout.decimal)
+    if layout.comments is not False:
+        text = Comments(source, sample, separator, is_sure=bool(layout.comments)).removed(text)
+    return Delimited(source, text, separator)
 
 
-def first_records(source: Source, records: Iterator[Record]) -> list[Record]:
-    """Take the first rows that hold anything from `records`, with their cells stripped."""
-    top = []
-    for line, cells in records:
-        if not any(stripped := [cell.strip() for cell in cells]):
-            source.notes.append(EMPTY_ROWS_NOTE)
-            continue
-        top.append((line, stripped))
-        if len(top) == _FIRST_ROWS:
-            break
-    if not top:
-        raise source.error(
-            "there are no rows of data: export it again, or if # starts names, pass --no-comments"
-        )
-    return top
+def _text_table(rows: Delimited, comments: list[str], expected: Expected, layout: Layout) -> Table:
+    source = rows.source
+    records = list(islice((record for record in rows.records() if any(record[1])), _FIRST_ROWS))
+    if not records:
+        raise source.error(_NO_ROWS)
+    top = FirstRows(source, records, expected, rows.separator, layout)
+    start = top.start(comments[-1] if comments else "")
+    if start.row == len(records):
+        raise source.error(_NO_ROWS)
+    cells = [cell for row in top.rows[start.row :] for cell in row[:_FIRST_CELLS]]
+    mark = layout.decimal or _decimal_mark(cells, rows.separator)
+    # Between semicolons 1.200 may be a thousand, so until a cell shows, pandas must leave it as text.
+    decimal = mark or ("," if rows.separator == ";" else ".")
+    body = rows.from_line(records[start.row][0])
+    table = body.table(top.width, start.header, "." if rows.separator == "," else decimal)
+    table.counts = start.counts
+    table.comments = comments
+    table.mark = layout.decimal
+    table.usual_mark = mark
+    if mark == ",":
+        source.notes.append("decimal commas")
+    if mark == "," == rows.separator and source.kind == "text":
+        table.columns = [table.text(column) for column in range(table.width)]
+    return _without_summary(_without_summary(table, -1), 0)
 
 
-def _compiled(source: Source, expected: Expected, layout: Layout) -> Table | None:
-    """The table through the compiled reader, or None if it is short or that reader cannot take it."""
-    if not source.is_long or layout.decimal == ",":
-        return None
-    lines = source.head()
-    try:
-        sample = _find_table(source, text := split_lines(source, lines, layout), lines, expected, layout)
-    except InputError:
-        return None
-    return compiled_table(sample, text.separator) if len(sample) > _FIRST_ROWS else None
+def _decimal_mark(cells: list[str], separator: str) -> str | None:
+    with_commas = [cell for cell in cells if "," in cell and is_number(cell)]
+    if separator == ",":  # a list in quotes, such as "1,5", must not outweigh plain numbers
+        return evident_mark(cell for cell in cells if "," not in cell) or evident_mark(with_commas)
+    mark = evident_mark(with_commas) or evident_mark(cells)
+    return "," if mark is None and with_commas and separator == ";" else mark
 
 
-def _find_table(
-    source: Source, text: Delimited, lines: list[str], expected: Expected, layout: Layout
-) -> Table:
-    """Keep the header and the data of the records, which came from `lines` unless from a workbook."""
-    top = FirstRows(source, first_records(source, text.records), expected, lines, text.separator == " ")
-    separators = dict.fromkeys(text.separator + ",;\t ")
-    comments = [split_line(line, separator) for line in text.comments[-1:] for separator in separators]
-    start = top.start(layout.header, comments)
-    if layout.decimal:
-        source.doubts.pop("decimal mark", None)
-    if top.ends_empty:
-        source.notes.append(EMPTY_COLUMN_NOTE)
-    table = text_table(source, chain(top.records[start.row :], text.records), top.width, start.header)
-    if not len(table):
-        raise source.error("there are no rows of data below the header: export it again")
-    table.counts, table.comments = start.counts, text.comments
-    table.default_mark, table.mark = "," if text.separator == ";" else None, layout.decimal
-    return without_total(table)
+def _without_summary(table: Table, at: int) -> Table:
+    """Drop the first or the last row, if it is labelled like "total" and sums up the others."""
+    row = table.row(at) if len(table) > 2 else []
+    words = set(filter(is_word, row))
+    if not words or not all(map(_SUMMARY.fullmatch, words)):
+        return table
+    rest = slice(-1) if at else slice(1, None)
+    numeric = [column for column, cell in enumerate(row) if is_number(cell)]
+    if numeric and not any(_sums_up(table, column, at, rest) for column in numeric):
+        return table
+    table.source.notes.append(f"{table.place(at)} skipped as a row of totals")
+    return table.select(rest)
+
+
+def _sums_up(table: Table, column: int, at: int, rest: slice) -> bool:
+    """Whether the column's cell in row `at` is the sum or the mean of the `rest`."""
+    values = parse_numbers(table.text(column), table.usual_mark or ".")
+    with np.errstate(all="ignore"):
+        total = np.nansum(values[rest])
+        return bool(np.isclose(values[at], [total, total / (len(table) - 1)], rtol=0.005).any())

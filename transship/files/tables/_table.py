@@ -1,38 +1,29 @@
-"""A table of cells with their lines and columns, for error messages. Most formats are read through it."""
+"""A table of cells that know their lines and columns, for error messages. Most formats are read into one."""
 
 import re
+import shlex
 from collections.abc import Callable, Collection, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from transship.files import _limits
-from transship.files._numbers import (
-    decimal_marks,
-    evident_mark,
-    is_missing,
-    is_number,
-    looks_numeric,
-    parse_number,
-)
-from transship.files._source import CP1252_NOTE, Source
-from transship.files._wording import column_list, counted, listed, quoted
-from transship.files.rules._names import normalized_name
+from transship.files._names import is_id, is_index, key_of
+from transship.files._numbers import CURRENCIES, evident_mark, is_amount, is_missing, is_number, parse_numbers
+from transship.files._source import Source
+from transship.files._wording import counted, listed, quoted
 from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._errors import InputError
 
 Column = str | int  # a name, or a position counted from 1
 Record = tuple[int, list[str]]  # a line number and its cells
+Cells = Any  # a pandas Series, of numbers or of text
 
 TEXT = np.dtypes.StringDType()
-EMPTY_ROWS_NOTE = "rows of empty cells skipped"
-_SAMPLE_ROWS = 50
-_BLOCK_ROWS = 2**13
-_BLOCK_CELLS = 2**18
+_SAMPLE_ROWS = 100
 
 
 class Layout(NamedTuple):
@@ -42,6 +33,7 @@ class Layout(NamedTuple):
     comments: bool | None = None
     decimal: str | None = None
     separator: str | None = None
+    sheet: str | None = None
 
 
 class Choices(NamedTuple):
@@ -50,6 +42,7 @@ class Choices(NamedTuple):
     Attributes:
         penalty: The column with each row's price for staying unmatched.
         may_be_empty: Whether the file may hold no mass, as under a penalty.
+        others: The columns that the flags name for the files that it is compared with.
     """
 
     layout: Layout = Layout()
@@ -57,43 +50,45 @@ class Choices(NamedTuple):
     weight: Column | None = None
     penalty: Column | None = None
     may_be_empty: bool = False
+    others: Sequence[str] = ()
 
 
 @dataclass
 class Table:
-    """Columns of equal length, each of text or of numbers.
+    """Columns of equal length. Their index is each row's place among the file's rows.
 
     Attributes:
-        lines: Each row's line in the file, or None where the file has no lines.
         header: The column names as written, or None.
-        counts: A line of whole numbers above the table. Each reader must check it against the rows, or
-            refuse it.
-        default_mark: The decimal mark to assume where no cell shows it.
-        mark: The decimal mark that the user gave.
+        line_of: The line of the row at a place, if the file has lines.
+        spelling: A column's text as the file has it, if its numbers were parsed from text.
+        counts: A line of whole numbers above the table, which each reader must check or refuse.
+        mark: The decimal mark that the user or the format gives.
+        usual_mark: That of the first rows, for a column whose own cells do not show one.
         comments: The comment lines above the table, without their marks.
         axes: The columns of coordinates, if the format fixes them.
         index: The columns that the format marks as the names of the rows.
-        spelling: Gives the text of a column that the compiled reader parsed as numbers.
-        keys: The normalised column names, or an empty list.
+        keys: The names in the form for comparing, or an empty list.
     """
 
     source: Source
-    columns: list[NDArray[Any]]
-    lines: Integers | None = None
+    columns: list[Cells]
     header: list[str] | None = None
+    line_of: Callable[[int], int] | None = None
+    spelling: Callable[[int], Cells] | None = None
+    separator: str | None = None
     counts: Record | None = None
-    default_mark: str | None = None
     mark: str | None = None
+    usual_mark: str | None = None
     comments: Sequence[str] = ()
     axes: list[int] | None = None
     index: Sequence[int] = ()
-    spelling: Callable[[int], NDArray[Any]] | None = None
     keys: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
         _limits.require_at_most(len(self), _limits.ROWS, "rows", self.source.name)
         _limits.require_at_most(self.width, _limits.COLUMNS, "columns", self.source.name)
-        self.keys = [normalized_name(name) for name in self.header or ()]
+        self.columns = [pd.Series(cells, copy=False) for cells in self.columns]
+        self.keys = [key_of(name) for name in self.header or ()]
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -108,22 +103,153 @@ class Table:
         named = [key for key in self.keys if key]
         return named != [str(i) for i in range(len(named))]
 
-    def cells(self, column: int) -> NDArray[Any]:
-        """The column as the file has it: text, unless the format stores numbers."""
+    def select(self, rows: slice | Flags | Integers) -> "Table":
+        return replace(self, columns=[cells.iloc[rows] for cells in self.columns])
+
+    # Cells
+
+    def is_text(self, column: int) -> bool:
+        return self.columns[column].dtype.kind not in "biuf"
+
+    def text(self, column: int) -> Cells:
+        """The column as the file spells it, without blanks around each cell."""
         cells = self.columns[column]
-        return self.spelling(column) if self.spelling and cells.dtype != TEXT else cells
+        if self.spelling and cells.dtype.kind == "f":
+            cells = self.spelling(column).loc[cells.index]
+        return cells.astype(str).fillna("").str.strip()
+
+    def sample(self, column: int) -> list[str]:
+        """The text of the column's first cells."""
+        return [str(cell).strip() for cell in self.columns[column].array[:_SAMPLE_ROWS].tolist()]
 
     def row(self, index: int) -> list[str]:
-        return [str(cells[index]) for cells in self.columns]
+        return [str(cells.array[index]).strip() for cells in self.columns]
 
-    def select(self, rows: slice | Flags) -> "Table":
-        """A table of just these rows."""
-        return replace(
-            self,
-            columns=[cells[rows] for cells in self.columns],
-            lines=None if self.lines is None else self.lines[rows],
-            spelling=self.spelling and (lambda column: self.cells(column)[rows]),
+    def filled_sample(self, column: int) -> list[str]:
+        """A few cells that hold something, from all over the column."""
+        cells = self.columns[column]
+        if self.is_text(column) and not all(self.sample(column)):
+            cells = cells[cells != ""]
+        spread = cells.array[:: len(cells) // _SAMPLE_ROWS + 1].tolist()
+        return [text for cell in spread if not is_missing(text := str(cell).strip())]
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether at least half of the column's values are numbers or amounts."""
+        if not self.is_text(column):
+            return True
+        filled = self.filled_sample(column) or [cell for cell in self.sample(column) if cell]
+        return bool(filled) and 2 * sum(map(is_amount, filled)) >= len(filled)
+
+    def is_index(self, column: int) -> bool:
+        """Whether the format or its name says that the column numbers the rows."""
+        return column in self.index or (self.header is not None and is_index(self.header[column]))
+
+    def is_id(self, column: int) -> bool:
+        return column in self.index or (self.header is not None and is_id(self.header[column]))
+
+    # Numbers
+
+    def numbers(self, column: int, empty: float | None = None, infinite: bool = False) -> Floats:
+        """The column's values, which must not be written to.
+
+        `empty` is the value of an empty cell, which without it is refused. So is infinity without `infinite`.
+        """
+        if self.is_text(column):
+            values = self._parsed(column, empty)
+        else:
+            with np.errstate(invalid="ignore"):  # a signalling NaN is reported below
+                values = self.columns[column].to_numpy(np.float64)
+            if empty is not None and self.source.kind in ("parquet", "feather"):  # whose nulls are NaN here
+                values = np.where(np.isnan(values), empty, values)
+        if self.columns[column].dtype.kind not in "biu":
+            is_valid = ~np.isnan(values) if infinite else np.isfinite(values)
+            self.require(is_valid, column, "is not a finite number: correct it, or delete the row")
+        return values
+
+    def exact_numbers(self, column: int, empty: float | None = None) -> NDArray[Any]:
+        """As `numbers`, with infinity allowed, but as Python's numbers if float64 would round an integer."""
+        values = self.numbers(column, empty, infinite=True)
+        if values.min(initial=0) > -(2.0**53) and values.max(initial=0) < 2.0**53:
+            return values
+        is_large = np.isfinite(values) & (np.abs(values) >= 2.0**53)
+        if not is_large.any():
+            return values
+        text = self.text(column)
+        is_large &= text.str.fullmatch("[-+]?[0-9]+").to_numpy(bool)
+        exact = values.astype(object)
+        exact[is_large] = list(map(int, text[is_large]))
+        return values if (exact == values.astype(object)).all() else exact
+
+    def amounts(self, column: int, noun: str, infinite: bool = False) -> Floats:
+        """A copy of the column's numbers, each a `noun` from 0 up."""
+        values = self.numbers(column, infinite=infinite)
+        self.require(values >= 0, column, f"is a negative {noun}: correct it, or delete the row")
+        return values.copy()
+
+    def matrix(self, columns: Sequence[int], empty: float | None = None, infinite: bool = False) -> Floats:
+        self.source.require_memory(16 * len(self) * len(columns))
+        return np.stack([self.numbers(column, empty, infinite) for column in columns], axis=1)
+
+    def indices(self, column: int, count: int, noun: str) -> Integers:
+        """A column of places numbered 1..count, as indices from 0."""
+        cells = self.columns[column]
+        values = cells.to_numpy() if cells.dtype == np.int64 else self.numbers(column)
+        fits = (values >= 1) & (values <= count) & (values == values.round())
+        self.require(fits, column, f"is {noun}: the header declares 1 to {count:,}")
+        return np.asarray(values - 1, np.int64)
+
+    def _parsed(self, column: int, empty: float | None) -> Floats:
+        """The values of a column of text, which pandas leaves so if any cell is not a plain number."""
+        cells = self.text(column)
+        signs = [sign for sign in CURRENCIES if cells.str.contains(sign, regex=False).any()]
+        if len(signs) > 1:
+            is_first = ~cells.str.contains(signs[1], regex=False)
+            self.require(is_first, column, f"is in another currency than {signs[0]}: convert it")
+        marked = cells[cells.str.contains("[.,]")]
+        mark = self.mark or evident_mark(marked) or self.usual_mark
+        if mark is None and any(map(is_number, marked)):
+            problem = "may have decimals or thousands: pass --decimal . or --decimal ,"
+            self.require(~cells.str.contains("[.,]"), column, problem)
+        values = parse_numbers(cells, mark or ".")
+        if empty is not None:
+            values[(cells == "").to_numpy(bool)] = empty
+        if np.isnan(values).any():
+            row = int(np.isnan(values).argmax())
+            if is_number(cells.iloc[row]):
+                raise self.error(row, column, f"does not use the decimal mark {mark!r}: use one mark")
+            raise self.error(row, column, "is not a number: correct it, or delete the row")
+        return values
+
+    # Columns by name
+
+    def find(self, column: Column) -> int:
+        """The index of a column that the user gave by name or position."""
+        wanted = str(column).strip()
+        is_position = re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= self.width
+        if is_position:
+            return int(wanted) - 1
+        for names, name in ((self.header or [], wanted), (self.keys, key_of(wanted))):
+            if name and names.count(name) == 1:
+                return names.index(name)
+        known = f"one of {self.titles(range(self.width))}, or " if self.header else ""
+        raise self.source.error(
+            f"there is no column {quoted(wanted)}, or several: give {known}a position from 1 to {self.width}"
         )
+
+    def find_all(self, columns: str | Sequence[Column]) -> list[int]:
+        """The indices of columns given as a list, or as a string such as "x,y" or "2-4"."""
+        found: list[int] = []
+        for column in columns.split(",") if isinstance(columns, str) else columns:
+            span = re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", str(column))
+            if span and span[0] not in (self.header or ()):
+                found += range(self.find(span[1]), self.find(span[2]) + 1)
+            else:
+                found.append(self.find(column))
+        if not found or len(set(found)) < len(found):
+            raise self.source.error(f"the columns are {columns!r}: name at least one, and each only once")
+        return found
+
+    # Messages
 
     def title(self, column: int) -> str:
         """What to call a column in a message: its name, or else its position from 1."""
@@ -132,233 +258,41 @@ class Table:
     def titles(self, columns: Iterable[int]) -> str:
         return listed([self.title(column) for column in columns])
 
+    def flag(self, name: str, *columns: int) -> str:
+        """The flag that picks these columns, ready to paste into a shell."""
+        if len(columns) > 4 and list(columns) == list(range(columns[0], columns[-1] + 1)):
+            return f"{name} {columns[0] + 1}-{columns[-1] + 1}"
+        words = []
+        for column in columns:
+            title = self.title(column)
+            is_plain = re.fullmatch(r"[^\W\d][^,\n]*", title) and (self.header or []).count(title) == 1
+            words.append(title if is_plain else str(column + 1))
+        return f"{name} {shlex.quote(','.join(words))}"
+
+    def place(self, row: int) -> str:
+        at = int(self.columns[0].index[row])
+        return f"row {at + 1}" if self.line_of is None else f"line {self.line_of(at)}"
+
     def error(self, row: int, column: int, problem: str) -> InputError:
         """An error that names the file, the line, the column and the cell."""
         name = f" ({self.title(column)})" if self.header else ""
-        cell = str(self.cells(column)[row])
-        place = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-        where = f"{self.source.name}, {place}, column {column + 1}{name}"
-        if not cell.isascii() and CP1252_NOTE in self.source.notes:
-            problem += f"; the file is {CP1252_NOTE}"
+        cell = self.text(column).iloc[row]
+        where = f"{self.source.name}, {self.place(row)}, column {column + 1}{name}"
         return InputError(f"{where}: {quoted(cell) if cell else 'an empty cell'} {problem}")
 
-    def refuse_counts(self) -> None:
-        """Raise an error if a line of counts stands above the table."""
-        if self.counts:
-            raise width_error(self.source, self.counts, self.width)
-
-    def refuse_doubtful_points(self, columns: Iterable[int]) -> None:
-        """Turn the doubt whether 1.200 is a thousand into an error at the first such cell in `columns`."""
-        if self.source.doubts.pop("decimal", None):
-            for column in columns:
-                is_plain = np.strings.find(self.cells(column), ".") < 0
-                self.require(is_plain, column, "may have decimals or thousands: pass --decimal . or ,")
-
-    def indices(self, column: int, count: int, noun: str) -> Integers:
-        """A column of places numbered 1..count, as indices from 0."""
-        cells = self.columns[column]
-        values = cells if cells.dtype == np.int64 else self.numbers(column)
-        fits = (values >= 1) & (values <= count)
-        if values.dtype != np.int64:
-            fits &= values == np.rint(values)
-        self.require(fits, column, f"is {noun}: the header declares 1 to {count:,}")
-        return values.astype(np.int64, copy=False) - 1
-
-    def require(self, valid: Flags, column: int, problem: str) -> None:
+    def require(self, valid: Any, column: int, problem: str) -> None:
         """Raise an error at the first row of the column where `valid` is False."""
         if not valid.all():
             raise self.error(int(np.argmin(valid)), column, problem)
 
-    def named(self, names: Iterable[str], flag: str = "its full name or position") -> int | None:
-        """The index of the column with the earliest of these normalised names, or None."""
-        for name in names:
-            if self.keys.count(name) > 1:
-                both = self.titles(c for c, key in enumerate(self.keys) if key == name)
-                raise self.source.error(
-                    f"two columns are named {name!r} ({both}): rename one, or pick one by {flag}"
-                )
-            if name in self.keys:
-                return self.keys.index(name)
-        return None
-
-    def find(self, column: Column) -> int:
-        """The index of a column that the user gave by name or position."""
-        wanted = str(column).strip()
-        if isinstance(column, str) and self.header:
-            if self.header.count(wanted) == 1 and not wanted.isdecimal():
-                return self.header.index(wanted)
-            is_position = wanted.isdecimal() and self.keys[-1] in (str(self.width - 1), str(self.width - 2))
-            if not is_position and (found := self.named([normalized_name(wanted)])) is not None:
-                return found
-        if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= self.width:
-            return int(wanted) - 1
-        names = f"one of {self.titles(range(self.width))}, or " if self.header else ""
-        raise self.source.error(
-            f"there is no column {quoted(wanted)}: give {names}a position from 1 to {self.width}"
-        )
-
-    def find_all(self, columns: str | Sequence[Column]) -> list[int]:
-        """The indices of columns given as a list, or as a string such as "x,y" or "2-4"."""
-        found: list[int] = []
-        for column in columns.split(",") if isinstance(columns, str) else columns:
-            span = re.fullmatch(r"\s*([0-9]{1,9})-([0-9]{1,9})\s*", str(column))
-            if span and normalized_name(span[0]) not in self.keys:
-                found += range(self.find(int(span[1])), self.find(int(span[2])) + 1)
-            else:
-                found.append(self.find(column))
-        if not found or len(set(found)) < len(found):
-            raise self.source.error(f"the columns are {columns!r}: name at least one, and each only once")
-        return found
+    def refuse_counts(self) -> None:
+        if self.counts:
+            raise width_error(self.source, self.counts, self.width)
 
     def note_unused(self, used: Collection[int | None]) -> None:
-        """Add a note that lists the columns outside `used`."""
         if unused := sorted(set(range(self.width)).difference(used)):
-            is_run = not self.header and "-" in column_list(unused)
-            names = column_list(unused) if is_run else ", ".join(map(self.title, unused))
-            self.source.notes.append(f"column{'s' * (len(unused) > 1)} {names} not used")
-
-    def is_numeric(self, column: int) -> bool:
-        """Whether at least half of a sample of the column's filled cells are numbers."""
-        cells = self.columns[column]
-        if cells.dtype != TEXT:
-            return True
-        if not any(map(is_number, _sample(cells))):  # it may be mostly empty
-            cells = cells[cells != ""]
-        sample = _sample(cells)
-        filled = [cell for cell in sample if not is_missing(cell)] or sample
-        return bool(filled) and 2 * sum(map(looks_numeric, filled)) >= len(filled)
-
-    def matrix(self, columns: Sequence[int]) -> Floats:
-        """These columns as a matrix of finite numbers."""
-        self.source.require_memory(16 * len(self) * len(columns))
-        values, parts = np.empty((len(self), len(columns))), [self.numbers(column) for column in columns]
-        for start in range(0, len(self), _BLOCK_ROWS):  # so that the rows being filled stay in the cache
-            for i, part in enumerate(parts):
-                values[start : start + _BLOCK_ROWS, i] = part[start : start + _BLOCK_ROWS]
-        return values
-
-    def numbers(self, column: int, unlimited: bool = False, infinity: float | None = None) -> Floats:
-        """The column's finite values, which must not be written to.
-
-        With `unlimited`, "inf" and an empty cell are infinity. `infinity` is inf or -inf, to allow that one
-        where it is written out.
-        """
-        cells = self.columns[column]
-        if cells.dtype != TEXT:
-            with np.errstate(invalid="ignore"):  # a signalling NaN is reported below
-                values = cells.astype(np.float64, copy=False)
-            if unlimited and self.source.kind in ("parquet", "feather"):  # whose empty cells are NaN here
-                values = np.where(np.isnan(values), np.inf, values)
-        else:
-            values = self._parse(np.where(cells == "", "inf", cells) if unlimited else cells, column)
-        if not len(values) or -(2.0**53) < values.min() <= values.max() < 2.0**53:
-            return values
-        allowed = np.isfinite(values) | (values == (np.inf if unlimited else infinity or 0.0))
-        self.require(allowed, column, "is not a finite number: correct it, or delete the row")
-        self._note_rounding(column, values)
-        return values
-
-    def amounts(self, column: int, noun: str, infinity: float | None = None) -> Floats:
-        """A copy of the column's numbers, each a `noun` from 0 up."""
-        values = self.numbers(column, infinity=infinity)
-        self.require(values >= 0, column, f"is a negative {noun}: correct it, or delete the row")
-        return values.copy()
-
-    def _note_rounding(self, column: int, values: Floats) -> None:
-        """Say so if the column holds an integer that float64 does not."""
-        large = np.flatnonzero((np.abs(values) >= 2.0**53) & (np.abs(values) < 1e30))
-        cells = self.cells(column)[large[:_SAMPLE_ROWS]].tolist() if len(large) else []
-        for cell, value in zip(cells, values[large], strict=False):
-            if re.fullmatch("[-+]?[0-9]{1,31}", str(cell)) and int(cell) != int(value):
-                self.source.notes.append(f"column {self.title(column)} rounded to float64's 16 digits")
-                return
-
-    def _parse(self, cells: NDArray[Any], column: int) -> Floats:
-        """Convert a column of text: at once with NumPy if it is plain, and otherwise cell by cell."""
-        with suppress(ValueError), np.errstate(over="ignore"):
-            has_commas = self._decimal_mark == ","
-            # NumPy would read 2020_01 as a number, and 1.234 without asking.
-            if all((np.strings.find(cells, sign) < 0).all() for sign in "_" + "." * has_commas):
-                return (np.strings.replace(cells, ",", ".") if has_commas else cells).astype(np.float64)
-        texts = cells.tolist()
-        # In a table of decimal commas, 1.234 could be a thousand, or a column from another program.
-        mark = self.mark or evident_mark(texts) or ("." if self._decimal_mark == "." else None)
-        values = np.empty(len(texts))
-        for row, text in enumerate(texts):
-            is_infinite = text.lower() in ("inf", "infinity", "-inf", "-infinity")
-            value = float(text) if is_infinite else parse_number(text, mark or ".")
-            if value is None and decimal_marks(text) and mark:
-                raise self.error(
-                    row, column, f"does not use the column's decimal mark {mark!r}: use one mark"
-                )
-            if value is None:
-                raise self.error(row, column, "is not a number: correct it, or delete the row")
-            if mark is None and ("," in text or "." in text):
-                raise self.error(row, column, "may have decimals or thousands: write it without grouping")
-            values[row] = value
-        return values
-
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """The decimal mark of the table as a whole, or None if nothing shows one."""
-        if self.mark:
-            return self.mark
-        texts = [cells for cells in self.columns if cells.dtype == TEXT]
-        cells = [cell for row in zip(*map(_sample, texts[:200]), strict=True) for cell in row]
-        with_commas = [cell for cell in cells if "," in cell and is_number(cell)]
-        mark = evident_mark(with_commas) or evident_mark(cells)
-        if mark is None and self.default_mark == ",":  # so 1.200 may be a thousand, unless any cell shows
-            marked = (c[(np.strings.find(c, ".") >= 0) | (np.strings.find(c, ",") >= 0)] for c in texts)
-            mark = evident_mark(cell for column in marked for cell in column.tolist())
-            if mark is None and not with_commas:
-                self._doubt_points(texts)
-            mark = mark or ("," if with_commas else None)
-        if mark == ",":
-            self.source.notes.append("decimal commas")
-        return mark
-
-    def _doubt_points(self, texts: list[NDArray[Any]]) -> None:
-        dotted = (cell for cells in texts for cell in cells[np.strings.find(cells, ".") >= 0].tolist())
-        if cell := next(filter(is_number, dotted), None):
-            self.source.doubt(
-                "decimal",
-                f"the point in {quoted(cell)} was read as a decimal mark (--decimal .)",
-                "between semicolons it may group thousands (--decimal ,)",
-            )
-
-
-def _sample(cells: NDArray[Any]) -> list[str]:
-    """A few cells, evenly spaced."""
-    return list(cells[:: len(cells) // _SAMPLE_ROWS + 1].tolist())
-
-
-def text_table(source: Source, records: Iterable[Record], width: int, header: list[str] | None) -> Table:
-    """A table of records that must all have `width` cells. Empty records are skipped."""
-    _limits.require_at_most(width, _limits.COLUMNS, "columns", source.name)
-    blocks = []
-    pending: list[str] = []
-    lines: list[int] = []
-    for line, cells in records:
-        if len(cells) != width:
-            if not "".join(cells).strip():
-                source.notes.append(EMPTY_ROWS_NOTE)
-                continue
-            if len(cells) < width or "".join(cells[width:]).strip():
-                raise width_error(source, (line, cells), width)
-            cells = cells[:width]
-        pending += cells
-        lines.append(line)
-        if len(pending) >= _BLOCK_CELLS:
-            blocks.append(np.array(list(map(str.strip, pending)), dtype=TEXT))
-            pending.clear()
-            source.require_memory(48 * width * len(lines))
-    blocks.append(np.array(list(map(str.strip, pending)), dtype=TEXT))
-    table, numbers = np.concatenate(blocks).reshape(len(lines), width), np.array(lines, dtype=np.int64)
-    filled = (table != "").any(axis=1)
-    if not filled.all():
-        source.notes.append(EMPTY_ROWS_NOTE)
-        table, numbers = table[filled], numbers[filled]
-    return Table(source, list(table.T), lines=numbers, header=header)
+            plural = "s" if len(unused) > 1 else ""
+            self.source.notes.append(f"column{plural} {self.titles(unused)} not used")
 
 
 def width_error(source: Source, record: Record, width: int) -> InputError:

@@ -7,8 +7,9 @@ import re
 
 from transship.files._numbers import is_number
 from transship.files._source import Source
-from transship.files.rules._header import counts_from
-from transship.files.tables._table import Table, text_table
+from transship.files.tables._delimited import Delimited
+from transship.files.tables._header import counts_from
+from transship.files.tables._table import Table
 
 _LEAST_DIMENSION = 10  # without a line of counts, fewer are as likely an ordinary table
 _SAMPLE_LINES = 60
@@ -19,23 +20,22 @@ def vector_table(source: Source) -> Table | None:
     """The tokens and then the coordinates, or None if the file holds no word vectors."""
     head = source.head()[:_SAMPLE_LINES]
     counts = re.fullmatch("([0-9]{1,18}) ([0-9]{1,18}) *", head[0])
-    found = [_VECTOR.fullmatch(line.rstrip()) for line in head[bool(counts) :] if line.strip()]
-    tokens, sizes = [m[1] for m in found if m], {m[2].count(" ") for m in found if m}
-    if len(sizes) != 1 or not all(found):
+    lines = [line.rstrip() for line in (head[1:] if counts else head) if line.strip()]
+    vectors = [found for line in lines if (found := _VECTOR.fullmatch(line))]
+    sizes = {found[2].count(" ") for found in vectors}
+    if len(sizes) != 1 or len(vectors) < len(lines):
         return None
     size = sizes.pop()
-    # Tokens that are all numbers, as node2vec's are, take a line of counts that cannot be a row.
-    if all(is_number(token.strip('"#%')) for token in tokens) and not (counts and size > 1):
+    if counts:
+        is_vectors = int(counts[2]) == size > 1
+    else:
+        is_vectors = _are_tokens([found[1] for found in vectors], size) and not counts_from(
+            head[0].split()[1:], 0
+        )
+    if not is_vectors:
         return None
-    if not counts and counts_from(head[0].split()[1:], 0):  # pandas' header
-        return None
-    has_lone_quote = any(token.count('"') % 2 for token in tokens)
-    is_wide = size >= _LEAST_DIMENSION and 2 * sum(map(is_number, tokens)) < len(tokens)
-    if not (int(counts[2]) == size if counts else has_lone_quote or (is_wide and '"' not in tokens[0])):
-        return None
-    numbered = list(enumerate(source.lines(), 1))[bool(counts) :]
-    records = ((number, line.rstrip(" ").rsplit(" ", size)) for number, line in numbered if line.strip())
-    table = text_table(source, records, size + 1, None)
+    quoted = re.sub(rb"(?m)^.*?\S(?=(?: \S+){%d} *$)" % size, rb'"\g<0>"', source.text.replace(b'"', b'""'))
+    table = Delimited(source, quoted).from_line(2 if counts else 1).table(size + 1)
     if counts and int(counts[1]) != len(table):
         raise source.error(
             f"it declares {int(counts[1]):,} vectors but lists {len(table):,}: fetch it again", 1
@@ -43,3 +43,10 @@ def vector_table(source: Source) -> Table | None:
     source.notes.append("word vectors")
     table.axes = list(range(1, size + 1))
     return table
+
+
+def _are_tokens(tokens: list[str], size: int) -> bool:
+    if any(token.count('"') % 2 for token in tokens):
+        return True
+    are_words = 2 * sum(is_number(token.strip('"#%')) for token in tokens) < len(tokens)
+    return size >= _LEAST_DIMENSION and are_words and '"' not in tokens[0]

@@ -1,73 +1,112 @@
-"""Excel's .xlsx, through openpyxl."""
+"""Excel's .xlsx, through openpyxl. A sheet becomes CSV, so that the rules for text apply to it."""
 
+import csv
+import datetime
 import io
+import re
+import shlex
 import warnings
 import zipfile
-from collections.abc import Iterator
 from typing import Any
 
 from transship.files import _limits
 from transship.files._numbers import is_number
 from transship.files._source import Source, optional_module
-from transship.files._xml import refuse_entities
-from transship.files.tables._table import EMPTY_ROWS_NOTE, Record
+from transship.files._wording import listed
 
 _SHEET_ROWS = 2**20  # Excel's own limit
-_Rows = list[tuple[int, dict[int, str]]]  # each row's number, and its filled cells by column
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+# A formula's cell, and its value unless it has none. An empty text is a value.
+_FORMULA = re.compile(rb'<c r="([A-Z]+\d+)"([^>]*)>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v>([^<]*))?')
+
+_Cells = dict[int, dict[int, str]]  # the filled cells, by row and then by column, both from 1
 
 
-def sheet_records(source: Source) -> Iterator[Record]:
-    """The rows of the first visible sheet that holds a table, cut to the columns in use."""
-    with source.decoding("workbook"):
-        _check_archive(source)
+def sheet_text(source: Source, title: str | None) -> bytes:
+    """The sheet of that title, or else the only visible one with data, with a line for each of its rows."""
+    with source.decoding("workbook"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        for part in archive.infolist():
+            source.refuse_entities(archive.read(part))
         openpyxl = optional_module("openpyxl", f"reading {source.name}")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and the like
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and the like
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
-            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            title, rows = _data_sheet(source, sheets)
+            sheet, cells = _chosen_sheet(source, book, title)
+        markup = archive.read(sheet._worksheet_path)  # in this mode openpyxl shows no merges
+        is_uncalculated = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+        _refuse_lost_values(source, markup, cells, is_uncalculated)
+        _fill_merged_cells(markup, cells)
     if len(book.sheetnames) > 1:
-        source.notes.append(f"sheet {title!r} of {len(book.sheetnames)}")
-    used = sorted({column for _, cells in rows for column in cells})
-    if rows and rows[-1][0] - rows[0][0] >= len(rows):
-        source.notes.append(EMPTY_ROWS_NOTE)
-    span = range(used[0], used[-1] + 1) if used else range(0)
-    return ((line, [cells.get(column, "") for column in span]) for line, cells in rows)
+        source.notes.append(f"sheet {sheet.title!r} of {len(book.sheetnames)}")
+    columns = sorted({column for row in cells.values() for column in row})
+    source.require_memory(8 * len(cells) * len(columns))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for line in range(1, max(cells, default=0) + 1):
+        writer.writerow([cells[line].get(column, "") for column in columns] if line in cells else [])
+    return text.getvalue().encode()
 
 
-def _data_sheet(source: Source, sheets: list[Any]) -> tuple[str, _Rows]:
-    """The title and rows of the first sheet with a number in its last row, or else of the longest.
+def _chosen_sheet(source: Source, book: Any, title: str | None) -> tuple[Any, _Cells]:
+    if title is not None:
+        if title not in book.sheetnames:
+            raise source.error(f"there is no sheet {title!r}: give one of {listed(book.sheetnames)}")
+        return book[title], _filled_cells(source, book[title])
+    visible = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+    sheets = [(sheet, _filled_cells(source, sheet)) for sheet in visible]
+    with_data = [(sheet, cells) for sheet, cells in sheets if _has_data(cells)]
+    if len(with_data) > 1:
+        flags = " or ".join(f"--sheet {shlex.quote(sheet.title)}" for sheet, _ in with_data)
+        raise source.error(f"{len(with_data)} of its sheets hold data: pass {flags}")
+    return max(with_data or sheets, key=lambda pair: len(pair[1]))
 
-    That skips a cover sheet.
-    """
-    fallback: tuple[str, _Rows] = ("", [])
-    for sheet in sheets:
-        rows = _sheet_rows(source, sheet)
-        if len(rows) > 1 and any(map(is_number, rows[-1][1].values())):
-            return sheet.title, rows
-        if len(rows) > len(fallback[1]):
-            fallback = sheet.title, rows
-    return fallback
+
+def _has_data(cells: _Cells) -> bool:
+    """Whether two rows hold a number or several cells, unlike those of a cover sheet."""
+    return sum(len(row) > 1 or any(map(is_number, row.values())) for row in cells.values()) > 1
 
 
-def _sheet_rows(source: Source, sheet: Any) -> _Rows:
+def _filled_cells(source: Source, sheet: Any) -> _Cells:
     sheet.reset_dimensions()  # writers get the declared size wrong
-    rows = []
+    cells = {}
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         _limits.require_at_most(line, _SHEET_ROWS, "rows in a sheet", source.name)
-        if cells := {i: _cell_text(value) for i, value in enumerate(values) if value is not None}:
-            rows.append((line, cells))
-    return rows
+        if row := {column: _text(value) for column, value in enumerate(values, 1) if value not in (None, "")}:
+            cells[line] = row
+    return cells
 
 
-def _cell_text(value: object) -> str:
-    """The value as text, with a whole float written as "3" so that it can serve as a label."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+def _text(value: object) -> str:
+    """The value on one line. A duration is its seconds, and a whole float is "3", which can be a label."""
+    if isinstance(value, datetime.time):  # as a duration under a day is stored
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return " ".join(str(value).splitlines())
 
 
-def _check_archive(source: Source) -> None:
-    """Refuse a workbook that declares XML entities."""
-    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
-        for part in archive.infolist():
-            with archive.open(part) as stream:
-                refuse_entities(source, stream)
+def _refuse_lost_values(source: Source, markup: bytes, cells: _Cells, is_uncalculated: bool) -> None:
+    """A program that cannot calculate saves a formula with no value, or with 0. A total is not needed."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    for name, attributes, value in _FORMULA.findall(markup):
+        is_lost = (value == b"0" and is_uncalculated) or (not value and b't="str"' not in attributes)
+        row = cells.get(coordinate_to_tuple(name.decode())[0], {})
+        if is_lost and not any(cell.lower().startswith("total") for cell in row.values()):
+            raise source.error(f"the formula in cell {name.decode()} has no saved value: save it from Excel")
+
+
+def _fill_merged_cells(markup: bytes, cells: _Cells) -> None:
+    """Give a merged cell's value to each row that it spans, and a number to each column too."""
+    from openpyxl.utils import range_boundaries
+
+    last_line = max(cells, default=0)
+    for span in _MERGED.findall(markup):
+        left, top, right, bottom = range_boundaries(span.decode())
+        value = cells.get(top, {}).get(left, "")
+        is_title = right > left and not is_number(value)
+        if value and not is_title:
+            for line in range(top, min(bottom, last_line) + 1):
+                if line in cells:
+                    cells[line].update(dict.fromkeys(range(left, right + 1), value))

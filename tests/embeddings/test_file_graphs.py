@@ -1,0 +1,51 @@
+"""An edge list that states no direction gives an answer only where both readings agree, or on roads."""
+
+import pickle
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from transship import Graph, InputError, min_cost_flow, read_graph
+
+
+def test_lanes_stop_just_where_the_direction_matters(save):
+    rng = np.random.default_rng(0)
+    tails, heads = np.repeat([1, 2, 3], 3), np.tile([4, 5, 6], 3)
+    stops = 0
+    for _ in range(60):
+        costs, amounts = rng.choice([1, 2, 9, 20], 9), rng.integers(1, 5, 3)
+        supply = dict(enumerate([*amounts, *-rng.permutation(amounts)], 1))
+        graph = read_graph(
+            save("".join(f"{u} {v} {c}\n" for u, v, c in zip(tails, heads, costs, strict=True)))
+        ).graph
+        one_way, two_way = (min_cost_flow(graph, supply, directed=way, eps=0).cost for way in (True, False))
+        if one_way == two_way:
+            result = min_cost_flow(graph, supply)
+            assert result.flow.min() >= 0 and result.flow @ costs == pytest.approx(one_way, rel=0.01)
+        else:
+            stops += 1
+            with pytest.raises(InputError, match="pass directed=True or directed=False"):
+                min_cost_flow(graph, supply)
+    assert 5 < stops < 55
+
+
+def test_only_a_file_leaves_the_direction_open(save):
+    supply = {"b": 1, "a": -1}
+    assert min_cost_flow(Graph(["a"], ["b"], [2]), supply).cost == 2
+    assert min_cost_flow(read_graph(save("# Undirected graph\na b 2\n")).graph, supply).cost == 2
+    with pytest.raises(InputError, match="one-way"):
+        min_cost_flow(pickle.loads(pickle.dumps(read_graph(save("a b 2\n")))).graph, supply)
+
+
+def test_a_networkx_graph_has_all_its_weights_or_no_numbers():
+    supply = {"a": 5, "b": -5}
+    graph = nx.DiGraph([("a", "w", {"cost": 1}), ("w", "b", {"cost": 1}), ("a", "b", {"cost": 9})])
+    with pytest.raises(InputError, match='weight="cost"'):
+        min_cost_flow(graph, supply)
+    assert min_cost_flow(graph, supply, weight="cost").cost == 10
+    assert min_cost_flow(graph, supply, weight=None).cost == 5
+    del graph.edges["a", "b"]["cost"]
+    with pytest.raises(InputError, match="from 'a' to 'b' lacks 'cost'"):
+        min_cost_flow(graph, supply, weight="cost")
+    assert min_cost_flow(nx.DiGraph([("a", "b", {"capacity": 9, "name": "A1"})]), supply).cost == 5

@@ -1,0 +1,151 @@
+"""Costs in a table: a matrix whose first row and column may hold labels, or a list of `row, column, cost`."""
+
+import re
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from transship.files._names import COSTS, EDGE_NAMES, has_named_pair, is_series, key_of
+from transship.files._source import Source
+from transship.files._wording import quoted
+from transship.files.graphs._columns import EdgeChoices, edge_columns
+from transship.files.tables._header import WHOLE, Expected, Rows
+from transship.files.tables._labels import index_labels, label_cells
+from transship.files.tables._layout import read_table
+from transship.files.tables._roles import choice_error, may_label_cells
+from transship.files.tables._table import Cells, Choices, Table
+from transship.model._graph import Labels
+from transship.runtime._errors import InputError
+
+# The values of --labels, and whether the rows and the columns then have labels.
+LABELLED = {"both": (True, True), "rows": (True, False), "columns": (False, True), "none": (False, False)}
+
+_EXPECTED = Expected(Rows.GRID, EDGE_NAMES, "--labels both, --labels rows, --labels columns or --labels none")
+_CORNER = re.compile(r"from|source|origin|costs?|.+[/\\].+", re.IGNORECASE)
+_MARGIN = re.compile(r"(grand_)?totals?|sum|summe|gesamt|totale|all|supply|demand|capacity|weight|mass")
+
+
+class Costs(NamedTuple):
+    """A dense or sparse matrix, and the labels of its rows and of its columns, if it has any."""
+
+    matrix: Any
+    rows: Labels | None = None
+    columns: Labels | None = None
+
+
+def table_costs(source: Source, labelled: str | None, choices: Choices) -> Costs:
+    """`labelled` is a key of `LABELLED`, or None to go by the table's contents."""
+    header = LABELLED[labelled][1] if labelled else None
+    table = read_table(source, _EXPECTED, choices.layout._replace(header=header))
+    table.refuse_counts()
+    is_chosen = choices.columns is not None or choices.weight is not None
+    if is_chosen or (labelled is None and _lists_pairs(table)):
+        return _listed_costs(table, choices)
+    has_rows, has_columns = LABELLED[labelled] if labelled else _labelled_sides(table)
+    if table.line_of is None and not has_columns:
+        table = replace(table, header=None)
+    first = int(has_rows)
+    if table.width == first:
+        raise source.error("it holds labels but no costs: export it again")
+    rows = _labels(source, table.text(0), "row") if has_rows else None
+    columns = _labels(source, pd.Series(table.header[first:]), "column") if table.header else None
+    return Costs(_costs(table, range(first, table.width)), rows, columns)
+
+
+def _costs(table: Table, columns: range) -> Any:
+    """An empty cell could mean 0 or a forbidden pair, so it is refused."""
+    try:
+        costs = table.matrix(columns, infinite=True)
+    except InputError as error:
+        problem = re.sub(
+            r"is not a (finite )?number: .*", "is no cost: write one, or inf to forbid that pair", str(error)
+        )
+        raise InputError(problem) from None
+    for row, column in np.argwhere(costs == -np.inf)[:1]:
+        raise table.error(row, columns[column], "is no cost: write a finite one")
+    return costs
+
+
+def _lists_pairs(table: Table) -> bool:
+    """Whether each row is a pair and its cost. Raises if that is as likely as a matrix."""
+    first = int(table.keys[:1] == [""] and table.width > 3)  # after pandas' index
+    if table.width < 3:
+        return False
+    has_two_labels = not table.is_numeric(first) and not table.is_numeric(first + 1)
+    if has_two_labels or has_named_pair(table.keys[:4]) or set(table.keys[first + 2 :]) & set(COSTS):
+        return True
+    if table.width > first + 3 or is_series(table.keys):
+        return False
+    rows, columns = table.sample(first), table.sample(first + 1)
+    if not all(map(WHOLE.fullmatch, columns)) or len(set(zip(rows, columns, strict=True))) < len(rows):
+        return False
+    if not table.is_numeric(first):
+        return len(set(rows)) < len(rows)  # labels of rows cannot repeat
+    are_repeated = max(len(set(rows)), len(set(columns))) < len(rows)
+    fills_the_pairs = 2 * len(rows) > len(set(rows)) * len(set(columns))
+    if are_repeated and (table.has_names or fills_the_pairs) and all(map(WHOLE.fullmatch, rows)):
+        flags = [
+            table.flag("--columns", *range(first, first + 3)),
+            f"--labels {'columns' if table.header else 'none'}",
+        ]
+        raise choice_error(table, "this may be a list of `row, column, cost` or a matrix", flags)
+    return False
+
+
+def _listed_costs(table: Table, choices: Choices) -> Costs:
+    """A sparse matrix, in which a pair that is not listed is forbidden."""
+    from scipy.sparse import coo_array  # slow to load
+
+    roles = edge_columns(table, EdgeChoices(choices.columns, choices.weight), has_limits=False)
+    if roles.cost is None:
+        raise table.source.error("no column holds the costs of its pairs: name one with --weight")
+    (row_labels, (rows,)), (column_labels, (columns,)) = (
+        index_labels([label_cells(table, c)]) for c in roles[:2]
+    )
+    is_repeat = pd.Series(rows * len(column_labels) + columns).duplicated()
+    table.require(~is_repeat, roles.cost, "is a second cost for its pair: keep one")
+    costs = _costs(table, range(roles.cost, roles.cost + 1)).ravel()
+    table.source.notes.append(f"a list of pairs, with costs from column {table.title(roles.cost)}")
+    return Costs(coo_array((costs, (rows, columns))), row_labels, column_labels)
+
+
+def _labelled_sides(table: Table) -> tuple[bool, bool]:
+    """Whether the rows and the columns have labels. Raises where whole numbers may be labels or costs."""
+    rest = range(1, table.width)
+    has_columns = table.header is not None and (table.has_names or table.line_of is not None)
+    corner = table.header[0] if table.header else ""
+    has_rows = table.is_id(0) or not table.is_numeric(0) or _CORNER.fullmatch(corner) is not None
+    if has_rows and not has_columns and len(table) > 1 and len(rest) > 1 and _may_be_ids(table.row(0)[1:]):
+        raise choice_error(table, "its first row may be labels or costs", ["--labels both", "--labels rows"])
+    if has_rows or not rest:
+        return has_rows, has_columns
+    if table.header and set(table.sample(0)) == set(table.header[1:]):
+        return True, True
+    if table.has_names:
+        is_unclear = len(table) > 1 and _may_be_ids(table.sample(0)) and not is_series(table.keys)
+    else:
+        is_unclear = not has_columns and may_label_cells(table)
+    if is_unclear:
+        flags = ["--labels both", "--labels columns"] if has_columns else ["--labels rows", "--labels none"]
+        raise choice_error(table, "its first column may be labels or costs", flags)
+    return False, has_columns
+
+
+def _may_be_ids(cells: list[str]) -> bool:
+    return len(set(cells)) == len(cells) and all(map(WHOLE.fullmatch, cells))
+
+
+def _labels(source: Source, cells: Cells, noun: str) -> Labels:
+    """The labels of the rows or of the columns, which must tell them apart."""
+    labels = cells.str.normalize("NFC")
+    if (labels == "").any():
+        raise source.error(f"{noun} {np.argmax(labels == '') + 1} of the costs has no label: give it one")
+    if labels.duplicated().any():
+        repeated = labels[labels.duplicated()].iloc[0]
+        raise source.error(f"two {noun}s are labelled {quoted(repeated)}: rename one, or pass --labels")
+    if _MARGIN.fullmatch(key_of(labels.iloc[-1])):
+        remedy = "delete it, move it to a file of weights, or rename it"
+        raise source.error(f"its last {noun}, {quoted(labels.iloc[-1])}, seems to hold no costs: {remedy}")
+    return np.asarray(labels.to_numpy(object))

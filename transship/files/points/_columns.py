@@ -1,0 +1,188 @@
+"""Which columns of a table are the coordinates, which is the mass, and which names the rows."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.files._names import AXES, GEOMETRIES, GLOBE, LIKE_A_MASS, MASSES, named_together
+from transship.files.tables._roles import (
+    choice_error,
+    flagged,
+    may_number_rows,
+    named,
+    unused_error,
+    unused_numbers,
+)
+from transship.files.tables._table import Choices, Table
+from transship.runtime._errors import InputError
+
+_SCANS = (".xyz", ".xyzi", ".xyzn", ".xyzrgb", ".pts")  # x y z, and then intensity, colours or normals
+_SCAN_FORMATS = ("las", "pcd", "ply")
+_SCAN_FIELDS = (
+    *("r", "g", "b", "red", "green", "blue", "alpha", "rgb", "intensity", "scalar_field"),
+    *("nx", "ny", "nz", "normal_x", "normal_y", "normal_z"),
+)
+_PLACES = [name for axis in AXES + GLOBE for name in axis]
+_LAST_ELEMENT = 118
+_WKT = re.compile(r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*[ZM]*\s*\(", re.IGNORECASE)
+_LIST_OF_NUMBERS = re.compile(r"(array\()?[\[(]\s*[-+]?\.?\d[-+.\deE]*[,\s]+[-+]?\.?\d")
+
+
+class PointColumns(NamedTuple):
+    """The index of each role's column. The coordinates may be one column of geometries."""
+
+    axes: list[int]
+    mass: int | None
+    penalty: int | None
+    label: int | None
+
+
+def point_columns(table: Table, choices: Choices, geo: bool) -> PointColumns:
+    try:
+        mass = flagged(table, choices.weight)
+    except InputError as error:
+        raise InputError(f"{error}. For a file without weights, pass --weight none in its turn") from None
+    penalty = flagged(table, choices.penalty)
+    given = None if choices.columns is None else table.find_all(choices.columns)
+    if given and (mass in given or penalty in given):
+        role = "weight" if mass in given else "penalty"
+        raise table.source.error(f"one column is both a coordinate and the {role}: leave it out of --columns")
+    stated = given or _by_format(table) or _by_name(table, geo) or _by_geometry(table)
+    axes = [axis for axis in stated if axis not in (mass, penalty)]
+    if not axes:
+        axes = _by_position(table, [mass, penalty, *choices.others], geo, choices.weight is None)
+    elif choices.weight is None:
+        mass = named(table, MASSES, "--weight", taken=[*axes, penalty])
+    if stated and not given:
+        _refuse_unused(table, axes, [mass, penalty], choices, geo)
+    if geo and is_globe(table, axes[::-1]):
+        axes = axes[::-1]
+    return PointColumns(axes, mass, penalty, _label_column(table, {*axes, mass, penalty}))
+
+
+def is_globe(table: Table, axes: list[int]) -> bool:
+    """Whether the columns are named as a latitude and a longitude, in that order."""
+    return axes in named_together(table.keys, GLOBE).values()
+
+
+def is_geometry(table: Table, column: int) -> bool:
+    """Whether the column holds shapes in well-known text, such as `POINT (7.4 46.9)`."""
+    return table.is_text(column) and _WKT.match(table.columns[column].iloc[0]) is not None
+
+
+def _by_format(table: Table) -> list[int]:
+    if table.axes is not None or table.header or table.width < 4 or table.source.suffix not in _SCANS:
+        return table.axes or []
+    # A chemist's file has the number of atoms, a remark, and then each atom's element and place.
+    if table.counts and table.line_of and table.line_of(0) == table.counts[0] + 2:
+        elements = np.arange(1, _LAST_ELEMENT + 1)
+        if not table.is_numeric(0) or np.isin(table.numbers(0), elements).all():
+            return [1, 2, 3]
+    axes = [column for column in range(table.width) if table.is_numeric(column)][:4]
+    _refuse_index(table, axes)
+    return axes[:3]
+
+
+def _by_name(table: Table, geo: bool) -> list[int]:
+    """The columns x, y and z, or latitude and longitude. Bare names come before ones like `stop_lat`."""
+    kinds = [GLOBE] if geo else [AXES, GLOBE]
+    sets = [found for roles in kinds for found in named_together(table.keys, roles).items()]
+    candidates = [axes for rest, axes in sets if not rest] or [axes for _, axes in sets]
+    if len(candidates) > 1:
+        flags = [_axes_flag(table, axes) for axes in candidates]
+        raise choice_error(table, "several sets of columns may be the coordinates", flags)
+    if candidates or geo:
+        return candidates[0] if candidates else []
+    return [table.keys.index(name) for name in "xyz" if name in table.keys]
+
+
+def _by_geometry(table: Table) -> list[int]:
+    for column in range(table.width):
+        if is_geometry(table, column):
+            return [column]
+        if table.keys and table.keys[column] in GEOMETRIES and not table.is_numeric(column):
+            raise table.error(
+                0, column, "is no point such as POINT (7.4 46.9): name the coordinates with --columns"
+            )
+    return []
+
+
+def _by_position(table: Table, taken: list[int | str | None], geo: bool, needs_mass: bool) -> list[int]:
+    """Every column of numbers that is no id, unless one is named like a mass or may be an index."""
+    if geo and table.has_names:
+        problem = f"no latitude and longitude among {table.titles(range(table.width))}"
+        raise table.source.error(f"{problem}: name them with --columns")
+    free = [c for c in range(table.width) if c not in taken and not (table.keys and table.title(c) in taken)]
+    axes = [column for column in free if table.is_numeric(column) and not table.is_id(column)]
+    for column in set(free).difference(axes):
+        if _LIST_OF_NUMBERS.match(table.sample(column)[0]):
+            raise table.error(0, column, "may be a point: give each coordinate a column, or pass --columns")
+    if not axes:
+        table.numbers(table.width - 1)  # a bad cell, if there is one, says more
+        raise table.source.error("no column looks like a coordinate: name them with --columns")
+    masses = [column for column in axes if table.keys and table.keys[column] in LIKE_A_MASS]
+    if masses and len(axes) > 1 and needs_mass:
+        flags = [*(table.flag("--weight", column) for column in masses), table.flag("--columns", *axes)]
+        raise choice_error(table, f"column {table.title(masses[0])} may be the mass or a coordinate", flags)
+    _refuse_index(table, axes)
+    if not table.has_names and len(axes) in (6, 7) and _ends_in_colours_or_normals(table, axes):
+        flags = [table.flag("--columns", *axes[:3]), table.flag("--columns", *axes)]
+        raise choice_error(table, "its last columns may be a scan's colours or normals", flags)
+    return axes
+
+
+def _refuse_index(table: Table, axes: list[int]) -> None:
+    """pandas writes an index under an empty name, and never under one of its 0, 1, 2."""
+    if table.header and not (table.has_names and table.keys[0]):
+        return
+    for column in (axes[0], axes[-1]) if axes else ():
+        others = [axis for axis in axes if axis != column]
+        if may_number_rows(table, column, others):
+            flags = [table.flag("--columns", *others), table.flag("--columns", *axes)]
+            raise choice_error(table, f"column {table.title(column)} may be an index or a coordinate", flags)
+
+
+def _ends_in_colours_or_normals(table: Table, axes: list[int]) -> bool:
+    sample = table.select(slice(50))
+    first, last = sample.matrix(axes[:3]), sample.matrix(axes[-3:])
+    are_colours = bool((first % 1).any() and np.isin(last, np.arange(256)).all())
+    with np.errstate(over="ignore"):
+        return are_colours or np.allclose(np.linalg.norm(last, axis=1), 1, atol=1e-3)
+
+
+def _refuse_unused(
+    table: Table, axes: list[int], amounts: list[int | None], choices: Choices, geo: bool
+) -> None:
+    if table.source.kind in _SCAN_FORMATS or not table.header:
+        return
+    others = [
+        c for c in range(table.width) if table.title(c) in choices.others or str(c + 1) in choices.others
+    ]
+    exempt: set[str] = set()
+    if len(axes) == 3:
+        exempt.update(_SCAN_FIELDS)
+    if choices.weight is not None:  # the candidates that the flag passed over
+        exempt.update(LIKE_A_MASS)
+    if geo or table.source.kind == "json":
+        exempt.update([*_PLACES, "altitude"])
+    if unused := unused_numbers(table, [*axes, *amounts, *others], exempt):
+        coordinates = _axes_flag(table, axes)
+        weights = [table.flag("--weight", column) for column in filter(table.is_numeric, unused[:3])]
+        uses = [f"{flag} {coordinates}" for flag in weights] if len(unused) > 1 else weights
+        raise unused_error(table, unused, uses if choices.weight is None else [], coordinates)
+
+
+def _axes_flag(table: Table, axes: list[int]) -> str:
+    """Coordinates that a flag names are flat, unless --geo goes with it."""
+    flag = table.flag("--columns", *axes)
+    is_in_degrees = is_globe(table, axes) or str(table.columns[axes[0]].iloc[0]).startswith("SRID=4326;")
+    return f"--geo {flag}" if is_in_degrees else flag
+
+
+def _label_column(table: Table, used: set[int | None]) -> int | None:
+    """The first column outside `used` that holds identifiers or text, or None."""
+    if table.source.kind in (*_SCAN_FORMATS, "npy", "npz"):
+        return None
+    free = (column for column in range(table.width) if column not in used and table.sample(column)[0])
+    return next((column for column in free if table.is_id(column) or not table.is_numeric(column)), None)

@@ -1,0 +1,133 @@
+"""TIFF, GeoTIFF and ImageJ stacks, through tifffile."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+from tifffile import PHOTOMETRIC
+
+from transship.files import _limits
+from transship.files._source import Source, optional_module
+from transship.files.points._rasters import Frames, Placement, without_no_data
+
+BYTES_PER_PIXEL = 40
+_BUILT_IN = (1, 8, 32773, 32946, 34925)  # the compressions that need no imagecodecs
+_GEOGRAPHIC = 2  # a GeoTIFF's kind of model, whose units are degrees
+_REVERSED_AXES = {2: (2,), 3: (1, 2), 4: (1,), 6: (2,), 7: (1, 2), 8: (1,)}  # for each orientation
+_TRANSPOSED = (5, 6, 7, 8)
+
+
+def tiff_frames(source: Source) -> Frames:
+    """The first image or stack, with 0 in its cells without data, and its placement if it states one."""
+    with source.decoding("image"), tifffile.TiffFile(io.BytesIO(source.data)) as tiff:
+        page: Any = tiff.pages.first
+        pixels = _pixels(source, tiff, page)
+        is_blank = _is_masked(tiff, pixels.shape) | _lacks_data(page, pixels)
+        pixels = _scaled(source, page, _as_colours(source, page, pixels))
+        pixels = upright(without_no_data(source, pixels, is_blank), page.tags.valueof("Orientation"))
+        return Frames(pixels, _map_placement(page) or _imagej_placement(tiff, page, len(pixels)))
+
+
+def upright(pixels: NDArray[Any], orientation: Any) -> NDArray[Any]:
+    """Frames as a viewer shows them, by the orientation in TIFF's or EXIF's tag."""
+    if orientation in _TRANSPOSED:
+        pixels = pixels.swapaxes(1, 2)
+    return np.flip(pixels, _REVERSED_AXES.get(orientation, ()))
+
+
+def _pixels(source: Source, tiff: Any, page: Any) -> NDArray[Any]:
+    """The samples as stored, without overviews: (frames, rows, columns, channels)."""
+    stacks = [series for series in tiff.series if not (series.keyframe.is_reduced or series.keyframe.is_mask)]
+    series = stacks[0]
+    if not series.size:
+        raise ValueError("it has no frames")
+    if len(stacks) < len(tiff.series) or series.is_pyramidal:
+        source.notes.append("overviews and masks are no frames")
+    stack_axes = [axis for axis in series.get_axes(squeeze=True) if axis not in "YXS"]
+    if len(stack_axes) > 1 or any(other.shape != series.shape for other in stacks):
+        raise source.error("its frames differ in size, or mix channels, depths or times: save one stack")
+    is_plain = page.predictor <= 2 and page.bitspersample in (1, 8, 16, 32, 64)
+    if page.compression not in _BUILT_IN or not is_plain:
+        optional_module("imagecodecs", f"reading {source.name}")
+    source.require_room(series.size * len(stacks), "pixels", limit=_limits.PIXELS, bytes_each=BYTES_PER_PIXEL)
+    array = np.stack([each.asarray() for each in stacks])
+    array = np.moveaxis(array, 1 + series.axes.index("S"), -1) if "S" in series.axes else array[..., None]
+    return array.reshape(-1, page.imagelength, page.imagewidth, array.shape[-1])
+
+
+def _as_colours(source: Source, page: Any, pixels: NDArray[Any]) -> NDArray[Any]:
+    """Grey or RGB, in which white is the greatest, with or without opacity."""
+    kind = PHOTOMETRIC(page.photometric)
+    if kind is PHOTOMETRIC.YCBCR and page.compression == tifffile.COMPRESSION.JPEG:  # which decodes to RGB
+        kind = PHOTOMETRIC.RGB
+    extras = pixels.shape[-1] - (3 if kind is PHOTOMETRIC.RGB else 1)
+    has_opacity = extras == 1 and any(page.extrasamples)
+    if kind > PHOTOMETRIC.PALETTE or (extras and not has_opacity) or pixels.dtype.kind not in "biuf":
+        raise source.error("its bands are neither grey nor RGB: save the one band that holds the masses")
+    if pixels.dtype == np.bool_:
+        return np.where(pixels == (kind is PHOTOMETRIC.MINISWHITE), np.uint8(0), np.uint8(255))
+    if kind is PHOTOMETRIC.PALETTE:
+        palette = (page.colormap.T >> 8).astype(np.uint8)
+        return np.concatenate([palette[pixels[..., 0]], pixels[..., 1:]], axis=-1)
+    if kind is PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u":
+        return np.concatenate([2**page.bitspersample - 1 - pixels[..., :1], pixels[..., 1:]], axis=-1)
+    return pixels
+
+
+def _is_masked(tiff: Any, shape: tuple[int, ...]) -> Any:
+    masks = (page for page in tiff.pages if getattr(page, "is_mask", False) and page.shape == shape[1:3])
+    return next((mask.asarray() == 0 for mask in masks), False)
+
+
+def _lacks_data(page: Any, pixels: NDArray[Any]) -> Any:
+    """Where every channel holds GDAL's value for no data."""
+    stated = page.tags.valueof("GDAL_NODATA")
+    if stated is None:
+        return False
+    with np.errstate(over="ignore"):
+        value = pixels.dtype.type(stated) if pixels.dtype.kind == "f" else float(stated)
+    return (np.isnan(pixels) if np.isnan(value) else pixels == value).all(axis=-1)
+
+
+def _scaled(source: Source, page: Any, pixels: NDArray[Any]) -> NDArray[Any]:
+    """The values that GDAL's scale and offset stand for."""
+    stated = dict(re.findall(r'role="(scale|offset)"[^>]*>([^<]+)<', page.tags.valueof("GDAL_METADATA", "")))
+    scale, offset = float(stated.get("scale", 1)), float(stated.get("offset", 0))
+    if (scale, offset) == (1, 0) or pixels.shape[-1] > 1:
+        return pixels
+    source.notes.append(f"values scaled by {scale:g} and offset by {offset:g}")
+    return pixels.astype(np.float64) * scale + offset
+
+
+def _map_placement(page: Any) -> Placement | None:
+    """A GeoTIFF's cells. Its tags take (column, row) to (x, y)."""
+    scale = page.tags.valueof("ModelPixelScaleTag")
+    transformation = page.tags.valueof("ModelTransformationTag")
+    if transformation is not None:
+        affine = np.reshape(transformation, (4, 4))[:2, [1, 0, 3]]
+    elif scale is not None:
+        column, row, _, x, y, _ = page.tags.valueof("ModelTiepointTag", (0,) * 6)[:6]
+        affine = np.array([[0, scale[0], x - column * scale[0]], [-scale[1], 0, y + row * scale[1]]])
+    else:
+        return None
+    keys = page.geotiff_tags or {}
+    if keys.get("GTRasterTypeGeoKey") == 2:  # it places the cells' centres, not their corners
+        affine[:, 2] -= affine[:, :2].sum(axis=1) / 2
+    if keys.get("GTModelTypeGeoKey") == _GEOGRAPHIC:
+        return Placement(affine, "degrees")
+    return Placement(affine, system=str(int(keys.get("ProjectedCSTypeGeoKey", 0)) or ""))
+
+
+def _imagej_placement(tiff: Any, page: Any, frames: int) -> Placement | None:
+    """The sides of a calibrated stack's voxels. Any other TIFF's resolution is for printing."""
+    stated = tiff.imagej_metadata or {}
+    if "spacing" not in stated and "unit" not in stated:
+        return None
+    pixels_per_unit = page.get_resolution(unit=None)
+    sides = [1 / pixels_per_unit[1], 1 / pixels_per_unit[0]]
+    if frames > 1:
+        sides.insert(0, stated.get("spacing", 1.0))
+    return Placement(np.diag([*sides, 0])[:-1], str(stated.get("unit", "")))
