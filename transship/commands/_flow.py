@@ -83,12 +83,8 @@ def _flow_table(file: GraphFile, flow: Floats) -> dict[str, NDArray[Any]]:
         return table
     is_pair = file._opposite_rows > 0
     table["flow"] = np.where(is_pair, flow.clip(min=0), flow)
-    opposite = {
-        "row": file._opposite_rows,
-        "tail": graph.heads,
-        "head": graph.tails,
-        "flow": (-flow).clip(min=0),
-    }
+    backward = (-flow).clip(min=0)
+    opposite = {"row": file._opposite_rows, "tail": graph.heads, "head": graph.tails, "flow": backward}
     table = {name: np.concatenate([table[name], opposite[name][is_pair]]) for name in table}
     order = np.argsort(table["row"], kind="stable")
     return {name: column[order] for name, column in table.items()}

@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-AXES = (("x",), ("y",), ("z",))
+AXES = (("x", "easting"), ("y", "northing"), ("z",))
 GLOBE = (("latitude", "lat"), ("longitude", "lon", "lng", "long"))
+PLACES = tuple(name for axis in AXES + GLOBE for name in axis)
 MASSES = ("weight", "weights", "mass", "masses")
 LIKE_A_MASS = (*MASSES, "n", "count", "counts", "population", "pop", "frequency", "freq", "amount")
 GEOMETRIES = ("geometry", "geom", "wkt")
@@ -21,14 +22,12 @@ COSTS = (
 )
 CAPACITIES = ("capacity", "cap", "max_capacity")
 LOWER_BOUNDS = ("lower_bound", "lower", "min_flow")
-ONE_WAY = ("oneway", "one_way", "directed")
+ONE_WAY = ("oneway", "one_way", "directed", "is_oneway", "is_one_way", "is_directed")
 NODES = ("node", "node_id", "vertex")
 SIGNED_AMOUNTS = ("amount", "balance", "value", "quantity", "b")
 
-POINT_NAMES = frozenset(
-    ("id", "name", "label", *MASSES, *GEOMETRIES, *(name for axis in AXES + GLOBE for name in axis))
-)
-EDGE_NAMES = frozenset((*COSTS, *CAPACITIES, *(name for pair in ENDS for end in pair for name in end)))
+POINT_NAMES = frozenset(("id", "name", "label", *MASSES, *GEOMETRIES, *PLACES))
+EDGE_NAMES = frozenset(COSTS + CAPACITIES).union(*(end for pair in ENDS for end in pair))
 AMOUNT_NAMES = frozenset(("id", "name", "label", "supply", "demand", *NODES, *MASSES, *SIGNED_AMOUNTS[:-1]))
 
 _UNIT = re.compile(

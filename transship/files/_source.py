@@ -11,7 +11,6 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from importlib import import_module
 from pathlib import PurePath
 from types import ModuleType
@@ -21,6 +20,7 @@ from transship.files import _limits
 from transship.files._formats import format_of, unread_format
 from transship.files._wording import listed
 from transship.runtime._errors import InputError
+from transship.runtime._lazy import cached_property
 from transship.runtime._memory import require_memory
 
 FilePath = str | os.PathLike[str]
@@ -39,8 +39,9 @@ class Source:
     Attributes:
         name: What messages call the file.
         suffix: The extension in lower case, ignoring .gz, .xz and .bz2.
-        kind: A key of `FORMATS`, or "xlsx", "npz" or "text".
+        kind: A key of `FORMATS`, or "xlsx", "npz", "sparse" or "text".
         notes: Whatever was skipped or taken from the file, for the description.
+        path: Where a library may read `data` for itself, if a plain file holds just that.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Source:
     kind: str
     data: bytes
     notes: list[str] = field(default_factory=list)
+    path: str | None = None
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         """An error to raise, which names the file and, if given, the line."""
@@ -119,7 +121,11 @@ def open_source(path: FilePath, may_be_empty: bool = False) -> Iterator[Source]:
     name = "standard input" if path == "-" else os.fspath(path)
     try:
         source = Source(name, _suffix(name), "text", _read_file(path, name))
-        _unpack(source)
+        is_packed = source.data.startswith((*_COMPRESSIONS, _ZIP))
+        if is_packed:
+            _unpack(source)
+        elif path != "-" and os.path.isfile(name) and not name.startswith("/dev/"):
+            source.path = os.path.realpath(name)
         if not source.data and not may_be_empty:
             raise source.error("the file is empty: export it again")
         if source.kind == "text":
@@ -196,7 +202,7 @@ def _unpack(source: Source) -> None:
             source.data = _read_all(archive.open(names[0]), source.name)
             source.suffix = _suffix(names[0])
         elif names and all(name.endswith(".npy") for name in names):
-            source.kind = "npz"
+            source.kind = "sparse" if "format.npy" in names else "npz"
         else:
             raise source.error(f"this archive holds {len(names)} files ({listed(names)}): unpack it")
 

@@ -53,9 +53,8 @@ def read_numbers(given: Any, name: str, fault: str = "cannot be read as numbers"
     """Any array-like of real numbers. `name` and `fault` are for the message if it is not."""
     require_unmasked(name, given)
     try:
-        if (frame := as_frame(given)) is not None and any(
-            kind.is_temporal() for kind in frame.schema.values()
-        ):
+        frame = as_frame(given)
+        if frame is not None and any(kind.is_temporal() for kind in frame.schema.values()):
             raise TypeError("it holds dates")  # which polars would turn into numbers
         array = np.asarray(given)
         if array.dtype.kind not in "biufO":

@@ -1,5 +1,6 @@
 """Adjacency matrices: tables and arrays, Matrix Market, and SciPy's sparse .npz. An entry is a cost."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,10 @@ from transship.files._names import EDGE_NAMES, has_named_pair, key_of
 from transship.files._numbers import is_word
 from transship.files._source import Source
 from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes
-from transship.files.tables._arrays import sparse_matrix
+from transship.files.tables._arrays import stored_matrix
 from transship.files.tables._header import counts_from
 from transship.files.tables._labels import index_labels
-from transship.files.tables._market import read_market
 from transship.files.tables._table import Table
-from transship.model._graph import Labels
-from transship.runtime._arrays import Floats, Integers
 
 _WIDEST_LIST = 4  # `tail head cost capacity`
 
@@ -23,7 +21,7 @@ _WIDEST_LIST = 4  # `tail head cost capacity`
 def is_adjacency(table: Table) -> bool:
     """Whether the table is a square matrix of costs. Raises if it is as likely a list of edges."""
     left = table.width - len(table)  # 1 if a column names the rows
-    if len(table) < 2 or (table.has_names and has_named_pair(table.keys)):
+    if len(table) < 2 or has_named_pair(table.keys):
         return False
     across = (table.header or [])[1:]
     if table.has_names and not counts_from(across, 0):  # pandas' 0, 1, 2 on both sides may frame any table
@@ -31,21 +29,18 @@ def is_adjacency(table: Table) -> bool:
             return True
         if not table.keys[0] and len(set(map(key_of, table.sample(0))).intersection(table.keys)) > 1:
             raise table.source.error("its rows and columns name just some nodes alike: give both the same")
-    is_square = left == 0 or (left == 1 and table.header is not None and counts_from(table.sample(0), 0))
-    if not is_square or EDGE_NAMES.intersection(table.keys) or "" in table.keys[left:]:
-        return False
-    if not all(map(table.is_numeric, range(table.width))):
+    has_index = left == 1 and table.header is not None and counts_from(table.sample(0), 0)
+    if (left and not has_index) or table.called(EDGE_NAMES) or "" in table.keys[left:]:
         return False
     rows = [table.row(i)[left:] for i in range(min(len(table), 8))]
     if any(is_word(cell) for row in rows for cell in row):
         return False
     is_hollow = all(not row[i].strip("-+0.e") for i, row in enumerate(rows))
-    is_symmetric = all(row[j] == rows[j][i] for i, row in enumerate(rows) for j in range(i))
-    if len(table) > _WIDEST_LIST and (is_hollow or is_symmetric):
-        return True
-    if len(table) > _WIDEST_LIST or is_hollow or (is_symmetric and len(table) > 2):
-        raise table.source.error("this may be a matrix or a list of edges: pass --adjacency or --edge-list")
-    return False
+    is_symmetric = len(rows) > 2 and all(row[j] == rows[j][i] for i, row in enumerate(rows) for j in range(i))
+    is_wide = len(table) > _WIDEST_LIST
+    if is_wide != (is_hollow or is_symmetric):
+        raise table.stop("this may be a matrix or a list of edges", ["--adjacency", "--edge-list"])
+    return is_wide
 
 
 def table_arcs(table: Table) -> Arcs:
@@ -54,66 +49,49 @@ def table_arcs(table: Table) -> Arcs:
     left = table.width - len(table)
     table.refuse_counts()
     if left not in (0, 1):
-        raise source.error(
-            f"its {len(table):,} rows of {table.width:,} cells are no square: drop --adjacency"
-        )
+        raise source.error(f"its {len(table):,} x {table.width:,} cells are no square: drop --adjacency")
     costs = table.matrix(range(left, table.width), empty=np.inf, infinite=True)
     sides = [table.text(0)] if left else []
     if table.header:
         sides.append(pd.Series(table.header[left:]))
     if not sides:
-        return _dense_arcs(source, costs, _numbered(source, costs.shape), np.arange(len(costs)))
+        source.notes.append("nodes numbered from 1")
+        return _entries(source, costs)
     nodes, (places,) = index_labels([pd.concat([sides[0], sides[-1]])])
     rows, columns = places.reshape(2, -1)
     if not len(nodes) == len(np.unique(rows)) == len(np.unique(columns)) == len(costs):
         raise source.error("its rows and its columns do not name each node once: give both the same labels")
-    return _dense_arcs(source, costs[:, np.argsort(columns)[rows]], nodes, rows)
+    arcs = _entries(source, costs[:, np.argsort(columns)[rows]])
+    return replace(arcs, nodes=nodes, tails=rows[arcs.tails], heads=rows[arcs.heads])
 
 
-def market_arcs(source: Source) -> Arcs:
+def stored_arcs(source: Source) -> Arcs:
     """The edges of a square matrix: undirected if it is declared symmetric, and otherwise one-way."""
-    market = read_market(source)
-    nodes = _numbered(source, market.matrix.shape)
-    if not market.is_sparse:
-        return _dense_arcs(source, market.matrix, nodes, np.arange(len(nodes)))
-    origin = "Matrix Market, every cost 1" if market.is_pattern else "Matrix Market"
-    if market.symmetry == "symmetric":
-        return _stored_arcs(source, market.matrix, nodes, origin, Direction.TWO_WAY).select(
-            np.arange(market.listed)
-        )
-    return _stored_arcs(source, market.matrix, nodes, origin, Direction.ONE_WAY)
-
-
-def sparse_arcs(source: Source) -> Arcs:
-    matrix = sparse_matrix(source)
-    return _stored_arcs(source, matrix, _numbered(source, matrix.shape), "a sparse matrix", Direction.ONE_WAY)
-
-
-def _numbered(source: Source, shape: tuple[int, ...]) -> Labels:
-    if shape[0] != shape[1]:
-        raise source.error(f"its shape is {shape}: save a square matrix, or use transship matrix")
+    stored = stored_matrix(source)
     source.notes.append("nodes numbered from 1")
-    return numbered_nodes(source, shape[0])
+    if stored.is_pattern:
+        source.notes.append("every cost 1")
+    arcs = _entries(source, stored.matrix)
+    if stored.listed is None:
+        return arcs
+    return replace(arcs.select(np.arange(stored.listed)), direction=Direction.TWO_WAY)
 
 
-def _stored_arcs(source: Source, matrix: Any, nodes: Labels, origin: str, direction: Direction) -> Arcs:
-    """An arc for each stored entry of a matrix in coordinate form."""
-    if not (matrix.data > -np.inf).all():
-        raise source.error("an entry is NaN or -inf, which is no cost: correct it")
-    tails, heads = matrix.row.astype(np.int64), matrix.col.astype(np.int64)
-    return Arcs(nodes=nodes, tails=tails, heads=heads, costs=matrix.data, direction=direction, origin=origin)
-
-
-def _dense_arcs(source: Source, costs: Floats, nodes: Labels, places: Integers) -> Arcs:
-    """An arc for each entry that is neither 0 nor infinite. `places` gives each row's index among `nodes`."""
+def _entries(source: Source, matrix: Any) -> Arcs:
+    """An arc for each stored entry of a sparse matrix, or each of an array that is neither 0 nor infinite."""
+    if matrix.shape[0] != matrix.shape[1]:
+        raise source.error(f"its shape is {matrix.shape}: save a square matrix, or use transship matrix")
+    nodes = numbered_nodes(source, matrix.shape[0])
+    if isinstance(matrix, np.ndarray):
+        origin = "an adjacency matrix, where 0, inf and an empty cell are no edge"
+        tails, heads = np.nonzero((matrix != 0) & (matrix != np.inf))
+        costs = matrix[tails, heads]
+    else:
+        origin = "a sparse matrix"
+        tails, heads = np.array(matrix.coords, np.int64)
+        costs = matrix.data
     if not (costs > -np.inf).all():
-        raise source.error("an entry is -inf, which is no cost: correct it")
-    rows, columns = np.nonzero((costs != 0) & (costs < np.inf))
+        raise source.error("an entry is NaN or -inf, which is no cost: correct it")
     return Arcs(
-        nodes=nodes,
-        tails=places[rows],
-        heads=places[columns],
-        costs=costs[rows, columns],
-        direction=Direction.ONE_WAY,
-        origin="an adjacency matrix, where 0, inf and an empty cell are no edge",
+        nodes=nodes, tails=tails, heads=heads, costs=costs, direction=Direction.ONE_WAY, origin=origin
     )

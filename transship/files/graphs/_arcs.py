@@ -58,9 +58,8 @@ class Arcs:
 
     def select(self, kept: Flags | Integers) -> "Arcs":
         """A copy with just these edges, which remember their rows."""
-        parts: dict[str, Any] = {name: getattr(self, name) for name in _EDGE_FIELDS} | {
-            "rows": self.file_rows()
-        }
+        parts = {name: getattr(self, name) for name in _EDGE_FIELDS}
+        parts["rows"] = self.file_rows()
         return replace(self, **{name: part[kept] for name, part in parts.items() if part is not None})
 
 
@@ -87,6 +86,4 @@ def numbered_nodes(source: Source, count: int) -> Labels:
 def require_edge_count(source: Source, declared: int, found: int) -> None:
     _limits.require_at_most(declared, _limits.ROWS, "edges", source.name)
     if declared != found:
-        raise source.error(
-            f"it declares {declared:,} edges but lists {found:,}: fetch it again, or correct it"
-        )
+        raise source.error(f"it declares {declared:,} edges but lists {found:,}: fetch it again")

@@ -13,15 +13,13 @@ from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes, requir
 from transship.files.tables._delimited import Delimited
 from transship.files.tables._labels import require_once
 from transship.files.tables._table import Table
+from transship.runtime._arrays import Integers
 
 _PACE = ("tw", "td", "tdp", "ds", "vc", "cep", "tww")
-_COLUMNS = {
-    "min": ["a", "tail", "head", "lower bound", "capacity", "cost"],
-    "max": ["a", "tail", "head", "capacity"],
-    **{kind: ["a", "tail", "head", "cost"] for kind in ("sp", "asn")},
-    **{kind: ["e", "tail", "head"] for kind in ("edge", "col")},
-    **{kind: ["tail", "head"] for kind in _PACE},
-}
+_ARCS = {"min": "lower_bound capacity cost", "max": "capacity", "sp": "cost", "asn": "cost"}
+_COLUMNS = {kind: ["a", "tail", "head", *amounts.split()] for kind, amounts in _ARCS.items()}
+_COLUMNS |= {kind: ["e", "tail", "head"] for kind in ("edge", "col")}
+_COLUMNS |= {kind: ["tail", "head"] for kind in _PACE}
 _FIRST_LINE = re.compile(rb"(?:\s*+[cC#%`].*+)*+\s*+(.*)")  # below any comments
 _PROBLEM = re.compile(rf"p ({'|'.join(_COLUMNS)}) ([0-9]{{1,18}}) ([0-9]{{1,18}})")
 
@@ -35,16 +33,12 @@ def read_dimacs(source: Source) -> Arcs:
     problem = _PROBLEM.fullmatch(_problem_line(source))
     if not problem:
         wanted = "`p` and min, max, asn, sp, edge or tw, then the numbers of nodes and edges"
-        raise source.error(
-            f"{quoted(_problem_line(source))} is no problem line that can be read: write {wanted}"
-        )
+        raise source.error(f"{quoted(_problem_line(source))} is no problem line: write {wanted}")
     kind = problem[1]
     nodes = numbered_nodes(source, int(problem[2]))
     table, node_lines = _edges_and_node_lines(source, kind)
     require_edge_count(source, int(problem[3]), len(table))
-    tails, heads = (
-        table.indices(table.keys.index(end), len(nodes), "not a node") for end in ("tail", "head")
-    )
+    tails, heads = (_indices(table, end, len(nodes)) for end in table.called(("tail", "head")))
     origin = "PACE" if kind in _PACE else "DIMACS"
     if "cost" in table.keys:
         costs = table.exact_numbers(table.width - 1)
@@ -63,11 +57,11 @@ def read_dimacs(source: Source) -> Arcs:
         return replace(arcs, terminals=ends, origin=f"{origin}, from node {ends[0]} to node {ends[1]}")
     if kind == "asn":
         supply = np.full(len(nodes), -1.0)
-        supply[_lettered(node_lines, ["n", "node"]).indices(1, len(nodes), "not a node")] = 1
+        supply[_indices(_lettered(node_lines, ["n", "node"]), 1, len(nodes))] = 1
         table.require(supply[tails] > 0, 1, "has no line `n`, so no arc may leave it: correct it")
         table.require(supply[heads] < 0, 2, "has a line `n`, so no arc may enter it: correct it")
         return replace(
-            arcs, supply=supply, origin="DIMACS, where each listed node sends 1 and each other takes 1"
+            arcs, supply=supply, origin="DIMACS, where a listed node sends 1 and any other takes 1"
         )
     return arcs
 
@@ -105,6 +99,16 @@ def _lettered(lines: Delimited, header: list[str]) -> Table:
     return table
 
 
+def _indices(table: Table, column: int, count: int) -> Integers:
+    """A column of nodes numbered 1..count, as indices from 0."""
+    values = table.columns[column].to_numpy()
+    if values.dtype != np.int64:
+        values = table.numbers(column)
+        table.require(values == values.round(), column, "is not a node: write a whole number")
+    table.require((values >= 1) & (values <= count), column, f"is not a node: there are 1 to {count:,}")
+    return np.asarray(values - 1, np.int64)
+
+
 def _with_limits(table: Table, arcs: Arcs) -> Arcs:
     column = table.keys.index("capacity")
     capacities = table.exact_numbers(column)
@@ -119,7 +123,7 @@ def _with_limits(table: Table, arcs: Arcs) -> Arcs:
 
 def _supply(table: Table, count: int) -> NDArray[Any]:
     """The supply of each of `count` nodes, from the lines `n node supply`."""
-    places = table.indices(1, count, "not a node")
+    places = _indices(table, 1, count)
     require_once(table, 1, places)
     amounts = table.exact_numbers(2)
     supply = np.zeros(count, amounts.dtype)
@@ -130,7 +134,7 @@ def _supply(table: Table, count: int) -> NDArray[Any]:
 def _terminals(table: Table, count: int) -> tuple[int, int]:
     """The source and the sink, from the lines `n node s` and `n node t`."""
     roles = [role.lower() for role in table.sample(2)]
-    nodes = table.indices(1, count, "not a node") + 1
+    nodes = _indices(table, 1, count) + 1
     if sorted(roles) != ["s", "t"] or nodes[0] == nodes[1]:
         raise table.source.error("it needs one source and another sink: write the lines `n 1 s` and `n 2 t`")
     return int(nodes[roles.index("s")]), int(nodes[roles.index("t")])

@@ -3,16 +3,17 @@
 import re
 import unicodedata
 from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
 from transship.files._output import unescaped
 from transship.files._wording import quoted
 from transship.files.graphs._arcs import Arcs, Direction, both_ways
-from transship.files.graphs._columns import EdgeChoices, EdgeColumns, edge_columns, konect_kind
+from transship.files.graphs._columns import EdgeColumns, edge_columns, konect_kind
 from transship.files.tables._header import WHOLE
 from transship.files.tables._labels import index_labels, label_cells
-from transship.files.tables._table import Table
+from transship.files.tables._table import Choices, Table
 from transship.model._graph import Labels
 from transship.runtime._arrays import Flags, Integers
 
@@ -24,9 +25,9 @@ _BACKWARD = ("-1", "-1.0", "tf", "reverse")
 _BOTH = ("no", "n", "false", "f", "0", "0.0", "", "nan", "b", "undirected", "mutual")
 
 
-def read_edge_list(table: Table, choices: EdgeChoices, directed: bool | None, header: bool | None) -> Arcs:
-    """The edges in a table. `directed` and `header` are the user's word, if any."""
-    if header is None:
+def read_edge_list(table: Table, choices: Choices, directed: bool | None) -> Arcs:
+    """The edges in a table. `directed` is the user's word, if any."""
+    if choices.layout.header is None:
         table = _without_counts(table)
     roles = edge_columns(table, choices)
     nodes, (tails, heads) = index_ends(table, roles)
@@ -63,11 +64,9 @@ def priced_arcs(table: Table, roles: EdgeColumns, nodes: Labels, tails: Integers
             is_possible = (capacities >= least) & (capacities > -np.inf)
             table.require(is_possible, roles.capacity, "is below the edge's lower bound: raise it")
         elif roles.reverse_capacity is None:
-            table.require(
-                capacities >= 0, roles.capacity, "is a negative capacity: leave it empty for no limit"
-            )
+            table.require(capacities >= 0, roles.capacity, "is a negative capacity: leave it empty for none")
     amounts = {"costs": roles.cost, "capacities": roles.capacity, "lower bounds": roles.lower_bound}
-    origins = [f"{noun} from column {table.title(at)}" for noun, at in amounts.items() if at is not None]
+    origins = table.origins(amounts)
     return Arcs(
         nodes=nodes,
         tails=tails,
@@ -152,9 +151,7 @@ def with_row_directions(table: Table, roles: EdgeColumns, arcs: Arcs) -> Arcs:
     opposite = arcs
     for name, column in reverse_columns.items():  # as in pgRouting, where a negative amount is no arc
         values = table.exact_numbers(column, empty=np.inf)
-        opposite = (
-            replace(opposite, costs=values) if name == "costs" else replace(opposite, capacities=values)
-        )
+        opposite = replace(opposite, **cast(Any, {name: values}))
         forward = forward & (getattr(arcs, name) >= 0)
         backward = backward & (values >= 0)
         table.source.notes.append(f"{name} backwards from column {table.title(column)}")
@@ -169,7 +166,5 @@ def _ways(table: Table, column: int) -> tuple[Flags, Flags]:
     is_known = words.isin([*_FORWARD, *_BACKWARD, *_BOTH])
     if not (words == "t").any():
         is_known &= words != "f"
-    table.require(
-        is_known, column, "does not say if the edge is one-way: write yes or no, or pass --undirected"
-    )
+    table.require(is_known, column, "is no direction: write yes for one-way or no, or pass --undirected")
     return ~words.isin(_BACKWARD).to_numpy(), ~words.isin(_FORWARD).to_numpy()

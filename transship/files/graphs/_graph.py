@@ -11,19 +11,16 @@ from transship.files._names import EDGE_NAMES, NODES
 from transship.files._source import FilePath, Source, open_source
 from transship.files._wording import counted
 from transship.files.graphs import _networkx
-from transship.files.graphs._adjacency import is_adjacency, market_arcs, sparse_arcs, table_arcs
+from transship.files.graphs._adjacency import is_adjacency, stored_arcs, table_arcs
 from transship.files.graphs._arcs import Arcs, Direction
-from transship.files.graphs._attributes import attributed_arcs
-from transship.files.graphs._columns import EdgeChoices
 from transship.files.graphs._dimacs import is_dimacs, read_dimacs
 from transship.files.graphs._edge_list import read_edge_list
 from transship.files.graphs._opposites import opposite_pairs, repeated_pairs
 from transship.files.graphs._supply import supply_from
 from transship.files.graphs._tntp import read_tntp
-from transship.files.tables._arrays import is_sparse_npz
 from transship.files.tables._header import Expected, Rows
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import Column, Layout
+from transship.files.tables._table import Choices, Column, Layout
 from transship.model._graph import Graph, graph_of_file
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
@@ -116,8 +113,9 @@ def read_graph(
         raise InputError(f"--sheet is given {len(sheets)} times: give it once, or once for each file")
     with open_source(path) as source:
         layout = Layout(header, comments, decimal, separator, sheets[0])
-        choices = EdgeChoices(columns, weight, capacity, lower_bound)
-        arcs = _read_arcs(source, choices, layout, adjacency, directed)
+        arcs = _read_arcs(
+            source, Choices(layout, columns, weight, capacity, lower_bound), adjacency, directed
+        )
         if not len(arcs.nodes):
             raise source.error("the graph has no nodes: export it again")
         edges, direction, opposite_rows = _directed_edges(source, arcs, directed)
@@ -146,35 +144,31 @@ def read_graph(
     )
 
 
-def _read_arcs(
-    source: Source, choices: EdgeChoices, layout: Layout, adjacency: bool | None, directed: bool | None
-) -> Arcs:
+def _read_arcs(source: Source, choices: Choices, adjacency: bool | None, directed: bool | None) -> Arcs:
     """Read the file by its format."""
     is_text = source.kind == "text"
     if source.kind == "tntp":
         return read_tntp(source, choices)
     if source.kind in _networkx.FORMATS:
-        return attributed_arcs(source, _networkx.read_through_networkx(source), choices, directed)
+        return _networkx.networkx_arcs(source, choices)
     if is_text and _networkx.has_attribute_dicts(source):
-        return attributed_arcs(
-            source, _networkx.read_attribute_dicts(source, layout.comments), choices, directed
+        return read_edge_list(
+            _networkx.attribute_dict_table(source, choices.layout.comments), choices, directed
         )
-    read = {"market": market_arcs, "dimacs": read_dimacs}.get(source.kind)
-    if is_sparse_npz(source):
-        read = sparse_arcs
-    elif is_text and is_dimacs(source):
-        read = read_dimacs
-    has_choices = choices != EdgeChoices()
-    if (read or adjacency) and has_choices:
+    is_stored = source.kind in ("market", "sparse")
+    has_problem_line = source.kind == "dimacs" or (is_text and is_dimacs(source))
+    has_choices = choices != Choices(choices.layout)
+    if has_choices and (is_stored or has_problem_line or adjacency):
         raise source.error("its format fixes the columns: drop --columns and the flags for amounts")
-    if read:
-        return read(source)
-    table = read_table(
-        source, Expected(Rows.GRID if adjacency else Rows.EDGES, {*EDGE_NAMES, *NODES}), layout
-    )
+    if is_stored:
+        return stored_arcs(source)
+    if has_problem_line:
+        return read_dimacs(source)
+    expected = Expected(Rows.GRID if adjacency else Rows.EDGES, {*EDGE_NAMES, *NODES})
+    table = read_table(source, expected, choices.layout)
     if adjacency or (adjacency is None and not has_choices and is_adjacency(table)):
         return table_arcs(table)
-    return read_edge_list(table, choices, directed, layout.header)
+    return read_edge_list(table, choices, directed)
 
 
 def _directed_edges(

@@ -1,19 +1,34 @@
-"""GraphML, GML, Pajek and GEXF through NetworkX, and its own lines `u v {'weight': 2}`."""
+"""GraphML, GML, Pajek and GEXF through NetworkX, and its own lines `u v {'weight': 2}`.
+
+Each attribute becomes a column, and so follows the rules for tables.
+"""
 
 import io
 import re
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from transship.files import _limits
 from transship.files._source import Source
 from transship.files._wording import counted, quoted
-from transship.files.graphs._attributes import Attributed, Edge
+from transship.files.graphs._arcs import Arcs, Direction, both_ways
+from transship.files.graphs._columns import edge_columns
+from transship.files.graphs._edge_list import priced_arcs
 from transship.files.tables._delimited import BLANKS, split_line
+from transship.files.tables._labels import index_labels
+from transship.files.tables._table import Choices, Table
+from transship.runtime._errors import InputError
 
 FORMATS = {"graphml": "GraphML", "gml": "GML", "pajek": "Pajek", "gexf": "GEXF"}
 
 _BYTES_PER_CHARACTER = 60
+_POSITIONS = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
+_GEPHI_FIELDS = ("r", "g", "b", "edgeid", "thickness", "networkx_key")
 _EDGE = re.compile(r"(.{1,1000}?)([ \t,;|]) ?(\{(?:['\"].*)?\})\s*")
 # NetworkX's own reader takes only literals, and so refuses the np.float64(2.5) that its writer puts out.
 _ATTRIBUTE = re.compile(
@@ -25,52 +40,96 @@ _GML_POWER = re.compile(r'("[^"]*+"|#.*)|(?<=\s)([-+]?\d++)(?=[eE][-+]?\d)')
 
 def has_attribute_dicts(source: Source) -> bool:
     """Whether the file starts as NetworkX's `write_edgelist` does."""
-    rows = (line for line in source.head() if line.strip() and (line[0] != "#" or line.endswith("}")))
-    first = next(rows, "")
-    return first.rstrip().endswith("}") and _EDGE.fullmatch(first) is not None
+    for line in source.head():
+        if line.rstrip().endswith("}"):
+            return _EDGE.fullmatch(line) is not None
+        if line.strip() and not line.startswith("#"):
+            break
+    return False
 
 
-def read_attribute_dicts(source: Source, comments: bool | None) -> Attributed:
+def attribute_dict_table(source: Source, comments: bool | None) -> Table:
     """The edges of NetworkX's `write_edgelist`. A line that is a whole edge is no comment, unless told."""
-    edges: list[Edge] = []
+    source.require_memory(_BYTES_PER_CHARACTER * len(source.text))
+    edges = []
     skipped = []
     for number, line in enumerate(source.text.decode().split("\n"), 1):
-        found = _EDGE.fullmatch(line) if line.rstrip().endswith("}") else None
-        ends = [name.strip() for name in found[1].split(found[2].strip(" ") or None)] if found else []
-        is_edge = len(ends) == 2 and all(ends)
-        if line.startswith("#") and comments is not False and (comments or not is_edge):
+        edge = _edge(line)
+        is_comment = edge is None if comments is None else comments
+        if line.startswith("#") and is_comment:
             skipped.append(line.lstrip("# "))
-        elif found and is_edge:
-            pairs = _ATTRIBUTE.findall(found[3])
-            edges.append((ends[0], ends[1], {name.strip("'\""): text.strip("'\" ") for name, text in pairs}))
+        elif edge:
+            edges.append(edge)
         elif line.strip():
             problem = f"{quoted(line)} is not `u v {{...}}`: write it with a delimiter that no name holds"
             raise source.error(problem, number)
     if skipped:
         source.notes.append(f"{counted(len(skipped), 'comment')} skipped")
-    return Attributed("NetworkX's edge list", edges, comments=skipped)
+    return replace(_table(source, ["source", "target"], edges), comments=skipped)
 
 
-def read_through_networkx(source: Source) -> Attributed:
-    """The nodes and edges, in the order in which NetworkX lists them."""
+def _edge(line: str) -> tuple[str, str, dict[str, str]] | None:
+    found = _EDGE.fullmatch(line) if line.rstrip().endswith("}") else None
+    if not found:
+        return None
+    ends = [name.strip() for name in found[1].split(found[2].strip(" ") or None)]
+    values = {name.strip("'\""): text.strip("'\" ") for name, text in _ATTRIBUTE.findall(found[3])}
+    return (ends[0], ends[1], values) if len(ends) == 2 and all(ends) else None
+
+
+def networkx_arcs(source: Source, choices: Choices) -> Arcs:
+    """The edges in the order in which NetworkX lists them, and the supplies and positions of the nodes."""
     import networkx  # slow to load
 
     source.require_memory(_BYTES_PER_CHARACTER * len(source.data))
-    form = FORMATS[source.kind]
     read = {"gml": _gml, "pajek": _pajek}.get(source.kind, _xml)
-    with source.decoding(f"{form} graph"), warnings.catch_warnings():
+    with source.decoding(f"{FORMATS[source.kind]} graph"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="networkx")  # of keys without a type, and of ports
         graphs = read(source, networkx)
-    facts = graphs[0].graph
-    node_defaults, edge_defaults = (dict(facts.get(key) or {}) for key in ("node_default", "edge_default"))
-    nodes = {node: node_defaults | values for node, values in graphs[0].nodes(data=True)}
-    edges = [
-        (tail, head, edge_defaults | values) for one in graphs for tail, head, values in one.edges(data=True)
-    ]
-    if source.kind in ("pajek", "gexf") and any("weight" in values for *_, values in edges):
-        edges = [(tail, head, {"weight": 1} | values) for tail, head, values in edges]  # their default
-    one_way = [one.is_directed() for one in graphs for _ in range(one.number_of_edges())]
-    return Attributed(form, edges, nodes, one_way or [graphs[0].is_directed()])
+        node_default = dict(graphs[0].graph.get("node_default", {}))
+        edge_default = dict(graphs[0].graph.get("edge_default", {}))
+    listed = [edge for graph in graphs for edge in graph.edges(data=True)]
+    if source.kind in ("pajek", "gexf") and any("weight" in values for *_, values in listed):
+        edge_default.setdefault("weight", 1)
+    edges = _table(source, ["source", "target"], listed, edge_default)
+    declared = _table(source, ["node"], list(graphs[0].nodes(data=True)), node_default)
+    roles = edge_columns(edges, choices, _GEPHI_FIELDS)
+    labels = pd.concat([declared.columns[0], edges.columns[roles.tail], edges.columns[roles.head]])
+    nodes, (places,) = index_labels([labels], merges_spellings=False)
+    if len(nodes) != len(declared):
+        raise source.error("two nodes differ only in blanks or in how an accent is stored: rename one")
+    arcs = priced_arcs(edges, roles, nodes, *places[len(declared) :].reshape(2, -1))
+    arcs = _with_node_attributes(arcs, declared.select(np.argsort(places[: len(declared)])))
+    source.notes.insert(0, FORMATS[source.kind])
+    is_directed = [graph.is_directed() for graph in graphs]
+    if len(set(is_directed)) == 1:
+        return replace(arcs, direction=Direction.ONE_WAY if is_directed[0] else Direction.TWO_WAY)
+    is_one_way = np.repeat(is_directed, [graph.size() for graph in graphs])
+    return both_ways(source, arcs, arcs, np.ones_like(is_one_way), ~is_one_way)
+
+
+def _table(source: Source, header: list[str], items: list[Any], default: Any = None) -> Table:
+    """Each item is its labels, which `header` names, and then its attributes. One that it lacks is empty."""
+    default = default or {}
+    names = list(dict.fromkeys([*default, *(name for item in items for name in item[-1])]))
+    source.require_memory(64 * len(names) * len(items))
+    labels = [[item[place] for item in items] for place in range(len(header))]
+    values = [[item[-1].get(name, default.get(name, "")) for item in items] for name in names]
+    columns = [pd.Series(list(map(str, cells)), dtype=str) for cells in labels + values]
+    return Table(source, columns, [*header, *map(str, names)], mark=".", axes=[0, 1])
+
+
+def _with_node_attributes(arcs: Arcs, nodes: Table) -> Arcs:
+    """Each node's `supply` less its `demand`, and where to draw the nodes if the file places them all."""
+    for key, sign in (("supply", 1), ("demand", -1)):
+        if key in nodes.keys:
+            nodes.source.notes.append(f"supplies from the nodes' {key}")
+            amounts = sign * nodes.exact_numbers(nodes.keys.index(key), empty=0)
+            arcs = replace(arcs, supply=amounts if arcs.supply is None else arcs.supply + amounts)
+    for axes in _POSITIONS:
+        with suppress(InputError):
+            return replace(arcs, positions=nodes.matrix(nodes.find_all(axes)))
+    return arcs
 
 
 def _xml(source: Source, networkx: Any) -> list[Any]:

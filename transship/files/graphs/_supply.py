@@ -1,6 +1,5 @@
 """A table of supplies: `node supply`."""
 
-import shlex
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
@@ -10,15 +9,15 @@ from numpy.typing import NDArray
 from transship.files import _names as names
 from transship.files._source import Source
 from transship.files._wording import counted
-from transship.files.tables._header import Expected, Rows, counts_from
+from transship.files.tables._header import Expected, Rows
 from transship.files.tables._labels import places_among, require_once
 from transship.files.tables._layout import read_table
-from transship.files.tables._roles import choice_error, flagged, unused_error, unused_numbers
+from transship.files.tables._roles import flagged, is_row_count, unused_numbers
 from transship.files.tables._table import Column, Layout, Table
 from transship.model._graph import Labels
 
 _EXPECTED = Expected(Rows.AMOUNTS, names.AMOUNT_NAMES, "--supply-header or --no-supply-header")
-_PLACES = [name for axis in names.AXES + names.GLOBE for name in axis]
+_FLAG = "--supply-columns"
 _SENDING = {"supply", "supplies", "source"}
 _RECEIVING = {"demand", "demands", "sink"}
 
@@ -32,9 +31,7 @@ class _SupplyColumns(NamedTuple):
     kind: int | None = None
 
     def flag(self, table: Table) -> str:
-        amounts = self[:3] if self.demand is not None else self[:2]
-        words = ["none" if at is None else shlex.split(table.flag("", at))[0] for at in amounts]
-        return f"--supply-columns {shlex.quote(','.join(words))}"
+        return table.flag(_FLAG, *self[: 2 if self.demand is None else 3])
 
 
 def supply_from(
@@ -42,7 +39,6 @@ def supply_from(
 ) -> tuple[dict[Hashable, float], str]:
     """The supply of each node that the file lists, and a line on how it was read."""
     table = read_table(source, _EXPECTED, layout)
-    table.refuse_counts()
     roles = _found_columns(table, nodes) if columns is None else _given_columns(table, columns)
     values = _net_supplies(table, roles)
     if roles.node is not None:
@@ -51,18 +47,14 @@ def supply_from(
         require_once(table, roles.node, places)
         nodes = nodes[places]
     elif nodes.dtype == object or len(table) != len(nodes):
-        raise source.error(
-            f"one column of {len(table):,} needs as many numbered nodes: write rows `node supply`"
-        )
+        raise source.error("a lone column needs a numbered node for each row: write rows `node supply`")
     else:
         source.notes.append("one row for each node, in ascending order")
     table.note_unused(roles)
     sides = f"{counted(int((values > 0).sum()), 'source')} and {counted(int((values < 0).sum()), 'sink')}"
-    amounts = {"supplies": roles.supply, "demands": roles.demand, "signs": roles.kind}
-    origins = [f"{noun} from column {table.title(at)}" for noun, at in amounts.items() if at is not None]
-    return dict(zip(nodes.tolist(), values.tolist(), strict=True)), source.describe(
-        ", ".join([sides, *origins])
-    )
+    origins = table.origins({"supplies": roles.supply, "demands": roles.demand, "signs": roles.kind})
+    supply = dict(zip(nodes.tolist(), values.tolist(), strict=True))
+    return supply, source.describe(", ".join([sides, *origins]))
 
 
 def _net_supplies(table: Table, roles: _SupplyColumns) -> NDArray[Any]:
@@ -78,77 +70,71 @@ def _net_supplies(table: Table, roles: _SupplyColumns) -> NDArray[Any]:
 
 
 def _given_columns(table: Table, columns: str | Sequence[Column]) -> _SupplyColumns:
-    given = [
-        flagged(table, column) for column in (columns.split(",") if isinstance(columns, str) else columns)
-    ]
+    choices = columns.split(",") if isinstance(columns, str) else columns
+    given = [flagged(table, choice) for choice in choices]
     if len(given) not in (2, 3) or not set(given[1:]) - {None} or len(set(given)) < len(given):
-        raise table.source.error("--supply-columns takes the node, the supply or none, and maybe the demand")
+        raise table.source.error(f"{_FLAG} takes the node, the supply or none, and maybe the demand")
     return _SupplyColumns(*given)
 
 
 def _found_columns(table: Table, nodes: Labels) -> _SupplyColumns:
-    words = {
-        c: set(key.split("_"))
-        for c, key in enumerate(table.keys)
-        if table.is_numeric(c) and not table.is_id(c)
-    }
-    sends = [column for column, parts in words.items() if parts & _SENDING and not parts & _RECEIVING]
-    takes = [column for column, parts in words.items() if parts & _RECEIVING and not parts & _SENDING]
-    node = _node_column(table, nodes, taken=[*sends, *takes]) if table.width > 1 else None
-    if sends or takes:
-        roles = _SupplyColumns(node, next(iter(sends), None), next(iter(takes), None))
-    else:
-        roles = _signed_column(table, node)
-    if unused := unused_numbers(table, roles, _PLACES):
-        raise unused_error(table, unused, [_SupplyColumns(node, unused[0]).flag(table)], roles.flag(table))
+    supply = _column_with(table, _SENDING, but_not=_RECEIVING)
+    demand = _column_with(table, _RECEIVING, but_not=_SENDING)
+    roles = _SupplyColumns(None, supply, demand)
+    if table.width > 1:
+        roles = roles._replace(node=_node_column(table, nodes, roles))
+    unused = unused_numbers(table, [*roles, *table.called(names.PLACES)])
+    if supply is None and demand is None:
+        roles = _signed_column(table, roles.node, unused.pop(0) if unused else table.width - 1)
+    if unused:
+        flags = [table.flag(_FLAG, roles.node, unused[0]), f"{roles.flag(table)} to do without"]
+        raise table.stop(f"column {table.title(unused[0])} has no role", flags)
     return roles
 
 
-def _node_column(table: Table, nodes: Labels, taken: list[int]) -> int:
-    """The column of that name, or else the first that lists nodes. A second that lists others is a rival."""
+def _column_with(table: Table, words: set[str], but_not: set[str]) -> int | None:
+    """The first column of amounts whose name holds one of these words."""
     for column, key in enumerate(table.keys):
-        if key in names.NODES:
+        own = set(key.split("_"))
+        if own & words and not own & but_not and table.is_numeric(column) and not table.is_id(column):
             return column
-    last_is_amount = not taken and table.is_numeric(table.width - 1) and not table.is_id(table.width - 1)
-    free = [column for column in range(table.width - int(last_is_amount)) if column not in taken]
+    return None
+
+
+def _node_column(table: Table, nodes: Labels, amounts: _SupplyColumns) -> int:
+    """The column of that name, or else the first that lists nodes. A second that lists others is a rival."""
+    if named := table.called(names.NODES):
+        return named[0]
+    last = table.width - 1
+    if set(amounts) == {None} and table.is_numeric(last) and not table.is_id(last):
+        amounts = _SupplyColumns(None, last)
+    free = [column for column in range(table.width) if column not in amounts]
     if not free:
         raise table.source.error("no column names the nodes: add one headed `node`")
-    places = {column: places_among(table, column, nodes) for column in free[:8]}
-    listing = [c for c, found in places.items() if found.min() >= 0 and len(np.unique(found)) == len(found)]
-    if (
-        len(listing) > 1
-        and table.keys[:1] == [""]
-        and counts_from(table.sample(0), 0)
-        and len(table) < len(nodes)
-    ):
-        listing = [column for column in listing if column]  # pandas' own index
-    if table.has_names and any((places[column] != places[listing[0]]).any() for column in listing):
-        amount = taken[0] if taken else table.width - 1
-        is_demand = bool(_RECEIVING & set(table.keys[amount].split("_")))
-        amounts = (None, amount) if is_demand else (amount, *taken[1:2])
-        flags = [_SupplyColumns(column, *amounts).flag(table) for column in listing]
-        raise choice_error(table, f"any of the columns {table.titles(listing)} may name the nodes", flags)
     if not table.has_names:
         return next(column for column in free if not table.is_index(column) or column == free[-1])
+    places = {column: places_among(table, column, nodes) for column in free[:8]}
+    listing = [at for at, found in places.items() if found.min() >= 0 and len(np.unique(found)) == len(found)]
+    is_pandas_index = not table.keys[0] and is_row_count(table) and len(table) < len(nodes)
+    if is_pandas_index and listing[1:]:
+        listing = [column for column in listing if column]
+    if any((places[column] != places[listing[0]]).any() for column in listing):
+        flags = [amounts._replace(node=column).flag(table) for column in listing]
+        raise table.stop(f"any of the columns {table.titles(listing)} may name the nodes", flags)
     return listing[0] if listing else max(places, key=lambda column: (places[column] >= 0).sum())
 
 
-def _signed_column(table: Table, node: int | None) -> _SupplyColumns:
+def _signed_column(table: Table, node: int | None, amount: int) -> _SupplyColumns:
     """The amounts under no name or a neutral one, where positive sends unless a column says otherwise."""
-    others = [column for column in range(table.width) if column != node and not table.is_index(column)]
-    numeric = unused_numbers(table, [node], _PLACES) or others[-1:]
-    if not numeric:
+    if amount == node:
         raise table.source.error("no column holds the supplies: head two columns `node` and `supply`")
-    amount = numeric[0]
-    for column in others:
+    for column in range(table.width):
         kinds = {cell.lower() for cell in table.filled_sample(column)}
-        if kinds & _SENDING and kinds & _RECEIVING:
+        if column != node and kinds & _SENDING and kinds & _RECEIVING:
             return _SupplyColumns(node, amount, kind=column)
     if table.has_names and not table.keys[amount].isdecimal():
         values = table.numbers(amount, infinite=True)
         if table.keys[amount] not in names.SIGNED_AMOUNTS or values.min() >= 0 < values.max():
-            flags = [_SupplyColumns(node, amount).flag(table), _SupplyColumns(node, None, amount).flag(table)]
-            raise choice_error(
-                table, f"column {table.title(amount)} may be what nodes send or what they take", flags
-            )
+            flags = [table.flag(_FLAG, node, amount), table.flag(_FLAG, node, None, amount)]
+            raise table.stop(f"column {table.title(amount)} may be what nodes send or what they take", flags)
     return _SupplyColumns(node, amount)

@@ -5,23 +5,22 @@ from dataclasses import replace
 
 from transship.files._source import Source
 from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes, require_edge_count
-from transship.files.graphs._columns import EdgeChoices, edge_columns
+from transship.files.graphs._columns import edge_columns
 from transship.files.graphs._edge_list import index_ends, priced_arcs
 from transship.files.tables._delimited import Delimited
+from transship.files.tables._table import Choices
 
 _COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type".split()  # noqa: SIM905
 
 
-def read_tntp(source: Source, choices: EdgeChoices) -> Arcs:
+def read_tntp(source: Source, choices: Choices) -> Arcs:
     """One-way links. Unless the user chooses, each costs its free-flow time."""
     stated = re.findall(rb"(?m)^[ \t]*<([^>\n]+)>[ \t]*([0-9]{1,18})\b", source.text)
     facts = {key.decode().upper(): int(value) for key, value in stated}
     links = Delimited(source, re.sub(rb"(?m)^[ \t]*[<~].*|;.*", b"", source.text))
     first_link = next(links.records(), None)
     if first_link is None or not {"NUMBER OF NODES", "NUMBER OF LINKS"} <= facts.keys():
-        raise source.error(
-            "this TNTP file declares no nodes and links: pass the network, named like _net.tntp"
-        )
+        raise source.error("it declares no nodes and links: pass the network, named like _net.tntp")
     width = max(len(first_link[1]), 5)
     header = [*_COLUMNS, *map(str, range(len(_COLUMNS) + 1, width + 1))][:width]
     table = replace(links.table(width, header), axes=[0, 1])
@@ -31,9 +30,7 @@ def read_tntp(source: Source, choices: EdgeChoices) -> Arcs:
     declared = numbered_nodes(source, facts["NUMBER OF NODES"])
     nodes, ends = index_ends(table, roles)
     if nodes.dtype == object or len(nodes) > len(declared):
-        raise source.error(
-            f"its links do not join {len(declared):,} numbered nodes, as it declares: correct it"
-        )
+        raise source.error(f"its links do not join the {len(declared):,} nodes it declares: correct it")
     if nodes[0] >= 1 and nodes[-1] <= len(declared):  # or else the ids have gaps
         ends = [nodes[end] - 1 for end in ends]
         nodes = declared

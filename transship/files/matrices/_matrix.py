@@ -12,8 +12,7 @@ from transship.files._source import Source, open_source
 from transship.files._wording import counted, listed
 from transship.files.matrices._table import LABELLED, Costs, table_costs
 from transship.files.matrices._weights import MatrixSide, weights_from
-from transship.files.tables._arrays import is_sparse_npz, npy_array, sparse_matrix
-from transship.files.tables._market import read_market
+from transship.files.tables._arrays import npy_array, stored_matrix
 from transship.files.tables._table import Choices
 from transship.model._graph import Labels
 from transship.runtime._errors import InputError
@@ -85,14 +84,17 @@ def _is_plain_npy(path: str) -> bool:
 
 
 def _read_costs(source: Source, labelled: str | None, choices: Choices) -> Costs:
-    if source.kind not in ("npy", "npz", "market"):
+    if source.kind not in ("npy", "npz", "market", "sparse"):
         return table_costs(source, labelled, choices)
     if labelled not in (None, "none") or choices.columns or choices.weight:
         raise source.error("its format holds just costs: drop --labels, --columns and --weight")
-    if source.kind == "market":
-        return Costs(_market_costs(source))
-    if is_sparse_npz(source):
-        return Costs(sparse_matrix(source))
+    if source.kind in ("market", "sparse"):
+        costs, _, is_pattern = stored_matrix(source)
+        if is_pattern:
+            raise source.error("a pattern holds no costs: save real or integer costs")
+        if not isinstance(costs, np.ndarray) and costs.tocsr().nnz < costs.nnz:
+            raise source.error("a pair, or its mirror image, has a second cost: keep one")
+        return Costs(costs)
     if source.kind == "npz":
         raise source.error("it holds several arrays: save the costs alone, with numpy.save or save_npz")
     costs = npy_array(source, is_mapped=not source.data)
@@ -101,15 +103,3 @@ def _read_costs(source: Source, labelled: str | None, choices: Choices) -> Costs
         raise source.error(f"it holds {found}: save a plain matrix, with a row for each source")
     source.notes.insert(0, costs.dtype.name)
     return Costs(costs)
-
-
-def _market_costs(source: Source) -> Any:
-    """A stored 0 is a cost, and a pair that is not stored is forbidden."""
-    market = read_market(source)
-    costs = market.matrix
-    if market.is_pattern:
-        raise source.error("a pattern holds no costs: save real or integer costs")
-    if market.is_sparse and costs.tocsr().nnz < costs.nnz:
-        raise source.error("a pair, or its mirror image, has a second cost: keep one")
-    source.notes.append(f"Matrix Market, {market.symmetry}")
-    return costs

@@ -10,11 +10,11 @@ import pandas as pd
 from transship.files._names import COSTS, EDGE_NAMES, has_named_pair, is_series, key_of
 from transship.files._source import Source
 from transship.files._wording import quoted
-from transship.files.graphs._columns import EdgeChoices, edge_columns
+from transship.files.graphs._columns import edge_columns
 from transship.files.tables._header import WHOLE, Expected, Rows
 from transship.files.tables._labels import index_labels, label_cells
 from transship.files.tables._layout import read_table
-from transship.files.tables._roles import choice_error, may_label_cells
+from transship.files.tables._roles import may_label_cells
 from transship.files.tables._table import Cells, Choices, Table
 from transship.model._graph import Labels
 from transship.runtime._errors import InputError
@@ -39,7 +39,6 @@ def table_costs(source: Source, labelled: str | None, choices: Choices) -> Costs
     """`labelled` is a key of `LABELLED`, or None to go by the table's contents."""
     header = LABELLED[labelled][1] if labelled else None
     table = read_table(source, _EXPECTED, choices.layout._replace(header=header))
-    table.refuse_counts()
     is_chosen = choices.columns is not None or choices.weight is not None
     if is_chosen or (labelled is None and _lists_pairs(table)):
         return _listed_costs(table, choices)
@@ -59,10 +58,8 @@ def _costs(table: Table, columns: range) -> Any:
     try:
         costs = table.matrix(columns, infinite=True)
     except InputError as error:
-        problem = re.sub(
-            r"is not a (finite )?number: .*", "is no cost: write one, or inf to forbid that pair", str(error)
-        )
-        raise InputError(problem) from None
+        problem = "is no cost: write one, or inf to forbid that pair"
+        raise InputError(re.sub(r"is not a (finite )?number: .*", problem, str(error))) from None
     for row, column in np.argwhere(costs == -np.inf)[:1]:
         raise table.error(row, columns[column], "is no cost: write a finite one")
     return costs
@@ -86,11 +83,9 @@ def _lists_pairs(table: Table) -> bool:
     are_repeated = max(len(set(rows)), len(set(columns))) < len(rows)
     fills_the_pairs = 2 * len(rows) > len(set(rows)) * len(set(columns))
     if are_repeated and (table.has_names or fills_the_pairs) and all(map(WHOLE.fullmatch, rows)):
-        flags = [
-            table.flag("--columns", *range(first, first + 3)),
-            f"--labels {'columns' if table.header else 'none'}",
-        ]
-        raise choice_error(table, "this may be a list of `row, column, cost` or a matrix", flags)
+        as_matrix = "--labels columns" if table.header else "--labels none"
+        flags = [table.flag("--columns", *range(first, first + 3)), as_matrix]
+        raise table.stop("this may be a list of `row, column, cost` or a matrix", flags)
     return False
 
 
@@ -98,12 +93,11 @@ def _listed_costs(table: Table, choices: Choices) -> Costs:
     """A sparse matrix, in which a pair that is not listed is forbidden."""
     from scipy.sparse import coo_array  # slow to load
 
-    roles = edge_columns(table, EdgeChoices(choices.columns, choices.weight), has_limits=False)
+    roles = edge_columns(table, choices, has_limits=False)
     if roles.cost is None:
         raise table.source.error("no column holds the costs of its pairs: name one with --weight")
-    (row_labels, (rows,)), (column_labels, (columns,)) = (
-        index_labels([label_cells(table, c)]) for c in roles[:2]
-    )
+    row_labels, (rows,) = index_labels([label_cells(table, roles.tail)])
+    column_labels, (columns,) = index_labels([label_cells(table, roles.head)])
     is_repeat = pd.Series(rows * len(column_labels) + columns).duplicated()
     table.require(~is_repeat, roles.cost, "is a second cost for its pair: keep one")
     costs = _costs(table, range(roles.cost, roles.cost + 1)).ravel()
@@ -118,7 +112,7 @@ def _labelled_sides(table: Table) -> tuple[bool, bool]:
     corner = table.header[0] if table.header else ""
     has_rows = table.is_id(0) or not table.is_numeric(0) or _CORNER.fullmatch(corner) is not None
     if has_rows and not has_columns and len(table) > 1 and len(rest) > 1 and _may_be_ids(table.row(0)[1:]):
-        raise choice_error(table, "its first row may be labels or costs", ["--labels both", "--labels rows"])
+        raise table.stop("its first row may be labels or costs", ["--labels both", "--labels rows"])
     if has_rows or not rest:
         return has_rows, has_columns
     if table.header and set(table.sample(0)) == set(table.header[1:]):
@@ -129,7 +123,7 @@ def _labelled_sides(table: Table) -> tuple[bool, bool]:
         is_unclear = not has_columns and may_label_cells(table)
     if is_unclear:
         flags = ["--labels both", "--labels columns"] if has_columns else ["--labels rows", "--labels none"]
-        raise choice_error(table, "its first column may be labels or costs", flags)
+        raise table.stop("its first column may be labels or costs", flags)
     return False, has_columns
 
 

@@ -32,7 +32,6 @@ def weights_from(
 ) -> tuple[MatrixSide, str]:
     """The weights of `count` rows or columns, which `noun` names, and a line on how they were read."""
     table = read_table(source, Expected(Rows.AMOUNTS, AMOUNT_NAMES), choices.layout)
-    table.refuse_counts()
     penalty = flagged(table, choices.penalty)
     label, weight = _columns(table, penalty, labels)
     values = table.amounts(weight, "weight", infinite=True)  # under --partial that is no limit
@@ -62,7 +61,7 @@ def _columns(table: Table, penalty: int | None, labels: Labels | None) -> tuple[
     if len(columns) == 1:
         return None, columns[0]
     numbers = unused_numbers(table, [penalty])
-    named = [column for column in numbers if table.keys and table.keys[column] in _WEIGHTS]
+    named = [column for column in table.called(_WEIGHTS) if column in numbers]
     weight = (named or numbers or columns)[-1]
     others = [column for column in columns if column != weight]
     if len(others) > 1 and table.keys[:1] == [""]:  # pandas' index

@@ -5,15 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.files._names import AXES, GEOMETRIES, GLOBE, LIKE_A_MASS, MASSES, named_together
-from transship.files.tables._roles import (
-    choice_error,
-    flagged,
-    may_number_rows,
-    named,
-    unused_error,
-    unused_numbers,
-)
+from transship.files._names import AXES, GEOMETRIES, GLOBE, LIKE_A_MASS, MASSES, PLACES, named_together
+from transship.files.tables._roles import flagged, may_number_rows, named, refuse_unused
 from transship.files.tables._table import Choices, Table
 from transship.runtime._errors import InputError
 
@@ -23,8 +16,7 @@ _SCAN_FIELDS = (
     *("r", "g", "b", "red", "green", "blue", "alpha", "rgb", "intensity", "scalar_field"),
     *("nx", "ny", "nz", "normal_x", "normal_y", "normal_z"),
 )
-_PLACES = [name for axis in AXES + GLOBE for name in axis]
-_LAST_ELEMENT = 118
+_ELEMENTS = np.arange(1, 119)
 _WKT = re.compile(r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*[ZM]*\s*\(", re.IGNORECASE)
 _LIST_OF_NUMBERS = re.compile(r"(array\()?[\[(]\s*[-+]?\.?\d[-+.\deE]*[,\s]+[-+]?\.?\d")
 
@@ -44,18 +36,22 @@ def point_columns(table: Table, choices: Choices, geo: bool) -> PointColumns:
     except InputError as error:
         raise InputError(f"{error}. For a file without weights, pass --weight none in its turn") from None
     penalty = flagged(table, choices.penalty)
-    given = None if choices.columns is None else table.find_all(choices.columns)
-    if given and (mass in given or penalty in given):
+    given = [] if choices.columns is None else table.find_all(choices.columns)
+    if mass in given or penalty in given:
         role = "weight" if mass in given else "penalty"
         raise table.source.error(f"one column is both a coordinate and the {role}: leave it out of --columns")
+    others = [at for at in range(table.width) if {table.title(at), str(at + 1)} & set(choices.others)]
     stated = given or _by_format(table) or _by_name(table, geo) or _by_geometry(table)
     axes = [axis for axis in stated if axis not in (mass, penalty)]
     if not axes:
-        axes = _by_position(table, [mass, penalty, *choices.others], geo, choices.weight is None)
+        axes = _by_position(table, [mass, penalty, *(others if table.has_names else ())], geo)
+        _refuse_other_roles(table, axes, needs_mass=choices.weight is None)
     elif choices.weight is None:
         mass = named(table, MASSES, "--weight", taken=[*axes, penalty])
-    if stated and not given:
-        _refuse_unused(table, axes, [mass, penalty], choices, geo)
+    if stated and not given and table.header and table.source.kind not in _SCAN_FORMATS:
+        exempt = table.called(_exempt_names(table, axes, choices, geo))
+        flags = ["--weight"] if choices.weight is None else []
+        refuse_unused(table, [*axes, mass, penalty, *others, *exempt], flags, _axes_flag(table, axes))
     if geo and is_globe(table, axes[::-1]):
         axes = axes[::-1]
     return PointColumns(axes, mass, penalty, _label_column(table, {*axes, mass, penalty}))
@@ -75,10 +71,9 @@ def _by_format(table: Table) -> list[int]:
     if table.axes is not None or table.header or table.width < 4 or table.source.suffix not in _SCANS:
         return table.axes or []
     # A chemist's file has the number of atoms, a remark, and then each atom's element and place.
-    if table.counts and table.line_of and table.line_of(0) == table.counts[0] + 2:
-        elements = np.arange(1, _LAST_ELEMENT + 1)
-        if not table.is_numeric(0) or np.isin(table.numbers(0), elements).all():
-            return [1, 2, 3]
+    has_remark = table.counts and table.line_of and table.line_of(0) == table.counts[0] + 2
+    if has_remark and (not table.is_numeric(0) or np.isin(table.numbers(0), _ELEMENTS).all()):
+        return [1, 2, 3]
     axes = [column for column in range(table.width) if table.is_numeric(column)][:4]
     _refuse_index(table, axes)
     return axes[:3]
@@ -88,32 +83,32 @@ def _by_name(table: Table, geo: bool) -> list[int]:
     """The columns x, y and z, or latitude and longitude. Bare names come before ones like `stop_lat`."""
     kinds = [GLOBE] if geo else [AXES, GLOBE]
     sets = [found for roles in kinds for found in named_together(table.keys, roles).items()]
-    candidates = [axes for rest, axes in sets if not rest] or [axes for _, axes in sets]
+    bare = [axes for rest, axes in sets if not rest]
+    candidates = bare or [axes for _, axes in sets]
     if len(candidates) > 1:
         flags = [_axes_flag(table, axes) for axes in candidates]
-        raise choice_error(table, "several sets of columns may be the coordinates", flags)
-    if candidates or geo:
-        return candidates[0] if candidates else []
-    return [table.keys.index(name) for name in "xyz" if name in table.keys]
+        raise table.stop("several sets of columns may be the coordinates", flags)
+    if candidates:
+        return candidates[0]
+    return [] if geo else [table.keys.index(name) for name in "xyz" if name in table.keys]
 
 
 def _by_geometry(table: Table) -> list[int]:
     for column in range(table.width):
         if is_geometry(table, column):
             return [column]
-        if table.keys and table.keys[column] in GEOMETRIES and not table.is_numeric(column):
-            raise table.error(
-                0, column, "is no point such as POINT (7.4 46.9): name the coordinates with --columns"
-            )
+    for column in table.called(GEOMETRIES):
+        if not table.is_numeric(column):
+            raise table.error(0, column, "is no point such as POINT (7.4 46.9): pass --columns")
     return []
 
 
-def _by_position(table: Table, taken: list[int | str | None], geo: bool, needs_mass: bool) -> list[int]:
-    """Every column of numbers that is no id, unless one is named like a mass or may be an index."""
+def _by_position(table: Table, taken: list[int | None], geo: bool) -> list[int]:
+    """Every column of numbers that is no id."""
     if geo and table.has_names:
         problem = f"no latitude and longitude among {table.titles(range(table.width))}"
         raise table.source.error(f"{problem}: name them with --columns")
-    free = [c for c in range(table.width) if c not in taken and not (table.keys and table.title(c) in taken)]
+    free = [column for column in range(table.width) if column not in taken]
     axes = [column for column in free if table.is_numeric(column) and not table.is_id(column)]
     for column in set(free).difference(axes):
         if _LIST_OF_NUMBERS.match(table.sample(column)[0]):
@@ -121,62 +116,51 @@ def _by_position(table: Table, taken: list[int | str | None], geo: bool, needs_m
     if not axes:
         table.numbers(table.width - 1)  # a bad cell, if there is one, says more
         raise table.source.error("no column looks like a coordinate: name them with --columns")
-    masses = [column for column in axes if table.keys and table.keys[column] in LIKE_A_MASS]
-    if masses and len(axes) > 1 and needs_mass:
-        flags = [*(table.flag("--weight", column) for column in masses), table.flag("--columns", *axes)]
-        raise choice_error(table, f"column {table.title(masses[0])} may be the mass or a coordinate", flags)
-    _refuse_index(table, axes)
-    if not table.has_names and len(axes) in (6, 7) and _ends_in_colours_or_normals(table, axes):
-        flags = [table.flag("--columns", *axes[:3]), table.flag("--columns", *axes)]
-        raise choice_error(table, "its last columns may be a scan's colours or normals", flags)
     return axes
+
+
+def _refuse_other_roles(table: Table, axes: list[int], needs_mass: bool) -> None:
+    """Stop if a coordinate by position may be a mass, an index, or a scan's colour or normal."""
+    every = table.flag("--columns", *axes)
+    masses = [column for column in table.called(LIKE_A_MASS) if column in axes]
+    if masses and len(axes) > 1 and needs_mass:
+        flags = [table.flag("--weight", column) for column in masses]
+        raise table.stop(f"column {table.title(masses[0])} may be the mass or a coordinate", [*flags, every])
+    _refuse_index(table, axes)
+    if table.has_names or len(axes) not in (6, 7):
+        return
+    last = table.select(slice(50)).matrix(axes[-3:])
+    are_colours = table.has_fractions(axes[0]) and np.isin(last, np.arange(256)).all()
+    if are_colours or np.allclose(np.hypot.reduce(last, axis=1), 1, atol=1e-3):
+        flags = [table.flag("--columns", *axes[:3]), every]
+        raise table.stop("its last columns may be a scan's colours or normals", flags)
 
 
 def _refuse_index(table: Table, axes: list[int]) -> None:
     """pandas writes an index under an empty name, and never under one of its 0, 1, 2."""
     if table.header and not (table.has_names and table.keys[0]):
         return
-    for column in (axes[0], axes[-1]) if axes else ():
+    for column in axes[:1] + axes[-1:]:
         others = [axis for axis in axes if axis != column]
         if may_number_rows(table, column, others):
             flags = [table.flag("--columns", *others), table.flag("--columns", *axes)]
-            raise choice_error(table, f"column {table.title(column)} may be an index or a coordinate", flags)
+            raise table.stop(f"column {table.title(column)} may be an index or a coordinate", flags)
 
 
-def _ends_in_colours_or_normals(table: Table, axes: list[int]) -> bool:
-    sample = table.select(slice(50))
-    first, last = sample.matrix(axes[:3]), sample.matrix(axes[-3:])
-    are_colours = bool((first % 1).any() and np.isin(last, np.arange(256)).all())
-    with np.errstate(over="ignore"):
-        return are_colours or np.allclose(np.linalg.norm(last, axis=1), 1, atol=1e-3)
-
-
-def _refuse_unused(
-    table: Table, axes: list[int], amounts: list[int | None], choices: Choices, geo: bool
-) -> None:
-    if table.source.kind in _SCAN_FORMATS or not table.header:
-        return
-    others = [
-        c for c in range(table.width) if table.title(c) in choices.others or str(c + 1) in choices.others
-    ]
-    exempt: set[str] = set()
-    if len(axes) == 3:
-        exempt.update(_SCAN_FIELDS)
-    if choices.weight is not None:  # the candidates that the flag passed over
+def _exempt_names(table: Table, axes: list[int], choices: Choices, geo: bool) -> set[str]:
+    """A scan's own fields, and the candidates that a flag or the format passed over."""
+    exempt = set(_SCAN_FIELDS if len(axes) == 3 else ())
+    if choices.weight is not None:
         exempt.update(LIKE_A_MASS)
     if geo or table.source.kind == "json":
-        exempt.update([*_PLACES, "altitude"])
-    if unused := unused_numbers(table, [*axes, *amounts, *others], exempt):
-        coordinates = _axes_flag(table, axes)
-        weights = [table.flag("--weight", column) for column in filter(table.is_numeric, unused[:3])]
-        uses = [f"{flag} {coordinates}" for flag in weights] if len(unused) > 1 else weights
-        raise unused_error(table, unused, uses if choices.weight is None else [], coordinates)
+        exempt.update([*PLACES, "altitude"])
+    return exempt
 
 
 def _axes_flag(table: Table, axes: list[int]) -> str:
     """Coordinates that a flag names are flat, unless --geo goes with it."""
     flag = table.flag("--columns", *axes)
-    is_in_degrees = is_globe(table, axes) or str(table.columns[axes[0]].iloc[0]).startswith("SRID=4326;")
+    is_in_degrees = is_globe(table, axes) or table.sample(axes[0])[0].startswith("SRID=4326;")
     return f"--geo {flag}" if is_in_degrees else flag
 
 

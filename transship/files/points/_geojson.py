@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from transship.files import _limits
 from transship.files._source import Source
@@ -27,20 +27,20 @@ def geojson_table(source: Source) -> Table:
         rows = [row for part in parts for row in part]
         if not rows:
             raise source.error("it has no points: export it again")
+        places, properties = zip(*rows, strict=True)
         is_in_degrees = _DEGREES.search(json.dumps(document.get("crs") or "CRS84")) is not None
-        is_in_degrees &= all(abs(place[1]) <= 90 for place, _ in rows)
-        size = min(3, max(len(place) for place, _ in rows))
-        names = list(dict.fromkeys(name for _, properties in rows for name in properties))
-        _limits.require_at_most(len(names), _limits.COLUMNS, "columns", source.name)
-        source.require_memory(32 * len(rows) * len(names))
-        cells = [[place[i] if i < len(place) else None for place, _ in rows] for i in range(size)]
-        cells += [[properties.get(name) for _, properties in rows] for name in names]
+        is_in_degrees &= all(abs(place[1]) <= 90 for place in places)
+        width = len(set().union(*properties))
+        source.require_room(width, "columns", limit=_limits.COLUMNS, bytes_each=32 * len(rows))
+        coordinates = pd.DataFrame(places, dtype=object).iloc[:, :3]
+        frame = pd.concat([coordinates, pd.DataFrame(properties, dtype=object)], axis=1)
     if skipped := parts.count([]):
         source.notes.append(f"{counted(skipped, 'feature')} without a geometry skipped")
-    columns = [np.array(["" if cell is None else str(cell) for cell in column], object) for column in cells]
+    size = coordinates.shape[1]
     header = ["longitude", "latitude", "altitude"] if is_in_degrees else ["x", "y", "z"]
     axes = [1, 0] if is_in_degrees else list(range(size))
-    return Table(source, columns, [*header[:size], *names], axes=axes, mark=".")
+    columns = [cells.map(str).where(cells.notna(), "") for _, cells in frame.items()]
+    return Table(source, columns, [*header[:size], *frame.columns[size:]], axes=axes, mark=".")
 
 
 def _rows(source: Source, number: int, feature: Any) -> list[tuple[list[Any], dict[str, Any]]]:

@@ -14,7 +14,7 @@ from transship.files.tables._arrays import npy_array
 from transship.files.tables._delimited import EMPTY_ROWS_NOTE
 from transship.files.tables._header import Expected, Rows, is_monotone
 from transship.files.tables._layout import read_table
-from transship.files.tables._roles import choice_error, may_label_cells
+from transship.files.tables._roles import may_label_cells
 from transship.files.tables._table import Choices, Column, Layout, Table
 from transship.runtime._arrays import Floats
 
@@ -133,7 +133,6 @@ def _array_masses(source: Source) -> Floats:
 def _table_masses(table: Table, columns: str | Sequence[Column] | None) -> Floats:
     """The table's cells, without its header and without a first column of row names."""
     source = table.source
-    table.refuse_counts()
     used = _mass_columns(table) if columns is None else table.find_all(columns)
     if table.header:
         source.notes.append("the header skipped")
@@ -157,11 +156,11 @@ def _mass_columns(table: Table) -> list[int]:
     names_places = any("" in named_together(table.keys, roles) for roles in (AXES, GLOBE))
     if names_places and set(table.keys) - {"", "x", "y", "z"}:
         flags = ["--points", f"--grid {table.flag('--columns', *every)}"]
-        raise choice_error(table, "each row may be a place and its mass, or a row of cells", flags)
+        raise table.stop("each row may be a place and its mass, or a row of cells", flags)
     if table.keys and table.keys[-1] in ("total", "sum", "all"):
         first = 1 if table.is_id(0) or not table.is_numeric(0) else 0
         flags = [f"--grid {table.flag('--columns', *kept)}" for kept in (every[first:-1], every[first:])]
-        raise choice_error(table, f"column {table.title(every[-1])} may hold totals or masses", flags)
+        raise table.stop(f"column {table.title(every[-1])} may hold totals or masses", flags)
     if table.index:
         return [column for column in every if column not in table.index] or every
     if table.is_id(0) or (not table.is_numeric(0) and table.sample(0)[0]):
@@ -173,5 +172,5 @@ def _mass_columns(table: Table) -> list[int]:
     is_unlike_the_rest = table.header is not None and is_series(table.header[1:])
     if is_unlike_the_rest or may_label_cells(table):
         flags = [f"--grid {table.flag('--columns', *kept)}" for kept in (rest, every)]
-        raise choice_error(table, f"column {table.title(0)} may name the rows or hold masses", flags)
+        raise table.stop(f"column {table.title(0)} may name the rows or hold masses", flags)
     return every

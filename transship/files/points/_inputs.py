@@ -58,9 +58,7 @@ def read_inputs(
         clouds = {i: points_from(table, choices[i], geo) for i, table in tables.items()}
         model = next((i for i, cloud in clouds.items() if _has_names(cloud)), next(iter(clouds), 0))
         for i, cloud in clouds.items():
-            clouds[i] = _aligned(
-                sources[i], cloud, sources[model].name, clouds[model], by_name=not first.columns
-            )
+            clouds[i] = _aligned(sources[i], cloud, sources[model].name, clouds[model], not first.columns)
         return [clouds.get(i) or _no_points(source, clouds.get(model)) for i, source in enumerate(sources)]
 
 
@@ -111,17 +109,14 @@ def _refuse_if_like_grids(tables: list[Table]) -> None:
         cells = [column for column in range(table.width) if not table.is_index(column)]
         is_unnamed = all(map(_DEFAULT_NAME.fullmatch, table.keys)) and table.axes is None
         is_squat = len(cells) >= _GRID_COLUMNS and len(table) <= _GRID_ASPECT * len(cells)
-        if not (
-            is_unnamed and is_squat and all(map(table.is_numeric, cells)) and table.matrix(cells).min() >= 0
-        ):
+        are_numbers = is_unnamed and is_squat and all(map(table.is_numeric, cells))
+        if not are_numbers or table.matrix(cells).min() < 0:
             return
         shapes.add((len(table), len(cells)))
     if len(shapes) == 1:
         rows, width = shapes.pop()
-        raise tables[0].source.error(
-            f"this could be {rows:,} points in {width:,}-D or a grid of {rows:,} x {width:,} masses: "
-            "pass --points or --grid"
-        )
+        problem = f"this could be {rows:,} points in {width:,}-D or a grid of {rows:,} x {width:,} masses"
+        raise tables[0].stop(problem, ["--points", "--grid"])
 
 
 def _require_alike(
@@ -144,10 +139,8 @@ def _require_alike(
         if placement.unit == "degrees" and not has_spacing:
             latitude = placement.affine[1] @ [shape[0] / 2, shape[1] / 2, 1]
             height, width = _KM_PER_DEGREE * np.array(placement.spacing) * [1, np.cos(np.radians(latitude))]
-            flag = f"--spacing {height:.6g},{width:.6g}"
-            raise source.error(
-                f"its cells are in degrees: project it, or pass {flag} for kilometres at its centre"
-            )
+            remedy = f"project it, or pass --spacing {height:.6g},{width:.6g} for kilometres at its centre"
+            raise source.error(f"its cells are in degrees: {remedy}")
 
 
 def _has_names(cloud: PointFile) -> bool:
@@ -160,27 +153,22 @@ def _aligned(source: Source, cloud: PointFile, other: str, model: PointFile, by_
     if cloud.geo != model.geo:
         problem = f"just one of it and {other} names a latitude and a longitude"
         raise source.error(f"{problem}: pass --geo if both hold them, or --columns for flat coordinates")
-    if cloud.columns and model.columns and _has_names(cloud) and not cloud.geo:
-        keys, wanted = ([key_of(name) for name in names] for names in (cloud.columns, model.columns))
-        differ = (
-            f"its coordinates are {listed(cloud.columns)}, but those of {other} are {listed(model.columns)}"
-        )
-        if by_name and keys != wanted:
-            if sorted(keys) != sorted(wanted) or len(set(keys)) < len(keys):
-                raise source.error(f"{differ}: choose with --columns, by position or once for each file")
-            order = [keys.index(key) for key in wanted]
-            cloud = replace(
-                cloud,
-                points=np.ascontiguousarray(cloud.points[:, order]),
-                columns=tuple(cloud.columns[i] for i in order),
-                description=f"{cloud.description}; columns matched by name",
-            )
-        units = zip(map(unit_of, cloud.columns or ()), map(unit_of, model.columns), strict=False)
-        if any(own and others and own != others for own, others in units):
+    names = cloud.columns if cloud.columns and _has_names(cloud) and not cloud.geo else ()
+    wanted = model.columns or ()
+    differ = f"its coordinates are {listed(names)}, but those of {other} are {listed(wanted)}"
+    keys = list(map(key_of, names))
+    wanted_keys = list(map(key_of, wanted))
+    if names and by_name and keys != wanted_keys:
+        if sorted(keys) != sorted(wanted_keys) or len(set(keys)) < len(keys):
+            raise source.error(f"{differ}: choose with --columns, by position or once for each file")
+        order = list(map(keys.index, wanted_keys))
+        names = tuple(names[i] for i in order)
+        line = f"{cloud.description}; columns matched by name"
+        cloud = replace(cloud, points=cloud.points.take(order, axis=1), columns=names, description=line)
+    for own, others in zip(map(unit_of, names), map(unit_of, wanted), strict=False):
+        if own and others and own != others:
             raise source.error(f"{differ}: convert one to the other's units")
     if cloud.points.shape[1] != model.points.shape[1]:
-        raise source.error(
-            f"its points are {cloud.points.shape[1]}-D, but those of {other} are "
-            f"{model.points.shape[1]}-D: choose the coordinates with --columns"
-        )
+        sizes = f"{cloud.points.shape[1]}-D, but those of {other} are {model.points.shape[1]}-D"
+        raise source.error(f"its points are {sizes}: choose the coordinates with --columns")
     return cloud

@@ -14,10 +14,10 @@ from transship.files.points._columns import is_geometry, is_globe, point_columns
 from transship.files.points._geojson import geojson_table
 from transship.files.points._mesh import obj_table, off_table, ply_table, stl_table
 from transship.files.points._scans import las_table, pcd_table
+from transship.files.points._vectors import vector_table
 from transship.files.tables._header import Expected, Rows
 from transship.files.tables._layout import read_table
 from transship.files.tables._table import TEXT, Choices, Column, Layout, Table
-from transship.files.tables._vectors import vector_table
 from transship.runtime._arrays import Floats
 
 _READERS = {
@@ -120,39 +120,36 @@ def point_table(source: Source, layout: Layout) -> Table:
 
 def points_from(table: Table, choices: Choices, geo: bool) -> PointFile:
     """The point cloud in a table. Degrees are places on the globe, unless `columns` alone names them."""
-    if table.counts and table.counts[1] == [str(len(table))]:
-        table.source.notes.append(f"line {table.counts[0]} is the number of points")
-    else:
-        table.refuse_counts()
     roles = point_columns(table, choices, geo)
-    places, axes = table, roles.axes
+    places = table
+    axes = roles.axes
     if len(axes) == 1 and is_geometry(table, axes[0]):
         places, axes = _coordinates(table, axes[0], geo)
     points = places.matrix(axes)
     if is_globe(places, axes) and choices.columns is None:
         geo = True
     if geo:
-        _check_latitudes(places, axes, points)
+        if len(axes) != 2:
+            raise table.source.error("--geo takes two columns: give latitude and longitude with --columns")
+        places.require(np.abs(points[:, 0]) <= 90, axes[0], "is no latitude: are the two columns swapped?")
     elif is_globe(places, axes) or is_globe(places, axes[::-1]):
         table.source.notes.append("degrees taken as flat, as --columns without --geo asks")
     weights = None if roles.mass is None else table.amounts(roles.mass, "weight")
     if roles.mass is not None and not np.any(weights) and not choices.may_be_empty:
         raise table.source.error(f"every weight in column {table.title(roles.mass)} is 0: give some mass")
     table.note_unused({*roles.axes, *roles[1:]})
-    others = {"weights": roles.mass, "penalties": roles.penalty, "labels": roles.label}
-    parts = [f"{noun} from column {table.title(at)}" for noun, at in others.items() if at is not None]
-    if roles.mass is None:
-        parts.insert(0, "equal weights")
     where = "on the globe" if geo else f"in {len(axes)}-D"
-    named = f"{'columns' if len(roles.axes) > 1 else 'column'} {table.titles(roles.axes)}"
+    noun = "columns" if len(roles.axes) > 1 else "column"
+    parts = [f"{counted(len(table), 'point')} {where}", f"{noun} {table.titles(roles.axes)}"]
+    parts += table.origins({"weights": roles.mass}) or ["equal weights"]
+    parts += table.origins({"penalties": roles.penalty, "labels": roles.label})
+    names = tuple(places.header[axis] for axis in axes) if places.header else None
     return PointFile(
         points=points,
         weights=weights,
-        columns=tuple(places.header[axis] for axis in axes) if places.header else None,
+        columns=names,
         labels=None if roles.label is None else table.text(roles.label).to_numpy(object).astype(TEXT),
-        description=table.source.describe(
-            ", ".join([f"{counted(len(table), 'point')} {where}", named, *parts])
-        ),
+        description=table.source.describe(", ".join(parts)),
         geo=geo,
         _penalties=None if roles.penalty is None else table.amounts(roles.penalty, "penalty"),
     )
@@ -169,10 +166,3 @@ def _coordinates(table: Table, column: int, geo: bool) -> tuple[Table, list[int]
     if geo or cells.iloc[0].startswith("SRID=4326;"):
         return replace(places, header=["longitude", "latitude", "altitude"]), [1, 0]
     return replace(places, header=["x", "y", "z"]), [0, 1, 2] if has_z.iloc[0] else [0, 1]
-
-
-def _check_latitudes(table: Table, axes: list[int], points: Floats) -> None:
-    """Require two coordinates, of which the first is a latitude."""
-    if len(axes) != 2:
-        raise table.source.error("--geo takes two columns: give latitude and longitude with --columns")
-    table.require(np.abs(points[:, 0]) <= 90, axes[0], "is no latitude: are the two columns swapped?")

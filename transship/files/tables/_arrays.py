@@ -1,10 +1,11 @@
-"""NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is ever unpickled."""
+"""NumPy's .npy and .npz, SciPy's sparse .npz, and Matrix Market. Nothing is ever unpickled."""
 
 import io
+import re
 import warnings
 import zipfile
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +13,19 @@ from numpy.typing import NDArray
 from transship.files import _limits
 from transship.files._names import MASSES
 from transship.files._source import Source
-from transship.files._wording import listed
+from transship.files._wording import listed, quoted
 from transship.files.tables._table import Table
+
+_REAL = rb"-?(?:(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|(?i:inf(?:inity)?))"
+_VALUES = {"real": _REAL, "double": _REAL, "integer": rb"-?\d+", "unsigned-integer": rb"\d+", "pattern": b""}
+
+
+class StoredMatrix(NamedTuple):
+    """An array or a matrix in coordinate form. If `listed` is set, the entries after so many are mirrored."""
+
+    matrix: Any
+    listed: int | None = None
+    is_pattern: bool = False
 
 
 def npy_array(source: Source, is_mapped: bool = False) -> NDArray[Any]:
@@ -30,8 +42,10 @@ def npy_array(source: Source, is_mapped: bool = False) -> NDArray[Any]:
     return np.asarray(array)
 
 
-def array_table(source: Source, array: NDArray[Any], header: list[str] | None = None) -> Table:
+def array_table(source: Source, array: Any, header: list[str] | None = None) -> Table:
     """A matrix, a single column, or records whose fields name the columns."""
+    if not isinstance(array, np.ndarray):
+        raise source.error("this is a sparse matrix: save it dense, with numpy.save")
     if array.ndim > (1 if array.dtype.names else 2):
         raise source.error(f"its shape is {array.shape}: save one row a point, or pass --grid for a volume")
     array = array.astype(array.dtype.newbyteorder("="), copy=False)  # pandas takes no other byte order
@@ -43,8 +57,6 @@ def array_table(source: Source, array: NDArray[Any], header: list[str] | None = 
 
 def npz_table(source: Source) -> Table:
     """Arrays of one length as named columns, or one matrix beside its weights."""
-    if is_sparse_npz(source):
-        raise source.error("this is a sparse matrix: save it dense, with numpy.save")
     with source.decoding("archive"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         parts = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
     tables = [array_table(source, npy_array(replace(source, data=data))) for data in parts.values()]
@@ -58,26 +70,56 @@ def npz_table(source: Source) -> Table:
     return Table(source, wide.columns + narrow[0].columns, [*map(str, axes), "weight"], axes=axes)
 
 
-def is_sparse_npz(source: Source) -> bool:
-    """Whether the file is one that SciPy's `save_npz` wrote."""
-    return source.kind == "npz" and "format.npy" in zipfile.ZipFile(io.BytesIO(source.data)).namelist()
+def stored_matrix(source: Source) -> StoredMatrix:
+    """The matrix of a Matrix Market file, or one that SciPy's `save_npz` wrote."""
+    if source.kind == "market":
+        with source.decoding("matrix"):
+            return _market(source)
+    with source.decoding("archive"):
+        return StoredMatrix(_sparse_npz(source))
 
 
-def sparse_matrix(source: Source) -> Any:
-    """The matrix that SciPy's `save_npz` wrote, in coordinate form. As in SciPy, repeats are added up."""
+def _sparse_npz(source: Source) -> Any:
     from scipy.sparse import load_npz  # slow to load
 
-    with source.decoding("archive"):
-        matrix = load_npz(io.BytesIO(source.data))  # which refuses pickles
-        if matrix.ndim != 2 or 0 in matrix.shape or matrix.dtype.kind not in "biuf":
-            raise source.error(f"it holds {matrix.dtype} in the shape {matrix.shape}: save a real matrix")
-        source.require_room(sum(matrix.shape), "rows and columns", limit=_limits.ROWS, bytes_each=64)
-        if hasattr(matrix, "indptr"):  # SciPy's loops trust the indices
-            matrix.check_format(full_check=True)
-            if (np.diff(matrix.indptr) < 0).any():
-                raise ValueError("indptr must not decrease")
-        entries = matrix.tocoo()
-        entries.sum_duplicates()
+    matrix = load_npz(io.BytesIO(source.data))  # which refuses pickles
+    if matrix.ndim != 2 or 0 in matrix.shape or matrix.dtype.kind not in "biuf":
+        raise source.error(f"it holds {matrix.dtype} in the shape {matrix.shape}: save a real matrix")
+    source.require_room(sum(matrix.shape), "rows and columns", limit=_limits.ROWS, bytes_each=64)
+    if hasattr(matrix, "indptr"):  # SciPy's loops trust the indices
+        matrix.check_format(full_check=True)
+        if (np.diff(matrix.indptr) < 0).any():
+            raise ValueError("indptr must not decrease")
+    entries = matrix.tocoo()
+    entries.sum_duplicates()
     if matrix.format in ("bsr", "dia"):  # whose zeros are padding
         entries.eliminate_zeros()
     return entries
+
+
+def _market(source: Source) -> StoredMatrix:
+    from scipy.io import mminfo, mmread  # slow to load
+
+    text = source.text.lstrip() + b"\n"
+    rows, columns, entries, layout, field, symmetry = mminfo(io.BytesIO(text))
+    if field not in _VALUES or symmetry == "hermitian":
+        raise source.error(f"it holds {field} numbers: save real or integer ones")
+    source.require_room(rows + columns, "rows and columns", limit=_limits.ROWS, bytes_each=64)
+    if symmetry != "general" and rows != columns:
+        raise source.error(f"a {symmetry} matrix must be square: declare it general")
+    if not rows or not columns or entries > 2 * len(text):
+        raise source.error(f"it declares {entries:,} entries, which it does not hold: fetch it again")
+    place = rb"\d++[ \t]++\d++[ \t]*+" if layout == "coordinate" else b""
+    _check_entries(source, text, place + _VALUES[field])
+    source.notes.append(f"Matrix Market, {symmetry}")
+    is_mirrored = layout == "coordinate" and symmetry == "symmetric"
+    return StoredMatrix(mmread(io.BytesIO(text)), entries if is_mirrored else None, field == "pattern")
+
+
+def _check_entries(source: Source, text: bytes, entry: bytes) -> None:
+    """SciPy reads as much of a line as makes an entry, so that `1,5` would be 1."""
+    size_line = re.search(rb"(?m)^[ \t]*\d.*", text)
+    faulty_line = re.compile(rb"\n(?![ \t]*+(?:" + entry + rb")?[ \t]*+(?:\n|\Z))(.*)")
+    if fault := faulty_line.search(text, size_line.end() if size_line else 0):
+        line = text.count(b"\n", 0, fault.end()) + 1
+        raise source.error(f"{quoted(fault[1].decode())} is no entry of this matrix: correct it", line)

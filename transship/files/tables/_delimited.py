@@ -18,6 +18,7 @@ import pandas as pd
 from transship.files import _limits
 from transship.files._source import Source
 from transship.files.tables._table import Cells, Record, Table, width_error
+from transship.runtime._lazy import cached_property
 
 BLANKS = " "  # as a separator, any run of blanks and tabs
 EMPTY_ROWS_NOTE = "rows of empty cells skipped"
@@ -74,14 +75,13 @@ class Delimited:
             self._checked_span(width)
 
         def spelling(column: int) -> Cells:
+            if columns[column].dtype.kind == "i" and not self._has_padded_numbers:
+                return columns[column]
             return self._parse(span, usecols=[column], dtype=str)[column]
 
-        # pandas has turned True into a boolean, 007 into 7, and a mixed column into objects.
-        lossy = {"bool", "object"}
-        if any(cells.dtype.kind == "i" for cells in columns) and self._has_padded_numbers():
-            lossy.add("int64")
-        if respelled := [column for column in range(width) if columns[column].dtype.name in lossy]:
-            for column, cells in self._parse(span, usecols=respelled, dtype=str).items():
+        # pandas has turned True into a boolean, and a mixed column into objects.
+        if lossy := [column for column in range(width) if columns[column].dtype in (bool, object)]:
+            for column, cells in self._parse(span, usecols=lossy, dtype=str).items():
                 columns[column] = cells
         table = Table(self.source, columns[:width], header, self._line_of, spelling, self.separator)
         return _without_empty_rows(table)
@@ -92,18 +92,17 @@ class Delimited:
         return stream
 
     def _parse(self, span: int, **options: Any) -> Any:
-        separator = r"\s+" if self.separator == BLANKS else self.separator
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            return pd.read_csv(
-                self._stream(),
-                sep=separator,
-                names=range(span),
-                na_filter=False,
-                skipinitialspace=True,
-                **_EXACT,
-                **options,
-            )
+        separator = self.separator
+        if separator == BLANKS and (b"\t" in self.text or _has_trailing_blanks(self.text)):
+            separator = r"\s+"  # which is slower than skipping the blanks before each cell
+        rows: Any = self._stream()
+        above = self.text[: self.start].splitlines()
+        if self.source.path and self.text is self.source.data and not any(s.count(b'"') % 2 for s in above):
+            rows = self.source.path  # pandas reads a file in several threads, and a stream in one
+            options |= {"skiprows": len(above), "compression": None}
+        options |= {"names": range(span), "na_filter": False, "skipinitialspace": True, **_EXACT}
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(rows, sep=separator, **options)
 
     def _checked_span(self, width: int, rows: int | None = None) -> int:
         """The most cells in any of the first `rows`, or of all. Refuses a row that does not fit `width`."""
@@ -121,6 +120,7 @@ class Delimited:
         has_quotes = self.text.find(b'"', self.start) >= 0
         return has_quotes and self.text.count(b"\n", self.start) > len(columns[0])
 
+    @cached_property
     def _has_padded_numbers(self) -> bool:
         """Whether a cell starts like 007 or +7."""
         codes = np.frombuffer(self.text, np.uint8)
@@ -150,6 +150,12 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def _trimmed(line: str, separator: str) -> str:
     return line.replace("\t", " ").strip(" \n") if separator == BLANKS else line.rstrip(" \n")
+
+
+def _has_trailing_blanks(text: bytes) -> bool:
+    """Whether a line ends in a blank. Comparing pairs of bytes is several times faster than `in`."""
+    pairs = [np.frombuffer(text, "<u2", (len(text) - start) // 2, start) for start in (0, 1)]
+    return text.endswith(b" ") or any(int.from_bytes(b" \n", "little") in half for half in pairs)
 
 
 def _without_empty_rows(table: Table) -> Table:

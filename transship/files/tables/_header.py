@@ -198,16 +198,12 @@ class FirstRows:
         cells = [cell for row in below for cell in row[self.width - len(labels) : self.width]]
         if len(labels) > 1 and all(map(_YEAR.fullmatch, labels)) and not any(map(_YEAR.fullmatch, cells)):
             return rows is not Rows.EDGES and is_monotone(labels)
-        is_symmetric = rows is Rows.GRID and labels == [
-            corner,
-            *(row[0] for row in below),
-        ]  # as distances are
+        down = [corner, *(row[0] for row in below)]
+        is_symmetric = rows is Rows.GRID and labels == down  # as distances are
         if not labels or is_symmetric or not counts_from(labels, 0):
             return False
         has_decimals = len(below) > 1 and all(re.search("[.,eE]", cell) for cell in cells)
-        if (has_decimals and len(below) >= _MANY_ROWS and len(labels) > 1) or (
-            is_id(corner) and len(labels) > 1
-        ):
+        if len(labels) > 1 and (is_id(corner) or (has_decimals and len(below) >= _MANY_ROWS)):
             return True
         if has_decimals or self._may_be_pandas_names(labels, cells):
             raise self._ambiguity(index)
@@ -227,7 +223,8 @@ class FirstRows:
             return True
         if counts_from(down, 1) and not any(map(is_number, across)):  # as R numbers rows
             return True
-        if 0 not in self.numeric or (len(across) > 2 and is_monotone(across) and is_monotone(down)):
+        are_scales = len(across) > 2 and is_monotone(across) and is_monotone(down)
+        if 0 not in self.numeric or are_scales:
             return self.expected.rows is not Rows.POINTS or is_monotone(across)
         if self.expected.rows is Rows.GRID or not any(map(is_number, across)):
             raise self._ambiguity(index)
@@ -263,9 +260,7 @@ class FirstRows:
         return _filled_width(row) <= self.width <= len(row)
 
     def _is_data(self, row: list[str]) -> bool:
-        return (
-            bool(self.numeric) and self._fits(row) and all(is_number(row[column]) for column in self.numeric)
-        )
+        return bool(self.numeric) and self._fits(row) and all(is_number(row[at]) for at in self.numeric)
 
     def _known_names(self, row: list[str]) -> int:
         keys = [key_of(cell) for cell in row[:_SAMPLE_COLUMNS]]

@@ -15,53 +15,48 @@ _WHOLE_FLOAT = r"-?(?:[1-9][0-9]*|0)\.[0-9]*(?:[eE][-+]?[0-9]{1,2})?"
 
 
 def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tuple[Labels, list[Integers]]:
-    """The distinct labels in the columns, and each cell's index among them.
+    """The distinct labels in equally long columns, and each cell's index among them.
 
-    Whole numbers are in ascending order, and text is in order of first appearance, row by row if the columns
-    are equally long. Without `merges_spellings`, 1 and 1.0 stay apart.
+    Whole numbers are in ascending order, and text is in order of first appearance, row by row.
+    Without `merges_spellings`, 1 and 1.0 stay apart.
     """
     if all(cells.dtype.kind == "i" for cells in columns):
         return _index_integers([cells.to_numpy(np.int64) for cells in columns])
     codes, names = pd.factorize(pd.concat([cells.astype(str) for cells in columns], ignore_index=True))
     tidy = _tidy(pd.Series(names))
     whole = _whole_numbers(tidy)
-    ends = np.cumsum([len(cells) for cells in columns])[:-1]
     if whole is not None and (merges_spellings or len(np.unique(whole)) == len(whole)):
-        return _index_integers(np.split(whole[codes], ends))
+        return _index_integers(np.split(whole[codes], len(columns)))
     if not tidy.equals(pd.Series(names)):
         merged, names = pd.factorize(tidy)
         codes = merged[codes]
-    places = np.arange(len(codes))
-    if len(set(map(len, columns))) == 1:
-        places = places.reshape(-1, len(columns)).T.ravel()
     first_place = np.full(len(names), len(codes))
-    np.minimum.at(first_place, codes, places)
+    for start, part in enumerate(np.split(codes, len(columns))):
+        np.minimum.at(first_place, part, np.arange(start, len(codes), len(columns)))
     order = np.argsort(first_place)
     rank = np.empty_like(order)
     rank[order] = np.arange(len(order))
-    return names.take(order).to_numpy(object), np.split(rank[codes], ends)
+    return names.take(order).to_numpy(object), np.split(rank.take(codes), len(columns))
 
 
 def label_cells(table: Table, column: int) -> Cells:
     """A column of labels as the file spells them, of which none may be missing."""
-    cells = table.columns[column]
-    if cells.dtype.kind == "i":
-        return cells
+    cells = table.spelled(column)
     if cells.dtype.kind == "f":
         cells = table.text(column)
-    table.require(cells != "", column, "names nothing: fill it in, or delete the row")
+    if cells.dtype.kind != "i":
+        table.require(cells != "", column, "names nothing: fill it in, or delete the row")
     return cells
 
 
 def places_among(table: Table, column: int, known: Labels) -> Integers:
     """The index in `known` of each label in the column, or -1."""
-    cells = table.columns[column]
+    cells = table.spelled(column)
     if known.dtype == object or cells.dtype.kind != "i":
         cells = _tidy(table.text(column))
-    if known.dtype != object and cells.dtype.kind != "i":
-        whole = _whole_numbers(cells)
+        whole = None if known.dtype == object else _whole_numbers(cells)
         if whole is None:
-            return np.asarray(pd.Index(known.astype(str)).get_indexer(cells))
+            return np.asarray(pd.Index(known).astype(str).get_indexer(cells))
         cells = whole
     return np.asarray(pd.Index(known).get_indexer(cells))
 
@@ -93,7 +88,7 @@ def _index_integers(columns: list[Integers]) -> tuple[Labels, list[Integers]]:
     most = max(column.max(initial=0) for column in columns)
     if least < 0 or most > 4 * sum(map(len, columns)):
         places, labels = pd.factorize(np.concatenate(columns), sort=True)
-        return labels, np.split(places, np.cumsum([len(column) for column in columns])[:-1])
+        return labels, np.split(places, len(columns))
     is_label = np.zeros(most + 1, dtype=np.bool_)  # small numbers need no sort
     for column in columns:
         is_label[column] = True

@@ -9,12 +9,11 @@ import numpy as np
 from transship.files._formats import FORMATS
 from transship.files._numbers import evident_mark, is_number, is_word, parse_numbers
 from transship.files._source import Source
-from transship.files.tables._arrays import array_table, npy_array, npz_table
+from transship.files.tables._arrays import array_table, npy_array, npz_table, stored_matrix
 from transship.files.tables._arrow import arrow_table
 from transship.files.tables._comments import MARKS, Comments
 from transship.files.tables._delimited import Delimited
-from transship.files.tables._header import Expected, FirstRows
-from transship.files.tables._market import read_market
+from transship.files.tables._header import Expected, FirstRows, Rows
 from transship.files.tables._separator import SEPARATORS, find_separator
 from transship.files.tables._table import Layout, Table
 from transship.files.tables._workbook import sheet_text
@@ -40,11 +39,8 @@ def read_table(source: Source, expected: Expected, layout: Layout) -> Table:
         return npz_table(source)
     if source.kind in ("parquet", "feather"):
         return arrow_table(source)
-    if source.kind == "market":
-        market = read_market(source)
-        if market.is_sparse:
-            raise source.error("this is a sparse matrix: save it dense, with numpy.save")
-        return array_table(source, market.matrix)
+    if source.kind in ("market", "sparse"):
+        return array_table(source, stored_matrix(source).matrix)
     if source.kind == "xlsx":
         return _text_table(Delimited(source, sheet_text(source, layout.sheet), ","), [], expected, layout)
     if source.kind != "text":
@@ -89,6 +85,10 @@ def _text_table(rows: Delimited, comments: list[str], expected: Expected, layout
     body = rows.from_line(records[start.row][0])
     table = body.table(top.width, start.header, "." if rows.separator == "," else decimal)
     table.counts = start.counts
+    if expected.rows is Rows.POINTS and start.counts and start.counts[1] == [str(len(table))]:
+        source.notes.append(f"line {start.counts[0]} is the number of points")
+    elif expected.rows is not Rows.EDGES:
+        table.refuse_counts()
     table.comments = comments
     table.mark = layout.decimal
     table.usual_mark = mark

@@ -10,9 +10,8 @@ import numpy as np
 
 from transship.files.tables._header import counts_from
 from transship.files.tables._table import Column, Table
-from transship.runtime._errors import InputError
 
-_YES_OR_NO = {"yes", "no", "true", "false", "y", "n", "t", "f", "open", "closed"}
+_YES_OR_NO = {"yes", "no", "true", "false", "y", "n", "t", "f", "open", "closed", "active", "inactive"}
 _LONG_COUNT = 5  # so many numbers that count up by 1 are unlikely to be data
 
 
@@ -25,20 +24,18 @@ def flagged(table: Table, choice: Column | None) -> int | None:
 
 def named(table: Table, names: Collection[str], flag: str, taken: Collection[int | None] = ()) -> int | None:
     """The one column outside `taken` that has one of these names, or None."""
-    found = [column for column, key in enumerate(table.keys) if key in names and column not in taken]
+    found = [column for column in table.called(names) if column not in taken]
     if len(found) > 1:
         flags = [table.flag(flag, column) for column in found]
-        raise choice_error(table, f"any of the columns {table.titles(found)} may be meant", flags)
+        raise table.stop(f"any of the columns {table.titles(found)} may be meant", flags)
     return found[0] if found else None
 
 
-def unused_numbers(table: Table, used: Collection[int | None], exempt: Collection[str] = ()) -> list[int]:
+def unused_numbers(table: Table, used: Collection[int | None]) -> list[int]:
     """The columns of numbers, amounts or yes and no that have no role. Indexes, ids and words are labels."""
     unused = []
-    for column in range(table.width):
-        if column in used or table.is_id(column) or (table.keys and table.keys[column] in exempt):
-            continue
-        if column == 0 and is_row_count(table):
+    for column in range(int(is_row_count(table)), table.width):
+        if column in used or table.is_id(column):
             continue
         values = {cell.lower() for cell in table.filled_sample(column)}
         if values and (table.is_numeric(column) or values <= _YES_OR_NO):
@@ -46,22 +43,24 @@ def unused_numbers(table: Table, used: Collection[int | None], exempt: Collectio
     return unused
 
 
-def unused_error(table: Table, unused: list[int], uses: Sequence[str], without: str) -> InputError:
-    """The error for columns without a role. `uses` are flags that give one, and `without` drops them."""
-    subject = (
-        f"column {table.title(unused[0])} has" if len(unused) == 1 else f"columns {table.titles(unused)} have"
-    )
-    return choice_error(table, f"{subject} no role", [*uses, f"{without} to do without"])
-
-
-def choice_error(table: Table, problem: str, flags: Sequence[str]) -> InputError:
-    return table.source.error(f"{problem}: pass {' or '.join(flags)}")
+def refuse_unused(table: Table, used: Collection[int | None], flags: Sequence[str], without: str) -> None:
+    """Stop at columns without a role. Each of `flags` can give one a role, and `without` drops the rest."""
+    unused = unused_numbers(table, used)
+    if not unused:
+        return
+    uses = [table.flag(flag, column) for column in filter(table.is_numeric, unused[:3]) for flag in flags]
+    problem = f"column {table.title(unused[0])} has no role"
+    if len(unused) > 1:
+        problem = f"columns {table.titles(unused)} have no role"
+        uses = [f"{use} {without}" for use in uses]
+    raise table.stop(problem, [*uses, f"{without} to do without"])
 
 
 def is_row_count(table: Table) -> bool:
     """Whether the first column counts the rows: from 0 as pandas does, or for a while from 1."""
     down = table.sample(0)
-    return (len(down) > 1 and counts_from(down, 0)) or (len(down) >= _LONG_COUNT and counts_from(down, 1))
+    is_long = len(down) >= _LONG_COUNT
+    return len(down) > 1 and counts_from(down, 1 if is_long and down[0] == "1" else 0)
 
 
 def may_label_cells(table: Table) -> bool:
@@ -75,18 +74,10 @@ def may_label_cells(table: Table) -> bool:
 
 def may_number_rows(table: Table, column: int, others: Sequence[int]) -> bool:
     """Whether a column of numbers is as likely an index: it counts up, or it rises beside fractions."""
-    if table.source.kind == "npy" or len(table) < 3 or not others:
+    if table.source.kind == "npy" or len(table) < 3 or not others or table.columns[column].dtype != int:
         return False
-    if table.columns[column].dtype.kind != "i":
-        return False
-    sample = table.select(slice(100))
-    steps = np.diff(sample.columns[column].to_numpy())
-    if not (steps > 0).all():
-        return False
-    is_count = bool((steps == 1).all())
-    if is_count and len(table) >= _LONG_COUNT:
-        return True
-    has_fractions = [
-        any("." in cell or "," in cell for cell in sample.sample(other)) for other in others[:50]
-    ]
-    return any(has_fractions) if is_count else all(has_fractions)
+    steps = np.diff(table.columns[column].to_numpy()[:100])
+    has_fractions = [table.columns[at].dtype == float or table.has_fractions(at) for at in others]
+    if (steps == 1).all():
+        return len(table) >= _LONG_COUNT or any(has_fractions)
+    return bool((steps > 0).all()) and all(has_fractions)

@@ -37,18 +37,20 @@ def find_separator(source: Source, sample: Sequence[str], decimal: str | None) -
     text = "".join(sample)
     splits = {mark: _split(sample, mark) for mark in "\t;|," if mark in text}
     splits = {mark: split for mark, split in splits.items() if split.width > 1}
-    if "," in splits:
+    if commas := splits.pop(",", None):
         # Where another separator leaves commas only inside numbers, they are decimal marks.
-        others = [split for mark, split in splits.items() if mark != "," and not split.has_commas]
-        if any(split.rows >= splits[","].rows for split in others) or (decimal == "," and '"' not in text):
-            del splits[","]
+        are_decimal = any(split.rows >= commas.rows and not split.has_commas for split in splits.values())
+        if not are_decimal and (decimal != "," or '"' in text):
+            splits[","] = commas
     if not splits:
         return BLANKS
     best = max(splits, key=lambda mark: splits[mark].merit)
-    split, blanks = splits[best], _split(sample, BLANKS)
+    split = splits[best]
+    blanks = _split(sample, BLANKS)
     if best == "\t":  # tabs may only line the columns up, or be mixed with spaces
         has_runs = "\t\t" in text and blanks.rows == split.rows and blanks.numeric == 1
-        return BLANKS if (blanks.rows > split.rows or has_runs) and blanks.width <= split.width else best
+        are_padding = has_runs or blanks.rows > split.rows
+        return BLANKS if are_padding and blanks.width <= split.width else best
     if blanks.width > 1 and blanks.rows >= split.rows and blanks.numeric > max(split.numeric, 0.4):
         return BLANKS
     tied = [name for name, mark in SEPARATORS.items() if mark in splits and splits[mark].merit == split.merit]

@@ -37,7 +37,7 @@ class Layout(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """What the user said of one file of points, masses or weights.
+    """What the user said of one file, as the readers' keywords.
 
     Attributes:
         penalty: The column with each row's price for staying unmatched.
@@ -48,6 +48,8 @@ class Choices(NamedTuple):
     layout: Layout = Layout()
     columns: str | Sequence[Column] | None = None
     weight: Column | None = None
+    capacity: Column | None = None
+    lower_bound: Column | None = None
     penalty: Column | None = None
     may_be_empty: bool = False
     others: Sequence[str] = ()
@@ -60,7 +62,7 @@ class Table:
     Attributes:
         header: The column names as written, or None.
         line_of: The line of the row at a place, if the file has lines.
-        spelling: A column's text as the file has it, if its numbers were parsed from text.
+        spelling: A whole column as the file has it, if its numbers were parsed from text.
         counts: A line of whole numbers above the table, which each reader must check or refuse.
         mark: The decimal mark that the user or the format gives.
         usual_mark: That of the first rows, for a column whose own cells do not show one.
@@ -111,12 +113,17 @@ class Table:
     def is_text(self, column: int) -> bool:
         return self.columns[column].dtype.kind not in "biuf"
 
-    def text(self, column: int) -> Cells:
-        """The column as the file spells it, without blanks around each cell."""
+    def spelled(self, column: int) -> Cells:
+        """The column as the file spells it. Integers stay integers if that loses nothing."""
         cells = self.columns[column]
-        if self.spelling and cells.dtype.kind == "f":
-            cells = self.spelling(column).loc[cells.index]
-        return cells.astype(str).fillna("").str.strip()
+        if self.spelling is None or self.is_text(column):
+            return cells
+        every = self.spelling(column)
+        return every if len(every) == len(cells) else every.loc[cells.index]
+
+    def text(self, column: int) -> Cells:
+        """The column's text, without blanks around each cell."""
+        return self.spelled(column).astype(str).fillna("").str.strip()
 
     def sample(self, column: int) -> list[str]:
         """The text of the column's first cells."""
@@ -139,6 +146,9 @@ class Table:
             return True
         filled = self.filled_sample(column) or [cell for cell in self.sample(column) if cell]
         return bool(filled) and 2 * sum(map(is_amount, filled)) >= len(filled)
+
+    def has_fractions(self, column: int) -> bool:
+        return any(re.search(r"[.,]\d*[1-9]", cell) for cell in self.sample(column))
 
     def is_index(self, column: int) -> bool:
         """Whether the format or its name says that the column numbers the rows."""
@@ -190,14 +200,6 @@ class Table:
         self.source.require_memory(16 * len(self) * len(columns))
         return np.stack([self.numbers(column, empty, infinite) for column in columns], axis=1)
 
-    def indices(self, column: int, count: int, noun: str) -> Integers:
-        """A column of places numbered 1..count, as indices from 0."""
-        cells = self.columns[column]
-        values = cells.to_numpy() if cells.dtype == np.int64 else self.numbers(column)
-        fits = (values >= 1) & (values <= count) & (values == values.round())
-        self.require(fits, column, f"is {noun}: the header declares 1 to {count:,}")
-        return np.asarray(values - 1, np.int64)
-
     def _parsed(self, column: int, empty: float | None) -> Floats:
         """The values of a column of text, which pandas leaves so if any cell is not a plain number."""
         cells = self.text(column)
@@ -221,6 +223,9 @@ class Table:
         return values
 
     # Columns by name
+
+    def called(self, names: Collection[str]) -> list[int]:
+        return [column for column, key in enumerate(self.keys) if key in names]
 
     def find(self, column: Column) -> int:
         """The index of a column that the user gave by name or position."""
@@ -258,16 +263,26 @@ class Table:
     def titles(self, columns: Iterable[int]) -> str:
         return listed([self.title(column) for column in columns])
 
-    def flag(self, name: str, *columns: int) -> str:
+    def origins(self, roles: dict[str, int | None]) -> list[str]:
+        return [f"{noun} from column {self.title(at)}" for noun, at in roles.items() if at is not None]
+
+    def flag(self, name: str, *columns: int | None) -> str:
         """The flag that picks these columns, ready to paste into a shell."""
-        if len(columns) > 4 and list(columns) == list(range(columns[0], columns[-1] + 1)):
-            return f"{name} {columns[0] + 1}-{columns[-1] + 1}"
-        words = []
-        for column in columns:
-            title = self.title(column)
-            is_plain = re.fullmatch(r"[^\W\d][^,\n]*", title) and (self.header or []).count(title) == 1
-            words.append(title if is_plain else str(column + 1))
-        return f"{name} {shlex.quote(','.join(words))}"
+        first = columns[0] or 0
+        if len(columns) > 4 and columns == tuple(range(first, first + len(columns))):
+            return f"{name} {first + 1}-{first + len(columns)}"
+        return f"{name} {shlex.quote(','.join(map(self._word, columns)))}"
+
+    def _word(self, column: int | None) -> str:
+        if column is None:
+            return "none"
+        title = self.title(column)
+        is_plain = re.fullmatch(r"[^\W\d][^,\n]*", title) and (self.header or []).count(title) == 1
+        return title if is_plain else str(column + 1)
+
+    def stop(self, problem: str, flags: Sequence[str]) -> InputError:
+        """The error for several likely readings, which names the flags for each."""
+        return self.source.error(f"{problem}: pass {' or '.join(flags)}")
 
     def place(self, row: int) -> str:
         at = int(self.columns[0].index[row])

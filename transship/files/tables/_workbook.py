@@ -91,7 +91,8 @@ def _refuse_lost_values(source: Source, markup: bytes, cells: _Cells, is_uncalcu
     from openpyxl.utils import coordinate_to_tuple
 
     for name, attributes, value in _FORMULA.findall(markup):
-        is_lost = (value == b"0" and is_uncalculated) or (not value and b't="str"' not in attributes)
+        is_empty = not value and b't="str"' not in attributes
+        is_lost = is_empty or (value == b"0" and is_uncalculated)
         row = cells.get(coordinate_to_tuple(name.decode())[0], {})
         if is_lost and not any(cell.lower().startswith("total") for cell in row.values()):
             raise source.error(f"the formula in cell {name.decode()} has no saved value: save it from Excel")

@@ -29,17 +29,14 @@ def vector_table(source: Source) -> Table | None:
     if counts:
         is_vectors = int(counts[2]) == size > 1
     else:
-        is_vectors = _are_tokens([found[1] for found in vectors], size) and not counts_from(
-            head[0].split()[1:], 0
-        )
+        has_header = counts_from(head[0].split()[1:], 0)
+        is_vectors = not has_header and _are_tokens([found[1] for found in vectors], size)
     if not is_vectors:
         return None
     quoted = re.sub(rb"(?m)^.*?\S(?=(?: \S+){%d} *$)" % size, rb'"\g<0>"', source.text.replace(b'"', b'""'))
     table = Delimited(source, quoted).from_line(2 if counts else 1).table(size + 1)
     if counts and int(counts[1]) != len(table):
-        raise source.error(
-            f"it declares {int(counts[1]):,} vectors but lists {len(table):,}: fetch it again", 1
-        )
+        raise source.error(f"it declares {int(counts[1]):,} vectors but lists {len(table):,}: fetch it again")
     source.notes.append("word vectors")
     table.axes = list(range(1, size + 1))
     return table
