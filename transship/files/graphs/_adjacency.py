@@ -36,7 +36,8 @@ def is_adjacency(table: Table) -> bool:
     if any(is_word(cell) for row in rows for cell in row):
         return False
     is_hollow = all(not row[i].strip("-+0.e") for i, row in enumerate(rows))
-    is_symmetric = len(rows) > 2 and all(row[j] == rows[j][i] for i, row in enumerate(rows) for j in range(i))
+    corner = np.array(rows)[:, : len(rows)]
+    is_symmetric = len(rows) > 2 and np.array_equal(corner, corner.T)
     is_wide = len(table) > _WIDEST_LIST
     if is_wide != (is_hollow or is_symmetric):
         raise table.stop("this may be a matrix or a list of edges", ["--adjacency", "--edge-list"])

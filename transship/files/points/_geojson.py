@@ -32,7 +32,7 @@ def geojson_table(source: Source) -> Table:
         is_in_degrees &= all(abs(place[1]) <= 90 for place in places)
         width = len(set().union(*properties))
         source.require_room(width, "columns", limit=_limits.COLUMNS, bytes_each=32 * len(rows))
-        coordinates = pd.DataFrame(places, dtype=object).iloc[:, :3]
+        coordinates = pd.DataFrame([dict(enumerate(place[:3])) for place in places], dtype=object)
         frame = pd.concat([coordinates, pd.DataFrame(properties, dtype=object)], axis=1)
     if skipped := parts.count([]):
         source.notes.append(f"{counted(skipped, 'feature')} without a geometry skipped")

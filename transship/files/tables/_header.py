@@ -203,7 +203,8 @@ class FirstRows:
         if not labels or is_symmetric or not counts_from(labels, 0):
             return False
         has_decimals = len(below) > 1 and all(re.search("[.,eE]", cell) for cell in cells)
-        if len(labels) > 1 and (is_id(corner) or (has_decimals and len(below) >= _MANY_ROWS)):
+        is_unlike_the_data = has_decimals and len(below) >= _MANY_ROWS
+        if len(labels) > 1 and (is_id(corner) or is_unlike_the_data):
             return True
         if has_decimals or self._may_be_pandas_names(labels, cells):
             raise self._ambiguity(index)

@@ -90,11 +90,11 @@ def _text_table(rows: Delimited, comments: list[str], expected: Expected, layout
     elif expected.rows is not Rows.EDGES:
         table.refuse_counts()
     table.comments = comments
-    table.mark = layout.decimal
+    table.mark = layout.decimal if source.kind == "text" else None  # a workbook's true numbers have points
     table.usual_mark = mark
     if mark == ",":
         source.notes.append("decimal commas")
-    if mark == "," == rows.separator and source.kind == "text":
+    if mark == "," == rows.separator:
         table.columns = [table.text(column) for column in range(table.width)]
     return _without_summary(_without_summary(table, -1), 0)
 

@@ -59,8 +59,9 @@ def refuse_unused(table: Table, used: Collection[int | None], flags: Sequence[st
 def is_row_count(table: Table) -> bool:
     """Whether the first column counts the rows: from 0 as pandas does, or for a while from 1."""
     down = table.sample(0)
-    is_long = len(down) >= _LONG_COUNT
-    return len(down) > 1 and counts_from(down, 1 if is_long and down[0] == "1" else 0)
+    if len(down) >= _LONG_COUNT and counts_from(down, 1):
+        return True
+    return len(down) > 1 and counts_from(down, 0)
 
 
 def may_label_cells(table: Table) -> bool:

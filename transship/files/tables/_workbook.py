@@ -83,6 +83,8 @@ def _text(value: object) -> str:
         value = value.total_seconds()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
+    if isinstance(value, float) and re.search(r"\.\d{3}$", str(value)):
+        return f"{value}0"  # unlike the text 1.250, which may be a thousand
     return " ".join(str(value).splitlines())
 
 
