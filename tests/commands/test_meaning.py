@@ -131,7 +131,7 @@ def test_a_stop_is_one_line_that_names_the_way_out(run, stored, line, files, mes
 def test_the_flags_of_a_stop_can_be_pasted(run, solve, stored):
     files = stored("from,to,cost,Lane Capacity" + LANES, "A 5 / C -5")
     offers = offered(run("flow", *files, code=2).stderr.strip())
-    costs = [solve("flow", *files, *shlex.split(offer))["cost"] for offer in (offers[1], offers[-1])]
+    costs = [solve("flow", *files, *shlex.split(offer))["cost"] for offer in (offers[0], offers[-1])]
     assert costs == [16, 10]
 
 

@@ -39,6 +39,7 @@ def run_matrix(job: Job, paths: Sequence[str], flags: MatrixFlags, reading: Read
     rows, columns = file.rows, file.columns
     if flags.normalize is None:
         _require_equal_totals(paths, rows.weights, columns.weights)
+        file.descriptions[-1] += "; each side scaled to a total of 1, which --no-normalize turns off"
     rule = reading.with_penalties(rule, (rows.penalties, columns.penalties))
 
     def solve(options: Options) -> "TransportResult":

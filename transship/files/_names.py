@@ -5,10 +5,11 @@ import unicodedata
 from collections.abc import Sequence
 
 AXES = (("x", "easting"), ("y", "northing"), ("z",))
-GLOBE = (("latitude", "lat"), ("longitude", "lon", "lng", "long"))
+GLOBE = (("latitude", "latitud", "lat"), ("longitude", "longitud", "lon", "lng", "long"))
 PLACES = tuple(name for axis in AXES + GLOBE for name in axis)
 MASSES = ("weight", "weights", "mass", "masses")
-LIKE_A_MASS = (*MASSES, "n", "count", "counts", "population", "pop", "frequency", "freq", "amount")
+_COUNTS = ("n", "count", "counts", "population", "pop", "frequency", "freq", "amount", "intensity")
+LIKE_A_MASS = MASSES + _COUNTS
 GEOMETRIES = ("geometry", "geom", "wkt")
 
 ENDS = (
@@ -24,19 +25,19 @@ CAPACITIES = ("capacity", "cap", "max_capacity")
 LOWER_BOUNDS = ("lower_bound", "lower", "min_flow")
 ONE_WAY = ("oneway", "one_way", "directed", "is_oneway", "is_one_way", "is_directed")
 NODES = ("node", "node_id", "vertex")
-SIGNED_AMOUNTS = ("amount", "balance", "value", "quantity", "b")
+SIGNED_AMOUNTS = ("amount", "balance", "surplus", "value", "quantity", "b")
 
 POINT_NAMES = frozenset(("id", "name", "label", *MASSES, *GEOMETRIES, *PLACES))
 EDGE_NAMES = frozenset(COSTS + CAPACITIES).union(*(end for pair in ENDS for end in pair))
 AMOUNT_NAMES = frozenset(("id", "name", "label", "supply", "demand", *NODES, *MASSES, *SIGNED_AMOUNTS[:-1]))
 
 _UNIT = re.compile(
-    r"(?<=\S)\s*[(\[](\D*)[)\]]$|(?<=[^\W_])[ _]([kcmu]?m|mi|miles|ft|px|deg|s|sec|minutes|h|hours|kg|t|tons"
-    r"|usd|eur|gbp|per[ _]\w+|(?<=time.)min)$"
+    r"(?<=\S)\s*[(\[](\D*)[)\]]$|(?<=[^\W_])[ _.]([kcmu]?m|mi|miles|ft|px|deg|s|sec|minutes|h|hours|kg|t|tons"
+    r"|usd|eur|gbp|per[ _.]\w+|(?<=time.)min)$"
 )
 # What pandas, R, databases and GIS programs call the column that numbers a table's rows.
 _INDEX = re.compile(r"|unnamed_\d+|level_\d+|row_?names?|id|index|idx|row|no|nr|[fg]id|objectid")
-_ID = re.compile(r"(.*_)?(id|index|code|no|name)|id_.*|key|zip|label|class|cluster|target")
+_ID = re.compile(r"(.*_)?(id|index|code|no|name)|id_.*|key|zip|geoid|fips|label|class|cluster|target")
 
 
 def key_of(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 from transship.runtime._arrays import Floats
 
-CURRENCIES = "$€£¥₹"
+CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹])"
 _MINUS = "[-−–]"
 _BLANKS = " \u00a0\u202f\u2009"
 _INFINITY = "[iI]nf(?:inity)?|INF(?:INITY)?|∞"
@@ -17,14 +17,14 @@ def _number_pattern(decimal: str, group: str) -> str:
     sign = rf"(?:\+|{_MINUS})?"
     whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_BLANKS}'’][0-9]{{3}})+|[0-9]+)"
     digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eEdD][-+]?[0-9]+)?"
-    before = f"(?:{sign}[{CURRENCIES}][{_BLANKS}]*|[{CURRENCIES}][{_BLANKS}]*{sign}|{sign})"
-    return f"{before}(?:{digits}|{_INFINITY})(?:[{_BLANKS}]*[{CURRENCIES}])?"
+    before = f"(?:{sign}{CURRENCY}[{_BLANKS}]*|{CURRENCY}[{_BLANKS}]*{sign}|{sign})"
+    return f"{before}(?:{digits}|{_INFINITY})(?:[{_BLANKS}]*{CURRENCY})?"
 
 
 _PATTERNS = {".": re.compile(_number_pattern(".", ",")), ",": re.compile(_number_pattern(",", "."))}
 _MISSING = re.compile(r"|[-+]?nan|n/?a|null|none|unlimited|[-?.]|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
 _AMOUNT = re.compile(
-    rf"[-+]?nan|[-<>~{CURRENCIES}(\[]*(?:(?:usd|eur|gbp|chf) ?)?\d[\d.,]*(e[-+]\d+)?"
+    r"[-+]?nan|[-<>~$€£(\[]*(?:(?:usd|eur|gbp|chf) ?)?\d[\d.,]*(e[-+]\d+)?"
     r"( ?([-%°)]|\]+|[kcmµ]?[mg]|px|ft|mi|min|[khst])| [a-z/]{1,7})?|(\d+ days?,? )?\d+(:\d\d){1,2}(\.\d+)?",
     re.IGNORECASE,
 )
@@ -67,7 +67,7 @@ def parse_numbers(cells: Any, mark: str) -> Floats:
     """The values of a pandas Series of text, with NaN for each cell that is no number under `mark`."""
     digits = cells.where(cells.str.fullmatch(_PATTERNS[mark].pattern), "nan")
     group = "," if mark == "." else "."
-    spellings = {f"[{group}{_BLANKS}'’{CURRENCIES}]": "", ",": ".", _MINUS: "-", "[dD]": "e", "∞": "inf"}
+    spellings = {f"[{group}{_BLANKS}'’]|{CURRENCY}": "", ",": ".", _MINUS: "-", "[dD]": "e", "∞": "inf"}
     for written, plain in spellings.items():
         digits = digits.str.replace(written, plain, regex=True)
     values: Floats = digits.to_numpy(object).astype(float)

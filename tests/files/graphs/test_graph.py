@@ -104,7 +104,7 @@ def test_what_networkx_and_scipy_write(tmp_path):
         ("a b oops\nb c 1\n", None, "line 1, column 3"),
         ("a b\nb c 1\nc d 1\n", None, "line 1: 'a b' has 2 cells"),
         ("u,v,cost\na,,1\n", None, "line 2, column 2 .* names nothing"),
-        ("u,v,time,toll\na,b,1,2\n", None, "toll has no role: pass --weight toll or"),
+        ("u,v,time,toll\na,b,1,2\n", None, "toll has no role: pass .* --weight toll or"),
         ("a b 1 -5\n", None, "negative capacity"),
         ("3 2\n0 1\n1 2\n", None, "line 1: this may be an edge or the numbers of nodes"),
         ("p sp 2 2\na 1 2 1\n", None, "it declares 2 edges but lists 1"),

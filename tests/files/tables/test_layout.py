@@ -145,3 +145,14 @@ def test_the_description_tells_all_that_was_passed_over(save):
         "1 comment skipped; line 1 skipped as a heading ('Survey'); line 6 skipped as a row of totals; "
         "column z2 not used"
     )
+
+
+@pytest.mark.parametrize("top", ["", "Survey\n\n", '"A title\non two lines"\n', 'A 5" pipe\n'])
+@pytest.mark.parametrize(("separator", "end"), [(",", "\n"), (" ", "\n"), (" ", " \n")])
+def test_a_file_that_pandas_reads_in_threads(save, top, separator, end):
+    rows = "".join(f"point{i}{separator}{i}.5{separator}{i % 7}\n" for i in range(300_000))
+    header = separator.join(["name", "x", "y"])
+    path = save(f"{top}{header}\n{rows}last{separator}1{separator}2{end}")
+    file = read_points(path)
+    assert file.points.tolist() == [*([i + 0.5, i % 7] for i in range(300_000)), [1, 2]]
+    assert file.labels[[0, -1]].tolist() == ["point0", "last"]

@@ -46,6 +46,13 @@ def test_two_sheets_with_data_need_the_flag(tmp_path):
         read_points(path, sheet="then")
 
 
+def test_text_with_thousands_points_is_told_from_true_numbers(tmp_path):
+    path = workbook(tmp_path / "p.xlsx", a=[["x", "y"], ["1,5", "2.000"], ["2,25", "9"]])
+    assert read_points(path).points.tolist() == [[1.5, 2000], [2.25, 9]]
+    path = workbook(tmp_path / "p.xlsx", a=[["x", "y"], ["1,5", 2.125], ["2,25", 9]])
+    assert read_points(path, decimal=",").points.tolist() == [[1.5, 2.125], [2.25, 9]]
+
+
 def test_every_command_takes_a_sheet_for_each_file(solve):
     workbook(
         "plan.xlsx",

@@ -75,8 +75,8 @@ def edge_columns(
     is_plain_list = is_positional and has_limits and table.width <= 4
     if not given and not is_plain_list:
         free = [flag for flag, column in zip(flags, amounts, strict=False) if column is None]
-        if table.has_names:
-            free = list(dict.fromkeys(["--weight", *free]))
+        if table.has_names and roles.cost is not None:
+            free.append("--weight")
         kept = used[:3] if is_positional else ends
         refuse_unused(table, used + table.called(exempt), free, table.flag("--columns", *kept))
     table.note_unused(used)

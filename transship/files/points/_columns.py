@@ -16,6 +16,7 @@ _SCAN_FIELDS = (
     *("r", "g", "b", "red", "green", "blue", "alpha", "rgb", "intensity", "scalar_field"),
     *("nx", "ny", "nz", "normal_x", "normal_y", "normal_z"),
 )
+_MANY_ROWS = 10
 _ELEMENTS = np.arange(1, 119)
 _WKT = re.compile(r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*[ZM]*\s*\(", re.IGNORECASE)
 _LIST_OF_NUMBERS = re.compile(r"(array\()?[\[(]\s*[-+]?\.?\d[-+.\deE]*[,\s]+[-+]?\.?\d")
@@ -127,13 +128,19 @@ def _refuse_other_roles(table: Table, axes: list[int], needs_mass: bool) -> None
         flags = [table.flag("--weight", column) for column in masses]
         raise table.stop(f"column {table.title(masses[0])} may be the mass or a coordinate", [*flags, every])
     _refuse_index(table, axes)
-    if table.has_names or len(axes) not in (6, 7):
+    if table.has_names or len(axes) < 2:
         return
-    last = table.select(slice(50)).matrix(axes[-3:])
-    are_colours = table.has_fractions(axes[0]) and np.isin(last, np.arange(256)).all()
-    if are_colours or np.allclose(np.hypot.reduce(last, axis=1), 1, atol=1e-3):
-        flags = [table.flag("--columns", *axes[:3]), every]
-        raise table.stop("its last columns may be a scan's colours or normals", flags)
+    if len(axes) in (6, 7):
+        last = table.select(slice(50)).matrix(axes[-3:])
+        are_colours = table.has_fractions(axes[0]) and np.isin(last, np.arange(256)).all()
+        if are_colours or np.allclose(np.hypot.reduce(last, axis=1), 1, atol=1e-3):
+            flags = [table.flag("--columns", *axes[:3]), every]
+            raise table.stop("its last columns may be a scan's colours or normals", flags)
+    counts = table.columns[axes[-1]]
+    are_counts = counts.dtype.kind == "i" and len(counts) >= _MANY_ROWS and counts.min() >= 0
+    if needs_mass and are_counts and all(map(table.has_fractions, axes[:-1])):
+        flags = [table.flag("--weight", axes[-1]), every]
+        raise table.stop("the whole numbers in its last column may be masses or a coordinate", flags)
 
 
 def _refuse_index(table: Table, axes: list[int]) -> None:

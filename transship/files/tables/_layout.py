@@ -2,6 +2,7 @@
 
 import io
 import re
+from dataclasses import replace
 from itertools import islice, takewhile
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from transship.files._formats import FORMATS
 from transship.files._numbers import evident_mark, is_number, is_word, parse_numbers
 from transship.files._source import Source
+from transship.files._wording import quoted
 from transship.files.tables._arrays import array_table, npy_array, npz_table, stored_matrix
 from transship.files.tables._arrow import arrow_table
 from transship.files.tables._comments import MARKS, Comments
-from transship.files.tables._delimited import Delimited
+from transship.files.tables._delimited import Delimited, split_line
 from transship.files.tables._header import Expected, FirstRows, Rows
 from transship.files.tables._separator import SEPARATORS, find_separator
 from transship.files.tables._table import Layout, Table
@@ -21,9 +23,12 @@ from transship.runtime._errors import InputError
 
 _FIRST_ROWS = 60
 _FIRST_CELLS = 40
+_END_BYTES = 1000  # a rule or a note is this near the start or the end
 _NO_ROWS = "there are no rows of data: export it again, or if # starts names, pass --no-comments"
 _DECLARED_SEPARATOR = re.compile(rb'\s*"?sep=([,;|\t:])"?\W*?(?=\n)')
-_REMARK = re.compile(r"\s#\s[^,;|\t]*$")
+_REMARK = re.compile(r"\s#\s[^,;|\t]*$|(?<=\d)\s+#\s.*")
+_RULE = re.compile(rb"(?m)^[-+|= ]*[-=]{3}[-+|= ]*$")  # under a header, as databases print it
+_FOOTER = re.compile(r"[(*>].*|\w+: .*")  # as in `(11 rows)` or `Source: census`
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|all|mean|average):?", re.IGNORECASE)
 
 
@@ -59,6 +64,8 @@ def _without_comments(source: Source, layout: Layout) -> Delimited:
     if declared := _DECLARED_SEPARATOR.match(text):
         separator = separator or declared[1].decode()
         text = b"\n" * declared[0].count(b"\n") + text[declared.end() :]
+    if rule := _RULE.search(text, 0, text.rfind(b"\n", 0, _END_BYTES)):
+        text = text[: rule.start()] + text[rule.end() :]
     lines = (raw.decode().rstrip("\n") for raw in io.BytesIO(text) if raw.strip())
     if layout.comments is not False:
         lines = (_REMARK.sub("", line) for line in lines if not line.lstrip().startswith(MARKS))
@@ -83,6 +90,8 @@ def _text_table(rows: Delimited, comments: list[str], expected: Expected, layout
     # Between semicolons 1.200 may be a thousand, so until a cell shows, pandas must leave it as text.
     decimal = mark or ("," if rows.separator == ";" else ".")
     body = rows.from_line(records[start.row][0])
+    if top.width > 1:
+        body = _without_footer(body)
     table = body.table(top.width, start.header, "." if rows.separator == "," else decimal)
     table.counts = start.counts
     if expected.rows is Rows.POINTS and start.counts and start.counts[1] == [str(len(table))]:
@@ -97,6 +106,16 @@ def _text_table(rows: Delimited, comments: list[str], expected: Expected, layout
     if mark == "," == rows.separator:
         table.columns = [table.text(column) for column in range(table.width)]
     return _without_summary(_without_summary(table, -1), 0)
+
+
+def _without_footer(rows: Delimited) -> Delimited:
+    """Drop a note that stands alone on the last line."""
+    last = re.compile(rb"\n(.+)\s*\Z").search(rows.text, max(rows.start, len(rows.text) - _END_BYTES))
+    filled = list(filter(None, split_line(last[1].decode(), rows.separator))) if last else []
+    if not last or len(filled) != 1 or not _FOOTER.fullmatch(filled[0]):
+        return rows
+    rows.source.notes.append(f"the last line skipped as a note ({quoted(filled[0])})")
+    return replace(rows, text=rows.text[: last.start(1)])
 
 
 def _decimal_mark(cells: list[str], separator: str) -> str | None:

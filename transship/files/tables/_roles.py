@@ -48,11 +48,14 @@ def refuse_unused(table: Table, used: Collection[int | None], flags: Sequence[st
     unused = unused_numbers(table, used)
     if not unused:
         return
-    uses = [table.flag(flag, column) for column in filter(table.is_numeric, unused[:3]) for flag in flags]
+    numbers = list(filter(table.is_numeric, unused))[:3]
     problem = f"column {table.title(unused[0])} has no role"
+    uses = [table.flag(flag, column) for column in numbers for flag in flags]
     if len(unused) > 1:
         problem = f"columns {table.titles(unused)} have no role"
-        uses = [f"{use} {without}" for use in uses]
+        uses = [f"{table.flag(flag, column)} {without}" for column in numbers for flag in flags[:1]]
+        if len(unused) == len(numbers) <= len(flags):
+            uses.insert(0, " ".join(map(table.flag, flags, numbers)))
     raise table.stop(problem, [*uses, f"{without} to do without"])
 
 

@@ -50,7 +50,10 @@ def find_separator(source: Source, sample: Sequence[str], decimal: str | None) -
     if best == "\t":  # tabs may only line the columns up, or be mixed with spaces
         has_runs = "\t\t" in text and blanks.rows == split.rows and blanks.numeric == 1
         are_padding = has_runs or blanks.rows > split.rows
-        return BLANKS if are_padding and blanks.width <= split.width else best
+        if are_padding and blanks.width <= split.width:
+            return BLANKS
+        if "  " not in text:  # so a blank is part of a name, as in `Room 1`
+            return best
     if blanks.width > 1 and blanks.rows >= split.rows and blanks.numeric > max(split.numeric, 0.4):
         return BLANKS
     tied = [name for name, mark in SEPARATORS.items() if mark in splits and splits[mark].merit == split.merit]

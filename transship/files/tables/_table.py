@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from transship.files import _limits
 from transship.files._names import is_id, is_index, key_of
-from transship.files._numbers import CURRENCIES, evident_mark, is_amount, is_missing, is_number, parse_numbers
+from transship.files._numbers import CURRENCY, evident_mark, is_amount, is_missing, is_number, parse_numbers
 from transship.files._source import Source
 from transship.files._wording import counted, listed, quoted
 from transship.runtime._arrays import Flags, Floats, Integers
@@ -24,6 +24,7 @@ Cells = Any  # a pandas Series, of numbers or of text
 
 TEXT = np.dtypes.StringDType()
 _SAMPLE_ROWS = 100
+_EMPTY = ("", "NA", "NULL")  # as R and databases write an empty cell
 
 
 class Layout(NamedTuple):
@@ -203,10 +204,11 @@ class Table:
     def _parsed(self, column: int, empty: float | None) -> Floats:
         """The values of a column of text, which pandas leaves so if any cell is not a plain number."""
         cells = self.text(column)
-        signs = [sign for sign in CURRENCIES if cells.str.contains(sign, regex=False).any()]
-        if len(signs) > 1:
-            is_first = ~cells.str.contains(signs[1], regex=False)
-            self.require(is_first, column, f"is in another currency than {signs[0]}: convert it")
+        priced = cells.str.contains(CURRENCY)
+        if priced.any():
+            sign = re.findall(CURRENCY, cells[priced].iloc[0])[0]
+            is_same = cells.str.contains(f"(?:^|[^A-Z]){re.escape(sign)}") | ~priced
+            self.require(is_same, column, f"is in another currency than {sign}: convert it")
         marked = cells[cells.str.contains("[.,]")]
         mark = self.mark or evident_mark(marked) or self.usual_mark
         if mark is None and any(map(is_number, marked)):
@@ -214,7 +216,7 @@ class Table:
             self.require(~cells.str.contains("[.,]"), column, problem)
         values = parse_numbers(cells, mark or ".")
         if empty is not None:
-            values[(cells == "").to_numpy(bool)] = empty
+            values[cells.isin(_EMPTY).to_numpy(bool)] = empty
         if np.isnan(values).any():
             row = int(np.isnan(values).argmax())
             if is_number(cells.iloc[row]):
