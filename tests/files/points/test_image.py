@@ -130,7 +130,7 @@ def test_a_cloud_optimised_tiff_with_a_mask(tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.tif") as tiff:
         for level, step in ((0, 1), (1, 2)):
             part = cells[::step, ::step]
-            options = {"tile": (16, 16), "compression": "zlib", "metadata": None}
-            tiff.write(part, subfiletype=level, **options)
+            options = {"tile": (16, 16), "metadata": None}
+            tiff.write(part, subfiletype=level, compression="zlib", **options)
             tiff.write(part < 500, subfiletype=level + 4, photometric="mask", **options)
     assert np.array_equal(read_grid(tmp_path / "a.tif").masses, np.where(cells < 500, cells, 0))

@@ -32,11 +32,11 @@ def geojson_table(source: Source) -> Table:
         is_in_degrees &= all(abs(place[1]) <= 90 for place in places)
         width = len(set().union(*properties))
         source.require_room(width, "columns", limit=_limits.COLUMNS, bytes_each=32 * len(rows))
-        coordinates = pd.DataFrame([dict(enumerate(place[:3])) for place in places], dtype=object)
-        frame = pd.concat([coordinates, pd.DataFrame(properties, dtype=object)], axis=1)
+        size = min(3, max(map(len, places)))
+        frame = pd.DataFrame([dict(enumerate(place[:3])) | values for place, values in rows], dtype=object)
+        frame = frame[[*range(size), *(name for name in frame if isinstance(name, str))]]
     if skipped := parts.count([]):
         source.notes.append(f"{counted(skipped, 'feature')} without a geometry skipped")
-    size = coordinates.shape[1]
     header = ["longitude", "latitude", "altitude"] if is_in_degrees else ["x", "y", "z"]
     axes = [1, 0] if is_in_degrees else list(range(size))
     columns = [cells.map(str).where(cells.notna(), "") for _, cells in frame.items()]
