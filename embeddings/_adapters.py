@@ -276,11 +276,11 @@ def _with_mapping(graph: Graph, supply: Any) -> _Supplied:
     if given.values.shape != named.shape:
         raise InputError("supply maps a node to several numbers: pass one number for each node")
     nodes, (tails, heads, places) = _numbered(graph, named)
-    if graph.nodes is not None:
-        for ends, labels in ((tails, graph.tails), (heads, graph.heads)):
-            if (ends < 0).any():
-                edge = int(ends.argmin())
-                raise InputError(f"edge {edge} has the node {labels.item(edge)!r}, which nodes lacks: add it")
+    for ends, name in ((tails, "tails"), (heads, "heads")):
+        if (ends < 0).any():
+            edge = int(ends.argmin())
+            label = getattr(graph, name).item(edge)
+            raise InputError(f"edge {edge} has the node {label!r}, which nodes lacks: add it")
     if (places < 0).any():
         raise InputError(
             f"supply names the node {named.item(places.argmin())!r}, which is not in the graph: "
@@ -307,14 +307,17 @@ def _is_integer(values: Any) -> Flags:
 
 def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
     """The graph's nodes, and the place among them of each tail, head and named node; -1 if there is none."""
-    groups = (graph.tails, graph.heads, named)
+    known = [ends.astype(np.int32) for ends in (graph._places or {}).values()]
+    groups = [named] if known else [graph.tails, graph.heads, named]
     nodes = graph.nodes
-    whole = graph.tails.dtype != object and graph.heads.dtype != object
+    whole = all(ends.dtype != object for ends in groups[:-1])
     if nodes is None and whole:
         ids = np.sort(np.concatenate(groups[:2], dtype=np.int64))
         nodes = np.concatenate([ids[:1], ids[1:][ids[1:] != ids[:-1]]])
     elif nodes is None:
-        nodes = np.fromiter(dict.fromkeys(chain.from_iterable(np.c_[groups[:2]].tolist())), object)
+        nodes = np.fromiter(
+            dict.fromkeys(chain.from_iterable(np.c_[graph.tails, graph.heads].tolist())), object
+        )
 
     if whole and nodes.dtype != object and named.dtype != object and len(nodes):
         order = np.argsort(nodes, kind="stable").astype(np.int32)
@@ -330,7 +333,7 @@ def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
         last = dict(zip(labels, count()))
         twice = next(label for i, label in enumerate(labels) if last[label] != i)
         raise InputError(f"nodes lists {twice!r} more than once: list each node once")
-    return nodes, places
+    return nodes, known + places
 
 
 def _places(ranked: Labels, order: Indices, ids: Labels) -> Indices:

@@ -49,3 +49,13 @@ def test_a_networkx_graph_has_all_its_weights_or_no_numbers():
     with pytest.raises(InputError, match="from 'a' to 'b' lacks 'cost'"):
         min_cost_flow(graph, supply, weight="cost")
     assert min_cost_flow(nx.DiGraph([("a", "b", {"capacity": 9, "name": "A1"})]), supply).cost == 5
+
+
+@pytest.mark.parametrize("names", [["b", "c", "a"], [7, 90, 3]])
+def test_a_file_s_ends_are_its_labels_before_and_after_pickling(save, names):
+    first, second, third = names
+    graph = read_graph(save(f"{first} {second} 2\n{second} {third} 3\n")).graph
+    for each in (pickle.loads(pickle.dumps(graph)), graph):
+        assert min_cost_flow(each, {first: 1, third: -1}).flow.tolist() == [1, 1]
+        assert (each.tails.tolist(), each.heads.tolist()) == (names[:2], names[1:])
+        assert not each.tails.flags.writeable and not hasattr(each, "ends")

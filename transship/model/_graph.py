@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -54,7 +54,9 @@ class Graph:
     _exact: dict[str, Objects] | None = field(default=None, init=False)
     _precision: float = field(default=2.0**-52, init=False)
     _cost_precision: float = field(default=2.0**-52, init=False)
-    # From a file: whether it left the direction unsaid, and the nodes that pass no flow on.
+    # From a file: the tails and the heads as places in `nodes`, whether it left the direction unsaid, and the
+    # nodes that pass no flow on.
+    _places: dict[str, Integers] | None = field(default=None, init=False)
     _is_direction_assumed: bool = field(default=False, init=False)
     _zones: Labels | None = field(default=None, init=False)
 
@@ -107,6 +109,14 @@ class Graph:
             holds = (self.costs < np.inf) | ((least <= 0) & (most >= 0))
             self._require(holds, "cost", self.costs, "a finite one, since the edge's limits force some flow")
 
+    if not TYPE_CHECKING:  # which would take any misspelt attribute for one of these
+
+        def __getattr__(self, name: str) -> Labels:
+            """A file's `tails` and `heads` are made on first use, as a solve needs only their places."""
+            if name not in (self._places or ()):
+                raise AttributeError(f"'Graph' object has no attribute {name!r}")
+            return vars(self).setdefault(name, frozen(self.nodes.take(self._places[name])))
+
     def __repr__(self) -> str:
         kind = "directed" if self.directed else "undirected"
         limits = "" if self.capacities is None else ", with capacities"
@@ -134,9 +144,9 @@ def graph_of_file(
     graph = Graph(
         tails, heads, costs, directed=bool(directed), capacities=capacities, lower_bounds=lower_bounds
     )
+    places = {end: vars(graph).pop(end) for end in ("tails", "heads")}
     vars(graph).update(
-        tails=frozen(nodes.take(tails)),
-        heads=frozen(nodes.take(heads)),
+        _places=places,
         nodes=frozen(nodes),
         _is_direction_assumed=directed is None,
         _zones=zones if zones is not None and len(zones) else None,

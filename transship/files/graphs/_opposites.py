@@ -17,13 +17,16 @@ def opposite_pairs(arcs: Arcs) -> tuple[Integers, Integers]:
     """The earlier and the later arc of each pair."""
     keys = _pair_keys(arcs)
     order = np.argsort(keys)
-    is_repeat = np.concatenate([[False], np.diff(keys[order]) == 0, [False]])  # of the arc before
-    at = np.flatnonzero(is_repeat)
-    one, other = order[at - 1], order[at]
-    is_couple = ~is_repeat[at - 1] & ~is_repeat[at + 1]
-    is_pair = is_couple & (arcs.tails[one] != arcs.tails[other]) & (arcs.costs[one] == arcs.costs[other])
-    if arcs.capacities is not None:
-        is_pair &= arcs.capacities[one] == arcs.capacities[other]
+    keys = keys.take(order)
+    at = np.flatnonzero(keys[1:] == keys[:-1])
+    one = order.take(at)
+    other = order.take(at + 1)
+    is_apart = np.diff(at, prepend=-2, append=len(keys) + 1) > 1
+    is_couple = is_apart[:-1] & is_apart[1:]  # no third arc joins the two nodes
+    is_pair = is_couple & (arcs.tails.take(one) != arcs.tails.take(other))
+    for amounts in (arcs.costs, arcs.capacities):
+        if amounts is not None:
+            is_pair &= amounts.take(one) == amounts.take(other)
     parallel = np.union1d(one[~is_couple], other[~is_couple])
     more_ones, more_others = _pairs_by_every_field(arcs.select(parallel))
     one = np.concatenate([one[is_pair], parallel[more_ones]])
