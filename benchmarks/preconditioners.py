@@ -24,9 +24,9 @@ from benchmarks.inputs import DATA, balanced, delaunay, expander, from_file, gra
 from transship.embeddings.bourgain._embedding import bourgain_embedding
 from transship.embeddings.bourgain._paper import preconditioner_matrix
 from transship.embeddings.bourgain._preconditioner import BourgainPreconditioner
-from transship.embeddings.undirected._reductions import reduce
 from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.model._network import Instance, Network
+from transship.presolve._presolve import presolve
 
 Floats = NDArray[np.float64]
 Solve = Callable[..., transship.Result]
@@ -100,7 +100,7 @@ def print_distortion(data: Path) -> None:
         if path.exists():
             networks[path.name] = from_file(path)
     for name, given in networks.items():
-        reduced, _ = reduce(Instance(given, balanced(given)))
+        reduced = presolve(Instance(given, balanced(given))).instance
         network, supply = reduced.network, reduced.supply
         tails, heads, costs, size = network.tails, network.heads, network.costs, network.node_count
         matrix = coo_array((costs, (tails, heads)), shape=(size, size))

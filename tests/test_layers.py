@@ -16,8 +16,8 @@ LAYERS = """
     geometric.dropins  geometric.many  geometric._gradients  geometric._scipy  geometric._api
     geometric.paper  geometric.metric
     geometric.bipartite  geometric.quadtree  geometric  geometric.costs  geometric.search  geometric._checks
-    plots  files  driver
-    engines.sherman  engines.junctions  engines.halpern  engines.scaling  engines.simplex  engines
+    plots  files  driver  presolve
+    engines.sherman  engines.halpern  engines.scaling  engines.simplex  engines
     preconditioners  graphs  model  runtime
 """.split()  # noqa: SIM905
 

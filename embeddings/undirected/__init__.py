@@ -1,4 +1,4 @@
-"""The front end for undirected graphs without capacities, and its exact reductions.
+"""The front end for undirected graphs without capacities.
 
 It imports `bourgain`, the problem and its result, and the core.
 """

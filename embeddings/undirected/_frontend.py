@@ -10,11 +10,11 @@ from transship.embeddings._flow_problem import GraphProblem
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings._repairs import centred_potential
 from transship.embeddings.undirected._forest import flow_on_forest
-from transship.embeddings.undirected._reductions import reduce
 from transship.graphs._potential import strictly_feasible
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Round, Solution
 from transship.model._run import Run
+from transship.presolve._presolve import presolve
 from transship.runtime._arrays import Floats
 
 _BYTES_PER_EDGE = 400
@@ -28,7 +28,7 @@ class UndirectedFrontEnd(FlowFrontEnd):
         super().__init__(problem, run, _BYTES_PER_EDGE)
         self._eps = run.eps * (1 - 2 * _ROUNDING_SHARE)
         _check_range(self.network.costs, problem.supply)
-        self._instance, self._lift = reduce(Instance(self.network, problem.balance.supply))
+        self._instance, _, self._lift = presolve(Instance(self.network, problem.balance.supply))
         if self._instance.network.node_count == 0:
             self.lift(Solution(np.zeros(0), np.zeros(0), Bounds(0.0, 0.0)))
 

@@ -7,7 +7,7 @@ To add an engine, write a module with `solve(request, run)` under `engines/`, an
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -36,6 +36,7 @@ _EQUAL_COSTS = 15_000  # beyond which ties make the pivots many
 _EXACT_IS_AS_QUICK = 10_000
 
 _WORTH_SHRINKING = 10_000  # nodes
+_MOST_JUNCTIONS = 0.5  # of the nodes
 _WORTH_A_FACTOR = 4_000  # nodes, from which the clamped iteration can beat cost scaling
 _SPARSE = 3  # arcs a node; with more, few nodes lie on chains
 _FEW = 8  # arcs a node
@@ -152,7 +153,9 @@ def _clamp_then_pivot(request: Round, run: Run) -> Solution:
 def _on_junctions(request: Round, run: Run) -> Solution:
     """Shrink the network, and solve what is left by the rows below this one."""
     later = ENGINES[[engine.solve for engine in ENGINES].index(_on_junctions) + 1 :]
-    return _module("junctions._solve")(request, run, partial(solve_round, engines=later))
+    most_nodes = _MOST_JUNCTIONS * request.instance.network.node_count
+    solve = import_module("transship.presolve._solve").solve
+    return cast(Solution, solve(request, run, partial(solve_round, engines=later), most_nodes))
 
 
 def _starts_within(request: Round, gap: float) -> bool:

@@ -7,7 +7,6 @@ import numpy as np
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import inline, kernel
-from transship.runtime._rounding import add_at_most
 from transship.runtime._workers import Workers, spans
 
 _WORTH_SIFTING = 4  # edges a node
@@ -125,27 +124,6 @@ def residual_of(tails: Indices, heads: Indices, supply: Floats, flow: Floats) ->
         residual[tails[edge]] -= flow[edge]
         residual[heads[edge]] += flow[edge]
     return residual
-
-
-def peel_leaves(tails: Indices, heads: Indices, supply: Floats) -> tuple[Forest, Floats, Indices]:
-    """Remove nodes of degree 1 until none is left, and move their `supply` inwards, in place.
-
-    Returns the removed nodes as a forest without roots, the flow that this forces, and the edges left.
-    """
-    forest = root_forest(tails, heads, np.arange(len(tails), dtype=np.int32), len(supply))
-    forest = forest._replace(order=forest.order[forest.edge.take(forest.order) >= 0])
-    flow, left = np.zeros(len(tails)), np.ones(len(tails), np.bool_)
-    route_on_forest(forest, tails, supply, flow)
-    supply[forest.order], left[forest.edge.take(forest.order)] = 0.0, False
-    return forest, flow, np.flatnonzero(left).astype(np.int32)
-
-
-@kernel
-def extend_over_trees(forest: Forest, drops: Floats, potential: Floats) -> None:
-    """Put the i-th node of the forest's order `drops[i]` above its parent, from the inside outwards."""
-    for i in range(len(drops) - 1, -1, -1):
-        node = forest.order[i]
-        potential[node] = add_at_most(potential[forest.parent[node]], drops[i])
 
 
 def heaviest_forest(network: Network, weights: Floats, workers: Workers | None = None) -> Forest:

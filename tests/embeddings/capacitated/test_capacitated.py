@@ -17,8 +17,8 @@ from transship import (
     min_cost_flow,
 )
 from transship.driver import _engines
-from transship.engines.junctions import _solve as _chains
 from transship.model import _run
+from transship.presolve import _solve as presolved
 
 
 def limits(graph):
@@ -147,7 +147,7 @@ def always_shrunk(monkeypatch):
     for limit in ("_WITH_LIMITS", "_SPARSE_OR_DENSE", "_WORTH_SHRINKING"):
         monkeypatch.setattr(_engines, limit, 0)
     monkeypatch.setattr(_engines, "_SPARSE", 100)
-    monkeypatch.setattr(_chains, "_MOST_JUNCTIONS", 1)
+    monkeypatch.setattr(_engines, "_MOST_JUNCTIONS", 1)
 
 
 @pytest.mark.parametrize(("unit", "price"), [(1.0, 1.0), (0.1, 0.3)])
@@ -158,8 +158,8 @@ def test_problems_shrunk_to_their_junctions_agree_with_the_linear_program(always
 
 
 def test_whole_data_is_lifted_from_the_junctions_straight_to_the_optimum(always_shrunk, monkeypatch):
-    verdicts, judge = [], _chains.is_optimal
-    monkeypatch.setattr(_chains, "is_optimal", lambda *answer: verdicts.append(judge(*answer)) or False)
+    verdicts, judge = [], presolved.is_optimal
+    monkeypatch.setattr(presolved, "is_optimal", lambda *answer: verdicts.append(judge(*answer)) or False)
     for seed in range(100):
         with suppress(InfeasibleError, UnboundedError):
             min_cost_flow(*lanes(seed, 200))

@@ -4,9 +4,9 @@ from hypothesis import given, settings, strategies as st
 
 from tests.embeddings import graphs
 from transship import Graph, min_cost_flow
-from transship.embeddings.undirected._reductions import reduce
 from transship.graphs._potential import strictly_feasible
 from transship.model._network import Instance
+from transship.presolve._presolve import presolve
 
 EDGES = st.lists(
     st.tuples(st.integers(0, 11), st.integers(0, 11), st.integers(0, 6)), min_size=1, max_size=20
@@ -41,7 +41,7 @@ def test_the_reduced_instance_is_plain_and_has_the_same_optimum(kind, share):
     rng = np.random.default_rng(0)
     network = graphs.network_of(*kind(rng, 150))
     supply = graphs.random_supply(rng, network, share)
-    reduced, _ = reduce(Instance(network, supply))
+    reduced = presolve(Instance(network, supply)).instance
     tails, heads, costs, _ = reduced.network[:4]
     assert (tails > heads).all() and (costs > 0).all()
     assert len(set(zip(tails, heads, strict=True))) == len(tails)
@@ -53,7 +53,7 @@ def test_the_reduced_instance_is_plain_and_has_the_same_optimum(kind, share):
 def test_a_series_parallel_graph_reduces_to_its_shortest_path():
     tails, heads = np.array([[0, 1], [1, 2], [0, 3], [3, 2], [2, 4], [0, 5], [5, 4], [4, 6], [7, 8]]).T
     network = graphs.network_of(tails, heads, np.array([1, 1, 2, 2, 1, 2, 2, 9, 9]))
-    reduced, _ = reduce(Instance(network, np.array([2.0, 0, 0, 0, -2, 0, 0, 0, 0])))
+    reduced = presolve(Instance(network, np.array([2.0, 0, 0, 0, -2, 0, 0, 0, 0]))).instance
     assert (reduced.network.node_count, reduced.offset) == (0, 6)
 
 
@@ -64,7 +64,7 @@ def test_few_edges_join_the_ranges_of_the_numbering(side, parts):
     shuffled = rng.permutation(side * side)
     network = graphs.network_of(shuffled[tails], shuffled[heads], costs)
     supply = graphs.random_supply(rng, network)
-    reduced, lift = reduce(Instance(network, supply))
+    reduced, _, lift = presolve(Instance(network, supply))
     tails, heads, _, size = reduced.network[:4]
     squares = 2 * (np.sqrt(parts) - 1) * side  # the edges cut by the best partition
     assert np.sum(tails * parts // size != heads * parts // size) < 5 * squares

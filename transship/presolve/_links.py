@@ -1,0 +1,167 @@
+"""One view of every kind of network, so that trees and chains are found by the same code in all.
+
+A *link* is an undirected edge, or up to one arc each way between two nodes. Its flow has a sign, and its cost
+is convex in that flow, with one kink at 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.model._network import Instance, Network
+from transship.runtime._arrays import Flags, Floats, Indices
+from transship.runtime._jit import helper, kernel
+
+FLOW_ROUNDING = 2.0**-46  # a flow that is summed along a tree or a chain is known to this share of its terms
+_MOST_TRIES = 8  # in the search for an arc's way back, which a hub must not make quadratic
+
+
+class Overloaded(Exception):
+    """The supplies force more onto a link than it can carry."""
+
+
+class Links(NamedTuple):
+    """The cost and the capacity of each link from its tail to its head, and back.
+
+    The capacities are empty if no link has any. A one-way link has no capacity back, and no kink.
+    """
+
+    tails: Indices
+    heads: Indices
+    costs: Floats
+    costs_back: Floats
+    capacities: Floats
+    capacities_back: Floats
+
+
+class Link(NamedTuple):
+    """One link, seen from one end. Its flow lies between `least` and `most`, and changes sign at `kink`."""
+
+    least: float
+    kink: float
+    most: float
+    cost: float
+    cost_back: float
+
+
+class Pairing:
+    """A network's links, and the maps between their flow and that of its edges."""
+
+    def __init__(self, network: Network) -> None:
+        tails, heads, costs, node_count, self._directed, capacities = network
+        if capacities is None:
+            capacities = np.empty(0)
+        self.links = Links(tails, heads, costs, costs, capacities, capacities)
+        if self._directed:
+            self.links, self._link_of_arc, self._signs = _pair_arcs(self.links, node_count)
+
+    def edges_in(self, chosen: Flags) -> Indices:
+        """The edges that the chosen links are made of."""
+        if self._directed:
+            chosen = chosen.take(self._link_of_arc)
+        return np.flatnonzero(chosen).astype(np.int32)
+
+    def link_flow(self, flow: Floats) -> Floats:
+        if not self._directed:
+            return flow
+        return np.bincount(self._link_of_arc, self._signs * flow, len(self.links.tails)).astype(np.float64)
+
+    def edge_flow(self, flow: Floats) -> Floats:
+        """What rounding has put past a capacity is cut off."""
+        if len(self.links.capacities):
+            flow = flow.clip(0.0 - self.links.capacities_back, self.links.capacities)
+        if not self._directed:
+            return flow
+        along = self._signs * flow.take(self._link_of_arc)
+        return np.where(along > 0, along, 0.0)
+
+
+def offset_after(instance: Instance, links: Links, flow: Floats) -> float:
+    """The instance's offset, once this flow on its links is paid for.
+
+    Raises:
+        Overloaded: The flow breaks a limit by more than rounding.
+    """
+    cost, overload = _cost_and_overload(links, flow)
+    if overload > 0 and overload > FLOW_ROUNDING * np.abs(instance.supply).sum():
+        raise Overloaded
+    return instance.offset + cost
+
+
+@helper
+def seen_from(links: Links, index: int, is_forward: bool, carried: float) -> Link:
+    """A link from its tail, or else from its head. Its flow is counted beyond what it has `carried`."""
+    cost, cost_back = links.costs[index], links.costs_back[index]
+    room = room_back = np.inf
+    if len(links.capacities):
+        room, room_back = links.capacities[index], links.capacities_back[index]
+    if is_forward:
+        return Link(-room_back - carried, 0.0 - carried, room - carried, cost, cost_back)
+    return Link(-room - carried, 0.0 - carried, room_back - carried, cost_back, cost)
+
+
+@helper
+def optimal_drop(link: Link, flow: float, wanted: float) -> float:
+    """The drop in potential along a link that is nearest to `wanted`, of those that make `flow` optimal."""
+    if flow > link.least:
+        wanted = max(wanted, link.cost if flow > link.kink else -link.cost_back)
+    if flow < link.most:
+        wanted = min(wanted, link.cost if flow >= link.kink else -link.cost_back)
+    return wanted
+
+
+@kernel
+def _cost_and_overload(links: Links, flow: Floats) -> tuple[float, float]:
+    total = overload = 0.0
+    for index in range(len(flow)):
+        link = seen_from(links, index, flow[index] >= 0, 0.0)
+        total += abs(flow[index]) * link.cost
+        overload = max(overload, abs(flow[index]) - link.most)
+    return total, overload
+
+
+@kernel
+def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Floats]:
+    """The links, the one that each arc is in, and -1 for each arc that runs against its link, or else 1.
+
+    Two arcs that gain by going to and fro stay apart, as the cost of their link would not be convex.
+    """
+    size = len(arcs.tails)
+    tails, heads = np.empty(size, np.int32), np.empty(size, np.int32)
+    costs, costs_back = np.empty(size), np.empty(size)
+    capacities, capacities_back = np.empty(size), np.zeros(size)
+    link_of_arc = np.empty(size, np.int32)
+    signs = np.ones(size)
+    latest = np.full(node_count, -1, np.int32)  # linked lists of the links from each node
+    earlier = np.empty(size, np.int32)
+    count = 0
+    for arc in range(size):
+        tail, head, cost = arcs.tails[arc], arcs.heads[arc], arcs.costs[arc]
+        capacity = arcs.capacities[arc] if len(arcs.capacities) else np.inf
+        other = latest[head]
+        for _ in range(_MOST_TRIES):
+            if other < 0 or heads[other] == tail:
+                break
+            other = earlier[other]
+        is_way_back = other >= 0 and heads[other] == tail
+        if is_way_back and capacities_back[other] == 0 and costs[other] + cost >= 0:
+            costs_back[other], capacities_back[other] = cost, capacity
+            link_of_arc[arc] = other
+            signs[arc] = -1.0
+            continue
+        tails[count], heads[count], capacities[count] = tail, head, capacity
+        costs[count] = cost
+        costs_back[count] = -cost
+        link_of_arc[arc] = count
+        earlier[count] = latest[tail]
+        latest[tail] = count
+        count += 1
+    links = Links(
+        tails[:count],
+        heads[:count],
+        costs[:count],
+        costs_back[:count],
+        capacities[:count],
+        capacities_back[:count],
+    )
+    return links, link_of_arc, signs
