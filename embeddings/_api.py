@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import new_run
-from transship.embeddings._adapters import Stated, stated_problem
 from transship.embeddings._file_graphs import solve_as_read
 from transship.embeddings._max_flow import greatest_flow, terminal_signs
 from transship.embeddings._partial import partial_flow
 from transship.embeddings._results import FlowResult
 from transship.embeddings._solve import refuse_negative_edges, solve
+from transship.embeddings.problem._adapters import Stated, stated_problem
 from transship.model._run import Options, Run
 from transship.runtime._errors import InputError
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from transship.embeddings._adapters import Stated
 from transship.embeddings._results import FlowResult
+from transship.embeddings.problem._adapters import Stated
 from transship.model._graph import Graph
 from transship.model._network import Network
 from transship.model._run import Run

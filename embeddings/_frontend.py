@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from transship.embeddings._exit import certified, exact_solution
-from transship.embeddings._flow_problem import GraphProblem
 from transship.embeddings._results import FlowResult
+from transship.embeddings.certify._certify import certified, exact_solution
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._result import Summary

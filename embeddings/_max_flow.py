@@ -11,8 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from transship.embeddings._adapters import Stated
-from transship.embeddings._circulation import (
+from transship.embeddings._results import FlowResult
+from transship.embeddings._solve import aside, solve, solve_in_integers
+from transship.embeddings.problem._adapters import Stated
+from transship.embeddings.problem._circulation import (
     Circulation,
     arcs_of,
     cheapest,
@@ -21,10 +23,8 @@ from transship.embeddings._circulation import (
     require_finite,
     require_general_method,
 )
-from transship.embeddings._flow_problem import GraphProblem
-from transship.embeddings._pushing import pushed_cut
-from transship.embeddings._results import FlowResult
-from transship.embeddings._solve import aside, solve, solve_in_integers
+from transship.embeddings.problem._flow_problem import GraphProblem
+from transship.embeddings.problem._push_relabel import pushed_cut
 from transship.graphs._exact import in_floats, in_integers
 from transship.model._run import Run
 from transship.runtime._arrays import Flags, Floats, frozen

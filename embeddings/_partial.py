@@ -8,17 +8,17 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from transship.embeddings._adapters import Stated
-from transship.embeddings._circulation import (
+from transship.embeddings._results import FlowResult
+from transship.embeddings.certify._proofs import in_decimal, named_nodes
+from transship.embeddings.problem._adapters import Stated
+from transship.embeddings.problem._circulation import (
     Circulation,
     arcs_of,
     cheapest,
     on_the_graph,
     require_general_method,
 )
-from transship.embeddings._flow_problem import GraphProblem
-from transship.embeddings._proofs import in_decimal, named_nodes
-from transship.embeddings._results import FlowResult
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._exact import in_integers
 from transship.model._numbers import Numbers
 from transship.model._run import Run

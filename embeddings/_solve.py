@@ -5,10 +5,10 @@ from typing import cast
 import numpy as np
 
 from transship.driver._rounds import drive
-from transship.embeddings._flow_problem import GraphProblem, check_undirected_costs
 from transship.embeddings._frontend import ExactFrontEnd, OutOfRange
-from transship.embeddings._proofs import proved_infeasible, proved_unbounded
 from transship.embeddings._results import FlowResult
+from transship.embeddings.certify._proofs import proved_infeasible, proved_unbounded
+from transship.embeddings.problem._flow_problem import GraphProblem, check_undirected_costs
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.model._run import Run
 from transship.runtime._errors import InputError, UnboundedError

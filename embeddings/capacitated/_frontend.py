@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from transship.embeddings._flow_problem import Arcs, GraphProblem
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
-from transship.embeddings._repairs import centred_potential
+from transship.embeddings.certify._repairs import centred_potential
+from transship.embeddings.problem._flow_problem import Arcs, GraphProblem
 from transship.graphs._components import component_totals, spread_surplus
 from transship.graphs._exact import AS_INFINITE
 from transship.graphs._trees import residual_of

@@ -16,10 +16,10 @@ import numpy as np
 
 from transship.driver._rounds import new_run
 from transship.embeddings import _api
-from transship.embeddings._adapters import graph_problem
-from transship.embeddings._exit import exact_solution
 from transship.embeddings._max_flow import NO_GREATEST_FLOW
 from transship.embeddings._results import FlowResult
+from transship.embeddings.certify._certify import exact_solution
+from transship.embeddings.problem._adapters import graph_problem
 from transship.model._graph import Graph, read_amounts
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InfeasibleError, InputError, UnboundedError

@@ -6,9 +6,9 @@ import sys
 import numpy as np
 
 from transship.driver._engines import follows_the_paper
-from transship.embeddings._flow_problem import GraphProblem
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
-from transship.embeddings._repairs import centred_potential
+from transship.embeddings.certify._repairs import centred_potential
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.embeddings.undirected._forest import flow_on_forest
 from transship.graphs._potential import strictly_feasible
 from transship.model._bounds import Bounds

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transship.embeddings._flow_problem import GraphProblem
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.runtime._arrays import Flags, Floats, Indices, Integers
 from transship.runtime._jit import kernel
 from transship.runtime._rounding import two_sum

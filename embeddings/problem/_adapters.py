@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from transship.embeddings._balance import balance_of
-from transship.embeddings._flow_problem import GraphProblem
+from transship.embeddings.problem._balance import balance_of
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._exact import totals
 from transship.model._graph import Graph, Labels, as_labels, read_amounts
 from transship.model._labels import is_pandas, labels_of

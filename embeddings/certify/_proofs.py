@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.embeddings._flow_problem import Arcs, GraphProblem
+from transship.embeddings.problem._flow_problem import Arcs, GraphProblem
 from transship.graphs._exact import ExactProblem, totals
 from transship.model._network import Network
 from transship.runtime._errors import InfeasibleError, UnboundedError

@@ -9,10 +9,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from transship.embeddings._check import check_flow
-from transship.embeddings._flow_problem import GraphProblem
-from transship.embeddings._proofs import infeasible_error, unbounded_error, with_ties_broken
-from transship.embeddings._repairs import lowered_potential, rebalanced_flow
+from transship.embeddings.certify._check import check_flow
+from transship.embeddings.certify._proofs import infeasible_error, unbounded_error, with_ties_broken
+from transship.embeddings.certify._repairs import lowered_potential, rebalanced_flow
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.graphs._exact import (
     AS_INFINITE,

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.embeddings._adapters import Stated
-from transship.embeddings._balance import NOTICED
-from transship.embeddings._exit import certified
-from transship.embeddings._flow_problem import GraphProblem
-from transship.embeddings._repairs import lowered_potential
 from transship.embeddings._results import FlowResult
 from transship.embeddings._solve import refuse_negative_edges, solve
+from transship.embeddings.certify._certify import certified
+from transship.embeddings.certify._repairs import lowered_potential
+from transship.embeddings.problem._adapters import Stated
+from transship.embeddings.problem._balance import NOTICED
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.model._network import Network
 from transship.model._numbers import Numbers
 from transship.model._run import Run

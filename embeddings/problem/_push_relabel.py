@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.embeddings._circulation import Circulation
+from transship.embeddings.problem._circulation import Circulation
 from transship.graphs._partition import grouped
 from transship.graphs._trees import residual_of
 from transship.model._run import Run

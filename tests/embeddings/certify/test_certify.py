@@ -14,9 +14,9 @@ from tests.stress.families import problem_of
 from transship import Graph, InfeasibleError, InputError, UnboundedError, min_cost_flow
 from transship.driver._rounds import new_run
 from transship.embeddings import _frontend
-from transship.embeddings._adapters import graph_problem
-from transship.embeddings._check import check_flow
-from transship.embeddings._exit import exact_solution
+from transship.embeddings.certify._certify import exact_solution
+from transship.embeddings.certify._check import check_flow
+from transship.embeddings.problem._adapters import graph_problem
 from transship.runtime._workers import Workers
 
 STAND_INS = [1e9, 1e18, sys.maxsize, sys.float_info.max, math.inf]

@@ -7,7 +7,7 @@ leaves them unused by chance, so a fraction counts as exact only if all of its c
 
 import numpy as np
 
-from transship.embeddings._flow_problem import Balance
+from transship.embeddings.problem._flow_problem import Balance
 from transship.graphs._components import component_leaders, component_totals
 from transship.graphs._exact import in_floats, in_integers, totals
 from transship.model._graph import Labels

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.embeddings._flow_problem import GraphProblem
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._trees import find
 from transship.model._bounds import Bounds
 from transship.runtime._arrays import Floats, Indices, frozen
