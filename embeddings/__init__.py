@@ -1,6 +1,5 @@
-"""Minimum-cost flow on graphs: the public call, the adapters for each kind of graph, and the result.
+"""Minimum-cost flow on graphs: the public calls, the problem, the front ends, the check and the result.
 
-Imports point down this list: `networkx`, the public call, `undirected`, `capacitated`, `bourgain`, the
-problem, its check and its result. All may import the core.
-Only `bourgain` imports from `geometric`.
+Imports point down this list: `networkx`, the public call, `undirected`, `capacitated`, `bourgain`, the other
+modules here, `certify`, `problem`. All may import the core. Only `bourgain` imports from `geometric`.
 """

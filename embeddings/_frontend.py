@@ -1,37 +1,35 @@
-"""What the front ends on graphs share: each poses one round, and answers in the caller's terms."""
+"""What the front ends on graphs share: each poses one round, and has its candidate certified."""
 
 import numpy as np
 
 from transship.embeddings._results import FlowResult
-from transship.embeddings.certify._certify import certified, exact_solution
+from transship.embeddings.certify._certify import certify
+from transship.embeddings.certify._check import Candidate
+from transship.embeddings.certify._integers import solved_in_integers
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._result import Summary
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, frozen
+from transship.runtime._arrays import frozen
 from transship.runtime._memory import require_memory
 
 
 class OutOfRange(Exception):
-    """Sums of the problem's numbers could overflow or underflow, so only the exact solve can take it."""
+    """Sums of the problem's numbers could overflow or underflow, so only integers can take it."""
 
 
 class FlowFrontEnd:
-    """A subclass poses the round, and passes its solution to `_finish` in the problem's own order.
-
-    Attributes:
-        network: The problem's `usable_network`.
-    """
+    """A subclass poses one final round, and passes what it lifts from the solution to `_submit`."""
 
     def __init__(self, problem: GraphProblem, run: Run, bytes_per_edge: int) -> None:
         count = len(problem.network.costs)
         require_memory(bytes_per_edge * count, f"solving {count:,} edges")
-        self._problem, self._run, self.network = problem, run, problem.usable_network()
+        self._problem, self._run = problem, run
         self._answer: Solution | None = None
 
-    def _finish(self, flow: Floats, potential: Floats) -> None:
-        self._answer = certified(self._problem, flow, potential, self._run)
+    def _submit(self, candidate: Candidate) -> None:
+        self._answer = certify(self._problem, candidate, self._run)
         if self._run.expired():  # if the optimum was promised, a stopped solve must not pass for converged
             self._run.eps = self._problem.gap_allowed(self._run.eps)
 
@@ -52,15 +50,15 @@ class FlowFrontEnd:
         )
 
 
-class ExactFrontEnd(FlowFrontEnd):
-    """Poses no round. It is for a problem on which float64 gave neither an answer nor a proof of none."""
+class IntegerFrontEnd(FlowFrontEnd):
+    """For a problem on which float64 gave neither an answer nor a proof of none. No engine is asked."""
 
     def __init__(self, problem: GraphProblem, run: Run) -> None:
         super().__init__(problem, run, 0)
-        nothing = np.zeros(len(problem.network.costs)), np.zeros(len(problem.supply))
-        self._answer = exact_solution(problem, *nothing, run, may_abandon=False)
 
     def pose(self) -> Round | None:
+        nothing = Candidate(np.zeros(len(self._problem.network.costs)), np.zeros(len(self._problem.supply)))
+        self._answer = solved_in_integers(self._problem, nothing, self._run, may_abandon=False)
         return None
 
     def lift(self, solution: Solution) -> None:

@@ -12,17 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from transship.embeddings._results import FlowResult
-from transship.embeddings._solve import aside, solve, solve_in_integers
-from transship.embeddings.problem._adapters import Stated
-from transship.embeddings.problem._circulation import (
-    Circulation,
-    arcs_of,
-    cheapest,
-    feasible_potential,
+from transship.embeddings._solve import (
+    as_auxiliary,
     on_the_graph,
-    require_finite,
     require_general_method,
+    solve,
+    solve_circulation,
+    solve_in_integers,
 )
+from transship.embeddings.certify._repairs import feasible_potential, require_finite
+from transship.embeddings.problem._adapters import Stated
+from transship.embeddings.problem._circulation import Circulation, arcs_of
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.embeddings.problem._push_relabel import pushed_cut
 from transship.graphs._exact import in_floats, in_integers
@@ -81,7 +81,7 @@ def _least_cut(
     """Which nodes lie on the source's side."""
     free = arcs._replace(costs=np.where(arcs.costs < np.inf, 0.0, np.inf))
     gaining = free.joined(back._replace(costs=np.array([-1.0])))
-    problem, quiet = aside(gaining.problem(stated._replace(approximate=False)), run)
+    problem, quiet = as_auxiliary(gaining.problem(stated._replace(approximate=False)), run)
     quiet.method = quiet.preconditioner = "auto"
     try:
         potential = solver(problem, quiet).potential
@@ -116,25 +116,22 @@ def _unlimited(stated: Stated, back: Circulation, cycle: list[int], last: int) -
 
 def _filling(stated: Stated, arcs: Circulation, back: Circulation, inside: Flags, run: Run) -> FlowResult:
     """The cheapest flow that fills the cut around `inside`."""
-    leaves, enters = inside[arcs.tails] > inside[arcs.heads], inside[arcs.heads] > inside[arcs.tails]
+    leaves, enters = arcs.crossing(inside)
     (forth, against), unit = in_integers(arcs.capacities[leaves], arcs.lower_bounds[enters])
     exact = forth.sum() - against.sum()
     value = in_floats(np.array([exact], object), unit).item()
-    held = arcs._replace(
-        lower_bounds=np.where(leaves, arcs.capacities, arcs.lower_bounds),
-        capacities=np.where(enters, arcs.lower_bounds, arcs.capacities),
-    )
-    problem = held.joined(back).problem(stated, abs(value))
+    problem = arcs.filling(inside).joined(back).problem(stated, abs(value))
     if problem.balance.whole and value != exact:
         raise InputError(
             f"the greatest flow is {exact}, which float64 cannot hold: lower the largest capacities"
         )
-    result = cheapest(stated, problem, run)
+    result = solve_circulation(stated, problem, run)
     is_held = (leaves | enters) & (arcs.lower_bounds < arcs.capacities)
     potential = _raised(Circulation(*(array[is_held] for array in arcs)), result.potential, inside)
     potential = feasible_potential(arcs.problem(stated), result.flow[:-1], potential)
     sent = np.zeros(len(inside))
-    sent[back.heads], sent[back.tails] = value, -value
+    sent[back.heads] = value
+    sent[back.tails] = -value
     result = replace(result, potential=potential)
     return on_the_graph(stated, result, sent, value=value, cut=frozen(stated.nodes[inside]))
 

@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 LAYERS = """
     cli  commands  torch  pot  plugins
     embeddings.networkx  embeddings._api  embeddings.undirected  embeddings.capacitated  embeddings.bourgain
-    embeddings
+    embeddings  embeddings.certify  embeddings.problem
     geometric.dropins  geometric.many  geometric._gradients  geometric._scipy  geometric._api
     geometric.paper  geometric.metric
     geometric.bipartite  geometric.quadtree  geometric  geometric.costs  geometric.search  geometric._checks

@@ -45,7 +45,8 @@ class BourgainOperator:
 
     def __init__(self, network: Network, seed: int) -> None:
         embedding = bourgain_embedding(network, seed)
-        self._network, self._solver = network, LowAccuracySolver(embedding)
+        self._network = network
+        self._solver = LowAccuracySolver(embedding)
         self._most_stretch = math.sqrt(embedding.shape[1])  # since each axis is 1-Lipschitz
         self._matrix = preconditioner_matrix(network, self._solver)
         self._transposed = self._matrix.T.tocsr()
@@ -76,7 +77,8 @@ def preconditioner_matrix(network: Network, solver: LowAccuracySolver) -> sparse
     since two nodes can have one image. Most rows see only one node. They are added to that node's own, which
     leaves ‖Qb‖₁ as it is and makes Q far smaller.
     """
-    entries, count = solver.matrix().tocoo(), network.node_count
+    entries = solver.matrix().tocoo()
+    count = network.node_count
     leader = component_leaders(network.tails, network.heads, count)
     _, rows = np.unique(entries.row.astype(np.int64) * count + leader[entries.col], return_inverse=True)
     cells = sparse.csr_array((entries.data, (rows, entries.col)), shape=(rows.max() + 1, count))

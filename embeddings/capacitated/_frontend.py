@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
-from transship.embeddings.certify._repairs import centred_potential
-from transship.embeddings.problem._flow_problem import Arcs, GraphProblem
+from transship.embeddings.certify._check import Candidate
+from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
 from transship.graphs._components import component_totals, spread_surplus
 from transship.graphs._exact import AS_INFINITE
 from transship.graphs._trees import residual_of
@@ -29,27 +29,22 @@ class CapacitatedFrontEnd(FlowFrontEnd):
                 f"preconditioner={run.preconditioner!r} needs an undirected graph without capacities: "
                 "drop it, or pass 'cholesky'"
             )
-        network, supply = self.network, problem.balance.supply
-        self._arcs = None if problem.lower_bounds is None else problem.arcs(network)
-        if self._arcs is None:
-            self._instance = Instance(network, supply)
-        else:
-            self._instance = _without_lower_bounds(self._arcs, problem)
-        self._instance = _in_range(self._instance)
+        self._network = problem.usable_network()
+        self._arcs = None if problem.lower_bounds is None else problem.arcs(self._network)
 
-    def pose(self) -> Round | None:
-        return (
-            Round(self._instance, self._problem.gap_allowed(self._run.eps)) if self._answer is None else None
-        )
+    def pose(self) -> Round:
+        problem = self._problem
+        if self._arcs is None:
+            instance = Instance(self._network, problem.balance.supply)
+        else:
+            instance = _without_lower_bounds(self._arcs, problem)
+        return Round(_in_range(instance), problem.gap_allowed(self._run.eps))
 
     def lift(self, solution: Solution) -> None:
-        flow, potential, arcs = solution.flow, solution.potential, self._arcs
+        flow, arcs = solution.flow, self._arcs
         if arcs is not None:
             flow = arcs.joined(np.minimum(flow + arcs.lower, arcs.upper))
-        self._finish(
-            flow,
-            centred_potential(self._problem, potential) if self._problem.balance.is_coarse else potential,
-        )
+        self._submit(Candidate(flow, solution.potential))
 
 
 def _in_range(instance: Instance) -> Instance:
@@ -66,12 +61,12 @@ def _in_range(instance: Instance) -> Instance:
     return instance._replace(network=instance.network._replace(capacities=capacities))
 
 
-def _without_lower_bounds(arcs: Arcs, problem: GraphProblem) -> Instance:
+def _without_lower_bounds(arcs: OneWayArcs, problem: GraphProblem) -> Instance:
     """Send the flow that the limits force. A negative bound is an arc of its own, so it rounds nothing."""
     tails, heads, least, count = arcs.tails, arcs.heads, arcs.lower, problem.network.node_count
     capacities = arcs.upper - least if (arcs.upper < np.inf).any() else None
     rest = residual_of(tails, heads, problem.balance.supply, least)
-    if (least != np.rint(least)).any():  # bounds that cancel at a node must not leave it a speck of supply
+    if (least != np.rint(least)).any():  # bounds that cancel at a node must not leave it a rounding residue
         passing = np.bincount(tails, least, count) + np.bincount(heads, least, count)
         rest[np.abs(rest) <= _ROUNDING * passing] = 0.0
         rest = spread_surplus(problem.balance.leader, rest, *component_totals(problem.balance.leader, rest))

@@ -1,159 +1,122 @@
-"""The one way out for a flow: it is checked against the caller's problem, and solved anew if that fails.
+"""The one way from a candidate to an answer: the check, and the repairs that it calls for.
 
-The bounds of every `FlowResult` are set here, by `check_flow` or by the exact check, and never by a solver.
+The bounds of every `FlowResult` are set by `check_flow`, or by the exact check of the last repair. No solver
+sets any.
 """
 
 import math
 import sys
-from contextlib import suppress
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from transship.embeddings.certify._check import check_flow
-from transship.embeddings.certify._proofs import infeasible_error, unbounded_error, with_ties_broken
-from transship.embeddings.certify._repairs import lowered_potential, rebalanced_flow
-from transship.embeddings.problem._flow_problem import GraphProblem
-from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
-from transship.graphs._exact import (
-    AS_INFINITE,
-    ExactProblem,
-    cost_of,
-    float_above,
-    in_floats,
-    is_optimal,
-    rounded_down,
-    rounding_loss,
+from transship.embeddings.certify._check import Candidate, Verdict, check_flow
+from transship.embeddings.certify._integers import solved_in_integers
+from transship.embeddings.certify._repairs import (
+    centred_potential,
+    lowered_potential,
+    promised_potential,
+    rebalanced_flow,
 )
-from transship.graphs._potential import strictly_feasible
-from transship.model._bounds import Bounds
+from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.model._network import Solution
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Objects
-from transship.runtime._errors import InputError, failed_check
-from transship.runtime._rounding import EXACT_INTEGERS
+from transship.runtime._arrays import Floats
 from transship.runtime._workers import Abandoned
 
-
-def certified(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) -> Solution:
-    """From any flow and potential, a feasible flow with true bounds. They meet `eps` if that can be done."""
-    eps, rounding = problem.gap_allowed(run.eps), problem.balance.rounding
-    for _ in range(2):
-        flow = rebalanced_flow(problem, flow) if rounding else flow
-        if (verdict := check_flow(problem, flow, potential, run.workers)).feasible:
-            break
-    else:
-        return exact_solution(problem, flow, potential, run, may_abandon=False)
-    is_settled = verdict.settles(sys.float_info.max if run.expired() else eps)  # ulps mend no early stop
-    if not (problem.network.plain or is_settled) and np.isfinite(potential).all():
-        lowered = lowered_potential(problem, flow, potential)
-        other = check_flow(problem, flow, lowered, run.workers)
-        if other.settles(eps) or other.bounds.lower_bound > verdict.bounds.lower_bound:
-            potential, verdict = lowered, other
-    if run.expired() and (verdict.is_steep or verdict.bounds.lower_bound == -math.inf):
-        # That potential proves nothing, not even that there is an optimum.
-        return exact_solution(problem, flow, potential, run, may_abandon=False)
-    is_fractional = problem.balance.whole and bool((flow != np.rint(flow)).any())
-    if (is_fractional or not verdict.settles(eps)) and not run.expired():
-        with suppress(Abandoned):
-            return exact_solution(problem, flow, potential, run, may_abandon=True)
-    return Solution(flow, potential, verdict.bounds)
+ROUNDING_SHARE = 1e-3  # of eps, which making a plain network's potential feasible in float64 may use up
 
 
-def exact_solution(
-    problem: GraphProblem, flow: Floats, potential: Floats, run: Run, may_abandon: bool
-) -> Solution:
-    """Solve in integers from that start, check the answer exactly, and round it to floats.
+class _Checked(NamedTuple):
+    flow: Floats
+    potential: Floats
+    verdict: Verdict
+
+
+class _Repair(NamedTuple):
+    is_needed: Callable[[GraphProblem, _Checked, Run], bool]
+    make: Callable[[GraphProblem, _Checked, Run], _Checked]
+
+
+def certify(problem: GraphProblem, candidate: Candidate, run: Run) -> Solution:
+    """From any flow and potential, a feasible flow with true bounds. They meet `eps` if that can be done.
 
     Raises:
         InputError: There is no optimum, or float64 cannot hold it.
     """
-    from transship.engines.simplex._refinement import refine  # loads SciPy's graphs, and is seldom needed
+    answer = _checked(problem, *_in_promised_form(problem, candidate, run), run)
+    for repair in _REPAIRS:
+        if repair.is_needed(problem, answer, run):
+            answer = repair.make(problem, answer, run)
+    return Solution(answer.flow, answer.potential, answer.verdict.bounds)
 
-    stated, arcs = problem.in_integers()
-    start = rounded_down(arcs.split(flow), stated.flow_unit)
-    solved = stated
-    while True:
-        try:
-            amounts, heights = refine(
-                solved, start, rounded_down(potential, solved.cost_unit), run, may_abandon
-            )
-            break
-        except UnmetDemand as proof:
-            raise infeasible_error(problem, stated, proof.cut) or failed_check() from None
-        except NegativeCycle as proof:
-            error = unbounded_error(problem, stated, arcs, proof.cycle)
-            if error or solved is not stated:
-                raise error or failed_check() from None
-            solved = with_ties_broken(problem, stated, arcs)
-    if not is_optimal(solved, amounts, heights):
-        raise failed_check()
-    if amounts.max(initial=0) > (most := int(EXACT_INTEGERS) * solved.flow_unit):
-        with suppress(UnmetDemand, NegativeCycle):  # another optimum may have no amount past 2⁵³
-            narrow = solved._replace(upper=np.maximum(np.minimum(solved.upper, most), solved.lower))
-            other, _ = refine(narrow, amounts, heights, run, may_abandon)
-            amounts = other if is_optimal(solved, other, heights) else amounts
-    is_approximate = bool(run.eps and problem.network.plain)
+
+def _in_promised_form(problem: GraphProblem, candidate: Candidate, run: Run) -> Candidate:
+    """All that an answer must look like is seen to first, so that what is checked is what is returned."""
+    flow, potential = candidate
+    flow = problem.netted(flow)
+    if problem.balance.rounding:  # a solver leaves all of its rounding at a few nodes
+        flow = rebalanced_flow(problem, flow)
+    if problem.balance.is_coarse:
+        potential = centred_potential(problem, potential)
+    return Candidate(flow, promised_potential(problem, flow, potential, ROUNDING_SHARE * run.eps))
+
+
+def _checked(problem: GraphProblem, flow: Floats, potential: Floats, run: Run) -> _Checked:
+    return _Checked(flow, potential, check_flow(problem, flow, potential, run.workers))
+
+
+def _may_be_off_by_rounding(problem: GraphProblem, answer: _Checked, run: Run) -> bool:
+    return not answer.verdict.feasible and problem.balance.rounding > 0
+
+
+def _rebalance(problem: GraphProblem, answer: _Checked, run: Run) -> _Checked:
+    return _checked(problem, rebalanced_flow(problem, answer.flow), answer.potential, run)
+
+
+def _may_violate_arcs(problem: GraphProblem, answer: _Checked, run: Run) -> bool:
+    """A violation by an ulp costs a whole capacity. But ulps cannot close the gap of a stopped solve."""
+    if problem.network.plain or not answer.verdict.feasible:
+        return False
+    eps = sys.float_info.max if run.expired() else problem.gap_allowed(run.eps)
+    return not answer.verdict.settles(eps) and bool(np.isfinite(answer.potential).all())
+
+
+def _lower_potential(problem: GraphProblem, answer: _Checked, run: Run) -> _Checked:
+    potential = lowered_potential(problem, answer.flow, answer.potential)
+    other = _checked(problem, answer.flow, promised_potential(problem, answer.flow, potential, 0.0), run)
+    is_higher = other.verdict.bounds.lower_bound > answer.verdict.bounds.lower_bound
+    return other if is_higher or other.verdict.settles(problem.gap_allowed(run.eps)) else answer
+
+
+def _needs_integers(problem: GraphProblem, answer: _Checked, run: Run) -> bool:
+    if _is_no_answer(answer.verdict, run):
+        return True
+    is_fractional = problem.balance.whole and bool((answer.flow != np.rint(answer.flow)).any())
+    falls_short = is_fractional or not answer.verdict.settles(problem.gap_allowed(run.eps))
+    return falls_short and not run.expired()
+
+
+def _is_no_answer(verdict: Verdict, run: Run) -> bool:
+    """Whether even a solve that is out of time must go on."""
+    proves_nothing = verdict.is_steep or verdict.bounds.lower_bound == -math.inf
+    return not verdict.feasible or (proves_nothing and run.expired())
+
+
+def _solve_in_integers(problem: GraphProblem, answer: _Checked, run: Run) -> _Checked:
+    start = Candidate(answer.flow, answer.potential)
+    may_abandon = not _is_no_answer(answer.verdict, run)
     try:
-        flow = _held_flow(problem, arcs.joined(amounts), stated.flow_unit, is_approximate)
-    except InputError:
-        amounts = _without_free_cycles(solved, amounts, heights, run, may_abandon)
-        flow = _held_flow(problem, arcs.joined(amounts), stated.flow_unit, is_approximate)
-    optimum = cost_of(stated, amounts)
-    if abs(heights).max(initial=0) > int(sys.float_info.max) * solved.cost_unit:
-        heights = heights - (heights.max() + heights.min()) // 2
-    potential = in_floats(heights, solved.cost_unit)
-    if 0 < abs(optimum) < sys.float_info.min:
-        raise InputError("the costs times the supplies underflow float64: scale one of them up")
-    if problem.network.plain and np.abs(potential).max(initial=0.0) < AS_INFINITE:
-        potential = strictly_feasible(problem.usable_network(), potential, 0.0)
-    run.out_of_digits = True  # the only cause that a gap can now have
-    lower_bound = 0.0 - float_above(rounding_loss(solved, amounts, potential) - optimum)
-    return Solution(flow, potential, Bounds(float_above(optimum), lower_bound))
+        flow, potential, bounds = solved_in_integers(problem, start, run, may_abandon)
+    except Abandoned:
+        return answer
+    return _Checked(flow, potential, Verdict(True, bounds))
 
 
-def _without_free_cycles(
-    problem: ExactProblem, flow: Objects, potential: Objects, run: Run, may_abandon: bool
-) -> Objects:
-    """An optimal flow, less all that it sends round cycles of cost 0.
-
-    The simplex may fill such a cycle up to a limit like 1e18, beside which float64 loses the supplies.
-    """
-    from transship.engines.simplex._refinement import refine
-
-    # Only arcs of reduced cost 0 can change for free. A cost of 1 on each drains them as far as can be.
-    is_tight = problem.reduced_costs(potential) == 0
-    draining = problem._replace(
-        costs=np.ones(len(flow), object),
-        cost_unit=1,
-        lower=np.where(is_tight, problem.lower, flow),
-        upper=flow,
-        supply=problem.supply - problem.unsent(flow),
-        tolerance=np.zeros(len(potential), object),
-        stretch=None,
-    )
-    drained, _ = refine(draining, flow, np.zeros(len(potential), object), run, may_abandon)
-    return drained if is_optimal(problem, drained, potential) else flow
-
-
-def _held_flow(problem: GraphProblem, net: Objects, unit: int, is_approximate: bool) -> Floats:
-    """`net / unit` in floats.
-
-    Raises:
-        InputError: They round it where it is promised whole, or so far that supplies vanish.
-    """
-    network, balance = problem.network, problem.balance
-    flow = in_floats(net, unit)
-    error = in_floats(abs(net - rounded_down(flow, unit)), unit)
-    is_lost = error > balance.noticed[balance.leader[network.tails]]
-    if balance.whole and not is_approximate:
-        # A supply past 2⁵³ may be a stock without limit, whose rest leaves by a free edge.
-        has_stock = np.abs(problem.supply).max(initial=0.0) >= EXACT_INTEGERS
-        is_lost |= (error > 0) & (net % unit == 0) & ~(has_stock & (network.costs == 0))
-    if is_lost.any():
-        edge = int(is_lost.argmax())
-        raise InputError(
-            f"the cheapest flow puts {flow[edge]:.6g} on edge {edge}, which float64 cannot hold: it would be "
-            f"off by {error[edge]:.6g}. Lower the largest supplies, lower bounds, or capacities on cycles of "
-            "negative cost"
-        )
-    return flow
+# Cheapest first. What each one makes is checked anew.
+_REPAIRS = (
+    _Repair(_may_be_off_by_rounding, _rebalance),
+    _Repair(_may_violate_arcs, _lower_potential),
+    _Repair(_needs_integers, _solve_in_integers),
+)

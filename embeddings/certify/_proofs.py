@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.embeddings.problem._flow_problem import Arcs, GraphProblem
+from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
 from transship.graphs._exact import ExactProblem, totals
 from transship.model._network import Network
 from transship.runtime._errors import InfeasibleError, UnboundedError
@@ -18,7 +18,8 @@ _TIE_BITS = 48  # 16 ulps of float64
 
 def proved_infeasible(problem: GraphProblem, nodes: Sequence[Hashable]) -> InfeasibleError | None:
     """`infeasible_error`, with only the edges that matter turned into integers."""
-    network, inside = problem.network, np.zeros(len(problem.supply), np.bool_)
+    network = problem.network
+    inside = np.zeros(len(problem.supply), np.bool_)
     inside[np.array(nodes, np.intp)] = True
     matters = inside[network.tails] != inside[network.heads]
     if problem.lower_bounds is not None:  # their rounding is part of the nodes' tolerance
@@ -94,7 +95,7 @@ def infeasible_error(
     )
 
 
-def with_ties_broken(problem: GraphProblem, exact: ExactProblem, arcs: Arcs) -> ExactProblem:
+def with_ties_broken(problem: GraphProblem, exact: ExactProblem, arcs: OneWayArcs) -> ExactProblem:
     """Raise by its rounding each cost such as 0.1 on an arc without a capacity.
 
     A cycle of 0.3, -0.1 and -0.2 then costs a little more than 0, and not a little less.
@@ -109,7 +110,7 @@ def with_ties_broken(problem: GraphProblem, exact: ExactProblem, arcs: Arcs) -> 
 
 
 def unbounded_error(
-    problem: GraphProblem, exact: ExactProblem, arcs: Arcs, cycle: Sequence[int]
+    problem: GraphProblem, exact: ExactProblem, arcs: OneWayArcs, cycle: Sequence[int]
 ) -> UnboundedError | None:
     """The error, if those arcs form a cycle that has no capacity and gains more than its costs' rounding."""
     order = np.roll(cycle, -int(np.argmin(cycle)))

@@ -1,17 +1,21 @@
-"""Cheap repairs of an answer that fails the check only by the rounding in a solver's own sums."""
+"""The cheap repairs, for what rounding does to a flow or a potential. `_certify` says when each is made."""
 
 import numpy as np
 
 from transship.embeddings.problem._flow_problem import GraphProblem
+from transship.graphs._exact import AS_INFINITE
+from transship.graphs._potential import strictly_feasible
 from transship.runtime._arrays import Flags, Floats, Indices, Integers
+from transship.runtime._errors import InputError
 from transship.runtime._jit import kernel
-from transship.runtime._rounding import two_sum
+from transship.runtime._rounding import TIE, two_sum
 
 _NEARLY_TIGHT = 2.0**-30
-_SPECK = 2.0**-40  # what is left of an amount that has been taken back
+_RESIDUE = 2.0**-40  # what is left of an amount that has been taken back
 _BUSY = 16.0  # times an amount must pass through a node for it to keep some
 _VISITS = 16  # of each node, on average
 _PASSES = 8
+_ROUNDS = 8  # lowering a node can break an arc that was slack, which the next round mends
 
 
 def rebalanced_flow(problem: GraphProblem, flow: Floats) -> Floats:
@@ -19,14 +23,21 @@ def rebalanced_flow(problem: GraphProblem, flow: Floats) -> Floats:
 
     It travels on edges that have room both ways, so an empty or a full edge stays so.
     """
-    network, rates = problem.network, problem.balance.rates[problem.balance.leader]
+    network = problem.network
+    rates = problem.balance.rates[problem.balance.leader]
     unsent, passing = _node_sums(network.tails, network.heads, problem.supply, flow)
-    if not len(starts := np.flatnonzero(np.abs(unsent) > 0.9 * rates * passing)):
+    starts = np.flatnonzero(np.abs(unsent) > 0.9 * rates * passing)
+    if not len(starts):
         return flow
     upper = np.inf if network.capacities is None else network.capacities
-    lower = -upper if not network.directed else 0.0 if problem.lower_bounds is None else problem.lower_bounds
-    is_open, flow = flow != 0 if network.plain else (flow != 0) & (lower < flow) & (flow < upper), flow.copy()
-    _spill(network.tails, network.heads, is_open, starts, unsent, passing, 0.85 * rates, flow)
+    lower = 0.0 if problem.lower_bounds is None else problem.lower_bounds
+    if not network.directed:
+        lower = -upper
+    is_open = flow != 0
+    if not network.plain:
+        is_open &= (lower < flow) & (flow < upper)
+    flow = flow.copy()
+    _spread_rounding(network.tails, network.heads, is_open, starts, unsent, passing, 0.85 * rates, flow)
     return flow if network.plain else flow.clip(lower, upper)
 
 
@@ -44,7 +55,7 @@ def _node_sums(tails: Indices, heads: Indices, supply: Floats, flow: Floats) -> 
 
 
 @kernel
-def _spill(
+def _spread_rounding(
     tails: Indices,
     heads: Indices,
     is_open: Flags,
@@ -59,30 +70,41 @@ def _spill(
     for edge in range(len(flow)):
         if is_open[edge]:
             for end, node in ((2 * edge, np.uint32(tails[edge])), (2 * edge + 1, np.uint32(heads[edge]))):
-                following[end], first[node] = first[node], end
+                following[end] = first[node]
+                first[node] = end
     seen, queue, via = np.full(len(unsent), -1, np.int32), np.empty_like(first), np.empty_like(first)
-    gives, visits = np.empty(len(unsent)), 0
+    gives = np.empty(len(unsent))
+    visits = 0
     for start in starts:
-        if abs(unsent[start]) <= share[start] * passing[start] or visits > _VISITS * len(unsent):
+        size = abs(unsent[start])
+        if size <= share[start] * passing[start] or visits > _VISITS * len(unsent):
             continue
-        seen[start], queue[0], done, count, size, left = start, start, 0, 1, abs(unsent[start]), 0.0
+        seen[start] = queue[0] = start
+        done, count, left = 0, 1, 0.0
         while done < count and (left or not done):
-            node, done = queue[done], done + 1
+            node = queue[done]
+            done += 1
             most = share[node] * passing[node] if passing[node] > _BUSY * size else 0.0
             kept = min(max(left + unsent[node], -most), most)
-            gives[node], left, unsent[node] = unsent[node] - kept, left + unsent[node] - kept, kept
+            gives[node] = unsent[node] - kept
+            left = left + unsent[node] - kept
+            unsent[node] = kept
             end = first[node]
             while end >= 0:
                 other = tails[end >> 1] ^ heads[end >> 1] ^ node
                 if seen[other] != start:
-                    seen[other], queue[count], via[other], count = start, other, end >> 1, count + 1
+                    seen[other], queue[count] = start, other
+                    via[other] = end >> 1
+                    count += 1
                 end = following[end]
         for node in queue[done - 1 : 0 : -1]:
             edge = via[node]
             flow[edge] += gives[node] if tails[edge] == node else -gives[node]
-            flow[edge] *= abs(flow[edge]) > _SPECK * abs(gives[node])
+            if abs(flow[edge]) <= _RESIDUE * abs(gives[node]):
+                flow[edge] = 0.0
             gives[tails[edge] ^ heads[edge] ^ node] += gives[node]
-        unsent[start], visits = unsent[start] + left, visits + count
+        unsent[start] += left
+        visits += count
 
 
 def centred_potential(problem: GraphProblem, potential: Floats) -> Floats:
@@ -93,13 +115,66 @@ def centred_potential(problem: GraphProblem, potential: Floats) -> Floats:
     return centred
 
 
+def promised_potential(problem: GraphProblem, flow: Floats, potential: Floats, affordable: float) -> Floats:
+    """As the manual promises it: feasible to the last bit on a plain network, and 0 at a dummy node.
+
+    Args:
+        affordable: The share of the potential's value that may be given up to get there sooner.
+    """
+    if problem.network.plain and np.abs(potential).max(initial=0.0) < AS_INFINITE:
+        return strictly_feasible(problem.usable_network(), potential, affordable)
+    if problem.dummy_node is None:
+        return potential
+    with np.errstate(over="ignore", invalid="ignore"):
+        potential = potential - potential[problem.dummy_node]
+        if np.isfinite(potential).all():
+            potential = feasible_potential(problem, flow, potential)
+            potential = potential - potential[problem.dummy_node]
+    return potential
+
+
+def require_finite(potential: Floats) -> Floats:
+    if not np.isfinite(potential).all():
+        raise InputError("the potentials overflow float64: scale the costs down")
+    return potential
+
+
+def feasible_potential(circulation: GraphProblem, flow: Floats, potential: Floats) -> Floats:
+    """Mend it on the arcs without a limit. A shift towards 0 can bring old rounding to light."""
+    if not _needs_lowering(circulation, potential):
+        return potential
+    # Arcs with room left may close a cycle that gains by rounding, so at the second try they have none.
+    network = circulation.network
+    pinned = circulation._replace(
+        network=network._replace(capacities=np.where(network.capacities == np.inf, np.inf, flow)),
+        lower_bounds=np.where(circulation.lower_bounds == -np.inf, -np.inf, flow),
+    )
+    for problem in (circulation, *[pinned] * _ROUNDS):
+        potential = lowered_potential(problem, flow, potential)
+        if not _needs_lowering(circulation, potential):
+            break
+    return potential
+
+
+def _needs_lowering(circulation: GraphProblem, potential: Floats) -> bool:
+    network = circulation.network
+    high, low = potential[network.tails], potential[network.heads]
+    with np.errstate(over="ignore", invalid="ignore"):
+        excess = high - low - network.costs
+        allowed = TIE * np.maximum(np.abs(high), np.abs(low))
+    is_unlimited = np.where(excess > 0, network.capacities == np.inf, circulation.lower_bounds == -np.inf)
+    return bool((is_unlimited & (np.abs(excess) > allowed)).any())
+
+
 def lowered_potential(problem: GraphProblem, flow: Floats, potential: Floats) -> Floats:
     """Lower potentials by an ulp or so, until the arcs on which a violation costs most hold exactly."""
     from scipy.sparse import csr_array  # slow to import, and seldom needed
     from scipy.sparse.csgraph import connected_components
 
     arcs, count = problem.arcs(), len(potential)
-    amount, high, low = arcs.split(flow), potential[arcs.tails], potential[arcs.heads]
+    amount = arcs.split(flow)
+    high = potential[arcs.tails]
+    low = potential[arcs.heads]
     is_tight = arcs.costs - high + low <= _NEARLY_TIGHT * (np.abs(high) + np.abs(low))
     chosen = np.flatnonzero(is_tight & (arcs.upper - amount > amount - arcs.lower))
     graph = csr_array((np.ones(len(chosen)), (arcs.tails[chosen], arcs.heads[chosen])), shape=(count, count))
@@ -119,6 +194,7 @@ def _relax(tails: Indices, heads: Indices, costs: Floats, potential: Floats) -> 
             limit, error = two_sum(potential[heads[arc]], costs[arc])
             limit = np.nextafter(limit, -np.inf) if error < 0 else limit
             if potential[tails[arc]] > limit:
-                potential[tails[arc]], changed = limit, True
+                potential[tails[arc]] = limit
+                changed = True
         if not changed:
             break

@@ -18,7 +18,8 @@ from transship.driver._rounds import new_run
 from transship.embeddings import _api
 from transship.embeddings._max_flow import NO_GREATEST_FLOW
 from transship.embeddings._results import FlowResult
-from transship.embeddings.certify._certify import exact_solution
+from transship.embeddings.certify._check import Candidate
+from transship.embeddings.certify._integers import solved_in_integers
 from transship.embeddings.problem._adapters import graph_problem
 from transship.model._graph import Graph, read_amounts
 from transship.runtime._arrays import Floats
@@ -236,7 +237,9 @@ def _networkx_errors(are_integers: bool, wanted: Sequence[Any] = ()) -> Iterator
 
 def _exact(graph: Graph, supply: dict[Hashable, Any], result: FlowResult) -> tuple[float, Floats]:
     problem = graph_problem(graph, supply, None, None, None)
-    exact = exact_solution(problem, result.flow, result.potential, new_run(eps=0), may_abandon=False)
+    exact = solved_in_integers(
+        problem, Candidate(result.flow, result.potential), new_run(eps=0), may_abandon=False
+    )
     return exact.bounds.cost, exact.flow
 
 

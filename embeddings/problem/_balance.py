@@ -53,7 +53,8 @@ def balance_of(
         if limit is not None:
             gives[side], are_whole = _gives(leader, network.tails, limit.values, limit.precision, rates)
             whole &= are_whole
-    balanced, lower_give = values - shares * carried[leader], gives[0 if network.directed else 1]
+    balanced = values - shares * carried[leader]
+    lower_give = gives[0 if network.directed else 1]
     noticed = np.where(mass > 0, np.maximum(NOTICED, rates) * mass, np.inf)
     rounding = 0.0 if whole else float(rates.max(initial=0.0))
     rates = np.maximum(rates, _NODE_ROUNDING) if rounding else np.zeros(len(rates))
@@ -111,9 +112,12 @@ def _kinds(
     numbers span too wide a range for the compensated sum.
     """
     counts, short = np.ones(len(values), np.bool_), np.ones(len(values), np.bool_)
-    bits, has_integers, is_wide = values.view(np.int64), False, False
+    bits = values.view(np.int64)
+    has_integers = False
+    is_wide = False
     for node in range(len(values)):
-        size, first = abs(values[node]), leader[node]
+        size = abs(values[node])
+        first = leader[node]
         has_integers |= is_integer[node] and size > 0
         if not (is_integer[node] or _is_count(size, precision)):
             counts[first] = False
@@ -136,13 +140,15 @@ def _shares(
     count = len(values)
     sums = np.zeros((count, 2))  # the rounded supplies, and the whole floats
     for node in range(count):
-        size, first = abs(values[node]), leader[node]
+        size = abs(values[node])
+        first = leader[node]
         if not (is_integer[node] or is_exact[first]):
             sums[first, int(_is_held(size, precision))] += size
     shares, carried = np.zeros(count), np.zeros(count)
     all_share, unbalanced = np.zeros(count, np.bool_), np.zeros(count, np.bool_)
     for node in range(count):
-        size, first = abs(values[node]), leader[node]
+        size = abs(values[node])
+        first = leader[node]
         if first == node and surplus[node] != 0:
             rounded, whole = sums[node, 0], sums[node, 1]
             most = rounded * max(2 * precision, _MOST_SURPLUS)
@@ -168,9 +174,12 @@ def _tolerances(
     carried: Floats,
 ) -> tuple[Floats, Floats, bool]:
     """By how much each supply may be off, each component's rate, and whether a whole flow is due."""
-    tolerance, rates, whole = np.zeros(len(values)), np.zeros(len(values)), True
+    tolerance = np.zeros(len(values))
+    rates = np.zeros(len(values))
+    whole = True
     for node in range(len(values)):
-        size, first = abs(values[node]), leader[node]
+        size = abs(values[node])
+        first = leader[node]
         whole &= carried[first] == 0 and (is_integer[node] or _is_held(size, ULP))
         if not (is_integer[node] or is_exact[first]):
             share = abs(carried[first]) if shares[node] else 0.0
@@ -190,7 +199,9 @@ def _gives(
 
     The components' `rates` are raised to match.
     """
-    bits, is_rounded, whole = limits.view(np.int64), np.zeros(len(leader), np.bool_), True
+    bits = limits.view(np.int64)
+    is_rounded = np.zeros(len(leader), np.bool_)
+    whole = True
     for edge in range(len(limits)):
         if limits[edge] != np.floor(limits[edge]):
             whole = False
@@ -200,5 +211,6 @@ def _gives(
         first = leader[tails[edge]]
         if is_rounded[first] and limits[edge] != np.floor(limits[edge]):
             rate = _rate(_own(bits[edge], precision))
-            gives[edge], rates[first] = rate * abs(limits[edge]), max(rates[first], rate)
+            gives[edge] = rate * abs(limits[edge])
+            rates[first] = max(rates[first], rate)
     return gives, whole

@@ -4,28 +4,22 @@ Every amount is a limit on some arc, and is one of the caller's own numbers. No 
 the circulation rounds nothing, and bounds on it are bounds on the caller's problem.
 """
 
-from contextlib import closing
-from dataclasses import replace
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.embeddings._results import FlowResult
-from transship.embeddings._solve import refuse_negative_edges, solve
-from transship.embeddings.certify._certify import certified
-from transship.embeddings.certify._repairs import lowered_potential
 from transship.embeddings.problem._adapters import Stated
 from transship.embeddings.problem._balance import NOTICED
 from transship.embeddings.problem._flow_problem import GraphProblem
+from transship.graphs._exact import in_integers
 from transship.model._network import Network
 from transship.model._numbers import Numbers
-from transship.model._run import Run
-from transship.runtime._arrays import Floats, frozen
+from transship.runtime._arrays import Flags
 from transship.runtime._errors import InputError
-from transship.runtime._rounding import TIE
 
-_ROUNDS = 8  # lowering a node can break an arc that was slack, which the next round mends
+_DUMMY_LABEL = object()
 
 
 class Circulation(NamedTuple):
@@ -57,7 +51,20 @@ class Circulation(NamedTuple):
             exact={name: array for name, array in given.items() if array.dtype == object},
         ).balanced()
         noticed = np.full(count, 2 * max(NOTICED, problem.balance.rounding) * moved or np.inf)
-        return problem._replace(balance=problem.balance._replace(noticed=noticed))
+        twin_count = 0 if stated.network.directed else len(stated.network.costs)
+        return problem._replace(balance=problem.balance._replace(noticed=noticed), twin_count=twin_count)
+
+    def filling(self, inside: Flags) -> "Circulation":
+        """With each arc across the cut around `inside` held at the limit that lets most out."""
+        leaves, enters = self.crossing(inside)
+        return self._replace(
+            lower_bounds=np.where(leaves, self.capacities, self.lower_bounds),
+            capacities=np.where(enters, self.lower_bounds, self.capacities),
+        )
+
+    def crossing(self, inside: Flags) -> tuple[Flags, Flags]:
+        """Which arcs leave those nodes, and which enter them."""
+        return inside[self.tails] > inside[self.heads], inside[self.heads] > inside[self.tails]
 
 
 def arcs_of(stated: Stated) -> Circulation:
@@ -70,86 +77,36 @@ def arcs_of(stated: Stated) -> Circulation:
     return arcs if network.directed else arcs.joined(arcs._replace(tails=arcs.heads, heads=arcs.tails))
 
 
-def require_general_method(run: Run, subject: str) -> None:
-    """The usual message speaks of one-way arcs, which the caller's own graph may not have."""
-    if run.method == "paper":
-        raise InputError(f"method='paper' cannot solve {subject}: drop method")
-    if run.preconditioner not in ("auto", "cholesky"):
-        raise InputError(
-            f"preconditioner={run.preconditioner!r} cannot solve {subject}: drop it, or pass 'cholesky'"
-        )
+def with_dummy_node(stated: Stated, is_surplus: bool) -> GraphProblem:
+    """Supplies as limits: a dummy node feeds each sender up to its supply, and takes each demand back.
 
-
-def cheapest(stated: Stated, problem: GraphProblem, run: Run, origin: int | None = None) -> FlowResult:
-    """Solve a circulation, with no undirected edge used both ways, and the potential 0 at `origin`."""
-    if not stated.network.directed and stated.network.costs.min(initial=0.0) < 0:
-        idle = stated._replace(supply=Numbers(np.zeros(len(stated.nodes))))
-        refuse_negative_edges(idle.balanced(), problem, run)
-    result = solve(problem, run)
-    flow, potential = _netted(stated, result.flow), _shifted(result.potential, origin)
-    if (flow != result.flow).any() or (potential != result.potential).any():  # which may round: check again
-        with closing(run.workers):
-            answer = certified(problem, flow, potential, run)
-        if answer.bounds.within(run.eps) or not result.converged:
-            result = replace(result, **run.summary(answer.bounds))
-            flow, potential = _netted(stated, answer.flow), _shifted(answer.potential, origin)
-        potential = _shifted(feasible_potential(problem, flow, potential), origin)
-    return replace(result, flow=flow, potential=potential)
-
-
-def _netted(stated: Stated, flow: Floats) -> Floats:
-    if not stated.network.directed:
-        flow, count = flow.copy(), len(stated.network.costs)
-        flow[: 2 * count] -= np.tile(np.minimum(flow[:count], flow[count : 2 * count]), 2)
-    return flow
-
-
-def _shifted(potential: Floats, origin: int | None) -> Floats:
+    Unless `is_surplus`, it is the other way round. Its arcs come last, one for each node with a supply.
+    """
+    supply = stated.supply
+    dummy = len(stated.nodes)
+    busy = np.flatnonzero(supply.values)
+    sends = supply.values[busy] > 0
+    amounts = abs(supply.unrounded()[busy])
+    is_met = sends != is_surplus
+    ends = np.where(sends, dummy, busy), np.where(sends, busy, dummy)
+    dummy_arcs = Circulation(*ends, np.zeros(len(busy)), np.where(is_met, amounts, 0), amounts)
+    with_dummy = stated._replace(
+        nodes=np.append(stated.nodes.astype(object), np.array([_DUMMY_LABEL])),
+        limit_precision=max(stated.limit_precision, supply.precision),
+        approximate=stated.approximate or stated.network.plain,
+    )
     with np.errstate(over="ignore"):
-        return potential if origin is None else require_finite(potential - potential[origin])
+        moved = float(np.abs(supply.values[busy[is_met]]).sum())
+    return arcs_of(stated).joined(dummy_arcs).problem(with_dummy, moved)._replace(dummy_node=dummy)
 
 
-def require_finite(potential: Floats) -> Floats:
-    if not np.isfinite(potential).all():
-        raise InputError("the potentials overflow float64: scale the costs down")
-    return potential
-
-
-def feasible_potential(problem: GraphProblem, flow: Floats, potential: Floats) -> Floats:
-    """Mend it on the arcs without a limit. A shift towards 0 can bring old rounding to light."""
-    network, lower = problem.network, problem.lower_bounds
-    if not _is_steep(network, lower, potential):
-        return potential
-    # Arcs with room left may close a cycle that gains by rounding, so at the second try they have none.
-    pinned = problem._replace(
-        network=network._replace(capacities=np.where(network.capacities == np.inf, np.inf, flow)),
-        lower_bounds=np.where(lower == -np.inf, -np.inf, flow),
-    )
-    for graph in (problem, *[pinned] * _ROUNDS):
-        potential = lowered_potential(graph, flow, potential)
-        if not _is_steep(network, lower, potential):
-            break
-    return potential
-
-
-def _is_steep(network: Network, lower_bounds: Floats | None, potential: Floats) -> bool:
-    high, low = potential[network.tails], potential[network.heads]
-    with np.errstate(over="ignore", invalid="ignore"):
-        excess, allowed = high - low - network.costs, TIE * np.maximum(np.abs(high), np.abs(low))
-    is_unlimited = np.where(excess > 0, network.capacities == np.inf, lower_bounds == -np.inf)
-    return bool((is_unlimited & (np.abs(excess) > allowed)).any())
-
-
-def on_the_graph(stated: Stated, result: FlowResult, sent: Floats, **fields: Any) -> FlowResult:
-    """The answer to a circulation, on the caller's own edges and nodes. Each node has `sent` so much."""
-    network, count = stated.network, len(stated.network.costs)
-    flow = result.flow[:count] - (0.0 if network.directed else result.flow[count : 2 * count])
-    return replace(
-        result,
-        flow=frozen(flow),
-        potential=frozen(result.potential[: network.node_count].copy()),
-        nodes=frozen(stated.nodes),
-        _network=network,
-        _supply=sent,
-        **fields,
-    )
+def has_surplus(supply: Numbers) -> bool:
+    """Whether the supplies add up to 0 or more, exactly."""
+    unlimited = supply.values[np.isinf(supply.values)]
+    if len(unlimited):
+        if unlimited.min() != unlimited.max():
+            raise InputError("supply holds both inf and -inf, so neither side can be met: make one finite")
+        return bool(unlimited[0] > 0)
+    if supply.exact is None and np.abs(supply.values).max(initial=0.0) < 1e290:
+        return math.fsum(supply.values.tolist()) >= 0
+    return bool(in_integers(supply.unrounded())[0][0].sum() >= 0)

@@ -48,7 +48,7 @@ class Balance(NamedTuple):
         return self.rounding > 1e-9
 
 
-class Arcs(NamedTuple):
+class OneWayArcs(NamedTuple):
     """Edges as one-way arcs with `0 <= lower <= upper`: each edge, and then those in `backward` reversed."""
 
     tails: Indices
@@ -78,6 +78,8 @@ class GraphProblem(NamedTuple):
         keys: The key of each edge of a NetworkX multigraph.
         exact: By name, those of the costs, capacities, lower_bounds and supply whose integers float64 rounds.
         cost_precision: The relative spacing of floats in the type that the costs came in.
+        twin_count: So many arcs, and as many after them, are the two ways along undirected edges.
+        dummy_node: The node that takes up what the supplies leave, if any. An answer's potential is 0 there.
     """
 
     network: Network
@@ -89,6 +91,8 @@ class GraphProblem(NamedTuple):
     exact: Mapping[str, Objects]
     cost_precision: float
     approximate: bool = False
+    twin_count: int = 0
+    dummy_node: int | None = None
 
     def gap_allowed(self, eps: float) -> float:
         """One-way arcs and capacities are solved exactly, unless the caller asks otherwise."""
@@ -97,6 +101,14 @@ class GraphProblem(NamedTuple):
     def label(self, node: int) -> Hashable:
         label: Hashable = self.nodes.item(node)
         return label
+
+    def netted(self, flow: NDArray[Any]) -> NDArray[Any]:
+        """The flow, less what it sends to and fro along twin arcs."""
+        count = self.twin_count
+        if count:
+            flow = flow.copy()
+            flow[: 2 * count] -= np.tile(np.minimum(flow[:count], flow[count : 2 * count]), 2)
+        return flow
 
     def usable_network(self) -> Network:
         """The network with each forbidden edge turned into a harmless self loop."""
@@ -107,20 +119,17 @@ class GraphProblem(NamedTuple):
         heads, costs = np.where(allowed, network.heads, network.tails), np.where(allowed, network.costs, 0.0)
         return network._replace(heads=heads, costs=costs)
 
-    def arcs(self, network: Network | None = None, exact: Mapping[str, Objects] = {}) -> Arcs:
+    def arcs(self, network: Network | None = None, exact: Mapping[str, Objects] = {}) -> OneWayArcs:
         """The edges of `network`, by default its own, with the arrays in `exact` in place of their floats."""
         network = network or self.network
-        count, allowed = len(network.costs), network.costs < np.inf
-        most = (
-            np.full(count, np.inf)
-            if network.capacities is None
-            else exact.get("capacities", network.capacities)
-        )
-        least = np.zeros(count) if self.lower_bounds is None else exact.get("lower_bounds", self.lower_bounds)
-        costs, most = np.where(allowed, exact.get("costs", network.costs), 0), np.where(allowed, most, 0)
+        most = np.inf if network.capacities is None else exact.get("capacities", network.capacities)
+        least = 0.0 if self.lower_bounds is None else exact.get("lower_bounds", self.lower_bounds)
+        allowed = network.costs < np.inf
+        costs = np.where(allowed, exact.get("costs", network.costs), 0)
+        most = np.where(allowed, most, 0)
         least = np.where(allowed, least, 0) if network.directed else -most
         back = np.flatnonzero(least < 0)
-        return Arcs(
+        return OneWayArcs(
             np.r_[network.tails, network.heads[back]],
             np.r_[network.heads, network.tails[back]],
             np.r_[costs, -costs[back] if network.directed else costs[back]],
@@ -129,9 +138,10 @@ class GraphProblem(NamedTuple):
             back,
         )
 
-    def in_integers(self) -> tuple[ExactProblem, Arcs]:
+    def in_integers(self) -> tuple[ExactProblem, OneWayArcs]:
         """The problem with no rounding, and the arcs that it is made of."""
-        arcs, count = self.arcs(exact=self.exact), self.network.node_count
+        arcs = self.arcs(exact=self.exact)
+        count = self.network.node_count
         (costs,), cost_unit = in_integers(arcs.costs)
         limited = arcs.upper < np.inf
         amounts = arcs.lower, np.where(limited, arcs.upper, 0), self.exact.get("supply", self.supply)
@@ -156,7 +166,7 @@ class GraphProblem(NamedTuple):
         )
         return problem, arcs
 
-    def _leeway(self, arcs: Arcs, unit: int) -> tuple[Objects, Objects | None]:
+    def _leeway(self, arcs: OneWayArcs, unit: int) -> tuple[Objects, Objects | None]:
         """Each node's tolerance, from its supply and the flows forced on it, and each capacity's stretch."""
         balance, count = self.balance, self.network.node_count
         if not (len(balance.lower_give) or len(balance.upper_give)):
@@ -177,7 +187,8 @@ def check_undirected_costs(problem: GraphProblem) -> None:
     if network.directed or network.costs.min(initial=0.0) >= 0:
         return
     room = np.where(network.costs < 0, np.inf if network.capacities is None else network.capacities, -1.0)
-    edge, remedy = int(room.argmax()), "make the cost 0 or more, or the graph directed"
+    edge = int(room.argmax())
+    remedy = "make the cost 0 or more, or the graph directed"
     ends = f"{problem.label(network.tails[edge])!r} to {problem.label(network.heads[edge])!r}"
     fault = f"edge {edge} ({ends}) is undirected and costs {network.costs[edge]:g}"
     if room[edge] == np.inf:

@@ -34,7 +34,8 @@ def pushed_cut(arcs: Circulation, count: int, source: int, sink: int, run: Run) 
     flow = np.where(tails == source, upper, np.where(heads == source, lower, np.clip(0.0, lower, upper)))
     # A node that this flow leaves short is one more sink, until it is filled.
     excess = residual_of(tails, heads, np.zeros(count), flow)
-    excess[source], excess[sink] = 0.0, -np.inf
+    excess[source] = 0.0
+    excess[sink] = -np.inf
     order, start = grouped(np.r_[tails, heads], count)
     row, height = np.empty_like(order), np.empty(count, np.int32)
     row[order] = np.arange(len(order))
@@ -43,7 +44,7 @@ def pushed_cut(arcs: Circulation, count: int, source: int, sink: int, run: Run) 
     while _push(graph, excess, height, _search(graph, excess, height)):
         run.quit_if_interrupted()
     inside: Flags = height == count
-    leaves, enters = inside[tails] > inside[heads], inside[heads] > inside[tails]
+    leaves, enters = arcs.crossing(inside)
     return inside if (np.abs(np.r_[upper[leaves], lower[enters]]) < _WIDEST).all() else None
 
 
@@ -51,16 +52,22 @@ def pushed_cut(arcs: Circulation, count: int, source: int, sink: int, run: Run) 
 def _search(graph: _Residual, excess: Floats, height: Indices) -> Indices:
     """The nodes with a way to a sink, nearest first. `height` gets their hops, and `count` for the rest."""
     start, head, twin, room = graph
-    count, size, done = len(height), 0, 0
+    count = len(height)
+    size = 0
+    done = 0
     found = np.empty(count + 1, np.int32)
     for node in range(count):
-        found[size], height[node] = node, 0 if excess[node] < 0 else count
+        found[size] = node
+        height[node] = 0 if excess[node] < 0 else count
         size += excess[node] < 0
     while done < size:
-        node, done = found[done], done + 1
+        node = found[done]
+        done = done + 1
         for row in range(start[node], start[node + 1]):
             if height[head[row]] == count and room[twin[row]] > 0:
-                found[size], height[head[row]], size = head[row], height[node] + 1, size + 1
+                found[size] = head[row]
+                height[head[row]] = height[node] + 1
+                size = size + 1
     return found[:size]
 
 
@@ -72,25 +79,37 @@ def _push(graph: _Residual, excess: Floats, height: Indices, found: Indices) -> 
     queue, is_queued = np.empty(count + 1, np.int32), np.ones(count, np.bool_)
     for k in range(len(found)):
         queue[k] = found[len(found) - 1 - k]
-    taken, given, spent = 0, len(found), 0
+    taken = 0
+    given = len(found)
+    spent = 0
     while taken != given and spent < 6 * count + len(head):
-        node, taken = queue[taken], taken + 1 if taken < count else 0
-        is_queued[node], row, end = False, current[node], start[node + 1]
+        node = queue[taken]
+        taken = taken + 1 if taken < count else 0
+        is_queued[node] = False
+        row = current[node]
+        end = start[node + 1]
         while excess[node] > 0 and row < end:
-            other, spent = head[row], spent + 1
+            other = head[row]
+            spent = spent + 1
             if room[row] > 0 and height[other] < height[node]:
                 amount = min(excess[node], room[row])
                 room[row], room[twin[row]] = room[row] - amount, room[twin[row]] + amount
                 excess[node], excess[other] = excess[node] - amount, excess[other] + amount
                 if not is_queued[other]:
-                    is_queued[other], queue[given], given = True, other, given + 1 if given < count else 0
+                    is_queued[other] = True
+                    queue[given] = other
+                    given = given + 1 if given < count else 0
             row += excess[node] > 0
         current[node] = row
         if excess[node] > 0:
-            lowest, current[node], spent = count - 1, start[node], spent + 8 + end - start[node]
+            lowest = count - 1
+            current[node] = start[node]
+            spent = spent + 8 + end - start[node]
             for row in range(start[node], end):
                 lowest = min(lowest, height[head[row]]) if room[row] > 0 else lowest
             height[node] = lowest + 1
             if lowest + 1 < count:
-                is_queued[node], queue[given], given = True, node, given + 1 if given < count else 0
+                is_queued[node] = True
+                queue[given] = node
+                given = given + 1 if given < count else 0
     return spent > 0

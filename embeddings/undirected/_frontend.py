@@ -1,4 +1,4 @@
-"""The front end for undirected graphs without capacities: reduce, solve once, lift and check."""
+"""The front end for undirected graphs without capacities: presolve, one round, and postsolve."""
 
 import math
 import sys
@@ -7,18 +7,18 @@ import numpy as np
 
 from transship.driver._engines import follows_the_paper
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
-from transship.embeddings.certify._repairs import centred_potential
+from transship.embeddings.certify._certify import ROUNDING_SHARE
+from transship.embeddings.certify._check import Candidate
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.embeddings.undirected._forest import flow_on_forest
-from transship.graphs._potential import strictly_feasible
-from transship.model._bounds import Bounds
 from transship.model._network import Instance, Round, Solution
 from transship.model._run import Run
 from transship.presolve._presolve import presolve
+from transship.presolve._reduction import Reduction
 from transship.runtime._arrays import Floats
+from transship.runtime._lazy import cached_property
 
 _BYTES_PER_EDGE = 400
-_ROUNDING_SHARE = 1e-3  # of eps, kept back for making the potential feasible in float64
 
 
 class UndirectedFrontEnd(FlowFrontEnd):
@@ -26,16 +26,19 @@ class UndirectedFrontEnd(FlowFrontEnd):
 
     def __init__(self, problem: GraphProblem, run: Run) -> None:
         super().__init__(problem, run, _BYTES_PER_EDGE)
-        self._eps = run.eps * (1 - 2 * _ROUNDING_SHARE)
-        _check_range(self.network.costs, problem.supply)
-        self._instance, _, self._lift = presolve(Instance(self.network, problem.balance.supply))
-        if self._instance.network.node_count == 0:
-            self.lift(Solution(np.zeros(0), np.zeros(0), Bounds(0.0, 0.0)))
+        self._eps = run.eps * (1 - 2 * ROUNDING_SHARE)
+
+    @cached_property
+    def _reduction(self) -> Reduction:
+        network = self._problem.usable_network()
+        _check_range(network.costs, self._problem.supply)
+        return presolve(Instance(network, self._problem.balance.supply))
 
     def pose(self) -> Round | None:
-        if self._answer is not None:
+        if not self._reduction.edge_count:  # the presolve has solved it
+            self._submit(Candidate(*self._reduction.up(np.zeros(0), np.zeros(0))))
             return None
-        request = Round(self._instance, self._eps)
+        request = Round(self._reduction.instance, self._eps)
         if follows_the_paper(self._run):
             from transship.embeddings.bourgain._paper import with_paper_rows
 
@@ -43,11 +46,8 @@ class UndirectedFrontEnd(FlowFrontEnd):
         return request
 
     def lift(self, solution: Solution) -> None:
-        flow = flow_on_forest(self._instance, solution, self._eps, self._run)
-        flow, potential = self._lift(flow, solution.potential)
-        if self._problem.balance.is_coarse:
-            potential = centred_potential(self._problem, potential)
-        self._finish(flow, strictly_feasible(self.network, potential, _ROUNDING_SHARE * self._run.eps))
+        flow = flow_on_forest(self._reduction.instance, solution, self._eps, self._run)
+        self._submit(Candidate(*self._reduction.up(flow, solution.potential)))
 
 
 def _check_range(costs: Floats, supply: Floats) -> None:

@@ -113,6 +113,7 @@ def _cost_gap(costs: Floats) -> tuple[float, int]:
     below, count_below = 0.0, 0
     for exponent in range(2047):
         if count[exponent] and below < 2.0 ** (exponent - 1023.0):
-            threshold, cheap_count = 2.0 ** (exponent - 1023.0), count_below
+            threshold = 2.0 ** (exponent - 1023.0)
+            cheap_count = count_below
         below, count_below = below + total[exponent], count_below + count[exponent]
     return threshold, cheap_count

@@ -119,7 +119,9 @@ def _breadth_first(tails: Indices, heads: Indices, roots: Flags, band: int) -> N
     for root in range(len(roots)):
         if number[root] < len(roots) or not roots[root] or start[root] == start[root + 1]:
             continue
-        first, at, band_end = count, count, root // band * band + band
+        first = count
+        at = count
+        band_end = root // band * band + band
         number[root], nodes[count] = count, root
         count += 1
         while at < count:
@@ -128,10 +130,13 @@ def _breadth_first(tails: Indices, heads: Indices, roots: Flags, band: int) -> N
                 other = arcs[np.uint32(arc), 0]
                 known = number[other]
                 fresh = (known == len(roots)) & (other < band_end)
-                number[other], nodes[np.uint32(count)] = count if fresh else known, other
+                number[other] = count if fresh else known
+                nodes[np.uint32(count)] = other
                 count += fresh
                 slot = np.uint32(size)
-                edges[slot], new_tails[slot], new_heads[slot] = arcs[np.uint32(arc), 1], at, known
+                edges[slot] = arcs[np.uint32(arc), 1]
+                new_tails[slot] = at
+                new_heads[slot] = known
                 size += known < at
             at += 1
     return Numbering(nodes[:count], leader[:count], edges[:size], new_tails[:size], new_heads[:size])

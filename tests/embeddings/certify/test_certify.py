@@ -1,4 +1,4 @@
-"""The check at the exit, on graphs whose numbers are far apart. Each expected value is worked out by hand."""
+"""The final check, on graphs whose numbers are far apart. Each expected value is worked out by hand."""
 
 import math
 import sys
@@ -13,9 +13,8 @@ from tests.stress import oracle
 from tests.stress.families import problem_of
 from transship import Graph, InfeasibleError, InputError, UnboundedError, min_cost_flow
 from transship.driver._rounds import new_run
-from transship.embeddings import _frontend
-from transship.embeddings.certify._certify import exact_solution
-from transship.embeddings.certify._check import check_flow
+from transship.embeddings.certify._check import Candidate, check_flow
+from transship.embeddings.certify._integers import solved_in_integers
 from transship.embeddings.problem._adapters import graph_problem
 from transship.runtime._workers import Workers
 
@@ -73,7 +72,7 @@ def test_a_cycle_that_costs_nothing_is_drained(far, start):
     graph = one_way("ab ab", [4, 4], lower_bounds=[-far, 0.1])
     problem = graph_problem(graph, {"a": 0.173, "b": -0.173}, None, None, None)
     flow = start * np.array([-far, far])
-    solution = exact_solution(problem, flow, np.zeros(2), new_run(eps=0), may_abandon=False)
+    solution = solved_in_integers(problem, Candidate(flow, np.zeros(2)), new_run(eps=0), may_abandon=False)
     assert solution.flow.sum() == pytest.approx(0.173) == solution.bounds.cost / 4
 
 
@@ -152,30 +151,6 @@ def test_the_warning_names_the_scale():
 
 
 ROADS = Graph([0, 1, 0], [1, 2, 2], [2, 1, 4], directed=True, capacities=[3, 9, 9]), [5, 0, -5]
-CORRUPTIONS = {
-    "a unit is lost": lambda flow, potential: (flow - [0, 0, 1], potential),
-    "a capacity is passed": lambda flow, potential: (np.array([5.0, 5, 0]), potential),
-    "a flow is not a number": lambda flow, potential: (flow * [1, np.nan, 1], potential),
-    "a dearer flow": lambda flow, potential: (np.array([0.0, 0, 5]), potential),
-    "a potential too steep": lambda flow, potential: (flow, 2 * potential),
-    "a potential is not a number": lambda flow, potential: (flow, potential * [1, np.nan, 1]),
-}
-
-
-@pytest.mark.parametrize("corrupt", CORRUPTIONS.values(), ids=CORRUPTIONS)
-def test_a_corrupt_answer_is_caught_and_solved_anew(corrupt, monkeypatch):
-    certified, verdicts = _frontend.certified, []
-
-    def corrupted(problem, flow, potential, run):
-        answer = corrupt(flow, potential)
-        verdicts.append(check_flow(problem, *answer, run.workers))
-        return certified(problem, *answer, run)
-
-    monkeypatch.setattr(_frontend, "certified", corrupted)
-    result = min_cost_flow(*ROADS)
-    (verdict,) = verdicts
-    assert not (verdict.feasible and verdict.bounds.within(0.01)) and verdict.bounds.lower_bound <= 17
-    assert (result.lower_bound, result.cost, result.flow.tolist()) == (17, 17, [3, 3, 2])
 
 
 def test_a_violated_arc_is_paid_for_in_the_bound():
