@@ -23,6 +23,7 @@ SUITES = (
     "graphs",
     "networks",
     "auto",
+    "rules",
     "images",
     "small",
     "scaling",

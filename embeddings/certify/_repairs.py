@@ -130,7 +130,7 @@ def promised_potential(problem: GraphProblem, flow: Floats, potential: Floats, a
         if np.isfinite(potential).all():
             potential = feasible_potential(problem, flow, potential)
             potential = potential - potential[problem.dummy_node]
-    return potential
+    return np.asarray(potential)
 
 
 def require_finite(potential: Floats) -> Floats:

@@ -136,9 +136,9 @@ def test_a_starved_node_is_found_before_any_iteration(monkeypatch):
 
 def test_centring_tightens_the_bound_of_a_phase(monkeypatch):
     problem, centred, plain = random_graph(5_000), [], []
-    optimum = solve(*problem, progress=centred.append).cost
+    optimum = solve(*problem, method="scaling", progress=centred.append).cost
     monkeypatch.setattr(scaling, "centred", lambda _, potential, eps: potential)
-    solve(*problem, progress=plain.append)
+    solve(*problem, method="scaling", progress=plain.append)
     assert centred[0].cost == plain[0].cost
     assert 0 < 3 * (optimum - centred[0].lower_bound) < optimum - plain[0].lower_bound
 
@@ -181,10 +181,12 @@ def test_a_slack_node_does_not_change_how_long_the_paths_look(name, is_long):
     assert has_long_paths(problem[0]) == has_long_paths(with_slack_node(*problem)[0]) == is_long
 
 
-def test_costs_of_many_orders_go_to_the_simplex():
-    arcs, supply = random_graph(4_000)
-    wide = arcs._replace(costs=10 ** np.random.default_rng(0).uniform(-8, 8, len(arcs.costs)))
-    assert solve(wide, supply).method == "simplex" and solve(arcs, supply).method == "scaling+simplex"
+def test_prohibitive_costs_go_to_the_simplex_and_an_even_spread_does_not():
+    (arcs, supply), rng = random_graph(12_000), np.random.default_rng(0)
+    prohibitive = np.where(rng.random(len(arcs.costs)) < 0.2, 1e12, arcs.costs)
+    assert solve(arcs._replace(costs=prohibitive), supply).method == "simplex"
+    spread = 10 ** rng.uniform(-6, 6, len(arcs.costs))
+    assert solve(arcs._replace(costs=spread), supply).method == "scaling+simplex"
 
 
 @pytest.mark.parametrize("name", ["lattice", "cube"])
@@ -253,14 +255,14 @@ def test_progress_moves_before_the_engine_has_a_flow_and_changes_nothing(method,
     assert watched.method == unwatched.method and (watched.flow == unwatched.flow).all()
 
 
-def test_a_few_unit_arcs_that_gain_do_not_make_a_lattice_a_tracking_network():
+def test_a_few_unit_arcs_that_gain_do_not_send_a_lattice_to_the_simplex():
     arcs, supply = crossed_lattice(9_000)
     gains = np.arange(len(arcs.costs)) % 5 == 0
     gains &= arcs.heads != arcs.tails + 1
     arcs = arcs._replace(
         costs=np.where(gains, -1, arcs.costs), capacities=np.where(gains, 1, arcs.capacities)
     )
-    assert 4 * gains.sum() > len(supply) and "scaling" in solve(arcs, supply).method
+    assert 4 * gains.sum() > len(supply) and solve(arcs, supply).method.startswith("halpern")
 
 
 def test_a_large_graph_of_equal_costs_and_short_paths_is_scaled():

@@ -72,11 +72,12 @@ def contract_chains(instance: Instance) -> Reduction | None:
         return None
     supply = instance.supply.copy()
     chains = _trace(links, is_inner, both_links, supply)
-    pieces = _cut_into_pieces(links, chains, is_plain, supply)
     if is_plain:
+        pieces = _one_edge_each(links, chains)
         network = Network(pieces.tails, pieces.heads, pieces.costs, node_count)
         offset = instance.offset
     else:
+        pieces = _cut_into_pieces(links, chains, supply)
         capacities = np.abs(pieces.far - pieces.near)
         network = Network(pieces.tails, pieces.heads, pieces.costs, node_count, True, capacities)
         offset = offset_after(instance, links, _link_flow(links, chains, pieces, np.zeros(len(capacities))))
@@ -149,6 +150,15 @@ def _trace(links: Links, is_inner: Flags, both_links: Indices, supply: Floats) -
     return Chains(tails[:count], heads[:count], start[: count + 1], link, is_forward, carried)
 
 
+def _one_edge_each(links: Links, chains: Chains) -> Pieces:
+    """The pieces of chains without a supply or a limit. Each stands for its mirror image too."""
+    count = len(chains.tails)
+    lengths = np.add.reduceat(links.costs.take(chains.link), chains.start[:-1])
+    start = np.arange(count + 1, dtype=np.int32)
+    zeros = np.zeros(count)
+    return Pieces(start, zeros, chains.tails, chains.heads, lengths, zeros, np.full(count, np.inf))
+
+
 @helper
 def _link_at(links: Links, chains: Chains, step: int) -> Link:
     """A step's link, with its flow counted as the chain's inflow."""
@@ -199,7 +209,7 @@ def _cheapest_kink(chains: Chains, chain: int, kinks: Floats, slopes: Floats, co
 
 
 @kernel
-def _cut_into_pieces(links: Links, chains: Chains, is_plain: bool, supply: Floats) -> Pieces:
+def _cut_into_pieces(links: Links, chains: Chains, supply: Floats) -> Pieces:
     """Send each chain's cheapest inflow at once, out of `supply`. The pieces lead away from that inflow."""
     chain_count = len(chains.tails)
     room = len(chains.link) + chain_count
@@ -216,7 +226,7 @@ def _cut_into_pieces(links: Links, chains: Chains, is_plain: bool, supply: Float
         base[chain] = kinks[best]
         supply[tail] -= kinks[best]
         supply[head] += kinks[best]
-        for piece in range(best if is_plain else 0, count):
+        for piece in range(count):
             low, high = kinks[piece], kinks[piece + 1]
             if low >= high:
                 continue

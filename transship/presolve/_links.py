@@ -53,7 +53,7 @@ class Pairing:
             capacities = np.empty(0)
         self.links = Links(tails, heads, costs, costs, capacities, capacities)
         if self._directed:
-            self.links, self._link_of_arc, self._signs = _pair_arcs(self.links, node_count)
+            self.links, self._link_of_arc, self._is_along = _pair_arcs(self.links, node_count)
 
     def edges_in(self, chosen: Flags) -> Indices:
         """The edges that the chosen links are made of."""
@@ -64,16 +64,22 @@ class Pairing:
     def link_flow(self, flow: Floats) -> Floats:
         if not self._directed:
             return flow
-        return np.bincount(self._link_of_arc, self._signs * flow, len(self.links.tails)).astype(np.float64)
+        signed = np.where(self._is_along, flow, -flow)
+        return np.bincount(self._link_of_arc, signed, len(self.links.tails)).astype(np.float64)
 
     def edge_flow(self, flow: Floats) -> Floats:
         """What rounding has put past a capacity is cut off."""
+        if self._directed:
+            return _arc_flow(self.links, self._link_of_arc, self._is_along, flow)
         if len(self.links.capacities):
-            flow = flow.clip(0.0 - self.links.capacities_back, self.links.capacities)
-        if not self._directed:
-            return flow
-        along = self._signs * flow.take(self._link_of_arc)
-        return np.where(along > 0, along, 0.0)
+            return np.clip(flow, 0.0 - self.links.capacities, self.links.capacities)
+        return flow
+
+
+def link_count(network: Network) -> int:
+    """Self loops do not count."""
+    links = Pairing(network).links
+    return int(np.count_nonzero(links.tails != links.heads))
 
 
 def offset_after(instance: Instance, links: Links, flow: Floats) -> float:
@@ -121,8 +127,19 @@ def _cost_and_overload(links: Links, flow: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Floats]:
-    """The links, the one that each arc is in, and -1 for each arc that runs against its link, or else 1.
+def _arc_flow(links: Links, link_of_arc: Indices, is_along: Flags, flow: Floats) -> Floats:
+    on_arcs = np.empty(len(link_of_arc))
+    for arc in range(len(link_of_arc)):
+        index = np.uint32(link_of_arc[arc])
+        amount = flow[index] if is_along[arc] else -flow[index]
+        capacity = links.capacities[index] if is_along[arc] else links.capacities_back[index]
+        on_arcs[arc] = min(amount, capacity) if amount > 0 else 0.0
+    return on_arcs
+
+
+@kernel
+def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Flags]:
+    """The links, the one that each arc is in, and whether the arc runs along it.
 
     Two arcs that gain by going to and fro stay apart, as the cost of their link would not be convex.
     """
@@ -131,7 +148,7 @@ def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Floats]:
     costs, costs_back = np.empty(size), np.empty(size)
     capacities, capacities_back = np.empty(size), np.zeros(size)
     link_of_arc = np.empty(size, np.int32)
-    signs = np.ones(size)
+    is_along = np.ones(size, np.bool_)
     latest = np.full(node_count, -1, np.int32)  # linked lists of the links from each node
     earlier = np.empty(size, np.int32)
     count = 0
@@ -147,7 +164,7 @@ def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Floats]:
         if is_way_back and capacities_back[other] == 0 and costs[other] + cost >= 0:
             costs_back[other], capacities_back[other] = cost, capacity
             link_of_arc[arc] = other
-            signs[arc] = -1.0
+            is_along[arc] = False
             continue
         tails[count], heads[count], capacities[count] = tail, head, capacity
         costs[count] = cost
@@ -164,4 +181,4 @@ def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Floats]:
         capacities[:count],
         capacities_back[:count],
     )
-    return links, link_of_arc, signs
+    return links, link_of_arc, is_along

@@ -16,26 +16,19 @@ from transship.runtime._arrays import Floats
 Solver = Callable[[Round, Run], Solution]
 
 
-def solve(request: Round, run: Run, engine: Solver, most_nodes: float) -> Solution:
-    """What `engine` gives, but by way of the presolve if that leaves no more than `most_nodes`."""
+def through_presolve(request: Round, run: Run, engine: Solver) -> Solution | None:
+    """What `engine` gives, but by way of the presolve. None if that finds no optimum."""
     try:
-        answer = _through_presolve(request, run, engine, most_nodes)
-    except (Overloaded, UnmetDemand, NegativeCycle):  # the proof has to be in the whole network's numbers
-        answer = None
-    if answer is None:
-        return engine(request, run)
-    return _finished(request, run, *answer)
-
-
-def _through_presolve(
-    request: Round, run: Run, engine: Solver, most_nodes: float
-) -> tuple[Floats, Floats] | None:
-    reduction = presolve(request.instance)
-    node_count = reduction.instance.network.node_count
-    if node_count > most_nodes:
+        flow, potential = _postsolved(request, run, engine)
+    except (Overloaded, UnmetDemand, NegativeCycle):
         return None
+    return _finished(request, run, flow, potential)
+
+
+def _postsolved(request: Round, run: Run, engine: Solver) -> tuple[Floats, Floats]:
+    reduction = presolve(request.instance)
     if not reduction.edge_count:
-        return reduction.up(np.zeros(0), np.zeros(node_count))
+        return reduction.up(np.zeros(0), np.zeros(0))
     smaller = request._replace(instance=reduction.instance, start=reduction.start_from(request.start))
     solution = engine(smaller, run)
     return reduction.up(solution.flow, solution.potential)

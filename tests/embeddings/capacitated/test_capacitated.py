@@ -16,7 +16,7 @@ from transship import (
     UnboundedError,
     min_cost_flow,
 )
-from transship.driver import _engines
+from transship.driver import _rules
 from transship.model import _run
 from transship.presolve import _solve as presolved
 
@@ -144,10 +144,8 @@ def lanes(seed, count=40, unit=1.0, price=1.0):
 
 @pytest.fixture
 def always_shrunk(monkeypatch):
-    for limit in ("_WITH_LIMITS", "_SPARSE_OR_DENSE", "_WORTH_SHRINKING"):
-        monkeypatch.setattr(_engines, limit, 0)
-    monkeypatch.setattr(_engines, "_SPARSE", 100)
-    monkeypatch.setattr(_engines, "_MOST_JUNCTIONS", 1)
+    monkeypatch.setattr(_rules, "_WORTH_PRESOLVING", 0)
+    monkeypatch.setattr(_rules, "_FEW_LINKS", 100)
 
 
 @pytest.mark.parametrize(("unit", "price"), [(1.0, 1.0), (0.1, 0.3)])

@@ -1,0 +1,219 @@
+"""What each rule of `method="auto"` is worth.
+
+Each row is a call that a rule in `transship/driver/_rules.py` decides, beside the same call with that rule
+switched off, both on one thread. A rule stays only while its row gains a fifth.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from scipy.spatial import KDTree
+
+import transship
+from benchmarks.families import FAMILIES, Problem, with_slack_node
+from benchmarks.graphs import UNDIRECTED, solve
+from benchmarks.harness import Bench
+from benchmarks.inputs import balanced, clouds, grid, network_of, with_traffic_rules
+from benchmarks.rows import Row, faster
+from benchmarks.timing import Call
+from transship.driver import _engines, _rules
+from transship.plugins import Instance, Round, Run, Start
+from transship.presolve._presolve import presolve
+
+TABLES = ("EARLIER_ROUNDS", "LAST_ROUND_PLAIN", "LAST_ROUND_WITH_LIMITS", "PRESOLVED")
+
+
+class Case(NamedTuple):
+    """`build(size)` gives a call, for which `rule` is worth a fifth more than `stand_in` in its place."""
+
+    name: str
+    rule: str
+    work: str
+    size: int
+    build: Callable[[int], Call]
+    stand_in: Callable[..., object] = lambda _: False
+
+
+def run(bench: Bench) -> None:
+    for case in bench.some(CASES, 3):
+        size = bench.size(case.size)
+        call = partial(case.build(size), threads=1)
+        ours = bench.ours(call)
+        with switched_off(case):
+            other = bench.ours(call, "without the rule", cap=bench.cap(ours, 3, 1))
+        other = replace(other, cost=None, capped=not other.converged, converged=True)
+        bench.add(Row(f"{case.name}: {case.work}, {size:,}", ours, other, [faster(1.2)]))
+
+
+@contextmanager
+def switched_off(case: Case) -> Iterator[None]:
+    rule = getattr(_rules, case.rule)
+    with ExitStack() as patches:
+        patches.enter_context(patch.object(_rules, case.rule, case.stand_in))
+        for table in TABLES:
+            others = tuple(route for route in getattr(_engines, table) if route.rule is not rule)
+            patches.enter_context(patch.object(_engines, table, others))
+        yield
+
+
+def _points(kind: str, has_weights: bool = False, **options: object) -> Callable[[int], Call]:
+    def build(size: int) -> Call:
+        weights = np.random.default_rng(0).random((2, size)) if has_weights else ()
+        return partial(transship.emd, *clouds(kind, size), *weights, **options)
+
+    return build
+
+
+def _graph(family: str, *changes: Callable[..., Problem], **options: object) -> Callable[[int], Call]:
+    def build(size: int) -> Call:
+        if family in UNDIRECTED:
+            network = UNDIRECTED[family](size)
+            problem = network, balanced(network)
+        else:
+            problem = FAMILIES[family](size)
+        for change in changes:
+            problem = change(*problem)
+        return partial(solve, *problem, **options)
+
+    return build
+
+
+def _few_supplies(network, supply) -> Problem:
+    places = np.random.default_rng(0).choice(len(supply), (2, 1 + len(supply) // 400), replace=False)
+    few = np.zeros(len(supply))
+    few[places[0]], few[places[1]] = 1, -1
+    return network, few
+
+
+def _no_supply(network, supply) -> Problem:
+    return network._replace(costs=network.costs - np.quantile(network.costs, 0.2).round()), 0 * supply
+
+
+def _equal_costs(network, supply) -> Problem:
+    return network._replace(costs=np.ones(len(network.costs))), supply
+
+
+def _half_gaining(network, supply) -> Problem:
+    return network._replace(costs=network.costs - np.median(network.costs).round()), supply
+
+
+def _some_prohibitive(network, supply) -> Problem:
+    is_dear = np.random.default_rng(0).random(len(network.costs)) < 0.3
+    return network._replace(costs=np.where(is_dear, 1e15, network.costs)), supply
+
+
+def _near_transport(size: int) -> Call:
+    """Each source may send to its 10 nearest sinks, and its supply is that of some flow to them."""
+    rng, count = np.random.default_rng(0), size // 2
+    x, y = rng.random((2, count, 2))
+    lengths, nearest = KDTree(y).query(x, 10)
+    tails, heads = np.arange(count).repeat(10), count + nearest.ravel()
+    flow = rng.integers(0, 10, len(tails))
+    supply = np.bincount(tails, flow, 2 * count) - np.bincount(heads, flow, 2 * count)
+    graph = transship.Graph(tails, heads, np.rint(1e6 * lengths.ravel()), directed=True)
+    return partial(transship.min_cost_flow, graph, supply)
+
+
+def _warm_round(size: int) -> Call:
+    """Only a plugin's front end gives its last round a start."""
+    network = UNDIRECTED["Delaunay"](size)
+    cold = Round(presolve(Instance(network, balanced(network))).instance, 0.0)
+    flow, potential, _ = _engines.solve_round(cold, Run(eps=0))
+    warm = cold._replace(start=Start(flow, potential, 0.0))
+    return lambda **options: _engines.solve_round(warm, Run(eps=0, **options))
+
+
+def _country_roads(size: int) -> Call:
+    """A square grid with traffic rules, in which only one column in five joins the rows."""
+    side = round(size**0.5)
+    tails, heads, costs = grid(side, 1)[:3]
+    is_kept = (heads == tails + 1) | (tails % side % 5 == 0)
+    network = network_of(tails[is_kept], heads[is_kept], costs[is_kept])
+    return partial(solve, *with_traffic_rules(network, balanced(network), 2))
+
+
+def _ring(size: int) -> Call:
+    nodes = np.arange(size)
+    network = network_of(nodes, np.roll(nodes, 1), 1 + np.random.default_rng(0).random(size))
+    return partial(solve, network._replace(capacities=np.full(size, 1e4)), balanced(network))
+
+
+_SQUARED = {"metric": "sqeuclidean"}
+CASES = (
+    Case("trees and chains", "is_mostly_trees_and_chains", "country roads", 2_500, _country_roads),
+    Case("trees and chains", "is_mostly_trees_and_chains", "country roads", 60_000, _country_roads),
+    Case("few pieces", "has_few_pieces", "country roads", 5_000, _country_roads),
+    Case("few junctions", "has_few_junctions", "ring", 20_000, _ring),
+    Case("small, rough and plain", "is_small_and_rough", "uniform", 1_200, _points("uniform")),
+    Case(
+        "small, rough and one-way",
+        "is_small_and_rough",
+        "Gaussian, squared, random weights",
+        10_000,
+        _points("Gaussian", True, **_SQUARED),
+    ),
+    Case("equal supplies", "has_equal_supplies", "Gaussian, squared", 4_000, _points("Gaussian", **_SQUARED)),
+    Case(
+        "exact rounds",
+        "is_exact_with_limits",
+        "Gaussian, squared, eps=0",
+        5_000,
+        _points("Gaussian", eps=0, **_SQUARED),
+    ),
+    Case("small", "is_small", "grid", 2_000, _graph("grid")),
+    Case("small", "is_small", "lattice", 1_000, _graph("lattice")),
+    Case("few supplies", "has_few_supplies", "grid", 28_000, _graph("grid", _few_supplies)),
+    Case(
+        "few supplies",
+        "is_mostly_idle",
+        "expander, equal costs",
+        40_000,
+        _graph("expander", _equal_costs, _few_supplies),
+    ),
+    Case(
+        "equal costs", "has_equal_costs_and_short_paths", "expander", 8_000, _graph("expander", _equal_costs)
+    ),
+    Case(
+        "equal costs", "has_equal_costs_and_short_paths", "expander", 90_000, _graph("expander", _equal_costs)
+    ),
+    Case("short paths", "has_short_paths", "expander", 90_000, _graph("expander")),
+    Case("many arcs that gain", "has_many_arcs_that_gain", "dense", 2_000, _graph("dense", _half_gaining)),
+    Case("unit arcs that gain", "has_unit_arcs_that_gain", "tracking", 28_000, _graph("tracking")),
+    Case("many arcs a node", "has_many_arcs", "dense", 20_000, _graph("dense")),
+    Case("few arcs a node", "is_small_with_few_arcs", "roads", 8_000, _graph("roads")),
+    Case(
+        "arcs beside a hub",
+        "arcs_beside_hub",
+        "roads, slack",
+        8_000,
+        _graph("roads", with_slack_node),
+        lambda network: len(network.tails),
+    ),
+    Case("long paths", "spreads_along_long_paths", "torus", 4_100, _graph("torus")),
+    Case("long paths", "spreads_along_long_paths", "lattice", 60_000, _graph("lattice")),
+    Case("no supply", "is_circulation", "lattice", 8_000, _graph("lattice", _no_supply)),
+    Case("unit capacities", "has_unit_capacities", "tracking", 60_000, _graph("tracking")),
+    Case("direct arcs", "is_small_with_direct_arcs", "transport to near points", 9_000, _near_transport),
+    Case("prohibitive costs", "has_prohibitive_costs", "random", 14_000, _graph("random", _some_prohibitive)),
+    Case(
+        "small, with limits",
+        "is_small_with_limits",
+        "assignment, slack",
+        8_000,
+        _graph("assignment", with_slack_node),
+    ),
+    Case("handover", "starts_past_handover", "Delaunay, from its optimum", 28_000, _warm_round),
+    Case("handover", "is_far_under_handover", "Delaunay, eps=1e-6", 28_000, _graph("Delaunay", eps=1e-6)),
+    Case(
+        "handover in rounds",
+        "is_past_handover_in_rounds",
+        "Gaussian, eps=0",
+        2_000,
+        _points("Gaussian", eps=0),
+    ),
+)

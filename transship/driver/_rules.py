@@ -1,0 +1,231 @@
+"""The properties of a round by which "auto" picks an engine, and the numbers that tune them.
+
+They depend on the input alone, never on a clock, so the same call always takes the same path.
+"""
+
+import numpy as np
+
+from transship.graphs._hops import has_long_paths
+from transship.model._network import Instance, Network, Round
+from transship.presolve._links import link_count
+from transship.runtime._arrays import Flags, Floats, sample_of
+
+# Each number is followed by the row of `benchmarks/rules.py` that sets it. Sizes count nodes.
+
+# The simplex alone is fastest up to these sizes.
+_SMALL = 4_000  # "small", "long paths"
+_SMALL_WITH_LIMITS = 10_000  # "small, with limits", "few arcs a node", "direct arcs"
+_SMALL_WITH_GAINS = 700  # "many arcs that gain"
+_FEW_PIVOTS = 30_000  # "few supplies", "many arcs a node", "unit arcs that gain"
+_SHORT_PATHS = 100_000  # "short paths", "equal costs"
+# The same for a round that may be left rough, which the simplex cannot take advantage of.
+_SMALL_ROUGH_PLAIN = 2_500  # "small, rough and plain"
+_SMALL_ROUGH_WITH_LIMITS = 9_000  # "small, rough and one-way"
+_SMALL_ROUGH_DEGENERATE = 1_500  # "equal supplies"
+
+_FEW_SUPPLIES = 0.01  # of the nodes: "few supplies"
+_FEW_ARCS = 3  # a node: "few arcs a node"
+_MANY_ARCS = 30  # a node: "many arcs a node"
+_SOME_GAINING_ARCS = 0.25  # a node: "unit arcs that gain"
+_MANY_GAINING_ARCS = 2  # a node: "many arcs that gain"
+_PROHIBITIVE = 1e6  # times the next cheaper cost: "prohibitive costs"
+_MOSTLY_DIRECT = 0.8  # of the arcs: "direct arcs"
+
+_WORTH_PRESOLVING = 1_000  # "trees and chains"
+_FEW_LINKS = 1.4  # a node: "trees and chains". At 1.5, as the family of roads has, the presolve costs a tenth
+_FEW_PIECES = 15_000  # arcs: "few pieces", "few junctions"
+
+# The simplex takes over from the tuned engine at a gap of this over the size, as pivots grow dearer.
+_HANDOVER_SCALE = 1_000  # "handover"
+_HANDOVER_RANGE = 3e-4, 0.025
+_FAR_UNDER_HANDOVER = 3  # times; for a larger eps, more epochs are quicker than pivots
+_EXACT_IS_AS_QUICK = 10_000  # "1% against exact", in `benchmarks/graphs.py`
+# Where every round brings new edges, the simplex takes over later, and only for a smaller eps.
+_HANDOVER_IN_ROUNDS = 1e-3  # "handover in rounds"
+_TIGHT_IN_ROUNDS = 1e-6
+
+
+def is_mostly_trees_and_chains(request: Round) -> bool:
+    """A network with few more links than nodes has few junctions. A plain one was presolved already."""
+    network = request.instance.network
+    if network.plain or not request.final or network.node_count < _WORTH_PRESOLVING:
+        return False
+    most_links = _FEW_LINKS * network.node_count
+    is_sparse = np.count_nonzero(network.tails != network.heads) <= 2 * most_links
+    return bool(is_sparse) and link_count(network) <= most_links
+
+
+def is_small(request: Round) -> bool:
+    return request.instance.network.node_count <= _SMALL
+
+
+# Rounds that are not the last.
+
+
+def is_small_and_rough(request: Round) -> bool:
+    instance = request.instance
+    if instance.network.plain:
+        return instance.network.node_count <= _SMALL_ROUGH_PLAIN
+    largest = _SMALL_ROUGH_DEGENERATE if has_equal_supplies(instance) else _SMALL_ROUGH_WITH_LIMITS
+    return instance.network.node_count <= largest
+
+
+def has_equal_supplies(instance: Instance) -> bool:
+    """Most pivots would then move nothing."""
+    amounts = np.abs(instance.supply)
+    return _holds_for_most(amounts == amounts[0])
+
+
+def is_exact_with_limits(request: Round) -> bool:
+    """Such a round starts from the optimum of the one before, which suits the simplex at any size."""
+    return request.eps == 0 and not request.instance.network.plain
+
+
+# The last round, on a plain network.
+
+
+def has_few_supplies(request: Round) -> bool:
+    """The flow is then a few paths, which take few pivots."""
+    return request.instance.network.node_count <= _FEW_PIVOTS and is_mostly_idle(request.instance)
+
+
+def is_mostly_idle(instance: Instance) -> bool:
+    return int(np.count_nonzero(instance.supply)) <= _FEW_SUPPLIES * len(instance.supply)
+
+
+def has_short_paths(request: Round) -> bool:
+    """Pivots are then cheap, and a Cholesky factor would fill in."""
+    network = request.instance.network
+    return network.node_count <= _SHORT_PATHS and not has_long_paths(network)
+
+
+def has_equal_costs_and_short_paths(request: Round) -> bool:
+    """Ties make the pivots many, while a few phases of cost scaling do."""
+    costs = _sample(request.instance.network.costs)
+    are_equal = len(costs) > 0 and not np.ptp(costs)
+    return are_equal and not is_mostly_idle(request.instance) and has_short_paths(request)
+
+
+# The last round, with one-way arcs or capacities.
+
+
+def has_many_arcs_that_gain(request: Round) -> bool:
+    """Each takes a pivot."""
+    network = request.instance.network
+    if network.node_count <= _SMALL_WITH_GAINS:
+        return False
+    return int(np.count_nonzero(network.costs < 0)) > _MANY_GAINING_ARCS * network.node_count
+
+
+def has_unit_arcs_that_gain(request: Round) -> bool:
+    """Those start full, and few pivots are left."""
+    network = request.instance.network
+    if network.node_count > _FEW_PIVOTS or not has_unit_capacities(network):
+        return False
+    return int(np.count_nonzero(network.costs < 0)) > _SOME_GAINING_ARCS * network.node_count
+
+
+def has_many_arcs(request: Round) -> bool:
+    """The simplex prices few of them, while cost scaling passes over all in every phase."""
+    network = request.instance.network
+    return network.node_count <= _FEW_PIVOTS and len(network.tails) > _MANY_ARCS * network.node_count
+
+
+def is_small_with_few_arcs(request: Round) -> bool:
+    """Few arcs lie outside the tree, so few pivots are needed."""
+    network = request.instance.network
+    return is_small_with_limits(request) and arcs_beside_hub(network) <= _FEW_ARCS * network.node_count
+
+
+def arcs_beside_hub(network: Network) -> int:
+    """How many arcs miss the node that has most, which is often a slack node."""
+    return len(network.tails) - int(np.bincount(np.r_[network.tails, network.heads], minlength=1).max())
+
+
+def is_small_with_direct_arcs(request: Round) -> bool:
+    """Whether most arcs run straight from a source to a sink, so that no flow goes far."""
+    network, supply = request.instance.network, request.instance.supply
+    if not (network.directed and is_small_with_limits(request)):
+        return False
+    sample = sample_of(len(network.tails))
+    is_direct = (supply[network.tails[sample]] > 0) & (supply[network.heads[sample]] < 0)
+    return int(np.count_nonzero(is_direct)) > _MOSTLY_DIRECT * len(is_direct)
+
+
+def is_small_with_limits(request: Round) -> bool:
+    return request.instance.network.node_count <= _SMALL_WITH_LIMITS
+
+
+def spreads_along_long_paths(request: Round) -> bool:
+    """Whether the flow is like an electrical one, which the clamped iteration finds in a few epochs."""
+    instance = request.instance
+    if is_circulation(instance) or has_unit_capacities(instance.network):
+        return False
+    return has_long_paths(instance.network)
+
+
+def has_prohibitive_costs(request: Round) -> bool:
+    """Whether a tenth of the arcs cost far more than another tenth, and none lies between.
+
+    Cost scaling would spend its phases, and its digits, on getting from the one scale to the other.
+    """
+    sizes = np.sort(np.abs(_sample(request.instance.network.costs)))
+    sizes = sizes[sizes > 0]
+    middle = sizes[len(sizes) // 10 : len(sizes) * 9 // 10]
+    return bool((middle[1:] / _PROHIBITIVE > middle[:-1]).any())
+
+
+def is_circulation(instance: Instance) -> bool:
+    return not instance.supply.any()
+
+
+def has_unit_capacities(network: Network) -> bool:
+    return network.capacities is not None and _holds_for_most(network.capacities == 1)
+
+
+# What the presolve leaves of such a round. A chain is many parallel arcs, and each may take a pivot.
+
+
+def has_few_pieces(request: Round) -> bool:
+    return len(request.instance.network.tails) <= _FEW_PIECES
+
+
+def has_few_junctions(request: Round) -> bool:
+    """A Cholesky factor is then cheap, however short the paths."""
+    return is_small(request)
+
+
+# From the tuned engine to the simplex.
+
+
+def handover_gap(request: Round) -> float:
+    """The gap from which the simplex finishes faster than the tuned engine."""
+    least, most = _HANDOVER_RANGE
+    return min(max(_HANDOVER_SCALE / request.instance.network.node_count, least), most)
+
+
+def is_far_under_handover(request: Round) -> bool:
+    return request.eps < handover_gap(request) / _FAR_UNDER_HANDOVER
+
+
+def starts_past_handover(request: Round) -> bool:
+    return request.start is not None and request.start.gap <= handover_gap(request)
+
+
+def is_as_quick_exact(request: Round) -> bool:
+    """Whether pivots finish as soon as one more epoch would. The caller may then as well have the optimum."""
+    is_small_enough = request.instance.network.node_count <= _EXACT_IS_AS_QUICK
+    return request.final and is_small_enough and request.eps < handover_gap(request)
+
+
+def is_past_handover_in_rounds(request: Round) -> bool:
+    start = request.start
+    return request.eps < _TIGHT_IN_ROUNDS and start is not None and start.gap <= _HANDOVER_IN_ROUNDS
+
+
+def _sample(values: Floats) -> Floats:
+    return values[sample_of(len(values))]
+
+
+def _holds_for_most(flags: Flags) -> bool:
+    return 2 * int(np.count_nonzero(flags)) > len(flags)
