@@ -1,7 +1,7 @@
 """A flow problem in Python's integers, and the check of an answer to it with no rounding at all.
 
 Every float is a whole multiple of some power of two, so one unit makes all costs whole and another all
-amounts. This is the slow half of the check at the exit, for the problems on which float64 fails.
+amounts. This is the slow half of the final check, for the problems on which float64 fails.
 """
 
 import math

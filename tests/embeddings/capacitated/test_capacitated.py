@@ -191,6 +191,12 @@ def test_a_few_junctions_with_many_pieces_need_few_pivots():
     check_certificate(graph, supply - supply.mean(), result)
 
 
+def test_one_junction_may_be_left_with_more_rounding_than_its_loop_carries(always_shrunk):
+    graph = Graph([0, 0, 0], [1, 2, 0], [1, 1, -1], directed=True, capacities=[9, 9, 1e-30])
+    for supply in np.array([[0.3, -0.1, -0.2], [0.9, -0.7, -0.2], [0.6, -0.1, -0.5]]):
+        check_certificate(graph, supply, min_cost_flow(graph, supply, method="halpern"))
+
+
 def streets(side, seed=0, capacity=40):
     """A grid with a tenth of its inner streets one-way, and whole data."""
     rng = np.random.default_rng(seed)

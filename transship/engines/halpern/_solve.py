@@ -26,7 +26,7 @@ _PATIENCE = 15  # epochs in which the bounds must close by a tenth
 _GAIN = 0.3  # what an epoch is taken to multiply the gap by, until that is measured
 _BEST_GAIN = 0.08  # what it multiplies the gap by at best
 _CORRECTIONS = 2  # steps of conjugate gradients on the residual, before a tree takes the rest
-_SHORTEST = 1e-10  # of the median; weights any further apart drown the others in rounding
+_SHORTEST = 1e-10  # of the median; with weights any further apart, the small are lost to rounding
 _SAMPLE = 500  # edges that the median is taken from
 _LIGHTEST, _HEAVIEST = 1e-290, 1e290  # preconditioners rely on weights that are positive and finite
 

@@ -59,12 +59,12 @@ def mended_flow(instance: Instance, grid: Grid, run: Run) -> Floats | None:
     (tails, heads, _, count, _, _), (least, limit) = instance.network, limits_of(instance.network)
     rough = net_flow(instance.network, grid)
     flow, on_the_grid = rough.clip(least, limit), residual_of(tails, heads, grid.supply, rough)
-    # Summed apart, neither part is drowned by the rounding of large flows.
+    # Summed apart, neither part is lost to the rounding of large flows.
     unsent = residual_of(tails, heads, instance.supply - grid.supply + on_the_grid, flow - rough)
     room = np.r_[limit - flow, flow - least].clip(max=np.abs(unsent).sum())
     both_ways = Network(np.r_[tails, heads], np.r_[heads, tails], np.zeros(len(room)), count, True, room)
     # What cannot be sent stays where it is, and `is_balanced` judges whether that is only rounding.
-    rest = on_grid(Instance(both_ways, unsent), np.zeros(len(room)))._replace(speck=math.inf)
+    rest = on_grid(Instance(both_ways, unsent), np.zeros(len(room)))._replace(residue=math.inf)
     _settle(rest, run)
     flow = (flow + np.subtract(*rest.arcs.flow.reshape(2, -1))).clip(least, limit)
     return flow if is_balanced(instance, flow) else None

@@ -5,7 +5,7 @@ A phase leaves most nodes with an arc that gains about ε. Many have room to mov
 
 import numpy as np
 
-from transship.engines.scaling._residual import Arcs
+from transship.engines.scaling._residual import ArcsWithFlow
 from transship.runtime._arrays import Floats
 from transship.runtime._jit import kernel
 
@@ -16,7 +16,7 @@ _DAMPING = 0.9  # as neighbours move at the same time
 
 
 @kernel
-def centred(arcs: Arcs, potential: Floats, eps: float) -> Floats:
+def centred(arcs: ArcsWithFlow, potential: Floats, eps: float) -> Floats:
     """Move each node, a few times over, to where its tightest arcs out and in are equally slack."""
     tails, heads, costs, capacities, flow = arcs
     # The residual arcs that are nearly tight, with their reduced costs in units of ε.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.engines.scaling._residual import Arcs
+from transship.engines.scaling._residual import ArcsWithFlow
 from transship.engines.simplex._basis import BALANCE
 from transship.graphs._components import component_leaders
 from transship.graphs._hops import is_one_step
@@ -14,7 +14,7 @@ from transship.model._network import Instance, Network
 from transship.runtime._arrays import Floats
 from transship.runtime._rounding import EXACT_INTEGERS
 
-_STAND_IN = 2.0**36  # times the supplies: a capacity that would drown them in the grid
+_STAND_IN = 2.0**36  # times the supplies: beside such a capacity the grid would round them away
 
 
 class Grid(NamedTuple):
@@ -23,13 +23,13 @@ class Grid(NamedTuple):
     Attributes:
         unlimited: The capacity of the arcs that had none, which no optimal flow needs to pass. It is infinite
             if no path has two arcs, as a potential is then easily kept feasible.
-        speck: The supply that rounding may have stranded. It is 0 if nothing was rounded.
+        residue: The supply that rounding may have stranded. It is 0 if nothing was rounded.
     """
 
-    arcs: Arcs
+    arcs: ArcsWithFlow
     supply: Floats
     unlimited: float
-    speck: float
+    residue: float
 
 
 def on_grid(instance: Instance, flow: Floats) -> Grid:
@@ -51,15 +51,18 @@ def on_grid(instance: Instance, flow: Floats) -> Grid:
         total = float((np.bincount(tails, capacities, count) + np.bincount(heads, capacities, count)).max())
     if is_whole and mass + total < EXACT_INTEGERS / 2:
         return Grid(
-            Arcs(tails, heads, costs, capacities, np.rint(flow).clip(0.0, capacities)), supply, unlimited, 0.0
+            ArcsWithFlow(tails, heads, costs, capacities, np.rint(flow).clip(0.0, capacities)),
+            supply,
+            unlimited,
+            0.0,
         )
     step = math.ldexp(1.0, max(math.frexp(mass + total)[1] - 51, -1000))
     capacities = np.ceil(capacities / step) * step
-    arcs = Arcs(tails, heads, costs, capacities, (np.rint(flow / step) * step).clip(0.0, capacities))
+    arcs = ArcsWithFlow(tails, heads, costs, capacities, (np.rint(flow / step) * step).clip(0.0, capacities))
     rounded, leader = np.rint(supply / step) * step, component_leaders(tails, heads, count)
-    surplus, speck = np.bincount(leader, rounded, count), BALANCE * mass + count * step
-    rounded -= np.where(np.abs(surplus) <= speck, surplus, 0.0)  # or it would wander for long
-    return Grid(arcs, rounded, unlimited, speck)
+    surplus, residue = np.bincount(leader, rounded, count), BALANCE * mass + count * step
+    rounded -= np.where(np.abs(surplus) <= residue, surplus, 0.0)  # or it would wander for long
+    return Grid(arcs, rounded, unlimited, residue)
 
 
 def net_flow(network: Network, grid: Grid) -> Floats:
@@ -71,7 +74,7 @@ def net_flow(network: Network, grid: Grid) -> Floats:
 def feasible_flow(instance: Instance, grid: Grid) -> Floats | None:
     """The same for the true supplies and capacities, if edges with room can take up what was rounded."""
     network, supply, flow = instance.network, instance.supply, net_flow(instance.network, grid)
-    if not grid.speck:
+    if not grid.residue:
         return flow
     least, limit = limits_of(network)
     flow = flow.clip(least, limit)
@@ -86,6 +89,6 @@ def limits_of(network: Network) -> tuple[Floats | float, Floats | float]:
 
 
 def is_balanced(instance: Instance, flow: Floats) -> bool:
-    """Whether the flow meets the supplies, but for rounding that the check at the exit can spread."""
+    """Whether the flow meets the supplies, but for rounding that the certifier can spread."""
     unsent = np.abs(residual_of(instance.network.tails, instance.network.heads, instance.supply, flow)).sum()
     return bool(unsent <= 2.0**-49 * (np.abs(instance.supply).sum() + np.abs(flow).sum()))

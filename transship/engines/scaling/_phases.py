@@ -104,7 +104,7 @@ class Phases:
         if raise_all(*self._graph(math.inf, math.inf), self._buckets):
             return False
         stranded = self._buckets.rank == len(self._buckets.first)
-        if self._excess[stranded].sum() > self.grid.speck:
+        if self._excess[stranded].sum() > self.grid.residue:
             raise UnmetDemand("some supply cannot be sent", np.flatnonzero(stranded).tolist())
         self._excess[stranded] = 0.0
         return True

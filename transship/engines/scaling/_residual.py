@@ -25,7 +25,7 @@ ARC = np.dtype([("head", np.uint32), ("ahead", np.int32), ("back", np.int32)], a
 LOAD = np.dtype([("room", np.float64), ("twin", np.uint32), ("cost", np.int32)], align=True)
 
 
-class Arcs(NamedTuple):
+class ArcsWithFlow(NamedTuple):
     """One-way arcs, and a flow within their capacities."""
 
     tails: Indices
@@ -51,7 +51,7 @@ class Residual(NamedTuple):
 
 
 @kernel
-def saturate(network: Arcs, potential: Floats, excess: Floats, unit: float, reach: float) -> Indices:
+def saturate(network: ArcsWithFlow, potential: Floats, excess: Floats, unit: float, reach: float) -> Indices:
     """Fill each arc that gains and empty each that loses. Returns those that do so by under `reach` units."""
     tails, heads, costs, capacities, flow = network
     kept, count = np.empty(len(tails) + 1, np.int32), 0
@@ -70,7 +70,7 @@ def saturate(network: Arcs, potential: Floats, excess: Floats, unit: float, reac
 
 @kernel
 def residual_graph(
-    network: Arcs, kept: Indices, potential: Floats, unit: float, arcs: Records, loads: Records
+    network: ArcsWithFlow, kept: Indices, potential: Floats, unit: float, arcs: Records, loads: Records
 ) -> Residual:
     tails, heads, costs, capacities, flow = network
     start = np.zeros(len(potential) + 2, np.uint32)

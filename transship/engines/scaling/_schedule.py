@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.engines.scaling._phases import Phases
-from transship.engines.scaling._residual import Arcs
+from transship.engines.scaling._residual import ArcsWithFlow
 from transship.graphs._trees import find
 from transship.runtime._arrays import Floats, sample_of
 from transship.runtime._jit import kernel
@@ -102,7 +102,9 @@ def _cold_eps(costs: Floats, share: float) -> float:
 
 
 @kernel
-def _slackness(arcs: Arcs, potential: Floats, eps: float, unlimited: float, typical: float) -> Slackness:
+def _slackness(
+    arcs: ArcsWithFlow, potential: Floats, eps: float, unlimited: float, typical: float
+) -> Slackness:
     """An arc without a limit that gains is taken to want a `typical` flow more."""
     tails, heads, costs, capacities, flow = arcs
     leader = np.empty(len(potential), np.int32)

@@ -23,6 +23,8 @@ def refuse_narrow_cut(instance: Instance, potential: Floats) -> None:
     With no feasible flow, an iteration's potential grows ever steeper across such a cut.
     """
     (tails, heads, _, count, directed, capacities), supply = instance.network, instance.supply
+    if count < 2:  # the presolve may leave one node, with self loops
+        return
     order, rank = np.argsort(-potential), np.empty(count, np.int32)
     rank[order] = np.arange(count)
     above, below = rank[tails], rank[heads]

@@ -49,7 +49,7 @@ def solve(request: Round, run: Run, fallback: Fallback | None = None) -> Solutio
         raise
     solution = optimal_solution(instance, *basis.values(), basis.tie)
     apart = Bounds(max(solution.bounds), min(solution.bounds)).gap  # rounding may err either way
-    if apart > 0.1 * EXACT_GAP and basis.recentre():  # large potentials had drowned the small costs
+    if apart > 0.1 * EXACT_GAP and basis.recentre():  # small costs were lost beside large potentials
         for pivots in basis.pivot_in_slices():
             run.record("simplex", pivots)
             if pivots and run.expired():
