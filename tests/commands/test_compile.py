@@ -33,7 +33,7 @@ print(*sorted(each.__name__ for each in compiled - reached if isinstance(each._c
 
 def test_only_the_rare_repairs_are_left_out():
     left_out = subprocess.check_output([sys.executable, "-c", LEFT_OUT], cwd=ROOT, text=True).split()
-    assert left_out == ["_relax", "_spill"]
+    assert left_out == ["_relax", "_spread_rounding"]
 
 
 def test_the_command_names_the_folder_that_it_filled(run, monkeypatch):
