@@ -256,7 +256,9 @@ def _numbers(values: Sequence[Any]) -> tuple[Floats, bool]:
     except OverflowError:
         raise NotImplementedError("an integer is too large for float64") from None
     floats = {kind for kind in kinds if not issubclass(kind, Integral)}
-    return array, not floats or all(type(value) not in floats or value == math.inf for value in values)
+    if not floats:
+        return array, True
+    return array, all(type(value) not in floats or value == math.inf for value in values)
 
 
 def _require_exact(size: float) -> None:

@@ -156,9 +156,8 @@ def _shares(
             unbalanced[node] = abs(surplus[node]) > most + 2 * precision * whole
             if not unbalanced[node]:
                 carried[node] = surplus[node] / (rounded + whole if all_share[node] else rounded)
-        if surplus[first] == 0 or not (
-            is_integer[node] or (_is_held(size, precision) and not all_share[first])
-        ):
+        is_spared = is_integer[node] or (_is_held(size, precision) and not all_share[first])
+        if surplus[first] == 0 or not is_spared:
             shares[node] = size
     return shares, carried, unbalanced
 
