@@ -122,6 +122,7 @@ def test_the_description_says_what_was_read(save):
         ("0 1 / 3 -1", {0: 1, 3: -1}),
         ("node,supply,demand / 1,5, / 3,,5", {1: 5, 3: -5}),
         ('"","site","supply","demand" / "1",1,5,NA / "2",3,NA,5', {1: 5, 3: -5}),
+        ("node,type,supply / 1,source,5 / 3,sink,5", {1: 5, 3: -5}),
         ("node,type,quantity / 1,supply,500 / 3,Demand,200", {1: 500, 3: -200}),
         ("id,lat,lon,balance / 1,46.5,7.5,2 / 3,47.5,8.5,-2", {1: 2, 3: -2}),
     ],
@@ -161,6 +162,7 @@ def test_supplies(save, text, supply):
         ("a.csv", "country,2019,2020 / CH,5,3", [[5, 3]]),
         ("a.csv", "GEOID,Easting,Northing / 170310,5,3", [[5, 3]]),
         ("a.csv", "name,x,y / a,1,2 / b,3,4 / Total,4,6 / ,, / Source: census,,", [[1, 2], [3, 4]]),
+        ("a.txt", '"x" / "1" 2.5 / "2" 1.5', [[2.5], [1.5]]),
         ("a.csv", "year,a,b / 2020,1,2", [[2020, 1, 2]]),
         ("a.csv", "x,y,z,red,green,blue,intensity / 1,2,3,4,5,6,7", [[1, 2, 3]]),
         ("a.csv", "x;y / 1.200;3 / 2.5;4", [[1.2, 3], [2.5, 4]]),
@@ -286,6 +288,11 @@ def test_a_stop_at_the_supplies_names_the_flags(save, text, readings):
     assert [read_graph(*paths, **keywords(flags)).supply for flags in offered(stop.value)] == readings
 
 
+def test_supplies_and_demands_in_two_units_stop(save):
+    with pytest.raises(InputError, match="differ in unit"):
+        read_graph(save("a b\n", "graph"), save(lines("node,supply (kg),demand (t) / a,3000, / b,,3")))
+
+
 def test_a_flag_sets_its_own_role_alone(save):
     assert arcs(save(lines("from,to,cost,capacity" + LANES)), columns="from,to,cost") == [*PLAIN, "limited"]
     assert arcs(save(lines("from,to,cost,capacity" + LANES)), capacity="none") == PLAIN
@@ -308,6 +315,8 @@ def test_a_flag_sets_its_own_role_alone(save):
         (read_graph, "from,to,cost / a,b,$2 / b,c,R$3", "is in another currency than"),
         (read_graph, "from,to,cost / a,b,2 / Port Talbot", "has 1 cell where 3"),
         (read_graph, "from,to,cost / a,b,2 / b,c,NA", "'NA' is not a number"),
+        (read_graph, "from,to,status / a,b,OK / b,c,closed", "column status has no role"),
+        (read_graph, "from,to,direction / a,b,both / b,c,forward", "column direction has no role"),
         (read_graph, "a b {'lanes': 3}", "column lanes has no role"),
         (read_graph, "a b {'weight': 3} / b c {}", "row 2, column 3 .* an empty cell"),
         (read_graph, ",A,B,C / a,0,2,0 / b,2,0,3 / c,0,3,0", "just some nodes alike"),

@@ -126,7 +126,7 @@ def _may_precede_the_ends(table: Table, first: int, second: int, third: int) -> 
     if table.is_numeric(second) and not any(map(is_number, tails)):
         return is_unique and shared > 0
     is_path = heads[:-1] == tails[1:] and 2 * shared <= len(others)
-    return first == 0 and is_row_count(table) and table.separator != BLANKS and not is_path
+    return first == 0 and is_row_count(table) and table.separator not in (None, BLANKS) and not is_path
 
 
 def _may_be_nodes(table: Table, column: int) -> bool:

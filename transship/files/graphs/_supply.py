@@ -84,8 +84,15 @@ def _found_columns(table: Table, nodes: Labels) -> _SupplyColumns:
     if table.width > 1:
         roles = roles._replace(node=_node_column(table, nodes, roles))
     unused = unused_numbers(table, [*roles, *table.called(names.PLACES)])
+    if demand is None:
+        roles = roles._replace(kind=_kind_column(table, roles.node))
     if supply is None and demand is None:
-        roles = _signed_column(table, roles.node, unused.pop(0) if unused else table.width - 1)
+        roles = roles._replace(supply=unused.pop(0) if unused else table.width - 1)
+        _require_sign(table, roles)
+    elif supply is not None and demand is not None:
+        units = {names.unit_of(table.title(supply)), names.unit_of(table.title(demand))} - {None}
+        if len(units) > 1:
+            raise table.source.error(f"columns {table.titles([supply, demand])} differ in unit: convert one")
     if unused:
         flags = [table.flag(_FLAG, roles.node, unused[0]), f"{roles.flag(table)} to do without"]
         raise table.stop(f"column {table.title(unused[0])} has no role", flags)
@@ -124,17 +131,23 @@ def _node_column(table: Table, nodes: Labels, amounts: _SupplyColumns) -> int:
     return listing[0] if listing else max(places, key=lambda column: (places[column] >= 0).sum())
 
 
-def _signed_column(table: Table, node: int | None, amount: int) -> _SupplyColumns:
-    """The amounts under no name or a neutral one, where positive sends unless a column says otherwise."""
-    if amount == node:
-        raise table.source.error("no column holds the supplies: head two columns `node` and `supply`")
+def _kind_column(table: Table, node: int | None) -> int | None:
+    """The column that calls some rows supplies and others demands."""
     for column in range(table.width):
         kinds = {cell.lower() for cell in table.filled_sample(column)}
         if column != node and kinds & _SENDING and kinds & _RECEIVING:
-            return _SupplyColumns(node, amount, kind=column)
-    if table.has_names and not table.keys[amount].isdecimal():
-        values = table.numbers(amount, infinite=True)
-        if table.keys[amount] not in names.SIGNED_AMOUNTS or values.min() >= 0 < values.max():
-            flags = [table.flag(_FLAG, node, amount), table.flag(_FLAG, node, None, amount)]
-            raise table.stop(f"column {table.title(amount)} may be what nodes send or what they take", flags)
-    return _SupplyColumns(node, amount)
+            return column
+    return None
+
+
+def _require_sign(table: Table, roles: _SupplyColumns) -> None:
+    """Positive sends under no name, and under a neutral one if some amounts are negative."""
+    node, amount, _, kind = roles
+    if amount is None or amount == node:
+        raise table.source.error("no column holds the supplies: head two columns `node` and `supply`")
+    if kind is not None or not table.has_names or table.keys[amount].isdecimal():
+        return
+    values = table.numbers(amount, infinite=True)
+    if table.keys[amount] not in names.SIGNED_AMOUNTS or values.min() >= 0 < values.max():
+        flags = [table.flag(_FLAG, node, amount), table.flag(_FLAG, node, None, amount)]
+        raise table.stop(f"column {table.title(amount)} may be what nodes send or what they take", flags)

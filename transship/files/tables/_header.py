@@ -146,8 +146,10 @@ class FirstRows:
         row = self.rows[index]
         if index == 1 and self._is_molecule():
             return self._known_names(row) > 1
-        if len(row) == self.width - 1 > 1:
-            return self._lacks_only_a_corner(index)
+        if len(row) == self.width - 1:
+            may_be_a_title = len(row) == 1 and not self._known_names(row)
+            is_unclear = may_be_a_title or self._may_be_decimal_commas(index + 1)
+            return not is_unclear and self._lacks_only_a_corner(index)
         if not self._fits(row) or (row[0] and 2 * sum(map(bool, row)) <= self.width):
             return False
         below = self.rows[index + 1 :]

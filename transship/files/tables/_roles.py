@@ -11,7 +11,8 @@ import numpy as np
 from transship.files.tables._header import counts_from
 from transship.files.tables._table import Column, Table
 
-_YES_OR_NO = {"yes", "no", "true", "false", "y", "n", "t", "f", "open", "closed", "active", "inactive"}
+_YES_OR_NO = {"yes", "no", "true", "false", "y", "n", "t", "f"}
+_NO = {"closed", "inactive", "forward", "one-way", "oneway"}  # each shuts a row, or one of its ways
 _LONG_COUNT = 5  # so many numbers that count up by 1 are unlikely to be data
 
 
@@ -38,7 +39,8 @@ def unused_numbers(table: Table, used: Collection[int | None]) -> list[int]:
         if column in used or table.is_id(column):
             continue
         values = {cell.lower() for cell in table.filled_sample(column)}
-        if values and (table.is_numeric(column) or values <= _YES_OR_NO):
+        is_switch = values <= _YES_OR_NO or not values.isdisjoint(_NO)
+        if values and (is_switch or table.is_numeric(column)):
             unused.append(column)
     return unused
 
