@@ -18,7 +18,6 @@ import transship
 from benchmarks.inputs import balanced, clouds, delaunay, expander, graph_of, grid
 from transship.embeddings.bourgain._paper import BourgainOperator
 from transship.engines.simplex import _solve as _simplex
-from transship.geometric._problem import Masses, PointProblem, Side, Space
 from transship.geometric.costs._norm import Norm
 from transship.geometric.metric import _prefix_split
 from transship.geometric.metric._frontend import PointFrontEnd
@@ -26,6 +25,7 @@ from transship.geometric.metric._sites import merge_sites
 from transship.geometric.paper._frontend import radius_for
 from transship.geometric.paper._reduction import Reduction, build_quadtrees
 from transship.geometric.paper._spanner import net_points
+from transship.geometric.problem._problem import Masses, PointProblem, Side, Space
 from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.graphs import _link_cut
 from transship.model._network import Instance, Round

@@ -9,7 +9,34 @@ from numpy.typing import ArrayLike
 from transship.driver._engines import allows_dense_simplex, follows_the_paper
 from transship.driver._keywords import exact_by_default, takes_options
 from transship.driver._rounds import drive, new_run
-from transship.geometric._checks import (
+from transship.geometric._results import MatchResult, TransportResult, result_of
+from transship.geometric.bipartite._coarse_weights import forgiving_rounding
+from transship.geometric.certify._spares import idle_answer, is_idle
+from transship.geometric.costs._choice import Metric, ground_cost
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.costs._matrix import Matrix
+from transship.geometric.costs._norm import Norm
+from transship.geometric.costs._sphere import GreatCircle
+from transship.geometric.metric._small import is_small
+from transship.geometric.problem._labels import (
+    Clouds,
+    in_bin_order,
+    matched_cells,
+    matched_clouds,
+    matched_to_costs,
+    refuse_degrees,
+    with_labels,
+)
+from transship.geometric.problem._posing import (
+    posed,
+    posed_matching,
+    require_enough,
+    shape_of,
+    weighted_problem,
+)
+from transship.geometric.problem._problem import PointProblem, Side, Space, grid_space, space_of
+from transship.geometric.problem._units import balanced_masses
+from transship.geometric.problem._validation import (
     Penalty,
     checked_mass,
     checked_norm,
@@ -20,27 +47,6 @@ from transship.geometric._checks import (
     checked_weights,
     require_room,
 )
-from transship.geometric._frames import (
-    Clouds,
-    in_bin_order,
-    matched_cells,
-    matched_clouds,
-    matched_to_costs,
-    refuse_degrees,
-    with_labels,
-)
-from transship.geometric._masses import balanced_masses
-from transship.geometric._posing import posed, posed_matching, require_enough, shape_of, weighted_problem
-from transship.geometric._problem import PointProblem, Side, Space, grid_space, space_of
-from transship.geometric._results import MatchResult, TransportResult, result_of
-from transship.geometric._spares import idle_answer, is_idle
-from transship.geometric.bipartite._coarse_weights import forgiving_rounding
-from transship.geometric.costs._choice import Metric, ground_cost
-from transship.geometric.costs._cost import GroundCost
-from transship.geometric.costs._matrix import Matrix
-from transship.geometric.costs._norm import Norm
-from transship.geometric.costs._sphere import GreatCircle
-from transship.geometric.metric._small import is_small
 from transship.model._labels import aligned, index_of, is_pandas, labels_of
 from transship.model._numbers import Numbers
 from transship.model._run import Options, Run

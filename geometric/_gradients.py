@@ -15,13 +15,13 @@ from scipy.sparse import csr_array
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import new_run
 from transship.geometric._api import solve
-from transship.geometric._checks import Penalty, checked_rule
-from transship.geometric._frames import Clouds, in_given_order, matched_clouds, refuse_degrees
-from transship.geometric._posing import posed
-from transship.geometric._problem import PointProblem
 from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.costs._function import Function
+from transship.geometric.problem._labels import Clouds, in_given_order, matched_clouds, refuse_degrees
+from transship.geometric.problem._posing import posed
+from transship.geometric.problem._problem import PointProblem
+from transship.geometric.problem._validation import Penalty, checked_rule
 from transship.geometric.search._cells import cells_of
 from transship.geometric.search._order import sort_in_space
 from transship.model._result import Result

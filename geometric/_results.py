@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from transship.geometric._exact import Certified
-from transship.geometric._exit import certified
-from transship.geometric._light_points import with_light_points
-from transship.geometric._problem import Answer, PointProblem
+from transship.geometric.certify._certify import certified
+from transship.geometric.certify._exact import Certified
+from transship.geometric.certify._light_points import with_light_points
 from transship.geometric.costs._matrix import Matrix
+from transship.geometric.problem._problem import Answer, PointProblem
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Result

@@ -13,9 +13,10 @@ LAYERS = """
     cli  commands  torch  pot  plugins
     embeddings.networkx  embeddings._api  embeddings.undirected  embeddings.capacitated  embeddings.bourgain
     embeddings  embeddings.certify  embeddings.problem
-    geometric.dropins  geometric.many  geometric._gradients  geometric._scipy  geometric._api
-    geometric.paper  geometric.metric
-    geometric.bipartite  geometric.quadtree  geometric  geometric.costs  geometric.search  geometric._checks
+    geometric.dropins  geometric.many  geometric._gradients  geometric._api  geometric._results
+    geometric._route  geometric._least_amounts  geometric.paper  geometric.metric  geometric.bipartite
+    geometric.dense  geometric.certify  geometric.quadtree  geometric.problem  geometric.costs
+    geometric.search  geometric
     plots  files  driver  presolve
     engines.sherman  engines.halpern  engines.scaling  engines.simplex  engines
     preconditioners  graphs  model  runtime

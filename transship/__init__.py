@@ -33,7 +33,7 @@ _EXPORTS = {
     "geometric._api": "emd emd_geo emd_grid emd_matrix match transport",
     "geometric._gradients": "GradientResult emd_gradients",
     "geometric._results": "MatchResult TransportResult",
-    "geometric._scipy": "wasserstein_distance_nd",
+    "geometric.dropins._wasserstein": "wasserstein_distance_nd",
     "geometric.dropins._assignment": "linear_sum_assignment",
     "geometric.many._api": "nearest pairwise",
     "geometric.many._results": "NearestResult PairwiseResult",
@@ -69,8 +69,8 @@ if _TYPE_CHECKING:
         emd_gradients as emd_gradients,
     )
     from transship.geometric._results import MatchResult as MatchResult, TransportResult as TransportResult
-    from transship.geometric._scipy import wasserstein_distance_nd as wasserstein_distance_nd
     from transship.geometric.dropins._assignment import linear_sum_assignment as linear_sum_assignment
+    from transship.geometric.dropins._wasserstein import wasserstein_distance_nd as wasserstein_distance_nd
     from transship.geometric.many._api import nearest as nearest, pairwise as pairwise
     from transship.geometric.many._results import (
         NearestResult as NearestResult,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from transship.geometric._plans import Pairs, Plan, distinct, joined, pairs_from
 from transship.geometric.bipartite._sides import Sides
+from transship.geometric.problem._plans import Pairs, Plan, distinct, joined, pairs_from
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices, sample_of
 from transship.runtime._lazy import cached_property

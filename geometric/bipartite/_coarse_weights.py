@@ -13,12 +13,12 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from transship.driver._rounds import run_rounds
-from transship.geometric._checks import Rule
-from transship.geometric._exact import exact_masses
-from transship.geometric._posing import weighted_problem
-from transship.geometric._problem import PointProblem
-from transship.geometric._spares import MASS_BITS
 from transship.geometric.bipartite._frontend import BipartiteFrontEnd
+from transship.geometric.certify._exact import exact_masses
+from transship.geometric.certify._spares import MASS_BITS
+from transship.geometric.problem._posing import weighted_problem
+from transship.geometric.problem._problem import PointProblem
+from transship.geometric.problem._validation import Rule
 from transship.graphs._exact import ExactProblem, in_floats, totals
 from transship.model._numbers import Numbers
 from transship.model._run import Run

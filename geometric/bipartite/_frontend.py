@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from transship.geometric._plans import Plan, totals
-from transship.geometric._problem import Answer, Masses, PointProblem
 from transship.geometric._results import TransportResult, transport_result
-from transship.geometric._spares import MASS_BITS
 from transship.geometric.bipartite._infeasibility import HallCheck
 from transship.geometric.bipartite._level import Level
-from transship.geometric.bipartite._prices import Prices
 from transship.geometric.bipartite._reduction import reduction_of
 from transship.geometric.bipartite._sides import Sides, among_members, posed_masses
+from transship.geometric.certify._spares import MASS_BITS
+from transship.geometric.problem._plans import Plan, totals
+from transship.geometric.problem._prices import Prices
+from transship.geometric.problem._problem import Answer, Masses, PointProblem
 from transship.geometric.search._table import FORBIDDEN, CostRange
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._exact import refuse_if_blocked
-from transship.geometric._plans import totals
-from transship.geometric._problem import PointProblem
 from transship.geometric.bipartite._sides import Sides
+from transship.geometric.certify._exact import refuse_if_blocked
+from transship.geometric.problem._plans import totals
+from transship.geometric.problem._problem import PointProblem
 from transship.runtime._arrays import Floats, Indices
 
 

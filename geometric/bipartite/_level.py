@@ -10,9 +10,9 @@ import numpy as np
 
 from transship.driver._engines import allows_dense_simplex
 from transship.engines.simplex._dense import SMALL, dense_work, solve_dense
-from transship.geometric._plans import Pairs, Plan
 from transship.geometric.bipartite._arcs import Arcs
 from transship.geometric.bipartite._sides import Sides
+from transship.geometric.problem._plans import Pairs, Plan
 from transship.geometric.search._table import FORBIDDEN, Merged, Wanted
 from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._network import Instance, Round, Solution, Start

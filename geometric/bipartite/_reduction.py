@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._problem import Masses, PointProblem
-from transship.geometric.bipartite._prices import Prices, cheapest_excess
+from transship.geometric.problem._prices import Prices, cheapest_excess
+from transship.geometric.problem._problem import Masses, PointProblem
 from transship.geometric.search._moments import moments_of
 from transship.geometric.search._table import CostRange, Table
 from transship.runtime._arrays import Floats, Integers

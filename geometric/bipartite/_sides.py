@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from transship.geometric._exact import excess_sign
-from transship.geometric._plans import Pairs, Plan, pairs_from, split_among_members, totals
-from transship.geometric._problem import Masses, PointProblem
-from transship.geometric._spares import MASS_BITS
-from transship.geometric.bipartite._prices import Prices, cheapest_excess
+from transship.geometric.certify._exact import excess_sign
+from transship.geometric.certify._spares import MASS_BITS
+from transship.geometric.problem._plans import Pairs, Plan, pairs_from, split_among_members, totals
+from transship.geometric.problem._prices import Prices, cheapest_excess
+from transship.geometric.problem._problem import Masses, PointProblem
 from transship.geometric.search._table import FORBIDDEN, Merged, Table, indices_of
 from transship.graphs._cycles import has_cycle, support_forest
 from transship.graphs._partition import grouped

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from transship.geometric._checks import checked_norm
 from transship.geometric.costs._cosine import Cosine
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.costs._function import CostFunction, Function
 from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
 from transship.geometric.costs._squared import Squared
+from transship.geometric.problem._validation import checked_norm
 from transship.runtime._errors import InputError
 
 Metric = str | CostFunction | None

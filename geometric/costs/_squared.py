@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from transship.geometric._checks import place_of
 from transship.geometric.costs._cost import CEILING_EXCESS, GroundCost, box_sides
+from transship.geometric.problem._validation import place_of
 from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import SquareTable, squares
 from transship.geometric.search._table import CostRange, Table

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from transship.geometric._frames import matched_to_costs
 from transship.geometric.dropins._transport import Transport
+from transship.geometric.problem._labels import matched_to_costs
 from transship.model._numbers import as_numbers
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError

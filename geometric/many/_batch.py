@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.engines.simplex._dense import WHOLE_BITS, solve_dense
-from transship.geometric._check import Terms, check_plan, crude_repair, mass_errors
-from transship.geometric._exit import terms_of
-from transship.geometric._problem import Answer, Masses
+from transship.geometric.certify._certify import terms_of
+from transship.geometric.certify._check import Terms, check_plan, crude_repair, mass_errors
 from transship.geometric.many._items import Items
+from transship.geometric.problem._problem import Answer, Masses
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import inline, kernel
 

@@ -7,7 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
-from transship.geometric._checks import (
+from transship.geometric.costs._choice import Metric, ground_cost
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.problem._labels import (
+    are_same_bins,
+    globe_columns,
+    has_labels,
+    in_bin_order,
+    refuse_degrees,
+)
+from transship.geometric.problem._posing import require_enough
+from transship.geometric.problem._problem import Side, Space, grid_space, space_of
+from transship.geometric.problem._units import balanced_masses
+from transship.geometric.problem._validation import (
     Rule,
     checked_mass,
     checked_numbers,
@@ -17,12 +29,6 @@ from transship.geometric._checks import (
     require_room,
     widened,
 )
-from transship.geometric._frames import are_same_bins, globe_columns, has_labels, in_bin_order, refuse_degrees
-from transship.geometric._masses import balanced_masses
-from transship.geometric._posing import require_enough
-from transship.geometric._problem import Side, Space, grid_space, space_of
-from transship.geometric.costs._choice import Metric, ground_cost
-from transship.geometric.costs._cost import GroundCost
 from transship.model._labels import aligned, index_of, labels_of
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Integers, Objects

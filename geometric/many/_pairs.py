@@ -12,14 +12,14 @@ from transship.driver._engines import allows_dense_simplex, check_method
 from transship.driver._rounds import Shortfall, new_run, run_rounds, shortfall_of
 from transship.engines.simplex._dense import dense_work
 from transship.geometric._api import check_paper, front_end_name
-from transship.geometric._checks import Rule
-from transship.geometric._exit import certified
-from transship.geometric._posing import weighted_problem
-from transship.geometric._problem import PointProblem
-from transship.geometric._spares import idle_answer, is_idle
 from transship.geometric.bipartite._coarse_weights import forgiving_rounding
+from transship.geometric.certify._certify import certified
+from transship.geometric.certify._spares import idle_answer, is_idle
 from transship.geometric.many._batch import solve_batch
 from transship.geometric.many._items import Items
+from transship.geometric.problem._posing import weighted_problem
+from transship.geometric.problem._problem import PointProblem
+from transship.geometric.problem._validation import Rule
 from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._run import Options, Run
 from transship.runtime._arrays import Flags, Floats, Indices, Integers

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._plans import Plan
 from transship.geometric.metric._shortcut import shortcut
 from transship.geometric.metric._sites import Cloud
+from transship.geometric.problem._plans import Plan
 from transship.geometric.search._cells import Cells, cells_of
 from transship.geometric.search._order import seams_between
 from transship.geometric.search._tree import Found

@@ -5,12 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from transship.geometric._checks import require_price_in_range
-from transship.geometric._plans import Plan, split_among_members
-from transship.geometric._problem import Answer, PointProblem
 from transship.geometric._results import TransportResult, transport_result
 from transship.geometric.metric._bracket import BALANCED, Bracket, Penalties
 from transship.geometric.metric._sites import Sites, merge_sites
+from transship.geometric.problem._plans import Plan, split_among_members
+from transship.geometric.problem._problem import Answer, PointProblem
+from transship.geometric.problem._validation import require_price_in_range
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Summary

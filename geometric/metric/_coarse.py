@@ -6,9 +6,9 @@ nothing, so the coarse answer is a good start and often already within `eps`.
 
 import numpy as np
 
-from transship.geometric._plans import Plan, split_among_members
 from transship.geometric.metric._bracket import Bracket, Envelope
 from transship.geometric.metric._sites import Cloud
+from transship.geometric.problem._plans import Plan, split_among_members
 from transship.geometric.search._order import cell_starts, seams_between
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._plans import Pairs, Plan, distinct, joined, pairs_from
 from transship.geometric.metric._bracket import BALANCED, Bracket
 from transship.geometric.metric._hub import Hub
 from transship.geometric.metric._spanner import first_edges, nearest, spatial_path
+from transship.geometric.problem._plans import Pairs, Plan, distinct, joined, pairs_from
 from transship.model._network import Network
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._lazy import cached_property

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from transship.geometric._problem import PointProblem
 from transship.geometric.metric._bracket import BALANCED, Bracket
 from transship.geometric.metric._certificate import MetricFrontEnd
 from transship.geometric.metric._coarse import pair_within
 from transship.geometric.metric._refinement import Refinement
 from transship.geometric.metric._spanner import spatial_path
+from transship.geometric.problem._problem import PointProblem
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._run import Run

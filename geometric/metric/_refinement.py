@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from transship.geometric._plans import Pairs, Plan, joined, pairs_from
 from transship.geometric.metric._bracket import Bracket
 from transship.geometric.metric._coarse import Coarse
 from transship.geometric.metric._edges import EdgePool, RoundOutcome
 from transship.geometric.metric._spanner import LOW_DIMENSION
+from transship.geometric.problem._plans import Pairs, Plan, joined, pairs_from
 from transship.graphs._cycles import cancel_cycles
 from transship.model._bounds import EXACT_GAP
 from transship.model._network import Instance, Round, Solution, Start

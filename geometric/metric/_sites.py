@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._problem import PointProblem
 from transship.geometric.costs._cost import GroundCost
+from transship.geometric.problem._problem import PointProblem
 from transship.geometric.search._order import sort_in_space
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel

@@ -10,8 +10,8 @@ import numpy as np
 
 from transship.driver._engines import allows_dense_simplex
 from transship.engines.simplex._dense import SMALL, dense_work, solve_dense
-from transship.geometric._problem import Answer, PointProblem
 from transship.geometric.metric._frontend import PointFrontEnd
+from transship.geometric.problem._problem import Answer, PointProblem
 from transship.model._bounds import Bounds
 from transship.model._run import Run
 from transship.runtime._rounding import pair_margin

@@ -4,8 +4,8 @@ spanner (§2.4), because the check over all pairs asks for whatever edges it lac
 
 import numpy as np
 
-from transship.geometric._plans import Pairs, joined, pairs_from
 from transship.geometric.metric._bracket import Bracket, Subset, subset_of
+from transship.geometric.problem._plans import Pairs, joined, pairs_from
 from transship.geometric.search._tree import search
 from transship.runtime._arrays import Indices
 

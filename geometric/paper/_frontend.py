@@ -5,10 +5,10 @@ The paper proves 1 + O(ε) with a constant in the hundreds. Measured, it is belo
 
 import math
 
-from transship.geometric._problem import PointProblem
 from transship.geometric.metric._certificate import MetricFrontEnd
 from transship.geometric.paper._low_spread import has_low_spread
 from transship.geometric.paper._reduction import Quadtrees, Reduction, build_quadtrees
+from transship.geometric.problem._problem import PointProblem
 from transship.model._network import Round, Solution
 from transship.model._run import Run
 from transship.runtime._errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from transship.geometric._masses import balanced_masses, given_masses, normalized_masses
+from transship.geometric.problem._units import balanced_masses, given_masses, normalized_masses
 from transship.model._numbers import Numbers
 
 reals = st.lists(st.floats(0, 1e150), min_size=1, max_size=30).filter(any).map(np.array)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from transship.geometric._plans import Pairs, distinct
+from transship.geometric.problem._plans import Pairs, distinct
 from transship.graphs import _partition
 from transship.graphs._partition import grouped_in_parallel, partition_of
 from transship.graphs._trees import heaviest_forest

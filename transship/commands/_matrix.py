@@ -83,7 +83,7 @@ def _require_equal_totals(paths: Sequence[str], a: NDArray[Any] | None, b: NDArr
 
 def _in_terms_of(file: MatrixFile, message: str) -> str:
     """A message of the library, with its indices from 0 as the file's labels, or else counted from 1."""
-    from transship.geometric._frames import with_labels
+    from transship.geometric.problem._labels import with_labels
 
     rows, columns = (
         np.arange(1, count + 1) if side.labels is None else side.labels

@@ -11,7 +11,7 @@ from typing import Any
 
 _OLD_MODULES = (
     "_bounds _errors _graph _network _result embeddings._problem embeddings.files embeddings.files._graph "
-    "geometric.files geometric.files._grid geometric.files._points"
+    "geometric._scipy geometric.files geometric.files._grid geometric.files._points"
 )
 
 OldGraphProblem = namedtuple("OldGraphProblem", "network supply nodes rounding lower_bounds keys")

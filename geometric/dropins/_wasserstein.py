@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transship.geometric._api import emd
-from transship.geometric._checks import checked_numbers, checked_points, checked_weights
-from transship.geometric._frames import Clouds, matched_clouds
+from transship.geometric.problem._labels import Clouds, matched_clouds
+from transship.geometric.problem._validation import checked_numbers, checked_points, checked_weights
 from transship.model._numbers import require_unmasked
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._problem import Answer, Masses
+from transship.geometric.problem._problem import Answer, Masses
 from transship.graphs._trees import Forest
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._enclosures import (

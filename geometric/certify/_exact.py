@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.engines.simplex._proofs import UnmetDemand
-from transship.geometric._problem import Answer, PointProblem
+from transship.geometric.problem._problem import Answer, PointProblem
 from transship.graphs._exact import (
     ExactProblem,
     cost_of,

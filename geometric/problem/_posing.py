@@ -6,7 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from transship.geometric._checks import (
+from transship.geometric.certify._spares import with_spares
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.problem._labels import Clouds
+from transship.geometric.problem._problem import Masses, PointProblem, Side, Space, space_of
+from transship.geometric.problem._units import stated_masses, total_tolerance
+from transship.geometric.problem._validation import (
     LARGEST,
     Rule,
     checked_points,
@@ -15,11 +20,6 @@ from transship.geometric._checks import (
     require_price_in_range,
     widened,
 )
-from transship.geometric._frames import Clouds
-from transship.geometric._masses import stated_masses, total_tolerance
-from transship.geometric._problem import Masses, PointProblem, Side, Space, space_of
-from transship.geometric._spares import with_spares
-from transship.geometric.costs._cost import GroundCost
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError

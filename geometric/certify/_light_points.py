@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from transship.geometric._exact import Certified, refuse_if_blocked
-from transship.geometric._problem import PointProblem
+from transship.geometric.certify._exact import Certified, refuse_if_blocked
+from transship.geometric.problem._problem import PointProblem
 from transship.geometric.search._table import Table, Wanted, indices_of
 from transship.model._bounds import Bounds
 from transship.runtime._arrays import Flags, Floats, Indices

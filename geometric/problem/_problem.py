@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship.geometric._checks import checked_spacing, require_room
 from transship.geometric.costs._cost import GroundCost
+from transship.geometric.problem._validation import checked_spacing, require_room
 from transship.geometric.search._table import CostRange
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Indices, Integers

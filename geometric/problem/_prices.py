@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric._plans import totals
+from transship.geometric.problem._plans import totals
 from transship.runtime._arrays import Floats, Indices, Integers
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from transship.geometric._problem import Masses
+from transship.geometric.problem._problem import Masses
 from transship.graphs._exact import in_integers
 from transship.model._numbers import Numbers
 from transship.runtime._arrays import Floats, Integers

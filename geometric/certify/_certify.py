@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from transship.geometric._check import Terms, Verdict, check_plan, crude_repair, mass_errors, rerouted
-from transship.geometric._exact import (
+from transship.geometric.certify._check import Terms, Verdict, check_plan, crude_repair, mass_errors, rerouted
+from transship.geometric.certify._exact import (
     MOST_PAIRS,
     Certified,
     exact_answer,
@@ -17,8 +17,8 @@ from transship.geometric._exact import (
     excess_sign,
     limited_masses,
 )
-from transship.geometric._problem import Answer, PointProblem, Space
-from transship.geometric._spares import balanced, in_callers_units, within_prices
+from transship.geometric.certify._spares import balanced, in_callers_units, within_prices
+from transship.geometric.problem._problem import Answer, PointProblem, Space
 from transship.geometric.search._order import sort_in_space
 from transship.graphs._trees import root_forest
 from transship.model._bounds import Bounds

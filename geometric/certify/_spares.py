@@ -10,9 +10,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from transship.geometric._check import Verdict
-from transship.geometric._exact import Certified, exact_masses, limited_masses
-from transship.geometric._problem import Answer, Masses, PointProblem, Spares
+from transship.geometric.certify._check import Verdict
+from transship.geometric.certify._exact import Certified, exact_masses, limited_masses
+from transship.geometric.problem._problem import Answer, Masses, PointProblem, Spares
 from transship.geometric.search._table import Wanted
 from transship.graphs._exact import float_above, in_floats, in_integers
 from transship.model._bounds import Bounds
