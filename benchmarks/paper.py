@@ -25,11 +25,12 @@ from transship.geometric.metric._sites import merge_sites
 from transship.geometric.paper._frontend import radius_for
 from transship.geometric.paper._reduction import Reduction, build_quadtrees
 from transship.geometric.paper._spanner import net_points
-from transship.geometric.problem._problem import Masses, PointProblem, Side, Space
+from transship.geometric.problem._labels import Clouds
+from transship.geometric.problem._posing import posed
+from transship.geometric.problem._rules import MassOptions, Rule
 from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.graphs import _link_cut
 from transship.model._network import Instance, Round
-from transship.model._numbers import Numbers
 from transship.model._run import Run
 from transship.runtime._jit import kernel
 
@@ -59,9 +60,7 @@ def nested(count):
 
 
 def problem_of(x, y):
-    ones = np.ones(len(x), np.int64)
-    source, target = (Side(points, Numbers(np.ones(len(points))), points) for points in (x, y))
-    return PointProblem(source, target, Space(Norm(2.0)), Masses(ones, ones, 1.0))
+    return posed(Clouds(x, y), Norm(2.0), MassOptions(Rule.BALANCED))
 
 
 def cloud_of(x, y):

@@ -1,6 +1,6 @@
-"""Transport between point sets: the public calls, their checks, exact masses, results and gradients.
+"""Transport between point sets: the public calls, the table of routes, results and gradients.
 
-Imports point down this list: `many`, the public calls, `paper`, `metric`, `bipartite`, `quadtree`, the
-problem and its result, `costs`, `search`, the checks. All may import the core, results draw through
-`plots`, and `_frames` takes the names of columns from `files`.
+Imports point down this list: `dropins`, `many`, the public calls, `_route`, `paper`, `metric`, `bipartite`,
+`dense`, `certify`, `quadtree`, `problem`, `costs`, `search`. All may import the core, and results draw
+through `plots`.
 """

@@ -6,18 +6,15 @@ from typing import Any, Unpack, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship.driver._engines import allows_dense_simplex, follows_the_paper
 from transship.driver._keywords import exact_by_default, takes_options
-from transship.driver._rounds import drive, new_run
+from transship.driver._rounds import new_run, running, warn_if_short
 from transship.geometric._results import MatchResult, TransportResult, result_of
-from transship.geometric.bipartite._coarse_weights import forgiving_rounding
-from transship.geometric.certify._spares import idle_answer, is_idle
-from transship.geometric.costs._choice import Metric, ground_cost
-from transship.geometric.costs._cost import GroundCost
+from transship.geometric._route import answer_of
+from transship.geometric.costs._choice import Metric, checked_norm, ground_cost
 from transship.geometric.costs._matrix import Matrix
 from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
-from transship.geometric.metric._small import is_small
+from transship.geometric.problem._geometry import Geometry, Space, grid_space, space_of
 from transship.geometric.problem._labels import (
     Clouds,
     in_bin_order,
@@ -27,25 +24,17 @@ from transship.geometric.problem._labels import (
     refuse_degrees,
     with_labels,
 )
-from transship.geometric.problem._posing import (
-    posed,
-    posed_matching,
-    require_enough,
-    shape_of,
-    weighted_problem,
-)
-from transship.geometric.problem._problem import PointProblem, Side, Space, grid_space, space_of
-from transship.geometric.problem._units import balanced_masses
+from transship.geometric.problem._marginals import balanced, with_set_mass
+from transship.geometric.problem._posing import posed, posed_matching, shape_of, weighted_problem
+from transship.geometric.problem._problem import Problem
+from transship.geometric.problem._rules import Penalty, Rule, checked_mass_options
 from transship.geometric.problem._validation import (
-    Penalty,
     checked_mass,
-    checked_norm,
     checked_numbers,
     checked_per_point,
     checked_points,
-    checked_rule,
     checked_weights,
-    require_room,
+    require_enough,
 )
 from transship.model._labels import aligned, index_of, is_pandas, labels_of
 from transship.model._numbers import Numbers
@@ -81,7 +70,8 @@ def emd(
         normalize: Scale each side to a total of 1. If False, the totals must agree, unless one of the
             next three is given.
         mass_penalty: What each unit of mass left unmatched costs, on either side. A tuple `(p, q)` has a
-            price for each point of x and of y. With a penalty, a side may be empty.
+            price for each point of x and of y, and infinity makes a point move. With a penalty, a side may
+            be empty.
         partial: Move all of the lighter side, and leave the heavier side's excess for free.
         mass: Move just this much, after any normalising, and leave the rest for free.
         eps: The relative gap to stop at. 0 is exact. It applies to the cost that a plan can change: without
@@ -109,9 +99,9 @@ def emd(
         (5.5, 0.25)
     """
     run, cost = new_run(**options), ground_cost(metric, norm)
-    rule = checked_rule(normalize, mass_penalty, partial, mass)
+    mass_options = checked_mass_options(normalize, mass_penalty, partial, mass)
     refuse_degrees(metric, "use emd_geo", x=x, y=y)
-    return solve(posed(matched_clouds(Clouds(x, y, a, b, rule.prices)), cost, rule), run)
+    return solve(posed(matched_clouds(Clouds(x, y, a, b, mass_options.prices)), cost, mass_options), run)
 
 
 @exact_by_default
@@ -151,19 +141,26 @@ def emd_matrix(
         >>> result.cost, result.plan.toarray().tolist()
         (4.0, [[0.0, 1.0, 0.0], [1.0, 0.0, 1.0]])
     """
-    run, rule = new_run(**options), checked_rule(normalize, mass_penalty, partial, mass)
+    run = new_run(**options)
+    mass_options = checked_mass_options(normalize, mass_penalty, partial, mass)
     if len(shape_of(b)) == 2 and len(shape_of(costs)) == 1:
         raise InputError("the third argument is a matrix: call emd_matrix(costs, a, b), with the costs first")
     with closing(run.workers):
-        cost = Matrix(costs, run.workers, rule.is_charged)
-    (a, b, prices), sides = matched_to_costs(costs, a, b, rule.prices), []
-    for name, given, owner, count in zip("ab", (a, b), ("rows", "columns"), cost.shape, strict=True):
-        ids, owner = np.arange(count, dtype=np.float64)[:, None], f"costs has {count} {owner}"
-        sides.append(
-            Side(ids, checked_weights(name, given, owner, count, rule.has_limits, rule.is_charged), ids)
-        )
+        cost = Matrix(costs, run.workers, mass_options.allows_empty_side)
+    a, b, prices = matched_to_costs(costs, a, b, mass_options.prices)
+    n, m = cost.shape
+    sent = checked_weights(
+        "a", a, f"costs has {n} rows", n, mass_options.has_limits, mass_options.allows_empty_side
+    )
+    received = checked_weights(
+        "b", b, f"costs has {m} columns", m, mass_options.has_limits, mass_options.allows_empty_side
+    )
+    ids = np.arange(max(n, m), dtype=np.float64).reshape(-1, 1)
     try:
-        return solve(weighted_problem(sides[0], sides[1], Space(cost), rule, prices), run)
+        return solve(
+            weighted_problem(Geometry(Space(cost), ids[:n], ids[:m]), sent, received, mass_options, prices),
+            run,
+        )
     except InfeasibleError as error:
         error.args = (with_labels(str(error), labels_of(costs), labels_of(costs, 1)),)
         raise
@@ -202,26 +199,20 @@ def transport(
         >>> result.cost, result.plan.toarray()[0].tolist()
         (11.0, [0.0, 2.0, 1.0])
     """
-    run, rule = new_run(**options), checked_rule(False, None, False, mass)
+    run = new_run(**options)
+    mass_options = checked_mass_options(False, None, False, mass)
     refuse_degrees(None, "use emd_geo", points=points)
     supply = aligned(supply, index_of(points), "supply", "points")
     (points,), space = space_of([checked_points("points", points)], Norm(checked_norm(norm)))
-    signed, precision, exact = checked_per_point(
-        "supply", supply, f"points has {len(points)} points", len(points)
-    )
-    a, b = (
-        Numbers(
-            np.maximum(sign * signed, 0), precision, None if exact is None else np.maximum(sign * exact, 0)
-        )
-        for sign in (1, -1)
-    )
-    source, target = Side(points, a, points), Side(points, b, points)
-    if rule.mass is not None:
-        require_enough("the positive supply", a, rule.mass)
-        require_enough("the negative supply", b, rule.mass)
-        return solve(weighted_problem(source, target, space, rule), run)
-    masses = balanced_masses(a, b, "supply sends {:.17g} in all but receives {:.17g}: make it sum to 0")
-    return solve(PointProblem(source, target, space, masses), run)
+    signed = checked_per_point("supply", supply, f"points has {len(points)} points", len(points))
+    a, b = _positive_part(signed, 1), _positive_part(signed, -1)
+    if mass_options.rule is Rule.SET_MASS:
+        require_enough("the positive supply", a, mass_options.mass)
+        require_enough("the negative supply", b, mass_options.mass)
+        marginals = with_set_mass(a, b, mass_options.mass, normalize=False)
+    else:
+        marginals = balanced(a, b, False, "supply sends {} in all but receives {}: make it sum to 0")
+    return solve(Problem(Geometry(space, points, points), marginals), run)
 
 
 @takes_options
@@ -288,7 +279,8 @@ def emd_grid(
         >>> emd_grid(before, after, spacing=(3, 4)).cost
         5.0
     """
-    run, rule = new_run(**options), checked_rule(normalize, mass_penalty, partial, mass)
+    run = new_run(**options)
+    mass_options = checked_mass_options(normalize, mass_penalty, partial, mass)
     if is_pandas(b, "Series"):
         a = in_bin_order(a)
     first, second = checked_numbers("a", a), checked_numbers("b", matched_cells("b", b, "a", a))
@@ -299,15 +291,21 @@ def emd_grid(
         )
     if not shape or not first.values.size:
         raise InputError(f"a and b have shape {shape}, with no cells: pass two images or volumes")
-    first, second = checked_mass("a", first, rule.is_charged), checked_mass("b", second, rule.is_charged)
-    prices = rule.prices and (
-        matched_cells("mass_penalty[0]", rule.prices[0], "a", a),
-        matched_cells("mass_penalty[1]", rule.prices[1], "the images", b if labels_of(a) is None else a),
+    first, second = (
+        checked_mass("a", first, mass_options.allows_empty_side),
+        checked_mass("b", second, mass_options.allows_empty_side),
+    )
+    prices = mass_options.prices and (
+        matched_cells("mass_penalty[0]", mass_options.prices[0], "a", a),
+        matched_cells(
+            "mass_penalty[1]", mass_options.prices[1], "the images", b if labels_of(a) is None else a
+        ),
     )
     cells, space = grid_space(shape, spacing, ground_cost(metric, norm))
-    points = space.cost.embedded(cells)
-    sides = Side(cells, first.reshaped(-1), points), Side(cells, second.reshaped(-1), points)
-    return solve(weighted_problem(*sides, space, rule, prices), run)
+    geometry = Geometry(space, cells, cells)
+    return solve(
+        weighted_problem(geometry, first.reshaped(-1), second.reshaped(-1), mass_options, prices), run
+    )
 
 
 @takes_options
@@ -343,46 +341,22 @@ def emd_geo(
         >>> round(emd_geo([paris], [rome]).cost)
         1106
     """
-    run, rule = new_run(**options), checked_rule(normalize, mass_penalty, partial, mass)
-    return solve(posed(matched_clouds(Clouds(x, y, a, b, rule.prices), geo=True), GreatCircle(), rule), run)
+    run = new_run(**options)
+    mass_options = checked_mass_options(normalize, mass_penalty, partial, mass)
+    return solve(
+        posed(matched_clouds(Clouds(x, y, a, b, mass_options.prices), geo=True), GreatCircle(), mass_options),
+        run,
+    )
 
 
-def check_paper(run: Run, cost: GroundCost, penalty: float | None, has_spares: bool) -> None:
-    """Refuse `method="paper"`, or one of its preconditioners, on a problem that the paper does not cover."""
-    if run.preconditioner not in ("auto", "cholesky") and has_spares:
-        raise InputError(
-            f"preconditioner={run.preconditioner!r} covers neither mass nor a penalty for each point: drop it"
-        )
-    if run.preconditioner not in ("auto", "cholesky") and not cost.is_metric:
-        raise InputError(f"preconditioner={run.preconditioner!r} needs a norm: drop it")
-    if follows_the_paper(run) and not cost.is_metric:
-        raise InputError("method='paper' needs a norm, for its triangle inequality: use the default method")
-    if follows_the_paper(run) and (penalty is not None or cost.on_globe):
-        raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
+def solve(problem: Problem, run: Run) -> TransportResult:
+    """Route the problem, certify its candidate, and build the result."""
+    with running(run):
+        result = result_of(problem, answer_of(problem, run), run)
+    warn_if_short(result, run)
+    return result
 
 
-def front_end_name(problem: PointProblem, run: Run) -> str:
-    """The front end for the run's method, at any size."""
-    cost = problem.cost
-    check_paper(run, cost, problem.penalty, problem.spares is not None)
-    if problem.spares:
-        return "bipartite"
-    if (not cost.is_metric or allows_dense_simplex(run)) and cost.prefers_table(problem.x, problem.y):
-        return "bipartite"
-    return "points-paper" if follows_the_paper(run) else "points"
-
-
-def solve(problem: PointProblem, run: Run) -> TransportResult:
-    return forgiving_rounding(_solve, problem, run)
-
-
-def _solve(problem: PointProblem, run: Run) -> TransportResult:
-    if is_idle(problem):
-        with closing(run.workers):
-            answer = idle_answer(problem, run)
-        run.report(answer.bounds)
-        return result_of(problem, answer, run)
-    name = "points-small" if is_small(problem, run) else front_end_name(problem, run)
-    if problem.space.grid_shape is None:  # a grid is asked before its cells are listed
-        require_room(len(problem.x) + len(problem.y), problem.x.shape[1])
-    return cast(TransportResult, drive(name, problem, run))
+def _positive_part(numbers: Numbers, sign: int) -> Numbers:
+    exact = None if numbers.exact is None else np.maximum(sign * numbers.exact, 0)
+    return Numbers(np.maximum(sign * numbers.values, 0.0), numbers.precision, exact)

@@ -6,7 +6,7 @@ plan. It is the greatest of linear functions of the weights, so a weight changes
 
 import math
 from dataclasses import dataclass, fields
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +19,10 @@ from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.costs._function import Function
 from transship.geometric.problem._labels import Clouds, in_given_order, matched_clouds, refuse_degrees
+from transship.geometric.problem._marginals import Marginals
 from transship.geometric.problem._posing import posed
-from transship.geometric.problem._problem import PointProblem
-from transship.geometric.problem._validation import Penalty, checked_rule
+from transship.geometric.problem._problem import Problem
+from transship.geometric.problem._rules import Penalty, Rule, checked_mass_options
 from transship.geometric.search._cells import cells_of
 from transship.geometric.search._order import sort_in_space
 from transship.model._result import Result
@@ -104,46 +105,49 @@ def emd_gradients(
             f"metric={metric!r} has no gradient: pass a norm, 'sqeuclidean' or 'cosine', "
             "or take the plan of emd and differentiate your own cost under it"
         )
-    rule = checked_rule(normalize, mass_penalty, partial, mass)
+    mass_options = checked_mass_options(normalize, mass_penalty, partial, mass)
     if not geo:
         refuse_degrees(metric, "pass geo=True", x=x, y=y)
-    matched = matched_clouds(Clouds(x, y, a, b, rule.prices), geo)
-    problem = posed(matched, cost, rule)
-    solved, sides = solve(problem, run), (problem.source, problem.target)
+    matched = matched_clouds(Clouds(x, y, a, b, mass_options.prices), geo)
+    problem = posed(matched, cost, mass_options)
+    solved = solve(problem, run)
     grad_a, grad_b = _weight_gradients(problem, *solved.potentials)
-    grad_x, grad_y = _position_gradients(solved.plan, problem.source.given, problem.target.given, cost)
-    left = [side.weights.values - solved.plan.sum(axis=1 - k) for k, side in enumerate(sides) if rule.prices]
+    grad_x, grad_y = _position_gradients(
+        solved.plan, problem.geometry.given_x, problem.geometry.given_y, cost
+    )
     return GradientResult(
         **{field.name: getattr(solved, field.name) for field in fields(Result)},
         grad_x=frozen(in_given_order(grad_x.reshape(np.shape(matched.x)), x, matched.x)),
         grad_y=frozen(in_given_order(grad_y.reshape(np.shape(matched.y)), y, matched.y)),
         grad_a=frozen(in_given_order(grad_a, a, matched.a)),
         grad_b=frozen(in_given_order(grad_b, b, matched.b)),
-        _unmatched=(left[0], left[1]) if left else None,
+        _unmatched=_unmatched(problem.marginals, solved.plan) if mass_options.prices else None,
     )
 
 
-def _weight_gradients(problem: PointProblem, u: Floats, v: Floats) -> tuple[Floats, Floats]:
-    sent, received, penalty = problem.source.weights.values, problem.target.weights.values, problem.penalty
+def _unmatched(marginals: Marginals, plan: csr_array) -> tuple[Floats, Floats]:
+    return marginals.a.values - plan.sum(axis=1), marginals.b.values - plan.sum(axis=0)
+
+
+def _weight_gradients(problem: Problem, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+    marginals, x, y, cost = problem.marginals, problem.geometry.x, problem.geometry.y, problem.geometry.cost
+    sent, received = marginals.a.values, marginals.b.values
     sends, receives = sent > 0, received > 0
-    limits: list[Any] = [math.inf if penalty is None else penalty] * 2  # the price of staying, on each side
-    if penalty == math.inf:
+    unsent, unmet = marginals.penalties
+    if marginals.rule is Rule.SET_MASS:
+        unsent, unmet = u.max(), v.max()
+    elif marginals.rule is Rule.PARTIAL:
         # Equal totals are a kink. Take the side of it on which x has the excess.
-        excess = math.fsum(np.concatenate((sent, -received)))
-        shift = u[sends].max() if u[sends].max() > 0 and excess >= 0 else 0.0
-        shift = -v[receives].max() if v[receives].max() > 0 and excess < 0 else shift
-        u, v, limits = u - shift, v + shift, [0.0, math.inf] if excess >= 0 else [math.inf, 0.0]
-    elif problem.mass is not None:
-        limits = [u.max(), v.max()]
-    elif problem.spares:
-        limits = np.split(problem.spares.prices, [len(u)])
-    x, y, cost = problem.x, problem.y, problem.cost
-    u = np.where(sends, u, np.minimum(_first_prices(x, ~sends, y[receives], v[receives], cost), limits[0]))
-    v = np.where(receives, v, np.minimum(_first_prices(y, ~receives, x[sends], u[sends], cost), limits[1]))
-    if not problem.normalize and penalty is not None:
-        return (u, v) if problem.mass is None else (u - limits[0], v - limits[1])
+        has_excess = marginals.excess_sign() >= 0
+        unsent, unmet = (0.0, math.inf) if has_excess else (math.inf, 0.0)
+        shift = max(u[sends].max(), 0.0) if has_excess else -max(v[receives].max(), 0.0)
+        u, v = u - shift, v + shift
+    u = np.where(sends, u, np.minimum(_first_prices(x, ~sends, y[receives], v[receives], cost), unsent))
+    v = np.where(receives, v, np.minimum(_first_prices(y, ~receives, x[sends], u[sends], cost), unmet))
+    if marginals.rule is not Rule.BALANCED and not marginals.normalize:
+        return (u - unsent, v - unmet) if marginals.rule is Rule.SET_MASS else (u, v)
     mean_u, mean_v = (u * (sent / sent.sum())).sum(), (v * (received / received.sum())).sum()
-    if problem.normalize:
+    if marginals.normalize:
         return (u - mean_u) / sent.sum(), (v - mean_v) / received.sum()
     return u - (mean_u - mean_v) / 2, v + (mean_u - mean_v) / 2  # each side gets half of the cost
 

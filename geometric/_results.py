@@ -1,6 +1,8 @@
 """The answers to problems on points."""
 
+import copy
 from dataclasses import dataclass
+from functools import lru_cache
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -8,21 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from transship.geometric.certify._certify import certified
-from transship.geometric.certify._exact import Certified
-from transship.geometric.certify._light_points import with_light_points
 from transship.geometric.costs._matrix import Matrix
-from transship.geometric.problem._problem import Answer, PointProblem
+from transship.geometric.problem._problem import Answer, Problem
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Result
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, frozen
+from transship.runtime._arrays import Floats, Indices, frozen
+from transship.runtime._jit import kernel
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from transship.plots._matrix import Names
+
+_KEPT_BLANK_SIZE = 2_000  # rows and columns
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -117,42 +119,58 @@ class MatchResult(TransportResult):
     permutation: NDArray[np.intp]
 
 
-def transport_result(problem: PointProblem, answer: Answer, run: Run) -> TransportResult:
-    """The result of `problem`, from a solver's answer once it has passed the check at the exit."""
-    n, m = len(problem.x), len(problem.y)
-    by_column, _ = grouped(answer.columns, m)
-    order = by_column.take(grouped(answer.rows.take(by_column), n)[0])
-    answer = answer._replace(
-        rows=answer.rows.take(order), columns=answer.columns.take(order), amounts=answer.amounts.take(order)
-    )
-    checked = certified(problem, answer, run)  # which keeps that order
-    return result_of(problem, with_light_points(problem, checked, run.workers), run)
-
-
-def result_of(problem: PointProblem, checked: Certified, run: Run) -> TransportResult:
-    """From a plan whose entries are in the order of a CSR array."""
-    (n, m), (rows, columns, amounts, u, v, bounds) = (len(problem.x), len(problem.y)), checked
-    potentials, summary, start = (u, v), run.summary(bounds), np.zeros(n + 1, np.int32)
-    np.cumsum(np.bincount(rows, minlength=n), out=start[1:])
-    plan = csr_array((amounts, columns, start), shape=(n, m))
-    plan.has_canonical_format = True
-    for array in (plan.data, plan.indices, plan.indptr, *potentials):
-        frozen(array)
-    cost = problem.cost
+def result_of(problem: Problem, answer: Answer, run: Run) -> TransportResult:
+    geometry, cost = problem.geometry, problem.geometry.cost
+    if not run.history:  # no round has reported
+        run.report(answer.bounds)
     has_points = not isinstance(cost, Matrix)
     fields = {
-        "plan": plan,
-        "potentials": potentials,
-        "_x": problem.x if cost.on_globe else problem.source.given,
-        "_y": problem.y if cost.on_globe else problem.target.given,
-        "_grid_shape": problem.space.grid_shape,
+        "plan": _plan_of(answer, geometry.shape),
+        "potentials": (frozen(answer.u), frozen(answer.v)),
+        "_x": geometry.x if cost.on_globe else geometry.given_x,
+        "_y": geometry.y if cost.on_globe else geometry.given_y,
+        "_grid_shape": geometry.space.grid_shape,
         "_on_globe": cost.on_globe,
         "_metric": cost.key if has_points and isinstance(cost.key, str) else None,
         "_has_points": has_points,
-        "_history": (*run.history[:-1], (run.history[-1][0], bounds)),
+        "_history": (*run.history[:-1], (run.history[-1][0], answer.bounds)),
     }
+    summary = run.summary(answer.bounds)
     if problem.matching:
-        permutation = np.full(n, -1, np.intp)
-        permutation[rows] = columns
+        permutation = np.full(geometry.shape[0], -1, np.intp)
+        permutation[answer.rows] = answer.columns
         return MatchResult(**summary, **fields, permutation=frozen(permutation))
     return TransportResult(**summary, **fields)
+
+
+def _plan_of(answer: Answer, shape: tuple[int, int]) -> csr_array:
+    """SciPy's constructor checks its arrays, which takes longer than a small solve. A copy does not."""
+    plan = copy.copy(_blank_plan(shape)) if sum(shape) <= _KEPT_BLANK_SIZE else csr_array(shape)
+    data, indices, indptr = _compressed(answer.rows, answer.columns, answer.amounts, *shape)
+    plan.data, plan.indices, plan.indptr = frozen(data), frozen(indices), frozen(indptr)
+    plan.has_canonical_format = True
+    return plan
+
+
+@lru_cache(maxsize=64)
+def _blank_plan(shape: tuple[int, int]) -> csr_array:
+    return csr_array(shape)
+
+
+@kernel
+def _compressed(
+    rows: Indices, columns: Indices, amounts: Floats, n: int, m: int
+) -> tuple[Floats, Indices, Indices]:
+    """A CSR array's data, indices and start of each row."""
+    by_column, _ = grouped(columns, m)
+    owners = np.empty(len(rows), np.int32)
+    for k in range(len(rows)):
+        owners[k] = rows[by_column[k]]
+    by_row, start = grouped(owners, n)
+    data, indices, indptr = np.empty(len(rows)), np.empty(len(rows), np.int32), np.empty(n + 1, np.int32)
+    for k in range(len(rows)):
+        entry = by_column[by_row[k]]
+        data[k], indices[k] = amounts[entry], columns[entry]
+    for i in range(n + 1):
+        indptr[i] = start[i]
+    return data, indices, indptr

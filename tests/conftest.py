@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from transship.cli import app
+from transship.geometric import _route
 from transship.runtime._interpreter import INTERPRETER
 
 INTERPRETER.seconds_left = 0.0  # small tests must check the compiled kernels, even with an empty cache
@@ -26,6 +27,18 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public data sets are missing: set TRANSSHIP_DATA to their folder")
     return DATA
+
+
+@pytest.fixture
+def without_dense_route(monkeypatch):
+    """Small problems on points then take the front ends that large ones do."""
+    monkeypatch.setattr(_route, "ROUTES", [route for route in _route.ROUTES if not route.must_be_exact])
+
+
+@pytest.fixture
+def dense_route_only(monkeypatch):
+    """Fails if another route takes over, which would hide a broken kernel."""
+    monkeypatch.setattr(_route, "run_rounds", lambda *_: pytest.fail("a front end ran its rounds"))
 
 
 @pytest.fixture

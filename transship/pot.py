@@ -3,16 +3,19 @@
 They take NumPy arrays, SciPy sparse matrices and torch tensors. See docs/migrating.md for what differs.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from transship.geometric.dropins._arrays import Arrays, arrays_of
 from transship.geometric.dropins._huge_costs import transport_at_any_scale
-from transship.geometric.dropins._transport import Transport, exact_transport
+from transship.geometric.dropins._transport import Transport, solved_in_one_call
+from transship.geometric.problem._rules import Rule
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 from transship.runtime._interrupts import interruptible
+from transship.runtime._sums import extremes
 from transship.runtime._untraced import untraced
 
 __all__ = ["emd", "emd2"]
@@ -143,7 +146,9 @@ def _solve(arrays: Arrays, b: Floats, center_dual: bool, check_marginals: bool) 
             f"a and b vector must have the same sum, not {sent:.9g} and {received:.9g}: normalise them, "
             "or pass check_marginals=False to scale b"
         )
-    answer = transport_at_any_scale(a, b, arrays.costs)
+    answer = transport_at_any_scale(a, b, arrays.costs, Rule.BALANCED)
+    if not (math.isfinite(answer.cost) and all(map(math.isfinite, extremes(answer.u) + extremes(answer.v)))):
+        raise InputError("the cost or its duals overflow float64: scale M down")
     if not center_dual:
         return answer
     shift = ((b / np.float64(received)) @ answer.v - (a / np.float64(sent)) @ answer.u) / 2
@@ -161,4 +166,4 @@ def _log(arrays: Arrays, answer: Transport, cost: Any) -> dict[str, Any]:
 
 
 # Load the kernel now, or each worker that a caller forks for its many small problems would load it anew.
-exact_transport(np.ones(1), np.ones(1), np.ones((1, 1)))
+solved_in_one_call(np.ones(1), np.ones(1), np.ones((1, 1)), Rule.BALANCED)

@@ -1,5 +1,5 @@
 """The front end for costs that are no metric, for matrices, and for Euclidean distance in high dimension.
 
 It solves on a few arcs from sources to targets, and lets c-transforms name the arcs that are missing.
-It imports the problem and its result, `costs`, `search` and the core, and nothing from `metric`.
+It imports `dense`, `certify`, `problem`, `costs`, `search` and the core, and nothing from `metric`.
 """

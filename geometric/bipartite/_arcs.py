@@ -38,7 +38,9 @@ class Arcs:
     def renew(self, plan: Plan, partners: Pairs, potential: Floats | None) -> Floats:
         """Pose the next network, and return the plan as its flow. With no `potential`, all old arcs stay."""
         sides, count = self._sides, len(self._sides.sources)
-        rows, columns = joined([Pairs(plan.sources, plan.sinks), partners, *self._swaps(plan), *self._spares])
+        rows, columns = joined(
+            [Pairs(plan.sources, plan.sinks), partners, *self._swaps(plan), *self._dummy_pairs]
+        )
         pairs = joined([Pairs(rows, columns + count), self._kept(potential)])
         (tails, heads), flow = distinct(pairs, plan.amounts.astype(np.float64), len(self.base), self._workers)
         costs = self.true_costs = sides.costs(tails, heads - count, self._workers)
@@ -48,7 +50,7 @@ class Arcs:
                 costs[sample], self.base[tails[sample]], self.base[heads[sample]]
             )
             self.cap = math.ldexp(_CAP, math.frexp(self.typical_slack)[1])
-        if sides.table.may_forbid:
+        if sides.may_forbid:
             costs = np.minimum(costs, self.base.take(tails) - self.base.take(heads) + self.cap)
         self.network = Network(tails, heads, costs, len(self.base), directed=True)
         return flow
@@ -66,9 +68,8 @@ class Arcs:
         """Each pair of the plan with one end moved to a neighbour."""
         if self._neighbours is None:
             return []
-        (near_rows, near_columns), (n, m) = self._neighbours, self._sides.table.shape
-        if self._sides.has_spares:
-            plan = plan.where((plan.sources < n) & (plan.sinks < m))
+        near_rows, near_columns = self._neighbours
+        plan = self._sides.moves_of(plan)
         turned = pairs_from(plan.sinks, near_rows.take(plan.sources, axis=0))
         return [pairs_from(plan.sources, near_columns.take(plan.sinks, axis=0)), Pairs(turned[1], turned[0])]
 
@@ -77,8 +78,8 @@ class Arcs:
         return self._sides.table.neighbours(self._workers)
 
     @cached_property
-    def _spares(self) -> list[Pairs]:
-        return self._sides.spare_pairs() if self._sides.has_spares else []
+    def _dummy_pairs(self) -> list[Pairs]:
+        return self._sides.dummy_pairs() if self._sides.has_dummies else []
 
 
 def _typical_slack(costs: Floats, at_tails: Floats, at_heads: Floats) -> float:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.bipartite._sides import Sides
-from transship.geometric.certify._exact import refuse_if_blocked
+from transship.geometric.certify._infeasibility import refuse_if_blocked
 from transship.geometric.problem._plans import totals
-from transship.geometric.problem._problem import PointProblem
-from transship.runtime._arrays import Floats, Indices
+from transship.geometric.problem._problem import Problem
+from transship.runtime._arrays import Floats, Indices, Integers
 
 
 class HallCheck(NamedTuple):
@@ -19,25 +19,31 @@ class HallCheck(NamedTuple):
         residue: Rounding the masses to whole units can strand this many, which proves nothing.
     """
 
-    problem: PointProblem
+    problem: Problem
     sides: Sides
     of_rows: Indices
     residue: int
 
     def refuse_if_blocked(self, u: Floats) -> None:
         """Rows that cannot get rid of their mass have the highest duals `u`. Try each number of those."""
-        problem, sides = self.problem, self.sides
-        if all(sides.prices.may_leave) and not sides.moved:
+        sides, n = self.sides, len(self.sides.sent)
+        if not self.problem.geometry.cost_range().forbids:
             return
-        if not problem.cost.range_of(problem.x, problem.y).forbids:
-            return
-        n = len(sides.sent)
-        order = np.argsort(-u[:n], kind="stable")
-        ranks = np.empty(n, np.int32)
-        ranks[order] = np.arange(n)
-        room = totals(sides.table.first_allowed(ranks), sides.received, n + 2)[:n]
-        may_stay = sides.sinks[len(sides.received) :].sum()
-        surplus = (sides.sent[order] - room).cumsum() - may_stay
+        if sides.prices.forbid_some:
+            must_send = sides.sent * (sides.prices.unsent == np.inf)
+            must_receive = sides.received * (sides.prices.unmet == np.inf)
+            self._try(np.where(must_send > 0, u[:n], -np.inf), must_send, sides.received, 0)
+            self._try(u[:n], sides.sent, must_receive, int(sides.sent.sum() - must_receive.sum()))
+        elif sides.moved or not all(sides.prices.may_leave):
+            self._try(u[:n], sides.sent, sides.received, int(sides.sinks.sum() - sides.received.sum()))
+
+    def _try(self, u: Floats, sent: Integers, received: Integers, may_stay: int) -> None:
+        """Look for rows whose mass passes that of all their columns by more than `may_stay`."""
+        order = np.argsort(-u, kind="stable")
+        ranks = np.empty(len(u), np.int32)
+        ranks[order] = np.arange(len(u))
+        room = totals(self.sides.table.first_allowed(ranks), received, len(u) + 2)[: len(u)]
+        surplus = (sent[order] - room).cumsum() - may_stay
         if surplus.max() > self.residue // 2:
             is_blocked = ranks.take(self.of_rows) <= surplus.argmax()
-            refuse_if_blocked(problem, is_blocked & (self.of_rows >= 0))
+            refuse_if_blocked(self.problem, is_blocked & (self.of_rows >= 0))

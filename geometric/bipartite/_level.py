@@ -1,6 +1,6 @@
-"""Arc generation: solve on a few arcs a point, scan all pairs for a bound, and add the arcs that it names.
+"""Column generation: solve on a few arcs a point, price all pairs for a bound, and add the best of them.
 
-A big table starts from the answer to one a quarter as long, and that from a smaller one.
+It is multiscale: a big table starts from the answer to one a quarter as long, and that from a smaller one.
 """
 
 import math
@@ -9,9 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from transship.driver._engines import allows_dense_simplex
-from transship.engines.simplex._dense import SMALL, dense_work, solve_dense
 from transship.geometric.bipartite._arcs import Arcs
 from transship.geometric.bipartite._sides import Sides
+from transship.geometric.dense._frontend import solve_balanced
+from transship.geometric.dense._limits import suits_simplex
 from transship.geometric.problem._plans import Pairs, Plan
 from transship.geometric.search._table import FORBIDDEN, Merged, Wanted
 from transship.model._bounds import EXACT_GAP, Bounds
@@ -43,6 +44,7 @@ class Level:
     Attributes:
         cost, lower_bound: Those of `plan` and `duals`, less the `unavoidable_cost`, so that eps applies to
             what a plan can change.
+        shift_cost: The part of that which is due to the shift between the means of the mass that moves.
     """
 
     def __init__(
@@ -58,17 +60,23 @@ class Level:
         self.plan: Plan | None = None
         self.duals: tuple[Floats, Floats] | None = None
         self.cost, self.lower_bound = math.inf, -math.inf
-        self.unavoidable_cost = sides.unavoidable_cost()
+        self._excess_cost = sides.excess_cost()
+        self.shift_cost = (
+            0.0 if sides.has_dummies else sides.table.unavoidable_cost(sides.sent, sides.received)
+        )
         self._residue = residue
         self.finished = self._is_rough = self._is_recentred = False
         self._masses = sides.sources.astype(np.float64), sides.sinks.astype(np.float64)
-        self._is_small = dense_work(len(sides.sources) * len(sides.sinks), sum(sides.table.shape), 0) <= SMALL
-        self._is_sorted = sides.table.is_line and not sides.has_spares
+        self._is_small = suits_simplex(len(sides.sources), len(sides.sinks))
         self._coarse: tuple[Merged, Level] | None = None
         self._blur, self._scans, self._size = _BLUR_SHARE * blur, 0, 0.0
         self._round_cost = self._last_gap = math.inf
         self._has_improved = True
         self._arcs: Arcs  # from the first scan on
+
+    @property
+    def unavoidable_cost(self) -> float:
+        return self._excess_cost + self.shift_cost
 
     def pose(self) -> Round | None:
         """The next network to solve, on this table or a smaller one."""
@@ -131,7 +139,7 @@ class Level:
 
     def _merged(self) -> "tuple[Merged, Level] | None":
         sides = self.sides
-        merged = None if self._is_small or self._is_sorted else sides.table.merged(sides.sent, sides.received)
+        merged = None if self._is_small else sides.table.merged(sides.sent, sides.received)
         if merged is None:
             return None
         eps = _COARSE_EPS * self._eps if merged.blur else _SAMPLE_EPS
@@ -151,38 +159,38 @@ class Level:
             self._settle()
 
     def _first_guess(self) -> tuple[Plan, Floats] | None:
-        """A plan and the columns' duals: from the merged table, by sorting, or by the dense simplex."""
+        """A plan and the columns' duals: from the merged table, or from the dense solver."""
         sides, workers = self.sides, self._run.workers
         if self._coarse and (coarse := self._coarse[1]).duals and coarse.plan and coarse.cost < math.inf:
-            merged, (n, m) = self._coarse[0], coarse.sides.table.shape
-            moves = coarse.plan.where((coarse.plan.sources < n) & (coarse.plan.sinks < m))
-            v = sides.table.refined(merged, coarse.duals[1][:m], moves, workers)
+            merged, moves = self._coarse[0], coarse.sides.moves_of(coarse.plan)
+            v = sides.table.refined(merged, coarse.duals[1][: merged.table.shape[1]], moves, workers)
             return sides.lifted(merged, coarse.plan), np.where(np.isfinite(v), v, 0.0)
-        if self._is_sorted:
-            self._run.record("sort")
-            v = sides.staircase_duals(plan := sides.corner_plan(), workers)
-            return plan, v - dot(self._masses[1], v) / self._masses[1].sum()
-        if (
-            self._is_small
-            and allows_dense_simplex(self._run)
-            and (costs := sides.all_costs(workers)).max() < math.inf
-        ):
-            dense = solve_dense(costs, sides.sources, sides.sinks, False, 0.0)
-            self._run.record("simplex", max(dense.pivots, 0))
-            if dense.cost < math.inf:
-                v = -self._centred(np.concatenate((dense.u, -dense.v)))[len(dense.u) :]
-                return Plan(dense.rows, dense.columns, dense.amounts), v[: len(sides.received)]
-        return None
+        if not (self._is_small and allows_dense_simplex(self._run)):
+            return None
+        found = solve_balanced(sides.all_costs(workers), sides.sources, sides.sinks, self._run)
+        if found is None:
+            return None
+        v = -self._centred(np.concatenate((found.u, -found.v)))[len(found.u) :]
+        return Plan(found.rows, found.columns, found.amounts), v[: len(sides.received)]
 
     def _offer_plan(self, plan: Plan, costs: Floats) -> None:
         cost = dot(plan.amounts.astype(np.float64), costs) - self.unavoidable_cost
         if cost <= self.cost:
             self.plan, self.cost = plan, cost
+            if self.sides.has_dummies:  # the shift is that of the mass which this plan moves
+                self._set_shift_cost(self.sides.shift_cost(plan))
+
+    def _set_shift_cost(self, shift_cost: float) -> None:
+        rise = shift_cost - self.shift_cost
+        self.shift_cost = shift_cost
+        self.cost -= rise
+        self.lower_bound -= rise
+        self._round_cost -= rise
 
     def _centred(self, potential: Floats) -> Floats:
-        """Shifted to 0 at the spare nodes, or else to be small, as its rounding costs the bound."""
+        """Shifted to 0 at the dummy nodes, or else to be small, as its rounding costs the bound."""
         sides, count, sinks = self.sides, len(self.sides.sources), self._masses[1]
-        if sides.has_spares:
+        if sides.has_dummies:
             return np.asarray(potential - potential[-1 if sides.prices.may_leave[0] else count - 1])
         middle = np.abs(potential[count:] - dot(sinks, potential[count:]) / sinks.sum()).argmin()
         return np.asarray(

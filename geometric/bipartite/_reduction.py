@@ -9,8 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transship.geometric.problem._geometry import Geometry
 from transship.geometric.problem._prices import Prices, cheapest_excess
-from transship.geometric.problem._problem import Masses, PointProblem
+from transship.geometric.problem._problem import Problem
+from transship.geometric.problem._rules import Rule
+from transship.geometric.problem._units import Masses
 from transship.geometric.search._moments import moments_of
 from transship.geometric.search._table import CostRange, Table
 from transship.runtime._arrays import Floats, Integers
@@ -57,16 +60,17 @@ def _restored(duals: Floats, constants: Constants, margin: float) -> Floats:
     return np.asarray(restored - (margin * shrinkage + constants.errors))
 
 
-def reduction_of(problem: PointProblem, masses: Masses, prices: Prices) -> Reduction:
+def reduction_of(problem: Problem) -> Reduction:
     """Take out the price of the heavier side's excess, or else the shift between two clouds."""
+    geometry, marginals = problem.geometry, problem.marginals
+    masses, prices = marginals.masses, marginals.prices()
     excess = int(masses.sent.sum()) - int(masses.received.sum())
-    is_charged = problem.mass is None and all(prices.may_leave)
-    if problem.cost.is_squared and not excess and _all_moves(problem, prices):
-        return _centred(problem, masses)
-    table = problem.cost.table(problem.x, problem.y)
-    if not (is_charged and excess):
+    if geometry.cost.is_squared and not excess and _all_moves(problem, prices):
+        return _centred(geometry, masses)
+    table = geometry.cost.table(geometry.x, geometry.y)
+    if not (marginals.rule is Rule.PENALISED and excess):
         return Reduction(table, masses, prices)
-    cost_range = problem.cost.range_of(problem.x, problem.y)
+    cost_range = geometry.cost_range()
     if excess > 0:
         rest = _without_excess(masses.sent, prices.unsent, prices.unmet, excess, cost_range)
         masses = masses._replace(sent=rest.masses)
@@ -80,12 +84,12 @@ def reduction_of(problem: PointProblem, masses: Masses, prices: Prices) -> Reduc
     return Reduction(table, masses, prices, rest.cost, constants)
 
 
-def _all_moves(problem: PointProblem, prices: Prices) -> bool:
+def _all_moves(problem: Problem, prices: Prices) -> bool:
     """Whether both sides move in full, given that their totals are equal."""
-    if problem.mass is not None or problem.penalty in (None, math.inf):
+    if problem.marginals.rule is not Rule.PENALISED:
         return not all(prices.may_leave)
     cheapest = min(np.min(prices.unsent), np.min(prices.unmet))
-    return bool(cheapest >= _PROHIBITIVE * problem.cost.range_of(problem.x, problem.y).most)
+    return bool(cheapest >= _PROHIBITIVE * problem.geometry.cost_range().most)
 
 
 class _WithoutExcess(NamedTuple):
@@ -112,34 +116,34 @@ def _without_excess(
     # Some dearer point stays too. Moving that one instead would save more than any two pairs differ by.
     spread = max(cost_range.most, 0.0) - min(cost_range.least, 0.0)
     always_stays = np.asarray(heavier < -_PROHIBITIVE * spread)
-    cost += float((masses * heavier * always_stays).sum())
+    cost += float((masses * np.where(always_stays, heavier, 0.0)).sum())
     masses = np.where(always_stays, 0, masses)
     dearest = max(cost_range.most, 0.0) - np.min(heavier, initial=0.0, where=~always_stays)
-    if np.min(lighter) > _PROHIBITIVE * dearest:
+    if np.min(lighter) > _PROHIBITIVE * dearest and np.max(heavier) < math.inf:
         lighter = math.inf
     return _WithoutExcess(masses, heavier, lighter, price, cost)
 
 
-def _centred(problem: PointProblem, masses: Masses) -> Reduction:
+def _centred(geometry: Geometry, masses: Masses) -> Reduction:
     """Under the squared distance, centre both clouds if they lie further apart than they are wide.
 
     With x = x′ + p, y = y′ + q and d = p − q: |x − y|² = |x′ − y′|² + 2 x′·d − 2 y′·d + |d|².
     """
-    source = moments_of(problem.x, masses.sent)
-    target = moments_of(problem.y, masses.received)
+    source = moments_of(geometry.x, masses.sent)
+    target = moments_of(geometry.y, masses.received)
     variance = source.variance + target.variance
     if not 0 < variance < float(((source.mean - target.mean) ** 2).sum()):
-        return Reduction(problem.cost.table(problem.x, problem.y), masses, Prices())
+        return Reduction(geometry.cost.table(geometry.x, geometry.y), masses, Prices())
     # Centres with few digits keep whole coordinates whole, and so their ties exact.
-    step = math.ldexp(1.0, math.frexp(math.sqrt(variance) / math.sqrt(problem.x.shape[1]))[1])
+    step = math.ldexp(1.0, math.frexp(math.sqrt(variance) / math.sqrt(geometry.x.shape[1]))[1])
     p = source.mean - np.fmod(source.mean, step)
     q = target.mean - np.fmod(target.mean, step)
-    x = problem.x - p
-    y = problem.y - q
+    x = geometry.x - p
+    y = geometry.y - q
     rows = _constants_of_shift(x, p - q)
     columns = _constants_of_shift(y, q - p)
     cost = float((masses.sent * rows.values).sum() + (masses.received * columns.values).sum())
-    return Reduction(problem.cost.table(x, y), masses, Prices(), cost, (rows, columns))
+    return Reduction(geometry.cost.table(x, y), masses, Prices(), cost, (rows, columns))
 
 
 def _constants_of_shift(centred: Floats, shift: Floats) -> Constants:

@@ -1,14 +1,22 @@
 """The two sides of a problem as nodes of a network, and plans between them that need no costs."""
 
-import math
-
 import numpy as np
 
-from transship.geometric.certify._exact import excess_sign
-from transship.geometric.certify._spares import MASS_BITS
-from transship.geometric.problem._plans import Pairs, Plan, pairs_from, split_among_members, totals
-from transship.geometric.problem._prices import Prices, cheapest_excess
-from transship.geometric.problem._problem import Masses, PointProblem
+from transship.geometric.problem._plans import (
+    Pairs,
+    Plan,
+    corner_plan,
+    pairs_from,
+    split_among_members,
+    totals,
+)
+from transship.geometric.problem._prices import (
+    Prices,
+    cheapest_excess,
+    dummies_for,
+    with_dummy,
+    with_dummy_costs,
+)
 from transship.geometric.search._table import FORBIDDEN, Merged, Table, indices_of
 from transship.graphs._cycles import has_cycle, support_forest
 from transship.graphs._partition import grouped
@@ -19,44 +27,35 @@ from transship.runtime._workers import Workers
 
 
 class Sides:
-    """A table's n rows and m columns, each followed by a *spare* node if the other side may leave mass.
+    """A table's n rows and m columns, each followed by a dummy node if the other side may leave mass.
 
-    The spare column takes what is left unsent, and the spare row gives what is left unmet. Their duals are 0,
-    except the spare row's where a set amount moves.
+    The dummy column takes what is left unsent, and the dummy row gives what is left unmet. Their duals are 0,
+    except the dummy row's where a set amount moves.
 
     Attributes:
         sent, received: The masses of the table's rows and columns.
-        sources, sinks: The same, with the spare nodes. Their totals are equal.
-        moved: Unless 0, just so much moves, which is less than either total. The spares then have no arc.
+        sources, sinks: The same, with the dummy nodes. Their totals are equal.
+        moved: Unless 0, just so much moves, which is less than either total. The dummies then have no arc.
+        may_forbid: Whether some pairs may cost infinity, those with a dummy included.
     """
 
     def __init__(
         self, table: Table, sent: Integers, received: Integers, prices: Prices, moved: int = 0
     ) -> None:
-        self.table, self.sent, self.received, self.prices, self.moved = table, sent, received, prices, moved
-        self.sources, self.sinks = sent, received
-        self.has_spares = any(prices.may_leave)
-        if self.has_spares:
-            # With both spares there is a unit over, which keeps the arc between them in use and so tight.
-            total = (
-                int(sent.sum()) + int(received.sum()) + (-moved or 1)
-                if all(prices.may_leave)
-                else max(sent.sum(), received.sum())
-            )
-            self.sources, self.sinks = (
-                np.append(side, total - side.sum()) if total > side.sum() else side
-                for side in (sent, received)
-            )
-            # The cost of a pair with the spare column, for each row, and with the spare row likewise.
-            self._unsent, self._unmet = (
-                np.append(np.full(len(side), price), 0.0)
-                for side, price in zip((sent, received), prices, strict=True)
-            )
+        self.table, self.prices, self.moved = table, prices, moved
+        self.sent, self.received = sent, received
+        self._dummies = dummies_for(int(sent.sum()), int(received.sum()), all(prices.may_leave), moved)
+        self.has_dummies = any(self._dummies)
+        self.sources = with_dummy(sent, self._dummies.row)
+        self.sinks = with_dummy(received, self._dummies.column)
+        self.may_forbid = table.may_forbid or prices.forbid_some
+        if self.has_dummies:
+            # The cost of a pair with the dummy column, for each row, and with the dummy row likewise.
+            self._unsent = np.append(np.full(len(sent), prices.unsent), 0.0)
+            self._unmet = np.append(np.full(len(received), prices.unmet), 0.0)
 
-    def unavoidable_cost(self) -> float:
-        """A part of the cost that is the same for every plan."""
-        if not self.has_spares:
-            return self.table.unavoidable_cost(self.sent, self.received)
+    def excess_cost(self) -> float:
+        """What every plan pays for the difference of the totals."""
         excess = int(self.sent.sum()) - int(self.received.sum())
         if excess > 0:
             return cheapest_excess(self.prices.unsent, self.sent, excess).cost
@@ -64,29 +63,38 @@ class Sides:
             return cheapest_excess(self.prices.unmet, self.received, -excess).cost
         return 0.0
 
+    def shift_cost(self, plan: Plan) -> float:
+        """A part of the cost of any plan that moves as much from and to each point as this one."""
+        n, m = self.table.shape
+        moves = self.moves_of(plan)
+        if not len(moves.amounts):
+            return 0.0
+        sent, received = totals(moves.sources, moves.amounts, n), totals(moves.sinks, moves.amounts, m)
+        return self.table.unavoidable_cost(sent, received)
+
+    def moves_of(self, plan: Plan) -> Plan:
+        """Its entries without a dummy."""
+        n, m = self.table.shape
+        return plan.where((plan.sources < n) & (plan.sinks < m)) if self.has_dummies else plan
+
     def costs(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
-        if not self.has_spares:
+        if not self.has_dummies:
             return self.table.between(rows, columns, workers)
-        is_spare_row, is_spare_column = rows == len(self.sent), columns == len(self.received)
-        costs = np.where(is_spare_row, self._unmet.take(columns), self._unsent.take(rows))
-        real = np.flatnonzero(~(is_spare_row | is_spare_column))
+        is_dummy_row, is_dummy_column = rows == len(self.sent), columns == len(self.received)
+        costs = np.where(is_dummy_row, self._unmet.take(columns), self._unsent.take(rows))
+        real = np.flatnonzero(~(is_dummy_row | is_dummy_column))
         costs[real] = self.table.between(rows.take(real), columns.take(real), workers)
         return costs
 
     def all_costs(self, workers: Workers) -> Floats:
-        """Estimates for all pairs, row by row."""
+        """Estimates for all pairs, as a matrix."""
         estimates = self.table.estimates(workers)
-        if not self.has_spares:
+        if not self.has_dummies:
             return estimates
-        (n, m), costs = self.table.shape, np.zeros((len(self.sources), len(self.sinks)))
-        costs[:n, :m] = estimates.reshape(n, m)
-        costs[:n, m:], costs[n:, :m] = self._unsent[:n, None], self._unmet[:m]
-        if self.moved:  # more than any pair can gain, so no optimum uses it
-            costs[n, m] = 2 * np.abs(estimates).max() or 1.0
-        return costs.ravel()
+        return with_dummy_costs(estimates, self._unsent, self._unmet, self._dummies, self.moved)
 
-    def spare_pairs(self) -> list[Pairs]:
-        """All the pairs of row and column with a spare node in them."""
+    def dummy_pairs(self) -> list[Pairs]:
+        """All the pairs of row and column with a dummy node in them."""
         rows, columns = (np.arange(len(side), dtype=np.int32) for side in (self.sources, self.sinks))
         n, m = self.table.shape
         return [
@@ -102,8 +110,8 @@ class Sides:
         return float(v[order[np.searchsorted(self.received.take(order).cumsum(), self.moved, "right")]])
 
     def padded(self, u: Floats, v: Floats, ceiling: float | Floats) -> tuple[Floats, Floats]:
-        """The duals of a scan that began under this `ceiling`, with those of the spares."""
-        if not self.has_spares:
+        """The duals of a scan that began under this `ceiling`, with those of the dummies."""
+        if not self.has_dummies:
             return u, v
         v = np.where(v > FORBIDDEN, ceiling, v)  # a column without any partner
         ceiling = self.ceiling(v)
@@ -113,29 +121,9 @@ class Sides:
     def corner_plan(self) -> Plan:
         """Rows and columns matched in their order."""
         rows, columns = (np.arange(len(side), dtype=np.int32) for side in (self.sources, self.sinks))
-        if self.moved:  # the spare row goes first, so that it never meets the spare column
+        if self.moved:  # the dummy row goes first, so that it never meets the dummy column
             rows = np.roll(rows, 1)
-        sinks, sources, amounts = split_among_members(
-            np.zeros_like(rows),
-            rows,
-            self.sources.take(rows),
-            columns,
-            np.zeros(1, np.int64),
-            self.sinks.copy(),
-        )
-        return Plan(sources, sinks, amounts)
-
-    def staircase_duals(self, plan: Plan, workers: Workers) -> Floats:
-        """The columns' duals that are tight on the `corner_plan`. On a line they are optimal."""
-        rows, columns = plan.sources, plan.sinks
-        own = self.costs(rows, columns, workers)
-        steps = own[1:] - self.costs(rows[1:], columns[:-1], workers)
-        before = self.costs(rows[:-1], columns[1:], workers) - own[:-1]
-        # Where a row and a column end together, any step between these two will do.
-        steps = np.where(rows[1:] == rows[:-1], steps, np.clip(0.0, steps, before))
-        v = np.zeros(len(self.sinks))
-        v[columns[1:]] = steps.cumsum(dtype=np.longdouble)
-        return v
+        return corner_plan(rows, self.sources, columns, self.sinks)
 
     def without_cycles(self, plan: Plan, workers: Workers) -> Plan:
         """A plan that is no dearer, and has fewer entries than there are nodes."""
@@ -164,8 +152,8 @@ class Sides:
     def lifted(self, merged: Merged, plan: Plan) -> Plan:
         """A plan of the `merged` sides, shared among the members of each of their nodes."""
         of_rows, of_columns = (
-            np.append(places, np.int32(spare))[: len(masses)]
-            for places, spare, masses in zip(
+            np.append(places, np.int32(dummy))[: len(masses)]
+            for places, dummy, masses in zip(
                 merged[1:3], merged.table.shape, (self.sources, self.sinks), strict=True
             )
         )
@@ -184,48 +172,3 @@ def among_members(
             sources, sinks, amounts, placed.take(members), start, masses.copy()
         )
     return Plan(sources, sinks, amounts)
-
-
-def posed_masses(problem: PointProblem) -> tuple[Masses, Prices]:
-    """The masses in a unit that is coarse enough for the engines, and the prices of leaving them.
-
-    Rounding must neither empty a side nor change which is the heavier.
-    """
-    (sent, received, unit), penalty = problem.masses, problem.penalty
-    if (spares := problem.spares) and spares.mass is None:
-        return problem.masses, Prices(*np.split(spares.prices, [len(sent)]))
-    if spares:
-        return problem.masses, Prices(
-            *(0.0 if s.sum() > spares.moved else math.inf for s in (sent, received))
-        )
-    shift = int(max(sent.sum(), received.sum())).bit_length() - MASS_BITS
-    if shift > 0:
-        sent, received, unit = _shifted(sent, shift), _shifted(received, shift), math.ldexp(unit, shift)
-    if penalty is None:
-        return Masses(sent, received, unit), Prices()
-    if shift < 0 and not (sent.any() and received.any()):  # one unit must then be a mere speck
-        sent, received, unit = sent << -shift, received << -shift, math.ldexp(unit, shift)
-    sent, received = (
-        side if side.any() else (np.arange(len(side)) == weights.values.argmax()).astype(np.int64)
-        for side, weights in ((sent, problem.source.weights), (received, problem.target.weights))
-    )
-    if penalty < math.inf:
-        return Masses(sent, received, unit), Prices(penalty, penalty)
-    excess = true_excess = int(sent.sum()) - int(received.sum())
-    if abs(excess) <= len(sent) + len(received):
-        true_excess = excess_sign(problem)
-    if excess and excess * true_excess <= 0:
-        sent, received = sent.copy(), received.copy()
-        heavier = sent if excess > 0 else received
-        heavier[heavier.argmax()] -= abs(excess)
-    return Masses(sent, received, unit), Prices(
-        0.0 if true_excess > 0 else math.inf, 0.0 if true_excess < 0 else math.inf
-    )
-
-
-def _shifted(masses: Integers, shift: int) -> Integers:
-    """Round down, and then up those that lost most, until the total is the old one rounded."""
-    coarse, lost = masses >> shift, masses & ((1 << shift) - 1)
-    if short := (int(lost.sum()) + (1 << shift >> 1)) >> shift:
-        coarse[np.argsort(-lost.astype(np.int16), kind="stable")[:short]] += 1
-    return coarse

@@ -1,11 +1,9 @@
-"""The check of a plan and its duals against the caller's own points and weights, with every rounding bounded.
+"""The check of a plan and its duals against the caller's own costs and weights, with every rounding bounded.
 
 The solvers move whole units that stand for the weights. The plan is checked against those units exactly.
-Its cost exceeds the duals' value by Σ amount·(cost - u - v), in which no term is negative but by
-rounding. Then both bounds are widened by what it could cost to turn the units into the true weights.
-
-One thing is taken on trust: that the duals came from a c-transform, and so hold to within its margin on the
-pairs that the plan does not use.
+Its cost exceeds the duals' value by Σ amount·(cost − u − v) + Σ left·(price − dual), in which no term is
+negative but by rounding. Then both bounds are widened by what it could cost to turn the units into the true
+weights. That the duals hold on the pairs off the plan is for `_duals.py` to check.
 """
 
 import math
@@ -13,8 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.problem._problem import Answer, Masses
-from transship.graphs._trees import Forest
+from transship.geometric.certify._mass_errors import Repair, in_two_floats
+from transship.geometric.certify._terms import Terms
+from transship.geometric.problem._problem import Candidate
+from transship.geometric.problem._rules import Rule
+from transship.geometric.problem._units import Masses, total_of
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._enclosures import (
     ZERO,
@@ -25,196 +26,215 @@ from transship.runtime._enclosures import (
     floor,
     negated,
     scaled_ceiling,
-    two_product,
 )
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._rounding import EXACT_INTEGERS, ULP
+from transship.runtime._jit import helper, kernel
+from transship.runtime._rounding import ULP
 
 _WRONG_MASSES = 2.0**-30  # no rounding moves this share of the mass
-_WRITTEN_ROUNDING = 4 * ULP
+
+Unit = tuple[Total, Total]  # a whole unit is the first over the second, in the caller's mass
 
 
-class Terms(NamedTuple):
-    """What the check needs to know of a problem, beside its arrays.
+class Margins(NamedTuple):
+    """By how much the duals may pass a pair's cost, through the rounding of a c-transform.
 
     Attributes:
-        penalty: As in `PointProblem`, and NaN if the totals are equal.
-        margin: The c-transform's, as a share of the largest dual, or of a pair's own if `is_bipartite`.
-        embedding_error, absolute_error, relative_error: Those of the ground cost and of the `Space`.
-        are_rounded: Some weights are integers that float64 has rounded.
-        is_bipartite: The duals are not one Lipschitz potential, and mass that stays may pay like any other.
-        least: No cost is lower.
+        share, absolute: They may pass it by this share of their own sizes, and by this much more.
+        paid_share, paid: The lower bound holds once each dual gives up this share of its size, and each on
+            the lighter side this much more.
     """
 
-    normalize: bool
-    penalty: float
-    margin: float
-    embedding_error: float
-    absolute_error: float
-    relative_error: float
-    are_rounded: bool
-    is_bipartite: bool
-    least: float
+    share: float
+    absolute: float
+    paid_share: float
+    paid: float
 
 
 class Verdict(NamedTuple):
     """Bounds in the caller's units. `cost` is infinite if the plan is not feasible.
 
     Attributes:
+        duals_hold: Whether they do on the plan's pairs and under the prices. Only then is there a
+            `lower_bound`.
         mass_share: The part of `cost` that allows for the rounding of the masses.
         rounding_share: The part of the gap that is due to rounding of any kind.
-        margin: What the bound has paid for each unit of the lighter side, or 0 if some of it stays in place.
-            If bipartite, the share of each dual that it has paid.
     """
 
     cost: float
     lower_bound: float
+    duals_hold: bool
     mass_share: float
     rounding_share: float
-    margin: float
+    margins: Margins
 
 
-class Rerouting(NamedTuple):
-    """What `rerouted` costs, and what the plan's pieces lack only through the rounding of their weights."""
+class _Tally(NamedTuple):
+    """Sums over the mass that moves, and then over the mass that stays.
 
-    cost: float
-    imbalance: float
-
-
-@helper
-def _in_floats(whole: int) -> tuple[float, float]:
-    high = float(whole)
-    return high, float(whole - np.int64(high))
-
-
-@helper
-def _add_amount(total: Total, amount: int, price: float) -> Total:
-    high, low = _in_floats(amount)
-    total = add_product(total, high, price)
-    return add_product(total, low, price) if low else total
-
-
-@kernel
-def mass_errors(a: Floats, b: Floats, masses: Masses, terms: Terms) -> tuple[Floats, float]:
-    """Each point's units less its true mass in units, negated for those of b, and a bound on their error.
-
-    With equal totals only proportions matter. Units are compared with weights by cross-multiplying with the
-    heaviest point's, so that those which are exactly in proportion have an error of exactly 0.
+    Attributes:
+        gap: Σ amount·|slack|, where a slack is a cost or a price less the duals that it bounds.
+        overlap: The part of that sum from negative slacks.
+        worst: The least slack, beyond the duals' own share of rounding.
+        largest, size: The greatest |dual| and Σ amount·|dual|, over the mass that pays for rounding.
+        moving: The units that move, but for those that a metric lets stay in place.
     """
-    errors, doubt, is_balanced = np.empty(len(a) + len(b)), 0.0, np.isnan(terms.penalty)
-    for side in range(2):
-        weights, units, others = (
-            (b, masses.received, masses.sent) if side else (a, masses.sent, masses.received)
-        )
-        own = errors[len(a) :] if side else errors[: len(a)]
-        heaviest, plenty = 0, 0.0
-        for i in range(len(weights)):
-            heaviest = i if weights[i] > weights[heaviest] else heaviest
-        for amount in others[: len(others) * (terms.penalty == np.inf)]:
-            plenty += 1.5 * amount
-        weight, exponent = math.frexp(weights[heaviest] if is_balanced else masses.unit)
-        count, count_low = _in_floats(units[heaviest] if is_balanced else as_int64(1))
-        scale, more = math.ldexp(1.0, -exponent // 2), math.ldexp(1.0, -exponent - -exponent // 2)
-        total_weight = total_error = size = 0.0
-        for i in range(len(weights)):
-            given, (high, low) = weights[i] * scale * more, _in_floats(units[i])
-            (first, first_low), (second, second_low) = two_product(high, weight), two_product(given, count)
-            parts = first - second, first_low - second_low, low * weight, -given * count_low
-            if 0 < plenty < high and first < 1.1 * second:  # free to keep its excess, which may be any amount
-                parts = 0.0, 0.0, 0.0, 0.0
-            own[i] = (parts[0] + parts[1] + parts[2] + parts[3]) / weight
-            size += abs(parts[0]) + abs(parts[1]) + abs(parts[2]) + abs(parts[3])
-            size += 1e-200 if given < 1e-200 and weights[i] > 0 else 0.0  # its products may have underflowed
-            size += 4 * high if terms.are_rounded and weights[i] >= EXACT_INTEGERS else 0.0
-            total_weight, total_error = total_weight + given, total_error + own[i]
-        share = total_error / total_weight if is_balanced and total_error else 0.0
-        for i in range(len(weights)):
-            doubt += 4 * len(weights) * ULP * abs(own[i])
-            own[i] = (own[i] - (weights[i] * scale * more * share if share else 0.0)) * (1 - 2 * side)
-        doubt += 8 * ULP * size
-    return errors, doubt
+
+    is_feasible: bool
+    cost: Total
+    gap: Total
+    overlap: float
+    worst: float
+    largest: float
+    size: float
+    moving: int
 
 
 @kernel
 def check_plan(
-    answer: Answer, lengths: Floats, a: Floats, masses: Masses, terms: Terms, misplaced: float, repair: float
+    candidate: Candidate, lengths: Floats, penalties: Floats, terms: Terms, unit: Unit, repair: Repair
 ) -> Verdict:
-    """Bounds from an answer, given the `lengths` of its entries rounded up.
+    """Bounds from a candidate.
 
     Args:
-        misplaced: The sum of the sizes of the `mass_errors`, and their doubt.
-        repair: A bound on what it costs to put that mass right.
+        lengths: The costs of its entries, rounded up.
+        penalties: Under `PENALISED`, those of the rows and then of the columns.
     """
-    sent, received, unit = masses
-    unsent, unmet = sent.copy(), received.copy()
-    cost, moving, feasible = ZERO, 0, True
-    gap = ZERO
-    overlap = worst = largest = 0.0  # `overlap` and `worst` are of the duals past their pair's cost
-    share, size = terms.margin + 4 * ULP if terms.margin else 0.0, 0.0  # `size` is Σ mass·|dual|
+    sent, received, _ = candidate.masses
+    n, total, other_total = len(sent), total_of(sent), total_of(received)
+    share = terms.margin + 4 * ULP if terms.margin else 0.0
+    left = left_behind(candidate)
+    prices = _prices_of_staying(candidate, penalties, terms)
+    tally = _tally_moves(candidate, lengths, share)
+    tally = _tally_stays(tally, candidate, left, prices, terms)
+    trivial = 0.0 if terms.least >= 0 else -np.inf
+    if not (tally.is_feasible and repair.misplaced <= _WRONG_MASSES * max(total, other_total)):
+        return Verdict(np.inf, trivial, False, 0.0, 0.0, Margins(0.0, 0.0, 0.0, 0.0))
+
+    # Under a metric some optimal plan leaves common mass in place, so only the rest pays the margin.
+    paying = tally.moving + min(total_of(left[:n]), total_of(left[n:]))
+    if candidate.is_lipschitz:
+        absolute = share * tally.largest + terms.embedding_error
+        margins = Margins(share, absolute, 0.0, absolute if paying == min(total, other_total) else 0.0)
+    else:
+        margins = Margins(share, terms.embedding_error, share, terms.embedding_error)
+    duals_hold = tally.worst >= -2 * margins.absolute and _are_within(candidate, prices, terms.margin)
+
+    moved_points = terms.absolute_error * total + terms.relative_error * abs(tally.cost[0])
+    widening = (repair.cost + moved_points) * (1 + 4 * ULP)
+    rounding = widening + margins.absolute * paying + margins.paid_share * tally.size
+    summing = 8 * (len(left) + 4) * ULP * (rounding + tally.overlap)  # as those are plain sums
+    loss = (ceiling(tally.gap) + rounding + summing) * (1 + 8 * ULP) - 2 * tally.overlap
+    factor, divisor = unit
+    upper = _in_callers_units(add(tally.cost, widening), factor, divisor)
+    lower = 0.0 - _in_callers_units(negated(add(tally.cost, -loss)), factor, divisor)
+    lower = lower if duals_hold and lower > trivial else trivial
+    each = factor[0] / divisor[0]
+    return Verdict(upper, lower, duals_hold, repair.cost * each, (rounding + widening) * each, margins)
+
+
+@kernel
+def left_behind(candidate: Candidate) -> Integers:
+    """The units that the plan leaves at each row, and then at each column."""
+    sent, received, _ = candidate.masses
+    n = len(sent)
+    left = np.empty(n + len(received), np.int64)
+    for node in range(len(left)):
+        left[node] = sent[node] if node < n else received[node - n]
+    for k in range(len(candidate.amounts)):
+        left[candidate.rows[k]] -= candidate.amounts[k]
+        left[n + candidate.columns[k]] -= candidate.amounts[k]
+    return left
+
+
+@kernel
+def _prices_of_staying(candidate: Candidate, penalties: Floats, terms: Terms) -> Floats:
+    """The certifier's own statement of each rule: what bounds each dual, and infinity where all must move.
+
+    Under a set mass, each side's highest dual is the multiplier of that constraint.
+    """
+    if terms.rule == Rule.PENALISED:
+        return penalties
+    sent, received, _ = candidate.masses
+    unsent = unmet = np.inf
+    if terms.rule == Rule.SET_MASS:
+        unsent, unmet = _highest(candidate.u), _highest(candidate.v)
+    elif terms.rule == Rule.PARTIAL and total_of(sent) > total_of(received):
+        unsent = 0.0
+    elif terms.rule == Rule.PARTIAL and total_of(received) > total_of(sent):
+        unmet = 0.0
+    prices = np.full(len(sent) + len(received), unmet)
+    for i in range(len(sent)):
+        prices[i] = unsent
+    return prices
+
+
+@helper
+def _tally_moves(candidate: Candidate, lengths: Floats, share: float) -> _Tally:
+    is_feasible, cost, gap, moving = True, ZERO, ZERO, 0
+    overlap = worst = largest = size = 0.0
     for k in range(len(lengths)):
-        i, j, amount = answer.rows[k], answer.columns[k], answer.amounts[k]
-        unsent[i], unmet[j], slack = (
-            unsent[i] - amount,
-            unmet[j] - amount,
-            lengths[k] - answer.u[i] - answer.v[j],
-        )
-        feasible &= (amount >= 0) & (unsent[i] >= 0) & (unmet[j] >= 0)
-        feasible &= lengths[k] < np.inf
-        own = abs(answer.u[i]) + abs(answer.v[j]) if terms.is_bipartite else 0.0
+        amount, length = candidate.amounts[k], lengths[k]
+        u, v = candidate.u[candidate.rows[k]], candidate.v[candidate.columns[k]]
+        is_feasible &= (amount >= 0) & (length < np.inf)
+        if amount == 0:
+            continue
+        slack = length - u - v
+        own = 0.0 if candidate.is_lipschitz else abs(u) + abs(v)
         gap = add(gap, amount * abs(slack))
         worst = min(worst, slack + 2 * share * own)
         size += amount * own
-        if lengths[k] > 0 or terms.is_bipartite:
+        if length > 0 or not candidate.is_lipschitz:
+            cost = _add_amount(cost, amount, length)
             overlap += amount * max(-slack, 0.0)
-            cost, moving = _add_amount(cost, amount, lengths[k]), moving + amount
-            largest = max(largest, abs(answer.u[i]), abs(answer.v[j]))
-    total, other_total = _sum(sent), _sum(received)
-    holds, least_left = True, total
-    for side in range(2):
-        left, units, duals = (unmet, received, answer.v) if side else (unsent, sent, answer.u)
-        is_heavier = other_total > total if side else total > other_total
-        price = (
-            terms.penalty if terms.penalty < np.inf else 0.0 if is_heavier and terms.penalty > 0 else np.inf
-        )
-        least_left = min(least_left, _sum(left))
-        for i in range(len(left)):
-            holds &= (duals[i] <= price + terms.margin * abs(duals[i])) | (
-                units[i] == 0 and not terms.is_bipartite
-            )
-            if left[i]:
-                feasible &= price < np.inf
-                cost = _add_amount(cost, left[i], price)
-                gap = add(gap, left[i] * abs(price - duals[i]))
-                largest, size = max(largest, abs(duals[i])), size + left[i] * abs(duals[i])
-    trivial = 0.0 if terms.least >= 0 else -np.inf
-    if not feasible or not misplaced <= _WRONG_MASSES * max(total, other_total):
-        return Verdict(np.inf, trivial, 0.0, 0.0, 0.0)
+            largest = max(largest, abs(u), abs(v))
+            moving += amount
+    return _Tally(is_feasible, cost, gap, overlap, worst, largest, size, moving)
 
-    # Under a metric some optimal plan leaves common mass in place, so only the rest pays the margin.
-    margin = (0.0 if terms.is_bipartite else share * largest) + terms.embedding_error
-    holds &= worst >= -2 * margin
-    widening = (repair + terms.absolute_error * total + terms.relative_error * abs(cost[0])) * (1 + 4 * ULP)
-    rounding = widening + margin * (moving + least_left) + share * size * terms.is_bipartite
-    summing = 8 * (len(sent) + len(received) + 4) * ULP * (rounding + overlap)  # as those are plain sums
-    loss = (ceiling(gap) + rounding + summing) * (1 + 8 * ULP) - 2 * overlap
-    # A unit is `factor / divisor` of the caller's mass. Both are scaled so that no product overflows.
-    factor, divisor = (unit, 0.0, 0.0), (1.0, 0.0, 0.0)
-    if np.isnan(terms.penalty) and total:
-        scale = math.ldexp(1.0, -math.frexp(float(total))[1])
-        factor, divisor = (scale, 0.0, 0.0), _add_amount(ZERO, total, scale)
-        if not terms.normalize:
-            factor = ZERO
-            for weight in a:
-                factor = add_product(factor, weight, scale)
-            factor = factor[0], factor[1], factor[2] + terms.are_rounded * ULP * factor[0]
-    upper = _in_callers_units(add(cost, widening), factor, divisor)
-    lower = 0.0 - _in_callers_units(negated(add(cost, -loss)), factor, divisor)
-    each = factor[0] / divisor[0]
-    margin *= moving + least_left == min(total, other_total)
-    lower = lower if holds and lower > trivial else trivial
-    return Verdict(
-        upper, lower, repair * each, (rounding + widening) * each, share if terms.is_bipartite else margin
-    )
+
+@helper
+def _tally_stays(moves: _Tally, candidate: Candidate, left: Integers, prices: Floats, terms: Terms) -> _Tally:
+    is_feasible, cost, gap, overlap, worst, largest, size, moving = moves
+    n = len(candidate.u)
+    for node in range(len(left)):
+        if left[node]:
+            dual = candidate.u[node] if node < n else candidate.v[node - n]
+            is_feasible &= (left[node] > 0) & (prices[node] < np.inf)
+            if terms.rule == Rule.PENALISED:
+                cost = _add_amount(cost, left[node], prices[node])
+            gap = add(gap, left[node] * abs(prices[node] - dual))
+            largest = max(largest, abs(dual))
+            size += left[node] * abs(dual)
+    return _Tally(is_feasible, cost, gap, overlap, worst, largest, size, moving)
+
+
+@helper
+def _are_within(candidate: Candidate, prices: Floats, margin: float) -> bool:
+    """Whether no dual passes its price."""
+    n, (sent, received, _) = len(candidate.u), candidate.masses
+    are_within = True
+    for node in range(len(prices)):
+        dual = candidate.u[node] if node < n else candidate.v[node - n]
+        units = sent[node] if node < n else received[node - n]
+        is_exempt = candidate.is_lipschitz and units == 0
+        are_within &= is_exempt or dual <= prices[node] + margin * abs(dual)
+    return are_within
+
+
+@kernel
+def callers_unit(a: Floats, masses: Masses, terms: Terms) -> Unit:
+    """In a balanced problem that is the rows' true total over their units. Neither part can overflow."""
+    total = total_of(masses.sent)
+    if terms.rule != Rule.BALANCED or not total:
+        return (masses.unit, 0.0, 0.0), (1.0, 0.0, 0.0)
+    scale = math.ldexp(1.0, -math.frexp(float(total))[1])
+    divisor = _add_amount(ZERO, total, scale)
+    if terms.normalize:
+        return (scale, 0.0, 0.0), divisor
+    factor = ZERO
+    for i in range(len(a)):
+        factor = add_product(factor, a[i], scale)
+    rounded_weights = ULP * factor[0] if terms.are_rounded else 0.0
+    return (factor[0], factor[1], factor[2] + rounded_weights), divisor
 
 
 @helper
@@ -226,38 +246,15 @@ def _in_callers_units(total: Total, factor: Total, divisor: Total) -> float:
 
 
 @helper
-def _sum(amounts: Integers) -> int:
-    total = 0
-    for amount in amounts:
-        total += amount
-    return total
+def _add_amount(total: Total, amount: int, price: float) -> Total:
+    high, low = in_two_floats(amount)
+    total = add_product(total, high, price)
+    return add_product(total, low, price) if low else total
 
 
-@kernel
-def crude_repair(errors: Floats, doubt: float, extent: float, terms: Terms) -> tuple[float, float]:
-    """How many units are misplaced, and a bound on their cost: each crosses everything, or stays out."""
-    misplaced = doubt
-    for error in errors:
-        misplaced += abs(error)
-    price = (terms.penalty if terms.penalty < np.inf else max(extent, 0.0)) + max(-terms.least, 0.0)
-    return misplaced, misplaced * price if misplaced else 0.0
-
-
-@kernel
-def rerouted(forest: Forest, plan: Answer, lengths: Floats, errors: Floats, masses: Floats) -> Rerouting:
-    """Put the `mass_errors` right along the plan's own entries, whose ends are nodes of its `forest`.
-
-    `errors` is left with what no entry could carry, and `masses` is used up.
-    """
-    change = size = imbalance = 0.0
-    for node in forest.order:
-        entry, parent = forest.edge[node], forest.parent[node]
-        if entry >= 0:
-            sign = 1.0 if plan.rows[entry] == node else -1.0
-            removed = min(sign * errors[node], plan.amounts[entry])
-            change, size = change - removed * lengths[entry], size + abs(removed * lengths[entry])
-            errors[node], errors[parent] = errors[node] - sign * removed, errors[parent] + sign * removed
-            masses[parent] += masses[node]
-        if abs(errors[node]) <= _WRITTEN_ROUNDING * masses[node]:
-            imbalance, errors[node] = imbalance + abs(errors[node]), 0.0
-    return Rerouting(max(change, 0.0) + 4 * len(errors) * ULP * size, imbalance)
+@helper
+def _highest(duals: Floats) -> float:
+    highest = -np.inf
+    for i in range(len(duals)):
+        highest = max(highest, duals[i])
+    return highest

@@ -1,69 +1,147 @@
-"""Gives the points whose weights were rounded to no whole unit their entries in the plan.
+"""A balanced plan in the caller's mass, with an entry for each weight that was rounded to no whole unit.
 
 Such a weight is far under the rounding of the total, but a caller who divides by a row's sum needs it there.
+It goes along the pair on which its dual is tightest. That entry is a leaf, so the plan stays a forest.
 """
 
 import math
 
 import numpy as np
 
-from transship.geometric.certify._exact import Certified, refuse_if_blocked
-from transship.geometric.problem._problem import PointProblem
-from transship.geometric.search._table import Table, Wanted, indices_of
-from transship.model._bounds import Bounds
+from transship.geometric.certify._infeasibility import refuse_if_blocked
+from transship.geometric.certify._terms import Terms
+from transship.geometric.problem._problem import Candidate, Problem
+from transship.geometric.problem._rules import Rule
+from transship.geometric.problem._units import weight_of
+from transship.geometric.search._table import FORBIDDEN, Wanted, indices_of
 from transship.runtime._arrays import Flags, Floats, Indices
 from transship.runtime._errors import failed_check
+from transship.runtime._jit import kernel
 from transship.runtime._rounding import SUM_ROUNDING
 from transship.runtime._workers import Workers
 
+_LEAST = 5e-324
+_COARSE = 1e-6  # a row whose units miss its weight by this share is scaled to that weight
 
-def with_light_points(problem: PointProblem, checked: Certified, workers: Workers) -> Certified:
-    """Send each weight that a balanced plan leaves out along the pair on which its dual is tightest.
 
-    Each new entry is a leaf, so the plan stays a forest. Its cost goes into the upper bound.
+def with_light_points(problem: Problem, candidate: Candidate, workers: Workers) -> Candidate:
+    """Add an entry of no units for each light point.
 
     Raises:
         InfeasibleError: All the pairs of such a point are forbidden.
     """
-    if problem.penalty is not None or (problem.masses.sent.all() and problem.masses.received.all()):
-        return checked
-    sent, received = problem.source.weights.values, problem.target.weights.values
-    is_light = _is_left_out(sent, checked.rows)
-    if is_light.any():
-        pairs = _tight_pairs(problem, checked, is_light, received > 0, workers)
-        rows, columns = _best_for_each(problem, checked, *pairs, owners=pairs[0])
-        if len(rows) < is_light.sum():
-            _refuse(problem, is_light & ~np.isin(np.arange(len(sent)), rows))
-        checked = _with_entries(problem, checked, rows, columns, _masses(problem, sent)[rows])
-    is_light = _is_left_out(received, checked.columns)
-    if is_light.any():
-        pairs = _tight_pairs(problem, checked, sent > 0, is_light, workers)
-        rows, columns = _best_for_each(problem, checked, *pairs, owners=pairs[1])
-        if len(columns) < is_light.sum():
-            _refuse(problem, sent > 0)
-        checked = _with_entries(problem, checked, rows, columns, _masses(problem, received)[columns])
-    return checked
+    a, b = problem.marginals.a.values, problem.marginals.b.values
+    light_count = count_light_points(candidate, a, b)
+    if not light_count:
+        return candidate
+    if problem.geometry.all_pairs is not None:
+        extended = with_tight_pairs(problem.geometry.all_pairs.costs, candidate, a, b)
+        if len(extended.rows) == len(candidate.rows) + light_count:
+            return extended
+    candidate = _with_best_pairs(
+        problem, candidate, (a > 0) & (candidate.masses.sent == 0), b > 0, 0, workers
+    )
+    is_reached = np.bincount(candidate.columns, minlength=len(b)) > 0
+    return _with_best_pairs(problem, candidate, a > 0, (b > 0) & ~is_reached, 1, workers)
 
 
-def _is_left_out(weights: Floats, ends: Indices) -> Flags:
-    return np.asarray((weights > 0) & (np.bincount(ends, minlength=len(weights)) == 0))
+@kernel
+def count_light_points(candidate: Candidate, a: Floats, b: Floats) -> int:
+    sent, received, _ = candidate.masses
+    count = 0
+    for i in range(len(a)):
+        count += (a[i] > 0) & (sent[i] == 0)
+    for j in range(len(b)):
+        count += (b[j] > 0) & (received[j] == 0)
+    return count
 
 
-def _masses(problem: PointProblem, weights: Floats) -> Floats:
-    """The weights as the plan moves them. A share too small for float64 becomes its least number."""
-    return np.maximum(weights / weights.sum(), math.ulp(0.0)) if problem.normalize else weights
+@kernel
+def with_tight_pairs(costs: Floats, candidate: Candidate, a: Floats, b: Floats) -> Candidate:
+    """`with_light_points` on a matrix. It skips a point that may be paired with none that has units."""
+    sent, received, _ = candidate.masses
+    size = len(candidate.rows)
+    room = size + len(a) + len(b)
+    rows, columns, amounts = np.empty(room, np.int32), np.empty(room, np.int32), np.zeros(room, np.int64)
+    for k in range(size):
+        rows[k], columns[k], amounts[k] = candidate.rows[k], candidate.columns[k], candidate.amounts[k]
+    for i in range(len(a)):
+        if a[i] > 0 and sent[i] == 0:
+            least = FORBIDDEN
+            for j in range(len(b)):
+                if received[j] and costs[i, j] - candidate.v[j] < least:
+                    least, rows[size], columns[size] = costs[i, j] - candidate.v[j], i, j
+            size += least < FORBIDDEN
+    for j in range(len(b)):
+        if b[j] > 0 and received[j] == 0:
+            least = FORBIDDEN
+            for i in range(len(a)):
+                if sent[i] and costs[i, j] - candidate.u[i] < least:
+                    least, rows[size], columns[size] = costs[i, j] - candidate.u[i], i, j
+            size += least < FORBIDDEN
+    plan = rows[:size], columns[:size], amounts[:size]
+    return Candidate(*plan, candidate.u, candidate.v, candidate.masses, candidate.is_lipschitz)
 
 
-def _tight_pairs(
-    problem: PointProblem, checked: Certified, has_row: Flags, has_column: Flags, workers: Workers
+@kernel
+def in_callers_mass(
+    candidate: Candidate, lengths: Floats, a: Floats, b: Floats, terms: Terms, cost: float
+) -> tuple[Floats, float]:
+    """The plan's amounts, and its `cost` with what the light points add to that."""
+    sent, _, unit = candidate.masses
+    amounts = np.empty(len(lengths))
+    for k in range(len(amounts)):
+        amounts[k] = candidate.amounts[k] * unit
+    if terms.rule != Rule.BALANCED:
+        return amounts, cost
+    total = 1.0 if terms.normalize else weight_of(a)
+    a_total, b_total = weight_of(a), weight_of(b)
+    added = 0.0
+    has_entry = np.zeros(len(a), np.bool_)
+    for k in range(len(amounts)):
+        i, j, before = candidate.rows[k], candidate.columns[k], amounts[k]
+        weight = a[i] / a_total if terms.normalize else a[i]
+        if candidate.amounts[k] == 0:
+            is_for_column = has_entry[i]  # the entries for light columns come last
+            amounts[k] = max(b[j] / b_total * total if is_for_column else weight, _LEAST)
+        elif abs(sent[i] * unit - weight) > _COARSE * weight:
+            amounts[k] = float(candidate.amounts[k]) / sent[i] * weight
+        has_entry[i] = True
+        added += max((amounts[k] - before) * lengths[k], 0.0)
+    return amounts, np.nextafter(cost + added * (1 + SUM_ROUNDING), math.inf) if added else cost
+
+
+def _with_best_pairs(
+    problem: Problem, candidate: Candidate, has_row: Flags, has_column: Flags, axis: int, workers: Workers
+) -> Candidate:
+    """Give each of these rows, or along axis 1 each of these columns, its allowed pair of least slack."""
+    if not (has_row.any() and has_column.any()):
+        return candidate
+    rows, columns = _scanned_pairs(problem, candidate, has_row, has_column, workers)
+    costs = problem.geometry.ceilings(rows, columns)
+    order = np.argsort(costs - candidate.u[rows] - candidate.v[columns], kind="stable")
+    order = order[costs[order] < np.inf]
+    owners, first = np.unique((columns if axis else rows)[order], return_index=True)
+    if len(owners) < np.count_nonzero(has_column if axis else has_row):
+        refuse_if_blocked(problem, has_row if axis else has_row & ~np.isin(np.arange(len(has_row)), owners))
+        raise failed_check()
+    return candidate._replace(
+        rows=np.concatenate((candidate.rows, rows[order[first]])),
+        columns=np.concatenate((candidate.columns, columns[order[first]])),
+        amounts=np.concatenate((candidate.amounts, np.zeros(len(owners), np.int64))),
+    )
+
+
+def _scanned_pairs(
+    problem: Problem, candidate: Candidate, has_row: Flags, has_column: Flags, workers: Workers
 ) -> tuple[Indices, Indices]:
     """Pairs of these rows and columns that include the tightest of each."""
-    whole: Table = problem.cost.table(problem.x, problem.y)
-    table, of_rows, of_columns = whole.places(
+    geometry = problem.geometry
+    table, of_rows, of_columns = geometry.cost.table(geometry.x, geometry.y).places(
         has_row.astype(np.int64), has_column.astype(np.int64), workers, merges=False
     )
     rows, columns = _points_at(of_rows), _points_at(of_columns)
-    found = table.scan(checked.v[columns], Wanted(checked.u[rows]), workers)
+    found = table.scan(candidate.v[columns], Wanted(candidate.u[rows]), workers)
     return rows[found.rows], columns[found.columns]
 
 
@@ -71,36 +149,3 @@ def _points_at(places: Indices) -> Indices:
     """The point at each place, given the place of each point or −1."""
     points = indices_of(places >= 0)
     return points[np.argsort(places[points])]
-
-
-def _best_for_each(
-    problem: PointProblem, checked: Certified, rows: Indices, columns: Indices, owners: Indices
-) -> tuple[Indices, Indices]:
-    """For each owner, its allowed pair of least slack."""
-    costs = problem.cost.ceilings(problem.source.given, rows, problem.target.given, columns)
-    order = np.argsort(costs - checked.u[rows] - checked.v[columns], kind="stable")
-    order = order[costs[order] < np.inf]
-    best = order[np.unique(owners[order], return_index=True)[1]]
-    return rows[best], columns[best]
-
-
-def _refuse(problem: PointProblem, rows: Flags) -> None:
-    refuse_if_blocked(problem, rows)
-    raise failed_check()
-
-
-def _with_entries(
-    problem: PointProblem, checked: Certified, rows: Indices, columns: Indices, amounts: Floats
-) -> Certified:
-    costs = problem.cost.ceilings(problem.source.given, rows, problem.target.given, columns)
-    cost, lower_bound = checked.bounds
-    if (costs > 0).any():
-        added = math.fsum(amounts * np.maximum(costs, 0.0)) * (1 + SUM_ROUNDING)
-        cost = math.nextafter(cost + added, math.inf)
-    rows = np.concatenate((checked.rows, rows))
-    columns = np.concatenate((checked.columns, columns))
-    amounts = np.concatenate((checked.amounts, amounts))
-    order = np.lexsort((columns, rows))
-    return checked._replace(
-        rows=rows[order], columns=columns[order], amounts=amounts[order], bounds=Bounds(cost, lower_bound)
-    )

@@ -1,4 +1,4 @@
 """Ground costs, one to a file, behind `GroundCost`. To add one, write its class and name it in `_choice`.
 
-It imports `search`, the checks, `model` and `runtime`.
+It imports `search`, `model` and `runtime`.
 """

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from numbers import Real
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from transship.geometric.costs._function import CostFunction, Function
 from transship.geometric.costs._norm import Norm
 from transship.geometric.costs._sphere import GreatCircle
 from transship.geometric.costs._squared import Squared
-from transship.geometric.problem._validation import checked_norm
 from transship.runtime._errors import InputError
 
 Metric = str | CostFunction | None
@@ -35,6 +35,12 @@ _TUNED: dict[str, Callable[[], GroundCost]] = {
     "sqeuclidean": Squared,
     "cosine": Cosine,
 }
+
+
+def checked_norm(norm: float) -> float:
+    if isinstance(norm, bool) or not isinstance(norm, int | float | Real) or not norm >= 1:
+        raise InputError(f"norm is {norm!r}: pass a number from 1 up to float('inf'); 2 is Euclidean")
+    return float(norm)
 
 
 def ground_cost(metric: Metric, norm: float, geo: bool = False) -> GroundCost:

@@ -45,6 +45,9 @@ class Cosine(Squared):
         share = _ROOT_ERROR / math.sqrt(max(size, 1e-28))
         return pair_margin(dimension) + 4 * share, 4 * _ROOT_ERROR**2 * (1 + 1 / share)
 
+    def typical_dual(self, u: Floats, v: Floats) -> float:
+        return float(np.abs(u).sum() + np.abs(v).sum()) / max(len(u) + len(v), 1)
+
     def error_of_moving(self, distance: float, points: Floats) -> float:
         return 4 * ULP  # rounding turns a vector by half of that at most
 

@@ -1,17 +1,21 @@
 """The seam between the solvers on points and what it costs to move a unit between two of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from transship.geometric.costs._all_pairs import AllPairs
 from transship.geometric.search._table import CostRange, Table
 from transship.geometric.search._tree import Found
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._jit import kernel
 from transship.runtime._rounding import pair_margin
+from transship.runtime._workers import spans
 
 CEILING_EXCESS = 2.0**-46
+
+_BLOCK = 1 << 18  # pairs
 
 
 class GroundCost(ABC):
@@ -48,7 +52,7 @@ class GroundCost(ABC):
 
     @abstractmethod
     def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        """The same for the check at the exit: from the caller's own coordinates, and in the caller's units.
+        """The same for the certifier: from the caller's own coordinates, and in the caller's units.
 
         Each is at least the true cost, and 0 only if the cost is.
         """
@@ -61,6 +65,29 @@ class GroundCost(ABC):
     def table(self, x: Floats, y: Floats) -> Table:
         """The costs of all pairs, for the bipartite front end."""
 
+    def matrix(self, x: Floats, y: Floats) -> Floats:
+        """The costs from each of these points to each of those, in the caller's units."""
+        rows, columns = np.indices((len(x), len(y)), np.int32).reshape(2, -1)
+        return self.between(x, rows, y, columns).reshape(len(x), len(y)) * self.unit
+
+    def all_pairs(self, x: Floats, y: Floats) -> AllPairs:
+        """The `matrix` of a whole problem, or floors under it if those are quicker."""
+        return AllPairs(self.matrix(x, y))
+
+    def sample(self, x: Floats, y: Floats, rows: Indices) -> tuple[Indices, Floats]:
+        """These rows of the `matrix`, or others that are easier to get. Returns the rows and their costs."""
+        return rows, self.matrix(x[rows], y)
+
+    def blocks(self, x: Floats, y: Floats) -> Iterator[tuple[Indices, Floats]]:
+        """The whole `matrix`, some rows at a time."""
+        rows = np.arange(len(x), dtype=np.int32)
+        for span in spans(len(x), 1 + _BLOCK // len(y)):
+            yield self.sample(x, y, rows[span])
+
+    def among(self, rows: Indices, columns: Indices) -> "GroundCost":
+        """The cost for a problem on just these of the points, which may repeat."""
+        return self
+
     def prefers_table(self, x: Floats, y: Floats) -> bool:
         """Whether the bipartite front end is the better, or the only one."""
         return not self.is_metric
@@ -72,6 +99,10 @@ class GroundCost(ABC):
     def margins(self, dimension: int, size: float) -> tuple[float, float]:
         """How far a c-transform's duals, of about that `size`, can pass a true cost: in share, and in sum."""
         return pair_margin(dimension), self.embedding_error
+
+    def typical_dual(self, u: Floats, v: Floats) -> float:
+        """The `size` to ask `margins` for. Few costs care."""
+        return 1.0
 
     def error_of_moving(self, distance: float, points: Floats) -> float:
         """The most that a cost changes when two of the `points` move that far between them."""

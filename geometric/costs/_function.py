@@ -1,7 +1,7 @@
 """A cost that is evaluated in blocks: the caller's own function, or one of SciPy's distances."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -62,6 +62,22 @@ class Function(Listed):
     def table(self, x: Floats, y: Floats) -> Table:
         table = _FunctionTable(self, x, y)
         return held(table) if len(x) * len(y) <= _HELD else table
+
+    def matrix(self, x: Floats, y: Floats) -> Floats:
+        return held(_FunctionTable(self, x, y)).estimates(Workers(1))
+
+    def sample(self, x: Floats, y: Floats, rows: Indices) -> tuple[Indices, Floats]:
+        """One of a scan's blocks, for the same reason as in `ceilings`."""
+        table = _FunctionTable(self, x, y)
+        tasks = table.tasks()
+        own_rows, block = next(table.blocks(tasks[rows[0] % len(tasks)]))
+        return own_rows, as_costs(block.costs)
+
+    def blocks(self, x: Floats, y: Floats) -> Iterator[tuple[Indices, Floats]]:
+        table = _FunctionTable(self, x, y)
+        for task in table.tasks():
+            for rows, block in table.blocks(task):
+                yield rows, as_costs(block.costs)
 
     def range_of(self, x: Floats, y: Floats) -> CostRange:
         return self._range

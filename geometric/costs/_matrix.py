@@ -1,5 +1,6 @@
 """Costs that the caller has listed in a matrix. Its points are the numbers of its rows and its columns."""
 
+import copy
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -10,12 +11,14 @@ from scipy import sparse
 
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._stored import DenseTable, SparseTable
-from transship.geometric.search._table import FORBIDDEN, NO_COSTS, CostRange, Table
+from transship.geometric.search._table import FORBIDDEN, NO_COSTS, CostRange, Table, survey
 from transship.model._numbers import read_numbers, require_unmasked
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InputError
 from transship.runtime._rounding import EXACT_INTEGERS, ULP
 from transship.runtime._workers import Workers, spans
+
+MATRIX_MARGIN = 4 * ULP  # of a c-transform whose costs are given
 
 _SURVEYED = 1 << 16  # entries at a time, which stay in the cache
 _TASK = 1 << 22
@@ -30,22 +33,27 @@ class Listed(GroundCost):
         return self.table(x, y).between(rows, columns, Workers(1))
 
     def margins(self, dimension: int, size: float) -> tuple[float, float]:
-        return 4 * ULP, 0.0
+        return MATRIX_MARGIN, 0.0
 
     def error_of_moving(self, distance: float, points: Floats) -> float:
         return 0.0
 
 
 class Matrix(Listed):
-    """`costs[i, j]`. A dense matrix is read where it lies, so it must not change during the solve."""
+    """`costs[i, j]`. A dense matrix is read where it lies, so it must not change during the solve.
+
+    Attributes:
+        stored: That matrix, unless it is sparse.
+    """
 
     def __init__(self, costs: Any, workers: Workers, may_be_empty: bool = False) -> None:
         self._table: Table
+        self.stored: NDArray[Any] | None = None
         if sparse.issparse(costs):
             matrix = _canonical(costs)
             self._table, self._range = SparseTable(matrix), self._sparse_range(matrix)
         else:
-            costs = _dense(costs)
+            self.stored = costs = _dense(costs)
             self._table, self._range = DenseTable(costs), self._dense_range(costs, workers)
         self.shape = self._table.shape
         if 0 in self.shape and not may_be_empty:
@@ -54,14 +62,34 @@ class Matrix(Listed):
     def table(self, x: Floats, y: Floats) -> Table:
         return self._table
 
+    def matrix(self, x: Floats, y: Floats) -> Floats:
+        return self._table.estimates(Workers(1))
+
+    def sample(self, x: Floats, y: Floats, rows: Indices) -> tuple[Indices, Floats]:
+        every_column = np.arange(len(y), dtype=np.int32)
+        return rows, self._table.part(rows, every_column).estimates(Workers(1))
+
+    def among(self, rows: Indices, columns: Indices) -> GroundCost:
+        part = copy.copy(self)
+        part.stored = None
+        part._table, part.shape = self._table.part(rows, columns), (len(rows), len(columns))
+        return part
+
     def range_of(self, x: Floats, y: Floats) -> CostRange:
         return self._range
 
     def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        return _widened(self.between(x, rows, y, columns), np.inf)
+        return self._widened(self.between(x, rows, y, columns), np.inf)
 
     def floors(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
-        return _widened(self.between(x, rows, y, columns), -np.inf)
+        return self._widened(self.between(x, rows, y, columns), -np.inf)
+
+    def _widened(self, costs: Floats, towards: float) -> Floats:
+        """Allow for integers that float64 has rounded."""
+        if max(self._range.most, -self._range.least) < EXACT_INTEGERS:
+            return costs
+        may_be_rounded = (np.abs(costs) >= EXACT_INTEGERS) & (costs < np.inf)
+        return np.where(may_be_rounded, np.nextafter(costs, towards), costs)
 
     def _dense_range(self, costs: NDArray[Any], workers: Workers) -> CostRange:
         if not costs.size:
@@ -71,14 +99,14 @@ class Matrix(Listed):
         def place(offset: int, k: int) -> str:
             return f"costs has {{}} at row {(offset + k) // width}, column {k % width}"
 
-        def survey(task: slice) -> CostRange:
+        def survey_rows(task: slice) -> CostRange:
             found = NO_COSTS
             for first in range(task.start, task.stop, step := 1 + _SURVEYED // width):
                 block = costs[first : min(first + step, task.stop)]
                 found = found.joined(range_of(block, partial(place, first * width), found.whole))
             return found
 
-        ranges = workers.map(survey, spans(len(costs), 1 + _TASK // width))
+        ranges = workers.map(survey_rows, spans(len(costs), 1 + _TASK // width))
         return reduce(CostRange.joined, ranges)
 
     def _sparse_range(self, matrix: sparse.csr_array) -> CostRange:
@@ -92,26 +120,18 @@ class Matrix(Listed):
 
 def range_of(costs: NDArray[Any], place: Callable[[int], str], may_be_whole: bool = True) -> CostRange:
     """Check some costs. `place` starts the message about the one at a flat index, with {} for its value."""
-    least, most = float(costs.min()), float(costs.max())
-    if not least >= -FORBIDDEN:
-        first = int((~(costs.astype(np.float64).ravel() >= -FORBIDDEN)).argmax())
-        value = costs.ravel()[first]
+    entries = np.require(costs, np.float64, ["C", "W"]).ravel()
+    found = survey(entries, may_be_whole)
+    if not found.least >= -FORBIDDEN:
+        first = int((~(entries >= -FORBIDDEN)).argmax())
+        value = entries[first]
         remedy = (
             "put a number there, or inf to forbid that pair"
             if np.isnan(value)
             else "rescale it to above -1e150"
         )
         raise InputError(f"{place(first).format(value)}: {remedy}")
-    forbids = most > FORBIDDEN
-    if forbids:
-        most = float(np.where(costs <= np.float64(FORBIDDEN), costs, -np.inf).max())
-    whole = may_be_whole and (costs.dtype.kind != "f" or bool((np.rint(costs) == costs).all()))
-    return CostRange(min(least, FORBIDDEN), most, forbids, whole)
-
-
-def _widened(costs: Floats, towards: float) -> Floats:
-    """Allow for integers that float64 has rounded."""
-    return np.where((np.abs(costs) >= EXACT_INTEGERS) & (costs < np.inf), np.nextafter(costs, towards), costs)
+    return found
 
 
 def _dense(given: Any) -> NDArray[Any]:

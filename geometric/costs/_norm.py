@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from transship.geometric.costs._all_pairs import AllPairs, ProductFloors, all_squares, suits_products
 from transship.geometric.costs._cost import GroundCost, box_sides
 from transship.geometric.costs._distances import DistanceTable
 from transship.geometric.costs._squared import square_ceilings
 from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
+from transship.geometric.search._squares import squares
 from transship.geometric.search._table import Table
 from transship.geometric.search._tree import search
 from transship.runtime._arrays import Floats, Indices
@@ -42,6 +44,18 @@ class Norm(GroundCost):
 
     def table(self, x: Floats, y: Floats) -> Table:
         return ProductTable(x, y, True) if self.prefers_table(x, y) else DistanceTable(self, x, y)
+
+    def matrix(self, x: Floats, y: Floats) -> Floats:
+        if self.p != 2:
+            return super().matrix(x, y)
+        costs = all_squares(x, y)
+        _take_roots(costs.ravel())
+        return costs
+
+    def all_pairs(self, x: Floats, y: Floats) -> AllPairs:
+        if self.p == 2 and suits_products(x, y):
+            return ProductFloors(x, y, True, lambda rows, columns: _take_roots(squares(x, rows, y, columns)))
+        return super().all_pairs(x, y)
 
     def prefers_table(self, x: Floats, y: Floats) -> bool:
         """In high dimension a tree prunes nothing, and matrix products are the faster scan."""
@@ -91,6 +105,15 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
                 total *= powers ** (1.0 / norm)
         lengths[k] = total
     return lengths
+
+
+@kernel
+def _take_roots(squares: Floats) -> Floats:
+    """In place. A square that may have lost digits counts as 0, which is never too high."""
+    for k in range(len(squares)):
+        root = np.sqrt(squares[k])
+        squares[k] = root if root > _UNDERFLOW else 0.0
+    return squares
 
 
 @kernel

@@ -4,18 +4,20 @@ from functools import partial
 
 import numpy as np
 
+from transship.geometric.costs._all_pairs import AllPairs, ProductFloors, all_squares, suits_products
 from transship.geometric.costs._cost import CEILING_EXCESS, GroundCost, box_sides
-from transship.geometric.problem._validation import place_of
 from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import SquareTable, squares
 from transship.geometric.search._table import CostRange, Table
 from transship.geometric.search._tree import search
+from transship.model._numbers import place_of
 from transship.runtime._arrays import Floats, Indices
 from transship.runtime._enclosures import ZERO, add, add_product, ceiling
 from transship.runtime._errors import InputError
 from transship.runtime._jit import kernel
 from transship.runtime._lanes import WIDTH, absolute, fma, if_less, load_at, spread, store_at, sum_of
 from transship.runtime._rounding import ULP, pair_margin, two_sum
+from transship.runtime._sums import extremes
 
 _LARGEST = 1e70  # so that a square stays under what counts as forbidden
 _TREE_DIMENSIONS = 6  # up to here, a tree prunes enough to beat matrix products
@@ -50,6 +52,14 @@ class Squared(GroundCost):
             else SquareTable(x, y)
         )
 
+    def matrix(self, x: Floats, y: Floats) -> Floats:
+        return all_squares(x, y)
+
+    def all_pairs(self, x: Floats, y: Floats) -> AllPairs:
+        if suits_products(x, y):
+            return ProductFloors(x, y, False, lambda rows, columns: squares(x, rows, y, columns))
+        return super().all_pairs(x, y)
+
     def range_of(self, x: Floats, y: Floats) -> CostRange:
         return CostRange(0.0, 1.01 * box_sides(x, y) ** 2 + 8 * x.shape[1] * _LEAST)
 
@@ -64,7 +74,8 @@ class Squared(GroundCost):
         return moves, -moves
 
     def check(self, name: str, given: Floats) -> None:
-        if max(given.max(initial=0.0), -given.min(initial=0.0)) > _LARGEST:
+        least, most = extremes(given.ravel())
+        if max(most, -least) > _LARGEST:
             bad = np.abs(given) > _LARGEST
             raise InputError(
                 f"{name} has {given[bad][0]:g} at {place_of(bad)}, too large to square: scale it under 1e70"

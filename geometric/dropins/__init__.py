@@ -1,1 +1,1 @@
-"""Other libraries' calls on a matrix of costs. Each tries one checked kernel, and then `emd_matrix`."""
+"""Other libraries' signatures, on our own dense solver, certifier and public calls."""

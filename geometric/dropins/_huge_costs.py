@@ -5,49 +5,56 @@ from typing import Any
 
 import numpy as np
 
-from transship.geometric.dropins._transport import Transport, exact_transport
-from transship.runtime._arrays import Floats
+from transship.geometric.dropins._transport import (
+    Transport,
+    is_small,
+    solved_by_emd_matrix,
+    solved_in_one_call,
+)
+from transship.geometric.problem._rules import Rule
+from transship.geometric.search._table import FORBIDDEN
 from transship.runtime._errors import InputError
 
-_HUGE = 1e150
 _SCALED_EXPONENT = 490  # 2⁴⁹⁰ is about 3e147
 
 
-def transport_at_any_scale(a: Floats, b: Floats, costs: Any) -> Transport:
-    """`exact_transport`, with only infinity forbidding a pair.
+def transport_at_any_scale(a: Any, b: Any, costs: Any, rule: Rule) -> Transport:
+    """Exact transport, with only infinity forbidding a pair.
 
     A huge cost mostly stands for infinity, and scaling it down could make the others underflow. So the
-    costs are scaled only if the answer that avoids the huge ones is not the optimum.
+    costs are scaled only if the optimum needs a huge one. Then the cost and the duals may overflow.
     """
+    answer = solved_in_one_call(a, b, costs, rule)
+    if answer is None and is_small(costs) and (scale := _scale_of(costs)) > 1:
+        scaled = solved_in_one_call(a, b, costs / scale, rule)
+        if scaled and abs(scaled.cost) * scale > FORBIDDEN:
+            return _times(scaled, scale)
     try:
-        answer = exact_transport(a, b, costs)
+        answer = answer or solved_by_emd_matrix(a, b, costs, rule)
     except InputError:
-        if _largest_finite(costs) <= _HUGE:
+        if _scale_of(costs) == 1:
             raise
-        return _solve_scaled(a, b, costs)
-    u, v = answer.u, answer.v
-    # On a tiny problem, two calls of `max` would add a fifth to the time. `argmax` has less overhead.
-    duals_hold_on_huge_pairs = u[u.argmax()] + v[v.argmax()] <= _HUGE
-    if duals_hold_on_huge_pairs or _largest_finite(costs) <= _HUGE:
+    if answer and (_holds_on_huge_pairs(answer) or _scale_of(costs) == 1):
         return answer
-    return _solve_scaled(a, b, costs)
+    scale = _scale_of(costs)
+    return _times(solved_by_emd_matrix(a, b, costs / scale, rule), scale)
 
 
-def _largest_finite(costs: Any) -> float:
-    """The greatest size of a finite entry, without a copy of a dense matrix."""
+def _holds_on_huge_pairs(answer: Transport) -> bool:
+    u, v = answer.u, answer.v
+    return bool(u[u.argmax()] + v[v.argmax()] <= FORBIDDEN)  # `max` would add a fifth to a tiny call
+
+
+def _scale_of(costs: Any) -> float:
+    """The power of two, which rounds nothing, to divide the costs by so that no finite one is huge."""
     entries = costs.tocoo().data if hasattr(costs, "tocoo") else costs
     is_finite = np.isfinite(entries)
     least = float(entries.real.min(initial=0, where=is_finite))
     most = float(entries.real.max(initial=0, where=is_finite))
-    return max(-least, most)
+    largest = max(-least, most)
+    return math.ldexp(1.0, math.frexp(largest)[1] - _SCALED_EXPONENT) if largest > FORBIDDEN else 1.0
 
 
-def _solve_scaled(a: Floats, b: Floats, costs: Any) -> Transport:
-    _, exponent = math.frexp(_largest_finite(costs))
-    scale = 2.0 ** (exponent - _SCALED_EXPONENT)  # a power of two rounds nothing
-    answer = exact_transport(a, b, costs / scale)
+def _times(answer: Transport, scale: float) -> Transport:
     with np.errstate(over="ignore"):
-        answer = answer._replace(cost=answer.cost * scale, u=answer.u * scale, v=answer.v * scale)
-    if not np.isfinite(np.r_[answer.cost, answer.u, answer.v]).all():
-        raise InputError("the cost or its duals overflow float64: scale M down")
-    return answer
+        return answer._replace(cost=answer.cost * scale, u=answer.u * scale, v=answer.v * scale)

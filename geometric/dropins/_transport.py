@@ -1,19 +1,31 @@
-"""Exact transport for POT's calls. Most are tiny, so one kernel solves those and checks its own answer."""
+"""Exact transport under a matrix, for the drop-ins.
 
-import math
+Most of their calls are tiny, so one kernel takes those through the dense solver and the certifier. Any other
+call, and any answer that is not proved there, goes to `emd_matrix`.
+"""
+
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from transship.engines.simplex._dense import WHOLE_BITS, DenseSolution, solve_dense
+from transship.geometric.certify._check import callers_unit, check_plan
+from transship.geometric.certify._duals import hold_on
+from transship.geometric.certify._light_points import count_light_points, in_callers_mass, with_tight_pairs
+from transship.geometric.certify._mass_errors import crude_repair, mass_errors
+from transship.geometric.certify._terms import Terms
+from transship.geometric.costs._matrix import MATRIX_MARGIN
+from transship.geometric.dense._limits import suits_simplex
+from transship.geometric.dense._solve import Settings, solve_all_pairs
+from transship.geometric.problem._prices import one_price
+from transship.geometric.problem._rules import Rule
+from transship.geometric.problem._units import whole_units
+from transship.geometric.problem._validation import LARGEST
+from transship.geometric.search._table import FORBIDDEN, are_small_integers, survey
 from transship.model._bounds import EXACT_GAP
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import EXACT_INTEGERS, ULP
-
-_MOST_ARCS = 130_000  # beyond this, pricing a few arcs a point is faster than pricing all
-_MOST_ENTRIES = 1_000_000  # of a matrix whose rows and columns mostly weigh nothing
-_TINY = 1e-250  # under this, products may underflow
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._jit import as_bool, helper, kernel
+from transship.runtime._rounding import EXACT_INTEGERS
+from transship.runtime._sums import extremes
 
 
 class Transport(NamedTuple):
@@ -32,21 +44,38 @@ class Transport(NamedTuple):
     converged: bool
 
 
-def exact_transport(a: Floats, b: Floats, costs: Any) -> Transport:
-    """From `a` to `b` scaled to the same total. `costs` is a SciPy sparse matrix, or any array."""
-    sent, received = a.astype(np.float64, order="C"), b.astype(np.float64, order="C")
-    if type(costs) is np.ndarray and 0 < costs.size <= _MOST_ENTRIES:
-        entries = np.ascontiguousarray(costs, np.float64).ravel()
-        entries = entries if entries.flags.writeable else entries.copy()
-        answer = Transport(*_checked_solve(entries, sent, received))
-        if answer.converged:
-            return answer
+def is_small(costs: Any) -> bool:
+    return type(costs) is np.ndarray and suits_simplex(*costs.shape)
+
+
+def solved_in_one_call(a: Any, b: Any, costs: Any, rule: Rule) -> Transport | None:
+    """Under `BALANCED`, from `a` to `b` scaled to the same total, or else under `PARTIAL`.
+
+    `costs` is a SciPy sparse matrix, or any array. Returns None unless the problem is small and was proved.
+    """
+    if not is_small(costs):
+        return None
+    matrix = np.ascontiguousarray(costs, np.float64)
+    matrix = matrix if matrix.flags.writeable else matrix.copy()
+    answer = Transport(
+        *_solve_and_check(matrix, np.array(a, np.float64), np.array(b, np.float64), rule.value)
+    )
+    return answer if answer.converged else None
+
+
+def solved_by_emd_matrix(a: Any, b: Any, costs: Any, rule: Rule) -> Transport:
+    """The same, for any problem."""
     from transship.geometric._api import emd_matrix  # slow to import, and many programs never need it
 
+    sent, received = np.array(a, np.float64), np.array(b, np.float64)
     with np.errstate(all="ignore"):
         total = float(sent.sum())
-        is_whole = 0 < total == received.sum() < EXACT_INTEGERS and not ((a % 1).any() or (b % 1).any())
-    result, scale = emd_matrix(costs, a, b, normalize=not is_whole, eps=0), 1.0 if is_whole else total
+        has_fractions = (sent % 1).any() or (received % 1).any()
+        is_whole = 0 < total == received.sum() < EXACT_INTEGERS and not has_fractions
+    is_partial = rule is Rule.PARTIAL
+    normalize = not (is_whole or is_partial)
+    result = emd_matrix(costs, a, b, normalize=normalize, partial=is_partial)
+    scale = total if normalize else 1.0
     plan, (u, v) = result.plan.tocoo(), result.potentials
     return Transport(
         result.cost * scale, plan.row, plan.col, plan.data * scale, u.copy(), v.copy(), result.converged
@@ -54,90 +83,43 @@ def exact_transport(a: Floats, b: Floats, costs: Any) -> Transport:
 
 
 @kernel
-def _checked_solve(
-    costs: Floats, a: Floats, b: Floats
+def _solve_and_check(
+    costs: Floats, a: Floats, b: Floats, rule: int
 ) -> tuple[float, Indices, Indices, Floats, Floats, Floats, bool]:
-    """The fields of a `Transport`. Big or awkward input, or a failed check, leaves it unconverged."""
-    sent, received, plain = np.empty(len(a), np.int64), np.empty(len(b), np.int64), 0
-    for cost in costs:
-        plain += abs(cost) < 1e150
-    total, other = _total(a), _total(b)
-    if plain == len(costs) and _TINY < total < 1e150 and _TINY < other < 1e150:
-        # A power of two keeps whole weights whole. Rounding may carry a total of just under 1 beyond it.
-        unit = math.ldexp(1.0, math.frexp(total * (1 + 1e-9))[1] - WHOLE_BITS)
-        if _in_units(a, 1 / unit, sent) * _in_units(b, total / other / unit, received) <= _MOST_ARCS:
-            received[b.argmax()] += sent.sum() - received.sum()
-            # A literal flag would compile the simplex a second time.
-            found = solve_dense(costs, sent, received, len(a) < 0, 0.0)
-            amounts = np.empty(len(found.amounts))
-            for k in range(len(amounts)):
-                # A weight that was rounded up to one unit moves no more than it has.
-                most = min(a[found.rows[k]], b[found.columns[k]] * (total / other))
-                amounts[k] = min(found.amounts[k] * unit, most)
-            cost, holds = _verdict(costs, a, b, found, amounts)
-            return cost, found.rows, found.columns, amounts, found.u, found.v, holds
-    return np.inf, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), a, b, False
+    """The fields of a `Transport`. Input that needs a message, or a failed check, leaves it unconverged."""
+    unsolved = np.inf, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), a, b, False
+    least, most, forbids, is_whole = survey(costs.ravel(), as_bool(True))
+    if not (least >= -FORBIDDEN and _are_weights(a) and _are_weights(b)):
+        return unsolved
+    masses = whole_units(a, b, rule, as_bool(False))
+    prices = one_price(masses, rule, 0.0)
+    settings = Settings(is_metric=False, forbids=forbids, may_assign=True, moved=0)
+    candidate, is_solved, _ = solve_all_pairs(costs, masses, prices, settings)
+    if not is_solved:
+        return unsolved
+
+    entry_count = len(candidate.rows) + count_light_points(candidate, a, b)
+    candidate = with_tight_pairs(costs, candidate, a, b)
+    lengths = np.empty(len(candidate.rows))
+    for k in range(len(lengths)):
+        cost = costs[candidate.rows[k], candidate.columns[k]]
+        lengths[k] = cost if cost <= FORBIDDEN else np.inf
+    is_exact = is_whole and are_small_integers(candidate.u) and are_small_integers(candidate.v)
+    terms = Terms(rule, False, False, 0.0 if is_exact else MATRIX_MARGIN, 0.0, 0.0, 0.0, least)
+    errors, doubt = mass_errors(a, b, masses, terms)
+    if len(lengths) < entry_count or (
+        doubt and forbids
+    ):  # rounded masses may have hidden that no plan exists
+        return unsolved
+    repair = crude_repair(errors, doubt, most, least)
+    verdict = check_plan(candidate, lengths, prices, terms, callers_unit(a, masses, terms), repair)
+    amounts, cost = in_callers_mass(candidate, lengths, a, b, terms, verdict.cost)
+    is_proved = cost - verdict.lower_bound <= EXACT_GAP * min(abs(cost), abs(verdict.lower_bound)) < np.inf
+    is_proved = is_proved and verdict.duals_hold and hold_on(costs, candidate.u, candidate.v, verdict.margins)
+    return cost, candidate.rows, candidate.columns, amounts, candidate.u, candidate.v, is_proved
 
 
-@kernel
-def _total(weights: Floats) -> float:
-    """NaN if one is negative."""
-    total = 0.0
-    for weight in weights:
-        total += weight if weight >= 0 else np.nan
-    return total
-
-
-@kernel
-def _in_units(weights: Floats, scale: float, whole: Integers) -> int:
-    """Round to whole numbers, but no weight to 0, lest its row be empty. Returns how many are not 0."""
-    count = 0
-    for i in range(len(weights)):
-        whole[i] = round(weights[i] * scale)
-        if weights[i] > 0 and whole[i] == 0:
-            whole[i] = 1
-        count += whole[i] > 0
-    return count
-
-
-@kernel
-def _verdict(
-    costs: Floats, a: Floats, b: Floats, found: DenseSolution, amounts: Floats
-) -> tuple[float, bool]:
-    """The plan's cost, and whether it meets the caller's weights and the duals prove it exact for them."""
-    n, m, u, v, total = len(a), len(b), found.u, found.v, _total(a)
-    ratio, left = total / _total(b), np.empty(n + m)
-    largest = value = 0.0
-    holding = 0
-    for node in range(n + m):
-        left[node], dual = (a[node], u[node]) if node < n else (b[node - n] * ratio, v[node - n])
-        value, largest, holding = (
-            value + left[node] * dual,
-            max(largest, abs(dual)),
-            holding + (left[node] > 0),
-        )
-    cost, stays = 0.0, holding == 2 * len(amounts)
-    for k in range(len(amounts)):
-        i, j = found.rows[k], found.columns[k]
-        if not amounts[k] > 0:
-            return np.inf, False
-        # If each point sends all it has to a twin for nothing, rounding its weight does not matter.
-        stays &= costs[i * m + j] == 0 and left[i] == a[i] == b[j] and left[n + j] == b[j] * ratio
-        cost += amounts[k] * costs[i * m + j]
-        left[i], left[n + j] = left[i] - amounts[k], left[n + j] - amounts[k]
-    unmet = 0.0
-    for amount in left:
-        unmet += abs(amount)
-    slack, broken, negative, dearest = 4 * ULP * largest, 0, 0, np.int64(0)
-    for i in range(n):
-        row, dual = costs[i * m : (i + 1) * m], u[i]
-        for j in range(m):
-            broken, negative = broken + (not dual + v[j] - row[j] <= slack), negative + (row[j] < 0)
-            dearest = max(dearest, np.float64(abs(row[j])).view(np.int64))  # by its bits, which vectorises
-    rounding = 2 * (n + m + 8) * ULP * total  # of each sum above, of the scaling of b, and of `slack`
-    if broken or not unmet <= 4 * rounding:
-        return cost, False
-    # A plan that is off by `unmet` is mended by moving that much twice over, at any cost.
-    doubt = 2 * (unmet + rounding) * (largest + np.int64(dearest).view(np.float64))
-    is_exact = abs(cost - value) + doubt + _TINY <= EXACT_GAP * abs(cost)
-    return cost, bool(is_exact or (stays and not negative))
+@helper
+def _are_weights(weights: Floats) -> bool:
+    least, most = extremes(weights)
+    return least >= 0 and 0 < most <= LARGEST

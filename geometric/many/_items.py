@@ -1,5 +1,6 @@
 """Checks clouds or images, names the bad one, and packs them all into three arrays."""
 
+import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from scipy.sparse import issparse
 
 from transship.geometric.costs._choice import Metric, ground_cost
 from transship.geometric.costs._cost import GroundCost
+from transship.geometric.problem._geometry import Geometry, Space, grid_space, space_of
 from transship.geometric.problem._labels import (
     are_same_bins,
     globe_columns,
@@ -16,16 +18,16 @@ from transship.geometric.problem._labels import (
     in_bin_order,
     refuse_degrees,
 )
-from transship.geometric.problem._posing import require_enough
-from transship.geometric.problem._problem import Side, Space, grid_space, space_of
-from transship.geometric.problem._units import balanced_masses
+from transship.geometric.problem._posing import weighted_problem
+from transship.geometric.problem._problem import Problem
+from transship.geometric.problem._rules import MassOptions, Rule, checked_mass_options
 from transship.geometric.problem._validation import (
-    Rule,
     checked_mass,
     checked_numbers,
     checked_points,
-    checked_rule,
     checked_weights,
+    require_enough,
+    require_equal_totals,
     require_room,
     widened,
 )
@@ -63,7 +65,6 @@ class Items(NamedTuple):
 
     Attributes:
         given: The caller's coordinates of `points`.
-        normalize, penalty, mass: As in a `Rule`.
         precision: That of the coarsest weights.
         exact_weights: The weights unrounded, if they hold integers that float64 does not.
         extent: A bound on the cost between any two points.
@@ -74,12 +75,10 @@ class Items(NamedTuple):
     weights: Floats
     start: Integers
     space: Space
-    normalize: bool
-    penalty: float | None
+    options: MassOptions
     precision: float
     exact_weights: Objects | None
     extent: float
-    mass: float | None
 
     @property
     def grid_shape(self) -> tuple[int, ...] | None:
@@ -90,15 +89,21 @@ class Items(NamedTuple):
         """A floor under every distance."""
         return 0.0 if self.space.cost.is_symmetric else -np.inf
 
-    def side(self, item: int) -> Side:
+    def numbers_of(self, item: int) -> Numbers:
+        """Its weights, with the precision that they came in."""
         span = slice(self.start[item], self.start[item + 1])
         exact = None if self.exact_weights is None else self.exact_weights[span]
+        return Numbers(self.weights[span], self.precision, exact)
+
+    def problem_of(self, first: int, second: int) -> Problem:
+        if self.grid_shape:
+            x = y = self.given
+        else:
+            x, y = (self.given[self.start[item] : self.start[item + 1]] for item in (first, second))
+        space = self.space._replace(cost=copy.copy(self.space.cost))  # a function keeps one pair's range
         # The totals were checked on the two furthest apart. A smaller pair must not be held to a finer limit.
-        weights, rows = (
-            Numbers(self.weights[span], 8 * self.precision, exact),
-            slice(None) if self.grid_shape else span,
-        )
-        return Side(self.given[rows], weights, self.points[rows])
+        a, b = (self.numbers_of(item)._replace(precision=8 * self.precision) for item in (first, second))
+        return weighted_problem(Geometry(space, x, y), a, b, self.options)
 
     def weights_of(self, item: int) -> Floats:
         return self.weights[self.start[item] : self.start[item + 1]]
@@ -172,20 +177,20 @@ def matched_items(groups: Sequence[Group], measure: Measure) -> list[Group]:
 
 def packed(groups: Sequence[Group], measure: Measure) -> Items:
     """Check that every pair of items can be solved, and pack the items of all groups in order."""
-    rule = checked_rule(measure.normalize, measure.mass_penalty, measure.partial, measure.mass)
-    if rule.prices is not None:
+    options = checked_mass_options(measure.normalize, measure.mass_penalty, measure.partial, measure.mass)
+    if options.prices is not None:
         raise InputError(
             "mass_penalty is a pair, but an item is on either side in turn: pass one number, or call emd"
         )
     cost, groups = _checked_geometry(measure), matched_items(groups, measure)
     if measure.grid:
         shape = checked_numbers(groups[0].name(0), groups[0].members[0]).values.shape
-        masses = [stack for group in groups for stack in _images(group, shape, groups[0].name(0), rule)]
+        masses = [stack for group in groups for stack in _images(group, shape, groups[0].name(0), options)]
         given, space = grid_space(shape, 1.0 if measure.spacing is None else measure.spacing, cost)
         points = cost.embedded(given)
         sizes = np.full(sum(len(group.members) for group in groups), len(points))
     else:
-        numbers, masses = _clouds(groups, cost, rule)
+        numbers, masses = _clouds(groups, cost, options)
         clouds, space = space_of(numbers, cost)
         given, sizes = np.concatenate(clouds), np.array([len(cloud) for cloud in clouds])
         points = cost.embedded(given)
@@ -203,20 +208,16 @@ def packed(groups: Sequence[Group], measure: Measure) -> Items:
         weights,
         start,
         space,
-        rule.normalize,
-        rule.penalty,
+        options,
         precision,
         exact,
         space.cost.range_of(points, points[:0]).most if len(points) else 0.0,
-        rule.mass,
     )
-    if not rule.normalize and rule.penalty is None:
+    if options.rule is Rule.BALANCED and not options.normalize:
         _require_equal_totals(items, groups)
-    if not rule.normalize and rule.mass is not None:
+    if options.rule is Rule.SET_MASS and not options.normalize:
         light = int(items.totals().argmin())
-        require_enough(
-            _names(groups)[light], items.side(light).weights._replace(precision=precision), rule.mass
-        )
+        require_enough(_names(groups)[light], items.numbers_of(light), options.mass)
     return items
 
 
@@ -228,7 +229,7 @@ def _checked_geometry(measure: Measure) -> GroundCost:
     return ground_cost(measure.metric, measure.norm, measure.geo)
 
 
-def _images(group: Group, shape: tuple[int, ...], first: str, rule: Rule) -> list[Numbers]:
+def _images(group: Group, shape: tuple[int, ...], first: str, options: MassOptions) -> list[Numbers]:
     if not shape or 0 in shape:
         raise InputError(f"{first} has shape {shape}, with no cells: pass an image or a volume")
     if isinstance(group.members, np.ndarray) and group.members.shape[1:] == shape:
@@ -238,7 +239,9 @@ def _images(group: Group, shape: tuple[int, ...], first: str, rule: Rule) -> lis
         except InputError:
             pass
         else:
-            have_mass = rule.is_charged or stack.values.reshape(len(group.members), -1).any(axis=1).all()
+            have_mass = (
+                options.allows_empty_side or stack.values.reshape(len(group.members), -1).any(axis=1).all()
+            )
             if stack.values.min() >= 0 and have_mass:
                 return [stack]
     images = []
@@ -250,11 +253,13 @@ def _images(group: Group, shape: tuple[int, ...], first: str, rule: Rule) -> lis
                 f"{name} has shape {image.values.shape} and {first} has {shape}: "
                 "resize or pad them to one shape"
             )
-        images.append(checked_mass(name, image, rule.is_charged))
+        images.append(checked_mass(name, image, options.allows_empty_side))
     return images
 
 
-def _clouds(groups: Sequence[Group], cost: GroundCost, rule: Rule) -> tuple[list[Numbers], list[Numbers]]:
+def _clouds(
+    groups: Sequence[Group], cost: GroundCost, options: MassOptions
+) -> tuple[list[Numbers], list[Numbers]]:
     clouds: list[Numbers] = []
     masses, first, dimension = [], "", 0
     for group in groups:
@@ -266,7 +271,7 @@ def _clouds(groups: Sequence[Group], cost: GroundCost, rule: Rule) -> tuple[list
                     "so pass a bare cloud as a list or an array"
                 )
             given, weights = member if isinstance(member, tuple) else (member, None)
-            cloud = checked_points(name, given, rule.is_charged)
+            cloud = checked_points(name, given, options.allows_empty_side)
             count, width = cloud.values.shape
             if width:
                 cost.check(name, cloud.values)
@@ -278,7 +283,7 @@ def _clouds(groups: Sequence[Group], cost: GroundCost, rule: Rule) -> tuple[list
                 )
             clouds.append(cloud)
             title, owner = f"the weight array of {name}", f"{name} has {count} points"
-            masses.append(checked_weights(title, weights, owner, count, blank=rule.is_charged))
+            masses.append(checked_weights(title, weights, owner, count, blank=options.allows_empty_side))
     return widened(clouds, 2 if cost.on_globe else 1), masses
 
 
@@ -290,8 +295,7 @@ def _require_equal_totals(items: Items, groups: Sequence[Group]) -> None:
     totals = items.totals()
     light, heavy = int(totals.argmin()), int(totals.argmax())
     try:
-        ends = (items.side(item).weights._replace(precision=items.precision) for item in (light, heavy))
-        balanced_masses(next(ends), next(ends), "")
+        require_equal_totals(items.numbers_of(light), items.numbers_of(heavy), "")
     except InputError:
         names = _names(groups)
         raise InputError(

@@ -4,6 +4,7 @@ Its name holds a hash of the items and the options, so a run can only ever find 
 """
 
 import hashlib
+import math
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, within
+from transship.geometric.problem._rules import MassOptions, Rule
 from transship.model._run import Options
 from transship.runtime._errors import InputError
 
@@ -25,9 +27,9 @@ class Journal:
     def __init__(self, output: str, items: Items, options: Options) -> None:
         # A time limit does not change a pair that met eps, and only those are kept.
         choices = {name: value for name, value in options.items() if name != "time_limit"}
-        problem = items.grid_shape, items.space.cost.key, items.normalize, items.penalty, items.precision
-        if items.mass is not None:  # only then, so that older journals keep their names
-            choices["mass"] = items.mass
+        problem = items.grid_shape, items.space.cost.key, *_rule_in_name(items.options), items.precision
+        if items.options.rule is Rule.SET_MASS:  # only then, so that older journals keep their names
+            choices["mass"] = items.options.mass
         digest = hashlib.sha256(repr((items.points.shape, problem, sorted(choices.items()))).encode())
         for array in (items.start, items.points, items.weights):
             digest.update(array.data)
@@ -79,3 +81,14 @@ class Journal:
             if is_wanted and self._least <= bounds[1] <= bounds[0] < np.inf:
                 return pair, bounds, method
         raise InputError(f"{self.path} is damaged at line {number}: delete that line, or the file")
+
+
+def _rule_in_name(options: MassOptions) -> tuple[bool, float | None]:
+    """How the hash spells the rule for mass. It must never change."""
+    penalties = {
+        Rule.BALANCED: None,
+        Rule.PARTIAL: math.inf,
+        Rule.PENALISED: options.penalty,
+        Rule.SET_MASS: 0.0,
+    }
+    return options.normalize, penalties[options.rule]

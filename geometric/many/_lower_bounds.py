@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from transship.geometric.many._items import Items
+from transship.geometric.problem._rules import Rule
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import kernel
 from transship.runtime._workers import spans
@@ -25,10 +26,9 @@ def lower_bounds(items: Items) -> Floats:
     totals, cost = items.totals(), items.space.cost
     if not cost.is_symmetric:
         return np.full(len(totals) - 1, items.least)
-    if items.penalty is not None:  # what cannot be matched is paid for, and projections prove nothing
-        price = items.penalty if items.penalty < math.inf else 0.0
+    if items.options.rule is not Rule.BALANCED:  # the excess is paid for, and projections prove nothing
         unmatched = np.abs(totals[:-1] - totals[-1]) - 1e-12 * (totals[:-1] + totals[-1])
-        return np.asarray(np.maximum(unmatched, 0.0) * price)
+        return np.asarray(np.maximum(unmatched, 0.0) * items.options.penalty)
     norm, unit = cost.bounding_norm, cost.unit
     query = items.points_of(len(totals) - 1)
     points = items.points - query[0]
@@ -39,7 +39,7 @@ def lower_bounds(items: Items) -> Floats:
     if norm == 2 and 2 <= dimension <= _ROTATED_UP_TO:
         bounds = np.maximum(bounds, _norms(_axis_distances(items, _rotated(points), totals), norm))
     rounding = 2.0**-48 * dimension * (_MOST_BINS + np.diff(items.start).max())
-    space, mass = items.space, 1.0 if items.normalize else min(totals.min(), totals[-1])
+    space, mass = items.space, 1.0 if items.options.normalize else min(totals.min(), totals[-1])
     rounding += cost.embedding_error / (reach * unit) + dimension * space.relative_error
     rounding += 0.0 if cost.is_invariant else 2.0**-48 / reach  # of the points, when they were embedded
     lengths = np.maximum(bounds - rounding, 0.0) * (reach * unit)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from transship.driver._rounds import Shortfall
-from transship.engines.simplex._dense import SMALL
+from transship.geometric.many._batch import BATCH_WORK
 from transship.geometric.many._items import Items
 from transship.geometric.many._lower_bounds import lower_bounds
 from transship.geometric.many._pairs import check_options, solve_pairs, work_of
@@ -26,15 +26,15 @@ def find_nearest(items: Items, k: int, options: Options) -> NearestResult:
     order = np.argsort(lower, kind="stable").astype(np.int32)
     floors = lower[order]
     work = work_of(items, sizes[-1:], sizes[order], options)
-    spent = np.minimum(work, SMALL).cumsum()
+    spent = np.minimum(work, BATCH_WORK).cumsum()
     methods: set[str] = set()
     shortfall = Shortfall.STOPPED
     best, done, cutoff = order[:0], 0, math.inf
     while done < (open_count := int(np.searchsorted(floors, cutoff))):
         # Batches grow, so that weak bounds cost little more than the full row does.
-        step = max(_STEP_WORK, min(spent[done] / 4, 10 * SMALL)) if work[done] <= SMALL else 0
+        step = max(_STEP_WORK, min(spent[done] / 4, 10 * BATCH_WORK)) if work[done] <= BATCH_WORK else 0
         stop = min(open_count, max(done + 1, int(np.searchsorted(spent, spent[done] + step))))
-        chosen, small = order[done:stop], work[done:stop] <= SMALL
+        chosen, small = order[done:stop], work[done:stop] <= BATCH_WORK
         solved = solve_pairs(items, np.full_like(chosen, query), chosen, small, options, cutoff=cutoff)
         cost[chosen], lower[chosen] = solved.cost, np.clip(lower[chosen], solved.lower_bound, solved.cost)
         methods |= solved.methods

@@ -11,7 +11,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from transship.engines.simplex._dense import SMALL
+from transship.geometric.many._batch import BATCH_WORK
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, Task, solve_pairs, work_of
 from transship.model._run import Options, stop_request
@@ -83,7 +83,7 @@ def _tasks(items: Items, wanted: Flags, offset: int, options: Options) -> Iterat
         rows, columns = np.nonzero(wanted[block])
         firsts, seconds = (rows + block.start).astype(np.int32), (columns + offset).astype(np.int32)
         work = work_of(items, sizes[firsts], sizes[seconds], options)
-        small = work <= SMALL
+        small = work <= BATCH_WORK
         # A large pair is a task of its own.
         task = np.where(small, work, _TASK_WORK).cumsum() // _TASK_WORK
         starts = np.flatnonzero(np.diff(task, prepend=-1)).tolist()

@@ -1,5 +1,5 @@
 """The front ends for norms and the globe. Everything here relies on the triangle inequality.
 
 Mass cancels in place, a sparse graph is solved round by round, and its flow is shortcut to a plan.
-It imports the problem and its result, `costs`, `search` and the core.
+It imports `problem`, `costs`, `search` and the core.
 """

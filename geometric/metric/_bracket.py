@@ -158,12 +158,8 @@ class Bracket:
             self.duals = duals[: len(self.duals)]
             self.lower_bound = self.value_of(self.duals)
             return duals
-        if not len(self.duals):
-            return np.zeros(len(others))
-        if self.duals.min() == self.duals.max():
-            return np.full(len(self.duals) + len(others), self.duals[0])
-        # The only other duals without an envelope are those on a line.
-        return np.append(self.duals, np.interp(others[:, 0], self.cloud.points[:, 0], self.duals))
+        level = self.duals[0] if len(self.duals) else 0.0  # the only duals without an envelope are flat
+        return np.full(len(self.duals) + len(others), level)
 
     def value_of(self, duals: Floats) -> float:
         """The bound that `duals` prove, less all that rounding could have added to it."""

@@ -1,16 +1,14 @@
 """From the bracket on the merged sites back to the caller's own points."""
 
 import math
-from typing import cast
 
 import numpy as np
 
-from transship.geometric._results import TransportResult, transport_result
-from transship.geometric.metric._bracket import BALANCED, Bracket, Penalties
-from transship.geometric.metric._sites import Sites, merge_sites
+from transship.geometric.metric._bracket import Bracket, Penalties
+from transship.geometric.metric._sites import merge_sites
 from transship.geometric.problem._plans import Plan, split_among_members
-from transship.geometric.problem._problem import Answer, PointProblem
-from transship.geometric.problem._validation import require_price_in_range
+from transship.geometric.problem._problem import Candidate, Problem
+from transship.geometric.problem._rules import Rule
 from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Summary
@@ -22,48 +20,57 @@ from transship.runtime._jit import kernel
 class MetricFrontEnd:
     """What the front ends under a metric share. They tighten `bracket`, and this answers from it."""
 
-    def __init__(self, problem: PointProblem, run: Run) -> None:
+    def __init__(self, problem: Problem, run: Run) -> None:
         sites = merge_sites(problem, run.workers)
-        self.problem, self._sites, self._run = problem, sites, run
-        self.bracket = Bracket(sites.cloud, _penalties(problem, sites), run.workers)
+        self._marginals, self._sites, self._run = problem.marginals, sites, run
+        self._penalty = float(self._marginals.penalties.unsent)
         self._excess = int(sites.cloud.supply.sum())
+        self.bracket = Bracket(sites.cloud, self._penalties(), run.workers)
         if self._is_excess_charged:
-            run.unavoidable_cost = cast(float, problem.penalty) * abs(self._excess) * problem.masses.unit
-        if problem.penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
+            run.unavoidable_cost = self._penalty * abs(self._excess) * self._marginals.masses.unit
+        if self._penalty == 0 or not (len(self.bracket.sources.ids) and len(self.bracket.sinks.ids)):
             self._match_nothing()
 
     def bounds(self) -> Bounds | None:
         """The bounds in the problem's own units, less the excess's penalty. None before the first plan."""
         if self.bracket.cost == math.inf:
             return None
-        unit, length = self.problem.masses.unit, self._sites.length
+        unit, length = self._marginals.masses.unit, self._sites.length
         return Bounds(self.bracket.cost * unit * length, self.bracket.lower_bound * unit * length)
 
-    def result(self, summary: Summary) -> TransportResult:
-        """The check at the exit sets the bounds anew, so those of `summary` are not used."""
-        return transport_result(self.problem, self.answer(), self._run)
-
-    def answer(self, for_all_pairs: bool = True) -> Answer:
-        """The plan and the duals at the caller's points. The check needs the duals only where mass moves."""
+    def result(self, summary: Summary) -> Candidate:
+        """The plan and the duals at the caller's points. The certifier sets the bounds anew."""
         sites = self._sites
-        duals, plan = self._run.workers.both(lambda: self._duals(for_all_pairs), self._plan, len(sites.of_x))
+        duals, plan = self._run.workers.both(self._duals, self._plan, len(sites.of_x))
         at_x, at_y = duals
-        if self.problem.penalty == math.inf:
+        if self._marginals.rule is Rule.PARTIAL:
             at_x, at_y = self._zeroed_at_excess(at_x, at_y)
         if self._is_excess_charged:
-            return Answer(*plan, *self._with_penalty_on_excess(at_x, at_y))
-        return Answer(*plan, at_x * sites.length, 0.0 - at_y * sites.length)
+            u, v = self._with_penalty_on_excess(at_x, at_y)
+        else:
+            u, v = at_x * sites.length, 0.0 - at_y * sites.length
+        return Candidate(*plan, u, v, self._marginals.masses, is_lipschitz=True)
 
     @property
     def _is_excess_charged(self) -> bool:
-        return bool(self._excess) and self.problem.penalty not in (None, math.inf)
+        return bool(self._excess) and self._marginals.rule is Rule.PENALISED
+
+    def _penalties(self) -> Penalties:
+        """The excess of the heavier side stays for free, as all plans pay the same for it.
+
+        Any further unit that stays leaves one on each side, so the lighter side pays both penalties.
+        """
+        price = self._penalty / self._sites.length
+        if self._excess == 0:
+            return Penalties(price, price)
+        return Penalties(0.0, 2 * price) if self._excess > 0 else Penalties(2 * price, 0.0)
 
     def _with_penalty_on_excess(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
         """The duals u and v under the caller's penalty, from a potential under which the excess is free."""
         bracket, length = self.bracket, self._sites.length
         # Shifting the potential until it reaches 0 can only raise its value.
         nearest_zero = bracket.duals.max() if self._excess > 0 else bracket.duals.min()
-        penalty = math.copysign(cast(float, self.problem.penalty), self._excess)
+        penalty = math.copysign(self._penalty, self._excess)
         at_x = bracket.clipped(at_x - nearest_zero) * length + penalty
         at_y = bracket.clipped(at_y - nearest_zero) * length + penalty
         return at_x, 0.0 - at_y
@@ -72,22 +79,22 @@ class MetricFrontEnd:
         """With only sources, only sinks or no penalty, whatever there is stays unmatched, for free."""
         self.bracket.cost = self.bracket.lower_bound = 0.0
 
-    def _duals(self, for_all_pairs: bool) -> tuple[Floats, Floats]:
+    def _duals(self) -> tuple[Floats, Floats]:
         """The potential at each x and at each y."""
         bracket, sites = self.bracket, self._sites
         duals, supply = bracket.duals, bracket.cloud.supply
         if len(sites.idle) or not ((supply[sites.of_x] > 0).all() and (supply[sites.of_y] < 0).all()):
             # Some place stands on both sides, or on the side against its net mass. Then sources must be
             # consistent among themselves too, so the potential has to be 1-Lipschitz everywhere.
-            duals = bracket.extend_duals(sites.idle) if for_all_pairs else np.pad(duals, (0, len(sites.idle)))
+            duals = bracket.extend_duals(sites.idle)
         return duals.take(sites.of_x), duals.take(sites.of_y)
 
     def _zeroed_at_excess(self, at_x: Floats, at_y: Floats) -> tuple[Floats, Floats]:
         """Shift partial transport's potential to exactly 0 at the points that outweigh the other side.
 
-        That raises its value, and makes it the same for the caller's weights as for their `partial_masses`.
+        That raises its value, and makes it the same for the caller's weights as for their capped masses.
         """
-        sent, received, _ = self.problem.masses
+        sent, received, _ = self._marginals.masses
         shift = at_y[received > sent.sum()].max(initial=0.0) + at_x[sent > received.sum()].min(initial=0.0)
         if not shift:
             return at_x, at_y
@@ -95,7 +102,7 @@ class MetricFrontEnd:
 
     def _plan(self) -> Plan:
         """Share each site's part of the plan among its points."""
-        sites, (sent, received, _) = self._sites, self.problem.masses
+        sites, (sent, received, _) = self._sites, self._marginals.masses
         count = len(sites.cloud.points) + len(sites.idle)
         sources, sinks, amounts = _with_unmoved_mass(
             self.bracket.matched(self.bracket.plan), sites.of_x, sent, sites.of_y, received, count
@@ -107,22 +114,6 @@ class MetricFrontEnd:
             sinks, rows, amounts, *grouped(sites.of_y, count), received.copy()
         )
         return Plan(rows, columns, amounts)
-
-
-def _penalties(problem: PointProblem, sites: Sites) -> Penalties:
-    """The excess of the heavier side stays for free, as all plans pay the same for it.
-
-    Any further unit that stays leaves one on each side, so the lighter side pays both penalties.
-    """
-    if problem.penalty is None:
-        return BALANCED
-    if problem.penalty < math.inf:
-        require_price_in_range(problem.penalty, sites.length)
-    price = problem.penalty / sites.length
-    excess = sites.cloud.supply.sum()
-    if excess == 0:
-        return Penalties(price, price)
-    return Penalties(0.0, 2 * price) if excess > 0 else Penalties(2 * price, 0.0)
 
 
 @kernel

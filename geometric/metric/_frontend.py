@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from transship.geometric.metric._bracket import BALANCED, Bracket
+from transship.geometric.metric._bracket import Bracket
 from transship.geometric.metric._certificate import MetricFrontEnd
 from transship.geometric.metric._coarse import pair_within
 from transship.geometric.metric._refinement import Refinement
-from transship.geometric.metric._spanner import spatial_path
-from transship.geometric.problem._problem import PointProblem
+from transship.geometric.problem._problem import Problem
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._run import Run
@@ -16,15 +15,11 @@ from transship.model._run import Run
 class PointFrontEnd(MetricFrontEnd):
     """Poses sparse graphs on the points, and lifts their solutions to a plan and duals for all pairs."""
 
-    def __init__(self, problem: PointProblem, run: Run) -> None:
+    def __init__(self, problem: Problem, run: Run) -> None:
         super().__init__(problem, run)
         self._refinement: Refinement | None = None
         run.point_count = len(self.bracket.cloud.points)
         self._solved = super().bounds() is not None
-        if not self._solved and problem.x.shape[1] == 1 and self.bracket.penalties == BALANCED:
-            _solve_line(self.bracket)
-            run.record("sort")
-            self._solved = True
 
     def pose(self) -> Round | None:
         if self._solved:
@@ -42,14 +37,6 @@ class PointFrontEnd(MetricFrontEnd):
             _solve_greedily(self.bracket)
             self._run.record("greedy")
         return super().bounds()
-
-
-def _solve_line(bracket: Bracket) -> None:
-    """On a line the sorted path carries the optimal flow, and the potential falls along that flow."""
-    points, supply = bracket.cloud.points[:, 0], bracket.cloud.supply
-    bracket.offer_plan(bracket.plan_on_forest(*spatial_path(len(points)), len(points)))
-    falls = np.sign(supply.cumsum()[:-1]) * np.diff(points)
-    bracket.offer_duals(np.concatenate(([0.0], -falls.cumsum(dtype=np.longdouble).astype(np.float64))))
 
 
 def _solve_greedily(bracket: Bracket) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.costs._cost import GroundCost
-from transship.geometric.problem._problem import PointProblem
+from transship.geometric.problem._problem import Problem
 from transship.geometric.search._order import sort_in_space
 from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._jit import kernel
@@ -39,19 +39,18 @@ class Sites(NamedTuple):
     length: float
 
 
-def merge_sites(problem: PointProblem, workers: Workers) -> Sites:
+def merge_sites(problem: Problem, workers: Workers) -> Sites:
     """Merge duplicates, net their masses, and sort what is left."""
-    points = np.concatenate((problem.x, problem.y))
-    exponent = problem.cost.scale_exponent(problem.x, problem.y)
+    geometry, cost, masses = problem.geometry, problem.geometry.cost, problem.marginals.masses
+    points = np.concatenate((geometry.x, geometry.y))
+    exponent = cost.scale_exponent(geometry.x, geometry.y)
     ordered = sort_in_space(np.ldexp(points, -exponent, out=points), workers)
-    supply = np.concatenate((problem.masses.sent, -problem.masses.received))
+    supply = np.concatenate((masses.sent, -masses.received))
     place, first, net, seam = _merge(ordered.order, ordered.seam, supply)
     places = ordered.points.take(first, axis=0)
-    cloud = Cloud(places[: len(net)], seam, net, problem.cost)
-    count = len(problem.x)
-    return Sites(
-        cloud, places[len(net) :], place[:count], place[count:], math.ldexp(problem.cost.unit, exponent)
-    )
+    cloud = Cloud(places[: len(net)], seam, net, cost)
+    count = len(geometry.x)
+    return Sites(cloud, places[len(net) :], place[:count], place[count:], math.ldexp(cost.unit, exponent))
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 from transship.geometric.metric._certificate import MetricFrontEnd
 from transship.geometric.paper._low_spread import has_low_spread
 from transship.geometric.paper._reduction import Quadtrees, Reduction, build_quadtrees
-from transship.geometric.problem._problem import PointProblem
+from transship.geometric.problem._problem import Problem
 from transship.model._network import Round, Solution
 from transship.model._run import Run
 from transship.runtime._errors import InputError
@@ -23,7 +23,7 @@ _FEWEST_EDGES = 7  # for each point, even on a line: it has about three cells
 class PaperFrontEnd(MetricFrontEnd):
     """Poses one spanner a round. Matchings of low spread take §5, and everything else §2 and §3.1."""
 
-    def __init__(self, problem: PointProblem, run: Run) -> None:
+    def __init__(self, problem: Problem, run: Run) -> None:
         super().__init__(problem, run)
         self._cloud = self.bracket.cloud
         self._eps, self._halvings, self._workers = min(run.eps, _LARGEST_EPS), 0, run.workers

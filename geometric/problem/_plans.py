@@ -52,6 +52,15 @@ def totals(places: Indices, masses: Integers, count: int = 0) -> Integers:
     return np.bincount(places + 1, masses, count + 1)[1:].astype(np.int64)
 
 
+def corner_plan(rows: Indices, sent: Integers, columns: Indices, received: Integers) -> Plan:
+    """The north-west corner rule: match the masses of these rows and these columns in their order."""
+    in_one_place, first = np.zeros_like(rows), np.zeros(1, np.int64)
+    sinks, sources, amounts = split_among_members(
+        in_one_place, rows, sent.take(rows), columns, first, received.copy()
+    )
+    return Plan(sources, sinks, amounts)
+
+
 def distinct(pairs: Pairs, flow: Floats, node_count: int, workers: Workers) -> tuple[Pairs, Floats]:
     """Each edge once, from its lower node to its higher, in order. `flow` is on the first of the pairs."""
     count = len(pairs.tails)

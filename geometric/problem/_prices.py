@@ -1,4 +1,8 @@
-"""What it costs to leave mass where it is."""
+"""What it costs to leave mass where it is, and the dummy row and column that take such mass up.
+
+With them every rule is a balanced problem. The dummy column takes what the rows leave unsent, and the dummy
+row gives what the columns leave unmet, each at that point's price.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.problem._plans import totals
+from transship.geometric.problem._rules import Rule
+from transship.geometric.problem._units import Masses, total_of
 from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import kernel
 
 
 class Prices(NamedTuple):
-    """What a unit costs that is left unsent, and one that is left unmet. Infinity allows none.
+    """What a unit costs that is left unsent, and one that is left unmet. At infinity it must move.
 
-    Each is one price for its whole side, or a finite one for each row or column.
+    Each is one price for its whole side, or an array with one for each row or column.
     """
 
     unsent: float | Floats = math.inf
@@ -24,14 +31,87 @@ class Prices(NamedTuple):
 
     @property
     def may_leave(self) -> tuple[bool, bool]:
-        """Whether the rows may leave mass, and whether the columns may."""
-        return _is_finite(self.unsent), _is_finite(self.unmet)
+        """Whether the rows may leave mass, and whether the columns may. Any array counts as a yes."""
+        return _may_leave(self.unsent), _may_leave(self.unmet)
+
+    @property
+    def forbid_some(self) -> bool:
+        """Whether some point must move although its side may leave mass."""
+        return any(isinstance(side, np.ndarray) and side.max(initial=0.0) == math.inf for side in self)
+
+    def for_each(self, n: int, m: int) -> Floats:
+        """The price at each of n rows, and then at each of m columns."""
+        prices = np.empty(n + m)
+        prices[:n], prices[n:] = self
+        return prices
 
     def gathered(self, of_rows: Indices, sent: Integers, of_columns: Indices, received: Integers) -> "Prices":
         """The mean price at each place, which is exact at a place of one member."""
         return Prices(
             _mean_prices(self.unsent, of_rows, sent), _mean_prices(self.unmet, of_columns, received)
         )
+
+
+@kernel
+def one_price(masses: Masses, rule: int, penalty: float) -> Floats:
+    """`Marginals.prices` at each row and column, for kernels. It takes any rule but a set mass."""
+    excess = total_of(masses.sent) - total_of(masses.received)
+    prices = np.full(len(masses.sent) + len(masses.received), penalty if rule == Rule.PENALISED else np.inf)
+    if rule == Rule.PARTIAL and excess:
+        heavier = prices[: len(masses.sent)] if excess > 0 else prices[len(masses.sent) :]
+        for k in range(len(heavier)):
+            heavier[k] = 0.0
+    return prices
+
+
+class Dummies(NamedTuple):
+    """The masses of the dummy row and of the dummy column. One without mass is left out."""
+
+    row: int
+    column: int
+
+
+@kernel
+def dummies_for(sent: int, received: int, both_may_leave: bool, moved: int) -> Dummies:
+    """For sides with these totals. `moved` is the amount that must move, if the rule sets one, and else 0.
+
+    Where both sides may leave mass, each dummy can take up the whole other side, less what must move. Their
+    own pair is then forbidden if the amount is set. If not it is free, and one more unit keeps it tight.
+    """
+    if not both_may_leave:
+        return Dummies(max(received - sent, 0), max(sent - received, 0))
+    if moved:
+        return Dummies(received - moved, sent - moved)
+    return Dummies(received + 1, sent + 1)
+
+
+@kernel
+def with_dummy(masses: Integers, dummy: int) -> Integers:
+    """A side's masses, and then its dummy's if that has any."""
+    extended = np.full(len(masses) + (dummy > 0), dummy, np.int64)
+    for i in range(len(masses)):
+        extended[i] = masses[i]
+    return extended
+
+
+@kernel
+def with_dummy_costs(costs: Floats, unsent: Floats, unmet: Floats, dummies: Dummies, moved: int) -> Floats:
+    """The matrix, with a last column and a last row of prices for those dummies that have mass."""
+    n, m = costs.shape
+    extended = np.zeros((n + (dummies.row > 0), m + (dummies.column > 0)))
+    largest = 0.0
+    for i in range(n):
+        for j in range(m):
+            extended[i, j] = costs[i, j]
+            largest = max(largest, abs(costs[i, j]))
+        if dummies.column:
+            extended[i, m] = unsent[i]
+    if dummies.row:
+        for j in range(m):
+            extended[n, j] = unmet[j]
+    if moved and dummies.row and dummies.column:
+        extended[n, m] = 2 * largest if largest else 1.0  # more than any pair gains, so no optimum uses it
+    return extended
 
 
 class Excess(NamedTuple):
@@ -48,16 +128,23 @@ def cheapest_excess(prices: float | Floats, masses: Integers, excess: int) -> Ex
     order = np.argsort(prices, kind="stable")
     last = order[np.searchsorted(masses[order].cumsum(), excess)]
     marginal_price = float(prices[last])
+    if marginal_price == math.inf:  # rounding, or merging points, has tied up too much
+        return Excess(0.0, 0.0)
     savings = float((masses * np.maximum(marginal_price - prices, 0.0)).sum())
     return Excess(marginal_price * excess - savings, marginal_price)
 
 
-def _is_finite(prices: float | Floats) -> bool:
+def _may_leave(prices: float | Floats) -> bool:
     return isinstance(prices, np.ndarray) or prices < math.inf
 
 
 def _mean_prices(prices: float | Floats, places: Indices, masses: Integers) -> float | Floats:
+    """Over the members that may stay. A place must move only if it has none of those."""
     if not isinstance(prices, np.ndarray):
         return prices
-    shares = masses / np.append(totals(places, masses), 1).take(places)
-    return np.bincount(places + 1, shares * prices)[1:].astype(np.float64)
+    may_stay = prices < math.inf
+    masses = masses * may_stay
+    place_masses = totals(places, masses)
+    shares = masses / np.maximum(np.append(place_masses, 1).take(places), 1)
+    means = np.bincount(places + 1, shares * np.where(may_stay, prices, 0.0))[1:]
+    return np.where(place_masses > 0, means, math.inf)

@@ -1,112 +1,163 @@
-"""Turns weights into whole numbers of one unit.
+"""Turns weights into whole numbers of one unit, so that plans are recovered with no rounding at all.
 
-Whole numbers and uniform weights are kept exactly. Anything else is rounded to 2⁻⁶⁰ of the total,
-which is finer than float64 can add.
+Whole numbers and equal weights are kept exactly. Anything else is rounded to 2⁻⁶⁰ of the total, which is
+finer than float64 can add.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from transship.geometric.problem._problem import Masses
-from transship.graphs._exact import in_integers
-from transship.model._numbers import Numbers
+from transship.geometric.problem._rules import Rule
 from transship.runtime._arrays import Floats, Integers
-from transship.runtime._errors import InputError
+from transship.runtime._jit import helper, kernel
+from transship.runtime._rounding import two_sum
+
+ENGINE_BITS = (
+    50  # of each side's total in a bipartite network, so that the engines' sums in float64 are exact
+)
 
 _BITS = 60
 
 
-def stated_masses(a: Numbers, b: Numbers, normalize: bool, penalty: float | None) -> Masses:
-    """The masses of the problem that the caller's weights and keywords state."""
-    sent, received = a.values, b.values
+class Masses(NamedTuple):
+    """Weights as whole numbers of a `unit`."""
+
+    sent: Integers
+    received: Integers
+    unit: float
+
+
+@kernel
+def whole_units(a: Floats, b: Floats, rule: int, normalize: bool) -> Masses:
+    """The masses under any rule but a set mass. Under `BALANCED`, b is scaled to the total of a."""
     if normalize:
-        return normalized_masses(sent, received)
-    if penalty == math.inf:
-        return partial_masses(sent, received)
-    if penalty is not None:
-        return given_masses(sent, received)
-    complaint = (
-        "a totals {:.17g} and b totals {:.17g}: make them equal, pass normalize=True, "
-        "or allow the difference with mass_penalty or partial=True"
-    )
-    return balanced_masses(a, b, complaint)
-
-
-def normalized_masses(a: Floats, b: Floats) -> Masses:
-    """Each side scaled to a total of 1."""
-    sent, received = _lowest_terms(a), _lowest_terms(b)
-    sent_total, received_total = int(sent.sum()), int(received.sum())
-    total = math.lcm(sent_total, received_total)
-    if total <= 2 << _BITS:
-        return Masses(sent * (total // sent_total), received * (total // received_total), 1 / total)
-    return Masses(_with_total(sent, 1 << _BITS), _with_total(received, 1 << _BITS), 2.0**-_BITS)
-
-
-def given_masses(a: Floats, b: Floats) -> Masses:
-    """Both sides as they are, whatever their totals."""
-    exponent = min(_exponent(a), _exponent(b))
-    sent, received = _rounded(a, exponent), _rounded(b, exponent)
-    common = math.gcd(int(np.gcd.reduce(sent)), int(np.gcd.reduce(received))) or 1
-    return Masses(sent // common, received // common, math.ldexp(common, -exponent))
-
-
-def partial_masses(a: Floats, b: Floats) -> Masses:
-    """Both sides, where the excess stays for free.
-
-    No point can use more than the other side's total. Capping it at twice that keeps the optimum, and keeps
-    a weight that stands for "no limit" from rounding all the others away.
-    """
-    return given_masses(np.minimum(a, 2 * b.sum()), np.minimum(b, 2 * a.sum()))
-
-
-def balanced_masses(first: Numbers, second: Numbers, complaint: str) -> Masses:
-    """Both sides as they are, where their totals agree to the precision of the input's type.
-
-    `complaint` is the message otherwise, with a place for each total.
-    """
-    a, b, precision = first.values, second.values, max(first.precision, second.precision)
-    sent, received, unit = masses = given_masses(a, b)
-    if first.exact is not None or second.exact is not None:  # integers, which were not rounded when written
-        whole, whole_unit = in_integers(first.unrounded(), second.unrounded())
-        if whole_unit == 1 and whole[0].sum() != whole[1].sum():
-            raise InputError(complaint.replace(":.17g", "").format(*(side.sum() for side in whole)))
-    sent_total, received_total = int(sent.sum()), int(received.sum())
-    if sent_total == received_total:
+        return _normalized(a, b)
+    if rule == Rule.PARTIAL:
+        # No point can use more than the other side's total. A cap at twice that keeps the optimum, and keeps
+        # a weight that stands for "no limit" from rounding all the others away.
+        return _as_given(_capped(a, 2 * weight_of(b)), _capped(b, 2 * weight_of(a)))
+    masses = _as_given(a, b)
+    if rule != Rule.BALANCED or total_of(masses.sent) == total_of(masses.received):
         return masses
-    tolerance = total_tolerance(precision, len(a) + len(b)) * max(sent_total, received_total)
-    counts = unit.is_integer() and max(a.max(), b.max()) * precision < 1
-    if counts or abs(sent_total - received_total) > tolerance:
-        raise InputError(complaint.format(sent_total * unit, received_total * unit))
-    finer = max(0, _BITS - sent_total.bit_length())
-    return Masses(sent << finer, _with_total(received, sent_total << finer), math.ldexp(unit, -finer))
+    sent, received, _ = _normalized(a, b)
+    return Masses(sent, received, weight_of(a) / total_of(sent))
 
 
-def total_tolerance(precision: float, count: int) -> float:
-    """The share by which a total may be off. Weights that a user normalised carry that sum's rounding too."""
-    return max(precision * (4 + math.log2(count)), 1e-13)
+@helper
+def total_of(amounts: Integers) -> int:
+    total = 0
+    for k in range(len(amounts)):
+        total += amounts[k]
+    return total
 
 
-def _exponent(weights: Floats) -> int:
-    """The power of two that brings the total just under 2⁶⁰, found without overflow."""
-    shift = math.frexp(weights.max())[1]
-    return _BITS - shift - math.frexp(np.ldexp(weights, -shift).sum())[1]
+def coarsened(masses: Masses) -> Masses:
+    """The masses within `ENGINE_BITS`. Equal totals stay equal."""
+    sent, received, unit = masses
+    shift = int(max(sent.sum(), received.sum())).bit_length() - ENGINE_BITS
+    if shift <= 0:
+        return masses
+    return Masses(_shifted(sent, shift), _shifted(received, shift), math.ldexp(unit, shift))
 
 
-def _rounded(weights: Floats, exponent: int) -> Integers:
-    return np.asarray(np.rint(np.ldexp(weights, exponent)), dtype=np.int64)
+def _shifted(masses: Integers, shift: int) -> Integers:
+    """Round down, and then up those that lost most, until the total is the old one rounded."""
+    coarse = masses >> shift
+    lost = masses - (coarse << shift)
+    shortfall = (int(lost.sum()) + (1 << shift - 1)) >> shift
+    if shortfall:
+        coarse[np.argsort(-lost.astype(np.int16), kind="stable")[:shortfall]] += 1
+    return coarse
 
 
+@kernel
+def _as_given(a: Floats, b: Floats) -> Masses:
+    _, exponent = math.frexp(max(weight_of(a), weight_of(b)))
+    sent, received = _rounded(a, _BITS - exponent), _rounded(b, _BITS - exponent)
+    divisor = max(math.gcd(_divisor_of(sent), _divisor_of(received)), 1)
+    _divide(sent, divisor)
+    _divide(received, divisor)
+    return Masses(sent, received, math.ldexp(float(divisor), exponent - _BITS))
+
+
+@kernel
+def _normalized(a: Floats, b: Floats) -> Masses:
+    """Each side scaled to a total of 1: exactly, if the totals have a common multiple in range."""
+    sent, received = _lowest_terms(a), _lowest_terms(b)
+    sent_total, received_total = total_of(sent), total_of(received)
+    multiplier = received_total // math.gcd(sent_total, received_total)
+    total = sent_total * multiplier if multiplier <= (2 << _BITS) // sent_total else 1 << _BITS
+    _scale_to(sent, total)
+    _scale_to(received, total)
+    return Masses(sent, received, 1.0 / total)
+
+
+@kernel
 def _lowest_terms(weights: Floats) -> Integers:
     """Whole numbers in the same proportions, with no common divisor."""
-    if weights.min() == weights.max():
-        return np.ones(len(weights), np.int64)
-    whole = _rounded(weights, _exponent(weights))
-    return np.asarray(whole // np.gcd.reduce(whole))
+    _, exponent = math.frexp(weight_of(weights))
+    whole = _rounded(weights, _BITS - exponent)
+    _divide(whole, _divisor_of(whole))
+    return whole
 
 
-def _with_total(masses: Integers, total: int) -> Integers:
-    """Scale the masses to that total. The heaviest takes what rounding leaves over."""
-    scaled = _rounded(masses.astype(np.float64) * (total / int(masses.sum())), 0)
-    scaled[scaled.argmax()] += total - int(scaled.sum())
-    return scaled
+@helper
+def _scale_to(masses: Integers, total: int) -> None:
+    """Unless the total is a multiple of theirs, the heaviest takes what rounding leaves over."""
+    own_total = total_of(masses)
+    multiplier, remainder = divmod(total, own_total)
+    ratio = float(total) / float(own_total)
+    heaviest = 0
+    for i in range(len(masses)):
+        masses[i] = int(np.rint(masses[i] * ratio)) if remainder else masses[i] * multiplier
+        heaviest = i if masses[i] > masses[heaviest] else heaviest
+    masses[heaviest] += total - total_of(masses)
+
+
+@kernel
+def _rounded(weights: Floats, exponent: int) -> Integers:
+    """The weights times that power of two, which is applied in halves as it may be too large for a float."""
+    half = exponent // 2
+    first, second = math.ldexp(1.0, half), math.ldexp(1.0, exponent - half)
+    whole = np.empty(len(weights), np.int64)
+    for i in range(len(weights)):
+        whole[i] = np.rint(weights[i] * first * second)
+    return whole
+
+
+@kernel
+def _capped(weights: Floats, cap: float) -> Floats:
+    capped = np.empty(len(weights))
+    for i in range(len(weights)):
+        capped[i] = min(weights[i], cap)
+    return capped
+
+
+@helper
+def weight_of(weights: Floats) -> float:
+    """Their sum, to within an ulp."""
+    total = lost = 0.0
+    for i in range(len(weights)):
+        total, error = two_sum(total, weights[i])
+        lost += error
+    return total + lost
+
+
+@helper
+def _divisor_of(amounts: Integers) -> int:
+    divisor = 0
+    for k in range(len(amounts)):
+        if divisor == 1:
+            break
+        if divisor == 0 or amounts[k] % divisor:
+            divisor = math.gcd(divisor, amounts[k])
+    return divisor
+
+
+@helper
+def _divide(amounts: Integers, divisor: int) -> None:
+    if divisor > 1:
+        for k in range(len(amounts)):
+            amounts[k] //= divisor

@@ -1,47 +1,22 @@
-"""Checks of the caller's points, weights and norm. Each returns a float64 copy."""
+"""Checks of the caller's points, weights and prices. Those named `checked_` return a float64 copy."""
 
 import math
-from numbers import Integral, Real
-from typing import Any, NamedTuple
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from transship.model._numbers import Numbers, read_numbers
+from transship.graphs._exact import in_integers
+from transship.model._numbers import Numbers, place_of, read_numbers
 from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 from transship.runtime._memory import require_memory
 from transship.runtime._rounding import EXACT_INTEGERS
+from transship.runtime._sums import extremes
 
 LARGEST = 1e150  # so that a coordinate times a weight stays finite
 _PRICE_RANGE = 1e250
 _MOST_POINTS = 100_000_000  # edges are numbered in int32
-
-Penalty = float | tuple[ArrayLike, ArrayLike] | None
-
-
-class Rule(NamedTuple):
-    """The checked keywords that say how much mass moves.
-
-    Attributes:
-        penalty: As in a `PointProblem`, but 0 if there are `prices`.
-        prices: The caller's pair of penalties, which is checked once the sides are.
-    """
-
-    normalize: bool = False
-    penalty: float | None = None
-    mass: float | None = None
-    prices: tuple[Any, Any] | None = None
-
-    @property
-    def has_limits(self) -> bool:
-        """Whether weights may be mere limits, so that a huge one stands for none."""
-        return self.penalty == math.inf or (self.mass is not None and not self.normalize)
-
-    @property
-    def is_charged(self) -> bool:
-        """Whether all mass may stay, at a price. Then a side may have none."""
-        return self.penalty is not None and self.penalty < math.inf and self.mass is None
 
 
 def checked_numbers(name: str, given: ArrayLike, unlimited: bool = False) -> Numbers:
@@ -53,7 +28,7 @@ def checked_numbers(name: str, given: ArrayLike, unlimited: bool = False) -> Num
         numbers = Numbers(
             values, numbers.precision, None if numbers.exact is None else np.minimum(numbers.exact, LARGEST)
         )
-    least, most = (values.min(), values.max()) if values.size else (0, 0)
+    least, most = extremes(values.ravel())
     if not -LARGEST <= least <= most <= LARGEST:
         bad = ~(np.abs(values) <= LARGEST)
         value = values[bad][0]
@@ -66,14 +41,6 @@ def checked_numbers(name: str, given: ArrayLike, unlimited: bool = False) -> Num
             exact=np.asarray(given).astype(object)
         )  # unlike floats, these have no tolerance
     return numbers
-
-
-def place_of(bad: np.ndarray) -> str:
-    """Where the first true entry is, in words."""
-    index = [int(i) for i in np.unravel_index(bad.argmax(), bad.shape)]
-    if len(index) in (1, 2):
-        return ", ".join(f"{word} {i}" for word, i in zip(("row", "column"), index, strict=False))
-    return f"index {tuple(index)}"
 
 
 def checked_points(name: str, given: ArrayLike, may_be_empty: bool = False) -> Numbers:
@@ -116,76 +83,21 @@ def checked_weights(
 def checked_mass(name: str, weights: Numbers, blank: bool = False) -> Numbers:
     """Weights that are never negative, and not all zero unless they may be `blank`."""
     values = weights.values
-    if values.size and values.min() < 0:
+    least, most = extremes(values.ravel())
+    if least < 0:
         raise InputError(
             f"{name} has the negative weight {values[values < 0][0]:g} at {place_of(values < 0)}: "
             "pass weights from 0 up, or use transport for signed supplies"
         )
-    if not (blank or values.any()):
+    if not (blank or most > 0):
         raise InputError(f"{name} has no mass, as every weight is 0: make at least one positive")
     return weights
 
 
-def checked_norm(norm: float) -> float:
-    if isinstance(norm, bool) or not isinstance(norm, int | float | Real) or not norm >= 1:
-        raise InputError(f"norm is {norm!r}: pass a number from 1 up to float('inf'); 2 is Euclidean")
-    return float(norm)
-
-
-def checked_rule(normalize: bool, mass_penalty: Penalty, partial: bool, mass: float | None) -> Rule:
-    for name, flag in (("normalize", normalize), ("partial", partial)):
-        if not isinstance(flag, bool | np.bool_):
-            raise InputError(f"{name} is {flag!r}: pass True or False")
-    if mass is not None:
-        if mass_penalty is not None or partial:
-            option = "partial=True" if partial else "mass_penalty"
-            raise InputError(f"mass and {option} both decide how much moves: pass only one")
-        return _rule_of_mass(bool(normalize), mass)
-    if mass_penalty is None and not partial:
-        return Rule(bool(normalize))
-    if mass_penalty is not None and partial:
-        raise InputError(
-            "mass_penalty charges for unmatched mass and partial=True makes it free: pass only one"
-        )
-    if normalize:
-        option = "partial=True" if partial else "mass_penalty"
-        raise InputError(
-            f"{option} is for unequal totals, which normalize=True makes equal: pass normalize=False"
-        )
-    if mass_penalty is None:
-        return Rule(False, math.inf)
-    if isinstance(mass_penalty, tuple) and len(mass_penalty) == 2:
-        return Rule(False, 0.0, None, mass_penalty)
-    if not _is_amount(mass_penalty):
-        shown = f"a {type(mass_penalty).__name__}" if np.iterable(mass_penalty) else repr(mass_penalty)
-        raise InputError(
-            f"mass_penalty is {shown}: pass a cost from 0 to 1e150, or a tuple (p, q) of such costs for "
-            "the points of each side, or use partial=True"
-        )
-    return Rule(False, float(mass_penalty))
-
-
-def _is_amount(value: Any) -> bool:
-    number = value.item() if isinstance(value, np.generic) else value  # float32 cannot hold the limit
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(0 <= number <= LARGEST)
-
-
-def _rule_of_mass(normalize: bool, mass: float) -> Rule:
-    if not _is_amount(mass):
-        raise InputError(f"mass is {mass!r}: pass the amount to move, one number from 0 to 1e150")
-    if normalize and mass > 1 + 1e-13:
-        raise InputError(
-            f"mass is {mass}, but normalize=True scales each side to 1: pass a share up to 1, "
-            "or normalize=False"
-        )
-    if normalize and mass >= 1:
-        return Rule(True)
-    return Rule(normalize, 0.0, int(mass) if isinstance(mass, Integral) else float(mass))
-
-
 def checked_prices(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Floats:
     """The penalty of each point of a side whose weights have that shape, from one for each or one for all."""
-    prices = checked_numbers(name, given).values
+    prices = read_numbers(given, name, "is not an array of real numbers").values
+    checked_numbers(name, np.where(prices == np.inf, 0.0, prices))  # infinity means that the point must move
     if prices.shape not in ((), shape):
         raise InputError(
             f"{name} has shape {prices.shape} and its side has {shape}: pass a price for each point, or one"
@@ -193,6 +105,51 @@ def checked_prices(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Float
     if (prices < 0).any():
         raise InputError(f"{name} has the negative price {prices.min():g}: pass prices from 0 up")
     return np.broadcast_to(prices, shape).ravel()
+
+
+def total_tolerance(precision: float, count: int) -> float:
+    """The share by which a total may be off. Weights that a user normalised carry that sum's rounding too."""
+    return max(precision * (4 + math.log2(count or 1)), 1e-13)
+
+
+def exact_total(weights: Numbers) -> Fraction:
+    (whole,), denominator = in_integers(weights.unrounded())
+    return Fraction(whole.sum(), denominator)
+
+
+def require_equal_totals(a: Numbers, b: Numbers, complaint: str) -> None:
+    """Totals must agree to the precision of their type, and counts exactly. `complaint` has {} for each."""
+    sent, received = float(a.values.sum()), float(b.values.sum())
+    has_large_integers = a.exact is not None or b.exact is not None
+    if sent == received < EXACT_INTEGERS and not has_large_integers:
+        return
+    precision = max(a.precision, b.precision)
+    is_whole = not ((a.values % 1).any() or (b.values % 1).any())
+    heaviest = max(a.values.max(initial=0.0), b.values.max(initial=0.0))
+    if is_whole and (has_large_integers or heaviest * precision < 1):  # then no weight was rounded
+        if exact_total(a) != exact_total(b):
+            raise InputError(complaint.format(exact_total(a), exact_total(b)))
+    elif abs(sent - received) > total_tolerance(precision, a.values.size + b.values.size) * max(
+        sent, received
+    ):
+        raise InputError(complaint.format(f"{sent:.17g}", f"{received:.17g}"))
+
+
+def most_that_fits(weights: Numbers, has_fractions: bool) -> float | Fraction:
+    """Their total, and its rounding if they or the amount to fit have any."""
+    values = weights.values
+    total = math.fsum(values)
+    is_rounded = total * weights.precision > 1 and weights.exact is None
+    if has_fractions or is_rounded or (values % 1).any():
+        return total * (1 + total_tolerance(weights.precision, len(values)))
+    return total if weights.exact is None else exact_total(weights)
+
+
+def require_enough(name: str, weights: Numbers, mass: float) -> None:
+    """Refuse to move more than the weights total."""
+    if mass > most_that_fits(weights, bool(mass % 1)):
+        total = math.fsum(weights.values)
+        raise InputError(f"mass is {mass} but {name} totals {total:.17g}: move no more than that")
 
 
 def require_price_in_range(price: float, length: float) -> None:

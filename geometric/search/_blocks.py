@@ -136,8 +136,8 @@ class BlockTable(Table):
         rows, columns = (np.arange(size, dtype=np.int32) for size in self.shape)
         some_rows, some_columns = (ids[:: -(-len(ids) // PROBES)] for ids in (rows, columns))
         tall, wide, alone = self.part(rows, some_columns), self.part(some_rows, columns), Workers(1)
-        of_rows = likeness_of(tall.estimates(alone).reshape(tall.shape), alone)
-        return of_rows, likeness_of(wide.estimates(alone).reshape(wide.shape).T, alone)
+        of_rows = likeness_of(tall.estimates(alone), alone)
+        return of_rows, likeness_of(wide.estimates(alone).T, alone)
 
     @cached_property
     def _groups(self) -> list[tuple[Indices, Indices]]:

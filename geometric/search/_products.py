@@ -87,7 +87,7 @@ class ProductTable(BlockTable):
         """In high dimension, a near point is hardly a better partner than any other."""
 
     def estimates(self, workers: Workers) -> Floats:
-        return self._whole.ravel().astype(np.float64) * self.recheck.unit
+        return np.multiply(self._whole, self.recheck.unit, dtype=np.float64)
 
     def part(self, rows: Indices, columns: Indices) -> Table:
         x, y = (

@@ -35,7 +35,7 @@ class SquareTable(Table):
     """|x − y|². Only the tables that `places` leads to are in spatial order, as a scan needs."""
 
     def __init__(self, x: Floats, y: Floats, seams: tuple[Floats, Floats] | None = None) -> None:
-        self.shape, self.is_line = (len(x), len(y)), x.shape[1] == 1
+        self.shape = len(x), len(y)
         self._x, self._y = map(_Side, (x, y), seams or (np.empty(0), np.empty(0)))
 
     def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
@@ -162,7 +162,7 @@ def square_between(x: Floats, i: int, y: Floats, j: int) -> float:
             lanes += step * step
         total = sum_of(lanes)
     for axis in range(np.uint32(whole), np.uint32(dimension)):
-        total += (x[np.uint32(i), axis] - y[np.uint32(j), axis]) ** 2
+        total += np.square(x[np.uint32(i), axis] - y[np.uint32(j), axis])
     return total
 
 

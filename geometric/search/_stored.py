@@ -59,11 +59,12 @@ class DenseTable(BlockTable):
 
     def estimates(self, workers: Workers) -> Floats:
         if self._rows is None and self._columns is None:
-            return as_costs(self._matrix.ravel())
+            return np.require(self._matrix, np.float64, ["C", "W", "E"])
         return super().estimates(workers)
 
     def part(self, rows: Indices, columns: Indices) -> Table:
-        kept = self._columns if len(columns) == self.shape[1] else _among(self._columns, columns)
+        has_all_columns = np.array_equal(columns, np.arange(self.shape[1]))
+        kept = self._columns if has_all_columns else _among(self._columns, columns)
         part = DenseTable(self._matrix, _among(self._rows, rows), kept)
         return part if part._is_ready or len(rows) * len(columns) > _COPIED else held(part)
 

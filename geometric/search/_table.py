@@ -6,9 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime._jit import kernel
+from transship.runtime._sums import extremes
 from transship.runtime._workers import Workers
 
 FORBIDDEN = 1e150  # a cost above this stands for infinity, as no sum of such costs would be safe
+
+_SMALL_INTEGERS = 2.0**51  # three of them add up exactly
+_RUN = 256
 
 
 class CostRange(NamedTuple):
@@ -23,12 +28,43 @@ class CostRange(NamedTuple):
         least, most = min(self.least, other.least), max(self.most, other.most)
         return CostRange(least, most, self.forbids or other.forbids, self.whole and other.whole)
 
-    def are_sums_exact(self, duals: Floats) -> bool:
+    def are_sums_exact(self, u: Floats, v: Floats) -> bool:
         """Whether these duals and the costs are all whole, and small enough to add with no rounding."""
-        return bool(self.whole and np.abs(duals).max() < 2.0**51 and (duals == np.rint(duals)).all())
+        return self.whole and are_small_integers(u) and are_small_integers(v)
 
 
 NO_COSTS = CostRange(np.inf, -np.inf, whole=True)
+
+
+@kernel
+def survey(costs: Floats, may_be_whole: bool) -> CostRange:
+    """The range of some costs. If one is NaN, so is its `least`."""
+    least, most = extremes(costs)
+    if np.isnan(least) or np.isnan(most):
+        return CostRange(np.nan, np.nan, False, False)
+    forbids = most > FORBIDDEN
+    if forbids:
+        most = -np.inf
+        for cost in costs:
+            most = max(most, cost if cost <= FORBIDDEN else -np.inf)
+    return CostRange(min(least, FORBIDDEN), most, forbids, may_be_whole and _are_whole(costs))
+
+
+@kernel
+def are_small_integers(duals: Floats) -> bool:
+    least, most = extremes(duals)
+    return least > -_SMALL_INTEGERS and most < _SMALL_INTEGERS and _are_whole(duals)
+
+
+@kernel
+def _are_whole(values: Floats) -> bool:
+    for first in range(0, len(values), _RUN):  # a loop that can end early does not vectorise
+        run, fractions = values[first : first + _RUN], 0
+        for k in range(len(run)):
+            fractions += np.rint(run[k]) != run[k]
+        if fractions:
+            return False
+    return True
 
 
 class Wanted(NamedTuple):
@@ -85,13 +121,11 @@ class Table(ABC):
     Attributes:
         may_forbid: Whether some costs may be infinite, or dwarf the others so as to stand for that.
         partners: How many to ask of a scan: more, where a scan is dear beside a round.
-        is_line: Whether it is optimal to match rows and columns in their order.
     """
 
     shape: tuple[int, int]
     may_forbid = False
     partners = 4
-    is_line = False
 
     @abstractmethod
     def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
@@ -103,12 +137,12 @@ class Table(ABC):
 
     @abstractmethod
     def part(self, rows: Indices, columns: Indices) -> "Table":
-        """The table of some rows and columns, which ascend."""
+        """The table of some rows and columns. Those of a table in spatial order must ascend."""
 
     def estimates(self, workers: Workers) -> Floats:
-        """All the costs of a small table, row by row. They may be a little off."""
+        """All the costs of a small table, as a matrix. They may be a little low."""
         rows, columns = np.indices(self.shape, np.int32).reshape(2, -1)
-        return self.between(rows, columns, workers)
+        return self.between(rows, columns, workers).reshape(self.shape)
 
     def unavoidable_cost(self, sent: Integers, received: Integers) -> float:
         """A part of the cost that every plan is known to pay, if it moves all of these masses."""

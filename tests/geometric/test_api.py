@@ -22,7 +22,6 @@ from tests.geometric.clouds import (
     distances,
     shares,
 )
-from transship.geometric import _api
 from transship.model._run import Run
 
 LINE = np.linspace(0, 1, 200)
@@ -35,9 +34,9 @@ methods = st.sampled_from(["auto", "halpern"])
 
 
 @pytest.fixture(params=["small", "general"])
-def either_path(request, monkeypatch):
+def either_path(request):
     if request.param == "general":
-        monkeypatch.setattr(_api, "is_small", lambda *_: False)
+        request.getfixturevalue("without_dense_route")
 
 
 @pytest.mark.parametrize(
@@ -182,7 +181,7 @@ def test_a_result_is_immutable_and_prints_one_line():
 
 @pytest.mark.parametrize(("size", "method"), [(400, "halpern"), (400, "simplex"), (4_200, "auto")])
 @pytest.mark.parametrize("unequal", [{}, {"mass_penalty": 0.7}, {"partial": True}], ids=str)
-def test_no_time_at_all_still_gives_a_feasible_answer(size, method, unequal):
+def test_no_time_at_all_still_gives_a_feasible_answer(size, method, unequal, without_dense_route):
     x, y = clouds.shifted(np.random.default_rng(0), size, size - 50, 2)
     with pytest.warns(transship.ConvergenceWarning, match="stopped") as caught:
         result = transship.emd(x, y, eps=1e-6, time_limit=0, method=method, normalize=not unequal, **unequal)
@@ -211,7 +210,7 @@ def test_a_round_abandoned_at_any_task_leaves_a_feasible_answer(penalty, threads
     assert methods[0] == "greedy" and "greedy" not in methods[-1]
 
 
-def test_a_time_limit_ends_the_solve_at_the_next_check():
+def test_a_time_limit_ends_the_solve_at_the_next_check(without_dense_route):
     x, y = clouds.uniform(np.random.default_rng(0), 500, 500, 2)
     seen = []
     with pytest.warns(transship.ConvergenceWarning):
@@ -222,7 +221,7 @@ def test_a_time_limit_ends_the_solve_at_the_next_check():
 
 
 @pytest.mark.parametrize("size", [500, 4_200])
-def test_progress_shows_bounds_that_only_tighten(size, capfd):
+def test_progress_shows_bounds_that_only_tighten(size, capfd, without_dense_route):
     x, y = clouds.shifted(np.random.default_rng(0), size, size, 2)
     seen = []
     result = transship.emd(x, y, eps=1e-3, progress=seen.append)

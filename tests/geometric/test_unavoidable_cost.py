@@ -1,6 +1,7 @@
 """`eps` applies to the cost that a plan can change."""
 
 import numpy as np
+import ot
 import pytest
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -90,7 +91,7 @@ def test_the_cosine_is_such_a_squared_distance():
     assert cost_of_moves(transship.match(x, y, metric="cosine"), centred) <= 1.01 * least_cost(centred)
 
 
-def test_a_matrix_is_solved_exactly_unless_eps_is_given():
+def test_a_matrix_is_solved_exactly_unless_eps_is_given(without_dense_route):
     costs = cdist(FEW, MANY[:700]) + 1000
     assert transship.emd_matrix(costs, normalize=False).cost == pytest.approx(least_cost(costs), rel=1e-12)
     assert 1e-9 < transship.emd_matrix(costs, eps=0.01).gap <= 0.01
@@ -122,3 +123,15 @@ def test_huge_prices_that_vary_leave_the_moves_their_digits(is_turned):
     paid = cost_of_moves(result, costs.T if is_turned else costs)
     assert paid == pytest.approx(least_cost(costs[:, prices > 1e11]), rel=1e-9)
     assert_duals_hold(result, costs.T if is_turned else costs)
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"mass_penalty": 150}, {"mass_penalty": 1e5}, {"partial": True}, {"mass": 1.0}], ids=str
+)
+def test_the_shift_is_taken_out_under_any_rule_that_moves_it_all(keywords):
+    """The totals agree only to their rounding."""
+    x, y = np.random.default_rng(0).normal(size=(2, 1000, 2))
+    a, b, y = np.full(1000, 1 / 1000), np.full(850, 1 / 850), y[:850]
+    costs = cdist(x - x.mean(axis=0), y - y.mean(axis=0), "sqeuclidean")
+    result = transship.emd(x, y + 10, a, b, metric="sqeuclidean", normalize=False, **keywords)
+    assert (result.plan * costs).sum() <= 1.011 * ot.emd2(a, b, costs)

@@ -79,7 +79,7 @@ def test_interpreted_kernels_give_the_bits_of_compiled_ones(monkeypatch):
         t for t, bits in zip(tasks, compiled, strict=True) if bits_of(attempt(problem_of(*t))[0]) != bits
     ]
     assert not differing
-    assert {"solve_dense", "pivot", "check_plan", "mass_errors", "_bounds"} <= interpreted
+    assert {"solve_all_pairs", "pivot", "check_plan", "mass_errors", "_bounds"} <= interpreted
 
 
 def test_near_ties_beside_full_arcs_of_no_cost_pivot_alike(monkeypatch):

@@ -77,16 +77,20 @@ def _few_points() -> None:
     transship.pairwise(list(_cloud(4, 20, 2)), n_jobs=1)
     transship.nearest(x[:20], list(_cloud(4, 20, 2)))
     transship.emd_gradients(x, y)
+    transship.match(*_cloud(2, 64, 400))
+    transship.emd_matrix(_cloud(20, 20), 0.01 ** np.arange(20), _cloud(20))
+    transship.emd(x, y, mass=0.5)
 
 
 def _other_costs() -> None:
     x, y = _cloud(2, 3000, 2)
     transship.emd(x, y, metric="sqeuclidean")
-    transship.emd(*_cloud(2, 1000, 40))
-    transship.emd(*_cloud(2, 1000, 40), metric="cosine")
+    transship.emd(x, y, *_cloud(2, 3000), mass=0.5)
+    transship.emd(*_cloud(2, 1500, 40))
+    transship.emd(*_cloud(2, 1500, 40), metric="cosine")
     transship.emd(x[:50], x[:50] + 1e-5, metric="cosine", eps=0)
-    transship.emd_matrix(_cloud(600, 500))
-    transship.emd_matrix(csr_array(np.triu(_cloud(600, 500), -300)), 1 + _cloud(600), 1 + _cloud(500))
+    transship.emd_matrix(_cloud(900, 800))
+    transship.emd_matrix(csr_array(np.triu(_cloud(900, 800), -400)), 1 + _cloud(900), 1 + _cloud(800))
 
 
 def _graphs() -> None:

@@ -1,7 +1,7 @@
 """The driver: passes rounds between a front end and an engine until the answer is certified."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import Enum
 from typing import Any, Unpack
 
@@ -27,16 +27,30 @@ def new_run(**options: Unpack[Options]) -> Run:
 
 def drive(build: str | Callable[[Any, Run], FrontEnd[Any]], problem: object, run: Run) -> Any:
     """Solve `problem` through a front end, given by name or by class, and return its result."""
-    with ExitStack() as cleanup:
-        cleanup.callback(run.workers.close)
-        if run.progress is True:
-            run.progress = cleanup.enter_context(gap_bar(run.eps))
+    with running(run):
         construct = _registry.load(_registry.FRONT_ENDS, build) if isinstance(build, str) else build
         front_end = construct(problem, run)
         result = front_end.result(run.summary(run_rounds(front_end, run)))
-        if not result.converged:
-            shortfall_of(run).warn("the solve", f"at {_gap_in_words(result, run)}, above eps={run.eps:g}")
-        return result
+    warn_if_short(result, run)
+    return result
+
+
+@contextmanager
+def running(run: Run) -> Iterator[None]:
+    """Draw the progress bar if one was asked for, and end the run's threads afterwards."""
+    try:
+        if run.progress is True:
+            with gap_bar(run.eps) as run.progress:
+                yield
+        else:
+            yield
+    finally:
+        run.workers.close()
+
+
+def warn_if_short(result: Result, run: Run) -> None:
+    if not result.converged:
+        shortfall_of(run).warn("the solve", f"at {_gap_in_words(result, run)}, above eps={run.eps:g}")
 
 
 def _gap_in_words(result: Result, run: Run) -> str:

@@ -11,104 +11,130 @@ import numpy as np
 from transship.runtime._arrays import Floats, Integers
 from transship.runtime._jit import helper, kernel
 
-_ENTRIES_PER_CALL = 200_000_000  # about a tenth of a second
 _INFINITE_BITS = 0x7FF << 52
+_NONE = -1  # for a row or a column
+
+# Searches that read more rows on average lose to the simplex: "assignment" in benchmarks/dense.py.
+_MOST_ROWS_A_SEARCH = 64
+_MOST_ENTRIES = 2_000_000_000  # read in all. That takes under a second, as Ctrl-C must not wait
+
+
+class Assignment(NamedTuple):
+    """Each row's column and each column's dual, which mean nothing unless it `is_complete`."""
+
+    column_of: Integers
+    v: Floats
+    is_complete: bool
 
 
 class _Search(NamedTuple):
     """For each column: its distance, the row it was reached from, and its dual, or -inf once it is settled.
 
-    `rank` breaks ties, for a free column and then for the first.
+    Attributes:
+        rank: Breaks ties, for a free column and then for the first.
+        settled, levels: The columns that are settled, in order, and their distances.
     """
 
     distance: Floats
     via: Integers
     open_dual: Floats
     rank: Integers
-
-
-def assign(costs: Floats) -> tuple[Integers, Floats, Integers | None]:
-    """Each row's column, and each column's dual, for a matrix that is no taller than wide.
-
-    Last come the rows that a search had reached when it found no way on, if one did.
-    """
-    n, m = costs.shape
-    column_of, row_of, v = np.empty(n, np.int64), np.empty(m, np.int64), np.empty(m)
-    row = 0
-    while 0 <= row < n:
-        row = _assign_rows(costs, column_of, row_of, v, row)
-    return column_of, v, None if row == n else np.flatnonzero(column_of == -2)
+    settled: Integers
+    levels: Floats
 
 
 @kernel
-def _assign_rows(costs: Floats, column_of: Integers, row_of: Integers, v: Floats, first: int) -> int:
-    """Work for a while, and return the next row. A failure returns -1, and marks the rows reached by -2."""
+def assign(costs: Floats) -> Assignment:
+    """For a matrix that is no taller than wide, in which infinity forbids a pair.
+
+    It gives up if a row has no way to a free column, or as soon as its searches grow too long.
+    """
     n, m = costs.shape
-    if first == 0:
-        _start(costs, column_of, row_of, v)
-    search = _Search(np.empty(m), np.empty(m, np.int64), np.empty(m), np.empty(m, np.int64))
-    settled, levels, work = np.empty(m, np.int64), np.empty(m), 0
-    for j in range(m):
-        search.rank[j] = j + m * (row_of[j] >= 0)
-    for start in range(first, n):
-        if work > _ENTRIES_PER_CALL:
-            return start
-        dual = np.inf
-        for j in range(m):
-            reduced = costs[start, j] - v[j]
-            dual = reduced if reduced < dual else dual
-            search.distance[j], search.open_dual[j] = np.inf, v[j]
-        row, level, count = start, 0.0, 0
-        while True:
-            column = _nearest(costs[row], row, dual, level, search) if abs(dual) < np.inf else -1
-            if column < 0:
-                column_of[start] = -2
-                for k in range(count):
-                    column_of[row_of[settled[k]]] = -2
-                return -1
-            level, row = search.distance[column], row_of[column]
-            if row < 0:
-                break
-            settled[count], levels[count], count = column, level, count + 1
-            search.distance[column], search.open_dual[column] = np.inf, -np.inf
-            dual = costs[row, column] - v[column]
+    column_of, row_of = np.full(n, _NONE, np.int64), np.full(m, _NONE, np.int64)
+    v = first_duals(costs)
+    search = _Search(
+        np.empty(m),
+        np.empty(m, np.int64),
+        np.empty(m),
+        np.empty(m, np.int64),
+        np.empty(m, np.int64),
+        np.empty(m),
+    )
+    for column in range(m):
+        search.rank[column] = column
+    rows_read = 0
+    for start in range(n):
+        column, count = _shortest_path(costs, start, row_of, v, search)
+        rows_read += count + 1
+        if column == _NONE or rows_read > _allowance(start + 1, n, m):
+            return Assignment(column_of, v, False)
         for k in range(count):
-            v[settled[k]] -= level - levels[k]
+            v[search.settled[k]] -= search.distance[column] - search.levels[k]
         search.rank[column] += m
-        while column >= 0:
+        while column != _NONE:
             row_of[column] = row = search.via[column]
             column, column_of[row] = column_of[row], column
-        work += (count + 2) * m
-    return len(costs)
+    return Assignment(column_of, v, True)
 
 
 @helper
-def _start(costs: Floats, column_of: Integers, row_of: Integers, v: Floats) -> None:
+def _allowance(searches: int, n: int, m: int) -> int:
+    """How many rows the first few of n searches may read. They grow longer as the columns fill."""
+    return min(n + 2 * searches + _MOST_ROWS_A_SEARCH * searches * searches // n, _MOST_ENTRIES // m)
+
+
+@kernel
+def first_duals(costs: Floats) -> Floats:
     """If every column will be taken, its least excess over a row's best is a good first dual.
 
-    If not, all must start equal. They do so too where most costs tie, as in tracking, since a search then
-    ends at the first tie with a free column.
+    If not, all must start equal. They do so too where most costs tie, since a search then ends at the first
+    tie with a free column.
     """
     n, m = costs.shape
     sample, ties = costs[n // 2], 0
     for j in range(m):
-        row_of[j], v[j] = -1, np.inf
         ties += sample[j - 1] == sample[j] < np.inf
-    width = m if n == m > 2 * ties else 0
+    if n < m or 2 * ties >= m:
+        return np.zeros(m)
+    v = np.full(m, np.inf)
     for i in range(n):
-        column_of[i], best = -1, np.inf
-        for j in range(width):
-            best = costs[i, j] if costs[i, j] < best else best
-        for j in range(width):
-            v[j] = costs[i, j] - best if costs[i, j] - best < v[j] else v[j]
+        row, best = costs[i], np.inf
+        for j in range(m):
+            best = row[j] if row[j] < best else best
+        for j in range(m):
+            v[j] = row[j] - best if row[j] - best < v[j] else v[j]
     for j in range(m):
         v[j] = v[j] if v[j] < np.inf else 0.0
+    return v
+
+
+@helper
+def _shortest_path(
+    costs: Floats, start: int, row_of: Integers, v: Floats, search: _Search
+) -> tuple[int, int]:
+    """Dijkstra's search from a free row. Returns the free column that it reaches, and how many it settled."""
+    dual = np.inf
+    for j in range(len(v)):
+        reduced = costs[start, j] - v[j]
+        dual = reduced if reduced < dual else dual
+        search.distance[j], search.open_dual[j] = np.inf, v[j]
+    row, level, count = start, 0.0, 0
+    while abs(dual) < np.inf:
+        column = _nearest(costs[row], row, dual, level, search)
+        if column == _NONE or row_of[column] == _NONE:
+            return column, count
+        level, row = search.distance[column], row_of[column]
+        search.settled[count], search.levels[count] = column, level
+        count += 1
+        search.distance[column], search.open_dual[column] = np.inf, -np.inf
+        dual = costs[row, column] - v[column]
+    return _NONE, count
 
 
 @helper
 def _nearest(costs: Floats, row: int, dual: float, level: float, search: _Search) -> int:
-    """Reach out from a row at distance `level`. Returns the nearest open column, or -1."""
-    distance, via, open_dual, rank = search
+    """Reach out from a row at distance `level`. Returns the nearest open column, if there is one."""
+    distance, via, open_dual, rank, _, _ = search
     m, least = len(costs), np.int64(_INFINITE_BITS)
     for j in range(m):
         new, old, before = costs[j] - open_dual[j] - dual, distance[j], via[j]
@@ -117,7 +143,7 @@ def _nearest(costs: Floats, row: int, dual: float, level: float, search: _Search
         distance[j] = new = new if new < old else old
         least = min(least, np.float64(new).view(np.int64))
     if least == _INFINITE_BITS:
-        return -1
+        return _NONE
     best = 2 * m
     for j in range(m):
         place = rank[j]

@@ -29,6 +29,11 @@ class Numbers(NamedTuple):
         exact = None if self.exact is None else self.exact.reshape(shape)
         return Numbers(self.values.reshape(shape), self.precision, exact)
 
+    def taken(self, chosen: Any) -> "Numbers":
+        return Numbers(
+            self.values[chosen], self.precision, None if self.exact is None else self.exact[chosen]
+        )
+
     def unrounded(self) -> Any:
         return self.values if self.exact is None else self.exact
 
@@ -102,6 +107,14 @@ def _is_real(column: Any) -> bool:
 def as_numbers(given: Any, name: str) -> Floats:
     """A float64 copy of real numbers."""
     return read_numbers(given, name).values
+
+
+def place_of(bad: np.ndarray) -> str:
+    """Where the first true entry is, in words."""
+    index = [int(i) for i in np.unravel_index(bad.argmax(), bad.shape)]
+    if len(index) in (1, 2):
+        return ", ".join(f"{word} {i}" for word, i in zip(("row", "column"), index, strict=False))
+    return f"index {tuple(index)}"
 
 
 def _as_python(number: Any) -> float:

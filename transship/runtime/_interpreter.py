@@ -2,7 +2,8 @@
 
 The bits must be those of the compiled kernel. So scalars are Python's, which mostly compute as numba's do or
 else raise, and only the functions listed here exist. On any error the kernel is compiled after all.
-Two differences would pass unseen, so kernels must avoid them: int64s that wrap around, and `~` on a bool.
+Three differences would pass unseen, so kernels must avoid them: int64s that wrap around, `~` on a bool, and
+the quotient of two integers past 2⁵³.
 """
 
 import dis
@@ -61,7 +62,7 @@ class _Array:
     def __init__(self, array: NDArray[Any]) -> None:
         if array.dtype in (np.float32, np.uint64):
             raise TypeError("Python has no scalar that rounds or wraps like this one")
-        self.array, self.shape, self.size = array, array.shape, array.size
+        self.array, self.shape, self.size, self.dtype = array, array.shape, array.size, array.dtype
 
     def __len__(self) -> int:
         return len(self.array)
@@ -80,6 +81,12 @@ class _Array:
 
     def copy(self) -> "_Array":
         return _Array(self.array.copy())
+
+    def ravel(self) -> "_Array":
+        return _Array(self.array.ravel())
+
+    def reshape(self, *shape: int) -> "_Array":
+        return _Array(self.array.reshape(shape))
 
     def view(self, dtype: Any) -> "_Array":
         return _Array(self.array.view(dtype))
@@ -161,7 +168,9 @@ _NUMPY = SimpleNamespace(
     },
 )
 
-_MATH = SimpleNamespace(**{name: getattr(math, name) for name in ("inf", "nan", "frexp", "ldexp", "sqrt")})
+_MATH = SimpleNamespace(
+    **{name: getattr(math, name) for name in ("inf", "nan", "frexp", "ldexp", "sqrt", "gcd")}
+)
 _BUILTINS = {
     each.__name__: each
     for each in (abs, bool, divmod, enumerate, float, int, len, max, min, range, round, slice)

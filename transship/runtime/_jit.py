@@ -20,8 +20,9 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
-# An int32 or a literal as an int64, so that the kernel it is passed to keeps one signature.
+# An int32 or a literal in its plain type, so that the kernel it is passed to keeps one signature.
 as_int64 = cast(Callable[[int], int], np.int64)
+as_bool = cast(Callable[[bool], bool], np.bool_)
 
 
 class _Kernel(CPUDispatcher):  # type: ignore[misc]  # numba is untyped

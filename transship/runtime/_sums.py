@@ -1,7 +1,9 @@
-"""Inner products that give the same bits whatever the number of BLAS threads."""
+"""Reductions of a vector, which give the same bits whatever the number of BLAS threads."""
+
+import numpy as np
 
 from transship.runtime._arrays import Floats
-from transship.runtime._jit import kernel
+from transship.runtime._jit import helper, kernel
 from transship.runtime._rounding import two_sum
 
 
@@ -31,3 +33,21 @@ def flow_cost(costs: Floats, flow: Floats) -> float:
     for i in range(len(costs)):
         total += costs[i] * abs(flow[i])
     return total
+
+
+@kernel
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest, or 0 and 0 if there are none. A NaN shows in one of the two."""
+    if not len(values):
+        return 0.0, 0.0
+    least = most = _ordered(int(np.float64(values[0]).view(np.int64)))
+    for i in range(len(values)):  # a minimum of integers vectorises, and one of floats does not
+        key = _ordered(int(np.float64(values[i]).view(np.int64)))
+        least, most = min(least, key), max(most, key)
+    return np.int64(_ordered(least)).view(np.float64), np.int64(_ordered(most)).view(np.float64)
+
+
+@helper
+def _ordered(bits: int) -> int:
+    """Between a float's bits and an integer that is ordered as the float is, either way."""
+    return bits ^ (bits >> 63 & 0x7FFF_FFFF_FFFF_FFFF)

@@ -4,7 +4,6 @@ import sys
 from fractions import Fraction
 from itertools import permutations
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,8 +11,7 @@ from scipy import optimize, sparse
 
 from tests.installed import calls_in_passing_run
 from transship import InfeasibleError, InputError, linear_sum_assignment
-from transship.engines import _assignment as engine
-from transship.geometric.dropins import _assignment
+from transship.engines._assignment import first_duals
 
 SWAP = """
 import scipy.optimize, transship
@@ -34,8 +32,7 @@ def drawn(seed, most):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_the_kernel_alone_agrees_with_scipy(sign, monkeypatch):
-    monkeypatch.setattr(_assignment, "_by_transport", None)
+def test_it_agrees_with_scipy(sign):
     refused = 0
     for seed in range(600):
         costs = sign * drawn(seed, 40)
@@ -47,9 +44,11 @@ def test_the_kernel_alone_agrees_with_scipy(sign, monkeypatch):
             inside = np.isin(range(sum(costs.shape)), caught.value.cut)
             rows, columns = np.split(inside, [len(costs)])
             own, other, table = (
-                (rows, columns, costs) if len(rows) <= len(columns) else (columns, rows, costs.T)
+                (rows, columns, costs) if rows.sum() > columns.sum() else (columns, rows, costs.T)
             )
-            assert own.sum() > other.sum() and np.isinf(table[own][:, ~other]).all()
+            assert (
+                len(own) <= len(other) and own.sum() > other.sum() and np.isinf(table[own][:, ~other]).all()
+            )
             refused += 1
             continue
         rows, columns = linear_sum_assignment(costs, sign < 0)
@@ -76,8 +75,7 @@ def test_forbidden_pairs(forbidden):
     assert costs[linear_sum_assignment(costs)].sum() == 14
 
 
-def test_the_largest_float_may_be_needed_many_times(monkeypatch):
-    monkeypatch.setattr(_assignment, "_by_transport", None)
+def test_the_largest_float_may_be_needed_many_times(dense_route_only):
     rng = np.random.default_rng(0)
     is_gated = rng.random((50, 50)) > 0.04
     costs = np.where(is_gated, sys.float_info.max, rng.random((50, 50)))
@@ -88,44 +86,14 @@ def test_the_largest_float_may_be_needed_many_times(monkeypatch):
     )
 
 
-@pytest.mark.parametrize(
-    ("partners", "v", "stuck"),
-    [
-        ([0, 1], [0, 0, 0], None),
-        ([2, 2], [0, 0, 0], None),
-        ([0, 1], [4, 3, 0], None),
-        ([0, 1], [0, 0, 0], [0, 1]),
-    ],
-)
-def test_a_wrong_answer_from_the_kernel_is_caught(monkeypatch, partners, v, stuck):
-    answer = np.array(partners), np.array(v, float), stuck and np.array(stuck)
-    monkeypatch.setattr(_assignment, "assign", lambda _: answer)
-    assert linear_sum_assignment([[5, 9, 1], [9, 4, 2]])[1].tolist() == [2, 1]
-
-
-def test_the_kernel_resumes_where_it_paused():
-    costs = np.random.default_rng(0).random((30, 30))
-    column_of, row_of, v = np.empty(30, np.int64), np.empty(30, np.int64), np.empty(30)
-    costs.flags.writeable = False
-    assert engine._assign_rows(costs, column_of, row_of, v, 0) == 30
-    row_of[column_of[20:]], column_of[20:] = -1, -1
-    assert engine._assign_rows(costs, column_of, row_of, v, 20) == 30
-    assert column_of.tolist() == optimize.linear_sum_assignment(costs)[1].tolist()
-
-
 @pytest.mark.parametrize("kind", ["gated", "uneven rows"])
 def test_the_first_duals_favour_no_column_without_cause(kind):
     """Each column's least cost would, and every search would then visit most of the taken columns."""
-    rng, v = np.random.default_rng(0), np.empty(60)
+    rng = np.random.default_rng(0)
     noise = rng.random((60, 60))
     costs = np.minimum(noise, 0.03) if kind == "gated" else noise + 100 * rng.random((60, 1))
-    _first_duals(costs, v)
+    v = first_duals(costs)
     assert np.ptp(v) == 0 if kind == "gated" else np.ptp(v) < 0.2
-
-
-@numba.njit
-def _first_duals(costs, v):
-    engine._start(costs, np.empty(len(v), np.int64), np.empty(len(v), np.int64), v)
 
 
 def test_any_layout_and_type_is_read_and_left_alone():

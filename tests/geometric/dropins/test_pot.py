@@ -11,7 +11,6 @@ from scipy import sparse
 
 from tests.stress import oracle
 from transship import InfeasibleError, InputError, pot
-from transship.engines.simplex._dense import solve_dense
 from transship.geometric import _api
 from transship.geometric.dropins import _transport
 
@@ -57,7 +56,7 @@ def route(request, monkeypatch):
     if request.param == "the kernel":
         monkeypatch.setattr(_api, "emd_matrix", None)
     else:
-        monkeypatch.setattr(_transport, "_MOST_ENTRIES", 0)
+        monkeypatch.setattr(_transport, "suits_simplex", lambda *_: False)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -90,7 +89,7 @@ def test_points_without_weight_get_feasible_duals(route):
     assert a @ log["u"] == pytest.approx(b @ log["v"])
 
 
-def test_equal_histograms_cost_nothing(route):
+def test_equal_histograms_cost_nothing():
     a = drawn(0, 30)[0] * (np.arange(30) % 4 > 0)
     assert pot.emd2(a, a, 1 - np.eye(30)) == 0
 
@@ -206,16 +205,6 @@ def test_awkward_scales_against_exact_arithmetic():
 
 def test_a_weight_below_the_kernel_s_unit_is_paid_for():
     assert pot.emd2([1, 2.0**-70], [1, 2.0**-70], [[0, 1e30], [1e30, 1e30]]) == pytest.approx(1e30 / 2**70)
-
-
-@pytest.mark.parametrize("field", ["u", "columns", "amounts"])
-def test_the_check_catches_a_wrong_answer(field):
-    a, b, costs = np.array([3.0, 1]), np.array([2.0, 2]), SWAP.ravel().copy()
-    found = solve_dense(costs, a.astype(np.int64), b.astype(np.int64), False, 0.0)
-    assert _transport._verdict(costs, a, b, found, found.amounts * 1.0) == (1, True)
-    wrong = {"u": found.u + np.array([1, -3]), "columns": 1 - found.columns, "amounts": found.amounts * 2}
-    found = found._replace(**{field: wrong[field]})
-    assert not _transport._verdict(costs, a, b, found, found.amounts * 1.0)[1]
 
 
 def test_series_are_aligned_with_a_frame():

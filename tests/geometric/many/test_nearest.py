@@ -77,7 +77,7 @@ def test_most_items_are_never_solved(monkeypatch):
     assert 5 <= len(solved) < len(DIGITS) / 10
 
 
-def test_a_time_limit_is_reported():
+def test_a_time_limit_is_reported(without_dense_route):
     query, *items = weighted_clouds(3, (500, 600))
     with pytest.warns(transship.ConvergenceWarning):
         assert not transship.nearest(query, items, eps=0, time_limit=0).converged

@@ -9,7 +9,6 @@ from sklearn.datasets import load_digits
 import transship
 from tests.geometric.clouds import GLOBE, KINDS, NORMS, cells, weights
 from tests.geometric.many.cases import assert_brackets, optima, optimum, weighted_clouds
-from transship.engines.simplex._dense import solve_dense
 from transship.geometric.many import _pairs, _schedule
 from transship.geometric.many._items import Measure, group_of, packed
 from transship.geometric.many._journal import Journal
@@ -21,7 +20,7 @@ POINT = np.zeros((1, 2))
 @pytest.fixture
 def batch_only(monkeypatch):
     """Fails if a pair falls back on the general path, which would hide a broken kernel."""
-    monkeypatch.setattr(_pairs, "run_rounds", lambda *_: pytest.fail("the batch declined a pair"))
+    monkeypatch.setattr(_pairs, "answer_of", lambda *_: pytest.fail("the batch declined a pair"))
 
 
 @pytest.mark.parametrize("norm", NORMS)
@@ -30,7 +29,7 @@ def test_clouds_agree_with_pot(norm, batch_only):
     result = transship.pairwise(items, norm=norm, eps=0)
     assert_brackets(result, optima(items, norm=norm), eps=0)
     assert (result.cost == result.cost.T).all() and not result.cost.diagonal().any()
-    assert result.method == "simplex" and not result.cost.flags.writeable
+    assert result.method == "assignment+simplex" and not result.cost.flags.writeable
 
 
 @given(st.integers(0, 10**6), st.sampled_from(KINDS), st.sampled_from(["equal", "zeros", "spread"]))
@@ -99,12 +98,6 @@ def test_a_light_side_is_not_rounded_away(heavy):
     assert transship.pairwise(items, normalize=False, partial=True).cost[0, 1] == pytest.approx(15, rel=1e-9)
 
 
-def test_a_plan_that_misses_the_masses_certifies_nothing():
-    costs = np.array([1.0, 5, 5, 1])
-    assert solve_dense(costs, np.array([1, 1]), np.array([1, 1]), False, 0.0)[:2] == (2, 2)
-    assert solve_dense(costs, np.array([1, 1]), np.array([1, 2]), False, 0.0).cost == np.inf
-
-
 @pytest.mark.parametrize(("backend", "n_jobs"), [("threading", 2), ("threading", 5), ("loky", 2)])
 def test_the_matrix_is_the_same_for_any_workers(backend, n_jobs, monkeypatch):
     monkeypatch.setattr(_schedule, "_TASK_WORK", 5000)
@@ -119,13 +112,13 @@ def test_the_matrix_is_the_same_for_any_workers(backend, n_jobs, monkeypatch):
 
 @pytest.mark.parametrize(("count", "n_jobs", "each"), [(4, 2, 1), (4, 1, 1), (2, 4, 4)])
 def test_threads_are_not_oversubscribed(count, n_jobs, each, monkeypatch):
-    seen, run_rounds = [], _pairs.run_rounds
+    seen, answer_of = [], _pairs.answer_of
 
-    def spy(front_end, run):
+    def spy(problem, run):
         seen.append((threading.get_ident(), run.threads))
-        return run_rounds(front_end, run)
+        return answer_of(problem, run)
 
-    monkeypatch.setattr(_pairs, "run_rounds", spy)
+    monkeypatch.setattr(_pairs, "answer_of", spy)
     with joblib.parallel_config(n_jobs=n_jobs):
         transship.pairwise(weighted_clouds(count, (400, 420)))
     assert {threads for _, threads in seen} == {each}
@@ -147,7 +140,7 @@ def test_progress_counts_pairs(capsys):
     assert "3/3" in capsys.readouterr().err
 
 
-def test_a_time_limit_gives_true_bounds_and_one_warning():
+def test_a_time_limit_gives_true_bounds_and_one_warning(without_dense_route):
     items = weighted_clouds(3, (500, 600))
     with pytest.warns(transship.ConvergenceWarning) as caught:
         result = transship.pairwise(items, time_limit=0, eps=0)

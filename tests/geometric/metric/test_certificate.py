@@ -8,7 +8,6 @@ from scipy.spatial.distance import cdist
 import transship
 from tests.geometric import clouds
 from tests.geometric.clouds import KINDS, NORMS, assert_brackets_pot, assert_certified, shares, weights
-from transship.geometric import _api
 from transship.geometric.metric import _refinement
 
 ENGINES = {
@@ -23,9 +22,8 @@ SCALES = (1, 1e-9, 1e15, 1)
 
 
 @pytest.fixture(autouse=True)
-def general_path(monkeypatch):
-    """Small problems would take the front end that test_small.py covers."""
-    monkeypatch.setattr(_api, "is_small", lambda *_: False)
+def general_path(without_dense_route):
+    """The dense route has tests of its own."""
 
 
 def solve_and_check(x, y, a=None, b=None, *, norm=2, eps=0.01, pot=True, **options):

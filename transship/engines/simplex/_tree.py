@@ -22,20 +22,24 @@ ANCHOR = -1
 
 Records = NDArray[np.void]
 
-NODE = np.dtype(
-    [
+
+def node_type(amount: type) -> np.dtype[np.void]:
+    """A node's record, for flows of that type."""
+    fields = [
         ("parent", np.int32),
         ("size", np.int32),  # of its subtree
         ("step", np.float64),  # its potential less its parent's
-        ("rise", np.float64),  # room for flow to the parent; on an anchor, the unmet demand or infinity
-        ("fall", np.float64),  # room for flow from the parent; on an anchor, the unsent supply or infinity
+        ("rise", amount),  # room for flow to the parent; on an anchor, the unmet demand or infinity
+        ("fall", amount),  # room for flow from the parent; on an anchor, the unsent supply or infinity
         ("last", np.int32),  # the end of its subtree in preorder
         ("edge", np.int32),  # to the parent
         ("label", np.int32),  # its number in the network
         ("upward", np.bool_),  # whether the edge's flow runs to the parent
-    ],
-    align=True,
-)
+    ]
+    return np.dtype(fields, align=True)
+
+
+NODE = node_type(np.float64)
 
 
 class Edges(NamedTuple):

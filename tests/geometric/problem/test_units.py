@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from transship.geometric.problem._units import balanced_masses, given_masses, normalized_masses
+from transship.geometric.problem._marginals import balanced, penalised
+from transship.geometric.problem._prices import Prices
 from transship.model._numbers import Numbers
 
 reals = st.lists(st.floats(0, 1e150), min_size=1, max_size=30).filter(any).map(np.array)
 counts = st.lists(st.integers(0, 10**6), min_size=1, max_size=30).filter(any).map(np.float64)
+
+
+def normalized_masses(a, b):
+    return balanced(Numbers(a), Numbers(b), normalize=True).masses
 
 
 def assert_close(whole, unit, wanted, total):
@@ -29,7 +34,7 @@ def test_normalised_sides_have_the_very_same_total(a, b):
 
 @given(counts, counts)
 def test_counts_are_kept_exactly(a, b):
-    sent, received, unit = given_masses(a, b)
+    sent, received, unit = penalised(Numbers(a), Numbers(b), Prices(1.0, 1.0)).masses
     assert np.array_equal(sent * unit, a) and np.array_equal(received * unit, b)
     sent = normalized_masses(a, b).sent.tolist()
     assert [Fraction(units, sum(sent)) for units in sent] == [Fraction(int(v), int(a.sum())) for v in a]
@@ -39,13 +44,11 @@ def test_counts_are_kept_exactly(a, b):
 @given(st.integers(0, 2**32), st.integers(1, 2_000), st.integers(1, 2_000))
 def test_totals_that_differ_by_rounding_are_evened_out(scale, seed, n, m):
     a, b = (scale * np.random.default_rng(seed).dirichlet(np.ones(size)) for size in (n, m))
-    sent, received, unit = balanced_masses(Numbers(a), Numbers(b), "")
+    sent, received, unit = balanced(Numbers(a), Numbers(b), normalize=False).masses
     assert sent.sum() == received.sum()
     np.testing.assert_allclose(np.r_[sent, received] * unit, np.r_[a, b], rtol=0, atol=1e-14 * scale)
 
 
 def test_one_count_too_many_is_not_rounding():
     with pytest.raises(ValueError, match=r"^4000001 4000000$"):
-        balanced_masses(
-            Numbers(np.array([4e6, 1]), 2.0**-23), Numbers(np.array([4e6]), 2.0**-23), "{:.0f} {:.0f}"
-        )
+        balanced(Numbers(np.array([4e6, 1]), 2.0**-23), Numbers(np.array([4e6]), 2.0**-23), False, "{} {}")

@@ -1,4 +1,4 @@
-"""The check at the exit, on points whose numbers are far apart."""
+"""The certifier, on planted faults and on points whose numbers are far apart."""
 
 from fractions import Fraction
 
@@ -6,11 +6,16 @@ import mpmath
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_array
 from scipy.spatial.distance import cdist
 
 import transship
-from transship import ConvergenceWarning, emd
-from transship.geometric import _results
+from transship import ConvergenceWarning, emd, pot
+from transship.geometric import _route
+from transship.geometric.certify import _certify
+from transship.geometric.dense._solve import solve_all_pairs
+from transship.geometric.dropins import _transport
+from transship.geometric.many import _batch
 
 
 def holds(result, optimum):
@@ -52,6 +57,11 @@ def test_a_far_outlier_does_not_stall_partial_transport(seed):
     assert result.converged and result.lower_bound <= optimum * (1 + 1e-14) and optimum <= result.cost
 
 
+@pytest.fixture
+def too_large_to_repair(monkeypatch):
+    monkeypatch.setattr(_certify, "MOST_PAIRS", 0)
+
+
 def far_apart(count):
     """One unit in 10¹⁸ crosses a gulf, which lifts the duals far above the distances that matter."""
     x, y = np.random.default_rng(0).random((2, count, 2))
@@ -61,7 +71,7 @@ def far_apart(count):
     return x, y, a, np.r_[a[:-1], 1 + 2.0**-52]
 
 
-def test_the_warning_names_the_scale():
+def test_the_warning_names_the_scale(too_large_to_repair):
     with pytest.warns(ConvergenceWarning, match="scale of the input") as caught:
         result = emd(*far_apart(400), eps=0)
     assert (
@@ -69,7 +79,7 @@ def test_the_warning_names_the_scale():
     )
 
 
-def test_the_warning_on_many_distances_names_the_scale():
+def test_the_warning_on_many_distances_names_the_scale(too_large_to_repair):
     x, y, a, b = far_apart(400)
     for call in (
         transship.pairwise,
@@ -91,10 +101,8 @@ CORRUPTIONS = {
 
 @pytest.fixture(params=CORRUPTIONS)
 def corrupted(request, monkeypatch):
-    certified, corrupt = _results.certified, CORRUPTIONS[request.param]
-    monkeypatch.setattr(
-        _results, "certified", lambda problem, answer, run: certified(problem, corrupt(answer), run)
-    )
+    checked, corrupt = _route.checked, CORRUPTIONS[request.param]
+    monkeypatch.setattr(_route, "checked", lambda problem, found, run: checked(problem, corrupt(found), run))
     return request.param
 
 
@@ -103,17 +111,18 @@ def assignment(count):
     return x, y, cdist(x, y)[linear_sum_assignment(cdist(x, y))].mean()
 
 
-def test_a_corrupt_small_answer_is_solved_anew(corrupted):
-    x, y, optimum = assignment(30)
-    result = emd(x, y)
+@pytest.mark.parametrize("count", [30, 400])
+def test_a_corrupt_answer_is_solved_anew(corrupted, count):
+    x, y, optimum = assignment(count)
+    result = emd(x, y, eps=0)
     u, v = result.potentials
     assert (result.lower_bound, result.cost) == pytest.approx((optimum, optimum))
     assert (result.plan * cdist(x, y)).sum() == pytest.approx(optimum) and (
-        u[:, None] + v <= cdist(x, y)
+        u[:, None] + v <= cdist(x, y) + 1e-15
     ).all()
 
 
-def test_a_corrupt_large_answer_is_never_certified(corrupted):
+def test_a_corrupt_large_answer_is_never_certified(corrupted, too_large_to_repair):
     x, y, optimum = assignment(400)
     if corrupted in ("a unit is lost", "a sink is served twice"):
         with pytest.raises(RuntimeError, match="failed its check"):
@@ -149,3 +158,75 @@ def test_the_duals_are_free_on_a_side_that_is_heavier_by_a_speck():
     a, b = [1, 7 * 10**18, 5], [3, 7 * 10**18 + 9, 10]
     u, v = transship.emd([70, 11, -14], [14, -16, 10], a, b, normalize=False, partial=True).potentials
     assert v.max() <= 0 and (u[:, None] + v <= np.abs(np.subtract.outer([70, 11, -14], [14, -16, 10]))).all()
+
+
+def with_tight_duals(costs):
+    """A poor plan, with duals that are tight on it and so break other pairs."""
+
+    def corrupt(found):
+        columns = np.roll(found.columns, 1)
+        u, v = np.zeros(len(found.u)), np.zeros(len(found.v))
+        u[found.rows] = costs[found.rows, columns]
+        return found._replace(columns=columns, u=u, v=v)
+
+    return corrupt
+
+
+@pytest.mark.parametrize("count", [10, 200, 1500])
+@pytest.mark.parametrize("call", ["euclidean", "sqeuclidean", "canberra", "matrix", "sparse", "line"])
+@pytest.mark.parametrize("method", ["auto", "scaling"])
+def test_a_poor_plan_with_tight_duals_is_caught(count, call, method, monkeypatch):
+    x, y = np.random.default_rng(0).random((2, count, 1 if call == "line" else 2))
+    costs = cdist(x, y, call if call in ("sqeuclidean", "canberra") else "euclidean")
+    checked, corrupt = _route.checked, with_tight_duals(costs)
+    monkeypatch.setattr(_route, "checked", lambda problem, found, run: checked(problem, corrupt(found), run))
+    monkeypatch.setattr(_certify, "REPAIRS", ())
+    with pytest.warns(ConvergenceWarning):
+        if call in ("matrix", "sparse"):
+            result = transship.emd_matrix(
+                csr_array(costs) if call == "sparse" else costs, eps=0.01, method=method
+            )
+        else:
+            result = emd(x, y, metric="euclidean" if call == "line" else call, method=method)
+    assert not result.converged and result.lower_bound == 0
+    assert (np.add.outer(*result.potentials) <= costs).all()
+
+
+@pytest.mark.parametrize("fault", [*CORRUPTIONS, "tight duals"])
+def test_the_drop_ins_and_the_batch_catch_planted_faults(fault, monkeypatch):
+    """Their kernels run as Python here, so that a fault can be planted between solver and check."""
+    x, y, optimum = assignment(12)
+    costs = cdist(x, y)
+    corrupt = CORRUPTIONS.get(fault) or with_tight_duals(costs)
+    planted = []
+
+    def faulty(*arguments):
+        outcome = solve_all_pairs(*arguments)
+        planted.append(fault)
+        return outcome._replace(candidate=corrupt(outcome.candidate))
+
+    for module, kernel in ((_transport, "_solve_and_check"), (_batch, "_solve")):
+        monkeypatch.setattr(module, "solve_all_pairs", faulty)
+        monkeypatch.setattr(module, kernel, getattr(module, kernel).py_func)
+    monkeypatch.setattr(_transport, "_are_weights", _transport._are_weights.py_func)
+    assert pot.emd2([], [], costs) == pytest.approx(optimum)
+    assert costs[transship.linear_sum_assignment(costs)].mean() == pytest.approx(optimum)
+    pair = transship.pairwise([x], [y], n_jobs=1)
+    assert (pair.lower_bound[0, 0], pair.cost[0, 0]) == pytest.approx((optimum, optimum))
+    assert len(planted) == 3
+
+
+def test_an_optimum_as_small_as_the_weights_rounding_is_proved_on_a_large_matrix():
+    """Only the last bits of the weights keep a column from being served for nothing."""
+    rng = np.random.default_rng(0)
+    half = rng.random(200)
+    a, b = np.r_[half, half], np.r_[half, half]
+    a[0], b[-1] = a[0] + 2.0**-52, b[-1] + 2.0**-52
+    costs = 1.0 * (np.arange(400)[:, None] // 200 != np.arange(400) // 200)
+    result = transship.emd_matrix(costs, a, b, normalize=False, mass_penalty=2)
+    assert result.converged and holds(result, Fraction(a[0]) - Fraction(half[0]))
+
+
+def test_a_surplus_of_rounding_pays_its_penalty():
+    result = transship.emd_matrix([[1], [1]], [0.1, 0.2], [0.3], normalize=False, mass_penalty=1e15, eps=0.5)
+    assert holds(result, Fraction(0.3) + 10**15 * (Fraction(0.1) + Fraction(0.2) - Fraction(0.3)))

@@ -234,7 +234,7 @@ def test_the_globe_has_no_pull_at_a_kink():
         ({"mass_penalty": [1, 2], "normalize": False}, r"a tuple \(p, q\)"),
         ({"mass_penalty": ([1], 1), "normalize": False}, r"mass_penalty\[0\] has shape \(1,\)"),
         ({"mass_penalty": (1, [1, -2]), "normalize": False}, "negative price -2"),
-        ({"mass_penalty": (1, [1, np.inf]), "normalize": False}, "inf at row 1"),
+        ({"mass_penalty": (1, [1, np.nan]), "normalize": False}, "nan at row 1"),
     ],
 )
 def test_refusals(keywords, message):

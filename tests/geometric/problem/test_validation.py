@@ -116,7 +116,7 @@ def test_bad_spacing(spacing):
         ("only one", {"mass_penalty": 1, "partial": True, "normalize": False}),
         ("^mass_penalty is -1", {"mass_penalty": -1, "normalize": False}),
         ("^mass_penalty is nan", {"mass_penalty": np.nan, "normalize": False}),
-        ("partial=True", {"mass_penalty": np.inf, "normalize": False}),
+        ("partial=True", {"mass_penalty": 1e200, "normalize": False}),
         ("paper", {"partial": True, "normalize": False, "method": "paper"}),
         ("paper", {"eps": 0, "method": "paper"}),
         ("simplex", {"preconditioner": "cholesky", "method": "simplex"}),

@@ -1,0 +1,62 @@
+"""A least amount at a point, as a twin of that point which has just that mass and must move it."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+
+from transship.geometric.problem._geometry import Geometry
+from transship.geometric.problem._marginals import penalised
+from transship.geometric.problem._prices import Prices
+from transship.geometric.problem._problem import Answer, Problem
+from transship.model._numbers import Numbers
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._errors import InputError
+
+
+class Twinned(NamedTuple):
+    """The problem with the twins after each side's points, and the point that each row and column is of."""
+
+    problem: Problem
+    of_rows: Indices
+    of_columns: Indices
+
+    def merged(self, answer: Answer) -> Answer:
+        """The answer at the caller's points. A point takes its twin's dual, which no price caps."""
+        n, m = int(self.of_rows.max()) + 1, int(self.of_columns.max()) + 1
+        plan = coo_array(
+            (answer.amounts, (self.of_rows[answer.rows], self.of_columns[answer.columns])), (n, m)
+        )
+        plan.sum_duplicates()
+        u, v = np.full(n, -np.inf), np.full(m, -np.inf)
+        np.maximum.at(u, self.of_rows, answer.u)
+        np.maximum.at(v, self.of_columns, answer.v)
+        return Answer(plan.row.astype(np.int32), plan.col.astype(np.int32), plan.data, u, v, answer.bounds)
+
+
+def twinned(problem: Problem) -> Twinned:
+    """For a problem whose marginals have `least` amounts."""
+    geometry, marginals = problem.geometry, problem.marginals
+    assert marginals.least is not None
+    n, m = geometry.shape
+    prices = marginals.penalties.for_each(n, m)
+    of_rows, a, unsent = _with_twins(marginals.a, marginals.least[:n], prices[:n])
+    of_columns, b, unmet = _with_twins(marginals.b, marginals.least[n:], prices[n:])
+    space = geometry.space._replace(cost=geometry.cost.among(of_rows, of_columns), grid_shape=None)
+    points = Geometry(space, geometry.given_x[of_rows], geometry.given_y[of_columns])
+    return Twinned(Problem(points, penalised(a, b, Prices(unsent, unmet))), of_rows, of_columns)
+
+
+def _with_twins(greatest: Numbers, least: Floats, prices: Floats) -> tuple[Indices, Numbers, Floats]:
+    if not ((least >= 0) & (least <= greatest.values)).all():
+        raise InputError("a least amount is under 0 or over its point's greatest: pass one between them")
+    limited = np.flatnonzero(least)
+    owners = np.concatenate((np.arange(len(least)), limited)).astype(np.int32)
+    as_fractions = np.frompyfunc(Fraction, 1, 1)  # the difference of two floats may be no float
+    exact = greatest.unrounded().astype(object)
+    exact[limited] = as_fractions(exact[limited]) - as_fractions(least[limited])
+    exact = np.concatenate((exact, least[limited].astype(object)))
+    weights = Numbers(exact.astype(np.float64), greatest.precision, exact)
+    return owners, weights, np.append(prices, np.full(len(limited), math.inf))

@@ -1,0 +1,111 @@
+"""From a problem to its answer: the table of routes, and the certifier after each."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from transship.driver import _registry
+from transship.driver._engines import allows_dense_simplex, follows_the_paper
+from transship.driver._rounds import run_rounds
+from transship.geometric.certify._certify import certified
+from transship.geometric.certify._verdict import checked
+from transship.geometric.costs._cost import GroundCost
+from transship.geometric.dense._frontend import is_dense, solve_densely
+from transship.geometric.dense._idle import is_idle, leave_all
+from transship.geometric.dense._line import is_line, solve_by_sorting
+from transship.geometric.problem._problem import Answer, Candidate, Problem
+from transship.geometric.problem._rules import Rule
+from transship.geometric.problem._validation import require_room
+from transship.model._run import Run
+from transship.runtime._errors import InfeasibleError, InputError
+
+
+class Route(NamedTuple):
+    """One way to a candidate.
+
+    Attributes:
+        suits: Whether to take it, given that no earlier route gave the answer.
+        solve: It returns None to pass the problem on.
+        must_be_exact: The problem is passed on too if the certifier finds any gap.
+    """
+
+    suits: Callable[[Problem, Run], bool]
+    solve: Callable[[Problem, Run], Candidate | None]
+    must_be_exact: bool = False
+
+
+def answer_of(problem: Problem, run: Run) -> Answer:
+    """A certified plan and duals. The caller closes the run's workers."""
+    geometry, marginals = problem.geometry, problem.marginals
+    require_method_covers(run, geometry.cost, marginals.rule, marginals.has_one_price)
+    if geometry.space.grid_shape is None:  # a grid is asked before its cells are listed
+        require_room(sum(geometry.shape), geometry.dimension)
+    if marginals.least is not None:
+        from transship.geometric._least_amounts import twinned
+
+        twins = twinned(problem)
+        return twins.merged(answer_of(twins.problem, run))
+    try:
+        return _by_first_route(problem, run)
+    except InfeasibleError as error:
+        from transship.geometric.bipartite._coarse_weights import feasible_neighbour
+
+        try:
+            if neighbour := feasible_neighbour(problem, run):
+                return _by_first_route(neighbour, run)
+        except InfeasibleError:
+            raise error from None  # whose numbers are the caller's own
+        raise
+
+
+def require_method_covers(run: Run, cost: GroundCost, rule: Rule, has_one_price: bool) -> None:
+    """Refuse `method="paper"`, or one of its preconditioners, on a problem that the paper does not cover."""
+    if run.preconditioner not in ("auto", "cholesky"):
+        asked = f"preconditioner={run.preconditioner!r}"
+        if not has_one_price:
+            raise InputError(f"{asked} covers neither mass nor a penalty for each point: drop it")
+        if not cost.is_metric:
+            raise InputError(f"{asked} needs a norm: drop it")
+    if follows_the_paper(run) and not cost.is_metric:
+        raise InputError("method='paper' needs a norm, for its triangle inequality: use the default method")
+    if follows_the_paper(run) and (rule is not Rule.BALANCED or cost.on_globe):
+        raise InputError("method='paper' covers neither unequal mass nor the globe: use the default method")
+
+
+def _by_first_route(problem: Problem, run: Run) -> Answer:
+    for route in ROUTES:
+        candidate = route.solve(problem, run) if route.suits(problem, run) else None
+        if candidate is not None:
+            judged = checked(problem, candidate, run)
+            if judged.is_exact or not route.must_be_exact:
+                return certified(problem, judged, run)
+    raise AssertionError("the last route suits every problem")
+
+
+def _in_rounds(name: str, problem: Problem, run: Run) -> Candidate:
+    """By the front end of that name, which poses sparse networks to the engines."""
+    front_end = _registry.load(_registry.FRONT_ENDS, name)(problem, run)
+    candidate: Candidate = front_end.result(run.summary(run_rounds(front_end, run)))
+    return candidate
+
+
+def _is_for_the_paper(problem: Problem, run: Run) -> bool:
+    return follows_the_paper(run)
+
+
+def _can_use_triangle_inequality(problem: Problem, run: Run) -> bool:
+    """In high dimension a table is the faster, unless an engine or a preconditioner was named."""
+    geometry = problem.geometry
+    if not (geometry.cost.is_metric and problem.marginals.has_one_price):
+        return False
+    return not (allows_dense_simplex(run) and geometry.cost.prefers_table(geometry.x, geometry.y))
+
+
+ROUTES = (
+    Route(is_idle, leave_all),
+    Route(is_line, solve_by_sorting),
+    Route(is_dense, solve_densely, must_be_exact=True),
+    Route(_is_for_the_paper, partial(_in_rounds, "points-paper")),
+    Route(_can_use_triangle_inequality, partial(_in_rounds, "points")),
+    Route(lambda problem, run: True, partial(_in_rounds, "bipartite")),
+)

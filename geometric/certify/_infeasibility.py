@@ -1,0 +1,89 @@
+"""Hall's proof that forbidden pairs leave no plan, checked with the caller's exact masses."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from transship.geometric.problem._problem import Problem
+from transship.geometric.problem._rules import Rule
+from transship.runtime._arrays import Flags
+from transship.runtime._errors import InfeasibleError
+
+
+def refuse_if_blocked(problem: Problem, rows: Flags) -> None:
+    """Raise `InfeasibleError` if these rows, with the columns that are allowed to them, prove it.
+
+    Either they have more to send than those columns can take, or the other columns need more than the other
+    rows have.
+    """
+    geometry = problem.geometry
+    table = geometry.cost.table(geometry.x, geometry.y)
+    reached = table.first_allowed((~rows).astype(np.int32)) == 0
+    if problem.marginals.rule is Rule.SET_MASS:
+        _refuse_set_mass(problem, rows, reached)
+        return
+    sent, received, _, _ = problem.marginals.exact()
+    must_send, must_receive = _must_move(problem, sent.sum() - received.sum())
+    to_send, to_receive = sent[rows & must_send].sum(), received[~reached & must_receive].sum()
+    are_rows_short = to_send > received[reached].sum()
+    are_columns_short = to_receive > sent[~rows].sum()
+    if are_rows_short and not (
+        are_columns_short and to_receive < to_send
+    ):  # the lighter proof is the clearer
+        raise _short_of_partners(problem, rows & must_send, reached, are_rows_short=True)
+    if are_columns_short:
+        raise _short_of_partners(problem, ~rows, ~reached & must_receive, are_rows_short=False)
+
+
+def _must_move(problem: Problem, excess: int) -> tuple[Flags, Flags]:
+    """The rows and the columns that may leave none of their mass."""
+    n, m = problem.geometry.shape
+    if problem.marginals.rule is Rule.PENALISED:
+        must_move = problem.marginals.penalties.for_each(n, m) == np.inf
+        return must_move[:n], must_move[n:]
+    return np.full(n, excess <= 0), np.full(m, excess >= 0)
+
+
+def _refuse_set_mass(problem: Problem, rows: Flags, reached: Flags) -> None:
+    mass = problem.marginals.mass
+    sent, received, moved, denominator = problem.marginals.exact()
+    most = sent[~rows].sum() + received[reached].sum()
+    if most < moved:
+        raise InfeasibleError(
+            f"mass is {mass}, but no more than {float(Fraction(most, denominator)):.17g} can avoid the "
+            f"forbidden pairs, as {_listed('row', rows)} may be paired with {_listed('column', reached)} "
+            f"only. Move less, or allow more pairs. {_numbering(problem)}",
+            np.flatnonzero(np.concatenate((rows, reached))).tolist(),
+        )
+
+
+def _short_of_partners(
+    problem: Problem, rows: Flags, columns: Flags, are_rows_short: bool
+) -> InfeasibleError:
+    short, others = _listed("row", rows), _listed("column", columns)
+    if not are_rows_short:
+        short, others = others, short
+    remedy = "pass normalize=False with a mass_penalty"
+    if problem.marginals.rule is Rule.PENALISED:
+        remedy = "give more points a finite penalty"
+    elif problem.marginals.normalize and len(rows) != len(columns):  # which makes each of the fewer heavier
+        remedy = "pass normalize=False, partial=True to place just the lighter side, or a mass_penalty"
+    return InfeasibleError(
+        f"no plan avoids the forbidden pairs: the mass of {short} exceeds that of all it may be paired "
+        f"with ({others}). Allow more pairs, or {remedy}. {_numbering(problem)}",
+        np.flatnonzero(np.concatenate((rows, columns))).tolist(),
+    )
+
+
+def _numbering(problem: Problem) -> str:
+    n, m = problem.geometry.shape
+    return f"In `cut`, rows are 0 to {n - 1} and columns {n} to {n + m - 1}"
+
+
+def _listed(kind: str, chosen: Flags) -> str:
+    ids = np.flatnonzero(chosen)
+    if not len(ids):
+        return f"no {kind}"
+    shown = ", ".join(map(str, ids[:5]))
+    more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
+    return f"{kind}s {shown}{more}" if len(ids) > 1 else f"{kind} {shown}"

@@ -1,0 +1,200 @@
+"""Runs the check on one candidate, with as much care over the masses' rounding as its bounds need."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.geometric.certify._check import Verdict, callers_unit, check_plan
+from transship.geometric.certify._duals import final_duals, hold_off_plan, with_multipliers
+from transship.geometric.certify._light_points import in_callers_mass, with_light_points
+from transship.geometric.certify._mass_errors import Repair, crude_repair, mass_errors
+from transship.geometric.certify._rerouting import Errors, gathered_in_space, rerouted_on_plan
+from transship.geometric.certify._terms import Terms, terms_of
+from transship.geometric.problem._problem import Answer, Candidate, Problem
+from transship.geometric.problem._rules import Rule
+from transship.geometric.search._order import sort_in_space
+from transship.graphs._exact import float_above
+from transship.model._bounds import Bounds
+from transship.model._run import Run
+from transship.runtime._arrays import Floats
+from transship.runtime._rounding import ULP
+from transship.runtime._workers import Workers
+
+_NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
+_NO_PENALTIES = np.empty(0)
+
+
+class Checked(NamedTuple):
+    """A candidate, and the answer that it gives. That has an infinite cost if the plan is not feasible.
+
+    Attributes:
+        rounding_share: The part of the gap that is due to rounding.
+        may_be_infeasible: Some residue of mass may have only forbidden pairs to go by.
+    """
+
+    candidate: Candidate
+    answer: Answer
+    rounding_share: float
+    may_be_infeasible: bool
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.answer.bounds.cost < math.inf
+
+    @property
+    def is_exact(self) -> bool:
+        return self.is_feasible and self.answer.bounds.within(0.0) and not self.may_be_infeasible
+
+
+def checked(problem: Problem, candidate: Candidate, run: Run) -> Checked:
+    """Judge a candidate by the caller's own points and weights. Nothing that it claims is trusted."""
+    geometry, marginals = problem.geometry, problem.marginals
+    if marginals.rule is Rule.BALANCED:
+        candidate = with_light_points(problem, candidate, run.workers)
+    elif marginals.rule is Rule.SET_MASS:
+        candidate = with_multipliers(marginals, candidate)
+    terms = _terms(problem, candidate)
+    lengths = _lengths(problem, candidate, run.workers)
+    verdict, may_be_infeasible = _verdict(problem, candidate, lengths, terms, run.workers)
+    amounts, cost = in_callers_mass(
+        candidate, lengths, marginals.a.values, marginals.b.values, terms, verdict.cost
+    )
+    lower_bound = verdict.lower_bound
+    duals_hold = verdict.duals_hold and hold_off_plan(geometry, candidate, verdict.margins, run.seed)
+    is_trivial = lower_bound == 0 and terms.least >= 0 and not candidate.is_lipschitz
+    if duals_hold and not is_trivial:
+        u, v = final_duals(marginals, candidate, verdict.margins, geometry.dimension)
+    else:
+        u, v = np.full(len(candidate.u), min(terms.least, 0.0)), np.zeros(len(candidate.v))
+        lower_bound = 0.0 if terms.least >= 0 else -math.inf
+    answer = Answer(candidate.rows, candidate.columns, amounts, u, v, Bounds(cost, lower_bound))
+    return Checked(candidate, answer, verdict.rounding_share, may_be_infeasible)
+
+
+def nothing_must_move(problem: Problem, workers: Workers, ulps: int = 0) -> bool:
+    """Whether the true masses agree at every place, to so many `ulps`, so that the optimum is 0."""
+    geometry, marginals = problem.geometry, problem.marginals
+    if not geometry.cost.is_symmetric or marginals.is_idle:
+        return False
+    has_same_points = np.array_equal(geometry.given_x, geometry.given_y)
+    if has_same_points and np.array_equal(marginals.a.unrounded(), marginals.b.unrounded()):
+        return True
+    _, order, seam = sort_in_space(np.concatenate((geometry.given_x, geometry.given_y)), workers)
+    starts, exact = np.flatnonzero(seam), marginals.exact()
+    supply = exact.supply[order]
+    here = np.add.reduceat(np.maximum(supply, 0), starts)
+    there = np.add.reduceat(np.maximum(-supply, 0), starts)
+    if marginals.rule is Rule.SET_MASS:  # it is enough that they share that much
+        return bool((exact.moved - np.minimum(here, there).sum()) * 2**52 <= ulps * exact.moved)
+    net = here - there
+    net[abs(net) * 2**52 <= ulps * (here + there)] = 0
+    has_surplus, has_deficit = bool((net > 0).any()), bool((net < 0).any())
+    if marginals.rule is Rule.PARTIAL:
+        return not (has_surplus and has_deficit)
+    return not (has_surplus or has_deficit)
+
+
+def _terms(problem: Problem, candidate: Candidate) -> Terms:
+    geometry, marginals = problem.geometry, problem.marginals
+    are_rounded = marginals.a.exact is not None or marginals.b.exact is not None
+    size = geometry.cost.typical_dual(candidate.u, candidate.v)
+    terms = terms_of(
+        geometry.space, geometry.dimension, marginals.rule, marginals.normalize, are_rounded, size
+    )
+    if marginals.is_idle:  # no cost enters its duals' value
+        terms = terms._replace(margin=0.0, embedding_error=0.0)
+    if candidate.is_lipschitz and marginals.rule is Rule.PENALISED:
+        # The c-transform ran on duals that were shifted by the penalty, and up to twice as large.
+        return terms._replace(margin=2 * terms.margin)
+    if geometry.cost.is_symmetric:
+        return terms
+    costs = geometry.cost_range()
+    margin = 0.0 if costs.are_sums_exact(candidate.u, candidate.v) else terms.margin
+    least = costs.least if marginals.rule in (Rule.BALANCED, Rule.PARTIAL) else min(costs.least, 0.0)
+    return terms._replace(margin=margin, least=least)
+
+
+def _lengths(problem: Problem, candidate: Candidate, workers: Workers) -> Floats:
+    geometry, rows, columns = problem.geometry, candidate.rows, candidate.columns
+    if geometry.all_pairs is not None or not geometry.cost.is_symmetric:  # a function stays on this thread
+        return geometry.ceilings(rows, columns)
+    return workers.fill(np.empty(len(rows)), lambda span: geometry.ceilings(rows[span], columns[span]))
+
+
+def _verdict(
+    problem: Problem, candidate: Candidate, lengths: Floats, terms: Terms, workers: Workers
+) -> tuple[Verdict, bool]:
+    """The verdict, and whether it leaves open that the problem is infeasible."""
+    marginals = problem.marginals
+    is_penalised = marginals.rule is Rule.PENALISED
+    penalties = marginals.penalties.for_each(*problem.geometry.shape) if is_penalised else _NO_PENALTIES
+
+    # A unit that is known as a fraction is applied afterwards, with no rounding.
+    masses = candidate.masses._replace(unit=1.0) if marginals.rounding else candidate.masses
+    unit = callers_unit(marginals.a.values, masses, terms)
+
+    def verdict_with(repair: Repair) -> Verdict:
+        verdict = check_plan(candidate, lengths, penalties, terms, unit, repair)
+        return _scaled(verdict, marginals.rounding.unit) if marginals.rounding else verdict
+
+    of_points, of_moved, doubt = _mass_errors(problem, candidate, terms)
+    if not doubt:
+        return verdict_with(Repair(0.0, 0.0)), False
+    extent, forbids = _dearest_way(problem, penalties)
+    crude = crude_repair(of_points, doubt + abs(of_moved), extent, terms.least)
+    verdict = verdict_with(crude)
+    is_negligible = verdict.mass_share <= _NEGLIGIBLE * abs(verdict.cost) and not forbids
+    if verdict.cost == math.inf or is_negligible:
+        return verdict, False
+    if verdict.cost <= 2 * verdict.mass_share and nothing_must_move(problem, workers):
+        return verdict_with(crude._replace(cost=0.0))._replace(lower_bound=0.0), False
+    errors = Errors(of_points, of_moved, doubt + 2.0**-40 * crude.misplaced, extent, terms.least)
+    if candidate.is_lipschitz:
+        careful = gathered_in_space(problem, candidate, errors, workers)
+    else:
+        careful = rerouted_on_plan(problem, candidate, lengths, errors)
+    cost = careful.cost if forbids else min(crude.cost, careful.cost)
+    return verdict_with(crude._replace(cost=cost)), careful.needs_new_pairs and forbids
+
+
+def _mass_errors(problem: Problem, candidate: Candidate, terms: Terms) -> tuple[Floats, float, float]:
+    """The first three fields of `Errors`."""
+    marginals, masses = problem.marginals, candidate.masses
+    if marginals.rounding is None:
+        of_points, doubt = mass_errors(marginals.a.values, marginals.b.values, masses, terms)
+        return of_points, 0.0, doubt
+    # The solver may have left out a residue that only forbidden pairs could carry.
+    changes = masses.sent - marginals.masses.sent, marginals.masses.received - masses.received
+    of_points = marginals.rounding.errors + np.concatenate(changes)
+    of_moved = 0.0
+    if marginals.rule is Rule.SET_MASS:
+        of_moved = marginals.rounding.moved_error + (int(candidate.amounts.sum()) - marginals.moved)
+    size = float(np.abs(of_points).sum()) + abs(of_moved)
+    return of_points, of_moved, 2 * (len(of_points) + 2) * ULP * size
+
+
+def _dearest_way(problem: Problem, penalties: Floats) -> tuple[float, bool]:
+    """The most that it costs to place one more unit, and whether forbidden pairs may leave no way at all."""
+    dearest_stay = float(penalties.max(initial=0.0, where=penalties < math.inf)) if len(penalties) else 0.0
+    if problem.marginals.rule is Rule.PENALISED and not problem.marginals.penalties.forbid_some:
+        return dearest_stay, False
+    costs = problem.geometry.cost_range()
+    if problem.marginals.rule is Rule.PENALISED:  # it moves, and so displaces another unit, which stays
+        return max(costs.most, 0.0) + max(-costs.least, 0.0) + dearest_stay, costs.forbids
+    return costs.most, costs.forbids
+
+
+def _scaled(verdict: Verdict, unit: Fraction) -> Verdict:
+    """A verdict in whole units as one in the caller's, rounded outwards."""
+
+    def above(value: float) -> float:
+        return float_above(Fraction(value) * unit) if math.isfinite(value) else value
+
+    return verdict._replace(
+        cost=above(verdict.cost),
+        lower_bound=0.0 - above(-verdict.lower_bound),
+        mass_share=above(verdict.mass_share),
+        rounding_share=above(verdict.rounding_share),
+    )

@@ -1,0 +1,63 @@
+"""On a line, under a distance or its square, it is optimal to match the masses in their order."""
+
+import numpy as np
+
+from transship.driver._engines import follows_the_paper
+from transship.geometric.problem._geometry import Geometry
+from transship.geometric.problem._plans import Plan, corner_plan
+from transship.geometric.problem._problem import Candidate, Problem
+from transship.geometric.problem._rules import Rule
+from transship.geometric.problem._units import Masses
+from transship.geometric.search._order import sort_in_space
+from transship.model._run import Run
+from transship.runtime._arrays import Floats, Indices
+from transship.runtime._sums import dot
+from transship.runtime._workers import Workers
+
+
+def is_line(problem: Problem, run: Run) -> bool:
+    cost = problem.geometry.cost
+    is_convex = cost.is_metric or cost.is_squared
+    is_balanced = problem.marginals.rule is Rule.BALANCED
+    return problem.geometry.dimension == 1 and is_convex and is_balanced and not follows_the_paper(run)
+
+
+def solve_by_sorting(problem: Problem, run: Run) -> Candidate:
+    geometry, masses = problem.geometry, problem.marginals.masses
+    n = geometry.shape[0]
+    points, order, _ = sort_in_space(np.concatenate((geometry.x, geometry.y)), run.workers)
+    is_row = order < n
+    plan = corner_plan(order[is_row], masses.sent, order[~is_row] - np.int32(n), masses.received)
+    run.record("sort")
+    if geometry.cost.is_metric:
+        potential = _falling_potential(points[:, 0], order, masses)
+        return Candidate(*plan, potential[:n], 0.0 - potential[n:], masses, is_lipschitz=True)
+    u, v = _staircase_duals(geometry, plan, masses, run.workers)
+    return Candidate(*plan, u, v, masses, is_lipschitz=False)
+
+
+def _falling_potential(points: Floats, order: Indices, masses: Masses) -> Floats:
+    """Under the distance, the potential falls with slope 1 along the net flow between sorted points."""
+    net_flow = np.concatenate((masses.sent, -masses.received)).take(order).cumsum()[:-1]
+    falls = np.sign(net_flow) * np.diff(points)
+    potential = np.zeros(len(points))
+    potential[order[1:]] = -falls.cumsum(dtype=np.longdouble)
+    return potential
+
+
+def _staircase_duals(
+    geometry: Geometry, plan: Plan, masses: Masses, workers: Workers
+) -> tuple[Floats, Floats]:
+    """Duals that are tight along the plan. A c-transform then clears their rounding off all other pairs."""
+    (n, m), x, y, cost = geometry.shape, geometry.x, geometry.y, geometry.cost
+    rows, columns = plan.sources, plan.sinks
+    own = cost.between(x, rows, y, columns)
+    steps = own[1:] - cost.between(x, rows[1:], y, columns[:-1])
+    steps_before = cost.between(x, rows[:-1], y, columns[1:]) - own[:-1]
+    # Where a row and a column end together, any step between these two will do.
+    steps = np.where(rows[1:] == rows[:-1], steps, np.clip(0.0, steps, steps_before))
+    v = np.zeros(m)
+    v[columns[1:]] = steps.cumsum(dtype=np.longdouble)
+    v -= dot(masses.received / masses.received.sum(), v)
+    v[masses.received == 0] = -np.inf
+    return cost.table(x, y).completed(np.full(n, -np.inf), v, np.full(n, np.inf), workers)

@@ -1,0 +1,190 @@
+"""How much each point sends or receives, and what may stay behind at what price."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.geometric.problem._exact_masses import ExactMasses, Rounding, exact_masses, rounded_exactly
+from transship.geometric.problem._prices import Prices
+from transship.geometric.problem._rules import MassOptions, Rule
+from transship.geometric.problem._units import ENGINE_BITS, Masses, coarsened, whole_units
+from transship.geometric.problem._validation import (
+    LARGEST,
+    exact_total,
+    most_that_fits,
+    require_enough,
+    require_equal_totals,
+)
+from transship.model._numbers import Numbers
+from transship.runtime._arrays import Flags, Floats
+from transship.runtime._errors import InputError
+
+_UNEQUAL_TOTALS = (
+    "a totals {} and b totals {}: make them equal, pass normalize=True, "
+    "or allow the difference with mass_penalty or partial=True"
+)
+
+
+class Marginals(NamedTuple):
+    """The weights of a problem, and its rule for mass. Build one with the functions below.
+
+    Attributes:
+        a, b: The caller's weights: the greatest amount of each point.
+        masses: Those in whole units.
+        normalize: Each side's weights stand for shares of a total of 1.
+        penalties: Under `PENALISED`, the caller's prices.
+        mass: Under `SET_MASS`, the amount that moves.
+        rounding: For a set mass or prices that vary, how the masses were rounded.
+        least: Under `PENALISED`, the least amount of each row and then of each column, if any have one.
+    """
+
+    rule: Rule
+    a: Numbers
+    b: Numbers
+    masses: Masses
+    normalize: bool = False
+    penalties: Prices = Prices()
+    mass: float = 0.0
+    rounding: Rounding | None = None
+    least: Floats | None = None
+
+    @property
+    def has_one_price(self) -> bool:
+        """Whether all points of a side are alike, so that mass at one place can cancel under a metric."""
+        return self.rounding is None
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether nothing can move, as a side has no weight or the set mass is 0."""
+        if self.rule is Rule.PENALISED:
+            return not (self.a.values.any() and self.b.values.any())
+        return self.rule is Rule.SET_MASS and not self.mass
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether all amounts are whole, and so were not rounded when they were written."""
+        return not (self.mass % 1 or (self.a.values % 1).any() or (self.b.values % 1).any())
+
+    @property
+    def moved(self) -> int:
+        """The set mass in units, and 0 under any other rule."""
+        return self.rounding.moved if self.rounding else 0
+
+    def prices(self) -> Prices:
+        """What the solvers must charge for a unit that stays."""
+        if self.rule in (Rule.BALANCED, Rule.PENALISED):
+            return self.penalties
+        sent, received = int(self.masses.sent.sum()), int(self.masses.received.sum())
+        moved = self.moved if self.rule is Rule.SET_MASS else min(sent, received)
+        return Prices(0.0 if sent > moved else math.inf, 0.0 if received > moved else math.inf)
+
+    def exact(self) -> ExactMasses:
+        return exact_masses(self.a, self.b, MassOptions(self.rule, self.normalize, mass=self.mass))
+
+    def excess_sign(self) -> int:
+        """1 if the weights a total more than b, −1 if less, and 0 if exactly as much."""
+        if self.a.exact is None and self.b.exact is None:
+            excess = math.fsum(np.concatenate((self.a.values, -self.b.values)))
+        else:
+            excess = self.exact().supply.sum()
+        return int(excess > 0) - int(excess < 0)
+
+    def for_engines(self) -> "Marginals":
+        """With masses that are coarse enough for float64. Neither side is empty, and the heavier stays so."""
+        if not self.has_one_price:  # those were rounded so from the start
+            return self
+        masses = coarsened(self.masses)
+        if self.rule is not Rule.BALANCED:
+            masses = self._with_no_side_empty(masses)
+        if self.rule is Rule.PARTIAL:
+            masses = self._with_true_excess(masses)
+        return self._replace(masses=masses)
+
+    def _with_no_side_empty(self, masses: Masses) -> Masses:
+        """A side that was rounded away gets one unit, and the unit is made as small as it can be."""
+        sent, received, unit = masses
+        if sent.any() and received.any():
+            return masses
+        shift = max(ENGINE_BITS - int(sent.sum() + received.sum()).bit_length(), 0)
+        sent, received = sent << shift, received << shift
+        empty, weights = (received, self.b) if sent.any() else (sent, self.a)
+        empty[weights.values.argmax()] = 1
+        return Masses(sent, received, math.ldexp(unit, -shift))
+
+    def _with_true_excess(self, masses: Masses) -> Masses:
+        """Drop an excess that only rounding has put on its side."""
+        sent, received, unit = masses
+        excess = int(sent.sum()) - int(received.sum())
+        if not 0 < abs(excess) <= len(sent) + len(received) or excess * self.excess_sign() > 0:
+            return masses
+        sent, received = sent.copy(), received.copy()
+        heavier = sent if excess > 0 else received
+        heavier[heavier.argmax()] -= abs(excess)
+        return Masses(sent, received, unit)
+
+
+def marginals_of(a: Numbers, b: Numbers, options: MassOptions) -> Marginals:
+    """By the rule that the keywords chose. `options.prices`, if any, are checked arrays by now."""
+    if options.rule is Rule.BALANCED:
+        return balanced(a, b, options.normalize)
+    if options.rule is Rule.PARTIAL:
+        return partial(a, b)
+    if options.rule is Rule.SET_MASS:
+        return with_set_mass(a, b, options.mass, options.normalize)
+    return penalised(a, b, Prices(*options.prices or (options.penalty, options.penalty)))
+
+
+def balanced(a: Numbers, b: Numbers, normalize: bool, complaint: str = _UNEQUAL_TOTALS) -> Marginals:
+    """Everything moves. Unless they are normalised, the totals must agree to the precision of their type."""
+    if not normalize:
+        require_equal_totals(a, b, complaint)
+    masses = whole_units(a.values, b.values, Rule.BALANCED.value, normalize)
+    return Marginals(Rule.BALANCED, a, b, masses, normalize)
+
+
+def partial(a: Numbers, b: Numbers) -> Marginals:
+    """All of the lighter side moves, and the heavier side's excess stays for free."""
+    if min(a.values.max(), b.values.max()) == LARGEST:
+        raise InputError("a and b both have a weight that stands for no limit: give one side finite weights")
+    return Marginals(Rule.PARTIAL, a, b, whole_units(a.values, b.values, Rule.PARTIAL.value, False))
+
+
+def penalised(a: Numbers, b: Numbers, penalties: Prices, least: Floats | None = None) -> Marginals:
+    """Mass that stays pays its point's penalty. Where that is infinite it must move, as must the `least`."""
+    n = len(a.values)
+    prices = penalties.for_each(n, len(b.values))
+    is_one_price = not len(prices) or prices.min() == prices.max() < math.inf
+    if is_one_price and least is None:
+        price = float(prices.max(initial=0.0))
+        masses = whole_units(a.values, b.values, Rule.PENALISED.value, False)
+        return Marginals(Rule.PENALISED, a, b, masses, penalties=Prices(price, price))
+    must_move = prices == math.inf
+    if must_move.all():
+        return balanced(a, b, normalize=False)
+    if must_move.any():
+        _require_room_for("a", a, must_move[:n], "b", b)
+        _require_room_for("b", b, must_move[n:], "a", a)
+    masses, rounding = rounded_exactly(exact_masses(a, b, MassOptions(Rule.PENALISED)), ~must_move)
+    penalties = Prices(prices[:n], prices[n:])
+    return Marginals(Rule.PENALISED, a, b, masses, penalties=penalties, rounding=rounding, least=least)
+
+
+def with_set_mass(a: Numbers, b: Numbers, mass: float, normalize: bool) -> Marginals:
+    """Just `mass` moves, after any normalising, and the rest stays for free."""
+    if not normalize:
+        require_enough("a", a, mass)
+        require_enough("b", b, mass)
+    masses, rounding = rounded_exactly(exact_masses(a, b, MassOptions(Rule.SET_MASS, normalize, mass=mass)))
+    return Marginals(Rule.SET_MASS, a, b, masses, normalize, mass=mass, rounding=rounding)
+
+
+def _require_room_for(name: str, weights: Numbers, must_move: Flags, other: str, room: Numbers) -> None:
+    """Refuse a side that must move more than the other can take."""
+    needed = exact_total(weights.taken(must_move))
+    has_fractions = bool((weights.values[must_move] % 1).any())
+    if needed > most_that_fits(room, has_fractions):
+        raise InputError(
+            f"{float(needed):.17g} of {name} must move, but {other} totals {room.values.sum():.17g}: "
+            f"let more of {name} stay, at a finite penalty"
+        )

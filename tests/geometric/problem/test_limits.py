@@ -1,0 +1,134 @@
+"""Points that must move, and points with a least amount, against a linear program."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+import transship
+from tests.geometric.linear_programs import optimum_of
+from transship import InfeasibleError, InputError
+from transship.geometric._api import solve
+from transship.geometric.costs._matrix import Matrix
+from transship.geometric.costs._squared import Squared
+from transship.geometric.problem._geometry import Geometry, Space
+from transship.geometric.problem._marginals import penalised
+from transship.geometric.problem._prices import Prices
+from transship.geometric.problem._problem import Problem
+from transship.model._numbers import Numbers
+from transship.model._run import Run
+from transship.runtime._workers import Workers
+
+
+def drawn(seed, most=30):
+    rng = np.random.default_rng(seed)
+    x, y = (rng.random((size, 2)) for size in rng.integers(2, most, 2))
+    a, b = (rng.integers(1, 5, len(side)) * 1.0 if seed % 2 else rng.random(len(side)) for side in (x, y))
+    return rng, x, y, a, b
+
+
+def some_infinite(rng, count):
+    return np.where(rng.random(count) < rng.choice([0, 0.3, 0.6]), np.inf, 0.2 * rng.random(count))
+
+
+def assert_solves(result, optimum, costs, a, b, prices):
+    u, v = result.potentials
+    assert (result.lower_bound, result.cost) == pytest.approx((optimum, optimum), rel=1e-8, abs=1e-12)
+    assert (u[:, None] + v <= costs + 1e-14).all() and (u <= prices[0]).all() and (v <= prices[1]).all()
+    assert a @ u + b @ v == pytest.approx(optimum, rel=1e-8, abs=1e-12)
+    left = np.r_[a - result.plan.sum(axis=1), b - result.plan.sum(axis=0)]
+    assert left.min() > -1e-12 and (left[np.concatenate(prices) == np.inf] < 1e-12).all()
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "forbidding"])
+def test_an_infinite_penalty_makes_a_point_move(metric):
+    refused = 0
+    for seed in range(80):
+        rng, x, y, a, b = drawn(seed)
+        prices = some_infinite(rng, len(x)), some_infinite(rng, len(y))
+        keywords = {"normalize": False, "mass_penalty": prices, "eps": 0}
+        costs = cdist(x, y, "euclidean" if metric == "forbidding" else metric)
+        if metric == "forbidding":
+            costs[costs > 0.4] = np.inf
+            call = partial(transship.emd_matrix, costs, a, b, **keywords)
+        else:
+            call = partial(transship.emd, x, y, a, b, metric=metric, **keywords)
+        optimum = optimum_of(costs, a, b, prices)
+        if optimum is None:
+            refused += 1
+            with pytest.raises(InputError, match=r"must move|no plan avoids"):
+                call()
+        else:
+            assert_solves(call(), optimum, costs, a, b, prices)
+    assert 3 < refused < 60
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean"])
+def test_points_that_must_move_among_thousands(metric):
+    rng = np.random.default_rng(0)
+    x, y, a, b = rng.random((2000, 2)), rng.random((1800, 2)), rng.random(2000), rng.random(1800)
+    prices = np.where(x[:, 0] < 0.3, np.inf, 0.001), np.where(y[:, 0] > 0.6, np.inf, 0.002)
+    keywords = {"metric": metric, "normalize": False, "eps": 0}
+    result = transship.emd(x, y, a, b, mass_penalty=prices, **keywords)
+    prohibitive = tuple(np.minimum(side, 10) for side in prices)
+    optimum = transship.emd(x, y, a, b, mass_penalty=prohibitive, **keywords).cost
+    assert_solves(result, optimum, cdist(x, y, metric), a, b, prices)
+
+
+def test_the_cut_of_points_that_must_move():
+    costs = [[1, np.inf], [2, np.inf], [3, 4]]
+    with pytest.raises(InfeasibleError, match=r"rows 0, 1 .*finite penalty") as caught:
+        transship.emd_matrix(costs, normalize=False, mass_penalty=([np.inf, np.inf, 1], 1))
+    assert list(caught.value.cut) == [0, 1, 3]
+
+
+def test_fractions_that_must_move_fit_to_their_rounding():
+    result = transship.emd([0, 1], [2], [0.1, 0.2], [0.3], normalize=False, mass_penalty=(np.inf, 5))
+    assert result.converged and result.cost == pytest.approx(0.4)
+
+
+def test_one_infinite_penalty_is_the_balanced_problem():
+    assert transship.emd([0, 1], [2, 5], normalize=False, mass_penalty=np.inf).cost == 6
+    with pytest.raises(InputError, match="make them equal"):
+        transship.emd([0, 1], [2], normalize=False, mass_penalty=np.inf)
+
+
+def with_least(geometry, a, b, prices, least, eps=0):
+    marginals = penalised(Numbers(a), Numbers(b), Prices(*prices), np.concatenate(least))
+    return solve(Problem(geometry, marginals), Run(eps=eps))
+
+
+@pytest.mark.parametrize("is_matrix", [False, True])
+def test_each_point_moves_between_its_least_and_its_greatest_amount(is_matrix):
+    solved = 0
+    for seed in range(40):
+        rng, x, y, a, b = drawn(seed)
+        costs = cdist(x, y, "sqeuclidean")
+        prices = np.full(len(x), 0.05), 0.1 * rng.random(len(y))
+        least = tuple(side * rng.choice([0, 0.1, 0.5], len(side)) for side in (a, b))
+        geometry = Geometry(Space(Matrix(costs, Workers(1)) if is_matrix else Squared()), x, y)
+        optimum = optimum_of(costs, a, b, prices, least=least)
+        if optimum is None:
+            with pytest.raises(InputError, match="must move"):
+                with_least(geometry, a, b, prices, least)
+            continue
+        result, solved = with_least(geometry, a, b, prices, least), solved + 1
+        duals, amounts = np.concatenate(result.potentials), np.concatenate(least)
+        value = amounts @ duals + (np.r_[a, b] - amounts) @ np.minimum(duals, np.concatenate(prices))
+        assert (result.lower_bound, result.cost, value) == pytest.approx((optimum,) * 3, rel=1e-8)
+        assert (np.add.outer(*result.potentials) <= costs + 1e-14).all()
+        moved = np.r_[result.plan.sum(axis=1), result.plan.sum(axis=0)]
+        assert (amounts - 1e-12 <= moved).all() and (moved <= np.r_[a, b] + 1e-12).all()
+    assert solved > 25
+
+
+def test_many_points_fill_centres_of_a_least_and_a_greatest_size():
+    rng = np.random.default_rng(0)
+    x, centres = rng.normal(size=(20_000, 2)), 2 * rng.normal(size=(20, 2))
+    geometry, prices = Geometry(Space(Squared()), x, centres), (np.inf, 0.0)
+    least = np.zeros(len(x)), np.full(20, 800.0)
+    result = with_least(geometry, np.ones(len(x)), np.full(20, 1200.0), prices, least, eps=1e-3)
+    sizes = result.plan.sum(axis=0)
+    assert result.converged and (result.plan.data == 1).all() and result.plan.nnz == len(x)
+    assert (sizes.min(), sizes.max()) == (800, 1200)

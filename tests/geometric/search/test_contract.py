@@ -1,0 +1,107 @@
+"""What each kind of table promises of a scan, on all pairs. A large problem's proof rests on this."""
+
+import inspect
+
+import numpy as np
+import pytest
+from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
+
+from tests.geometric.clouds import GLOBE, KINDS, distances
+from transship.geometric.costs._choice import ground_cost
+from transship.geometric.costs._function import _FunctionTable
+from transship.geometric.costs._matrix import Matrix
+from transship.geometric.search._table import Table, Wanted
+from transship.runtime._rounding import pair_margin
+from transship.runtime._workers import Workers
+
+
+def on_points(metric, dimension):
+    def build(rng, kind):
+        x, y = (1.0 * side for side in kind(rng, *rng.integers(1, 300, 2), dimension))
+        return ground_cost(metric, 2).table(x, y), cdist(x, y, metric), dimension
+
+    return build
+
+
+def on_the_globe(rng, kind):
+    x, y = (rng.uniform((-90, -180), (90, 180), (size, 2)) for size in rng.integers(1, 300, 2))
+    cost = ground_cost(None, 2, geo=True)
+    return cost.table(cost.embedded(x), cost.embedded(y)), distances(x, y, GLOBE), 3
+
+
+def in_blocks(rng, kind):
+    x, y = kind(rng, *rng.integers(1, 300, 2), 3)
+    return _FunctionTable(ground_cost(cdist, 2), x, y), cdist(x, y), 0
+
+
+def stored(convert):
+    def build(rng, kind):
+        costs = cdist(*kind(rng, *rng.integers(1, 300, 2), 2)).astype(np.float32).astype(float) - 0.25
+        costs[1:, 1:][rng.random(costs.shape)[1:, 1:] < 0.3] = np.inf
+        return Matrix(convert(costs), Workers(1)).table(None, None), np.array(costs), 0
+
+    return build
+
+
+def sparse(costs):
+    rows, columns = np.nonzero(costs < np.inf)
+    return csr_array((costs[rows, columns], (rows, columns)), costs.shape)
+
+
+TABLES = {
+    "squares": on_points("sqeuclidean", 2),
+    "squares on a line": on_points("sqeuclidean", 1),
+    "distances": on_points("euclidean", 3),
+    "cityblock": on_points("cityblock", 4),
+    "chebyshev": on_points("chebyshev", 2),
+    "globe": on_the_globe,
+    "products of squares": on_points("sqeuclidean", 40),
+    "products of distances": on_points("euclidean", 40),
+    "function": in_blocks,
+    "matrix": stored(np.array),
+    "matrix by columns": stored(np.asfortranarray),
+    "sparse": stored(sparse),
+}
+
+
+def points_at(places):
+    return np.argsort(places)
+
+
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_scan_gives_duals_that_hold_on_all_pairs_and_are_tight(name, kind):
+    for seed in range(4):
+        rng, workers = np.random.default_rng(seed), Workers(1)
+        whole, costs, dimension = TABLES[name](rng, kind)
+        n, m = costs.shape
+        table, of_rows, of_columns = whole.places(np.ones(n, np.int64), np.ones(m, np.int64), workers, False)
+        costs = costs[np.ix_(points_at(of_rows), points_at(of_columns))]
+        scale = np.abs(costs[costs < np.inf]).max()
+        v = rng.normal(size=m) * scale * rng.choice([0, 1e-3, 1])
+        slack = scale * rng.choice([0, 1e-2])
+        ceilings = np.where(rng.random(n) < 0.2, 0.0, np.inf)
+        found = table.scan(v, Wanted(ceilings, table.partners, slack, seed), workers)
+
+        sizes = np.add.outer(abs(found.u), abs(found.v))
+        embedding = 1e-10 if name == "globe" else 0.0
+        # The oracle's own costs are rounded too.
+        assert (
+            np.add.outer(found.u, found.v) <= costs + 2 * pair_margin(dimension) * sizes + embedding
+        ).all()
+        transform = np.minimum((costs - v).min(axis=1), ceilings)
+        assert (transform - slack - 1e-9 * scale <= found.u).all() and (found.u <= ceilings).all()
+        assert (found.v >= v).all()
+        rows, columns = found.rows, found.columns
+        assert table.between(rows, columns, workers) == pytest.approx(
+            costs[rows, columns], rel=1e-12, abs=embedding
+        )
+
+
+def test_every_kind_of_table_is_covered():
+    def descendants(kind):
+        return {kind}.union(*map(descendants, kind.__subclasses__()))
+
+    covered = {type(build(np.random.default_rng(0), KINDS[0])[0]) for build in TABLES.values()}
+    assert covered == {kind for kind in descendants(Table) if not inspect.isabstract(kind)}
