@@ -20,7 +20,7 @@ from benchmarks.inputs import clouds
 from benchmarks.points import POT, bsp_ot, our_emd, title
 from benchmarks.rows import Row, Target, faster, within
 from transship.pot import emd2
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 SQUARED = "sqeuclidean"
 SHAPES = (("uniform", False), ("uniform", True), ("blobs", False), ("Gaussian", True))

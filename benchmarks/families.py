@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 import transship
 from benchmarks.inputs import delaunay, sorted_arcs
 from transship.model._network import Network
-from transship.runtime._arrays import Integers
+from transship.runtime.kernels._arrays import Integers
 
 Problem = tuple[Network, Integers]
 

@@ -26,7 +26,7 @@ from benchmarks.inputs import (
 )
 from benchmarks.rows import Row, Target, Timing, faster, within
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import Floats, Integers
 
 ROADS = {"Vermont": "roads/VT.raw.gz", "New York": "roads/NY.pace.gr.xz"}
 SOCIAL = {name: f"graphs/{name}.txt.gz" for name in ("CA-GrQc", "CA-HepTh", "Email-Enron")}

@@ -13,7 +13,7 @@ from benchmarks import peers
 from benchmarks.harness import Bench
 from benchmarks.points import POT
 from benchmarks.rows import Row, faster, within
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 CLASSES = ("ClassicImages", "CauchyDensity", "GRFsmooth", "MicroscopyImages", "Shapes", "WhiteNoise")
 

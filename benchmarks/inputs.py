@@ -12,7 +12,7 @@ from scipy.spatial import Delaunay
 
 import transship
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import Floats, Integers
 
 DATA = Path(os.environ.get("TRANSSHIP_DATA", Path(__file__).parents[2] / "shared" / "data"))
 CLOUDS = ("uniform", "Gaussian", "blobs")

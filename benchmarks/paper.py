@@ -32,7 +32,7 @@ from transship.geometric.quadtree._low_accuracy import LowAccuracySolver
 from transship.graphs import _link_cut
 from transship.model._network import Instance, Round
 from transship.model._run import Run
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._jit import kernel
 
 
 def table(title, header, operator):

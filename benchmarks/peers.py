@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.timing import Call
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import Floats, Integers
 
 
 def pot(

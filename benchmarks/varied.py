@@ -15,7 +15,7 @@ from benchmarks.inputs import CLOUDS, balanced, clouds, from_file
 from benchmarks.points import our_emd, title
 from benchmarks.rows import CERTIFIED, Row
 from benchmarks.timing import Call
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 
 def run(bench: Bench) -> None:

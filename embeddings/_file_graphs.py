@@ -17,8 +17,8 @@ from transship.embeddings.problem._adapters import Stated
 from transship.model._graph import Graph
 from transship.model._network import Network
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InfeasibleError, InputError
+from transship.runtime.kernels._arrays import Floats
 
 Solver = Callable[[Stated, Run], FlowResult]
 

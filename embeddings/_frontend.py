@@ -11,8 +11,8 @@ from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._result import Summary
 from transship.model._run import Run
-from transship.runtime._arrays import frozen
 from transship.runtime._memory import require_memory
+from transship.runtime.kernels._arrays import frozen
 
 
 class OutOfRange(Exception):

@@ -27,8 +27,8 @@ from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.embeddings.problem._push_relabel import pushed_cut
 from transship.graphs._exact import in_floats, in_integers
 from transship.model._run import Run
-from transship.runtime._arrays import Flags, Floats, frozen
 from transship.runtime._errors import InfeasibleError, InputError, UnboundedError, failed_check
+from transship.runtime.kernels._arrays import Flags, Floats, frozen
 
 NO_GREATEST_FLOW = "the flow has no upper limit"
 

@@ -9,7 +9,7 @@ from transship.model._bounds import Bounds
 from transship.model._graph import Labels
 from transship.model._network import Network
 from transship.model._result import Result
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,8 +17,8 @@ from transship.embeddings.problem._flow_problem import GraphProblem, check_undir
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
 from transship.model._numbers import Numbers
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, frozen
 from transship.runtime._errors import InputError, UnboundedError
+from transship.runtime.kernels._arrays import Floats, frozen
 
 _ANY_GAP = 1e6
 

@@ -27,9 +27,9 @@ from transship.geometric.search._cells import cells_of
 from transship.geometric.search._order import sort_in_space
 from transship.model._result import Result
 from transship.model._run import Options
-from transship.runtime._arrays import Flags, Floats, frozen
 from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Flags, Floats, frozen
 
 _BLOCK = 1 << 22  # coordinates handled at a time
 

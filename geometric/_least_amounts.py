@@ -12,8 +12,8 @@ from transship.geometric.problem._marginals import penalised
 from transship.geometric.problem._prices import Prices
 from transship.geometric.problem._problem import Answer, Problem
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats, Indices
 
 
 class Twinned(NamedTuple):

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from transship.cli import app
 from transship.geometric import _route
-from transship.runtime._interpreter import INTERPRETER
+from transship.runtime.kernels._interpreter import INTERPRETER
 
 INTERPRETER.seconds_left = 0.0  # small tests must check the compiled kernels, even with an empty cache
 

@@ -1,6 +1,7 @@
 """Imports point one way, those inside functions included."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -19,7 +20,7 @@ LAYERS = """
     geometric.search  geometric
     plots  files  driver  presolve
     engines.sherman  engines.halpern  engines.scaling  engines.simplex  engines
-    preconditioners  graphs  model  runtime
+    preconditioners  graphs  model  runtime.kernels  runtime
 """.split()  # noqa: SIM905
 
 
@@ -81,3 +82,8 @@ def test_files_and_plots_know_no_solver(folder):
 
 def test_every_folder_says_what_it_holds():
     assert [n for n, tree in MODULES.items() if n.endswith("__init__") and not ast.get_docstring(tree)] == []
+
+
+def test_no_folder_holds_over_twelve_modules():
+    sizes = Counter(name.rpartition(".")[0] for name in MODULES if not name.endswith("__init__"))
+    assert {folder: size for folder, size in sizes.items() if size > 12} == {}

@@ -12,11 +12,11 @@ from transship.geometric.dropins._arrays import Arrays, arrays_of
 from transship.geometric.dropins._huge_costs import transport_at_any_scale
 from transship.geometric.dropins._transport import Transport, solved_in_one_call
 from transship.geometric.problem._rules import Rule
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 from transship.runtime._interrupts import interruptible
-from transship.runtime._sums import extremes
 from transship.runtime._untraced import untraced
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._sums import extremes
 
 __all__ = ["emd", "emd2"]
 

@@ -5,8 +5,8 @@ import numpy as np
 from transship.graphs._adjacency import adjacency_of, lower_envelope
 from transship.graphs._components import component_leaders
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
 
 
 def bourgain_embedding(network: Network, seed: int, repeats: int | None = None) -> Floats:

@@ -13,10 +13,10 @@ from transship.graphs._components import component_leaders
 from transship.graphs._trees import completed_flow, heaviest_forest
 from transship.model._network import Network, Round
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
-from transship.runtime._sums import flow_cost
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._sums import flow_cost
 
 _MOST_ENTRIES = 40_000_000
 _TYPICAL_RATIO = 8.0  # of the low-accuracy solver's cost, on an embedding that stretches nothing, to OPT

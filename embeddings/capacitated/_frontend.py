@@ -13,7 +13,7 @@ from transship.graphs._trees import residual_of
 from transship.model._network import Instance, Network, Round, Solution
 from transship.model._run import Run
 from transship.runtime._errors import InputError
-from transship.runtime._sums import dot
+from transship.runtime.kernels._sums import dot
 
 _BYTES_PER_EDGE = 300
 _ROUNDING = 2.0**-50

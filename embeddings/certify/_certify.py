@@ -22,8 +22,8 @@ from transship.embeddings.certify._repairs import (
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.model._network import Solution
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
 from transship.runtime._workers import Abandoned
+from transship.runtime.kernels._arrays import Floats
 
 ROUNDING_SHARE = 1e-3  # of eps, which making a plain network's potential feasible in float64 may use up
 

@@ -13,11 +13,11 @@ import numpy as np
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._trees import find
 from transship.model._bounds import Bounds
-from transship.runtime._arrays import Floats, Indices, frozen
-from transship.runtime._enclosures import ZERO, Total, add, add_product, ceiling, floor
-from transship.runtime._jit import helper, kernel
-from transship.runtime._rounding import EXACT_INTEGERS, ULP, two_sum
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, frozen
+from transship.runtime.kernels._enclosures import ZERO, Total, add, add_product, ceiling, floor
+from transship.runtime.kernels._jit import helper, kernel
+from transship.runtime.kernels._rounding import EXACT_INTEGERS, ULP, two_sum
 
 _NONE = frozen(np.empty(0))
 _DROP_ROUNDING = 2.0**-41  # of an edge's cost and its two potentials

@@ -24,9 +24,9 @@ from transship.graphs._exact import (
 from transship.model._bounds import Bounds
 from transship.model._network import Solution
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Objects
 from transship.runtime._errors import InputError, failed_check
-from transship.runtime._rounding import EXACT_INTEGERS
+from transship.runtime.kernels._arrays import Floats, Objects
+from transship.runtime.kernels._rounding import EXACT_INTEGERS
 
 # From a problem, a flow and a potential, to the optimal flow and potential.
 _Refine = Callable[[ExactProblem, Objects, Objects], tuple[Objects, Objects]]

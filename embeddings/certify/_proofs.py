@@ -10,7 +10,7 @@ from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
 from transship.graphs._exact import ExactProblem, totals
 from transship.model._network import Network
 from transship.runtime._errors import InfeasibleError, UnboundedError
-from transship.runtime._rounding import ULP
+from transship.runtime.kernels._rounding import ULP
 
 _SHOWN = 6
 _TIE_BITS = 48  # 16 ulps of float64

@@ -5,10 +5,10 @@ import numpy as np
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._exact import AS_INFINITE
 from transship.graphs._potential import strictly_feasible
-from transship.runtime._arrays import Flags, Floats, Indices, Integers
 from transship.runtime._errors import InputError
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import TIE, two_sum
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import TIE, two_sum
 
 _NEARLY_TIGHT = 2.0**-30
 _RESIDUE = 2.0**-40  # what is left of an amount that has been taken back

@@ -22,9 +22,9 @@ from transship.embeddings.certify._check import Candidate
 from transship.embeddings.certify._integers import solved_in_integers
 from transship.embeddings.problem._adapters import graph_problem
 from transship.model._graph import Graph, read_amounts
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InfeasibleError, InputError, UnboundedError
-from transship.runtime._rounding import EXACT_INTEGERS
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._rounding import EXACT_INTEGERS
 
 FlowDict = dict[Hashable, dict[Hashable, Any]]
 

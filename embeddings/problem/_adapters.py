@@ -15,9 +15,9 @@ from transship.model._graph import Graph, Labels, as_labels, read_amounts
 from transship.model._labels import is_pandas, labels_of
 from transship.model._network import Network
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Flags, Floats, Indices, Objects
 from transship.runtime._errors import InputError
-from transship.runtime._rounding import ULP
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Objects
+from transship.runtime.kernels._rounding import ULP
 
 _MOST_ITEMS = 2**30 - 1  # both ends of every edge are counted in int32
 

@@ -13,10 +13,10 @@ from transship.graphs._exact import in_floats, in_integers, totals
 from transship.model._graph import Labels
 from transship.model._network import Network
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Flags, Floats, Indices
 from transship.runtime._errors import InfeasibleError
-from transship.runtime._jit import helper, kernel
-from transship.runtime._rounding import EXACT_INTEGERS, ULP
+from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._jit import helper, kernel
+from transship.runtime.kernels._rounding import EXACT_INTEGERS, ULP
 
 _NODE_ROUNDING = 64 * ULP  # what sums of flows can lose at a node
 _MOST_SURPLUS = 1e-12  # what a long float64 sum, such as the one in `b - b.mean()`, can leave

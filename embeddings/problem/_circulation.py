@@ -16,8 +16,8 @@ from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._exact import in_integers
 from transship.model._network import Network
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Flags
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Flags
 
 _DUMMY_LABEL = object()
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from transship.graphs._exact import AS_INFINITE, ExactProblem, in_integers, rounded_down, totals
 from transship.model._graph import Labels
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices, Objects
 from transship.runtime._errors import InputError, UnboundedError
+from transship.runtime.kernels._arrays import Floats, Indices, Objects
 
 _FINER = 60  # bits, which make a tolerance whole too
 

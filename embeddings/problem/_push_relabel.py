@@ -11,8 +11,8 @@ from transship.embeddings.problem._circulation import Circulation
 from transship.graphs._partition import grouped
 from transship.graphs._trees import residual_of
 from transship.model._run import Run
-from transship.runtime._arrays import Flags, Floats, Indices, Integers
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 _WIDEST = 1e280  # so that no node's excess overflows
 

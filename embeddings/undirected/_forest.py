@@ -12,7 +12,7 @@ from transship.graphs._cycles import cancel_cycles, has_cycle
 from transship.graphs._trees import Forest, completed_flow, heaviest_forest, root_forest
 from transship.model._network import Instance, Network, Solution
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 # The shares of the cycles that are cancelled in turn, heaviest first.
 _SHARES = (1 / 16, 1 / 4, 1.0)

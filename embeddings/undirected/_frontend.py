@@ -15,8 +15,8 @@ from transship.model._network import Instance, Round, Solution
 from transship.model._run import Run
 from transship.presolve._presolve import presolve
 from transship.presolve._reduction import Reduction
-from transship.runtime._arrays import Floats
 from transship.runtime._lazy import cached_property
+from transship.runtime.kernels._arrays import Floats
 
 _BYTES_PER_EDGE = 400
 

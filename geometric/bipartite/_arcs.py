@@ -7,10 +7,10 @@ import numpy as np
 from transship.geometric.bipartite._sides import Sides
 from transship.geometric.problem._plans import Pairs, Plan, distinct, joined, pairs_from
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices, sample_of
 from transship.runtime._lazy import cached_property
-from transship.runtime._rounding import TIE
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, sample_of
+from transship.runtime.kernels._rounding import TIE
 
 _KEPT = 3  # old arcs a node
 _CAP = 64.0  # times a typical slack

@@ -19,8 +19,8 @@ from transship.geometric.problem._units import ENGINE_BITS
 from transship.graphs._exact import ExactProblem, in_floats, totals
 from transship.model._numbers import Numbers
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
-from transship.runtime._rounding import ULP
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._rounding import ULP
 
 _ULPS = 4  # by which each weight may be off
 _ANY_GAP = 1e6

@@ -18,8 +18,8 @@ from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._result import Summary
 from transship.model._run import Run
-from transship.runtime._arrays import Flags, Floats
-from transship.runtime._rounding import ULP
+from transship.runtime.kernels._arrays import Flags, Floats
+from transship.runtime.kernels._rounding import ULP
 
 
 class BipartiteFrontEnd:

@@ -8,7 +8,7 @@ from transship.geometric.bipartite._sides import Sides
 from transship.geometric.certify._infeasibility import refuse_if_blocked
 from transship.geometric.problem._plans import totals
 from transship.geometric.problem._problem import Problem
-from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
 
 
 class HallCheck(NamedTuple):

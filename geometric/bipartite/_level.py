@@ -18,9 +18,9 @@ from transship.geometric.search._table import FORBIDDEN, Merged, Wanted
 from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._network import Instance, Round, Solution, Start
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
-from transship.runtime._rounding import TIE, ULP
-from transship.runtime._sums import compensated_dot, dot, flow_cost
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._rounding import TIE, ULP
+from transship.runtime.kernels._sums import compensated_dot, dot, flow_cost
 
 # How closely a merged table is solved: to a share of eps or of its blur, or to a fixed gap if it is a sample.
 _COARSE_EPS, _BLUR_SHARE, _SAMPLE_EPS = 0.3, 0.5, 0.01

@@ -16,8 +16,8 @@ from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses
 from transship.geometric.search._moments import moments_of
 from transship.geometric.search._table import CostRange, Table
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._rounding import ULP, pair_margin
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._rounding import ULP, pair_margin
 
 # A price of so many times the dearest pair is never paid. Duals then stay under it without being told to.
 _PROHIBITIVE = 4.0

@@ -22,8 +22,8 @@ from transship.graphs._cycles import has_cycle, support_forest
 from transship.graphs._partition import grouped
 from transship.graphs._trees import completed_flow, residual_of
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
 
 
 class Sides:

@@ -16,8 +16,8 @@ from transship.geometric.certify._terms import Terms
 from transship.geometric.problem._problem import Candidate
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses, total_of
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._enclosures import (
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._enclosures import (
     ZERO,
     Total,
     add,
@@ -27,8 +27,8 @@ from transship.runtime._enclosures import (
     negated,
     scaled_ceiling,
 )
-from transship.runtime._jit import helper, kernel
-from transship.runtime._rounding import ULP
+from transship.runtime.kernels._jit import helper, kernel
+from transship.runtime.kernels._rounding import ULP
 
 _WRONG_MASSES = 2.0**-30  # no rounding moves this share of the mass
 

@@ -9,9 +9,9 @@ from transship.geometric.problem._problem import Candidate
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import total_of
 from transship.geometric.search._table import FORBIDDEN, indices_of
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import ULP, pair_margin
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import ULP, pair_margin
 
 _ALL_PAIRS = 1 << 16  # up to so many are checked in full, which takes a twentieth of a solve at most
 _SAMPLED_ROWS = 4

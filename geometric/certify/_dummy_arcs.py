@@ -6,7 +6,7 @@ import numpy as np
 
 from transship.geometric.problem._problem import Problem
 from transship.geometric.problem._rules import Rule
-from transship.runtime._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import Floats, Indices
 
 
 class DummyArcs(NamedTuple):

@@ -26,8 +26,8 @@ from transship.graphs._exact import (
 )
 from transship.model._bounds import Bounds
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices, Objects
 from transship.runtime._errors import failed_check
+from transship.runtime.kernels._arrays import Floats, Indices, Objects
 
 MOST_PAIRS = 1 << 26  # of the problem, each of which every round prices
 MOST_ARCS = 100_000  # of a network in integers

@@ -6,8 +6,8 @@ import numpy as np
 
 from transship.geometric.problem._problem import Problem
 from transship.geometric.problem._rules import Rule
-from transship.runtime._arrays import Flags
 from transship.runtime._errors import InfeasibleError
+from transship.runtime.kernels._arrays import Flags
 
 
 def refuse_if_blocked(problem: Problem, rows: Flags) -> None:

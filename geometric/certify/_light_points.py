@@ -14,11 +14,11 @@ from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import weight_of
 from transship.geometric.search._table import FORBIDDEN, Wanted, indices_of
-from transship.runtime._arrays import Flags, Floats, Indices
 from transship.runtime._errors import failed_check
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import SUM_ROUNDING
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import SUM_ROUNDING
 
 _LEAST = 5e-324
 _COARSE = 1e-6  # a row whose units miss its weight by this share is scaled to that weight

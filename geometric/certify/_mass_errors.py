@@ -8,10 +8,10 @@ import numpy as np
 from transship.geometric.certify._terms import Terms
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses, total_of
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._enclosures import two_product
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._rounding import EXACT_INTEGERS, ULP
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._enclosures import two_product
+from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._rounding import EXACT_INTEGERS, ULP
 
 _UNDERFLOW = 1e-200
 

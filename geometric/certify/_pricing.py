@@ -12,8 +12,8 @@ from transship.geometric.problem._problem import Answer, Problem
 from transship.geometric.search._table import FORBIDDEN
 from transship.graphs._exact import in_floats
 from transship.model._bounds import Bounds
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._rounding import EXACT_INTEGERS, SUM_ROUNDING, ULP, two_sum
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._rounding import EXACT_INTEGERS, SUM_ROUNDING, ULP, two_sum
 
 _PARTNERS = 2  # that each row brings in a round
 

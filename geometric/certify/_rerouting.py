@@ -11,11 +11,11 @@ from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.search._order import sort_in_space
 from transship.graphs._trees import Forest, root_forest
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import ULP
-from transship.runtime._sums import dot, flow_cost
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import ULP
+from transship.runtime.kernels._sums import dot, flow_cost
 
 _WRITTEN_ROUNDING = 4 * ULP
 

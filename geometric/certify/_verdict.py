@@ -18,9 +18,9 @@ from transship.geometric.search._order import sort_in_space
 from transship.graphs._exact import float_above
 from transship.model._bounds import Bounds
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
-from transship.runtime._rounding import ULP
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._rounding import ULP
 
 _NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
 _NO_PENALTIES = np.empty(0)

@@ -6,10 +6,10 @@ import numpy as np
 
 from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import square_between
-from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._jit import as_int64, kernel
-from transship.runtime._lanes import WIDTH
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._jit import as_int64, kernel
+from transship.runtime.kernels._lanes import WIDTH
 
 # From here a float32 product pays for the second solve that it needs: "products" in benchmarks/dense.py.
 _PRODUCTS_FROM_DIMENSION = 200

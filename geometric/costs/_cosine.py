@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from transship.geometric.costs._squared import Squared, square_ceilings
 from transship.geometric.search._table import CostRange
-from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._enclosures import add_product, two_product
 from transship.runtime._errors import InputError
-from transship.runtime._jit import kernel
-from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
-from transship.runtime._rounding import ULP, pair_margin, two_sum
 from transship.runtime._workers import spans
+from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._enclosures import add_product, two_product
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._lanes import WIDTH, load_at, spread, sum_of
+from transship.runtime.kernels._rounding import ULP, pair_margin, two_sum
 
 _BLOCK = 1 << 20  # coordinates
 _ROOT_ERROR = 6 * ULP  # the most by which `embedded` can change the root of a cost

@@ -8,10 +8,10 @@ import numpy as np
 from transship.geometric.costs._all_pairs import AllPairs
 from transship.geometric.search._table import CostRange, Table
 from transship.geometric.search._tree import Found
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import pair_margin
 from transship.runtime._workers import spans
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import pair_margin
 
 CEILING_EXCESS = 2.0**-46
 

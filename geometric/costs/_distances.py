@@ -10,9 +10,9 @@ from transship.geometric.search._cells import Cells
 from transship.geometric.search._squares import SquareTable
 from transship.geometric.search._table import Merged
 from transship.geometric.search._tree import Found
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._rounding import pair_margin
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._rounding import pair_margin
 
 
 class DistanceTable(SquareTable):

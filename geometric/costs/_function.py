@@ -14,9 +14,9 @@ from transship.geometric.search._blocks import Block, BlockTable
 from transship.geometric.search._stored import as_costs, held
 from transship.geometric.search._table import NO_COSTS, CostRange, Table
 from transship.model._numbers import is_masked
-from transship.runtime._arrays import Floats, Indices, frozen
 from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Floats, Indices, frozen
 
 CostFunction = Callable[[Floats, Floats], ArrayLike]
 

@@ -13,10 +13,10 @@ from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._stored import DenseTable, SparseTable
 from transship.geometric.search._table import FORBIDDEN, NO_COSTS, CostRange, Table, survey
 from transship.model._numbers import read_numbers, require_unmasked
-from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InputError
-from transship.runtime._rounding import EXACT_INTEGERS, ULP
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._rounding import EXACT_INTEGERS, ULP
 
 MATRIX_MARGIN = 4 * ULP  # of a c-transform whose costs are given
 

@@ -13,11 +13,11 @@ from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import squares
 from transship.geometric.search._table import Table
 from transship.geometric.search._tree import search
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._enclosures import ZERO, add, ceiling, two_product
-from transship.runtime._jit import helper, kernel
-from transship.runtime._lanes import WIDTH
-from transship.runtime._rounding import ULP, two_sum
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._enclosures import ZERO, add, ceiling, two_product
+from transship.runtime.kernels._jit import helper, kernel
+from transship.runtime.kernels._lanes import WIDTH
+from transship.runtime.kernels._rounding import ULP, two_sum
 
 _UNDERFLOW = 1e-140  # a distance below this may lose digits when it is squared
 _MAGNIFIER = 2.0**600

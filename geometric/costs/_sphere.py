@@ -9,10 +9,10 @@ from transship.geometric.costs._distances import DistanceTable
 from transship.geometric.costs._norm import distances
 from transship.geometric.search._table import Table
 from transship.geometric.search._tree import search
-from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InputError
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import two_sum
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import two_sum
 
 _ANTIPODE = 1e-15  # radians; any nearer to it, a bearing is only rounding
 

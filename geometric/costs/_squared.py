@@ -11,13 +11,13 @@ from transship.geometric.search._squares import SquareTable, squares
 from transship.geometric.search._table import CostRange, Table
 from transship.geometric.search._tree import search
 from transship.model._numbers import place_of
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._enclosures import ZERO, add, add_product, ceiling
 from transship.runtime._errors import InputError
-from transship.runtime._jit import kernel
-from transship.runtime._lanes import WIDTH, absolute, fma, if_less, load_at, spread, store_at, sum_of
-from transship.runtime._rounding import ULP, pair_margin, two_sum
-from transship.runtime._sums import extremes
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._enclosures import ZERO, add, add_product, ceiling
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._lanes import WIDTH, absolute, fma, if_less, load_at, spread, store_at, sum_of
+from transship.runtime.kernels._rounding import ULP, pair_margin, two_sum
+from transship.runtime.kernels._sums import extremes
 
 _LARGEST = 1e70  # so that a square stays under what counts as forbidden
 _TREE_DIMENSIONS = 6  # up to here, a tree prunes enough to beat matrix products

@@ -18,8 +18,8 @@ from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses
 from transship.geometric.search._table import FORBIDDEN
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._sums import extremes
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._sums import extremes
 
 # A cost that all plans pay may be this many times the rest. More would drown the rest in rounding.
 _MOST_UNAVOIDABLE = 1e3

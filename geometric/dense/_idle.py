@@ -8,7 +8,7 @@ from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.search._table import Wanted
 from transship.graphs._exact import float_above
 from transship.model._run import Run
-from transship.runtime._sums import dot
+from transship.runtime.kernels._sums import dot
 
 
 def is_idle(problem: Problem, run: Run) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from transship.geometric.dense._solve import SIMPLEX_NODES
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 MOST_ENTRIES = 1 << 21  # of a matrix that is built or copied: 16 MB, and about 1,400 points a side
 

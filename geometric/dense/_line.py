@@ -10,9 +10,9 @@ from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses
 from transship.geometric.search._order import sort_in_space
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._sums import dot
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._sums import dot
 
 
 def is_line(problem: Problem, run: Run) -> bool:

@@ -11,9 +11,9 @@ from transship.geometric.problem._prices import dummies_for, with_dummy, with_du
 from transship.geometric.problem._problem import Candidate
 from transship.geometric.problem._units import Masses, total_of
 from transship.geometric.search._table import FORBIDDEN
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._sums import extremes
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._sums import extremes
 
 # Up to so many points with mass, the simplex on all pairs beats column generation: benchmarks/dense.py.
 SIMPLEX_NODES = 1_200

@@ -8,8 +8,8 @@ import numpy as np
 from transship.geometric.dropins._transport import Transport
 from transship.geometric.problem._labels import matched_to_costs
 from transship.model._numbers import as_numbers
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 _FOREIGN = {"jax": "JAX", "jaxlib": "JAX", "tensorflow": "TensorFlow", "cupy": "CuPy"}
 

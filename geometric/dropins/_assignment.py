@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from transship.geometric.dropins._huge_costs import transport_at_any_scale
 from transship.geometric.problem._rules import Rule
 from transship.model._numbers import require_unmasked
-from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InfeasibleError, InputError
 from transship.runtime._interrupts import interruptible
+from transship.runtime.kernels._arrays import Floats, Integers
 
 
 @interruptible

@@ -22,10 +22,10 @@ from transship.geometric.problem._units import whole_units
 from transship.geometric.problem._validation import LARGEST
 from transship.geometric.search._table import FORBIDDEN, are_small_integers, survey
 from transship.model._bounds import EXACT_GAP
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import as_bool, helper, kernel
-from transship.runtime._rounding import EXACT_INTEGERS
-from transship.runtime._sums import extremes
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import as_bool, helper, kernel
+from transship.runtime.kernels._rounding import EXACT_INTEGERS
+from transship.runtime.kernels._sums import extremes
 
 
 class Transport(NamedTuple):

@@ -10,8 +10,8 @@ from transship.geometric._api import emd
 from transship.geometric.problem._labels import Clouds, matched_clouds
 from transship.geometric.problem._validation import checked_numbers, checked_points, checked_weights
 from transship.model._numbers import require_unmasked
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 
 def wasserstein_distance_nd(

@@ -19,8 +19,8 @@ from transship.geometric.problem._prices import one_price
 from transship.geometric.problem._problem import Candidate
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses, whole_units
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import inline, kernel
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import inline, kernel
 
 # Past this `batch_work`, a pair's own call costs under a fifth more: "batch" in benchmarks/dense.py.
 BATCH_WORK = 45_000

@@ -33,8 +33,8 @@ from transship.geometric.problem._validation import (
 )
 from transship.model._labels import aligned, index_of, labels_of
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Floats, Integers, Objects
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats, Integers, Objects
 
 Item = ArrayLike | tuple[ArrayLike, ArrayLike | None]
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from transship.geometric.many._items import Items
 from transship.geometric.problem._rules import Rule
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import kernel
 from transship.runtime._workers import spans
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import kernel
 
 _MOST_BINS = 64
 _ROTATED_UP_TO = 8  # dimensions

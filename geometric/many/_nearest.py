@@ -12,7 +12,7 @@ from transship.geometric.many._pairs import check_options, solve_pairs, work_of
 from transship.geometric.many._results import NearestResult, fields_of
 from transship.model._bounds import EXACT_GAP
 from transship.model._run import Options
-from transship.runtime._arrays import frozen
+from transship.runtime.kernels._arrays import frozen
 
 _STEP_WORK = 15_000  # small pairs go in batches of at least this, which pays for the call
 

@@ -15,7 +15,7 @@ from transship.geometric.many._items import Items
 from transship.geometric.problem._rules import Rule
 from transship.model._bounds import EXACT_GAP
 from transship.model._run import Options, Run
-from transship.runtime._arrays import Flags, Floats, Indices, Integers
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Integers
 
 Task = tuple[Indices, Indices, Flags]  # each pair's two items, and whether it is small
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.geometric.many._pairs import within
-from transship.runtime._arrays import Floats, frozen
+from transship.runtime.kernels._arrays import Floats, frozen
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

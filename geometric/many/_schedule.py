@@ -15,9 +15,9 @@ from transship.geometric.many._batch import BATCH_WORK
 from transship.geometric.many._items import Items
 from transship.geometric.many._pairs import Solved, Task, solve_pairs, work_of
 from transship.model._run import Options, stop_request
-from transship.runtime._arrays import Flags
 from transship.runtime._errors import InputError
 from transship.runtime._workers import spans
+from transship.runtime.kernels._arrays import Flags
 
 _TASK_WORK = 500_000  # some tens of milliseconds
 _BLOCK = 1 << 20  # entries of the matrix that are listed at a time

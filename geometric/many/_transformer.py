@@ -18,8 +18,8 @@ from transship.geometric.many._api import pairwise
 from transship.geometric.many._items import Item, Measure, group_of, matched_items, packed
 from transship.geometric.many._schedule import checked_jobs
 from transship.model._labels import aligned, is_pandas, labels_of
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 
 class EMDTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]

@@ -12,10 +12,10 @@ from transship.geometric.search._cells import Cells, cells_of
 from transship.geometric.search._order import seams_between
 from transship.geometric.search._tree import Found
 from transship.model._bounds import Bounds
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._rounding import pair_margin
-from transship.runtime._sums import dot
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._rounding import pair_margin
+from transship.runtime.kernels._sums import dot
 
 _SLACK_SHARE = 0.05  # of eps
 

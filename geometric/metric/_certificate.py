@@ -13,8 +13,8 @@ from transship.graphs._partition import grouped
 from transship.model._bounds import Bounds
 from transship.model._result import Summary
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 
 class MetricFrontEnd:

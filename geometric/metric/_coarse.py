@@ -10,9 +10,9 @@ from transship.geometric.metric._bracket import Bracket, Envelope
 from transship.geometric.metric._sites import Cloud
 from transship.geometric.problem._plans import Plan, split_among_members
 from transship.geometric.search._order import cell_starts, seams_between
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
-from transship.runtime._sums import dot
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._sums import dot
 
 
 class Coarse:

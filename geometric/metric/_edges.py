@@ -9,9 +9,9 @@ from transship.geometric.metric._hub import Hub
 from transship.geometric.metric._spanner import first_edges, nearest, spatial_path
 from transship.geometric.problem._plans import Pairs, Plan, distinct, joined, pairs_from
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices
 from transship.runtime._lazy import cached_property
-from transship.runtime._rounding import TIE
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._rounding import TIE
 
 _SHORTEST = 1e-100  # distinct points can be nearer than their squares can show
 _TIGHT_SPANNER = 0.75  # the share of its length by which the potential falls along an edge that is kept

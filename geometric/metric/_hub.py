@@ -5,8 +5,8 @@ import numpy as np
 from transship.geometric.metric._bracket import Bracket
 from transship.geometric.problem._plans import Pairs, Plan
 from transship.model._network import Network
-from transship.runtime._arrays import Floats
-from transship.runtime._sums import dot
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._sums import dot
 
 
 class Hub:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.runtime._jit import as_int64, inline, kernel
+from transship.runtime.kernels._jit import as_int64, inline, kernel
 
 # `amount` is the paper's potential, and `source` the vertex that the piece represents.
 PIECE = np.dtype(

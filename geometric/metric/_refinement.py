@@ -13,8 +13,8 @@ from transship.graphs._cycles import cancel_cycles
 from transship.model._bounds import EXACT_GAP
 from transship.model._network import Instance, Round, Solution, Start
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
-from transship.runtime._sums import dot
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._sums import dot
 
 _COARSE_FROM = 4_000  # points
 _COARSENING = 16

@@ -4,8 +4,8 @@ import numpy as np
 
 from transship.geometric.metric._prefix_split import PIECE, Pieces, create, merge, pop, split
 from transship.graphs._trees import Forest, root_forest
-from transship.runtime._arrays import Indices, Integers
-from transship.runtime._jit import as_int64, kernel
+from transship.runtime.kernels._arrays import Indices, Integers
+from transship.runtime.kernels._jit import as_int64, kernel
 
 
 def shortcut(tails: Indices, heads: Indices, supply: Integers) -> tuple[Indices, Indices, Integers]:

@@ -8,9 +8,9 @@ import numpy as np
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.problem._problem import Problem
 from transship.geometric.search._order import sort_in_space
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 
 class Cloud(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from transship.geometric.metric._bracket import Bracket, Subset, subset_of
 from transship.geometric.problem._plans import Pairs, joined, pairs_from
 from transship.geometric.search._tree import search
-from transship.runtime._arrays import Indices
+from transship.runtime.kernels._arrays import Indices
 
 LOW_DIMENSION = 4  # up to here, cells are compact and paths through neighbours are nearly straight
 

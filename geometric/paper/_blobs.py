@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from transship.geometric.paper._warped_quadtree import Level, WarpedQuadtree, run_starts, unique_rows
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import kernel
 
 
 class Boxes(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.paper._warped_quadtree import TreeOptions, WarpedQuadtree, build_quadtree, run_starts
-from transship.runtime._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import Floats, Integers
 
 
 class Generation(NamedTuple):

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from transship.geometric.paper._blobs import Boxes, Placements
 from transship.geometric.paper._warped_quadtree import Level, TreeOptions
-from transship.runtime._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import Floats, Integers
 
 _MOST_DIMENSIONS = 3  # independent shifts reach 2^d cells, where diagonal ones reach d + 1
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats
-from transship.runtime._jit import inline, kernel
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._jit import inline, kernel
 
 
 class Moats(NamedTuple):

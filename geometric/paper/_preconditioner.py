@@ -10,9 +10,9 @@ from transship.engines.sherman._solvers import edge_ratios
 from transship.geometric.paper._blobs import BlobForest
 from transship.geometric.paper._warped_quadtree import WarpedQuadtree
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import kernel
 
 
 class ScaledSpanner(NamedTuple):

@@ -12,8 +12,8 @@ from transship.geometric.paper._preconditioner import BlobOperator, scale_spanne
 from transship.geometric.paper._spanner import build_spanner, edge_count
 from transship.geometric.paper._warped_quadtree import TreeOptions, run_starts, warped_options
 from transship.model._network import Instance
-from transship.runtime._arrays import Floats, Indices
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices
 
 
 class Quadtrees(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from transship.geometric.costs._norm import distances
 from transship.geometric.paper._warped_quadtree import WarpedQuadtree
 from transship.model._network import Network
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 
 def net_points(tree: WarpedQuadtree) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from transship.geometric.paper._moats import Moats, clear_of_moats, moats_of
-from transship.runtime._arrays import Flags, Floats, Integers
+from transship.runtime.kernels._arrays import Flags, Floats, Integers
 
 # Below this level float64 cannot place a wall, so whatever still shares a cell is contracted.
 DEEPEST = 40

@@ -10,7 +10,7 @@ from transship.geometric.problem._rules import MassOptions, Rule
 from transship.geometric.problem._units import ENGINE_BITS, Masses
 from transship.graphs._exact import in_floats, in_integers
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Flags, Floats, Integers, Objects
+from transship.runtime.kernels._arrays import Flags, Floats, Integers, Objects
 
 _LEAST_ERROR = 1e-200  # units; a smaller one might underflow
 

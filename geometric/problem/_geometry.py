@@ -13,9 +13,9 @@ from transship.geometric.costs._cost import GroundCost
 from transship.geometric.problem._validation import checked_spacing, require_room
 from transship.geometric.search._table import CostRange
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Floats, Indices
 from transship.runtime._errors import InputError
-from transship.runtime._rounding import ULP
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._rounding import ULP
 
 
 class Space(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 
 from transship.files._names import GLOBE
 from transship.model._labels import aligned, index_of, is_pandas, labels_of, taken
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")  # of stop_lat, decimalLatitude or LAT1
 

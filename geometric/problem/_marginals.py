@@ -17,8 +17,8 @@ from transship.geometric.problem._validation import (
     require_equal_totals,
 )
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Flags, Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Flags, Floats
 
 _UNEQUAL_TOTALS = (
     "a totals {} and b totals {}: make them equal, pass normalize=True, "

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.graphs._partition import grouped, grouped_in_parallel
-from transship.runtime._arrays import Flags, Floats, Indices, Integers
-from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 _LEAST_TASK = 50_000  # pairs
 _MOST_TASKS = 64

@@ -19,8 +19,8 @@ from transship.geometric.problem._validation import (
     widened,
 )
 from transship.model._numbers import Numbers
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 
 def posed(given: Clouds, cost: GroundCost, options: MassOptions) -> Problem:

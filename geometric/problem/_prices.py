@@ -12,8 +12,8 @@ import numpy as np
 from transship.geometric.problem._plans import totals
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses, total_of
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 
 class Prices(NamedTuple):

@@ -6,7 +6,7 @@ from transship.geometric.problem._geometry import Geometry
 from transship.geometric.problem._marginals import Marginals
 from transship.geometric.problem._units import Masses
 from transship.model._bounds import Bounds
-from transship.runtime._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
 
 
 class Problem(NamedTuple):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.problem._rules import Rule
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import helper, kernel
-from transship.runtime._rounding import two_sum
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import helper, kernel
+from transship.runtime.kernels._rounding import two_sum
 
 ENGINE_BITS = (
     50  # of each side's total in a bipartite network, so that the engines' sums in float64 are exact

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from transship.graphs._exact import in_integers
 from transship.model._numbers import Numbers, place_of, read_numbers
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
 from transship.runtime._memory import require_memory
-from transship.runtime._rounding import EXACT_INTEGERS
-from transship.runtime._sums import extremes
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._rounding import EXACT_INTEGERS
+from transship.runtime.kernels._sums import extremes
 
 LARGEST = 1e150  # so that a coordinate times a weight stays finite
 _PRICE_RANGE = 1e250

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import inline, kernel
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import inline, kernel
 
 BITS = 52  # of each coordinate: all that float64 holds across the root cell
 

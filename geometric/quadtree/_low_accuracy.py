@@ -14,8 +14,8 @@ from transship.geometric.quadtree._grid import BITS, build_shifted_grid, cell_pr
 from transship.model._network import Network
 from transship.preconditioners._clusters import WeightedGraph
 from transship.preconditioners._rows import RowGroup, connected_rows, scale_rows
-from transship.runtime._arrays import Floats
-from transship.runtime._sums import flow_cost
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._sums import flow_cost
 
 _AXES = 3
 _TUNED_LEVELS = 10

@@ -16,11 +16,20 @@ from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
 from transship.geometric.search._partners import offer, scrambled
 from transship.geometric.search._squares import square_between
 from transship.geometric.search._table import FORBIDDEN, Merged, Scan, Table, Wanted, scan_of
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._lanes import WIDTH, count_less, if_less, least_of, load_at, minimum, spread, store_at
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Abandoned, Workers, spans
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._lanes import (
+    WIDTH,
+    count_less,
+    if_less,
+    least_of,
+    load_at,
+    minimum,
+    spread,
+    store_at,
+)
 
 _TASKS = 12
 _TASK_ENTRIES = 1 << 14

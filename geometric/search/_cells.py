@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
 
 _MOST_DEPTH = 40  # below this, cells are halved by count, so that a search's stack has a fixed size
 STACK_SIZE = _MOST_DEPTH + 34

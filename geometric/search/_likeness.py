@@ -10,8 +10,8 @@ import numpy as np
 from transship.geometric.search._cells import cells_of
 from transship.geometric.search._order import Sorted, sort_in_space
 from transship.geometric.search._squares import neighbours_among
-from transship.runtime._arrays import Floats, Indices
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices
 
 PROBES = 12  # columns
 

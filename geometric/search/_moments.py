@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import kernel
 
 
 class Moments(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 _TASK_SIZE = 4096
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import as_int64, helper, kernel
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import as_int64, helper, kernel
 
 
 @helper

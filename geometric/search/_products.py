@@ -16,12 +16,12 @@ from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
 from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._squares import squares
 from transship.geometric.search._table import Scan, Table, Wanted, indices_of
-from transship.runtime._arrays import Floats, Indices, Integers
 from transship.runtime._blas import product
-from transship.runtime._jit import kernel
-from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._lanes import WIDTH, load_at, spread, sum_of
 
 MOST_DIMENSIONS = 1 << 20  # beyond this, float32 leaves no digits
 

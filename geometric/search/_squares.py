@@ -10,12 +10,12 @@ from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._order import cell_starts, seams_between, sort_in_space
 from transship.geometric.search._table import Merged, Places, Scan, Table, Wanted, indices_of, scan_of
 from transship.geometric.search._tree import Found, search
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._lanes import WIDTH, load_at, spread, sum_of
 from transship.runtime._lazy import cached_property
-from transship.runtime._sums import dot
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._lanes import WIDTH, load_at, spread, sum_of
+from transship.runtime.kernels._sums import dot
 
 _MERGING = 4  # points to a cell
 _NEIGHBOURS = 4

@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 from transship.geometric.search._blocks import Block, BlockTable
 from transship.geometric.search._partners import best_partners
 from transship.geometric.search._table import FORBIDDEN, Scan, Table, Wanted, scan_of
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 _COPIED = 1 << 21  # a part of up to so many entries is gathered once
 _ALL_AT_ONCE = 64  # stored pairs a point. Beyond it pricing wins: see "sparse" in benchmarks/costs.py

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import kernel
-from transship.runtime._sums import extremes
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._sums import extremes
 
 FORBIDDEN = 1e150  # a cost above this stands for infinity, as no sum of such costs would be safe
 

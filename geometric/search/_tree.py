@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.search._cells import PLANE_MARGIN, STACK_SIZE, CellBounds, Cells, cell_bounds
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._lanes import (
+from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._lanes import (
     WIDTH,
     Lanes,
     absolute,
@@ -28,7 +29,6 @@ from transship.runtime._lanes import (
     sqrt,
     store,
 )
-from transship.runtime._workers import Workers, spans
 
 _TASK_QUERIES = 2048
 _TASK_WORK = 1 << 30  # coordinates that one call may compare, were nothing pruned

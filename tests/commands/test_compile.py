@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 LEFT_OUT = """
 import importlib, pathlib, numba
 from transship.commands._compile import JOBS, run_job
-from transship.runtime._cache import KernelCache
+from transship.runtime.kernels._cache import KernelCache
 
 for job in JOBS:
     run_job(job)

@@ -12,11 +12,11 @@ from scipy.sparse import csr_array
 
 import transship
 from transship import pot
-from transship.runtime._arrays import Floats, frozen
-from transship.runtime._cache import KernelCache
 from transship.runtime._errors import InputError
-from transship.runtime._interpreter import INTERPRETER
 from transship.runtime._workers import usable_cores
+from transship.runtime.kernels._arrays import Floats, frozen
+from transship.runtime.kernels._cache import KernelCache
+from transship.runtime.kernels._interpreter import INTERPRETER
 
 
 def run_compile(processes: int | None) -> None:

@@ -12,8 +12,8 @@ from transship.commands._job import Job
 from transship.files._output import write_table
 from transship.files.graphs._graph import GraphFile, read_graph
 from transship.model._run import Options
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 if TYPE_CHECKING:
     from transship.embeddings._results import FlowResult

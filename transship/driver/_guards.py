@@ -14,9 +14,9 @@ from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._protocols import FrontEnd, Metric, Preconditioner
 from transship.model._result import Result, Summary
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices, frozen
 from transship.runtime._errors import InfeasibleError, InputError
-from transship.runtime._sums import dot
+from transship.runtime.kernels._arrays import Floats, Indices, frozen
+from transship.runtime.kernels._sums import dot
 
 _MOST = 2**30  # nodes or edges, which are numbered in int32
 _LARGEST = 1e100  # so that sums of squares and products stay finite

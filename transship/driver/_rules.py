@@ -8,7 +8,7 @@ import numpy as np
 from transship.graphs._hops import has_long_paths
 from transship.model._network import Instance, Network, Round
 from transship.presolve._links import link_count
-from transship.runtime._arrays import Flags, Floats, sample_of
+from transship.runtime.kernels._arrays import Flags, Floats, sample_of
 
 # Each number is followed by the row of `benchmarks/rules.py` that sets it. Sizes count nodes.
 

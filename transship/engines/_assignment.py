@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import helper, kernel
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import helper, kernel
 
 _INFINITE_BITS = 0x7FF << 52
 _NONE = -1  # for a row or a column

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹])"
 _MINUS = "[-−–]"

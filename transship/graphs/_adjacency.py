@@ -6,8 +6,8 @@ import numpy as np
 
 from transship.graphs._partition import grouped
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import inline, kernel
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import inline, kernel
 
 _SETTLED_PER_CALL = 500_000
 

@@ -3,9 +3,9 @@
 from transship.graphs._adjacency import Adjacency, lower_envelope
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Network, Solution
-from transship.runtime._arrays import Floats
-from transship.runtime._sums import dot, flow_cost
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._sums import dot, flow_cost
 
 
 def feasible_potential(

@@ -3,9 +3,9 @@
 import numpy as np
 
 from transship.graphs._trees import find
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import two_sum
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import two_sum
 
 
 @kernel

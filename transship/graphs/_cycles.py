@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from transship.graphs import _link_cut
 from transship.graphs._trees import Forest, heaviest_forest, kruskal, root_forest
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import inline, kernel
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import inline, kernel
 
 LONGEST_WALK = 512
 _EDGES_PER_CALL = 1 << 16

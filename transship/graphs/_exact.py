@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.runtime._arrays import Floats, Indices, Objects
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats, Indices, Objects
 
 AS_INFINITE = 1e300  # a cost or a capacity from here up is first tried as infinity
 _NEGLIGIBLE_BITS = 44  # a potential reproduces the optimum if it is off by no more of the terms' sizes

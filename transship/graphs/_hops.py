@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from transship.model._network import Network
-from transship.runtime._arrays import Indices
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Indices
+from transship.runtime.kernels._jit import kernel
 
 _PROBES = 3
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import as_int64, inline, kernel
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import as_int64, inline, kernel
 
 NODE = np.dtype(
     [

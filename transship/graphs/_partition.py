@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from transship.model._network import Network
-from transship.runtime._arrays import Indices, Integers
-from transship.runtime._jit import kernel
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Indices, Integers
+from transship.runtime.kernels._jit import kernel
 
 _SMALLEST_TO_SPLIT = 6_000  # nodes; below this, handing over a task costs more than it saves
 _PART_SIZE = 25_000  # nodes; about what stays in a core's own cache

@@ -4,9 +4,9 @@ import numpy as np
 
 from transship.graphs._adjacency import adjacency_of, lower_envelope
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import DIFFERENCE_ROUNDING
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import DIFFERENCE_ROUNDING
 
 
 def strictly_feasible(network: Network, potential: Floats, affordable: float) -> Floats:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import inline, kernel
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import inline, kernel
 
 _WORTH_SIFTING = 4  # edges a node
 _LEAST_TASK = 60_000  # edges

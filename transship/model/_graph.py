@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from transship.model._labels import aligned, index_of
 from transship.model._numbers import Numbers, read_numbers
-from transship.runtime._arrays import Floats, Integers, Objects, frozen
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats, Integers, Objects, frozen
 
 Labels = NDArray[Any]  # of an integer dtype if every label is a whole number that fits one, else of objects
 

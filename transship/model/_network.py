@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from transship.model._bounds import Bounds
-from transship.runtime._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import Floats, Indices
 
 
 class Network(NamedTuple):

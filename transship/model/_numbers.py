@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transship.model._labels import as_frame, index_of, taken
-from transship.runtime._arrays import Floats, Objects
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats, Objects
 
 _FLOAT64 = 2.0**-52
 

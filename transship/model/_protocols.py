@@ -7,7 +7,7 @@ from transship.model._bounds import Bounds
 from transship.model._network import Instance, Round, Solution
 from transship.model._result import Result, Summary
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 Answer_co = TypeVar("Answer_co", bound=Result, covariant=True)
 

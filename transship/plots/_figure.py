@@ -13,8 +13,8 @@ from transship.files._output import PICTURE_ENDINGS, atomic_file
 from transship.files._source import FilePath
 from transship.model._bounds import EXACT_GAP, Bounds
 from transship.plots._style import FAINT, INK, LOWER, style_axes
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 
 class Convergence(NamedTuple):

@@ -16,8 +16,8 @@ from transship.model._numbers import as_numbers
 from transship.plots._figure import Convergence, finish_figure, new_figure
 from transship.plots._layout import layout_nodes
 from transship.plots._style import FAINT, INK, SOURCE, TARGET, style_axes
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 _MAX_EDGES = 150_000
 _MAX_FLOWS = 40_000

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from transship.files._source import FilePath
 from transship.plots._figure import Convergence, finish_figure, new_figure
 from transship.plots._style import INK, SOURCE, TARGET, style_axes
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 _ARROWS_PER_SIDE = 22
 _PANELS: Any = [["from", "change", "bounds"], ["to", "change", "bounds"]]

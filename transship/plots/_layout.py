@@ -5,7 +5,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from transship.model._network import Network
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 _MAX_COMPONENTS = 16
 _MAX_STRESS_NODES = 400  # up to this many nodes, every pair's distance is fitted

@@ -13,8 +13,8 @@ from transship.files._wording import printable
 from transship.model._bounds import EXACT_GAP
 from transship.plots._figure import new_figure, save_figure
 from transship.plots._style import INK, style_axes
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 Names = Sequence[str] | NDArray[Any] | None
 

@@ -14,7 +14,7 @@ from transship.files._source import FilePath
 from transship.files._wording import counted
 from transship.plots._figure import Convergence, finish_figure, new_figure
 from transship.plots._style import FAINT, INK, SOURCE, TARGET, style_axes
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 _MAX_POINTS = 25_000
 _MAX_MOVES = 320

@@ -12,8 +12,8 @@ from transship.model._network import Instance
 from transship.model._protocols import Metric
 from transship.model._run import Run
 from transship.preconditioners._elimination import RANKS_PER_NODE, Columns, Remaining, eliminate
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import helper, kernel
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import helper, kernel
 
 _BATCHES = 32  # groups in which the nodes of a stage are eliminated
 

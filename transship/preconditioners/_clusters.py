@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from transship.model._network import Network
 from transship.model._protocols import Metric
-from transship.runtime._arrays import Floats
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._jit import kernel
 
 _DEEPEST_MEMBER = 2  # edges from a cluster's first pair
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._lanes import WIDTH, count_less, if_less, load
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._lanes import WIDTH, count_less, if_less, load
 
 _SHARE_STEP = 2.0**-24  # shares are multiples of this, so that in float32 they still sum to exactly 1
 _LEAST_SHARE = 0.005  # a smaller share goes to the heaviest neighbour, which halves the factor

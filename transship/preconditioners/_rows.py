@@ -25,8 +25,8 @@ from transship.preconditioners._clusters import (
     contracted,
     v_cycle,
 )
-from transship.runtime._arrays import Floats, Integers
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import kernel
 
 _NODES_PER_CLUSTER = 16  # at least, on average, where the rows work
 _FEW_NODES = 256  # up to here the rows work on the nodes themselves

@@ -20,9 +20,9 @@ from transship.presolve._links import (
     seen_from,
 )
 from transship.presolve._reduction import Reduction
-from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._jit import helper, kernel
-from transship.runtime._rounding import add_at_most
+from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._jit import helper, kernel
+from transship.runtime.kernels._rounding import add_at_most
 
 _LONGEST = 64  # links in a chain, which keeps sorting its kinks by insertion cheap
 

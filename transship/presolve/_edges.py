@@ -6,8 +6,8 @@ from transship.graphs._components import component_leaders, component_totals
 from transship.graphs._trees import completed_flow, kruskal, root_forest
 from transship.model._network import Instance, Network
 from transship.presolve._reduction import Reduction, keeping_edges, unchanged
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
 
 _SURPLUS_ROUNDING = 2.0**-50  # of the magnitudes of a component's supplies
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.model._network import Instance, Network
-from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._jit import helper, kernel
+from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._jit import helper, kernel
 
 FLOW_ROUNDING = 2.0**-46  # a flow that is summed along a tree or a chain is known to this share of its terms
 _MOST_TRIES = 8  # in the search for an arc's way back, which a hub must not make quadratic

@@ -8,8 +8,8 @@ import numpy as np
 from transship.graphs._components import component_totals, spread_surplus
 from transship.model._network import Instance, Network
 from transship.presolve._reduction import Reduction, scattered
-from transship.runtime._arrays import Flags, Floats, Indices
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._jit import kernel
 
 _WORTH_BANDS = 400_000  # nodes
 _PATCH = 30_000  # nodes; about what the engine hands to one thread

@@ -18,7 +18,7 @@ from transship.presolve._edges import (
 from transship.presolve._numbering import drop_isolated_nodes, renumber, renumber_in_bands
 from transship.presolve._reduction import Reduction, unreduced
 from transship.presolve._trees import peel_trees
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 # Passes over the graph go on while each removes at least this share of the edges, so their time is linear.
 _WORTH_ANOTHER_PASS = 0.1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.model._network import Instance, Network, Start
-from transship.runtime._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import Floats, Indices
 
 # Takes a flow and a potential from one instance to another.
 Map = Callable[[Floats, Floats], tuple[Floats, Floats]]

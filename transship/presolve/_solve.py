@@ -11,7 +11,7 @@ from transship.model._network import Round, Solution, Start
 from transship.model._run import Run
 from transship.presolve._links import Overloaded
 from transship.presolve._presolve import presolve
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 Solver = Callable[[Round, Run], Solution]
 

@@ -6,9 +6,9 @@ from transship.graphs._trees import Forest, root_forest, route_on_forest
 from transship.model._network import Instance
 from transship.presolve._links import Links, Pairing, offset_after, optimal_drop, seen_from
 from transship.presolve._reduction import Reduction, keeping_edges
-from transship.runtime._arrays import Floats
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import add_at_most
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import add_at_most
 
 
 def peel_trees(instance: Instance) -> Reduction | None:

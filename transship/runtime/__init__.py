@@ -1,4 +1,4 @@
-"""What all the rest stands on: errors, kernels, threads, signals, memory, rounding and old pickles.
+"""What all the rest stands on: errors, threads, signals, memory, old pickles, and `kernels`.
 
 It knows no flow problem, and imports nothing else of the package.
 """

@@ -12,8 +12,8 @@ from transship.geometric.costs._choice import ground_cost
 from transship.geometric.costs._function import _FunctionTable
 from transship.geometric.costs._matrix import Matrix
 from transship.geometric.search._table import Table, Wanted
-from transship.runtime._rounding import pair_margin
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._rounding import pair_margin
 
 
 def on_points(metric, dimension):

@@ -18,9 +18,9 @@ from transship.engines.simplex._tree import Edges, edges_of
 from transship.graphs._trees import residual_of
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, sample_of
-from transship.runtime._jit import inline, kernel
-from transship.runtime._sums import flow_cost
+from transship.runtime.kernels._arrays import Floats, sample_of
+from transship.runtime.kernels._jit import inline, kernel
+from transship.runtime.kernels._sums import flow_cost
 
 _MOST_EPOCHS = 40
 _PATIENCE = 6  # epochs without progress, which is how a problem without an optimum shows

@@ -12,8 +12,8 @@ from transship.graphs._partition import partition_of
 from transship.model._network import Instance
 from transship.model._protocols import Metric, PreconditionerFactory
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
 from transship.runtime._workers import spans
+from transship.runtime.kernels._arrays import Floats
 
 Preconditioners = Iterator[tuple[str, PreconditionerFactory]]
 

@@ -9,10 +9,10 @@ import numpy as np
 from transship.graphs._partition import Partition
 from transship.model._network import Network
 from transship.model._protocols import Metric
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
-from transship.runtime._sums import dot
 from transship.runtime._workers import Workers
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._sums import dot
 
 LANCZOS_STEPS = 7
 

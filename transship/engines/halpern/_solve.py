@@ -16,11 +16,11 @@ from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
 from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
 from transship.runtime._lazy import cached_property
-from transship.runtime._rounding import SUM_ROUNDING
-from transship.runtime._sums import flow_cost
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import SUM_ROUNDING
+from transship.runtime.kernels._sums import flow_cost
 
 _PATIENCE = 15  # epochs in which the bounds must close by a tenth
 _GAIN = 0.3  # what an epoch is taken to multiply the gap by, until that is measured

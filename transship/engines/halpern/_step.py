@@ -15,8 +15,8 @@ import numpy as np
 from transship.engines.halpern._lanczos import Laplacian
 from transship.model._protocols import Metric
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
 
 _EXPLOSION = 5.0
 _MOST_ATTEMPTS = 4

@@ -12,8 +12,8 @@ from transship.graphs._certify import best_of
 from transship.graphs._trees import residual_of
 from transship.model._network import Instance, Network, Solution, Start
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
 from transship.runtime._lazy import cached_property
+from transship.runtime.kernels._arrays import Floats
 
 
 class FirstAnswer:

@@ -6,8 +6,8 @@ A phase leaves most nodes with an arc that gains about ε. Many have room to mov
 import numpy as np
 
 from transship.engines.scaling._residual import ArcsWithFlow
-from transship.runtime._arrays import Floats
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._jit import kernel
 
 _ROOM = 4.0  # times ε; an arc with more slack does not hold a node back
 _NEAR = 16.0  # times ε; nor will one with this much, after a few sweeps

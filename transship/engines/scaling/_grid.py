@@ -11,8 +11,8 @@ from transship.graphs._components import component_leaders
 from transship.graphs._hops import is_one_step
 from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
 from transship.model._network import Instance, Network
-from transship.runtime._arrays import Floats
-from transship.runtime._rounding import EXACT_INTEGERS
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._rounding import EXACT_INTEGERS
 
 _STAND_IN = 2.0**36  # times the supplies: beside such a capacity the grid would round them away
 

@@ -19,7 +19,7 @@ from transship.engines.scaling._residual import (
 )
 from transship.engines.simplex._proofs import UnmetDemand
 from transship.graphs._trees import residual_of
-from transship.runtime._arrays import Floats, sample_of
+from transship.runtime.kernels._arrays import Floats, sample_of
 
 _BETWEEN_UPDATES = 0.75  # the work of pushing, over that of a global update
 _ALWAYS_KEPT = 4  # arcs a node

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.engines.scaling._residual import CLOSED, DEAREST, STEP, Counts, Residual
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import as_int64, helper, kernel
-from transship.runtime._lanes import prefetch
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._lanes import prefetch
 
 _PATH = 8  # arcs
 _HUB = 64  # arcs; a node with more does not look at all of them for each push

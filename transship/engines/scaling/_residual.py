@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
 
 STEP = 4  # the phase's ε, in the units of its costs
 CLOSED = 1 << 30  # the cost of an arc without room

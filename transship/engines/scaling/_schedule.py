@@ -8,8 +8,8 @@ import numpy as np
 from transship.engines.scaling._phases import Phases
 from transship.engines.scaling._residual import ArcsWithFlow
 from transship.graphs._trees import find
-from transship.runtime._arrays import Floats, sample_of
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._arrays import Floats, sample_of
+from transship.runtime.kernels._jit import kernel
 
 _FIRST_STEP, _STEP = 8.0, 12  # by which ε falls: from the costs, and then from phase to phase
 _CHEAPEST = 5  # arcs a node, on which a dense network starts

@@ -14,8 +14,8 @@ from transship.engines.simplex import _solve as simplex
 from transship.engines.simplex._value import solution_with_bounds, with_finite_gap
 from transship.model._network import Instance, Round, Solution, Start
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
-from transship.runtime._sums import dot
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._sums import dot
 
 _IN_RANGE = 1e250  # beyond this, or under its inverse, ε or the heights could leave float64's range
 

@@ -13,8 +13,8 @@ from transship.graphs._cycles import cancel_cycles
 from transship.graphs._trees import completed_flow, root_forest
 from transship.model._network import Instance, Round, Solution
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 _MOST_DOUBLINGS = 12
 

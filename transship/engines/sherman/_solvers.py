@@ -8,8 +8,8 @@ from scipy import sparse
 
 from transship.graphs._trees import residual_of
 from transship.model._network import Network
-from transship.runtime._arrays import Floats
 from transship.runtime._workers import Workers, spans
+from transship.runtime.kernels._arrays import Floats
 
 _ENTRIES_AT_ONCE = 1 << 20
 

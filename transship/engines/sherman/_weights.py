@@ -25,9 +25,9 @@ from transship.graphs._certify import feasible_potential
 from transship.graphs._trees import residual_of
 from transship.model._network import Network
 from transship.model._run import Run
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import kernel
-from transship.runtime._sums import dot, flow_cost
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._sums import dot, flow_cost
 
 _SCORE_STEP = 16.0  # the flow player's step size
 _PRICE_STEP = 0.3  # the price player's

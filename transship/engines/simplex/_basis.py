@@ -18,9 +18,9 @@ from transship.engines.simplex._tree import (
 )
 from transship.graphs._trees import Forest, residual_of, root_forest
 from transship.model._network import Instance
-from transship.runtime._arrays import Floats, Indices, sample_of
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import EXACT_INTEGERS, TIE
+from transship.runtime.kernels._arrays import Floats, Indices, sample_of
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import EXACT_INTEGERS, TIE
 
 _NOISE = 2.0**-51  # a sum of real supplies is known to this share of their sizes
 BALANCE = 1e-12  # unmet demand beyond this share of all supplies proves infeasibility

@@ -17,9 +17,9 @@ from transship.engines.simplex._exchange import (
     update_tree,
 )
 from transship.engines.simplex._tree import ROOT, Tree, node_type
-from transship.runtime._arrays import Floats, Indices, Integers
-from transship.runtime._jit import as_int64, helper, inline, kernel
-from transship.runtime._rounding import DIFFERENCE_ROUNDING, TIE, two_sum
+from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._jit import as_int64, helper, inline, kernel
+from transship.runtime.kernels._rounding import DIFFERENCE_ROUNDING, TIE, two_sum
 
 _NODE = node_type(np.int64)
 _UNLIMITED = (1 << 63) - 1

@@ -9,9 +9,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from transship.engines.simplex._tree import ROOT, Records, Tree
-from transship.runtime._arrays import Indices
-from transship.runtime._jit import as_int64, inline
-from transship.runtime._rounding import two_sum
+from transship.runtime.kernels._arrays import Indices
+from transship.runtime.kernels._jit import as_int64, inline
+from transship.runtime.kernels._rounding import two_sum
 
 ENTERING = -1  # a cycle's `top` if the entering edge itself blocks it
 

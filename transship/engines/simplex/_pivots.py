@@ -15,9 +15,9 @@ from transship.engines.simplex._exchange import (
     update_tree,
 )
 from transship.engines.simplex._tree import ANCHOR, Edges, Records, Tree, capacity_of
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import as_int64, inline, kernel
-from transship.runtime._rounding import DIFFERENCE_ROUNDING
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import as_int64, inline, kernel
+from transship.runtime.kernels._rounding import DIFFERENCE_ROUNDING
 
 # An edge outside the tree, with its ends in the tree's numbering and the cost of one more unit each way.
 CANDIDATE = np.dtype(

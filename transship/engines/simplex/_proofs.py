@@ -3,8 +3,8 @@
 import numpy as np
 
 from transship.model._network import Instance
-from transship.runtime._arrays import Floats
 from transship.runtime._errors import InfeasibleError, UnboundedError
+from transship.runtime.kernels._arrays import Floats
 
 _CLEARLY = 1e-5  # of the supplies on a cut's lighter side: more than the rounding of float32 input
 

@@ -18,9 +18,9 @@ from transship.graphs._components import component_leaders
 from transship.graphs._exact import AS_INFINITE, ExactProblem, totals
 from transship.model._network import Instance, Network
 from transship.model._run import Run
-from transship.runtime._arrays import Flags, Floats, Indices, Objects
 from transship.runtime._memory import require_memory
 from transship.runtime._workers import Abandoned
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Objects
 
 _POTENTIAL_BITS = 48  # under these the simplex is exact
 _FLOW_BITS = 50

@@ -18,7 +18,7 @@ from transship.graphs._trees import completed_flow, heaviest_forest
 from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 # Another engine's feasible answer, if it has or can find one, given where the pivots have got to.
 Fallback = Callable[[Start], Solution | None]

@@ -6,7 +6,7 @@ from transship.engines.simplex._basis import Basis
 from transship.graphs._cycles import support_forest
 from transship.graphs._trees import Forest, kruskal, root_forest, roughly_descending
 from transship.model._network import Instance, Network, Start
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 
 def start_warm(basis: Basis, instance: Instance, start: Start) -> None:

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from transship.graphs._trees import Forest
 from transship.model._network import Network
-from transship.runtime._arrays import Floats, Indices
-from transship.runtime._jit import inline, kernel
-from transship.runtime._rounding import two_sum
+from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._jit import inline, kernel
+from transship.runtime.kernels._rounding import two_sum
 
 ROOT = 0
 ANCHOR = -1

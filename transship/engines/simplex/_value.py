@@ -10,9 +10,9 @@ from transship.graphs._certify import best_of
 from transship.graphs._trees import residual_of
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Network, Solution
-from transship.runtime._arrays import Flags, Floats
-from transship.runtime._jit import kernel
-from transship.runtime._rounding import DIFFERENCE_ROUNDING, two_sum
+from transship.runtime.kernels._arrays import Flags, Floats
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._rounding import DIFFERENCE_ROUNDING, two_sum
 
 
 def solution_with_bounds(instance: Instance, flow: Floats, potential: Floats) -> Solution:

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from transship.files import _limits
 from transship.files._source import Source
 from transship.model._graph import Labels
-from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._memory import require_memory
+from transship.runtime.kernels._arrays import Flags, Floats, Integers
 
 _BYTES_PER_NODE = 48
 _EDGE_FIELDS = ("tails", "heads", "costs", "capacities", "lower_bounds", "rows")

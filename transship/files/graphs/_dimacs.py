@@ -13,7 +13,7 @@ from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes, requir
 from transship.files.tables._delimited import Delimited
 from transship.files.tables._labels import require_once
 from transship.files.tables._table import Table
-from transship.runtime._arrays import Integers
+from transship.runtime.kernels._arrays import Integers
 
 _PACE = ("tw", "td", "tdp", "ds", "vc", "cep", "tww")
 _ARCS = {"min": "lower_bound capacity cost", "max": "capacity", "sp": "cost", "asn": "cost"}

@@ -15,7 +15,7 @@ from transship.files.tables._header import WHOLE
 from transship.files.tables._labels import index_labels, label_cells
 from transship.files.tables._table import Choices, Table
 from transship.model._graph import Labels
-from transship.runtime._arrays import Flags, Integers
+from transship.runtime.kernels._arrays import Flags, Integers
 
 _OWN_HEADER = ["row", "tail", "head", "flow"]  # of the table that --flow writes
 _MIN_EDGES_FOR_COUNTS = 50  # above this, a first line that equals the counts is no coincidence

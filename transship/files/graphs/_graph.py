@@ -22,8 +22,8 @@ from transship.files.tables._header import Expected, Rows
 from transship.files.tables._layout import read_table
 from transship.files.tables._table import Choices, Column, Layout
 from transship.model._graph import Graph, graph_of_file
-from transship.runtime._arrays import Floats, Integers
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats, Integers
 
 _MIN_OPPOSITE_PAIRS = 10  # fewer may be parallel edges
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from transship.files.graphs._arcs import Arcs
-from transship.runtime._arrays import Integers
+from transship.runtime.kernels._arrays import Integers
 
 
 def repeated_pairs(arcs: Arcs) -> int:

@@ -14,7 +14,7 @@ from transship.files.tables._layout import read_table
 from transship.files.tables._roles import flagged, unused_numbers
 from transship.files.tables._table import Choices, Table
 from transship.model._graph import Labels
-from transship.runtime._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import Floats, Integers
 
 _WEIGHTS = (*MASSES, "supply", "demand", "amount", "capacity")
 

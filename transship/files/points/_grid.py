@@ -16,7 +16,7 @@ from transship.files.tables._header import Expected, Rows, is_monotone
 from transship.files.tables._layout import read_table
 from transship.files.tables._roles import may_label_cells
 from transship.files.tables._table import Choices, Column, Layout, Table
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 RASTERS = ("image", "tiff", "nifti", "esri")
 

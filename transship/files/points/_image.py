@@ -13,7 +13,7 @@ from transship.files._source import Source, optional_module
 from transship.files.points._rasters import Frames, Placement
 from transship.files.points._tiff import BYTES_PER_PIXEL, tiff_frames, upright
 from transship.files.tables._table import Table
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "WEBP")
 _PNG_BITS = 24  # the offset of the bit depth in the header

@@ -18,7 +18,7 @@ from transship.files.points._vectors import vector_table
 from transship.files.tables._header import Expected, Rows
 from transship.files.tables._layout import read_table
 from transship.files.tables._table import TEXT, Choices, Column, Layout, Table
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 _READERS = {
     "ply": ply_table,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from transship.files import _limits
 from transship.files._source import Source, optional_module
 from transship.files._wording import counted
-from transship.runtime._arrays import Floats
+from transship.runtime.kernels._arrays import Floats
 
 _ESRI_HEADER = re.compile(rb"(?i)(?:\s*(?:ncols|nrows|[xy]ll\w+|cellsize|d[xy]|nodata_value)[ \t]+\S+)+")
 _MILLIMETRES = {"meter": 1000.0, "micron": 0.001}

@@ -15,7 +15,7 @@ from transship.files import _limits
 from transship.files._source import Source, optional_module
 from transship.files._wording import counted
 from transship.files.tables._table import Table
-from transship.runtime._arrays import Flags
+from transship.runtime.kernels._arrays import Flags
 
 _LAS_RECORDS, _LAS_RECORD_HEADER = 100, 54  # where the header counts its records, and the least each takes
 

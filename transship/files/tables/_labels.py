@@ -7,7 +7,7 @@ import pandas as pd
 
 from transship.files.tables._table import Cells, Table
 from transship.model._graph import Labels
-from transship.runtime._arrays import Integers
+from transship.runtime.kernels._arrays import Integers
 
 # 007 and +7 are text, and so is 1e3. But 7.0, and NumPy's 7.000e+00, are 7.
 _INTEGER = "-?[1-9][0-9]{0,17}|0"

@@ -15,8 +15,8 @@ from transship.files._names import is_id, is_index, key_of
 from transship.files._numbers import CURRENCY, evident_mark, is_amount, is_missing, is_number, parse_numbers
 from transship.files._source import Source
 from transship.files._wording import counted, listed, quoted
-from transship.runtime._arrays import Flags, Floats, Integers
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Flags, Floats, Integers
 
 Column = str | int  # a name, or a position counted from 1
 Record = tuple[int, list[str]]  # a line number and its cells

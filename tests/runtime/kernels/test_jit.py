@@ -4,10 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 
 CALLER = """
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._jit import kernel
 from transship.trial_callee import scaled
 
 @kernel
@@ -15,7 +15,7 @@ def doubled(value):
     return 2 * scaled(value)
 """
 CALLEE = """
-from transship.runtime._jit import kernel
+from transship.runtime.kernels._jit import kernel
 from transship.trial_constant import FACTOR
 
 @kernel
@@ -25,7 +25,7 @@ def scaled(value):
 PROGRAM = """
 import transship
 transship.__path__.append(".")
-from transship.runtime._interpreter import INTERPRETER
+from transship.runtime.kernels._interpreter import INTERPRETER
 from transship.trial_caller import doubled
 INTERPRETER.seconds_left = 0.0
 print(doubled(1), sum(doubled.stats.cache_hits.values()))
@@ -59,7 +59,7 @@ def test_a_cache_is_read_where_nothing_can_be_written_and_the_times_differ(tmp_p
 def test_files_with_kernels_import_in_the_one_form_that_the_stamp_follows():
     for folder in ("transship", "geometric", "embeddings"):
         for path in (ROOT / folder).rglob("*.py"):
-            if "transship.runtime._jit import" in (source := path.read_text(encoding="utf-8")):
+            if "transship.runtime.kernels._jit import" in (source := path.read_text(encoding="utf-8")):
                 for node in ast.parse(source).body:
                     if isinstance(node, ast.Import):
                         assert not any(alias.name.startswith("transship") for alias in node.names), path

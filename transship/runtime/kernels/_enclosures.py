@@ -11,8 +11,8 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from transship.runtime._jit import helper
-from transship.runtime._rounding import two_sum
+from transship.runtime.kernels._jit import helper
+from transship.runtime.kernels._rounding import two_sum
 
 # The sum is the first two added up, give or take twice the third.
 Total = tuple[float, float, float]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from transship.runtime._arrays import Floats
-from transship.runtime._jit import helper, kernel
-from transship.runtime._rounding import two_sum
+from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._jit import helper, kernel
+from transship.runtime.kernels._rounding import two_sum
 
 
 @kernel

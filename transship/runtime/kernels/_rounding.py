@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from transship.runtime._jit import inline
+from transship.runtime.kernels._jit import inline
 
 ULP = 2.0**-52  # the spacing of floats, relative to their size at most
 EXACT_INTEGERS = 2.0**53  # whole numbers add up exactly below this

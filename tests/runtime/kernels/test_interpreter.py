@@ -12,9 +12,9 @@ from scipy.sparse import issparse
 import transship
 from tests.stress.families import FAMILIES, problem_of, sample
 from tests.stress.judge import attempt
-from transship.runtime._interpreter import Interpreter, Unsupported
+from transship.runtime.kernels._interpreter import Interpreter, Unsupported
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 FIELDS = "cost lower_bound converged method iterations flow potential plan potentials indices cut cycle"
 
 FIRST_CALLS = """

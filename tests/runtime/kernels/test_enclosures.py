@@ -4,7 +4,7 @@ import numba
 import numpy as np
 from hypothesis import given, strategies as st
 
-from transship.runtime._enclosures import ZERO, add_product, ceiling, floor, scaled_ceiling
+from transship.runtime.kernels._enclosures import ZERO, add_product, ceiling, floor, scaled_ceiling
 
 numbers = st.floats(-1e100, 1e100)
 positive = st.floats(1e-50, 1e50)

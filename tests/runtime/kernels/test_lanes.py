@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from transship.runtime import _lanes as lanes
+from transship.runtime.kernels import _lanes as lanes
 
 
 @numba.njit

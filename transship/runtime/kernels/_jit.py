@@ -11,10 +11,10 @@ import numpy as np
 from numba.core import event
 from numba.core.registry import CPUDispatcher
 
-from transship.runtime._cache import KernelCache
 from transship.runtime._forks import guard_forks
-from transship.runtime._interpreter import INTERPRETER, Unsupported
 from transship.runtime._interrupts import handle_held_signals, uninterrupted
+from transship.runtime.kernels._cache import KernelCache
+from transship.runtime.kernels._interpreter import INTERPRETER, Unsupported
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
