@@ -144,7 +144,7 @@ def test_a_damaged_journal_is_named(run, files, journal):
     assert "damaged at line 6" in run("pairwise", *files, "--out", "m.csv", code=2).stderr
 
 
-def test_after_a_time_limit_only_the_open_pairs_are_solved_again(run, files, solved):
+def test_after_a_time_limit_only_the_open_pairs_are_solved_again(without_dense_route, run, files, solved):
     for name, (points, _) in zip(("big0.npy", "big1.npy"), weighted_clouds(2, (500, 600)), strict=True):
         np.save(name, points)
     command = ("pairwise", *files[:2], "big0.npy", "big1.npy", "--out", "m.csv", "--eps", 0)

@@ -126,7 +126,7 @@ def test_huge_prices_that_vary_leave_the_moves_their_digits(is_turned):
 
 
 @pytest.mark.parametrize(
-    "keywords", [{"mass_penalty": 150}, {"mass_penalty": 1e5}, {"partial": True}, {"mass": 1.0}], ids=str
+    "keywords", [{"mass_penalty": 250}, {"mass_penalty": 1e5}, {"partial": True}, {"mass": 1.0}], ids=str
 )
 def test_the_shift_is_taken_out_under_any_rule_that_moves_it_all(keywords):
     """The totals agree only to their rounding."""
