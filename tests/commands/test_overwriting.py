@@ -61,6 +61,41 @@ def test_files_that_resemble_outputs_are_kept(run, save):
         assert "--overwrite" in run(*line.split(), code=2).stderr
 
 
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("St.Louis", "St.Paul"),
+        ("Sepal.Length", "Sepal.Width"),
+        ("example.com", "example.org"),
+        ("ann@example.com", "bob@example.com"),
+        ("gone.csv", "lost.csv"),
+        ("b.csv", "St.Paul"),
+    ],
+)
+def test_labels_that_are_spelled_like_files_make_no_output(run, save, one, other):
+    table = f",{one},{other}\n{one},0.0,5.5\n{other},5.5,0.0\n"
+    save(table, "s.csv")
+    assert "--overwrite" in run("pairwise", "--out", "s.csv", "b.csv", "c.csv", code=2).stderr
+    assert Path("s.csv").read_text() == table
+
+
+@pytest.mark.parametrize(
+    ("line", "table"),
+    [
+        (f"{PAIRWISE} --out", ",a.csv,b.csv\na.csv,0,5\nb.csv,5,0\n"),
+        (f"{EMD} --plan", "source_city,target_city,mass\nBern,Chur,2.5\n"),
+    ],
+)
+def test_a_table_with_the_frame_of_an_output_is_kept(run, save, line, table):
+    assert "--overwrite" in run(*line.split(), save(table, "own.csv"), code=2).stderr
+
+
+def test_a_matrix_of_other_files_is_replaced(run, save):
+    save("x,y\n5,5\n", "+d")
+    run("pairwise", "a.csv", "+d", "--out", "out.csv")
+    run("pairwise", "b.csv", "c.csv", "--out", "out.csv")
+
+
 def test_an_empty_file_is_replaced_and_an_input_never(run, save):
     run(*EMD.split(), "--plan", save("", "empty.csv"))
     assert Path("empty.csv").read_text().startswith("source_row")

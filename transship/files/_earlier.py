@@ -12,10 +12,12 @@ PLAN_MARK = b"A plan from transship"  # the comment of an .npz archive
 
 _SEARCHED_BYTES = 2**13  # a picture's metadata is this near its start or its end
 _LINE_BYTES = 2**24
+_PLACE = r"(row|column|frame|axis\d+|label)"
+_FLOAT = re.compile(r"-?(\d+\.\d+|\d(\.\d+)?e[-+]\d+|inf)|nan")  # as Python writes one
 _HEADERS = {
-    "--plan": r"(source_\w+,)+(target_\w+,)+mass",
+    "--plan": rf"(source_{_PLACE},)+(target_{_PLACE},)+mass",
     "--flow": r"row,tail,head,flow",
-    "--potentials": r"(node|side(,(row|column|frame|axis\d+|label))+),potential",
+    "--potentials": rf"(node|side(,{_PLACE})+),potential",
 }
 
 
@@ -50,7 +52,12 @@ def _first_rows(path: str) -> list[list[str]]:
 
 
 def _is_matrix_of_files(header: list[str], first_row: list[str]) -> bool:
-    """Any labelled square matrix has this frame, so the labels must also be the names of files."""
+    """Any labelled square matrix has this frame, and no spelling tells `St.Louis` from a file's name.
+
+    So each label must be a file that exists, or standard input, and the cells must be spelled as ours are.
+    """
     if len(header) < 3 or header[0] or first_row[:1] != header[1:2]:
         return False
-    return all(re.search(r"\.[A-Za-z]\w*$|^-$", name) or os.path.isfile(name) for name in header[1:])
+    paths = [label.removeprefix("'") for label in header[1:]]
+    are_files = all(path == "-" or os.path.isfile(path) for path in paths)
+    return are_files and all(map(_FLOAT.fullmatch, first_row[1:]))
