@@ -58,9 +58,12 @@ class Arcs:
 
     def select(self, kept: Flags | Integers) -> "Arcs":
         """A copy with just these edges, which remember their rows."""
-        parts = {name: getattr(self, name) for name in _EDGE_FIELDS}
-        parts["rows"] = self.file_rows()
-        return replace(self, **{name: part[kept] for name, part in parts.items() if part is not None})
+        places = np.flatnonzero(kept) if kept.dtype == np.bool_ else kept
+        parts: dict[str, Any] = {"rows": places + 1}
+        for name in _EDGE_FIELDS:
+            if getattr(self, name) is not None:
+                parts[name] = getattr(self, name).take(places)
+        return replace(self, **parts)
 
 
 def both_ways(source: Source, arcs: Arcs, opposite: Arcs, forward: Flags, backward: Flags) -> Arcs:

@@ -15,7 +15,7 @@ from transship.files.graphs._adjacency import is_adjacency, stored_arcs, table_a
 from transship.files.graphs._arcs import Arcs, Direction
 from transship.files.graphs._dimacs import is_dimacs, read_dimacs
 from transship.files.graphs._edge_list import read_edge_list
-from transship.files.graphs._opposites import opposite_pairs, repeated_pairs
+from transship.files.graphs._opposites import opposite_pairs
 from transship.files.graphs._supply import supply_from
 from transship.files.graphs._tntp import read_tntp
 from transship.files.tables._header import Expected, Rows
@@ -188,8 +188,7 @@ def _directed_edges(
     # Two opposite arcs of negative cost form a negative cycle, which one edge cannot stand for.
     may_all_pair = bool(arcs.tails.sum() == arcs.heads.sum() and (arcs.costs >= 0).all())
     is_overruled = directed is False and arcs.direction is Direction.ONE_WAY
-    may_be_streets = direction is Direction.UNSTATED and _are_most(repeated_pairs(arcs), arcs)
-    if not (may_all_pair or is_overruled or may_be_streets):
+    if not (may_all_pair or is_overruled or direction is Direction.UNSTATED):
         return arcs, direction, None
     earlier, later = opposite_pairs(arcs)
     all_pair = may_all_pair and 2 * len(later) == np.count_nonzero(arcs.tails != arcs.heads)
@@ -201,14 +200,11 @@ def _directed_edges(
         is_kept = np.ones(len(arcs.costs), np.bool_)
         is_kept[later] = False
         return arcs.select(is_kept), Direction.TWO_WAY, opposite_rows[is_kept]
-    if may_be_streets and _are_most(len(later), arcs):
+    are_most = len(later) >= _MIN_OPPOSITE_PAIRS and 4 * len(later) > len(arcs.costs)
+    if direction is Direction.UNSTATED and are_most:
         source.notes.append("most rows have an opposite, so the rest are one-way")
         return arcs, Direction.ONE_WAY, None
     return arcs, direction, None
-
-
-def _are_most(pairs: int, arcs: Arcs) -> bool:
-    return pairs >= _MIN_OPPOSITE_PAIRS and 4 * pairs > len(arcs.costs)
 
 
 def _graph(source: Source, arcs: Arcs, direction: Direction) -> Graph:

@@ -6,32 +6,35 @@ from transship.files.graphs._arcs import Arcs
 from transship.runtime.kernels._arrays import Integers
 
 
-def repeated_pairs(arcs: Arcs) -> int:
-    """How many arcs join the same two nodes as an earlier one. It bounds the opposite pairs, in one sort."""
-    keys = _pair_keys(arcs)
-    keys.sort()
-    return int(np.count_nonzero(keys[1:] == keys[:-1]))
-
-
 def opposite_pairs(arcs: Arcs) -> tuple[Integers, Integers]:
     """The earlier and the later arc of each pair."""
-    keys = _pair_keys(arcs)
-    order = np.argsort(keys)
-    keys = keys.take(order)
-    at = np.flatnonzero(keys[1:] == keys[:-1])
-    one = order.take(at)
-    other = order.take(at + 1)
-    is_apart = np.diff(at, prepend=-2, append=len(keys) + 1) > 1
-    is_couple = is_apart[:-1] & is_apart[1:]  # no third arc joins the two nodes
-    is_pair = is_couple & (arcs.tails.take(one) != arcs.tails.take(other))
+    earlier, later, parallel = _couples(arcs)
+    tails = arcs.tails.take(earlier)
+    heads = arcs.heads.take(earlier)
+    is_pair = (tails != heads) & (tails == arcs.heads.take(later)) & (heads == arcs.tails.take(later))
     for amounts in (arcs.costs, arcs.capacities):
         if amounts is not None:
-            is_pair &= amounts.take(one) == amounts.take(other)
-    parallel = np.union1d(one[~is_couple], other[~is_couple])
-    more_ones, more_others = _pairs_by_every_field(arcs.select(parallel))
-    one = np.concatenate([one[is_pair], parallel[more_ones]])
-    other = np.concatenate([other[is_pair], parallel[more_others]])
-    return np.minimum(one, other), np.maximum(one, other)
+            is_pair &= amounts.take(earlier) == amounts.take(later)
+    more = np.sort(parallel[np.array(_pairs_by_every_field(arcs.select(parallel)))], axis=0)
+    return np.concatenate([earlier[is_pair], more[0]]), np.concatenate([later[is_pair], more[1]])
+
+
+def _couples(arcs: Arcs) -> tuple[Integers, Integers, Integers]:
+    """The earlier and the later of just two arcs with one key, and the arcs of which more share theirs."""
+    # Sorting keys with each arc's place in their low bits is three times as fast as argsort. If the high bits
+    # overflow, more arcs share a key, and the caller tells them apart.
+    bits = len(arcs.costs).bit_length()
+    keys = _pair_keys(arcs)
+    keys <<= bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    at = np.flatnonzero((keys[1:] ^ keys[:-1]).view(np.uint64) < 2**bits)
+    keys &= 2**bits - 1
+    earlier = keys.take(at)
+    later = keys[1:].take(at)
+    is_apart = np.diff(at, prepend=-2, append=len(keys) + 1) > 1
+    is_couple = is_apart[:-1] & is_apart[1:]
+    return earlier[is_couple], later[is_couple], np.union1d(earlier[~is_couple], later[~is_couple])
 
 
 def _pair_keys(arcs: Arcs) -> Integers:

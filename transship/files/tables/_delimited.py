@@ -6,6 +6,7 @@ at, and walks a file in which a fault must be placed.
 
 import csv
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from transship.files import _limits
 from transship.files._source import Source
@@ -92,15 +94,14 @@ class Delimited:
         return stream
 
     def _parse(self, span: int, **options: Any) -> Any:
-        separator = self.separator
-        if separator == BLANKS and (b"\t" in self.text or _has_trailing_blanks(self.text)):
-            separator = r"\s+"  # which is slower than skipping the blanks before each cell
+        is_padded = self._is_padded()  # both ways to skip blanks slow pandas down
+        separator = r"\s+" if is_padded and self.separator == BLANKS else self.separator
         rows: Any = self._stream()
         above = self.text[: self.start].splitlines()
         if self.source.path and self.text is self.source.data and not any(s.count(b'"') % 2 for s in above):
             rows = self.source.path  # pandas reads a file in several threads, and a stream in one
             options |= {"skiprows": len(above), "compression": None}
-        options |= {"names": range(span), "na_filter": False, "skipinitialspace": True, **_EXACT}
+        options |= {"names": range(span), "na_filter": False, "skipinitialspace": is_padded, **_EXACT}
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             return pd.read_csv(rows, sep=separator, **options)
 
@@ -120,20 +121,31 @@ class Delimited:
         has_quotes = self.text.find(b'"', self.start) >= 0
         return has_quotes and self.text.count(b"\n", self.start) > len(columns[0])
 
+    def _is_padded(self) -> bool:
+        """Whether a cell may have blanks around it, other than a single one that is the separator."""
+        if self.separator != BLANKS:
+            return self.text.find(b" ", self.start) >= 0
+        if b"\t" in self.text or self.text.startswith(b" ", self.start) or self.text.endswith(b" "):
+            return True
+        return any(ord(" ") in np.maximum(block[:-1], block[1:]) for block in self._blocks())
+
     @cached_property
     def _has_padded_numbers(self) -> bool:
         """Whether a cell starts like 007 or +7."""
-        codes = np.frombuffer(self.text, np.uint8)
-        if any(self.text.startswith(lead, self.start) for lead in (b"+", *(b"0%d" % i for i in range(10)))):
+        if re.compile(rb"\+|0\d").match(self.text, self.start):
             return True
-        for start in range(self.start, len(codes), _BLOCK_BYTES):  # blocks that fit the cache
-            block = codes[start : start + _BLOCK_BYTES + 2]
+        for block in self._blocks():
             before, first, second = block[:-2], block[1:-1], block[2:]
             starts_cell = (before <= ord('"')) | (before == ord(self.separator))
             is_padding = (first == ord("0")) | (first == ord("+"))
             if (starts_cell & is_padding & (second - ord("0") < 10)).any():
                 return True
         return False
+
+    def _blocks(self) -> Iterator[NDArray[np.uint8]]:
+        """The bytes, in blocks that fit the cache and overlap by two."""
+        codes = np.frombuffer(self.text, np.uint8)
+        return (codes[at : at + _BLOCK_BYTES + 2] for at in range(self.start, len(codes), _BLOCK_BYTES))
 
     def _line_of(self, row: int) -> int:
         return max(line for line, _ in islice(self.records(), row + 1))
@@ -150,12 +162,6 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def _trimmed(line: str, separator: str) -> str:
     return line.replace("\t", " ").strip(" \n") if separator == BLANKS else line.rstrip(" \n")
-
-
-def _has_trailing_blanks(text: bytes) -> bool:
-    """Whether a line ends in a blank. Comparing pairs of bytes is several times faster than `in`."""
-    pairs = [np.frombuffer(text, "<u2", (len(text) - start) // 2, start) for start in (0, 1)]
-    return text.endswith(b" ") or any(int.from_bytes(b" \n", "little") in half for half in pairs)
 
 
 def _without_empty_rows(table: Table) -> Table:

@@ -69,7 +69,8 @@ def require_once(table: Table, column: int, places: Integers) -> None:
 def _tidy(names: Cells) -> Cells:
     """Without blanks around them, and in Unicode's NFC form, so that equal accented letters compare equal."""
     names = names.str.strip()
-    return names.str.normalize("NFC") if names.str.contains("[^ -~]").any() else names
+    is_ascii = hasattr(names.str, "isascii") and names.str.isascii().all()  # pandas 2 cannot tell
+    return names if is_ascii else names.str.normalize("NFC")
 
 
 def _whole_numbers(names: Cells) -> Integers | None:
