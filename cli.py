@@ -350,7 +350,7 @@ def flow(
 ) -> None:
     """The cheapest flow that meets a network's supplies, or the greatest between two nodes.
 
-    Reads edge lists (tail head cost capacity), adjacency matrices, DIMACS, PACE, TNTP, Matrix Market,
+    Reads edge lists (tail head cost), adjacency matrices, DIMACS, PACE, TNTP, Matrix Market,
     GraphML, GML, Pajek and GEXF, compressed or not.
 
     \b

@@ -130,10 +130,11 @@ def test_flow(solve, save):
 
 def test_direction_and_capacity(solve, run, save):
     graph, supply = save("b a 2 3\nb c 1 9\na c 4 9\n", "g.txt"), save("a 5\nc -5\n")
-    assert brackets(solve("flow", graph, supply, "--undirected"), 17)
-    assert brackets(solve("flow", graph, supply, "--directed"), 20)
+    assert brackets(solve("flow", graph, supply, "--weight", 3, "--undirected"), 17)
+    assert brackets(solve("flow", graph, supply, "--weight", 3, "--directed"), 20)
     assert brackets(solve("flow", graph, supply, "--columns", "1-3", "--undirected"), 15)
-    run("flow", graph, save("a -5\nc 5\n"), "--directed", code=2)
+    backwards = save("a -5\nc 5\n")
+    assert "--weight" not in run("flow", graph, backwards, "--weight", 3, "--directed", code=2).stderr
 
 
 def test_the_published_dimacs_optima(solve, data):

@@ -98,7 +98,11 @@ def test_the_model_that_was_meant(solve, stored, line, files, cost):
     ("line", "files", "message"),
     [
         ("flow", [WAREHOUSES, "W1 2 / W2 1 / C1 -1 / C2 -2"], "pass --directed or --undirected"),
-        ("flow --source a --sink c", ["a b 1 5 / b c 1 5 / c a 1 5"], "pass --directed or --undirected"),
+        (
+            "flow --source a --sink c --weight 3",
+            ["a b 1 5 / b c 1 5 / c a 1 5"],
+            "pass --directed or --undirected",
+        ),
         ("flow", ["from,to,cost,UpperBound" + LANES, "A 5 / C -5"], "--capacity UpperBound"),
         ("flow", ["from,to,cost,Lane Capacity" + LANES, "A 5 / C -5"], "--capacity 'Lane Capacity'"),
         ("flow", ["0 1 1 / 1 2 10", ",posx,posy,demand / 0,1,0,-2 / 1,0,5,0 / 2,2,3,2"], "--supply-columns"),

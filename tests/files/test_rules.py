@@ -83,7 +83,10 @@ def test_an_id_before_the_ends(save, header):
         ("to_city,from_city,Cost per unit / b,a,$2.5", [("a", "b", 2.5)], False),
         ('"from","to","cost.per.tonne" / "a","b",2.5', [("a", "b", 2.5)], False),
         ("src | dst | cost / ----+-----+----- / a   | b   |  2.5 / (1 row)", [("a", "b", 2.5)], False),
-        ("a   b\t2  40 / b   c\t3  20   # bridge, closed", [("a", "b", 2), ("b", "c", 3)], False),
+        ("p q 2 / p a;b 3 / q a;b 4", [("p", "q", 2), ("p", "a;b", 3), ("q", "a;b", 4)], False),
+        ("u,v / 7,total / 7,a / 7,b", [("7", "total", 1), ("7", "a", 1), ("7", "b", 1)], False),
+        ("#nodes 3 / 1 2 / #2 4 / 2 3", [(1, 2, 1), (2, 3, 1)], False),
+        (",0,1,2,3 / 0,0,0,0,7 / 1,0,0,5,0 / 2,0,5,0,0 / 3,7,0,0,0", [(0, 3, 7), (1, 2, 5)], False),
         ("Room 1\tRoom 2 / Room 2\tRoom 3", [("Room 1", "Room 2", 1), ("Room 2", "Room 3", 1)], False),
         ("from;to;cost / a;b;R$ 1.160,87", [("a", "b", 1160.87)], False),
         ("who,friend / a,b", [("who", "friend", 1), ("a", "b", 1)], False),
@@ -124,6 +127,8 @@ def test_the_description_says_what_was_read(save):
         ('"","site","supply","demand" / "1",1,5,NA / "2",3,NA,5', {1: 5, 3: -5}),
         ("node,type,supply / 1,source,5 / 3,sink,5", {1: 5, 3: -5}),
         ("node,type,quantity / 1,supply,500 / 3,Demand,200", {1: 500, 3: -200}),
+        ('site,Surplus (Deficit) / 1," 3,900.00 " / 3," (3,900.00)" / 0, -  ', {1: 3900, 3: -3900, 0: 0}),
+        ("site,balance / 1, $ 2.5 / 3, $ (2.5) / 0, $ - ", {1: 2.5, 3: -2.5, 0: 0}),
         ("id,lat,lon,balance / 1,46.5,7.5,2 / 3,47.5,8.5,-2", {1: 2, 3: -2}),
     ],
 )
@@ -243,6 +248,7 @@ SECOND = [("A", "B", 2), ("B", "C", 9)]
         (points, "x,y,lat,lon / 1,2,3,4", [[[1, 2]], [[3, 4]]]),
         (points, "0.5 1 2 255 0 9", [[[0.5, 1, 2]], [[0.5, 1, 2, 255, 0, 9]]]),
         (points, "name,x,y / a,1,2 / #b,3,4", [[[1, 2]], [[1, 2], [3, 4]]]),
+        (masses, "0,1,2 / 1,2,0 / 2,0,2", [[[1, 2, 0], [2, 0, 2]], [[0, 1, 2], [1, 2, 0], [2, 0, 2]]]),
         (masses, "0,5 / 1,7 / 2,3", [[[5], [7], [3]], [[0, 5], [1, 7], [2, 3]]]),
         (masses, ",a,b,Total / p,1,2,3 / q,3,4,7 / Total,4,6,10", [[[1, 2], [3, 4]], [[1, 2, 3], [3, 4, 7]]]),
         (arcs, "from,to,Distance,Time" + LANES, [PLAIN, SECOND]),
@@ -260,8 +266,23 @@ SECOND = [("A", "B", 2), ("B", "C", 9)]
         (
             arcs,
             "0 0 5 0 / 0 0 2 0 / 5 2 0 3 / 0 0 3 0",
-            [[(1, 3, 5), (2, 3, 2), (3, 4, 3)], [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3), "limited"]],
+            [
+                [(1, 3, 5), (2, 3, 2), (3, 4, 3)],
+                [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3), "limited"],
+                [(0, 0, 0), (0, 0, 0), (5, 2, 3), (0, 0, 0), "limited"],
+                [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3)],
+            ],
         ),
+        (arcs, "A,B,1,2 / B,C,1,9", [[*PLAIN, "limited"], [*SECOND, "limited"], PLAIN]),
+        (arcs, "A   B\t1  2 / B   C\t1  9  # shut, soon", [[*PLAIN, "limited"], [*SECOND, "limited"], PLAIN]),
+        (arcs, "A B 1 2 7 / B C 1 9 7", [[*PLAIN, "limited"], [*SECOND, "limited"], PLAIN]),
+        (arcs, "%x,a,2 / 7,a,3", [[("7", "a", 3)], [("%x", "a", 2), ("7", "a", 3)]]),
+        (
+            arcs,
+            "p q / p a;b / q a;b",
+            [[("p a", "b", 1), ("q a", "b", 1)], [("p", "q", 1), ("p", "a;b", 1), ("q", "a;b", 1)]],
+        ),
+        (arcs, "from 7 / 7 8", [[(7, 8, 1)], [("from", "7", 1), ("7", "8", 1)]]),
     ],
 )
 def test_a_stop_names_the_flags_for_each_reading(save, read, text, readings):
@@ -276,6 +297,7 @@ def test_a_stop_names_the_flags_for_each_reading(save, read, text, readings):
     [
         ("node,SupplyDemand / 1,5 / 2,-5", [{1: 5, 2: -5}, {1: -5, 2: 5}]),
         ("node,consumption / 1,5 / 2,-5", [{1: 5, 2: -5}, {1: -5, 2: 5}]),
+        ('node,balance / 1,"3,900" / 2,"(1,700)"', [{1: 3900, 2: -1700}, {1: 3.9, 2: -1.7}]),
         ("node,quantity / 1,5 / 2,3", [{1: 5, 2: 3}, {1: -5, 2: -3}]),
         ("id,station,supply / 1,3,5 / 2,1,-5", [{1: 5, 2: -5}, {3: 5, 1: -5}]),
         ("node,amount,net_demand / 1,7,-5 / 3,-7,5", [{1: 7, 3: -7}, {1: 5, 3: -5}]),
@@ -291,6 +313,14 @@ def test_a_stop_at_the_supplies_names_the_flags(save, text, readings):
 def test_supplies_and_demands_in_two_units_stop(save):
     with pytest.raises(InputError, match="differ in unit"):
         read_graph(save("a b\n", "graph"), save(lines("node,supply (kg),demand (t) / a,3000, / b,,3")))
+
+
+def test_one_flag_settles_the_amounts_of_a_bare_list(save):
+    path = save(lines("A B 1 2 / B C 1 9"))
+    assert arcs(path, weight=3) == arcs(path, capacity=4) == [*PLAIN, "limited"]
+    assert arcs(path, capacity="none") == PLAIN
+    with pytest.raises(InputError, match="column 3 has no role: pass --capacity 3"):
+        read_graph(path, weight=4)
 
 
 def test_a_flag_sets_its_own_role_alone(save):

@@ -24,7 +24,7 @@ def _number_pattern(decimal: str, group: str) -> str:
 _PATTERNS = {".": re.compile(_number_pattern(".", ",")), ",": re.compile(_number_pattern(",", "."))}
 _MISSING = re.compile(r"|[-+]?nan|n/?a|null|none|unlimited|[-?.]|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
 _AMOUNT = re.compile(
-    r"[-+]?nan|[-<>~$€£(\[]*(?:(?:usd|eur|gbp|chf) ?)?\d[\d.,]*(e[-+]\d+)?"
+    r"[-+]?nan|[-<>~$€£(\[ ]*(?:(?:usd|eur|gbp|chf) ?)?\d[\d.,]*(e[-+]\d+)?"
     r"( ?([-%°)]|\]+|[kcmµ]?[mg]|px|ft|mi|min|[khst])| [a-z/]{1,7})?|(\d+ days?,? )?\d+(:\d\d){1,2}(\.\d+)?",
     re.IGNORECASE,
 )

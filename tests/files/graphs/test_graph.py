@@ -11,6 +11,8 @@ from hypothesis import given, strategies as st
 
 from tests.files.graphs.cases import edges
 from transship import InputError, read_graph
+from transship.files.graphs._arcs import Arcs
+from transship.files.graphs._opposites import opposite_pairs
 
 
 def graphml(body, keys="", default="undirected"):
@@ -60,6 +62,15 @@ def test_arcs_fold_into_edges_only_if_all_pair_up(tmp_path_factory, arcs):
         )
 
 
+def test_arcs_pair_up_when_their_sort_keys_overflow():
+    shift = 2**29  # among 2**32 - 1 nodes, it changes a key by 2**61, which the 3 bits of a place push out
+    tails = np.array([0, shift, 1, shift + 1, 5, shift + 6])
+    heads = np.array([1, shift + 1, 0, shift, 6, shift + 5])
+    nodes = np.broadcast_to(0, 2**32 - 1)
+    arcs = Arcs(nodes=nodes, tails=tails, heads=heads, costs=np.ones(6), origin="", direction=None)
+    assert sorted(zip(*opposite_pairs(arcs), strict=True)) == [(0, 2), (1, 3)]
+
+
 def test_direction(save):
     streets = "".join(f"{i} {i + 1} 1\n{i + 1} {i} 1\n" for i in range(12))
     assert not read_graph(save(streets)).graph.directed
@@ -71,7 +82,7 @@ def test_direction(save):
 
 
 def test_capacities_and_lower_bounds(save):
-    assert read_graph(save("a b 1 5\nb c 1 inf\n")).graph.capacities.tolist() == [5, np.inf]
+    assert read_graph(save("a b 1 5\nb c 1 inf\n"), weight=3).graph.capacities.tolist() == [5, np.inf]
     assert read_graph(save("a b 1 5\n"), columns="1,2,4").graph.capacities is None
     named = read_graph(save("u,v,t,max\na,b,1,\nb,c,2,3\n"), weight="t", capacity="max").graph
     assert (named.costs.tolist(), named.capacities.tolist()) == ([1, 2], [np.inf, 3])
@@ -105,7 +116,7 @@ def test_what_networkx_and_scipy_write(tmp_path):
         ("a b\nb c 1\nc d 1\n", None, "line 1: 'a b' has 2 cells"),
         ("u,v,cost\na,,1\n", None, "line 2, column 2 .* names nothing"),
         ("u,v,time,toll\na,b,1,2\n", None, "toll has no role: pass .* --weight toll or"),
-        ("a b 1 -5\n", None, "negative capacity"),
+        ("u v cost capacity\na b 1 -5\n", None, "negative capacity"),
         ("3 2\n0 1\n1 2\n", None, "line 1: this may be an edge or the numbers of nodes"),
         ("p sp 2 2\na 1 2 1\n", None, "it declares 2 edges but lists 1"),
         ("p sp 2 1\na 1 3 1\n", None, r"line 2, column 3 \(head\): '3' is not a node"),

@@ -10,6 +10,7 @@ from transship.files._names import EDGE_NAMES, has_named_pair, key_of
 from transship.files._numbers import is_word
 from transship.files._source import Source
 from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes
+from transship.files.graphs._columns import amount_orders
 from transship.files.tables._arrays import stored_matrix
 from transship.files.tables._header import counts_from
 from transship.files.tables._labels import index_labels
@@ -39,8 +40,13 @@ def is_adjacency(table: Table) -> bool:
     corner = np.array(rows)[:, : len(rows)]
     is_symmetric = len(rows) > 2 and np.array_equal(corner, corner.T)
     is_wide = len(table) > _WIDEST_LIST
+    if has_index and is_hollow and is_symmetric and len(table) == _WIDEST_LIST:  # as pandas frames a matrix
+        return True
     if is_wide != (is_hollow or is_symmetric):
-        raise table.stop("this may be a matrix or a list of edges", ["--adjacency", "--edge-list"])
+        lists = ["--edge-list"]
+        if len(table) == _WIDEST_LIST and not table.has_names:
+            lists = amount_orders(table, [left, left + 1], [left + 2, left + 3])
+        raise table.stop("this may be a matrix or a list of edges", ["--adjacency", *lists])
     return is_wide
 
 

@@ -63,24 +63,43 @@ def edge_columns(
     taken = {*amounts, *ways}
     ends = given[:2] or table.axes or _named_ends(table, taken) or _first_ends(table, taken)
     is_positional = not (table.has_names or given or table.axes)
-    if is_positional:  # a cost and then a capacity follow the ends, but KONECT's fourth column is a time
-        count = 2 if has_limits and not konect_kind(table) else 1
-        for role, column in zip(range(count), range(ends[1] + 1, table.width), strict=False):
+    passed_over = table.called(exempt)
+    if is_positional:
+        following = range(ends[1] + 1, table.width)
+        is_konect = konect_kind(table) is not None  # whose fourth column is a time
+        places = following[: 2 if has_limits and not is_konect else 1]
+        numbers = list(filter(table.is_numeric, following))
+        if len(places) == 2 and len(numbers) > 1 and said[:2] == [None, None]:
+            problem = f"any of the columns {table.titles(numbers)} may be the cost or a capacity"
+            raise table.stop(problem, amount_orders(table, ends, numbers))
+        for role, column in enumerate(places):
             if said[role] is None and column not in amounts:
                 amounts[role] = column
+            elif said[role] == "none":
+                passed_over.append(column)
+        if is_konect:
+            passed_over += following[1:2]
     roles = EdgeColumns._make([*ends, *amounts, *ways])
     used = [column for column in roles if column is not None]
     if len(set(used)) < len(used):
         raise table.source.error("one column is given two roles: check --columns and the flags for amounts")
-    is_plain_list = is_positional and has_limits and table.width <= 4
-    if not given and not is_plain_list:
+    if not given:
         free = [flag for flag, column in zip(flags, amounts, strict=False) if column is None]
         if table.has_names and roles.cost is not None:
             free.append("--weight")
         kept = used[:3] if is_positional else ends
-        refuse_unused(table, used + table.called(exempt), free, table.flag("--columns", *kept))
+        refuse_unused(table, [*used, *passed_over], free, table.flag("--columns", *kept))
     table.note_unused(used)
     return roles
+
+
+def amount_orders(table: Table, ends: list[int], numbers: list[int]) -> list[str]:
+    """The flags for a list without names: the cost first, the capacity first, or the cost alone."""
+    first, second, *more = numbers
+    rest = f" {table.flag('--columns', *ends)}" if more else ""
+    orders = [(first, second), (second, first)]
+    flags = [f"--weight {cost + 1} --capacity {capacity + 1}{rest}" for cost, capacity in orders]
+    return [*flags, table.flag("--columns", *ends, first)]
 
 
 def _named_ends(table: Table, taken: set[int | None]) -> list[int] | None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.files import _names as names
+from transship.files._numbers import CURRENCY
 from transship.files._source import Source
 from transship.files._wording import counted
 from transship.files.tables._header import Expected, Rows
@@ -20,6 +21,8 @@ _EXPECTED = Expected(Rows.AMOUNTS, names.AMOUNT_NAMES, "--supply-header or --no-
 _FLAG = "--supply-columns"
 _SENDING = {"supply", "supplies", "source"}
 _RECEIVING = {"demand", "demands", "sink"}
+_IN_BRACKETS = rf"^({CURRENCY}?) *\(([^-+()]+)\)$"
+_DASH = f"{CURRENCY}? *[-–—] *{CURRENCY}?"
 
 
 class _SupplyColumns(NamedTuple):
@@ -60,13 +63,21 @@ def supply_from(
 def _net_supplies(table: Table, roles: _SupplyColumns) -> NDArray[Any]:
     """Under --partial the amounts of one side may be infinite. Where a row has two, a blank is 0."""
     blank = None if None in (roles.supply, roles.demand) else 0.0
-    sent, taken = (0 if at is None else table.exact_numbers(at, blank) for at in (roles.supply, roles.demand))
+    sent, taken = (0 if at is None else _amounts(table, at, blank) for at in (roles.supply, roles.demand))
     with np.errstate(invalid="ignore"):  # the solver refuses inf less inf
         values = np.asarray(sent - taken)
     if roles.kind is None:
         return values
     takes = table.text(roles.kind).str.lower().isin(_RECEIVING).to_numpy()
     return np.where(takes, 0 - np.abs(values), values)
+
+
+def _amounts(table: Table, column: int, blank: float | None = None) -> NDArray[Any]:
+    """The column's numbers, which may be as accountants write them: `(5)` is -5, and a dash is 0."""
+    if table.is_text(column):
+        cells = table.text(column).str.replace(_IN_BRACKETS, r"-\1\2", regex=True)
+        table = table.with_column(column, cells.mask(cells.str.fullmatch(_DASH), "0"))
+    return table.exact_numbers(column, blank)
 
 
 def _given_columns(table: Table, columns: str | Sequence[Column]) -> _SupplyColumns:
@@ -147,7 +158,7 @@ def _require_sign(table: Table, roles: _SupplyColumns) -> None:
         raise table.source.error("no column holds the supplies: head two columns `node` and `supply`")
     if kind is not None or not table.has_names or table.keys[amount].isdecimal():
         return
-    values = table.numbers(amount, infinite=True)
+    values = _amounts(table, amount)
     if table.keys[amount] not in names.SIGNED_AMOUNTS or values.min() >= 0 < values.max():
         flags = [table.flag(_FLAG, node, amount), table.flag(_FLAG, node, None, amount)]
         raise table.stop(f"column {table.title(amount)} may be what nodes send or what they take", flags)

@@ -62,9 +62,10 @@ class Comments:
             return name == "#" and self._separator != BLANKS
         if self._is_named_in_another_column(name, found.string):
             return True
-        if 0 in self._numeric or has_named_pair([key_of(cell) for cell in cells]):
+        is_among_numbers = len(self._numeric) == self._width  # where no name could be
+        if is_among_numbers or has_named_pair([key_of(cell) for cell in cells]):
             return False
-        if _NAME_WITH_A_MARK.fullmatch(name):
+        if 0 not in self._numeric and _NAME_WITH_A_MARK.fullmatch(name):
             return True
         raise self._ambiguity(found, "a row")
 

@@ -162,13 +162,24 @@ class FirstRows:
         over_numbers = [row[column] for column in self.numeric]
         words = [cell for cell in over_numbers if is_word(cell) and not re.match(r"[-+(\[]*\.?\d", cell)]
         if any(is_id(word) or key_of(word) in self.expected.names for word in words):
-            # One letter, such as u, is as likely a node if its row repeats another.
-            return self._known_names(row) > 1 or max(map(len, words)) > 1 or not repeats_a_label
+            return self._is_known_header(index, words, repeats_a_label)
         may_be_an_edge = self.expected.rows is Rows.EDGES and self.width == 2 and len(words) == 1
         if not words or any(map(is_number, over_numbers)) or (may_be_an_edge and self._known_names(row) < 2):
             return False
         names_the_rows = set(row[1 : self.width]) == {cells[0] for cells in below}
         return not row[0] or names_the_rows or not repeats_a_label or self.expected.rows is Rows.GRID
+
+    def _is_known_header(self, index: int, words: list[str], repeats_a_label: bool) -> bool:
+        """Whether a row with a known name among its `words` is no data. A node may be called u, or from."""
+        row = self.rows[index]
+        if has_named_pair([key_of(cell) for cell in row]):
+            return True
+        if repeats_a_label and self._known_names(row) < 2 and max(map(len, words)) == 1:
+            return False
+        is_like_an_edge = self.width <= 3 and (repeats_a_label or any(map(is_number, row)))
+        if is_like_an_edge and self.expected.rows is Rows.EDGES and self.layout.header is None:
+            raise self._ambiguity(index)
+        return True
 
     def _lacks_only_a_corner(self, index: int) -> bool:
         """Whether that row names every column but a first one of row names, as R writes it."""
@@ -201,7 +212,7 @@ class FirstRows:
         if len(labels) > 1 and all(map(_YEAR.fullmatch, labels)) and not any(map(_YEAR.fullmatch, cells)):
             return rows is not Rows.EDGES and is_monotone(labels)
         down = [corner, *(row[0] for row in below)]
-        is_symmetric = rows is Rows.GRID and labels == down  # as distances are
+        is_symmetric = rows is Rows.GRID and labels == down and below[0][1:2] == [corner]  # as distances
         if not labels or is_symmetric or not counts_from(labels, 0):
             return False
         has_decimals = len(below) > 1 and all(re.search("[.,eE]", cell) for cell in cells)

@@ -145,4 +145,5 @@ def _sums_up(table: Table, column: int, at: int, rest: slice) -> bool:
     values = parse_numbers(table.text(column), table.usual_mark or ".")
     with np.errstate(all="ignore"):
         total = np.nansum(values[rest])
-        return bool(np.isclose(values[at], [total, total / (len(table) - 1)], rtol=0.005).any())
+        mean = total / (len(table) - 1) if np.ptp(values) else np.nan  # equal cells show nothing
+        return bool(np.isclose(values[at], [total, mean], rtol=0.005).any())

@@ -54,9 +54,12 @@ def find_separator(source: Source, sample: Sequence[str], decimal: str | None) -
             return BLANKS
         if "  " not in text:  # so a blank is part of a name, as in `Room 1`
             return best
-    if blanks.width > 1 and blanks.rows >= split.rows and blanks.numeric > max(split.numeric, 0.4):
+    least_numeric = split.numeric if blanks.rows > split.rows else max(split.numeric, 0.4)
+    if blanks.width > 1 and blanks.rows >= split.rows and blanks.numeric > least_numeric:
         return BLANKS
     tied = [name for name, mark in SEPARATORS.items() if mark in splits and splits[mark].merit == split.merit]
+    if blanks.width > 1 and blanks.merit > split.merit and blanks.rows > split.rows:
+        tied.append("blanks")
     if len(tied) > 1:
         flags = " or ".join(f"--separator {name}" for name in tied)
         raise source.error(f"two separators split its lines as evenly: pass {flags}")

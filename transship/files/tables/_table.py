@@ -109,6 +109,9 @@ class Table:
     def select(self, rows: slice | Flags | Integers) -> "Table":
         return replace(self, columns=[cells.iloc[rows] for cells in self.columns])
 
+    def with_column(self, column: int, cells: Cells) -> "Table":
+        return replace(self, columns=[*self.columns[:column], cells, *self.columns[column + 1 :]])
+
     # Cells
 
     def is_text(self, column: int) -> bool:
