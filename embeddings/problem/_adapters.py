@@ -12,6 +12,7 @@ from transship.embeddings.problem._balance import balance_of
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._exact import totals
 from transship.model._graph import Graph, Labels, as_labels, read_amounts
+from transship.model._host import on_host
 from transship.model._labels import is_pandas, labels_of
 from transship.model._network import Network
 from transship.model._numbers import Numbers
@@ -86,6 +87,7 @@ def stated_problem(
         raise InputError(f"approximate is {approximate!r}: pass True or False")
     if directed is not None and not isinstance(directed, bool | np.bool_):
         raise InputError(f"directed is {directed!r}: pass True, False, or None to follow the graph")
+    graph, supply = on_host(graph), on_host(supply)
     keys = None
     # Whoever holds one of their graphs has imported the library already.
     networkx, sparse = sys.modules.get("networkx"), sys.modules.get("scipy.sparse")

@@ -38,6 +38,8 @@ def certified(problem: Problem, checked: Checked, run: Run) -> Answer:
 def _is_good(checked: Checked, run: Run) -> bool:
     """A gap that is small only beside the unavoidable cost may hide a poor plan, unless it is rounding."""
     bounds = checked.answer.bounds
+    if not run.unavoidable_cost:
+        return bounds.within(run.eps) and not checked.may_be_infeasible
     may_hide_plan = not run.avoidable(bounds).within(max(run.eps, _POOR_PLAN)) and not _is_out_of_digits(
         checked
     )

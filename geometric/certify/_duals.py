@@ -11,7 +11,7 @@ from transship.geometric.problem._units import total_of
 from transship.geometric.search._table import FORBIDDEN, indices_of
 from transship.runtime.kernels._arrays import Floats, Integers
 from transship.runtime.kernels._jit import kernel
-from transship.runtime.kernels._rounding import ULP, pair_margin
+from transship.runtime.kernels._rounding import ULP
 
 _ALL_PAIRS = 1 << 16  # up to so many are checked in full, which takes a twentieth of a solve at most
 _SAMPLED_ROWS = 4
@@ -65,17 +65,9 @@ def with_multipliers(marginals: Marginals, candidate: Candidate) -> Candidate:
     return candidate._replace(u=capped(candidate.u, sent), v=capped(candidate.v, received))
 
 
-def final_duals(
-    marginals: Marginals, candidate: Candidate, margins: Margins, dimension: int
-) -> tuple[Floats, Floats]:
-    """Duals that hold with no tolerance, and whose value is the lower bound."""
-    u, v = _lowered(candidate, margins, 2 * pair_margin(dimension))
-    return _free_on_heavier_side(marginals, candidate, u, v) if marginals.rule is Rule.PARTIAL else (u, v)
-
-
 @kernel
-def _lowered(candidate: Candidate, margins: Margins, own_share: float) -> tuple[Floats, Floats]:
-    """Take off the margins that the bound has paid for."""
+def lowered(candidate: Candidate, margins: Margins, own_share: float) -> tuple[Floats, Floats]:
+    """Take off the margins that the bound has paid for, so that the duals hold with no tolerance."""
     sent, received, _ = candidate.masses
     are_rows_lighter = total_of(sent) < total_of(received)
     # A point without mass may lie much further out, and gives up the rounding of its own dual for nothing.
@@ -97,12 +89,14 @@ def _lowered_side(duals: Floats, units: Integers, step: float, share: float, mas
     return lowered
 
 
-def _free_on_heavier_side(
+def free_on_heavier_side(
     marginals: Marginals, candidate: Candidate, u: Floats, v: Floats
 ) -> tuple[Floats, Floats]:
     """Shift partial transport's duals to at most 0 on a side that is heavier by less than the units show."""
     sent, received, _ = candidate.masses
-    if abs(int(sent.sum()) - int(received.sum())) > len(sent) + len(received):
+    if marginals.rule is not Rule.PARTIAL or abs(int(sent.sum()) - int(received.sum())) > len(sent) + len(
+        received
+    ):
         return u, v
     excess = marginals.excess_sign()
     heavy, light, weights = (u, v, marginals.a) if excess > 0 else (v, u, marginals.b)

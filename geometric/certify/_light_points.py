@@ -16,7 +16,7 @@ from transship.geometric.problem._units import weight_of
 from transship.geometric.search._table import FORBIDDEN, Wanted, indices_of
 from transship.runtime._errors import failed_check
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Integers
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._rounding import SUM_ROUNDING
 
@@ -31,7 +31,7 @@ def with_light_points(problem: Problem, candidate: Candidate, workers: Workers) 
         InfeasibleError: All the pairs of such a point are forbidden.
     """
     a, b = problem.marginals.a.values, problem.marginals.b.values
-    light_count = count_light_points(candidate, a, b)
+    light_count = count_light_points(a, candidate.masses.sent, b, candidate.masses.received)
     if not light_count:
         return candidate
     if problem.geometry.all_pairs is not None:
@@ -46,8 +46,7 @@ def with_light_points(problem: Problem, candidate: Candidate, workers: Workers) 
 
 
 @kernel
-def count_light_points(candidate: Candidate, a: Floats, b: Floats) -> int:
-    sent, received, _ = candidate.masses
+def count_light_points(a: Floats, sent: Integers, b: Floats, received: Integers) -> int:
     count = 0
     for i in range(len(a)):
         count += (a[i] > 0) & (sent[i] == 0)

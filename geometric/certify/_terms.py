@@ -10,7 +10,7 @@ class Terms(NamedTuple):
     """The facts that kernels take.
 
     Attributes:
-        rule: The `value` of a `Rule`.
+        rule: A `Rule`, as a plain integer.
         are_rounded: Some weights are integers that float64 has rounded.
         margin: The c-transform's, as a share of a pair's duals, or of the largest if they are Lipschitz.
         embedding_error, absolute_error, relative_error: Those of the ground cost and of the `Space`.
@@ -33,4 +33,4 @@ def terms_of(
     """For a cost that is never negative, and duals of about that `size`."""
     margin, embedding_error = space.cost.margins(dimension, size)
     errors = space.absolute_error, space.relative_error
-    return Terms(rule.value, normalize, are_rounded, margin, embedding_error, *errors, 0.0)
+    return Terms(int(rule), normalize, are_rounded, margin, embedding_error, *errors, 0.0)

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.certify._check import Verdict, callers_unit, check_plan
-from transship.geometric.certify._duals import final_duals, hold_off_plan, with_multipliers
+from transship.geometric.certify._duals import (
+    free_on_heavier_side,
+    hold_off_plan,
+    hold_on,
+    lowered,
+    with_multipliers,
+)
 from transship.geometric.certify._light_points import in_callers_mass, with_light_points
 from transship.geometric.certify._mass_errors import Repair, crude_repair, mass_errors
 from transship.geometric.certify._rerouting import Errors, gathered_in_space, rerouted_on_plan
@@ -16,10 +22,11 @@ from transship.geometric.problem._problem import Answer, Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.search._order import sort_in_space
 from transship.graphs._exact import float_above
-from transship.model._bounds import Bounds
+from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._run import Run
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._rounding import ULP
 
 _NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
@@ -48,6 +55,13 @@ class Checked(NamedTuple):
         return self.is_feasible and self.answer.bounds.within(0.0) and not self.may_be_infeasible
 
 
+class Way(NamedTuple):
+    """The most that it costs to place one more unit, and whether forbidden pairs may leave no way to."""
+
+    extent: float
+    may_be_blocked: bool
+
+
 def checked(problem: Problem, candidate: Candidate, run: Run) -> Checked:
     """Judge a candidate by the caller's own points and weights. Nothing that it claims is trusted."""
     geometry, marginals = problem.geometry, problem.marginals
@@ -57,7 +71,19 @@ def checked(problem: Problem, candidate: Candidate, run: Run) -> Checked:
         candidate = with_multipliers(marginals, candidate)
     terms = _terms(problem, candidate)
     lengths = _lengths(problem, candidate, run.workers)
-    verdict, may_be_infeasible = _verdict(problem, candidate, lengths, terms, run.workers)
+    is_penalised = marginals.rule is Rule.PENALISED
+    penalties = marginals.penalties.for_each(*geometry.shape) if is_penalised else _NO_PENALTIES
+    if geometry.all_pairs is not None and marginals.has_one_price:
+        weights, way = (marginals.a.values, marginals.b.values), _dearest_way(problem, penalties)
+        is_exact, cost, lower_bound, amounts, u, v = check_on_matrix(
+            geometry.all_pairs.costs, candidate, lengths, weights, penalties, terms, way
+        )
+        if is_exact and lower_bound:
+            u, v = free_on_heavier_side(marginals, candidate, u, v)
+            answer = Answer(candidate.rows, candidate.columns, amounts, u, v, Bounds(cost, lower_bound))
+            return Checked(candidate, answer, cost - lower_bound, may_be_infeasible=False)
+
+    verdict, may_be_infeasible = _verdict(problem, candidate, lengths, penalties, terms, run.workers)
     amounts, cost = in_callers_mass(
         candidate, lengths, marginals.a.values, marginals.b.values, terms, verdict.cost
     )
@@ -65,12 +91,50 @@ def checked(problem: Problem, candidate: Candidate, run: Run) -> Checked:
     duals_hold = verdict.duals_hold and hold_off_plan(geometry, candidate, verdict.margins, run.seed)
     is_trivial = lower_bound == 0 and terms.least >= 0 and not candidate.is_lipschitz
     if duals_hold and not is_trivial:
-        u, v = final_duals(marginals, candidate, verdict.margins, geometry.dimension)
+        u, v = free_on_heavier_side(
+            marginals, candidate, *lowered(candidate, verdict.margins, 2 * terms.margin)
+        )
     else:
         u, v = np.full(len(candidate.u), min(terms.least, 0.0)), np.zeros(len(candidate.v))
         lower_bound = 0.0 if terms.least >= 0 else -math.inf
     answer = Answer(candidate.rows, candidate.columns, amounts, u, v, Bounds(cost, lower_bound))
     return Checked(candidate, answer, verdict.rounding_share, may_be_infeasible)
+
+
+@kernel
+def check_on_matrix(
+    costs: Floats,
+    candidate: Candidate,
+    lengths: Floats,
+    weights: tuple[Floats, Floats],
+    penalties: Floats,
+    terms: Terms,
+    way: Way,
+) -> tuple[bool, float, float, Floats, Floats, Floats]:
+    """The usual case of `checked` in one call, which other kernels can make too.
+
+    Returns whether it found the candidate exact, with no need for more care, and then the answer's cost,
+    lower bound, amounts and duals.
+    """
+    a, b = weights
+    errors, doubt = mass_errors(a, b, candidate.masses, terms)
+    repair = crude_repair(errors, doubt, way.extent, terms.least)
+    verdict = check_plan(
+        candidate, lengths, penalties, terms, callers_unit(a, candidate.masses, terms), repair
+    )
+    amounts, cost = in_callers_mass(candidate, lengths, a, b, terms, verdict.cost)
+    lower_bound = verdict.lower_bound
+    is_exact = cost - lower_bound <= EXACT_GAP * min(abs(cost), abs(lower_bound)) < np.inf
+    holds = verdict.duals_hold and hold_on(costs, candidate.u, candidate.v, verdict.margins)
+    needs_care = doubt > 0 and needs_careful_repair(verdict, way)
+    u, v = lowered(candidate, verdict.margins, 2 * terms.margin)
+    return is_exact and holds and not needs_care, cost, lower_bound, amounts, u, v
+
+
+@kernel
+def needs_careful_repair(verdict: Verdict, way: Way) -> bool:
+    """Whether the crude allowance for the masses' rounding shows in the cost, or may be no bound at all."""
+    return way.may_be_blocked or verdict.mass_share > _NEGLIGIBLE * abs(verdict.cost)
 
 
 def nothing_must_move(problem: Problem, workers: Workers, ulps: int = 0) -> bool:
@@ -124,13 +188,10 @@ def _lengths(problem: Problem, candidate: Candidate, workers: Workers) -> Floats
 
 
 def _verdict(
-    problem: Problem, candidate: Candidate, lengths: Floats, terms: Terms, workers: Workers
+    problem: Problem, candidate: Candidate, lengths: Floats, penalties: Floats, terms: Terms, workers: Workers
 ) -> tuple[Verdict, bool]:
     """The verdict, and whether it leaves open that the problem is infeasible."""
     marginals = problem.marginals
-    is_penalised = marginals.rule is Rule.PENALISED
-    penalties = marginals.penalties.for_each(*problem.geometry.shape) if is_penalised else _NO_PENALTIES
-
     # A unit that is known as a fraction is applied afterwards, with no rounding.
     masses = candidate.masses._replace(unit=1.0) if marginals.rounding else candidate.masses
     unit = callers_unit(marginals.a.values, masses, terms)
@@ -142,11 +203,10 @@ def _verdict(
     of_points, of_moved, doubt = _mass_errors(problem, candidate, terms)
     if not doubt:
         return verdict_with(Repair(0.0, 0.0)), False
-    extent, forbids = _dearest_way(problem, penalties)
+    way = extent, forbids = _dearest_way(problem, penalties)
     crude = crude_repair(of_points, doubt + abs(of_moved), extent, terms.least)
     verdict = verdict_with(crude)
-    is_negligible = verdict.mass_share <= _NEGLIGIBLE * abs(verdict.cost) and not forbids
-    if verdict.cost == math.inf or is_negligible:
+    if verdict.cost == math.inf or not needs_careful_repair(verdict, way):
         return verdict, False
     if verdict.cost <= 2 * verdict.mass_share and nothing_must_move(problem, workers):
         return verdict_with(crude._replace(cost=0.0))._replace(lower_bound=0.0), False
@@ -175,15 +235,14 @@ def _mass_errors(problem: Problem, candidate: Candidate, terms: Terms) -> tuple[
     return of_points, of_moved, 2 * (len(of_points) + 2) * ULP * size
 
 
-def _dearest_way(problem: Problem, penalties: Floats) -> tuple[float, bool]:
-    """The most that it costs to place one more unit, and whether forbidden pairs may leave no way at all."""
+def _dearest_way(problem: Problem, penalties: Floats) -> Way:
     dearest_stay = float(penalties.max(initial=0.0, where=penalties < math.inf)) if len(penalties) else 0.0
     if problem.marginals.rule is Rule.PENALISED and not problem.marginals.penalties.forbid_some:
-        return dearest_stay, False
+        return Way(dearest_stay, False)
     costs = problem.geometry.cost_range()
     if problem.marginals.rule is Rule.PENALISED:  # it moves, and so displaces another unit, which stays
-        return max(costs.most, 0.0) + max(-costs.least, 0.0) + dearest_stay, costs.forbids
-    return costs.most, costs.forbids
+        return Way(max(costs.most, 0.0) + max(-costs.least, 0.0) + dearest_stay, costs.forbids)
+    return Way(costs.most, costs.forbids)
 
 
 def _scaled(verdict: Verdict, unit: Fraction) -> Verdict:

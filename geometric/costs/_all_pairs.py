@@ -6,6 +6,7 @@ import numpy as np
 
 from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import square_between
+from transship.geometric.search._table import CostRange
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Flags, Floats, Indices
 from transship.runtime.kernels._jit import as_int64, kernel
@@ -20,10 +21,15 @@ _WINDOW = 1.25  # times a floor's distance from its cost
 
 
 class AllPairs:
-    """`costs[i, j]` is never over the true cost, but by the ground cost's margin for rounding."""
+    """`costs[i, j]` is never over the true cost, but by the ground cost's margin for rounding.
 
-    def __init__(self, costs: Floats) -> None:
+    Attributes:
+        known_range: Limits on the true costs, if building the matrix has shown any.
+    """
+
+    def __init__(self, costs: Floats, known_range: CostRange | None = None) -> None:
         self.costs = costs
+        self.known_range = known_range
 
     def tighten(self, rows: Indices, columns: Indices, u: Floats, v: Floats) -> bool:
         """Make sure of the costs that this optimum depends on. Returns whether any of them rose."""
@@ -37,7 +43,8 @@ class ProductFloors(AllPairs):
     """
 
     def __init__(self, x: Floats, y: Floats, root: bool, exact: Callable[[Indices, Indices], Floats]) -> None:
-        super().__init__(ProductTable(x, y, root).estimates(Workers(1)))
+        table = ProductTable(x, y, root)
+        super().__init__(table.estimates(Workers(1)), table.cost_range())
         self._exact = exact
         self._is_exact = np.zeros(self.costs.shape, bool)
 

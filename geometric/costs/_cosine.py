@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.geometric.costs._squared import Squared, square_ceilings
-from transship.geometric.search._table import CostRange
+from transship.geometric.search._table import FORBIDDEN, CostRange
 from transship.runtime._errors import InputError
 from transship.runtime._workers import spans
 from transship.runtime.kernels._arrays import Flags, Floats, Indices
@@ -23,6 +23,7 @@ class Cosine(Squared):
     """1 − x·y / (‖x‖‖y‖). The solvers take vectors of length √½, so that it is their squared distance."""
 
     key, is_invariant, degree = "cosine", False, 0
+    largest_coordinate = FORBIDDEN
 
     def embedded(self, given: Floats) -> Floats:
         return _on_sphere(given)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from transship.geometric.costs._all_pairs import AllPairs
-from transship.geometric.search._table import CostRange, Table
+from transship.geometric.search._table import FORBIDDEN, CostRange, Table
 from transship.geometric.search._tree import Found
 from transship.runtime._workers import spans
 from transship.runtime.kernels._arrays import Floats, Indices
@@ -29,6 +29,7 @@ class GroundCost(ABC):
         is_squared: Whether it is the squared Euclidean distance between the `embedded` points.
         degree: Doubling the points multiplies it by 2 to this power.
         on_globe: Whether the points are unit vectors that stand for places on the earth.
+        largest_coordinate: Points with a larger one are refused.
         unit: What a cost of 1 from these methods is in the caller's units.
         embedding_error: The most by which `embedded` can change a pair's cost, in the caller's units.
         bounding_norm: The p of a norm that is never above the cost, which gives cheap lower bounds.
@@ -42,6 +43,7 @@ class GroundCost(ABC):
     degree = 1
     on_globe = False
     unit = 1.0
+    largest_coordinate = FORBIDDEN
     embedding_error = 0.0
     bounding_norm: float
     c_transform: Callable[..., Found]

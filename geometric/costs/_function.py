@@ -13,6 +13,7 @@ from transship.geometric.costs._matrix import Listed, range_of
 from transship.geometric.search._blocks import Block, BlockTable
 from transship.geometric.search._stored import as_costs, held
 from transship.geometric.search._table import NO_COSTS, CostRange, Table
+from transship.model._host import on_host
 from transship.model._numbers import is_masked
 from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers, spans
@@ -107,7 +108,7 @@ class Function(Listed):
             error.add_note(f"{name} is given two blocks of points, here of shapes {x.shape} and {y.shape}")
             raise
         try:
-            costs = np.asarray(given)
+            costs = np.asarray(on_host(given))
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"{name} returned no array ({error}): make it return a matrix of costs"

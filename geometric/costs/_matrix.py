@@ -12,6 +12,7 @@ from scipy import sparse
 from transship.geometric.costs._cost import GroundCost
 from transship.geometric.search._stored import DenseTable, SparseTable
 from transship.geometric.search._table import FORBIDDEN, NO_COSTS, CostRange, Table, survey
+from transship.model._host import on_host
 from transship.model._numbers import read_numbers, require_unmasked
 from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers, spans
@@ -47,6 +48,7 @@ class Matrix(Listed):
     """
 
     def __init__(self, costs: Any, workers: Workers, may_be_empty: bool = False) -> None:
+        costs = on_host(costs)
         self._table: Table
         self.stored: NDArray[Any] | None = None
         if sparse.issparse(costs):

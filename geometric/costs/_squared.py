@@ -10,16 +10,12 @@ from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import SquareTable, squares
 from transship.geometric.search._table import CostRange, Table
 from transship.geometric.search._tree import search
-from transship.model._numbers import place_of
-from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats, Indices
 from transship.runtime.kernels._enclosures import ZERO, add, add_product, ceiling
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._lanes import WIDTH, absolute, fma, if_less, load_at, spread, store_at, sum_of
 from transship.runtime.kernels._rounding import ULP, pair_margin, two_sum
-from transship.runtime.kernels._sums import extremes
 
-_LARGEST = 1e70  # so that a square stays under what counts as forbidden
 _TREE_DIMENSIONS = 6  # up to here, a tree prunes enough to beat matrix products
 _LEAST = 5e-324
 _UNDERFLOW = 2.0**-460  # under this, the error of a square may itself be rounded
@@ -32,6 +28,7 @@ class Squared(GroundCost):
     is_metric = False
     is_squared = True
     degree = 2
+    largest_coordinate = 1e70  # so that a square stays under what counts as forbidden
     bounding_norm = 2.0
     c_transform = staticmethod(partial(search, norm=2.0, squared=True))
 
@@ -72,14 +69,6 @@ class Squared(GroundCost):
     def gradients(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> tuple[Floats, Floats]:
         moves = 2 * (x[rows] - y[columns])
         return moves, -moves
-
-    def check(self, name: str, given: Floats) -> None:
-        least, most = extremes(given.ravel())
-        if max(most, -least) > _LARGEST:
-            bad = np.abs(given) > _LARGEST
-            raise InputError(
-                f"{name} has {given[bad][0]:g} at {place_of(bad)}, too large to square: scale it under 1e70"
-            )
 
 
 @kernel

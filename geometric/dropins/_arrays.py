@@ -1,17 +1,16 @@
 """Reads POT's arguments into NumPy, and gives results back in the caller's kind of array."""
 
 import sys
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from transship.geometric.dropins._transport import Transport
 from transship.geometric.problem._labels import matched_to_costs
+from transship.model._host import library_of, on_host
 from transship.model._numbers import as_numbers
-from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats
-
-_FOREIGN = {"jax": "JAX", "jaxlib": "JAX", "tensorflow": "TensorFlow", "cupy": "CuPy"}
 
 
 class Arrays:
@@ -67,19 +66,8 @@ class Tensors(Arrays):
             model = next(given for given in self._given if torch.is_tensor(given))
         self._like = {"dtype": model.dtype if model.is_floating_point() else torch.float64}
         self._like["device"] = model.device
-        super().__init__(*map(self._in_numpy, self._given))
+        super().__init__(*map(on_host, self._given))
         self._dtype = np.dtype(float) if model.is_floating_point() else model.new_empty(0).cpu().numpy().dtype
-
-    def _in_numpy(self, given: Any) -> Any:
-        if not self._torch.is_tensor(given):
-            return given
-        given = given.detach().cpu()
-        if not given.is_sparse:
-            is_kept = given.is_complex() or given.dtype in (self._torch.float32, self._torch.float16)
-            return (given if is_kept else given.double()).numpy()
-        from scipy.sparse import coo_array
-
-        return coo_array((given.values().double().numpy(), given.indices().numpy()), shape=given.shape)
 
     def vector(self, values: Floats) -> Any:
         values = super().vector(values)
@@ -120,16 +108,34 @@ class Tensors(Arrays):
         return given.requires_grad or self._torch.autograd.forward_ad.unpack_dual(given).tangent is not None
 
 
+class ForeignArrays(Arrays):
+    """JAX's or CuPy's arrays. They are solved on the host, and have no gradient."""
+
+    def __init__(self, a: Any, b: Any, costs: Any, library: str) -> None:
+        self._as_theirs = import_module("jax.numpy" if library == "jax" else library).asarray
+        super().__init__(on_host(a), on_host(b), on_host(costs))
+
+    def vector(self, values: Floats) -> Any:
+        return self._as_theirs(super().vector(values))
+
+    def plan(self, answer: Transport) -> Any:
+        plan = np.zeros(self.costs.shape)
+        plan[answer.rows, answer.columns] = answer.amounts
+        return self.vector(plan)
+
+    def cost(self, answer: Transport, histogram: int | None) -> Any:
+        return self.vector(np.array(answer.cost))
+
+
 def arrays_of(a: Any, b: Any, costs: Any) -> Arrays:
-    if not (type(a) is type(b) is type(costs) is np.ndarray):
-        for name, given in (("a", a), ("b", b), ("M", costs)):
-            if library := _FOREIGN.get(type(given).__module__.partition(".")[0]):
-                raise InputError(
-                    f"{name} is a {library} array, which is not supported: pass NumPy's or torch's"
-                )
-        # Whoever holds a tensor has imported torch already.
-        if (torch := sys.modules.get("torch")) and any(map(torch.is_tensor, (a, b, costs))):
-            return Tensors(a, b, costs)
+    if type(a) is type(b) is type(costs) is np.ndarray:
+        return Arrays(a, b, costs)
+    libraries = set(map(library_of, (a, b, costs)))
+    if "torch" in libraries:
+        return Tensors(a, b, costs)
+    for library in ("jax", "cupy"):
+        if library in libraries:
+            return ForeignArrays(a, b, costs, library)
     return Arrays(a, b, costs)
 
 
@@ -153,7 +159,11 @@ def _cheapest_of_repeats(costs: Any) -> Any:
 def _weights(given: Any, name: str) -> Floats:
     if type(given) is np.ndarray and given.dtype.kind == "f":
         return given
-    return np.empty(0) if given is None else as_numbers(given, name)
+    if given is None:
+        return np.empty(0)
+    values = as_numbers(given, name)
+    own_type = np.asarray(given).dtype
+    return values.astype(own_type) if own_type.kind == "f" else values
 
 
 def _model(a: Any, b: Any, costs: Any, kind: type[Any]) -> Any:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from transship.geometric.dropins._huge_costs import transport_at_any_scale
 from transship.geometric.problem._rules import Rule
+from transship.model._host import on_host
 from transship.model._numbers import require_unmasked
 from transship.runtime._errors import InfeasibleError, InputError
 from transship.runtime._interrupts import interruptible
@@ -54,7 +55,7 @@ def linear_sum_assignment(cost_matrix: ArrayLike, maximize: bool = False) -> tup
 
 def _as_matrix(given: Any) -> Floats:
     """The messages open with the words of SciPy's, for callers that match on them."""
-    array = given
+    array = given = on_host(given)
     if type(given) is not np.ndarray:
         require_unmasked("cost_matrix", given)
         if hasattr(given, "tocsr"):

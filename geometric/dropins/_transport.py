@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from transship.geometric.certify._check import callers_unit, check_plan
-from transship.geometric.certify._duals import hold_on
-from transship.geometric.certify._light_points import count_light_points, in_callers_mass, with_tight_pairs
-from transship.geometric.certify._mass_errors import crude_repair, mass_errors
+from transship.geometric.certify._light_points import count_light_points, with_tight_pairs
 from transship.geometric.certify._terms import Terms
+from transship.geometric.certify._verdict import Way, check_on_matrix
 from transship.geometric.costs._matrix import MATRIX_MARGIN
 from transship.geometric.dense._limits import suits_simplex
 from transship.geometric.dense._solve import Settings, solve_all_pairs
@@ -21,7 +19,6 @@ from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import whole_units
 from transship.geometric.problem._validation import LARGEST
 from transship.geometric.search._table import FORBIDDEN, are_small_integers, survey
-from transship.model._bounds import EXACT_GAP
 from transship.runtime.kernels._arrays import Floats, Indices
 from transship.runtime.kernels._jit import as_bool, helper, kernel
 from transship.runtime.kernels._rounding import EXACT_INTEGERS
@@ -57,9 +54,7 @@ def solved_in_one_call(a: Any, b: Any, costs: Any, rule: Rule) -> Transport | No
         return None
     matrix = np.ascontiguousarray(costs, np.float64)
     matrix = matrix if matrix.flags.writeable else matrix.copy()
-    answer = Transport(
-        *_solve_and_check(matrix, np.array(a, np.float64), np.array(b, np.float64), rule.value)
-    )
+    answer = Transport(*_solve_and_check(matrix, np.array(a, np.float64), np.array(b, np.float64), int(rule)))
     return answer if answer.converged else None
 
 
@@ -98,7 +93,7 @@ def _solve_and_check(
     if not is_solved:
         return unsolved
 
-    entry_count = len(candidate.rows) + count_light_points(candidate, a, b)
+    entry_count = len(candidate.rows) + count_light_points(a, masses.sent, b, masses.received)
     candidate = with_tight_pairs(costs, candidate, a, b)
     lengths = np.empty(len(candidate.rows))
     for k in range(len(lengths)):
@@ -106,16 +101,10 @@ def _solve_and_check(
         lengths[k] = cost if cost <= FORBIDDEN else np.inf
     is_exact = is_whole and are_small_integers(candidate.u) and are_small_integers(candidate.v)
     terms = Terms(rule, False, False, 0.0 if is_exact else MATRIX_MARGIN, 0.0, 0.0, 0.0, least)
-    errors, doubt = mass_errors(a, b, masses, terms)
-    if len(lengths) < entry_count or (
-        doubt and forbids
-    ):  # rounded masses may have hidden that no plan exists
-        return unsolved
-    repair = crude_repair(errors, doubt, most, least)
-    verdict = check_plan(candidate, lengths, prices, terms, callers_unit(a, masses, terms), repair)
-    amounts, cost = in_callers_mass(candidate, lengths, a, b, terms, verdict.cost)
-    is_proved = cost - verdict.lower_bound <= EXACT_GAP * min(abs(cost), abs(verdict.lower_bound)) < np.inf
-    is_proved = is_proved and verdict.duals_hold and hold_on(costs, candidate.u, candidate.v, verdict.margins)
+    is_proved, cost, _, amounts, _, _ = check_on_matrix(
+        costs, candidate, lengths, (a, b), prices, terms, Way(most, forbids)
+    )
+    is_proved &= len(lengths) == entry_count  # or else some light point has no pair
     return cost, candidate.rows, candidate.columns, amounts, candidate.u, candidate.v, is_proved
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from transship.geometric._api import emd
 from transship.geometric.problem._labels import Clouds, matched_clouds
 from transship.geometric.problem._validation import checked_numbers, checked_points, checked_weights
+from transship.model._host import on_host
 from transship.model._numbers import require_unmasked
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats
@@ -59,7 +60,7 @@ def _finite(name: str, given: ArrayLike) -> tuple[Floats, set[float]]:
     require_unmasked(name, given)
     infinities: set[float] = set()
     with suppress(TypeError, ValueError):  # the check below explains what is not numbers
-        array = np.asanyarray(given)
+        array = np.asanyarray(on_host(given))
         if (infinite := np.isinf(array)).any():
             given, infinities = np.where(infinite, 0, array), set(np.unique(array[infinite]).tolist())
     return checked_numbers(name, given).unrounded(), infinities

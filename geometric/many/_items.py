@@ -271,7 +271,7 @@ def _clouds(
                     "so pass a bare cloud as a list or an array"
                 )
             given, weights = member if isinstance(member, tuple) else (member, None)
-            cloud = checked_points(name, given, options.allows_empty_side)
+            cloud = checked_points(name, given, options.allows_empty_side, cost.largest_coordinate)
             count, width = cloud.values.shape
             if width:
                 cost.check(name, cloud.values)

@@ -17,6 +17,7 @@ from transship.geometric.costs._function import FROM_DATA, Function
 from transship.geometric.many._api import pairwise
 from transship.geometric.many._items import Item, Measure, group_of, matched_items, packed
 from transship.geometric.many._schedule import checked_jobs
+from transship.model._host import on_host
 from transship.model._labels import aligned, is_pandas, labels_of
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats
@@ -185,6 +186,7 @@ def _rows_of(X: Any) -> Any:
     """A table as an array, whose rows are the items. A lone column may instead hold an item in each cell."""
     if is_pandas(X, "DataFrame") and list(X.dtypes) == [np.dtype(object)]:
         return list(X.iloc[:, 0])
+    X = on_host(X)
     is_table = hasattr(X, "__array__") and (hasattr(X, "columns") or not np.iterable(X))
     return np.asarray(X) if is_table else X
 

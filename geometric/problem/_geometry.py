@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from transship.geometric.costs._all_pairs import AllPairs
 from transship.geometric.costs._cost import GroundCost
-from transship.geometric.problem._validation import checked_spacing, require_room
+from transship.geometric.problem._validation import checked_numbers, checked_spacing, require_room
 from transship.geometric.search._table import CostRange
 from transship.model._numbers import Numbers
 from transship.runtime._errors import InputError
@@ -58,6 +58,8 @@ class Geometry:
 
     def cost_range(self) -> CostRange:
         """A function's range is known only once all its pairs have been evaluated."""
+        if self.all_pairs is not None and self.all_pairs.known_range:
+            return self.all_pairs.known_range
         return self.cost.range_of(self.x, self.y) if all(self.shape) else CostRange(0.0, 0.0)
 
     def ceilings(self, rows: Indices, columns: Indices) -> Floats:
@@ -69,8 +71,8 @@ class Geometry:
 
 def space_of(clouds: Sequence[Numbers], cost: GroundCost) -> tuple[list[Floats], Space]:
     """The clouds in float64. Integers too large for it, such as times in nanoseconds, move to the origin."""
-    if all(cloud.exact is None for cloud in clouds):
-        values = [cloud.values for cloud in clouds]
+    values = [cloud.values for cloud in clouds if cloud.exact is None]
+    if len(values) == len(clouds):
         return values, Space(cost.fitted(values))
     exact = np.frompyfunc(Fraction, 1, 1)(np.concatenate([c.unrounded().astype(object) for c in clouds]))
     if cost.is_invariant:
@@ -94,5 +96,6 @@ def grid_space(shape: tuple[int, ...], spacing: ArrayLike, cost: GroundCost) -> 
             "metric='cosine' needs a direction for each cell, and a grid's first is at the origin: "
             "use another metric, or pass the cells to emd as points"
         )
+    checked_numbers("the grid of cells", points[-1:], largest=cost.largest_coordinate)
     cost.check("the grid of cells", points)
     return points, Space(cost.fitted([points]), 0.0, error, shape)

@@ -25,7 +25,8 @@ class Clouds(NamedTuple):
 
 def has_labels(*given: Any) -> bool:
     """A quick test that spares plain arrays all the rest."""
-    return any(hasattr(one, "axes") or hasattr(one, "columns") for one in given)
+    others = [one for one in given if one is not None and type(one) is not np.ndarray]
+    return bool(others) and any(hasattr(one, "axes") or hasattr(one, "columns") for one in others)
 
 
 def matched_clouds(given: Clouds, geo: bool = False, names: tuple[str, ...] = ("x", "y", "a", "b")) -> Clouds:

@@ -139,7 +139,7 @@ def balanced(a: Numbers, b: Numbers, normalize: bool, complaint: str = _UNEQUAL_
     """Everything moves. Unless they are normalised, the totals must agree to the precision of their type."""
     if not normalize:
         require_equal_totals(a, b, complaint)
-    masses = whole_units(a.values, b.values, Rule.BALANCED.value, normalize)
+    masses = whole_units(a.values, b.values, int(Rule.BALANCED), normalize)
     return Marginals(Rule.BALANCED, a, b, masses, normalize)
 
 
@@ -147,7 +147,7 @@ def partial(a: Numbers, b: Numbers) -> Marginals:
     """All of the lighter side moves, and the heavier side's excess stays for free."""
     if min(a.values.max(), b.values.max()) == LARGEST:
         raise InputError("a and b both have a weight that stands for no limit: give one side finite weights")
-    return Marginals(Rule.PARTIAL, a, b, whole_units(a.values, b.values, Rule.PARTIAL.value, False))
+    return Marginals(Rule.PARTIAL, a, b, whole_units(a.values, b.values, int(Rule.PARTIAL), False))
 
 
 def penalised(a: Numbers, b: Numbers, penalties: Prices, least: Floats | None = None) -> Marginals:
@@ -157,7 +157,7 @@ def penalised(a: Numbers, b: Numbers, penalties: Prices, least: Floats | None = 
     is_one_price = not len(prices) or prices.min() == prices.max() < math.inf
     if is_one_price and least is None:
         price = float(prices.max(initial=0.0))
-        masses = whole_units(a.values, b.values, Rule.PENALISED.value, False)
+        masses = whole_units(a.values, b.values, int(Rule.PENALISED), False)
         return Marginals(Rule.PENALISED, a, b, masses, penalties=Prices(price, price))
     must_move = prices == math.inf
     if must_move.all():

@@ -62,8 +62,8 @@ def shape_of(given: Any) -> tuple[int, ...]:
 
 
 def _geometry_of(given: Clouds, cost: GroundCost, may_be_empty: bool) -> Geometry:
-    x = checked_points("x", given.x, may_be_empty)
-    y = checked_points("y", given.y, may_be_empty)
+    x = checked_points("x", given.x, may_be_empty, cost.largest_coordinate)
+    y = checked_points("y", given.y, may_be_empty, cost.largest_coordinate)
     if may_be_empty:
         x, y = widened([x, y], 2 if cost.on_globe else 1)
     (n, x_width), (m, y_width) = x.values.shape, y.values.shape

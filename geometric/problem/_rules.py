@@ -15,7 +15,7 @@ Penalty = float | tuple[ArrayLike, ArrayLike] | None
 
 
 class Rule(IntEnum):
-    """What may stay behind. Kernels take its `value`."""
+    """What may stay behind. Kernels take it as a plain integer."""
 
     BALANCED = 0  # nothing
     PARTIAL = 1  # the heavier side's excess, for free

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transship.graphs._exact import in_integers
+from transship.model._host import on_host
 from transship.model._numbers import Numbers, place_of, read_numbers
 from transship.runtime._errors import InputError
 from transship.runtime._memory import require_memory
@@ -15,12 +16,15 @@ from transship.runtime.kernels._rounding import EXACT_INTEGERS
 from transship.runtime.kernels._sums import extremes
 
 LARGEST = 1e150  # so that a coordinate times a weight stays finite
+_MOST_TOLERANCE = 2.0**-6  # two ulps of bfloat16, whose sums are taken in float32
 _PRICE_RANGE = 1e250
 _MOST_POINTS = 100_000_000  # edges are numbered in int32
 
 
-def checked_numbers(name: str, given: ArrayLike, unlimited: bool = False) -> Numbers:
-    """Any array of finite real numbers. If `unlimited`, huge ones mean no limit, and become `LARGEST`."""
+def checked_numbers(
+    name: str, given: ArrayLike, unlimited: bool = False, largest: float = LARGEST
+) -> Numbers:
+    """Any array of real numbers up to `largest`. If `unlimited`, huge ones mean no limit, and become that."""
     numbers = read_numbers(given, name, "is not an array of real numbers")
     values = numbers.values
     if unlimited and (values > LARGEST).any():
@@ -29,23 +33,27 @@ def checked_numbers(name: str, given: ArrayLike, unlimited: bool = False) -> Num
             values, numbers.precision, None if numbers.exact is None else np.minimum(numbers.exact, LARGEST)
         )
     least, most = extremes(values.ravel())
-    if not -LARGEST <= least <= most <= LARGEST:
-        bad = ~(np.abs(values) <= LARGEST)
+    if not -largest <= least <= most <= largest:
+        bad = ~(np.abs(values) <= largest)
         value = values[bad][0]
         remedy = (
-            "rescale it to below 1e150" if math.isfinite(value) else "drop it or put a finite number there"
+            f"rescale it to below 1e{math.log10(largest):.0f}"
+            if math.isfinite(value)
+            else "drop it or put a finite number there"
         )
         raise InputError(f"{name} has {value} at {place_of(bad)}: {remedy}")
-    if max(most, -least) >= EXACT_INTEGERS and numbers.exact is None and np.asarray(given).dtype.kind in "iu":
-        return numbers._replace(
-            exact=np.asarray(given).astype(object)
-        )  # unlike floats, these have no tolerance
+    if max(most, -least) >= EXACT_INTEGERS and numbers.exact is None:
+        array = np.asarray(on_host(given))
+        if array.dtype.kind in "iu":  # unlike floats, these have no tolerance
+            return numbers._replace(exact=array.astype(object))
     return numbers
 
 
-def checked_points(name: str, given: ArrayLike, may_be_empty: bool = False) -> Numbers:
+def checked_points(
+    name: str, given: ArrayLike, may_be_empty: bool = False, largest: float = LARGEST
+) -> Numbers:
     """An (n, d) array. A flat one is n points on a line, and an empty flat one has d = 0 until `widened`."""
-    points = checked_numbers(name, given)
+    points = checked_numbers(name, given, largest=largest)
     shape = points.values.shape
     if len(shape) not in (1, 2):
         hint = "; use pairwise or emd_loss for a batch of clouds, and emd_grid for volumes" if shape else ""
@@ -109,7 +117,7 @@ def checked_prices(name: str, given: ArrayLike, shape: tuple[int, ...]) -> Float
 
 def total_tolerance(precision: float, count: int) -> float:
     """The share by which a total may be off. Weights that a user normalised carry that sum's rounding too."""
-    return max(precision * (4 + math.log2(count or 1)), 1e-13)
+    return min(max(precision * (4 + math.log2(count or 1)), 1e-13), _MOST_TOLERANCE)
 
 
 def exact_total(weights: Numbers) -> Fraction:

@@ -15,7 +15,7 @@ from transship.geometric.search._blocks import Block, BlockTable, Recheck
 from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
 from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._squares import squares
-from transship.geometric.search._table import Scan, Table, Wanted, indices_of
+from transship.geometric.search._table import CostRange, Scan, Table, Wanted, indices_of
 from transship.runtime._blas import product
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers, spans
@@ -42,6 +42,11 @@ class ProductTable(BlockTable):
         self.block_size = max(min(512 * len(y), 1 << 23), 1 << 18)
         self._is_one_block = len(x) <= 512 and len(x) * len(y) <= self.block_size
         self._kept: dict[int, Singles] = {}
+
+    def cost_range(self) -> CostRange:
+        """No coordinate is further from the centre than the frame's scale."""
+        most = 4.01 * self._x.shape[1]
+        return CostRange(0.0, (math.sqrt(most) if self.recheck.root else most) * self.recheck.unit)
 
     def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
         x, y = self._x, self._y
@@ -117,23 +122,25 @@ class ProductTable(BlockTable):
         return floors
 
 
+@kernel
 def _frame(x: Floats, y: Floats) -> tuple[Floats, float]:
     """A centre for the points, and a power of two above their coordinates' distance from it."""
-    centre = np.concatenate([side[:: 1 + len(side) // 8] for side in (x, y)]).mean(axis=0)
-    return centre, math.ldexp(1.0, max(math.frexp(max(_reach(x, centre), _reach(y, centre)))[1], -400))
-
-
-@kernel
-def _reach(points: Floats, centre: Floats) -> float:
-    sizes = np.zeros(len(centre))
-    for i in range(len(points)):
-        for axis in range(len(centre)):
-            size = abs(points[i, axis] - centre[axis])
-            sizes[axis] = size if size > sizes[axis] else sizes[axis]
-    reach = 0.0
-    for size in sizes:
-        reach = max(reach, size)
-    return reach
+    centre, count = np.zeros(x.shape[1]), 0
+    for points in (x, y):
+        for i in range(0, len(points), 1 + len(points) // 8):
+            count += 1
+            for axis in range(len(centre)):
+                centre[axis] += points[i, axis]
+    for axis in range(len(centre)):
+        centre[axis] /= count
+    reach = 0  # by its bits, which vectorises
+    for points in (x, y):
+        for i in range(len(points)):
+            point = points[i]
+            for axis in range(len(centre)):
+                reach = max(reach, int(np.float64(abs(point[axis] - centre[axis])).view(np.int64)))
+    _, exponent = math.frexp(np.int64(reach).view(np.float64))
+    return centre, math.ldexp(1.0, max(exponent, -400))
 
 
 @kernel
@@ -144,10 +151,10 @@ def _factor(
     row = np.zeros(dimension + WIDTH)
     inverse, times = 1.0 / scale, -2.0 if is_left else 1.0
     for i in range(count):
+        point, scaled = points[i], factor[i]
         for axis in range(dimension):
-            row[axis] = (points[i, axis] - centre[axis]) * inverse
-        for axis in range(dimension):
-            factor[i, axis] = times * row[axis]
+            row[axis] = offset = (point[axis] - centre[axis]) * inverse
+            scaled[axis] = times * offset
         lanes = spread(0.0)
         for axis in range(0, dimension, WIDTH):
             lanes += load_at(row, axis) * load_at(row, axis)

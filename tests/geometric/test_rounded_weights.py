@@ -4,6 +4,7 @@ from math import inf
 
 import numpy as np
 import ot
+import pandas as pd
 import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist
@@ -116,3 +117,10 @@ def test_a_light_point_without_any_partner_leaves_no_plan(transposed):
     costs[7], weights[7] = inf, 1e-40
     with pytest.raises(transship.InfeasibleError):
         transship.emd_matrix(costs.T, b=weights) if transposed else transship.emd_matrix(costs, weights)
+
+
+@pytest.mark.parametrize("kind", [list, pd.Series])
+def test_the_drop_in_keeps_the_type_of_weights_in_any_container(kind):
+    costs = np.array([[1, 2, np.inf], [2, 1, np.inf], [np.inf, np.inf, 1]])
+    a, b = np.float32([0.1, 0.3, 0.6]), np.float32([0.2, 0.2, 0.6])
+    assert pot.emd2(kind(a), kind(b), costs) == pytest.approx(1.1)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from transship.model._host import on_host
 from transship.model._labels import aligned, index_of
 from transship.model._numbers import Numbers, read_numbers
 from transship.runtime._errors import InputError
@@ -158,6 +159,7 @@ def as_labels(values: Any, name: str) -> Labels:
     """A read-only 1-D copy of node labels. Whole floats, as `np.loadtxt` gives, become integers."""
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries, which name no node: drop them, or label the nodes")
+    values = on_host(values)
     if hasattr(values, "__array__"):
         array = np.asarray(values)
         if array.dtype.kind in "mM" and array.ndim == 1:  # astype would turn nanoseconds into integers
@@ -221,7 +223,9 @@ def _is_missing(label: Hashable) -> bool:
 def read_amounts(given: Any, name: str) -> Numbers:
     """Supplies, limits or costs. A list that mixes types has the precision of its coarsest float."""
     numbers = read_numbers(given, name)
-    if numbers.values.ndim == 1 and (isinstance(given, list | tuple) or np.asarray(given).dtype == object):
+    if numbers.values.ndim == 1 and (
+        isinstance(given, list | tuple) or np.asarray(on_host(given)).dtype == object
+    ):
         for kind in set(map(type, given)) & {np.float16, np.float32}:
             numbers = numbers._replace(precision=max(numbers.precision, float(np.finfo(kind).eps)))
     return numbers

@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from transship.model._host import FLOAT64_PRECISION, on_host, precision_of
 from transship.model._labels import as_frame, index_of, taken
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats, Objects
-
-_FLOAT64 = 2.0**-52
 
 
 class Numbers(NamedTuple):
@@ -22,7 +21,7 @@ class Numbers(NamedTuple):
     """
 
     values: Floats
-    precision: float = _FLOAT64
+    precision: float = FLOAT64_PRECISION
     exact: Objects | None = None
 
     def reshaped(self, *shape: int) -> "Numbers":
@@ -56,19 +55,22 @@ def require_unmasked(name: str, given: Any) -> None:
 
 def read_numbers(given: Any, name: str, fault: str = "cannot be read as numbers") -> Numbers:
     """Any array-like of real numbers. `name` and `fault` are for the message if it is not."""
+    if type(given) is np.ndarray and given.dtype == np.float64:  # the rest would slow a small call by a fifth
+        return Numbers(given.copy())
     require_unmasked(name, given)
+    original = given
     try:
-        frame = as_frame(given)
-        if frame is not None and any(kind.is_temporal() for kind in frame.schema.values()):
+        given = on_host(given)
+        if _holds_dates(given):
             raise TypeError("it holds dates")  # which polars would turn into numbers
         array = np.asarray(given)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its type is {array.dtype}")
         values = np.array(array, dtype=np.float64, order="C")
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{name} {fault} {_cause(given, error)}") from None
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:
-        return Numbers(values, float(np.finfo(array.dtype).eps))
+        return Numbers(values, precision_of(original, array))
     # A list that mixes integers and floats has been rounded already, so it is read again.
     is_list = isinstance(given, list | tuple)
     if (array.dtype.kind == "f" and not is_list) or np.abs(values).max(initial=0.0) < 2.0**53:
@@ -82,13 +84,18 @@ def read_numbers(given: Any, name: str, fault: str = "cannot be read as numbers"
         return Numbers(values)
     exact = values.astype(object)
     exact.flat[large] = integers
-    return Numbers(values, _FLOAT64, exact)
+    return Numbers(values, exact=exact)
+
+
+def _holds_dates(given: Any) -> bool:
+    frame = as_frame(given)
+    return frame is not None and any(kind.is_temporal() for kind in frame.schema.values())
 
 
 def _cause(given: Any, error: Exception) -> str:
     """Why it cannot be converted, and the remedy."""
     if hasattr(given, "toarray"):
-        return "(it is sparse): make it dense, with .toarray()"
+        return "(it is sparse): make it dense, with .toarray() or a tensor's .to_dense()"
     columns = index_of(given, 1)
     for place, column in enumerate(() if columns is None else columns.tolist()):
         if not _is_real(taken(given, [place], axis=1)):

@@ -159,7 +159,7 @@ class Run:
         """Whether the caller's bounds meet `eps`, and so does their avoidable part, up to rounding."""
         if not bounds.within(self.eps):
             return False
-        if self.avoidable(bounds).within(self.eps):
+        if not self.unavoidable_cost or self.avoidable(bounds).within(self.eps):
             return True
         return self.out_of_digits or (bounds.within(0.0) and not self.expired())
 
@@ -176,11 +176,11 @@ class Run:
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, float | Real) and not isinstance(value, bool)
+    return isinstance(value, (float, int, Real)) and not isinstance(value, bool)
 
 
 def _is_whole(value: object) -> bool:
-    return isinstance(value, int | Integral) and not isinstance(value, bool)
+    return isinstance(value, (int, Integral)) and not isinstance(value, bool)
 
 
 def _require(holds: bool, name: str, value: object, wanted: str) -> None:

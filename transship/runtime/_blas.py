@@ -75,9 +75,10 @@ def _has_limit_per_thread(library: Library) -> bool:
 
 
 def _limit_to_one(libraries: list[Library]) -> Limits:
-    """Returns the limits as they were."""
-    original = [(library, library.get_num_threads()) for library in libraries]
-    _set_limits([(library, 1) for library in libraries])
+    """Returns those that it changed, as they were."""
+    limits = [(library, library.get_num_threads()) for library in libraries]
+    original = [(library, threads) for library, threads in limits if threads != 1]
+    _set_limits([(library, 1) for library, _ in original])
     return original
 
 

@@ -229,7 +229,6 @@ def test_series_are_aligned_with_a_frame():
         (([], [], [[1e200, np.inf], [1, np.inf]]), InfeasibleError, "forbidden"),
         (([], [], [[1e200, np.nan], [1, 1]]), InputError, "nan"),
         (([4], [4], [[1e308]]), InputError, "overflow"),
-        (([], [], type("Array", (), {"__module__": "jax.numpy"})()), InputError, "M is a JAX array"),
     ],
 )
 def test_refusals(function, arguments, error, message):
