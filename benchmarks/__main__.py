@@ -26,6 +26,7 @@ SUITES = (
     "rules",
     "images",
     "small",
+    "dense",
     "scaling",
     "variants",
     "many",

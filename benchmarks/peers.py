@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 from benchmarks.timing import Call
 from transship.model._network import Network
@@ -22,6 +23,21 @@ def pot(
     a, b = (ot.unif(len(side)) if mass is None else mass / mass.sum() for mass, side in ((a, x), (b, y)))
     matrix = cdist if x.shape[1] <= 8 else ot.dist
     return lambda: ot.emd2(a, b, matrix(x, y, metric=metric), numItermax=2**62)
+
+
+def pot_on_one_thread(x: Floats, y: Floats, a: Floats, b: Floats, metric: str, solver: str) -> Call:
+    """POT's `emd` or `emd2` with its own `dist`, which keeps the points' type."""
+    import ot
+
+    threadpool_limits(1)
+    solve = getattr(ot, solver)
+    return lambda: solve(a, b, ot.dist(x, y, metric=metric), numItermax=2**62)
+
+
+def pot_plan(costs: Floats, a: Floats, b: Floats) -> Call:
+    import ot
+
+    return lambda: ot.emd(a, b, costs, numItermax=2**62)
 
 
 def pot_on_matrix(costs: Floats | coo_array) -> Call:

@@ -125,7 +125,7 @@ def test_tensors_of_other_types_and_layouts():
     ):
         assert transship.match(tensor, Y).cost == transship.match(X, Y).cost
     assert transship.emd_matrix(costs.triu().to_sparse(), normalize=False).plan.diagonal().all()
-    assert transship.min_cost_flow(costs.triu(1).to_sparse(), [1, 0, -1]).cost == 3
+    assert transship.min_cost_flow(costs.triu(1).to_sparse(), [1, 0, -1], directed=True).cost == 3
     for tensor, cause in ((x.to_sparse(), "sparse"), (x * 1j, "complex"), (x.to("meta"), "meta")):
         with pytest.raises(InputError, match=cause):
             transship.match(tensor, Y)

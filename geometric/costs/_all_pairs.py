@@ -12,9 +12,9 @@ from transship.runtime.kernels._arrays import Flags, Floats, Indices
 from transship.runtime.kernels._jit import as_int64, kernel
 from transship.runtime.kernels._lanes import WIDTH
 
-# From here a float32 product pays for the second solve that it needs: "products" in benchmarks/dense.py.
-_PRODUCTS_FROM_DIMENSION = 200
-_PRODUCTS_FROM_POINTS = 32
+# From so many coordinates on the smaller side, a float32 product pays for the second solve that it needs:
+# "products" in benchmarks/dense.py.
+_PRODUCTS_FROM = 60_000
 
 _COLUMNS_AT_A_TIME = 256
 _WINDOW = 1.25  # times a floor's distance from its cost
@@ -67,8 +67,7 @@ class ProductFloors(AllPairs):
 
 
 def suits_products(x: Floats, y: Floats) -> bool:
-    has_points = min(len(x), len(y)) >= _PRODUCTS_FROM_POINTS
-    return has_points and _PRODUCTS_FROM_DIMENSION <= x.shape[1] < MOST_DIMENSIONS
+    return min(x.size, y.size) >= _PRODUCTS_FROM and x.shape[1] < MOST_DIMENSIONS
 
 
 @kernel

@@ -40,7 +40,7 @@ def is_dense(problem: Problem, run: Run) -> bool:
     if not (run.method == "auto" and _has_equal_masses(marginals)):
         return False
     stored = geometry.cost.stored if isinstance(geometry.cost, Matrix) else None
-    return suits_assignment(n, m) or (stored is not None and has_short_searches(stored))
+    return suits_assignment(n, m, stored is not None) or (stored is not None and has_short_searches(stored))
 
 
 def solve_densely(problem: Problem, run: Run) -> Candidate | None:

@@ -5,8 +5,9 @@ import numpy as np
 from transship.geometric.dense._solve import SIMPLEX_NODES
 from transship.runtime.kernels._arrays import Floats
 
-MOST_ENTRIES = 1 << 21  # of a matrix that is built or copied: 16 MB, and about 1,400 points a side
+MOST_ENTRIES = 1 << 21  # of a matrix that is built or copied: 16 MB
 
+_MOST_PAIRED = 1_024  # points, up to which building the matrix pays: "assignment" in the benchmark
 _MOST_STORED_ENTRIES = 1 << 28  # of one that is read where it lies, in a call that Ctrl-C must wait for
 
 
@@ -14,8 +15,8 @@ def suits_simplex(n: int, m: int) -> bool:
     return n + m <= SIMPLEX_NODES
 
 
-def suits_assignment(n: int, m: int) -> bool:
-    return n * m <= MOST_ENTRIES
+def suits_assignment(n: int, m: int, is_stored: bool) -> bool:
+    return n * m <= MOST_ENTRIES and (is_stored or min(n, m) <= _MOST_PAIRED)
 
 
 def has_short_searches(costs: Floats) -> bool:

@@ -15,8 +15,8 @@ from transship.runtime.kernels._arrays import Floats, Indices, Integers
 from transship.runtime.kernels._jit import as_int64, helper, kernel
 from transship.runtime.kernels._sums import extremes
 
-# Up to so many points with mass, the simplex on all pairs beats column generation: benchmarks/dense.py.
-SIMPLEX_NODES = 1_200
+# Up to so many points with mass, the simplex beats column generation: "simplex" in benchmarks/dense.py.
+SIMPLEX_NODES = 1_000
 
 
 class Settings(NamedTuple):

@@ -77,7 +77,7 @@ def _few_points() -> None:
     transship.pairwise(list(_cloud(4, 20, 2)), n_jobs=1)
     transship.nearest(x[:20], list(_cloud(4, 20, 2)))
     transship.emd_gradients(x, y)
-    transship.match(*_cloud(2, 64, 400))
+    transship.match(*_cloud(2, 64, 1000))
     transship.emd_matrix(_cloud(20, 20), 0.01 ** np.arange(20), _cloud(20))
     transship.emd(x, y, mass=0.5)
 

@@ -200,7 +200,7 @@ X, Y = np.random.default_rng(0).random((2, 6, 2))
     [
         ({"metric": "cosine", "x": [[1, 1], [0, 0]]}, "x has a zero vector at row 1"),
         ({"metric": "sqeuclidean", "y": [[np.nan, 1]]}, "y has nan at row 0"),
-        ({"metric": "sqeuclidean", "y": [[1e100, 1]]}, "too large to square"),
+        ({"metric": "sqeuclidean", "y": [[1e100, 1]]}, "below 1e70"),
         ({"metric": lambda p, q: np.linalg.norm(p - q[:1], axis=1)}, "must return their real costs in shape"),
         ({"metric": lambda p, q: cdist(p, q) * np.nan}, r"gave nan from x\[0\] to y\[0\]"),
         ({"metric": "sqeuclidean", "method": "paper"}, "needs a norm"),

@@ -134,7 +134,7 @@ def test_the_simplex_runs_if_it_is_asked_for(dense_route_only):
 @pytest.mark.parametrize("noise", [1e-2, 1, 100])
 def test_float32_products_give_the_exact_optimum(metric, noise, dense_route_only):
     rng = np.random.default_rng(0)
-    x = rng.normal(size=(20, 400)).repeat(4, axis=0) + noise * rng.normal(size=(80, 400)) + 3
+    x = rng.normal(size=(20, 800)).repeat(4, axis=0) + noise * rng.normal(size=(80, 800)) + 3
     y = rng.permutation(x) + noise * rng.normal(size=x.shape)
     result = transship.match(x, y, metric=metric)
     if metric == "cosine":

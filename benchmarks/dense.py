@@ -1,0 +1,112 @@
+"""Exact calls on up to a thousand points a side, on one thread: the dense path.
+
+First against POT, whose time includes its matrix. Then each drop-in against our own call on the same problem.
+Last, each limit of the dense path: a call just inside it, against the same call with the limit moved.
+"""
+
+from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+import transship
+from benchmarks import peers
+from benchmarks.harness import Bench
+from benchmarks.rows import Row, faster, within
+from transship import pot
+from transship.geometric.costs import _all_pairs
+from transship.geometric.dense import _frontend, _limits
+from transship.geometric.many import _schedule
+
+EXACT = {"eps": 0, "threads": 1}
+
+
+def run(bench: Bench) -> None:
+    _against_pot(bench)
+    _drop_ins(bench)
+    _limits_of_the_path(bench)
+
+
+def _weights(size: int, kind: str) -> np.ndarray:
+    weights = np.ones((2, size)) if kind == "equal" else np.random.default_rng(1).random((2, size))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _against_pot(bench: Bench) -> None:
+    rng = np.random.default_rng(0)
+    for size, kind, target in ((20, "equal", 1), (20, "random", 1), (200, "equal", 3), (200, "random", 1.2)):
+        x, y = rng.random((2, size, 2))
+        a, b = _weights(size, kind)
+        weights = () if kind == "equal" else (a, b)
+        ours = bench.ours(partial(transship.emd, x, y, *weights, **EXACT))
+        theirs = bench.peer("POT", peers.pot_on_one_thread, x, y, a, b, "euclidean", "emd2")
+        bench.add(Row(f"emd, {size} a side, {kind} weights", ours, theirs, [faster(target)]))
+    for kind in ("equal", "random"):
+        costs, (a, b) = rng.random((128, 128)), _weights(128, kind)
+        ours = bench.ours(partial(transship.emd_matrix, costs, a, b, **EXACT))
+        theirs = bench.peer("POT", peers.pot_plan, costs, a, b)
+        bench.add(Row(f"emd_matrix, 128², {kind} weights", ours, theirs, [faster(1.5)]))
+    for dtype in (np.float64, np.float32):
+        for size in bench.some((64, 128, 256, 512)):
+            x, y = rng.normal(size=(2, size, 3072)).astype(dtype)
+            ours = bench.ours(partial(transship.match, x, y, metric="sqeuclidean", **EXACT))
+            theirs = bench.peer(
+                "POT", peers.pot_on_one_thread, x, y, *_weights(size, "equal"), "sqeuclidean", "emd"
+            )
+            bench.add(Row(f"match, {size} a side in 3,072-D, {dtype.__name__}", ours, theirs, [faster(1)]))
+
+
+def _drop_ins(bench: Bench) -> None:
+    for size in bench.some((20, 128, 400, 1000, 4096), 2):
+        size = bench.size(size)
+        x, y = np.random.default_rng(0).normal(size=(2, size, 2))
+        for name, costs in (("near", cdist(x, y)), ("far", cdist(x, y / 2 + 2, "sqeuclidean"))):
+            a, b = _weights(size, "random")
+            calls = {
+                "linear_sum_assignment": (partial(transship.linear_sum_assignment, costs), ()),
+                "pot.emd2": (partial(pot.emd2, a, b, costs), (a, b)),
+            }
+            for title, (drop_in, weights) in calls.items():
+                own = bench.ours(partial(transship.emd_matrix, costs, *weights), "emd_matrix")
+                theirs = bench.ours(drop_in, title)
+                slower, quicker = sorted((own, theirs), key=lambda timing: -timing.seconds)
+                work = f"{slower.name} beside {quicker.name}, {size:,}², clouds {name}"
+                bench.add(Row(work, slower, replace(quicker, cost=None), [within(1.5)]))
+
+
+def _limits_of_the_path(bench: Bench) -> None:
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(2, 1000, 2))
+    wide, tall = rng.normal(size=(2, 150, 768))
+    gated = np.minimum(cdist(*rng.random((2, bench.size(4000), 2))), 0.03)
+    items = list(rng.random((60, 100, 2)))
+    few = x[:500], y[:500], *_weights(500, "random")
+    cases = {
+        "simplex: 500 a side": (partial(transship.emd, *few), _limits, "SIMPLEX_NODES", 400),
+        "assignment: 1,000 a side": (partial(transship.match, x, y), _limits, "_MOST_PAIRED", 0),
+        "ties: a gated matrix": (
+            partial(transship.emd_matrix, gated),
+            _frontend,
+            "has_short_searches",
+            _never,
+        ),
+        "products: 150 a side in 768-D": (
+            partial(transship.match, wide, tall),
+            _all_pairs,
+            "_PRODUCTS_FROM",
+            np.inf,
+        ),
+        "batch: 60 clouds of 100": (partial(transship.pairwise, items, n_jobs=1), _schedule, "BATCH_WORK", 0),
+    }
+    for work, (call, module, limit, moved) in cases.items():
+        call = call if "n_jobs" in call.keywords else partial(call, threads=1)
+        ours = bench.ours(call)
+        with patch.object(module, limit, moved):
+            other = bench.ours(call, "with the limit moved")
+        bench.add(Row(work, ours, replace(other, cost=None), [faster(1.2)]))
+
+
+def _never(costs: np.ndarray) -> bool:
+    return False
