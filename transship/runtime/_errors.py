@@ -81,7 +81,7 @@ class ConvergenceWarning(UserWarning):
 
 
 def failed_check() -> RuntimeError:
-    """For an answer that the check at the exit rejects and nothing can replace. No input should do this."""
+    """For an answer that the certifier rejects and nothing can replace. No input should do this."""
     return RuntimeError(
         "the answer failed its check, which is a fault in transship: please report this input"
     )

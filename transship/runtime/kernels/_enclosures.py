@@ -1,4 +1,4 @@
-"""Sums that know their own rounding error, for the check at the exit. No solver computes with these.
+"""Sums that know their own rounding error, for the certifier. No solver computes with these.
 
 Each operation recovers what rounding lost, so a result that float64 can hold comes out exact, and any other
 is enclosed between neighbouring floats.
