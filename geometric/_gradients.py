@@ -156,8 +156,10 @@ def _first_prices(points: Floats, is_empty: Flags, others: Floats, duals: Floats
     """How high the dual of each point without mass can go: that is the price of moving its first unit."""
     prices = np.full(len(points), np.inf)
     if is_empty.any() and len(others):
-        scale, workers = 2.0 ** cost.scale_exponent(points, others), Workers(1)
-        ordered, length = sort_in_space(others / scale, workers), scale * cost.unit
+        scale = 2.0 ** cost.scale_exponent(points, others)
+        workers = Workers(1)
+        ordered = sort_in_space(others / scale, workers)
+        length = scale * cost.unit
         cells = cells_of(ordered.points, ordered.seam)
         found = cost.c_transform(points[is_empty] / scale, cells, -duals[ordered.order] / length, workers)
         prices[is_empty] = found.totals[:, 0] * length
@@ -166,7 +168,8 @@ def _first_prices(points: Floats, is_empty: Flags, others: Floats, duals: Floats
 
 def _position_gradients(plan: csr_array, x: Floats, y: Floats, cost: GroundCost) -> tuple[Floats, Floats]:
     """The gradients of Σ plan·distance."""
-    entries, scale = plan.tocoo(), 2.0 ** cost.scale_exponent(x, y)
+    entries = plan.tocoo()
+    scale = 2.0 ** cost.scale_exponent(x, y)
     x, y = x / scale, y / scale
     grad_x, grad_y = np.zeros_like(x), np.zeros_like(y)
     for span in spans(entries.nnz, max(1, _BLOCK // x.shape[1])):

@@ -124,11 +124,12 @@ def result_of(problem: Problem, answer: Answer, run: Run) -> TransportResult:
     if not run.history:  # no round has reported
         run.report(answer.bounds)
     has_points = not isinstance(cost, Matrix)
+    x, y = (geometry.x, geometry.y) if cost.on_globe else (geometry.given_x, geometry.given_y)
     fields = {
         "plan": _plan_of(answer, geometry.shape),
         "potentials": (frozen(answer.u), frozen(answer.v)),
-        "_x": geometry.x if cost.on_globe else geometry.given_x,
-        "_y": geometry.y if cost.on_globe else geometry.given_y,
+        "_x": x,
+        "_y": y,
         "_grid_shape": geometry.space.grid_shape,
         "_on_globe": cost.on_globe,
         "_metric": cost.key if has_points and isinstance(cost.key, str) else None,

@@ -79,6 +79,7 @@ def _by_first_route(problem: Problem, run: Run) -> Answer:
             judged = checked(problem, candidate, run)
             if judged.is_exact or not route.must_be_exact:
                 return certified(problem, judged, run)
+        problem.geometry.all_pairs = None  # it may hold mere floors, which another route's duals can pass
     raise AssertionError("the last route suits every problem")
 
 

@@ -33,11 +33,14 @@ class Arcs:
         self._sides, self._workers, self.base = sides, workers, base
         none = np.empty(0, np.int32)
         self.network = Network(none, none, np.empty(0), len(base), directed=True)
-        self.true_costs, self.typical_slack, self.cap = np.empty(0), 0.0, math.inf
+        self.true_costs = np.empty(0)
+        self.typical_slack = 0.0
+        self.cap = math.inf
 
     def renew(self, plan: Plan, partners: Pairs, potential: Floats | None) -> Floats:
         """Pose the next network, and return the plan as its flow. With no `potential`, all old arcs stay."""
-        sides, count = self._sides, len(self._sides.sources)
+        sides = self._sides
+        count = len(self._sides.sources)
         rows, columns = joined(
             [Pairs(plan.sources, plan.sinks), partners, *self._swaps(plan), *self._dummy_pairs]
         )
@@ -84,6 +87,7 @@ class Arcs:
 
 def _typical_slack(costs: Floats, at_tails: Floats, at_heads: Floats) -> float:
     """The lower quartile of the slacks that are neither rounding nor infinite."""
-    slacks, size = costs - at_tails + at_heads, float(np.median(np.abs(at_tails) + np.abs(at_heads)))
+    slacks = costs - at_tails + at_heads
+    size = float(np.median(np.abs(at_tails) + np.abs(at_heads)))
     slacks = np.sort(slacks[(slacks > TIE * size) & (slacks < math.inf)])
     return float(slacks[len(slacks) // 4]) if len(slacks) else size or 1.0

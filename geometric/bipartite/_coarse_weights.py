@@ -39,7 +39,8 @@ def feasible_neighbour(problem: Problem, run: Run) -> Problem | None:
     precision = max(marginals.a.precision, marginals.b.precision)
     if precision <= ULP or marginals.has_counts or marginals.rule is Rule.PENALISED:
         return None
-    exact, tolerance = marginals.exact(), _ULPS * precision
+    exact = marginals.exact()
+    tolerance = _ULPS * precision
     if marginals.rule is Rule.SET_MASS:
         exact = exact_masses(marginals.a, marginals.b, MassOptions(Rule.PARTIAL, marginals.normalize))
     sent, received = in_floats(exact.sent, exact.denominator), in_floats(exact.received, exact.denominator)

@@ -26,7 +26,8 @@ class BipartiteFrontEnd:
     """Poses one-way networks from the rows of a table to its columns."""
 
     def __init__(self, problem: Problem, run: Run) -> None:
-        self._geometry, self._run = problem.geometry, run
+        self._geometry = problem.geometry
+        self._run = run
         self._marginals = marginals = problem.marginals.for_engines()
         self._reduction = reduction_of(problem._replace(marginals=marginals))
         self._table, self._prices = self._reduction.table, self._reduction.prices
@@ -113,7 +114,9 @@ class BipartiteFrontEnd:
 
     def _completed(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Give the points without mass duals that hold on their pairs too."""
-        prices, has_u, has_v = self._prices, u > -np.inf, v > -np.inf
+        prices = self._prices
+        has_u = u > -np.inf
+        has_v = v > -np.inf
         if self._run.overdue() and self._geometry.cost.is_symmetric and not v[has_v].any():
             return np.where(has_u, u, 0.0), np.where(has_v, v, -max(u.max(), 0.0))
         enough = max(self._geometry.cost_range().most, 0.0) + np.abs(v[has_v]).max()

@@ -26,12 +26,13 @@ class HallCheck(NamedTuple):
 
     def refuse_if_blocked(self, u: Floats) -> None:
         """Rows that cannot get rid of their mass have the highest duals `u`. Try each number of those."""
-        sides, n = self.sides, len(self.sides.sent)
+        sides = self.sides
+        n = len(self.sides.sent)
         if not self.problem.geometry.cost_range().forbids:
             return
         if sides.prices.forbid_some:
-            must_send = sides.sent * (sides.prices.unsent == np.inf)
-            must_receive = sides.received * (sides.prices.unmet == np.inf)
+            must_send = np.where(sides.prices.unsent == np.inf, sides.sent, 0)
+            must_receive = np.where(sides.prices.unmet == np.inf, sides.received, 0)
             self._try(np.where(must_send > 0, u[:n], -np.inf), must_send, sides.received, 0)
             self._try(u[:n], sides.sent, must_receive, int(sides.sent.sum() - must_receive.sum()))
         elif sides.moved or not all(sides.prices.may_leave):

@@ -59,7 +59,8 @@ class Level:
         self.sides, self._eps, self._run, self._on_blocked = sides, eps, run, on_blocked
         self.plan: Plan | None = None
         self.duals: tuple[Floats, Floats] | None = None
-        self.cost, self.lower_bound = math.inf, -math.inf
+        self.cost = math.inf
+        self.lower_bound = -math.inf
         self._excess_cost = sides.excess_cost()
         self.shift_cost = (
             0.0 if sides.has_dummies else sides.table.unavoidable_cost(sides.sent, sides.received)
@@ -69,7 +70,9 @@ class Level:
         self._masses = sides.sources.astype(np.float64), sides.sinks.astype(np.float64)
         self._is_small = suits_simplex(len(sides.sources), len(sides.sinks))
         self._coarse: tuple[Merged, Level] | None = None
-        self._blur, self._scans, self._size = _BLUR_SHARE * blur, 0, 0.0
+        self._blur = _BLUR_SHARE * blur
+        self._scans = 0
+        self._size = 0.0
         self._round_cost = self._last_gap = math.inf
         self._has_improved = True
         self._arcs: Arcs  # from the first scan on
@@ -103,20 +106,26 @@ class Level:
         if self.duals is None and self._coarse:
             self._coarse[1].lift(solution)
             return
-        network, count, used = self._arcs.network, len(self.sides.sources), np.flatnonzero(solution.flow > 0)
+        network = self._arcs.network
+        count = len(self.sides.sources)
+        used = np.flatnonzero(solution.flow > 0)
         plan = Plan(
             network.tails.take(used),
             network.heads.take(used) - count,
             solution.flow.take(used).astype(np.int64),
         )
         costs = self._arcs.true_costs.take(used)
-        is_capped, self._latest = costs > network.costs.take(used), plan
+        is_capped = costs > network.costs.take(used)
+        self._latest = plan
         self._has_improved = solution.bounds.cost < self._round_cost - TIE * self._size
-        self._round_cost, self._potential = solution.bounds.cost, self._centred(solution.potential)
+        self._round_cost = solution.bounds.cost
+        self._potential = self._centred(solution.potential)
         self._is_rough = self._is_rough and not solution.bounds.within(0.0)
         capped = int(plan.amounts[is_capped].sum())
         if 0 < capped <= self._residue:
-            plan, costs, capped = plan.where(~is_capped), costs[~is_capped], 0
+            plan = plan.where(~is_capped)
+            costs = costs[~is_capped]
+            capped = 0
         self._offer_plan(plan, costs)
         u, value = self._scan(-self._potential[count:][: self.sides.table.shape[1]])
         if capped and not self.finished:
@@ -126,7 +135,8 @@ class Level:
 
     def settle_for_any_plan(self) -> None:
         """For when time has run out before the first scan. Its duals are 0, so no cost may be negative."""
-        sides, plan = self.sides, self._any_plan()
+        sides = self.sides
+        plan = self._any_plan()
         self._offer_plan(plan, sides.costs(plan.sources, plan.sinks, self._run.workers))
         self.duals = np.zeros(len(sides.sources)), np.zeros(len(sides.sinks))
         self._run.record("greedy")
@@ -153,7 +163,8 @@ class Level:
         self._offer_plan(plan, sides.costs(plan.sources, plan.sinks, workers))
         self._scan(v)
         assert self.duals is not None
-        self._coarse, self._potential = None, np.concatenate((self.duals[0], -self.duals[1]))
+        self._coarse = None
+        self._potential = np.concatenate((self.duals[0], -self.duals[1]))
         self._arcs = Arcs(sides, self._potential, workers)
         if not self.finished and self.cost - self.lower_bound <= 4 * TIE * self._size:
             self._settle()
@@ -162,7 +173,8 @@ class Level:
         """A plan and the columns' duals: from the merged table, or from the dense solver."""
         sides, workers = self.sides, self._run.workers
         if self._coarse and (coarse := self._coarse[1]).duals and coarse.plan and coarse.cost < math.inf:
-            merged, moves = self._coarse[0], coarse.sides.moves_of(coarse.plan)
+            merged = self._coarse[0]
+            moves = coarse.sides.moves_of(coarse.plan)
             v = sides.table.refined(merged, coarse.duals[1][: merged.table.shape[1]], moves, workers)
             return sides.lifted(merged, coarse.plan), np.where(np.isfinite(v), v, 0.0)
         if not (self._is_small and allows_dense_simplex(self._run)):
@@ -189,7 +201,9 @@ class Level:
 
     def _centred(self, potential: Floats) -> Floats:
         """Shifted to 0 at the dummy nodes, or else to be small, as its rounding costs the bound."""
-        sides, count, sinks = self.sides, len(self.sides.sources), self._masses[1]
+        sides = self.sides
+        count = len(self.sides.sources)
+        sinks = self._masses[1]
         if sides.has_dummies:
             return np.asarray(potential - potential[-1 if sides.prices.may_leave[0] else count - 1])
         middle = np.abs(potential[count:] - dot(sinks, potential[count:]) / sinks.sum()).argmin()
@@ -205,7 +219,8 @@ class Level:
             self._eps * (max(self.lower_bound, 0.0) if self.duals else guess),
             self._blur / (1 if self.duals else 10),
         )
-        ceilings, slack = np.full(len(sides.sent), prices.unsent), _SLACK_SHARE * allowed / sources.sum()
+        ceilings = np.full(len(sides.sent), prices.unsent)
+        slack = _SLACK_SHARE * allowed / sources.sum()
         wanted = Wanted(ceilings, sides.table.partners, slack, 2 * self._scans)
         ceiling = sides.ceiling(v)
         found = sides.table.scan(np.minimum(v, ceiling), wanted, self._run.workers)
@@ -215,12 +230,17 @@ class Level:
                 self._on_blocked(u)
                 u, v = np.minimum(u, FORBIDDEN), np.minimum(v, FORBIDDEN)
             else:
-                self.cost, self.finished, u, v = math.inf, True, np.zeros(len(u)), np.zeros(len(v))
-        self._scans, self._partners = self._scans + 1, Pairs(found.rows, found.columns)
+                self.cost = math.inf
+                self.finished = True
+                u = np.zeros(len(u))
+                v = np.zeros(len(v))
+        self._scans += 1
+        self._partners = Pairs(found.rows, found.columns)
         self._size = flow_cost(sources, u) + flow_cost(sinks, v)
         value = compensated_dot(sources, u) + compensated_dot(sinks, v) - self.unavoidable_cost
         if self.duals is None or value - 32 * ULP * self._size > self.lower_bound:
-            self.duals, self.lower_bound = (u, v), value - 32 * ULP * self._size
+            self.duals = (u, v)
+            self.lower_bound = value - 32 * ULP * self._size
         is_within = self._eps > EXACT_GAP and Bounds(self.cost, self.lower_bound).within(self._eps)
         self.finished |= is_within or self.cost - self.lower_bound <= self._blur
         return u, value

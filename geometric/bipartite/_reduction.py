@@ -63,7 +63,8 @@ def _restored(duals: Floats, constants: Constants, margin: float) -> Floats:
 def reduction_of(problem: Problem) -> Reduction:
     """Take out the price of the heavier side's excess, or else the shift between two clouds."""
     geometry, marginals = problem.geometry, problem.marginals
-    masses, prices = marginals.masses, marginals.prices()
+    masses = marginals.masses
+    prices = marginals.prices()
     excess = int(masses.sent.sum()) - int(masses.received.sum())
     if geometry.cost.is_squared and not excess and _all_moves(problem, prices):
         return _centred(geometry, masses)

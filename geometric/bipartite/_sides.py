@@ -127,7 +127,8 @@ class Sides:
 
     def without_cycles(self, plan: Plan, workers: Workers) -> Plan:
         """A plan that is no dearer, and has fewer entries than there are nodes."""
-        (rows, columns, amounts), count = plan, len(self.sources)
+        rows, columns, amounts = plan
+        count = len(self.sources)
         flow = amounts.astype(np.float64)
         heads = columns + count
         node_count = count + len(self.sinks)

@@ -170,7 +170,10 @@ def _prices_of_staying(candidate: Candidate, penalties: Floats, terms: Terms) ->
 
 @helper
 def _tally_moves(candidate: Candidate, lengths: Floats, share: float) -> _Tally:
-    is_feasible, cost, gap, moving = True, ZERO, ZERO, 0
+    is_feasible = True
+    cost = ZERO
+    gap = ZERO
+    moving = 0
     overlap = worst = largest = size = 0.0
     for k in range(len(lengths)):
         amount, length = candidate.amounts[k], lengths[k]
@@ -210,7 +213,8 @@ def _tally_stays(moves: _Tally, candidate: Candidate, left: Integers, prices: Fl
 @helper
 def _are_within(candidate: Candidate, prices: Floats, margin: float) -> bool:
     """Whether no dual passes its price."""
-    n, (sent, received, _) = len(candidate.u), candidate.masses
+    n = len(candidate.u)
+    sent, received, _ = candidate.masses
     are_within = True
     for node in range(len(prices)):
         dual = candidate.u[node] if node < n else candidate.v[node - n]

@@ -89,7 +89,8 @@ def _optimum(network: _Network, start: Answer, run: Run, may_abandon: bool) -> t
     """A flow and a potential, which are checked in integers."""
     from transship.engines.simplex._refinement import refine  # loads SciPy's graphs, and is seldom needed
 
-    exact, pair_count = network.problem, len(network.rows)
+    exact = network.problem
+    pair_count = len(network.rows)
     # Breaking ties makes the plan a forest. It changes no cycle by as much as the costs' last bit.
     costs = exact.costs.copy()
     costs[:pair_count] -= np.random.default_rng(0).integers(0, 1 << 20, pair_count).astype(object)
@@ -125,7 +126,9 @@ def _valued(problem: Problem, network: _Network, flow: Objects, potential: Objec
 
 
 def _as_network(problem: Problem, rows: Indices, columns: Indices) -> _Network:
-    geometry, marginals, n = problem.geometry, problem.marginals, problem.geometry.shape[0]
+    geometry = problem.geometry
+    marginals = problem.marginals
+    n = problem.geometry.shape[0]
     ceilings = geometry.ceilings(rows, columns)
     floors = geometry.cost.floors(geometry.given_x, rows, geometry.given_y, columns)
     allowed = ceilings < np.inf
@@ -147,7 +150,8 @@ def _as_network(problem: Problem, rows: Indices, columns: Indices) -> _Network:
     tolerance = (
         abs(masses.supply) >> 50 if may_be_infeasible and not marginals.has_counts else 0 * masses.supply
     )
-    unlimited, nothing = 8 * (sent + received) + 8, np.zeros(len(costs), object)
+    unlimited = 8 * (sent + received) + 8
+    nothing = np.zeros(len(costs), object)
     exact = ExactProblem(
         tails=np.concatenate((rows, dummies.tails[may_stay])),
         heads=np.concatenate((n + columns, dummies.heads[may_stay])),

@@ -69,14 +69,18 @@ def with_tight_pairs(costs: Floats, candidate: Candidate, a: Floats, b: Floats) 
             least = FORBIDDEN
             for j in range(len(b)):
                 if received[j] and costs[i, j] - candidate.v[j] < least:
-                    least, rows[size], columns[size] = costs[i, j] - candidate.v[j], i, j
+                    least = costs[i, j] - candidate.v[j]
+                    rows[size] = i
+                    columns[size] = j
             size += least < FORBIDDEN
     for j in range(len(b)):
         if b[j] > 0 and received[j] == 0:
             least = FORBIDDEN
             for i in range(len(a)):
                 if sent[i] and costs[i, j] - candidate.u[i] < least:
-                    least, rows[size], columns[size] = costs[i, j] - candidate.u[i], i, j
+                    least = costs[i, j] - candidate.u[i]
+                    rows[size] = i
+                    columns[size] = j
             size += least < FORBIDDEN
     plan = rows[:size], columns[:size], amounts[:size]
     return Candidate(*plan, candidate.u, candidate.v, candidate.masses, candidate.is_lipschitz)

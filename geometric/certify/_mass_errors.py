@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.geometric.certify._terms import Terms
+from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses, total_of
 from transship.runtime.kernels._arrays import Floats, Integers
@@ -21,6 +22,39 @@ class Repair(NamedTuple):
 
     misplaced: float
     cost: float
+
+
+class Way(NamedTuple):
+    """The most that it costs to place one more unit, and whether forbidden pairs may leave no way to."""
+
+    extent: float
+    may_be_blocked: bool
+
+
+def errors_of(problem: Problem, candidate: Candidate, terms: Terms) -> tuple[Floats, float, float]:
+    """Under any rule: the errors of the points and of the set mass, and a bound on their own error."""
+    marginals, masses = problem.marginals, candidate.masses
+    if marginals.rounding is None:
+        of_points, doubt = mass_errors(marginals.a.values, marginals.b.values, masses, terms)
+        return of_points, 0.0, doubt
+    # The solver may have left out a residue that only forbidden pairs could carry.
+    changes = masses.sent - marginals.masses.sent, marginals.masses.received - masses.received
+    of_points = marginals.rounding.errors + np.concatenate(changes)
+    of_moved = 0.0
+    if marginals.rule is Rule.SET_MASS:
+        of_moved = marginals.rounding.moved_error + (int(candidate.amounts.sum()) - marginals.moved)
+    size = float(np.abs(of_points).sum()) + abs(of_moved)
+    return of_points, of_moved, 2 * (len(of_points) + 2) * ULP * size
+
+
+def dearest_way(problem: Problem, penalties: Floats) -> Way:
+    dearest_stay = float(penalties.max(initial=0.0, where=penalties < math.inf)) if len(penalties) else 0.0
+    if problem.marginals.rule is Rule.PENALISED and not problem.marginals.penalties.forbid_some:
+        return Way(dearest_stay, False)
+    costs = problem.geometry.cost_range()
+    if problem.marginals.rule is Rule.PENALISED:  # it moves, and so displaces another unit, which stays
+        return Way(max(costs.most, 0.0) + max(-costs.least, 0.0) + dearest_stay, costs.forbids)
+    return Way(costs.most, costs.forbids)
 
 
 @helper

@@ -36,7 +36,8 @@ def priced(problem: Problem, answer: Answer, errors: Floats, known: Integers) ->
     is_known[known] = True
     u, v = _raised(answer.u, errors[:n]), _raised(answer.v, errors[n:])
     rng = np.random.default_rng(len(known))
-    worst_of_rows, found = np.zeros(n), []
+    worst_of_rows = np.zeros(n)
+    found = []
     worst_of_columns, row_of_worst = np.zeros(m), np.zeros(m, np.int64)
     for rows, costs in geometry.cost.blocks(geometry.x, geometry.y):
         violations = _violations(_floors(geometry, costs), u[rows], v)

@@ -59,7 +59,8 @@ def rerouted_on_plan(problem: Problem, candidate: Candidate, lengths: Floats, er
     In a matrix, any other pair may be forbidden or stand for that. Then, as on graphs, a piece of the plan
     counts as balanced if it is so to the rounding of its weights: 0.1 and 0.2 meet 0.3.
     """
-    (sent, received, _), n = candidate.masses, len(candidate.u)
+    sent, received, _ = candidate.masses
+    n = len(candidate.u)
     support = _support_of(problem, candidate, lengths)
     node_count, first_dummy = len(support.potential), len(errors.of_points)
     true_masses = np.abs(np.concatenate((sent, -received)) - errors.of_points)
@@ -84,7 +85,8 @@ def rerouted_on_plan(problem: Problem, candidate: Candidate, lengths: Floats, er
     if not is_set_mass:
         stranded[first_dummy] = 0.0
 
-    sizes, doubt = np.abs(support.potential), errors.doubt
+    sizes = np.abs(support.potential)
+    doubt = errors.doubt
     largest = float(sizes.max())
     summing = 2 * node_count * ULP * flow_cost(sizes, at_nodes)
     loss = max(dot(at_nodes, support.potential), 0.0) + summing + doubt * largest
@@ -112,9 +114,11 @@ def gathered_in_space(problem: Problem, candidate: Candidate, errors: Errors, wo
     if problem.marginals.rule is Rule.PARTIAL:
         has_spare = left_behind(candidate) > np.abs(errors.of_points).sum() + errors.doubt
         prices[has_spare] = np.abs(np.concatenate((candidate.u, candidate.v)))[has_spare]
-    left, total = errors.of_points.take(ids), 0.0
+    left = errors.of_points.take(ids)
+    total = 0.0
     while len(ids) > 1:
-        takes_up, pairs = prices.take(ids) < np.inf, len(ids) // 2 * 2
+        takes_up = prices.take(ids) < np.inf
+        pairs = len(ids) // 2 * 2
         total += flow_cost(prices.take(ids[takes_up]), left[takes_up])
         left[takes_up] = 0.0
         swapped = np.arange(len(ids))
@@ -122,7 +126,8 @@ def gathered_in_space(problem: Problem, candidate: Candidate, errors: Errors, wo
         ids, left = ids.take(swapped), left.take(swapped)
         lengths = cost.between(points, ids[1::2].copy(), points, ids[:pairs:2].copy())
         total += flow_cost(lengths * cost.unit + cost.embedding_error, left[1::2].copy())
-        left, ids = np.add.reduceat(left, np.arange(0, len(ids), 2)), ids[::2]
+        left = np.add.reduceat(left, np.arange(0, len(ids), 2))
+        ids = ids[::2]
     if prices[ids[0]] < np.inf:
         total += prices[ids[0]] * abs(left[0])
         left = left[:0]

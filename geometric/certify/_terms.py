@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from transship.geometric.problem._geometry import Space
+from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
 
 
@@ -34,3 +35,24 @@ def terms_of(
     margin, embedding_error = space.cost.margins(dimension, size)
     errors = space.absolute_error, space.relative_error
     return Terms(int(rule), normalize, are_rounded, margin, embedding_error, *errors, 0.0)
+
+
+def terms_for(problem: Problem, candidate: Candidate) -> Terms:
+    """For any cost, and for these very duals."""
+    geometry, marginals = problem.geometry, problem.marginals
+    are_rounded = marginals.a.exact is not None or marginals.b.exact is not None
+    size = geometry.cost.typical_dual(candidate.u, candidate.v)
+    terms = terms_of(
+        geometry.space, geometry.dimension, marginals.rule, marginals.normalize, are_rounded, size
+    )
+    if marginals.is_idle:  # no cost enters its duals' value
+        terms = terms._replace(margin=0.0, embedding_error=0.0)
+    if candidate.is_lipschitz and marginals.rule is Rule.PENALISED:
+        # The c-transform ran on duals that were shifted by the penalty, and up to twice as large.
+        return terms._replace(margin=2 * terms.margin)
+    if geometry.cost.is_symmetric:
+        return terms
+    costs = geometry.cost_range()
+    margin = 0.0 if costs.are_sums_exact(candidate.u, candidate.v) else terms.margin
+    least = costs.least if marginals.rule in (Rule.BALANCED, Rule.PARTIAL) else min(costs.least, 0.0)
+    return terms._replace(margin=margin, least=least)

@@ -15,9 +15,16 @@ from transship.geometric.certify._duals import (
     with_multipliers,
 )
 from transship.geometric.certify._light_points import in_callers_mass, with_light_points
-from transship.geometric.certify._mass_errors import Repair, crude_repair, mass_errors
+from transship.geometric.certify._mass_errors import (
+    Repair,
+    Way,
+    crude_repair,
+    dearest_way,
+    errors_of,
+    mass_errors,
+)
 from transship.geometric.certify._rerouting import Errors, gathered_in_space, rerouted_on_plan
-from transship.geometric.certify._terms import Terms, terms_of
+from transship.geometric.certify._terms import Terms, terms_for
 from transship.geometric.problem._problem import Answer, Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.search._order import sort_in_space
@@ -27,7 +34,6 @@ from transship.model._run import Run
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Floats
 from transship.runtime.kernels._jit import kernel
-from transship.runtime.kernels._rounding import ULP
 
 _NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
 _NO_PENALTIES = np.empty(0)
@@ -55,30 +61,24 @@ class Checked(NamedTuple):
         return self.is_feasible and self.answer.bounds.within(0.0) and not self.may_be_infeasible
 
 
-class Way(NamedTuple):
-    """The most that it costs to place one more unit, and whether forbidden pairs may leave no way to."""
-
-    extent: float
-    may_be_blocked: bool
-
-
 def checked(problem: Problem, candidate: Candidate, run: Run) -> Checked:
-    """Judge a candidate by the caller's own points and weights. Nothing that it claims is trusted."""
+    """Judge a candidate by the caller's own points and weights."""
     geometry, marginals = problem.geometry, problem.marginals
     if marginals.rule is Rule.BALANCED:
         candidate = with_light_points(problem, candidate, run.workers)
     elif marginals.rule is Rule.SET_MASS:
         candidate = with_multipliers(marginals, candidate)
-    terms = _terms(problem, candidate)
+    terms = terms_for(problem, candidate)
     lengths = _lengths(problem, candidate, run.workers)
     is_penalised = marginals.rule is Rule.PENALISED
     penalties = marginals.penalties.for_each(*geometry.shape) if is_penalised else _NO_PENALTIES
     if geometry.all_pairs is not None and marginals.has_one_price:
-        weights, way = (marginals.a.values, marginals.b.values), _dearest_way(problem, penalties)
+        weights = (marginals.a.values, marginals.b.values)
+        way = dearest_way(problem, penalties)
         is_exact, cost, lower_bound, amounts, u, v = check_on_matrix(
             geometry.all_pairs.costs, candidate, lengths, weights, penalties, terms, way
         )
-        if is_exact and lower_bound:
+        if is_exact and lower_bound:  # a bound of 0 has plainer duals, which are set below
             u, v = free_on_heavier_side(marginals, candidate, u, v)
             answer = Answer(candidate.rows, candidate.columns, amounts, u, v, Bounds(cost, lower_bound))
             return Checked(candidate, answer, cost - lower_bound, may_be_infeasible=False)
@@ -91,9 +91,8 @@ def checked(problem: Problem, candidate: Candidate, run: Run) -> Checked:
     duals_hold = verdict.duals_hold and hold_off_plan(geometry, candidate, verdict.margins, run.seed)
     is_trivial = lower_bound == 0 and terms.least >= 0 and not candidate.is_lipschitz
     if duals_hold and not is_trivial:
-        u, v = free_on_heavier_side(
-            marginals, candidate, *lowered(candidate, verdict.margins, 2 * terms.margin)
-        )
+        u, v = lowered(candidate, verdict.margins, 2 * terms.margin)
+        u, v = free_on_heavier_side(marginals, candidate, u, v)
     else:
         u, v = np.full(len(candidate.u), min(terms.least, 0.0)), np.zeros(len(candidate.v))
         lower_bound = 0.0 if terms.least >= 0 else -math.inf
@@ -160,26 +159,6 @@ def nothing_must_move(problem: Problem, workers: Workers, ulps: int = 0) -> bool
     return not (has_surplus or has_deficit)
 
 
-def _terms(problem: Problem, candidate: Candidate) -> Terms:
-    geometry, marginals = problem.geometry, problem.marginals
-    are_rounded = marginals.a.exact is not None or marginals.b.exact is not None
-    size = geometry.cost.typical_dual(candidate.u, candidate.v)
-    terms = terms_of(
-        geometry.space, geometry.dimension, marginals.rule, marginals.normalize, are_rounded, size
-    )
-    if marginals.is_idle:  # no cost enters its duals' value
-        terms = terms._replace(margin=0.0, embedding_error=0.0)
-    if candidate.is_lipschitz and marginals.rule is Rule.PENALISED:
-        # The c-transform ran on duals that were shifted by the penalty, and up to twice as large.
-        return terms._replace(margin=2 * terms.margin)
-    if geometry.cost.is_symmetric:
-        return terms
-    costs = geometry.cost_range()
-    margin = 0.0 if costs.are_sums_exact(candidate.u, candidate.v) else terms.margin
-    least = costs.least if marginals.rule in (Rule.BALANCED, Rule.PARTIAL) else min(costs.least, 0.0)
-    return terms._replace(margin=margin, least=least)
-
-
 def _lengths(problem: Problem, candidate: Candidate, workers: Workers) -> Floats:
     geometry, rows, columns = problem.geometry, candidate.rows, candidate.columns
     if geometry.all_pairs is not None or not geometry.cost.is_symmetric:  # a function stays on this thread
@@ -200,10 +179,10 @@ def _verdict(
         verdict = check_plan(candidate, lengths, penalties, terms, unit, repair)
         return _scaled(verdict, marginals.rounding.unit) if marginals.rounding else verdict
 
-    of_points, of_moved, doubt = _mass_errors(problem, candidate, terms)
+    of_points, of_moved, doubt = errors_of(problem, candidate, terms)
     if not doubt:
         return verdict_with(Repair(0.0, 0.0)), False
-    way = extent, forbids = _dearest_way(problem, penalties)
+    way = extent, forbids = dearest_way(problem, penalties)
     crude = crude_repair(of_points, doubt + abs(of_moved), extent, terms.least)
     verdict = verdict_with(crude)
     if verdict.cost == math.inf or not needs_careful_repair(verdict, way):
@@ -217,32 +196,6 @@ def _verdict(
         careful = rerouted_on_plan(problem, candidate, lengths, errors)
     cost = careful.cost if forbids else min(crude.cost, careful.cost)
     return verdict_with(crude._replace(cost=cost)), careful.needs_new_pairs and forbids
-
-
-def _mass_errors(problem: Problem, candidate: Candidate, terms: Terms) -> tuple[Floats, float, float]:
-    """The first three fields of `Errors`."""
-    marginals, masses = problem.marginals, candidate.masses
-    if marginals.rounding is None:
-        of_points, doubt = mass_errors(marginals.a.values, marginals.b.values, masses, terms)
-        return of_points, 0.0, doubt
-    # The solver may have left out a residue that only forbidden pairs could carry.
-    changes = masses.sent - marginals.masses.sent, marginals.masses.received - masses.received
-    of_points = marginals.rounding.errors + np.concatenate(changes)
-    of_moved = 0.0
-    if marginals.rule is Rule.SET_MASS:
-        of_moved = marginals.rounding.moved_error + (int(candidate.amounts.sum()) - marginals.moved)
-    size = float(np.abs(of_points).sum()) + abs(of_moved)
-    return of_points, of_moved, 2 * (len(of_points) + 2) * ULP * size
-
-
-def _dearest_way(problem: Problem, penalties: Floats) -> Way:
-    dearest_stay = float(penalties.max(initial=0.0, where=penalties < math.inf)) if len(penalties) else 0.0
-    if problem.marginals.rule is Rule.PENALISED and not problem.marginals.penalties.forbid_some:
-        return Way(dearest_stay, False)
-    costs = problem.geometry.cost_range()
-    if problem.marginals.rule is Rule.PENALISED:  # it moves, and so displaces another unit, which stays
-        return Way(max(costs.most, 0.0) + max(-costs.least, 0.0) + dearest_stay, costs.forbids)
-    return Way(costs.most, costs.forbids)
 
 
 def _scaled(verdict: Verdict, unit: Fraction) -> Verdict:

@@ -49,13 +49,23 @@ class Norm(GroundCost):
         if self.p != 2:
             return super().matrix(x, y)
         costs = all_squares(x, y)
-        _take_roots(costs.ravel())
+        if _take_roots(costs.ravel()):
+            rows, columns = (ids.astype(np.int32) for ids in np.nonzero(costs <= _UNDERFLOW))
+            costs[rows, columns] = self.between(x, rows, y, columns)
         return costs
 
     def all_pairs(self, x: Floats, y: Floats) -> AllPairs:
         if self.p == 2 and suits_products(x, y):
-            return ProductFloors(x, y, True, lambda rows, columns: _take_roots(squares(x, rows, y, columns)))
+            return ProductFloors(x, y, True, partial(self._roots_of_squares, x, y))
         return super().all_pairs(x, y)
+
+    def _roots_of_squares(self, x: Floats, y: Floats, rows: Indices, columns: Indices) -> Floats:
+        """As `between`, but in vector instructions."""
+        lengths = squares(x, rows, y, columns)
+        if _take_roots(lengths):
+            tiny = lengths <= _UNDERFLOW
+            lengths[tiny] = self.between(x, rows[tiny], y, columns[tiny])
+        return lengths
 
     def prefers_table(self, x: Floats, y: Floats) -> bool:
         """In high dimension a tree prunes nothing, and matrix products are the faster scan."""
@@ -108,12 +118,13 @@ def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float
 
 
 @kernel
-def _take_roots(squares: Floats) -> Floats:
-    """In place. A square that may have lost digits counts as 0, which is never too high."""
+def _take_roots(squares: Floats) -> int:
+    """In place. Returns how many are so small that their squares may have lost digits."""
+    tiny = 0
     for k in range(len(squares)):
-        root = np.sqrt(squares[k])
-        squares[k] = root if root > _UNDERFLOW else 0.0
-    return squares
+        squares[k] = np.sqrt(squares[k])
+        tiny += squares[k] <= _UNDERFLOW
+    return tiny
 
 
 @kernel

@@ -50,11 +50,12 @@ def solve_densely(problem: Problem, run: Run) -> Candidate | None:
     if not _is_well_scaled(problem, all_pairs.costs):
         return None
     prices = marginals.prices()
+    moved = marginals.moved if all(prices.may_leave) else 0
     settings = Settings(
         is_metric=cost.is_metric and marginals.has_one_price,
         forbids=not cost.is_symmetric and geometry.cost_range().forbids,
         may_assign=run.method == "auto",
-        moved=marginals.moved if all(prices.may_leave) else 0,
+        moved=moved,
     )
     each_price = prices.for_each(*geometry.shape)
     while True:

@@ -105,7 +105,8 @@ def solve_all_pairs(costs: Floats, masses: Masses, prices: Floats, settings: Set
 
 @kernel
 def with_mass(masses: Integers) -> Indices:
-    places, count = np.empty(len(masses) + 1, np.int32), 0
+    places = np.empty(len(masses) + 1, np.int32)
+    count = 0
     for i in range(len(masses)):
         places[count] = i
         count += masses[i] > 0
@@ -185,7 +186,8 @@ def _is_assignment(part: _Part, excess: int) -> bool:
     """Whether all masses are equal, and the points that are left over stay for free."""
     if not part.costs.size:
         return False
-    mass, unequal = part.sent[0], 0
+    mass = part.sent[0]
+    unequal = 0
     for i in range(len(part.sent)):
         unequal += part.sent[i] != mass or (excess > 0 and part.unsent[i] != 0)
     for j in range(len(part.received)):
@@ -202,7 +204,8 @@ def _assigned(costs: Floats, mass: int) -> tuple[DenseFlow, bool]:
     count = len(wide)
     own, others, duals = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
     for k in range(count if is_complete else 0):
-        own[k], others[k] = k, partners[k]
+        own[k] = k
+        others[k] = partners[k]
         duals[k] = wide[k, partners[k]] - theirs[partners[k]]
     amounts = np.full(count, mass, np.int64)
     if is_tall:
@@ -213,7 +216,8 @@ def _assigned(costs: Floats, mass: int) -> tuple[DenseFlow, bool]:
 @helper
 def _fit_under_prices(flow: DenseFlow, part: _Part) -> None:
     """Where no dummy fixes the duals' level, shift them as little as brings them under the prices."""
-    most, least = np.inf, -np.inf
+    most = np.inf
+    least = -np.inf
     for i in range(len(flow.u)):
         most = min(most, part.unsent[i] - flow.u[i])
     for j in range(len(flow.v)):
@@ -236,7 +240,8 @@ def _match_in_place(
     """Take from the masses all that a cost of 0 can match. Returns the number of those entries."""
     size = 0
     for i in range(len(sent)):
-        row, zeros = costs[i], 0
+        row = costs[i]
+        zeros = 0
         for j in range(len(received)):
             zeros += row[j] == 0
         for j in range(len(received) if zeros else 0):

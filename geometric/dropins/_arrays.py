@@ -61,7 +61,8 @@ class Tensors(Arrays):
         self._torch = torch = sys.modules["torch"]
         if torch.is_tensor(costs) and costs.layout != torch.strided:
             costs = costs.to_sparse_coo().coalesce()  # POT too adds up a tensor's repeated entries
-        self._given, model = (a, b, costs), _model(a, b, costs, torch.Tensor)
+        self._given = (a, b, costs)
+        model = _model(a, b, costs, torch.Tensor)
         if model is None:
             model = next(given for given in self._given if torch.is_tensor(given))
         self._like = {"dtype": model.dtype if model.is_floating_point() else torch.float64}
@@ -91,7 +92,8 @@ class Tensors(Arrays):
         if self._is_differentiated(costs):
             rows, columns = answer.rows.astype(np.int64), answer.columns.astype(np.int64)
             if self.is_sparse:
-                width, stored = self.costs.shape[1], self.costs
+                width = self.costs.shape[1]
+                stored = self.costs
                 places = np.searchsorted(
                     stored.row.astype(np.int64) * width + stored.col, rows * width + columns
                 )

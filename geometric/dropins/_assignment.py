@@ -83,7 +83,8 @@ def _refuse_invalid(given: Floats, maximize: bool) -> None:
 
 def _crowded(shape: tuple[int, ...], cut: Sequence[Any]) -> InfeasibleError:
     """From a cut of rows and columns, of which one kind outnumbers the other."""
-    nodes, n = np.array(cut), shape[0]
+    nodes = np.array(cut)
+    n = shape[0]
     sides = ("rows", nodes[nodes < n]), ("columns", nodes[nodes >= n] - n)
     (other, few), (own, many) = sorted(sides, key=lambda side: len(side[1]))
     return InfeasibleError(

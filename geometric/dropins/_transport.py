@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transship.geometric.certify._light_points import count_light_points, with_tight_pairs
+from transship.geometric.certify._mass_errors import Way
 from transship.geometric.certify._terms import Terms
-from transship.geometric.certify._verdict import Way, check_on_matrix
+from transship.geometric.certify._verdict import check_on_matrix
 from transship.geometric.costs._matrix import MATRIX_MARGIN
 from transship.geometric.dense._limits import suits_simplex
 from transship.geometric.dense._solve import Settings, solve_all_pairs
@@ -71,7 +72,8 @@ def solved_by_emd_matrix(a: Any, b: Any, costs: Any, rule: Rule) -> Transport:
     normalize = not (is_whole or is_partial)
     result = emd_matrix(costs, a, b, normalize=normalize, partial=is_partial)
     scale = total if normalize else 1.0
-    plan, (u, v) = result.plan.tocoo(), result.potentials
+    plan = result.plan.tocoo()
+    u, v = result.potentials
     return Transport(
         result.cost * scale, plan.row, plan.col, plan.data * scale, u.copy(), v.copy(), result.converged
     )

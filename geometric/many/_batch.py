@@ -81,7 +81,8 @@ def batch_work(items: Items, first_sizes: Integers, second_sizes: Integers) -> F
     arcs, nodes = first_sizes * second_sizes, first_sizes + second_sizes
     if items.grid_shape and items.space.cost.is_metric:  # a cell is a source or a sink, never both
         cells = len(items.points)
-        arcs, nodes = np.minimum(arcs, cells * cells // 4), np.minimum(nodes, cells) + cells // 100
+        arcs = np.minimum(arcs, cells * cells // 4)
+        nodes = np.minimum(nodes, cells) + cells // 100
     work = arcs + arcs * items.points.shape[1] // 64 + nodes * (10 + nodes // 32)
     return np.where(first_sizes * second_sizes, work, math.inf)
 
@@ -110,11 +111,15 @@ def solve_batch(items: Items, firsts: Indices, seconds: Indices, may_assign: boo
 @kernel
 def _pose(pairs: _Pairs, terms: Terms) -> _Posed:
     masses, to_move = np.empty(pairs.offset[-1], np.int64), np.empty(pairs.offset[-1], np.int64)
-    units, arcs = np.empty(len(pairs.firsts)), 0
+    units = np.empty(len(pairs.firsts))
+    arcs = 0
     for k in range(len(units)):
         a, b = _weights(pairs, k)
         sent, received, units[k] = whole_units(a, b, terms.rule, terms.normalize)
-        first, middle, senders, receivers = pairs.offset[k], pairs.offset[k] + len(a), 0, 0
+        first = pairs.offset[k]
+        middle = pairs.offset[k] + len(a)
+        senders = 0
+        receivers = 0
         for i in range(len(a)):
             masses[first + i] = sent[i]
             to_move[first + i] = max(sent[i] - received[i], 0) if pairs.cancels else sent[i]
@@ -131,7 +136,8 @@ def _pose(pairs: _Pairs, terms: Terms) -> _Posed:
         for tail in row_points:
             tails, heads = posed.tails[arc:], posed.heads[arc:]
             for j in range(len(column_points)):
-                tails[j], heads[j] = tail, column_points[j]
+                tails[j] = tail
+                heads[j] = column_points[j]
             arc += len(column_points)
     return posed
 
@@ -144,7 +150,9 @@ def _solve(
     room = pairs.offset[-1]
     rows, columns, amounts = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room, np.int64)
     tails, heads, duals = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-    ends, size, arc = np.empty(len(pairs.firsts), np.int64), 0, 0
+    ends = np.empty(len(pairs.firsts), np.int64)
+    size = 0
+    arc = 0
     used_assignment = used_simplex = False
     for k in range(len(ends)):
         row_points, column_points, masses = _movers(pairs, posed, k)
@@ -182,10 +190,12 @@ def _check(
     is_metric: bool,
 ) -> Floats:
     """The costs and the lower bounds, as two rows. Mass that cancelled adds to neither."""
-    bounds, arc = np.empty((2, len(plans.ends))), 0
+    bounds = np.empty((2, len(plans.ends)))
+    arc = 0
     for k in range(len(plans.ends)):
         a, b = _weights(pairs, k)
-        first, middle = pairs.offset[k], pairs.offset[k] + len(a)
+        first = pairs.offset[k]
+        middle = pairs.offset[k] + len(a)
         whole = Masses(posed.masses[first:middle], posed.masses[middle : middle + len(b)], posed.units[k])
         errors, doubt = mass_errors(a, b, whole, terms)
         repair = crude_repair(errors, doubt, extent, terms.least)
@@ -201,13 +211,16 @@ def _check(
         verdict = check_plan(candidate, lengths[own], np.full(n + m, penalty), terms, unit, repair)
         holds = hold_on(costs[arc : arc + n * m].reshape(n, m), u, v, verdict.margins)
         arc += n * m
-        bounds[0, k], bounds[1, k] = verdict.cost, verdict.lower_bound if holds else 0.0
+        bounds[0, k] = verdict.cost
+        bounds[1, k] = verdict.lower_bound if holds else 0.0
     return bounds
 
 
 @inline
 def _weights(pairs: _Pairs, k: int) -> tuple[Floats, Floats]:
-    first, second, start = pairs.firsts[k], pairs.seconds[k], pairs.start
+    first = pairs.firsts[k]
+    second = pairs.seconds[k]
+    start = pairs.start
     return pairs.weights[start[first] : start[first + 1]], pairs.weights[start[second] : start[second + 1]]
 
 

@@ -92,7 +92,9 @@ def _distinct(pairs: Pairs, flow: Floats, order: Indices, last_tail: Indices) ->
         a, b = pairs.tails[given], pairs.heads[given]
         tail, head = min(a, b), max(a, b)
         amount = flow[given] if given < len(flow) else 0.0
-        tails[used], heads[used], carried[used] = tail, head, amount if a < b else -amount
+        tails[used] = tail
+        heads[used] = head
+        carried[used] = amount if a < b else -amount
         used += (last_tail[head] != tail + 1) & (a != b)
         last_tail[head] = tail + 1
     return Pairs(tails[:used], heads[:used]), carried[:used]
@@ -116,7 +118,9 @@ def split_among_members(
         while amount:
             member = members[next_member[sites[k]]]
             share = min(amount, left[member])
-            points[used], partners[used], shares[used] = member, others[k], share
+            points[used] = member
+            partners[used] = others[k]
+            shares[used] = share
             used += share > 0
             amount -= share
             left[member] -= share

@@ -88,7 +88,8 @@ def dummies_for(sent: int, received: int, both_may_leave: bool, moved: int) -> D
 @kernel
 def with_dummy(masses: Integers, dummy: int) -> Integers:
     """A side's masses, and then its dummy's if that has any."""
-    extended = np.full(len(masses) + (dummy > 0), dummy, np.int64)
+    count = len(masses) + 1 if dummy else len(masses)
+    extended = np.full(count, dummy, np.int64)
     for i in range(len(masses)):
         extended[i] = masses[i]
     return extended
@@ -98,7 +99,9 @@ def with_dummy(masses: Integers, dummy: int) -> Integers:
 def with_dummy_costs(costs: Floats, unsent: Floats, unmet: Floats, dummies: Dummies, moved: int) -> Floats:
     """The matrix, with a last column and a last row of prices for those dummies that have mass."""
     n, m = costs.shape
-    extended = np.zeros((n + (dummies.row > 0), m + (dummies.column > 0)))
+    height = n + 1 if dummies.row else n
+    width = m + 1 if dummies.column else m
+    extended = np.zeros((height, width))
     largest = 0.0
     for i in range(n):
         for j in range(m):

@@ -91,14 +91,16 @@ def first_duals(costs: Floats) -> Floats:
     tie with a free column.
     """
     n, m = costs.shape
-    sample, ties = costs[n // 2], 0
+    sample = costs[n // 2]
+    ties = 0
     for j in range(m):
         ties += sample[j - 1] == sample[j] < np.inf
     if n < m or 2 * ties >= m:
         return np.zeros(m)
     v = np.full(m, np.inf)
     for i in range(n):
-        row, best = costs[i], np.inf
+        row = costs[i]
+        best = np.inf
         for j in range(m):
             best = row[j] if row[j] < best else best
         for j in range(m):
@@ -117,8 +119,11 @@ def _shortest_path(
     for j in range(len(v)):
         reduced = costs[start, j] - v[j]
         dual = reduced if reduced < dual else dual
-        search.distance[j], search.open_dual[j] = np.inf, v[j]
-    row, level, count = start, 0.0, 0
+        search.distance[j] = np.inf
+        search.open_dual[j] = v[j]
+    row = start
+    level = 0.0
+    count = 0
     while abs(dual) < np.inf:
         column = _nearest(costs[row], row, dual, level, search)
         if column == _NONE or row_of[column] == _NONE:
@@ -126,7 +131,8 @@ def _shortest_path(
         level, row = search.distance[column], row_of[column]
         search.settled[count], search.levels[count] = column, level
         count += 1
-        search.distance[column], search.open_dual[column] = np.inf, -np.inf
+        search.distance[column] = np.inf
+        search.open_dual[column] = -np.inf
         dual = costs[row, column] - v[column]
     return _NONE, count
 
@@ -137,7 +143,9 @@ def _nearest(costs: Floats, row: int, dual: float, level: float, search: _Search
     distance, via, open_dual, rank, _, _ = search
     m, least = len(costs), np.int64(_INFINITE_BITS)
     for j in range(m):
-        new, old, before = costs[j] - open_dual[j] - dual, distance[j], via[j]
+        new = costs[j] - open_dual[j] - dual
+        old = distance[j]
+        before = via[j]
         new = level + (new if new > 0.0 else 0.0)
         via[j] = row if new < old else before
         distance[j] = new = new if new < old else old

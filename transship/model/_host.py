@@ -16,7 +16,8 @@ def on_host(given: Any) -> Any:
     if type(given) is np.ndarray and given.dtype.kind != "V":
         return given
     if isinstance(given, list | tuple):
-        return [on_host(each) for each in given] if given and library_of(given[0]) else given
+        holds_their_arrays = bool(given) and library_of(given[0]) is not None
+        return list(map(on_host, given)) if holds_their_arrays else given
     library = library_of(given)
     if library == "torch":
         return _from_torch(given)

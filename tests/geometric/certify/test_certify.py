@@ -230,3 +230,18 @@ def test_an_optimum_as_small_as_the_weights_rounding_is_proved_on_a_large_matrix
 def test_a_surplus_of_rounding_pays_its_penalty():
     result = transship.emd_matrix([[1], [1]], [0.1, 0.2], [0.3], normalize=False, mass_penalty=1e15, eps=0.5)
     assert holds(result, Fraction(0.3) + 10**15 * (Fraction(0.1) + Fraction(0.2) - Fraction(0.3)))
+
+
+@pytest.mark.parametrize("count", [30, 1500])
+@pytest.mark.parametrize("scale", [1e-200, 1e140])
+def test_good_duals_raise_no_alarm_at_any_scale(count, scale, monkeypatch):
+    monkeypatch.setattr(_certify, "REPAIRS", ())
+    x, y, optimum = assignment(count)
+    assert emd(x * scale, y * scale, eps=0).cost == pytest.approx(optimum * scale, rel=1e-9, abs=0)
+
+
+def test_duals_from_column_generation_are_not_held_to_the_floors_of_the_dense_route(monkeypatch):
+    monkeypatch.setattr(_certify, "REPAIRS", ())
+    x, y = np.random.default_rng(0).normal(size=(2, 100, 700))
+    result = emd(x, y + 1e4, metric="sqeuclidean", eps=0)
+    assert result.converged and result.lower_bound > 0

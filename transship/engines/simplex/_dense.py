@@ -63,7 +63,9 @@ def _star(count: int) -> Tree:
     tree = Tree(np.zeros(size, _NODE), np.empty(size, np.int32), np.empty(size, np.int32), np.zeros(size))
     for node in range(size):
         record = tree.nodes[node]
-        record.size, record.last, record.rise = 1, node, _UNLIMITED
+        record.size = 1
+        record.last = node
+        record.rise = _UNLIMITED
         tree.after[node], tree.before[node] = node + 1, node - 1
     tree.nodes[ROOT].size, tree.nodes[ROOT].last = size, count
     tree.after[count], tree.before[ROOT] = ROOT, count
@@ -98,7 +100,8 @@ def _route_greedily(tree: Tree, stem: Indices, costs: Floats, sent: Integers, re
 
 @helper
 def _cheapest(costs: Floats, columns: Indices, count: int) -> int:
-    best, least = 0, np.inf
+    best = 0
+    least = np.inf
     for place in range(count):
         cost = costs[np.uint32(columns[place])]
         best = place if cost < least else best
@@ -184,10 +187,14 @@ def _read_out(tree: Tree, n: int, pivots: int) -> DenseFlow:
         record = tree.nodes[node]
         if node <= n:
             u[node - 1] = tree.potential[node]
-            rows[size], columns[size], amounts[size] = node - 1, record.parent - 1 - n, record.fall
+            rows[size] = node - 1
+            columns[size] = record.parent - 1 - n
+            amounts[size] = record.fall
         else:
             v[node - 1 - n] = 0.0 - tree.potential[node]
-            rows[size], columns[size], amounts[size] = record.parent - 1, node - 1 - n, record.rise
+            rows[size] = record.parent - 1
+            columns[size] = node - 1 - n
+            amounts[size] = record.rise
         if record.parent != ROOT and amounts[size] > 0:
             size += 1
     return DenseFlow(rows[:size], columns[:size], amounts[:size], u, v, pivots)

@@ -56,18 +56,24 @@ def find_leaving_edge(nodes: Records, entering: Entering, unlimited: float) -> C
     down, up = unsigned(entering.source), unsigned(entering.target)
     down_room = up_room = fall = rise = unlimited
     down_block = up_block = -1
-    gain, lost, length = -entering.price, 0.0, 0
+    gain = -entering.price
+    lost = 0.0
+    length = 0
     while down != up:
         if nodes[down].size < nodes[up].size:
             fall = nodes[down].fall
             if fall < down_room:
-                down_room, down_block = fall, as_int64(down)
-            step, down = nodes[down].step, unsigned(nodes[down].parent)
+                down_room = fall
+                down_block = as_int64(down)
+            step = nodes[down].step
+            down = unsigned(nodes[down].parent)
         else:
             rise = nodes[up].rise
             if rise <= up_room:
-                up_room, up_block = rise, as_int64(up)
-            step, up = -nodes[up].step, unsigned(nodes[up].parent)
+                up_room = rise
+                up_block = as_int64(up)
+            step = -nodes[up].step
+            up = unsigned(nodes[up].parent)
         gain, error = two_sum(gain, step)
         lost += error
         length += 1
@@ -104,9 +110,13 @@ def update_tree(tree: Tree, stem: Indices, entering: Entering, cycle: Cycle) -> 
     _rehang_subtree(nodes, tree.after, tree.before, stem, cycle.top, new_top, host)
     record = nodes[new_top]
     if cycle.source_side:
-        record.step, record.rise, record.fall = entering.price, free, cycle.amount
+        record.step = entering.price
+        record.rise = free
+        record.fall = cycle.amount
     else:
-        record.step, record.rise, record.fall = -entering.price, cycle.amount, free
+        record.step = -entering.price
+        record.rise = cycle.amount
+        record.fall = free
     return new_top
 
 
@@ -114,11 +124,14 @@ def update_tree(tree: Tree, stem: Indices, entering: Entering, cycle: Cycle) -> 
 def update_potentials(tree: Tree, new_top: int, cycle: Cycle) -> int:
     """Make the edge above `new_top` tight. Returns how many potentials that changed."""
     nodes, after, before, potential = tree
-    first, last, count = new_top, as_int64(nodes[new_top].last), as_int64(nodes[new_top].size)
+    first = new_top
+    last = as_int64(nodes[new_top].last)
+    count = as_int64(nodes[new_top].size)
     change = -cycle.gain if cycle.source_side else cycle.gain
     if 2 * count > len(nodes):  # only differences matter, so the smaller side moves
         first, last = as_int64(after[last]), as_int64(before[first])
-        count, change = len(nodes) - count, -change
+        count = len(nodes) - count
+        change = -change
     front, back = unsigned(first), unsigned(last)
     for _ in range(count >> 1):  # from both ends at once, so that the loads overlap
         potential[front] += change
@@ -168,10 +181,12 @@ def _rehang_subtree(
     size, end = nodes[top].size, nodes[top].last
     _move_end(nodes, nodes[top].parent, end, before[top])
     _link(after, before, before[top], after[end])
-    depth, node = 0, new_top
+    depth = 0
+    node = new_top
     while node != top:
         stem[depth] = node
-        depth, node = depth + 1, nodes[node].parent
+        depth = depth + 1
+        node = nodes[node].parent
     for i in range(depth - 1, -1, -1):
         # The child's subtree moves to the front, and all the rest becomes its last child.
         child = stem[i]
@@ -181,8 +196,12 @@ def _rehang_subtree(
         else:
             _link(after, before, before[child], after[below.last])
         _link(after, before, below.last, node)
-        above.parent, above.size, above.last = child, size - below.size, end
-        above.edge, above.step, above.upward = below.edge, -below.step, not below.upward
+        above.parent = child
+        above.size = size - below.size
+        above.last = end
+        above.edge = below.edge
+        above.step = -below.step
+        above.upward = not below.upward
         above.rise, above.fall = below.fall, below.rise
         node = child
     nodes[new_top].parent, nodes[new_top].size, nodes[new_top].last = host, size, end

@@ -53,7 +53,8 @@ def shortlist(
     place = np.empty(len(tree.nodes), np.int32)
     for here in range(1, len(place)):
         place[tree.nodes[here].label] = here
-    count, run = 0, 8 if mix else len(tails) + 1
+    count = 0
+    run = 8 if mix else len(tails) + 1
     stride = run * max(1, int(np.sqrt(len(tails))) // run)
     for offset in range(0, stride, run):
         for first in range(offset, len(tails), stride):
@@ -91,13 +92,15 @@ def _most_violated(rows: Records, potential: Floats, first: int, stop: int) -> t
 @inline
 def _beyond_rounding(rows: Records, potential: Floats, first: int, stop: int) -> tuple[int, float]:
     """The same, of the rows that are violated by more than the rounding of their potentials."""
-    best, most = -1, 0.0
+    best = -1
+    most = 0.0
     for i in range(unsigned(first), unsigned(stop)):
         row = rows[i]
         high, low = potential[unsigned(row.tail)], potential[unsigned(row.head)]
         violation = max(high - low - row.forward, low - high - row.backward)
         if violation > most and violation > DIFFERENCE_ROUNDING * (abs(high) + abs(low)):
-            best, most = as_int64(i), violation
+            best = as_int64(i)
+            most = violation
     return best, most
 
 
@@ -115,7 +118,8 @@ def pivot(
     _, _, costs, capacities, flow, two_way = edges
     stem = np.empty(len(nodes), np.int32)
     pivots = spent = idle = cursor = 0
-    work, rate = 0.0, 1.4 * least / np.sqrt(len(rows) + 1)
+    work = 0.0
+    rate = 1.4 * least / np.sqrt(len(rows) + 1)
     while idle < len(rows) and (spent < budget or pivots == 0):
         block = min(least + int(rate * work), 8 * least, _PLACE)
         stop = min(cursor + block, len(rows))
@@ -138,7 +142,8 @@ def pivot(
             continue
         if cycle.amount == np.inf:
             return pivots, spent, best
-        pivots, idle = pivots + 1, 0
+        pivots = pivots + 1
+        idle = 0
 
         change_flow(nodes, entering, cycle)
         if cycle.top == ENTERING:
