@@ -80,16 +80,29 @@ def _limits_of_the_path(bench: Bench) -> None:
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(2, 1000, 2))
     wide, tall = rng.normal(size=(2, 150, 768))
+    deep = rng.normal(size=(2, 1000, 30))
+    many = rng.normal(size=(20_000, 2))
     gated = np.minimum(cdist(*rng.random((2, bench.size(4000), 2))), 0.03)
     items = list(rng.random((60, 100, 2)))
     few = x[:500], y[:500], *_weights(500, "random")
     cases = {
         "simplex: 500 a side": (partial(transship.emd, *few), _limits, "SIMPLEX_NODES", 400),
-        "assignment: 1,000 a side": (partial(transship.match, x, y), _limits, "_MOST_PAIRED", 0),
+        "assignment: 1,000 a side in 30-D": (
+            partial(transship.match, *deep, eps=0),
+            _frontend,
+            "is_worth_a_matrix",
+            _never,
+        ),
+        "spare points: 100 to 20,000": (
+            partial(transship.match, x[:100], many),
+            _frontend,
+            "is_worth_a_matrix",
+            _never,
+        ),
         "ties: a gated matrix": (
             partial(transship.emd_matrix, gated),
             _frontend,
-            "has_short_searches",
+            "suits_assignment",
             _never,
         ),
         "products: 150 a side in 768-D": (
@@ -108,5 +121,5 @@ def _limits_of_the_path(bench: Bench) -> None:
         bench.add(Row(work, ours, replace(other, cost=None), [faster(1.2)]))
 
 
-def _never(costs: np.ndarray) -> bool:
+def _never(*_: object) -> bool:
     return False

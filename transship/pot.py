@@ -3,7 +3,6 @@
 They take NumPy arrays, SciPy sparse matrices and torch tensors. See docs/migrating.md for what differs.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,6 @@ from transship.runtime._errors import InputError
 from transship.runtime._interrupts import interruptible
 from transship.runtime._untraced import untraced
 from transship.runtime.kernels._arrays import Floats
-from transship.runtime.kernels._sums import extremes
 
 __all__ = ["emd", "emd2"]
 
@@ -147,7 +145,7 @@ def _solve(arrays: Arrays, b: Floats, center_dual: bool, check_marginals: bool) 
             "or pass check_marginals=False to scale b"
         )
     answer = transport_at_any_scale(a, b, arrays.costs, Rule.BALANCED)
-    if not (math.isfinite(answer.cost) and all(map(math.isfinite, extremes(answer.u) + extremes(answer.v)))):
+    if answer.has_overflowed:
         raise InputError("the cost or its duals overflow float64: scale M down")
     if not center_dual:
         return answer

@@ -6,7 +6,7 @@ from transship.driver._engines import allows_dense_simplex
 from transship.geometric.costs._matrix import Matrix
 from transship.geometric.dense._limits import (
     MOST_ENTRIES,
-    has_short_searches,
+    is_worth_a_matrix,
     suits_assignment,
     suits_simplex,
 )
@@ -39,8 +39,9 @@ def is_dense(problem: Problem, run: Run) -> bool:
             return True
     if not (run.method == "auto" and _has_equal_masses(marginals)):
         return False
-    stored = geometry.cost.stored if isinstance(geometry.cost, Matrix) else None
-    return suits_assignment(n, m, stored is not None) or (stored is not None and has_short_searches(stored))
+    if isinstance(geometry.cost, Matrix):
+        return geometry.cost.stored is not None and suits_assignment(geometry.cost.stored)
+    return is_worth_a_matrix(n, m, geometry.dimension)
 
 
 def solve_densely(problem: Problem, run: Run) -> Candidate | None:

@@ -7,23 +7,29 @@ from transship.runtime.kernels._arrays import Floats
 
 MOST_ENTRIES = 1 << 21  # of a matrix that is built or copied: 16 MB
 
-_MOST_PAIRED = 1_024  # points, up to which building the matrix pays: "assignment" in the benchmark
 _MOST_STORED_ENTRIES = 1 << 28  # of one that is read where it lies, in a call that Ctrl-C must wait for
+_MANY_DIMENSIONS = 9  # from which no tree helps column generation
 
 
 def suits_simplex(n: int, m: int) -> bool:
     return n + m <= SIMPLEX_NODES
 
 
-def suits_assignment(n: int, m: int, is_stored: bool) -> bool:
-    return n * m <= MOST_ENTRIES and (is_stored or min(n, m) <= _MOST_PAIRED)
+def is_worth_a_matrix(n: int, m: int, dimension: int) -> bool:
+    """For points of equal weight, too many for the simplex. In the plane, clusters make the searches long."""
+    return n * m <= MOST_ENTRIES and (dimension >= _MANY_DIMENSIONS or _has_points_to_spare(n, m))
 
 
-def has_short_searches(costs: Floats) -> bool:
-    """Whether the assignment solver wins on a larger matrix too: columns are to spare, or most costs tie."""
+def suits_assignment(costs: Floats) -> bool:
+    """For the caller's matrix. A large one needs short searches: columns to spare, or mostly tied costs."""
     n, m = costs.shape
+    if n * m <= MOST_ENTRIES:
+        return True
     is_ready = costs.dtype == np.float64 and costs.flags.c_contiguous and costs.flags.writeable
-    if not is_ready or n > m or costs.size > _MOST_STORED_ENTRIES:
+    if not is_ready or n > m or n * m > _MOST_STORED_ENTRIES:
         return False
-    has_spare_columns = 10 * m >= 11 * n
-    return bool(has_spare_columns or 2 * len(np.unique(costs[n // 2])) <= m)
+    return bool(_has_points_to_spare(n, m) or 2 * len(np.unique(costs[n // 2])) <= m)
+
+
+def _has_points_to_spare(n: int, m: int) -> bool:
+    return 10 * max(n, m) >= 11 * min(n, m)

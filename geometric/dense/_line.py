@@ -27,12 +27,13 @@ def solve_by_sorting(problem: Problem, run: Run) -> Candidate:
     n = geometry.shape[0]
     points, order, _ = sort_in_space(np.concatenate((geometry.x, geometry.y)), run.workers)
     is_row = order < n
-    plan = corner_plan(order[is_row], masses.sent, order[~is_row] - np.int32(n), masses.received)
+    rows, columns = order[is_row], order[~is_row] - np.int32(n)
+    plan = corner_plan(rows, masses.sent, columns, masses.received)
     run.record("sort")
     if geometry.cost.is_metric:
         potential = _falling_potential(points[:, 0], order, masses)
         return Candidate(*plan, potential[:n], 0.0 - potential[n:], masses, is_lipschitz=True)
-    u, v = _staircase_duals(geometry, plan, masses, run.workers)
+    u, v = _transformed(geometry, _staircase_duals(geometry, plan, masses), rows, columns, run.workers)
     return Candidate(*plan, u, v, masses, is_lipschitz=False)
 
 
@@ -45,19 +46,42 @@ def _falling_potential(points: Floats, order: Indices, masses: Masses) -> Floats
     return potential
 
 
-def _staircase_duals(
-    geometry: Geometry, plan: Plan, masses: Masses, workers: Workers
-) -> tuple[Floats, Floats]:
-    """Duals that are tight along the plan. A c-transform then clears their rounding off all other pairs."""
-    (n, m), x, y, cost = geometry.shape, geometry.x, geometry.y, geometry.cost
+def _staircase_duals(geometry: Geometry, plan: Plan, masses: Masses) -> Floats:
+    """The columns' duals that are tight along the plan, and -inf at those without mass."""
+    x, y, cost = geometry.x, geometry.y, geometry.cost
     rows, columns = plan.sources, plan.sinks
     own = cost.between(x, rows, y, columns)
     steps = own[1:] - cost.between(x, rows[1:], y, columns[:-1])
     steps_before = cost.between(x, rows[:-1], y, columns[1:]) - own[:-1]
     # Where a row and a column end together, any step between these two will do.
     steps = np.where(rows[1:] == rows[:-1], steps, np.clip(0.0, steps, steps_before))
-    v = np.zeros(m)
+    v = np.zeros(len(y))
     v[columns[1:]] = steps.cumsum(dtype=np.longdouble)
     v -= dot(masses.received / masses.received.sum(), v)
     v[masses.received == 0] = -np.inf
-    return cost.table(x, y).completed(np.full(n, -np.inf), v, np.full(n, np.inf), workers)
+    return v
+
+
+def _transformed(
+    geometry: Geometry, v: Floats, rows: Indices, columns: Indices, workers: Workers
+) -> tuple[Floats, Floats]:
+    """Duals for all points, by a c-transform that clears the staircase's rounding off the other pairs.
+
+    `rows` and `columns` are in sorted order. The search sees each place once, as ties would slow it.
+    """
+    x, of_rows = _places(geometry.x, rows)
+    y, of_columns = _places(geometry.y, columns)
+    at_places = np.full(len(y), -np.inf)
+    np.maximum.at(at_places, of_columns, v)
+    unknown = np.full(len(x), -np.inf)
+    u, v = geometry.cost.table(x, y).completed(unknown, at_places, np.full(len(x), np.inf), workers)
+    return u.take(of_rows), v.take(of_columns)
+
+
+def _places(points: Floats, order: Indices) -> tuple[Floats, Indices]:
+    """The distinct points, and the place of each among them."""
+    ordered = points.take(order, axis=0)
+    is_new = np.append(True, ordered[1:, 0] != ordered[:-1, 0])
+    places = np.empty_like(order)
+    places[order] = is_new.cumsum() - 1
+    return ordered[is_new], places

@@ -42,8 +42,9 @@ def linear_sum_assignment(cost_matrix: ArrayLike, maximize: bool = False) -> tup
     n, m = given.shape
     if not (n and m):
         return np.empty(0, np.int64), np.empty(0, np.int64)
+    ones = np.ones(max(n, m))
     try:
-        found = transport_at_any_scale(np.ones(n), np.ones(m), -given if maximize else given, Rule.PARTIAL)
+        found = transport_at_any_scale(ones[:n], ones[:m], -given if maximize else given, Rule.PARTIAL)
     except InfeasibleError as error:
         raise _crowded(given.shape, error.cut) from None
     except InputError:

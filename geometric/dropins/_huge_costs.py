@@ -57,4 +57,6 @@ def _scale_of(costs: Any) -> float:
 
 def _times(answer: Transport, scale: float) -> Transport:
     with np.errstate(over="ignore"):
-        return answer._replace(cost=answer.cost * scale, u=answer.u * scale, v=answer.v * scale)
+        cost, u, v = answer.cost * scale, answer.u * scale, answer.v * scale
+    has_overflowed = not np.isfinite(np.concatenate(([cost], u, v))).all()
+    return answer._replace(cost=cost, u=u, v=v, has_overflowed=has_overflowed)

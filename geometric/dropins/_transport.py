@@ -31,6 +31,7 @@ class Transport(NamedTuple):
 
     Attributes:
         converged: Whether the duals prove the plan optimal.
+        has_overflowed: The cost or some dual is past float64, so that only the plan is of use.
     """
 
     cost: float
@@ -40,6 +41,7 @@ class Transport(NamedTuple):
     u: Floats
     v: Floats
     converged: bool
+    has_overflowed: bool = False
 
 
 def is_small(costs: Any) -> bool:
@@ -96,7 +98,8 @@ def _solve_and_check(
         return unsolved
 
     entry_count = len(candidate.rows) + count_light_points(a, masses.sent, b, masses.received)
-    candidate = with_tight_pairs(costs, candidate, a, b)
+    if entry_count > len(candidate.rows):
+        candidate = with_tight_pairs(costs, candidate, a, b)
     lengths = np.empty(len(candidate.rows))
     for k in range(len(lengths)):
         cost = costs[candidate.rows[k], candidate.columns[k]]

@@ -109,7 +109,7 @@ def test_every_rule_under_every_cost_agrees_with_a_linear_program(rule, metric, 
         assert result.plan.nnz < len(x) + len(y)
 
 
-@pytest.mark.parametrize("shape", [(300, 300), (40, 700), (700, 40), (900, 900)])
+@pytest.mark.parametrize("shape", [(300, 300), (40, 700), (700, 40), (900, 1400)])
 def test_equal_weights_go_to_the_assignment_solver(shape, dense_route_only):
     x, y = uniform(np.random.default_rng(0), *shape, 3)
     result, costs = transship.match(x, y), cdist(x, y)

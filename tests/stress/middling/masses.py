@@ -46,7 +46,10 @@ def under_rule(rng, a, b, rule, lengths):
     elif rule == "penalty":
         given["mass_penalty"] = _penalty(rng, lengths)
     elif rule == "prices":
-        given["mass_penalty"] = _prices(rng, len(a), lengths), _prices(rng, len(b), lengths)
+        p, q = _prices(rng, len(a), lengths), _prices(rng, len(b), lengths)
+        if rng.random() < 0.3:
+            p, q = _some_infinite(rng, p, a, b), _some_infinite(rng, q, b, a)
+        given["mass_penalty"] = p, q
     return given
 
 
@@ -81,6 +84,14 @@ def _penalty(rng, lengths):
     if rng.random() < 0.4:
         return pick(rng, [1e3, 1e6, 1e9, 1e12])
     return float(abs(rng.choice(lengths))) * pick(rng, [0.02, 0.1, 0.5, 2])
+
+
+def _some_infinite(rng, prices, weights, others):
+    """Points that must move, with less mass than the other side can take."""
+    order = rng.permutation(len(weights))
+    room = pick(rng, [0.1, 0.5, 0.99]) * min(weights.sum(dtype=float), others.sum(dtype=float))
+    prices[order[weights[order].cumsum(dtype=float) < room]] = np.inf
+    return prices
 
 
 def _prices(rng, count, lengths):
