@@ -1,6 +1,7 @@
 """One call of each kind that the library offers, on seeded input that is large enough for its usual path."""
 
 from functools import cache, partial
+from importlib.util import find_spec
 
 import networkx as nx
 import numpy as np
@@ -80,6 +81,14 @@ def items(size):
     return list(np.random.default_rng(size).random((4, size, 2)))
 
 
+def loss(x, y, **keywords):
+    import torch
+
+    from transship.torch import emd_loss
+
+    return emd_loss(torch.tensor(x), torch.tensor(y), **keywords).tolist()
+
+
 CALLS = {
     "tiny": lambda: transship.emd(*clouds(20)),
     "line": lambda: transship.emd(*clouds(5000, 1)),
@@ -118,3 +127,6 @@ CALLS = {
     "networkx": through_networkx,
     "plugin": lambda: plugins.solve(Ring, lattice(20)[1].astype(float)),
 }
+if find_spec("torch"):
+    CALLS["loss"] = lambda: loss(*clouds(1500))
+    CALLS["loss, batched"] = lambda: loss(np.stack(items(1500)), clouds(1500)[1], threads=2)

@@ -1,9 +1,12 @@
+import signal
 import subprocess
 import sys
+import threading
 
 import pytest
 
 import transship
+from tests.interrupts import seconds_to_interrupt
 
 torch = pytest.importorskip("torch", reason="PyTorch is not installed: it is the optional `torch` extra")
 
@@ -185,6 +188,26 @@ def test_function_transforms():
         func.jacrev(func.grad(emd_loss))(x[0], y)
     with pytest.raises(RuntimeError, match="reverse mode only"):
         func.jacfwd(emd_loss)(x[0], y)
+
+
+def long_batch(dimension):
+    """Two pairs that each take many seconds at eps=0, once their kernels are loaded."""
+    shape = 2, 2, 200_000 if dimension == 2 else 30_000, dimension
+    x, y = torch.rand(shape, dtype=torch.float64, generator=torch.Generator().manual_seed(0))
+    emd_loss(x[0, :5000], y[0, :5000], eps=0)
+    return x, y
+
+
+@pytest.mark.parametrize(("dimension", "threads"), [(2, 2), (2, 4), (64, 2)])
+def test_ctrl_c_ends_every_solve_of_a_batch(dimension, threads, recwarn):
+    x, y = long_batch(dimension)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert seconds_to_interrupt(lambda: emd_loss(x, y, eps=0, threads=threads), 0.5) < 3
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("transship")]
+    assert not recwarn
 
 
 def test_nothing_else_imports_torch():

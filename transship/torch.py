@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextvars import Context, copy_context
 from functools import reduce
 from typing import Any, NamedTuple, Unpack
 
@@ -10,10 +11,10 @@ import numpy as np
 import transship
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import new_run
-from transship.model._run import Options
+from transship.model._run import Interruption, Options, stop_request
 from transship.runtime._errors import InputError
 from transship.runtime._untraced import untraced
-from transship.runtime._workers import Workers
+from transship.runtime._workers import Workers, outer_workers
 
 try:
     import torch
@@ -169,7 +170,7 @@ def _solved(call: _Call, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tenso
         if is_coarse and must_agree:
             entry |= _balanced(*(entry.get(w, np.ones(len(entry[p]))) for w, p in ("ax", "by")))
         try:
-            result = transship.emd_gradients(**(keywords | entry))
+            result = _stopping_with(workers).run(transship.emd_gradients, **(keywords | entry))
         except InputError as error:
             is_named = call.is_batch or count > 1
             raise (InputError(f"in entry {i} of the batch, {error}") if is_named else error) from None
@@ -181,6 +182,26 @@ def _solved(call: _Call, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tenso
     finally:
         workers.close()
     return tuple(torch.from_numpy(np.array(column)) for column in zip(*results, strict=True))
+
+
+class _BatchStop(Interruption):
+    """Raises in a solve once its batch has failed. Nobody waits for that answer, or for a warning on it."""
+
+    def __init__(self, workers: Workers) -> None:
+        super().__init__()
+        self._workers = workers
+
+    def is_set(self) -> bool:
+        self._workers.quit_if_stopping()
+        return False
+
+
+def _stopping_with(workers: Workers) -> Context:
+    """Its solves look at `workers` whenever they look at their clock, and before each of their own tasks."""
+    context = copy_context()
+    context.run(stop_request.set, _BatchStop(workers))
+    context.run(outer_workers.set, workers)
+    return context
 
 
 def _has_overflowed(entry: dict[str, Any], keywords: dict[str, Any]) -> bool:

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
 from itertools import accumulate, count
 from pathlib import Path
@@ -29,6 +30,9 @@ _Array = TypeVar("_Array", bound="NDArray[Any]")
 _FILL_SIZE = 40_000
 _WORTH_A_THREAD = 4_000
 _BETWEEN_SIGNALS = 0.05  # seconds for which a thread waits for others before it heeds Ctrl-C
+
+# Set by a task that is a whole solve, so that the solve's own workers stop with those that run the task.
+outer_workers: ContextVar["Workers | None"] = ContextVar("outer_workers", default=None)
 
 
 def usable_cores() -> int:
@@ -85,6 +89,7 @@ class Workers:
         self.overdue: Callable[[], bool] | None = None
         self._pool: ThreadPoolExecutor | None = None
         self._is_stopping = False
+        self._outer = outer_workers.get()
 
     @cached_property
     def threads(self) -> int:
@@ -95,6 +100,8 @@ class Workers:
         """`[function(task) for task in tasks]`, in parallel. Calls may nest."""
 
         def run(task: _Task) -> _Value:
+            if self._outer is not None:
+                self._outer.quit_if_stopping()
             if self._is_stopping or (self.overdue is not None and self.overdue()):
                 raise Abandoned
             return function(task)
@@ -130,6 +137,11 @@ class Workers:
         finally:
             errors.clear()  # their tracebacks lead back to this frame, and would keep its arrays alive
         return [values[i] for i in range(len(tasks))]
+
+    def quit_if_stopping(self) -> None:
+        """Only the main thread gets Ctrl-C. A long task on another calls this to end as that one did."""
+        if self._is_stopping:
+            raise KeyboardInterrupt
 
     def _submit(self, job: Callable[[], None], times: int, helpers: list[Future[None]]) -> None:
         if self._pool is None:
