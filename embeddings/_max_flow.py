@@ -8,6 +8,7 @@ If pushing finds none that can be filled, a circulation that only gains on that 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from transship.embeddings.problem._adapters import Stated
 from transship.embeddings.problem._circulation import Circulation, arcs_of
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.embeddings.problem._push_relabel import pushed_cut
-from transship.graphs._exact import in_floats, in_integers
+from transship.graphs._exact import float_above, in_floats, in_integers
 from transship.model._run import Run
 from transship.runtime._errors import InfeasibleError, InputError, UnboundedError, failed_check
 from transship.runtime.kernels._arrays import Flags, Floats, frozen
@@ -120,7 +121,12 @@ def _filling(stated: Stated, arcs: Circulation, back: Circulation, inside: Flags
     (forth, against), unit = in_integers(arcs.capacities[leaves], arcs.lower_bounds[enters])
     exact = forth.sum() - against.sum()
     value = in_floats(np.array([exact], object), unit).item()
-    problem = arcs.filling(inside).joined(back).problem(stated, abs(value))
+    filling = arcs.filling(inside)
+    # The arc back is held at the value, or it could take up rounding that the result does not show. Its
+    # limits are a sum of ours, so they have no say in which of the caller's numbers count as exact.
+    balance = filling.joined(back).problem(stated, abs(value)).balance
+    held = _held_at(back, Fraction(exact, unit))
+    problem = filling.joined(held).problem(stated)._replace(balance=balance)
     if problem.balance.whole and value != exact:
         raise InputError(
             f"the greatest flow is {exact}, which float64 cannot hold: lower the largest capacities"
@@ -134,6 +140,12 @@ def _filling(stated: Stated, arcs: Circulation, back: Circulation, inside: Flags
     sent[back.tails] = -value
     result = replace(result, potential=potential)
     return on_the_graph(stated, result, sent, value=value, cut=frozen(stated.nodes[inside]))
+
+
+def _held_at(back: Circulation, value: Fraction) -> Circulation:
+    """Between the floats on either side of `value`, which rules out no flow that fills the cut."""
+    least = 0.0 - float_above(-value)
+    return back._replace(lower_bounds=np.array([least]), capacities=np.array([float_above(value)]))
 
 
 def _raised(crossing: Circulation, potential: Floats, inside: Flags) -> Floats:

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from benchmarks.families import FAMILIES
+from tests.stress.families import problem_of
 from transship import Graph, InfeasibleError, InputError, UnboundedError, max_flow_min_cost, min_cost_flow
 from transship.embeddings import _max_flow
 
@@ -148,6 +149,15 @@ def test_a_small_dear_arc_beside_a_huge_one_is_filled():
     result = max_flow_min_cost(graph, 0, 1)
     assert result.flow.tolist() == [0.7, 1e-20]
     assert result.lower_bound <= Fraction(1e30) * Fraction(1e-20) <= result.cost
+
+
+def test_no_rounding_leaves_the_sink_where_the_greatest_flow_is_0():
+    given = problem_of("greatest-flow", 1010007199).arguments
+    limits = {name: given[name] for name in ("capacities", "lower_bounds")}
+    graph = Graph(given["tails"], given["heads"], given["costs"], directed=True, **limits)
+    result = max_flow_min_cost(graph, given["source"], given["sink"])
+    assert result.value == 0
+    assert not result.flow[(graph.tails == given["sink"]) | (graph.heads == given["sink"])].any()
 
 
 def test_a_cut_that_is_not_the_least_is_found_out(monkeypatch):
