@@ -18,6 +18,7 @@ from transship.embeddings.certify._repairs import (
     lowered_potential,
     promised_potential,
     rebalanced_flow,
+    snapped_flow,
 )
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.model._network import Solution
@@ -75,6 +76,16 @@ def _rebalance(problem: GraphProblem, answer: _Checked, run: Run) -> _Checked:
     return _checked(problem, rebalanced_flow(problem, answer.flow), answer.potential, run)
 
 
+def _may_miss_limits(problem: GraphProblem, answer: _Checked, run: Run) -> bool:
+    return not problem.network.plain and _may_be_off_by_rounding(problem, answer, run)
+
+
+def _snap(problem: GraphProblem, answer: _Checked, run: Run) -> _Checked:
+    flow = rebalanced_flow(problem, snapped_flow(problem, answer.flow))
+    other = _checked(problem, flow, answer.potential, run)
+    return other if other.verdict.feasible else answer
+
+
 def _may_violate_arcs(problem: GraphProblem, answer: _Checked, run: Run) -> bool:
     """A violation by an ulp costs a whole capacity. But ulps cannot close the gap of a stopped solve."""
     if problem.network.plain or not answer.verdict.feasible:
@@ -117,6 +128,7 @@ def _solve_in_integers(problem: GraphProblem, answer: _Checked, run: Run) -> _Ch
 # Cheapest first. What each one makes is checked anew.
 _REPAIRS = (
     _Repair(_may_be_off_by_rounding, _rebalance),
+    _Repair(_may_miss_limits, _snap),
     _Repair(_may_violate_arcs, _lower_potential),
     _Repair(_needs_integers, _solve_in_integers),
 )

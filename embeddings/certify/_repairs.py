@@ -29,16 +29,39 @@ def rebalanced_flow(problem: GraphProblem, flow: Floats) -> Floats:
     starts = np.flatnonzero(np.abs(unsent) > 0.9 * rates * passing)
     if not len(starts):
         return flow
-    upper = np.inf if network.capacities is None else network.capacities
-    lower = 0.0 if problem.lower_bounds is None else problem.lower_bounds
-    if not network.directed:
-        lower = -upper
+    lower, upper = _limits(problem)
     is_open = flow != 0
     if not network.plain:
         is_open &= (lower < flow) & (flow < upper)
     flow = flow.copy()
     _spread_rounding(network.tails, network.heads, is_open, starts, unsent, passing, 0.85 * rates, flow)
     return flow if network.plain else flow.clip(lower, upper)
+
+
+def snapped_flow(problem: GraphProblem, flow: Floats) -> Floats:
+    """Fill or empty each edge that misses its limit, or 0, by no more than the rounding at one of its ends.
+
+    Sums of thirds can leave 1750.9999999999998 on a full edge. The check excuses a rounded limit only where
+    the flow is at it, and finds no room on such an edge to send a node's rounding on.
+    """
+    network, balance = problem.network, problem.balance
+    _, passing = _node_sums(network.tails, network.heads, problem.supply, flow)
+    at_nodes = balance.rates[balance.leader] * passing
+    rounding = np.maximum(at_nodes[network.tails], at_nodes[network.heads])
+    lower, upper = _limits(problem)
+    snapped = flow
+    for target in (np.clip(0.0, lower, upper), lower, upper):
+        distance = np.abs(flow - target)
+        snapped = np.where(distance <= rounding, target, snapped)
+        rounding = np.minimum(rounding, distance)  # the nearest one wins
+    return snapped
+
+
+def _limits(problem: GraphProblem) -> tuple[Floats | float, Floats | float]:
+    upper = np.inf if problem.network.capacities is None else problem.network.capacities
+    if not problem.network.directed:
+        return -upper, upper
+    return 0.0 if problem.lower_bounds is None else problem.lower_bounds, upper
 
 
 @kernel

@@ -9,10 +9,13 @@ import numpy as np
 import pytest
 
 import transship
+from benchmarks.families import roads
+from benchmarks.inputs import graph_of
 from tests.stress import oracle
 from tests.stress.families import problem_of
 from transship import Graph, InfeasibleError, InputError, UnboundedError, min_cost_flow
 from transship.driver._rounds import new_run
+from transship.embeddings.certify import _certify
 from transship.embeddings.certify._check import Candidate, check_flow
 from transship.embeddings.certify._integers import solved_in_integers
 from transship.embeddings.problem._adapters import graph_problem
@@ -206,3 +209,14 @@ def test_supplies_are_not_lost_beside_flows_of_two_other_scales():
     )
     with pytest.raises(InputError, match="float64 cannot hold"):
         min_cost_flow(graph, [6.1e-58, -6.1e-58], time_limit=0)
+
+
+@pytest.mark.parametrize("divisor", [3, 1.5])
+def test_a_full_edge_that_rounding_left_short_is_filled_without_integers(divisor, monkeypatch):
+    network, supply = roads(3000)
+    optimum = min_cost_flow(graph_of(network), supply).cost / divisor
+    monkeypatch.setattr(_certify, "solved_in_integers", None)
+    result = min_cost_flow(
+        graph_of(network._replace(capacities=network.capacities / divisor)), supply / divisor
+    )
+    assert result.converged and result.cost == pytest.approx(optimum, rel=1e-13)
