@@ -1,6 +1,7 @@
 """The front end for one-way arcs, capacities, lower bounds and negative costs."""
 
 import math
+import sys
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings.certify._check import Candidate
 from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
 from transship.graphs._components import component_totals, spread_surplus
+from transship.graphs._cycles import has_cycle, support_forest
 from transship.graphs._exact import AS_INFINITE
-from transship.graphs._trees import residual_of
+from transship.graphs._trees import completed_flow, residual_of
 from transship.model._network import Instance, Network, Round, Solution
 from transship.model._run import Run
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 from transship.runtime.kernels._sums import dot
 
 _BYTES_PER_EDGE = 300
@@ -44,7 +47,38 @@ class CapacitatedFrontEnd(FlowFrontEnd):
         flow, arcs = solution.flow, self._arcs
         if arcs is not None:
             flow = arcs.joined(np.minimum(flow + arcs.lower, arcs.upper))
+        if _is_plain_but_for_dummy(self._problem):
+            flow = _on_a_forest(self._problem, self._network, flow)
         self._submit(Candidate(flow, solution.potential))
+
+
+def _is_plain_but_for_dummy(problem: GraphProblem) -> bool:
+    """Whether this is `partial=True` on an undirected graph without capacities."""
+    count, network = problem.twin_count, problem.network
+    if problem.dummy_node is None or not count or network.capacities is None:
+        return False
+    is_forbidden = network.costs[:count] == np.inf
+    return bool((is_forbidden | (network.capacities[:count] == np.inf)).all())
+
+
+def _on_a_forest(problem: GraphProblem, network: Network, flow: Floats) -> Floats:
+    """Cancel the cycles on the caller's edges, which cost scaling leaves where costs tie.
+
+    The dummy node's arcs keep their flow, and the cost does not rise.
+    """
+    count = problem.twin_count
+    net = flow[:count] - flow[count : 2 * count]
+    used = np.flatnonzero(net)
+    costs = np.maximum(network.costs[used], sys.float_info.min)  # so that a free cycle is emptied too
+    support = Network(network.tails[used], network.heads[used], costs, network.node_count)
+    if not has_cycle(support, net[used]):
+        return flow
+    dummy_arcs = slice(2 * count, None)
+    supply = residual_of(
+        network.tails[dummy_arcs], network.heads[dummy_arcs], problem.supply, flow[dummy_arcs]
+    )
+    net[used] = completed_flow(support, supply, np.zeros(len(used)), support_forest(support, net[used]))
+    return np.concatenate((net.clip(min=0), (-net).clip(min=0), flow[dummy_arcs]))
 
 
 def _in_range(instance: Instance) -> Instance:

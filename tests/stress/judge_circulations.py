@@ -14,7 +14,7 @@ from tests.stress import oracle
 from tests.stress.judge_graphs import FlowJudge
 from tests.stress.oracle import INFEASIBLE, UNBOUNDED, Arc, exact
 from tests.stress.problems import Problem
-from tests.stress.verdicts import FALSE_BOUND, INFEASIBLE_ANSWER, WRONG_VERDICT, require
+from tests.stress.verdicts import FALSE_BOUND, INFEASIBLE_ANSWER, WRONG_VERDICT, check_forest, require
 
 COLUMNS = "tails", "heads", "costs", "lower_bounds", "capacities"
 
@@ -102,6 +102,8 @@ class PartialJudge(_Restated):
         rate = self.inner.leeway.rate  # the hub is ours, and gathers the rounding at every node
         self.inner.leeway.rate = lambda node: 1 if node == hub else rate(node)
         self.inner.check_answer(self.lifted(result, taken, np.r_[result.potential, 0]))
+        if not self.given["directed"] and all(inf in (row[2], row[4]) for row in self.rows):
+            check_forest(*ends.reshape(2, -1)[:, result.flow != 0])
 
 
 class MaxFlowJudge(_Restated):

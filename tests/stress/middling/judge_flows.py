@@ -31,9 +31,9 @@ class NetworkJudge:
         given = problem.arguments
         self.directed = given["directed"]
         self.arcs = _arcs_of(given)
-        is_unlimited = not self.directed and np.isinf(self.arcs.uppers).all()
-        self.eps = problem.eps if is_unlimited or given.get("approximate") else 0
-        self.is_plain = is_unlimited and not given.get("partial")
+        self.is_unlimited = not self.directed and np.isinf(self.arcs.uppers).all()
+        self.eps = problem.eps if self.is_unlimited or given.get("approximate") else 0
+        self.is_plain = self.is_unlimited and not given.get("partial")
         # Under `partial`, the nodes of the heavier side, whose supplies are limits.
         self.is_limit = np.zeros(len(self.arcs.supply), bool)
         if given.get("partial"):
@@ -87,7 +87,7 @@ class NetworkJudge:
         is_whole = not (amounts % 1).any()
         if is_whole:
             require(not (flow % 1).any(), INFEASIBLE_ANSWER, "the flow is not whole")
-        if is_whole and self.is_plain:
+        if is_whole and self.is_unlimited:
             check_forest(arcs.tails[flow > 0], arcs.heads[flow > 0])
 
         sent = arcs.sent_by(flow)

@@ -36,6 +36,7 @@ def greatest(**changes):
 
 
 TIED = roads(costs=[2, 1, 3], capacities=[inf] * 3, directed=False)
+TIED_LIMITED = roads(costs=[2, 1, 3], capacities=[inf] * 3, directed=False, supply=[9, 0, -5], partial=True)
 TENTHS = roads(supply=[0.5, 0, -0.5], capacities=[0.3, inf, inf])
 FORCED = roads(lower_bounds=[0, 0, 3])
 LIMITED = roads(supply=[9, 0, -5], partial=True)
@@ -58,6 +59,8 @@ CASES = [
     (TIED, tied([5, 5, 0]), OK, ""),
     (TIED, tied([2.5, 2.5, 2.5]), INFEASIBLE_ANSWER, "not whole"),
     (TIED, tied([3, 3, 2]), INFEASIBLE_ANSWER, "forest"),
+    (TIED_LIMITED, answer([5, 5, 0], (0, -2, -3), 15), OK, ""),
+    (TIED_LIMITED, answer([3, 3, 2], (0, -2, -3), 15), INFEASIBLE_ANSWER, "forest"),
     (TENTHS, answer([0.3, 0.3, 0.2], cost=1.7), OK, ""),
     (TENTHS, answer([0.3, 0.3, 0.2 + 1e-12], cost=1.7), INFEASIBLE_ANSWER, "does not balance"),
     (FORCED, answer([2, 2, 3], [3, 1, 0], 18), OK, ""),
