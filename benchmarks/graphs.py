@@ -8,6 +8,7 @@ ben-strasser/road-graphs-pace16. The social graphs are SNAP's (Leskovec and Krev
 
 from dataclasses import replace
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from benchmarks.inputs import (
     with_traffic_rules,
 )
 from benchmarks.rows import Row, Target, Timing, faster, within
+from transship.embeddings.undirected import _frontend
 from transship.model._network import Network
 from transship.runtime.kernels._arrays import Floats, Integers
 
@@ -78,6 +80,12 @@ def run(bench: Bench) -> None:
             _undirected(bench, name, from_file(bench.file(path)))
     for size in bench.some((11_000, 22_000, 45_000), 0):
         _one_percent_against_exact(bench, bench.size(size))
+    for size in bench.some((10_000, 90_000, 360_000), 0):
+        side = round(bench.size(size) ** 0.5)
+        _on_a_forest(bench, "grid with equal costs", grid(side, 0))
+        _on_a_forest(bench, "grid", grid(side, 1))
+    if not bench.quick:
+        _on_a_forest(bench, "expander", expander(bench.size(250_000)))
     _backend(bench)
 
 
@@ -127,6 +135,17 @@ def _one_percent_against_exact(bench: Bench, count: int) -> None:
     ours = bench.ours(partial(solve, *problem))
     exact = replace(bench.ours(partial(solve, *problem, eps=0)), name="our own eps=0")
     bench.add(Row(f"Delaunay, {count:,} nodes, 1% against exact", ours, exact, [within(1)]))
+
+
+def _on_a_forest(bench: Bench, name: str, network: Network) -> None:
+    """Moving the tuned engine's flow onto a forest may add a fifth to the time."""
+    rng = np.random.default_rng(0)
+    amounts = rng.integers(-3, 4, network.node_count)
+    call = partial(solve, network, amounts - rng.permutation(amounts), method="halpern")
+    ours = bench.ours(call)
+    with patch.object(_frontend, "flow_on_forest", lambda instance, solution, eps, run: solution.flow):
+        spread = bench.ours(call, "the flow left spread")
+    bench.add(Row(f"{name}, {network.node_count:,} nodes, on a forest", ours, spread, [within(1.2)]))
 
 
 def _backend(bench: Bench) -> None:

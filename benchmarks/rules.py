@@ -98,6 +98,14 @@ def _equal_costs(network, supply) -> Problem:
     return network._replace(costs=np.ones(len(network.costs))), supply
 
 
+def _few_costs(network, supply) -> Problem:
+    """Costs of 1 or 2, and small whole supplies."""
+    rng = np.random.default_rng(0)
+    costs = 1.0 + rng.integers(2, size=len(network.costs))
+    amounts = rng.integers(-3, 4, len(supply))
+    return network._replace(costs=costs), amounts - rng.permutation(amounts)
+
+
 def _half_gaining(network, supply) -> Problem:
     return network._replace(costs=network.costs - np.median(network.costs).round()), supply
 
@@ -182,6 +190,13 @@ CASES = (
         "equal costs", "has_equal_costs_and_short_paths", "expander", 90_000, _graph("expander", _equal_costs)
     ),
     Case("short paths", "has_short_paths", "expander", 90_000, _graph("expander")),
+    Case(
+        "few costs",
+        "is_large_with_few_costs_and_short_paths",
+        "expander",
+        120_000,
+        _graph("expander", _few_costs),
+    ),
     Case("many arcs that gain", "has_many_arcs_that_gain", "dense", 2_000, _graph("dense", _half_gaining)),
     Case("unit arcs that gain", "has_unit_arcs_that_gain", "tracking", 28_000, _graph("tracking")),
     Case("many arcs a node", "has_many_arcs", "dense", 20_000, _graph("dense")),

@@ -1,21 +1,25 @@
 """Moves an approximate flow onto a forest, where whole supplies get a whole flow.
 
 The paper's §4 cancels every cycle (`lem:support_forest`), which never raises the cost. We depart from it to
-save time: most edges outside the heaviest forest carry next to nothing, and are just emptied. More of their
-cycles are cancelled only while the result misses eps.
+save time: most edges outside the heaviest forest carry next to nothing, and are just emptied. Their cycles
+are cancelled only if the result misses eps, as it does where costs tie.
 """
+
+import math
 
 import numpy as np
 
 from transship.graphs._certify import solution_of
-from transship.graphs._cycles import cancel_cycles, has_cycle
+from transship.graphs._cycles import cancel_cycles_from, has_cycle, has_short_cycles
 from transship.graphs._trees import Forest, completed_flow, heaviest_forest, root_forest
-from transship.model._network import Instance, Network, Solution
+from transship.model._bounds import EXACT_GAP
+from transship.model._network import Instance, Solution
 from transship.model._run import Run
 from transship.runtime.kernels._arrays import Floats
 
-# The shares of the cycles that are cancelled in turn, heaviest first.
-_SHARES = (1 / 16, 1 / 4, 1.0)
+# Where cycles are long, cancelling the heaviest share s of them narrows the gap by about exp(_DECAY * s).
+_DECAY = 11.0  # the expander "on a forest", in `benchmarks/graphs.py`
+_LEAST_SHARE = 1 / 16
 
 
 def flow_on_forest(instance: Instance, solution: Solution, eps: float, run: Run) -> Floats:
@@ -25,11 +29,19 @@ def flow_on_forest(instance: Instance, solution: Solution, eps: float, run: Run)
         return solution.flow
     heaviest = heaviest_forest(network, np.abs(solution.flow), run.workers)
     flow = _routed(instance, heaviest)
-    for share in _SHARES:
+    share = 0.0
+    while share < 1:
         bounds = solution_of(instance, flow, solution.potential).bounds
         if bounds.within(eps) or bounds.cost <= solution.bounds.cost or run.overdue():
             break
-        flow = _routed(instance, _after_cancelling(network, solution.flow, heaviest, share))
+        if has_short_cycles(heaviest, network.tails, network.heads):  # one pass is quicker than several tries
+            share = 1.0
+            edges = cancel_cycles_from(heaviest, network, solution.flow)
+        else:
+            share = 2 * share if share else _share_needed(bounds.gap, eps)
+            heavy = _without_light_cycles(solution.flow, heaviest, share)
+            edges = cancel_cycles_from(heaviest, network, heavy, longest_walk=0)
+        flow = _routed(instance, root_forest(network.tails, network.heads, edges, network.node_count))
     return flow
 
 
@@ -37,10 +49,13 @@ def _routed(instance: Instance, forest: Forest) -> Floats:
     return completed_flow(instance.network, instance.supply, np.zeros(len(instance.network.costs)), forest)
 
 
-def _after_cancelling(network: Network, flow: Floats, heaviest: Forest, share: float) -> Forest:
-    """The forest left by cancelling the cycles of that share of the edges outside `heaviest`."""
+def _share_needed(gap: float, eps: float) -> float:
+    return max(_LEAST_SHARE, math.log(gap / max(eps, EXACT_GAP)) / _DECAY)
+
+
+def _without_light_cycles(flow: Floats, heaviest: Forest, share: float) -> Floats:
+    """The flow on `heaviest`, and on the heaviest `share` of the edges outside it."""
     is_outside = np.ones(len(flow), np.bool_)
     is_outside[heaviest.edge[heaviest.edge >= 0]] = False
-    is_light = np.abs(flow) < np.quantile(np.abs(flow[is_outside]), 1 - share)
-    edges = cancel_cycles(network, np.where(is_outside & is_light, 0.0, flow))
-    return root_forest(network.tails, network.heads, edges, network.node_count)
+    is_light = np.abs(flow) < np.quantile(np.abs(flow[is_outside]), max(1 - share, 0.0))
+    return np.where(is_outside & is_light, 0.0, flow)

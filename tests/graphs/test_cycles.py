@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from transship.graphs._cycles import cancel_cycles
-from transship.graphs._trees import completed_flow, residual_of, root_forest
+from benchmarks.inputs import expander, grid
+from transship.graphs._cycles import cancel_cycles, has_short_cycles
+from transship.graphs._trees import completed_flow, heaviest_forest, residual_of, root_forest
 from transship.model._network import Network
 
 seeds = st.integers(0, 2**32 - 1)
@@ -56,6 +57,12 @@ def test_lem_support_forest(longest_walk, seed, whole):
 def test_dynamic_trees_make_the_same_exchanges_as_walking(seed):
     network, flow = random_flow(seed, whole=False)
     assert set(cancel_cycles(network, flow, 0)) == set(cancel_cycles(network, flow, 512))
+
+
+def test_a_lattice_has_short_cycles_and_an_expander_long_ones():
+    for network, is_short in ((grid(300, 0), True), (expander(200_000), False)):
+        forest = heaviest_forest(network, np.random.default_rng(0).random(len(network.costs)))
+        assert has_short_cycles(forest, network.tails, network.heads) == is_short
 
 
 def test_no_edges():

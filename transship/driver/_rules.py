@@ -24,6 +24,7 @@ _SMALL_ROUGH_WITH_LIMITS = 9_000  # "small, rough and one-way"
 _SMALL_ROUGH_DEGENERATE = 1_500  # "equal supplies"
 
 _FEW_SUPPLIES = 0.01  # of the nodes: "few supplies"
+_FEW_COSTS = 10  # distinct values: "few costs"
 _FEW_ARCS = 3  # a node: "few arcs a node"
 _MANY_ARCS = 30  # a node: "many arcs a node"
 _SOME_GAINING_ARCS = 0.25  # a node: "unit arcs that gain"
@@ -101,9 +102,22 @@ def has_short_paths(request: Round) -> bool:
 
 def has_equal_costs_and_short_paths(request: Round) -> bool:
     """Ties make the pivots many, while a few phases of cost scaling do."""
-    costs = _sample(request.instance.network.costs)
-    are_equal = len(costs) > 0 and not np.ptp(costs)
-    return are_equal and not is_mostly_idle(request.instance) and has_short_paths(request)
+    instance = request.instance
+    return has_equal_costs(instance.network) and not is_mostly_idle(instance) and has_short_paths(request)
+
+
+def has_equal_costs(network: Network) -> bool:
+    """Whether nearly all are. The presolve leaves a few others, where it joins a chain into one edge."""
+    middle = _middle(_sample(network.costs))
+    return len(middle) > 0 and bool(middle[0] == middle[-1])
+
+
+def is_large_with_few_costs_and_short_paths(request: Round) -> bool:
+    """The tuned engine spreads the flow over the ties, and its cycles are then long and dear to cancel."""
+    network = request.instance.network
+    if network.node_count <= _SHORT_PATHS or is_mostly_idle(request.instance):
+        return False
+    return len(np.unique(_middle(_sample(network.costs)))) <= _FEW_COSTS and not has_long_paths(network)
 
 
 # The last round, with one-way arcs or capacities.
@@ -169,9 +183,8 @@ def has_prohibitive_costs(request: Round) -> bool:
 
     Cost scaling would spend its phases, and its digits, on getting from the one scale to the other.
     """
-    sizes = np.sort(np.abs(_sample(request.instance.network.costs)))
-    sizes = sizes[sizes > 0]
-    middle = sizes[len(sizes) // 10 : len(sizes) * 9 // 10]
+    sizes = np.abs(_sample(request.instance.network.costs))
+    middle = _middle(sizes[sizes > 0])
     return bool((middle[1:] / _PROHIBITIVE > middle[:-1]).any())
 
 
@@ -213,9 +226,14 @@ def starts_past_handover(request: Round) -> bool:
 
 
 def is_as_quick_exact(request: Round) -> bool:
-    """Whether pivots finish as soon as one more epoch would. The caller may then as well have the optimum."""
-    is_small_enough = request.instance.network.node_count <= _EXACT_IS_AS_QUICK
-    return request.final and is_small_enough and request.eps < handover_gap(request)
+    """Whether pivots finish as soon as one more epoch would. The caller may then as well have the optimum.
+
+    Equal costs make the pivots many, and often let the tuned engine stop an epoch sooner.
+    """
+    network = request.instance.network
+    if not request.final or network.node_count > _EXACT_IS_AS_QUICK or has_equal_costs(network):
+        return False
+    return request.eps < handover_gap(request)
 
 
 def is_past_handover_in_rounds(request: Round) -> bool:
@@ -225,6 +243,11 @@ def is_past_handover_in_rounds(request: Round) -> bool:
 
 def _sample(values: Floats) -> Floats:
     return values[sample_of(len(values))]
+
+
+def _middle(values: Floats) -> Floats:
+    """In order, without the least tenth and the greatest."""
+    return np.sort(values)[len(values) // 10 : len(values) * 9 // 10]
 
 
 def _holds_for_most(flags: Flags) -> bool:

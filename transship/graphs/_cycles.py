@@ -17,7 +17,9 @@ from transship.runtime._workers import Workers, spans
 from transship.runtime.kernels._arrays import Floats, Indices
 from transship.runtime.kernels._jit import inline, kernel
 
-LONGEST_WALK = 512
+LONGEST_WALK = 4096  # the lattices "on a forest", in `benchmarks/graphs.py`, then need no dynamic trees
+_SHORT_WALK = 64  # most cycles of a map or a lattice close within this, and hardly any of an expander
+_PROBES = 64  # edges
 _EDGES_PER_CALL = 1 << 16
 
 # An edge with its flow from `tail` to `head`. `slope` is its cost, negated if the flow runs the other way.
@@ -41,7 +43,14 @@ def cancel_cycles(
     network: Network, flow: Floats, longest_walk: int = LONGEST_WALK, workers: Workers | None = None
 ) -> Indices:
     """The edges of a spanning forest whose one flow with the divergence of `flow` costs no more than it."""
-    tree, chords = _split_arcs(network, flow, heaviest_forest(network, np.abs(flow), workers))
+    return cancel_cycles_from(heaviest_forest(network, np.abs(flow), workers), network, flow, longest_walk)
+
+
+def cancel_cycles_from(
+    forest: Forest, network: Network, flow: Floats, longest_walk: int = LONGEST_WALK
+) -> Indices:
+    """The same, for a caller who has a spanning forest to start from."""
+    tree, chords = _split_arcs(network, flow, forest)
     for span in spans(len(chords), _EDGES_PER_CALL):
         _cancel_short(tree, chords[span], longest_walk)
     chords = chords[chords["flow"] != 0.0]
@@ -69,6 +78,30 @@ def has_cycle(network: Network, flow: Floats) -> bool:
     if len(support) > network.node_count:
         return True
     return len(kruskal(network.tails, network.heads, support, network.node_count)) < len(support)
+
+
+@kernel
+def has_short_cycles(forest: Forest, tails: Indices, heads: Indices) -> bool:
+    """Whether most of a sample of the edges outside `forest` close a short cycle in it."""
+    votes = 0
+    for edge in range(0, len(tails), 1 + len(tails) // _PROBES):
+        if forest.edge[tails[edge]] != edge and forest.edge[heads[edge]] != edge:
+            votes += 1 if _meet_soon(forest.parent, tails[edge], heads[edge]) else -1
+    return votes >= 0
+
+
+@inline
+def _meet_soon(parent: Indices, first: int, second: int) -> bool:
+    """Whether two nodes have a common ancestor within a short walk of each."""
+    one = first
+    for _ in range(_SHORT_WALK):
+        other = second
+        for _ in range(_SHORT_WALK):
+            if one == other:
+                return True
+            other = parent[other] if parent[other] >= 0 else other
+        one = parent[one] if parent[one] >= 0 else one
+    return False
 
 
 def _split_arcs(network: Network, flow: Floats, forest: Forest) -> tuple[_Arcs, _Arcs]:
@@ -100,47 +133,93 @@ def _fill(
 
 
 @inline
-def _meeting_point(tree: _Arcs, chord: Any, longest_walk: int) -> int:
-    """The lowest common ancestor of a chord's ends, or -1 if it is too far up."""
-    one, other = chord.tail, chord.head
-    for _ in range(2 * longest_walk):
-        if one >= 0:
-            if tree[one].visit == chord.edge:
-                return one  # type: ignore[no-any-return]
-            tree[one].visit = chord.edge
-            one = tree[one].head
-        one, other = other, one
+def _meeting_point(tree: _Arcs, chord: Any, paths: Indices) -> int:
+    """The lowest common ancestor of a chord's ends, or -1 if it is too far up.
+
+    The two rows of `paths` get the nodes on the way, from the head and from the tail. Later passes read
+    those, and need not wait for one parent after another.
+    """
+    one, other = chord.head, chord.tail
+    for step in range(paths.shape[1]):
+        paths[0, step] = one
+        paths[1, step] = other
+        for _ in range(2):
+            if one >= 0:
+                arc = tree[np.uint32(one)]
+                if arc.visit == chord.edge:
+                    return one  # type: ignore[no-any-return]
+                arc.visit = chord.edge
+                one = arc.head
+            one, other = other, one
+    return -1
+
+
+@inline
+def _survey(tree: _Arcs, path: Indices, apex: int) -> tuple[int, float, float, float]:
+    """Of the path up to `apex`: its length, its slope, and the least flows that run up it and down it."""
+    length = 0
+    slope = 0.0
+    least_up = least_down = np.inf
+    while path[np.uint32(length)] != apex:
+        arc = tree[np.uint32(path[np.uint32(length)])]
+        slope += arc.slope
+        # An edge that runs the other way counts as infinite. A branch here would be mispredicted.
+        least_up = min(least_up, max(abs(arc.flow), np.copysign(np.inf, -arc.slope)))
+        least_down = min(least_down, max(abs(arc.flow), np.copysign(np.inf, arc.slope)))
+        length += 1
+    return length, slope, least_up, least_down
+
+
+@inline
+def _send_up(tree: _Arcs, path: Indices, amount: float) -> None:
+    for node in path:
+        tree[np.uint32(node)].flow += amount
+
+
+@inline
+def _opposes(arc: Any, way: float) -> bool:
+    """An empty edge keeps its last direction, in the sign of its slope."""
+    return bool(np.copysign(1.0, arc.slope) != way)
+
+
+@inline
+def _blocking(tree: _Arcs, path: Indices, way: float, amount: float) -> int:
+    """The lowest node whose edge carries just `amount` against `way`, which is 1 for up and -1 for down."""
+    for node in path:
+        arc = tree[np.uint32(node)]
+        if abs(arc.flow) == amount and _opposes(arc, way):
+            return int(node)
     return -1
 
 
 @kernel
 def _cancel_short(tree: _Arcs, chords: _Arcs, longest_walk: int) -> None:
     """Cancel the short cycles, and set the flow of the chords that closed them to zero."""
+    paths = np.empty((2, longest_walk), np.int32)
     for i in range(len(chords)):
         chord = chords[i]
-        apex = _meeting_point(tree, chord, longest_walk)
+        apex = _meeting_point(tree, chord, paths)
         if apex < 0:
             continue
-        # The cycle runs along the chord, up from its head and down to its tail.
-        slope = chord.slope
-        for at, sign in ((chord.head, 1.0), (chord.tail, -1.0)):
-            while at != apex:
-                slope += sign * tree[at].slope
-                at = tree[at].head
-        way = -1.0 if slope > 0.0 else 1.0
-        amount = abs(chord.flow) if way * chord.slope < 0.0 else np.inf
-        leaving, end = -1, -1
-        for start, sign in ((chord.head, way), (chord.tail, -way)):
-            at = start
-            while at != apex:
-                room = abs(tree[at].flow) if sign * tree[at].slope < 0.0 else np.inf
-                if room < amount:
-                    amount, leaving, end = room, at, start
-                at = tree[at].head
-        for at, sign in ((chord.head, way), (chord.tail, -way)):
-            while at != apex:
-                tree[at].flow += sign * amount
-                at = tree[at].head
+        # Forwards, the cycle runs along the chord, up from its head and down to its tail.
+        head_length, head_slope, head_up, head_down = _survey(tree, paths[0], apex)
+        tail_length, tail_slope, tail_up, tail_down = _survey(tree, paths[1], apex)
+        from_head = paths[0, :head_length]
+        from_tail = paths[1, :tail_length]
+        is_backwards = chord.slope + head_slope - tail_slope > 0.0
+        way = -1.0 if is_backwards else 1.0
+        chord_room = abs(chord.flow) if _opposes(chord, way) else np.inf
+        head_room = head_up if is_backwards else head_down
+        tail_room = tail_down if is_backwards else tail_up
+        amount = min(chord_room, head_room, tail_room)
+        leaving = end = -1
+        if amount < chord_room:
+            if amount == head_room:
+                leaving, end = _blocking(tree, from_head, way, amount), chord.head
+            else:
+                leaving, end = _blocking(tree, from_tail, -way, amount), chord.tail
+        _send_up(tree, from_head, way * amount)
+        _send_up(tree, from_tail, -way * amount)
         if leaving >= 0:
             chord.flow += way * amount
             _rehang(tree, chord, end, leaving)

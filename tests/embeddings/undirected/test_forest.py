@@ -6,7 +6,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 import transship
+from benchmarks.inputs import expander, graph_of, grid
 from tests.calls import lattice
+from transship.embeddings.undirected import _forest
 
 
 def assert_whole_on_a_forest(graph, supply, flow):
@@ -60,6 +62,44 @@ def test_on_a_random_graph_where_the_heaviest_forest_alone_is_too_dear(eps):
     result = transship.min_cost_flow(graph, supply, eps=eps, method="halpern")
     assert result.gap <= eps and result.method == "halpern"
     assert_whole_on_a_forest(graph, supply, result.flow)
+
+
+def whole_supplies(count):
+    amounts = np.random.default_rng(0).integers(-3, 4, count)
+    return amounts - np.random.default_rng(1).permutation(amounts)
+
+
+def test_where_equal_costs_spread_the_flow():
+    graph, supply = graph_of(grid(100, 0)), whole_supplies(10_000)
+    result = transship.min_cost_flow(graph, supply)
+    assert result.method == "halpern" and result.converged
+    assert_whole_on_a_forest(graph, supply, result.flow)
+
+
+@pytest.mark.parametrize("eps", [0.003, 0.01, 0.05])
+def test_where_ties_close_long_cycles(eps, monkeypatch):
+    monkeypatch.setattr(_forest, "has_short_cycles", lambda *_: False)
+    network, supply = expander(3000), whole_supplies(3000)
+    graph = transship.Graph(network.tails, network.heads, 1 + (network.costs > 5))
+    result = transship.min_cost_flow(graph, supply, eps=eps, method="halpern")
+    assert result.gap <= eps and result.method == "halpern"
+    assert_whole_on_a_forest(graph, supply, result.flow)
+
+
+@pytest.mark.parametrize("method", ["auto", "halpern", "scaling"])
+@pytest.mark.parametrize("odd_cost", [1.0, 0.0, np.inf])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_with_supplies_as_limits(sign, odd_cost, method):
+    network = grid(70, 0)
+    is_odd = np.arange(len(network.costs)) % (3 if odd_cost == 0 else 101) == 2
+    graph = transship.Graph(network.tails, network.heads, np.where(is_odd, odd_cost, 1.0))
+    supply = sign * np.random.default_rng(0).integers(-3, 4, 4900)
+    result = transship.min_cost_flow(graph, supply, partial=True, method=method)
+    assert result.converged
+    sent = np.bincount(graph.tails, result.flow, 4900) - np.bincount(graph.heads, result.flow, 4900)
+    is_met = supply * supply.sum() <= 0
+    assert (sent == np.where(is_met, supply, sent.clip(supply.clip(max=0), supply.clip(min=0)))).all()
+    assert_whole_on_a_forest(graph, sent, result.flow)
 
 
 def test_where_the_optimum_is_as_quick_it_is_given():
