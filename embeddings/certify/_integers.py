@@ -57,9 +57,12 @@ def solved_in_integers(problem: GraphProblem, start: Candidate, run: Run, may_ab
     potential = _held_potential(heights, solved.cost_unit)
     if 0 < abs(optimum) < sys.float_info.min:
         raise InputError("the costs times the supplies underflow float64: scale one of them up")
-    promised = require_finite(promised_potential(problem, flow, potential, 0.0))
-    # The shift to a dummy node may round the potential further, but the optimum is proved by now.
-    proving = promised if problem.dummy_node is None else potential
+    if problem.dummy_node is None:
+        promised = proving = require_finite(promised_potential(problem, flow, potential, 0.0))
+    else:
+        # Shifted exactly, as no repair in floats ends on a cycle that is negative by its costs' rounding.
+        promised = in_floats(heights - heights[problem.dummy_node], solved.cost_unit)
+        proving = potential  # the shifted one may round further
     lower_bound = 0.0 - float_above(rounding_loss(solved, amounts, proving) - optimum)
     run.out_of_digits = True  # the only cause that a gap can now have
     return Solution(flow, promised, Bounds(float_above(optimum), lower_bound))

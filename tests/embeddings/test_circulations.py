@@ -14,6 +14,8 @@ from scipy.sparse.csgraph import maximum_flow
 
 from benchmarks.families import FAMILIES
 from tests.stress.families import problem_of
+from tests.stress.judge import attempt, outcome_of
+from tests.stress.verdicts import OK
 from transship import Graph, InfeasibleError, InputError, UnboundedError, max_flow_min_cost, min_cost_flow
 from transship.embeddings import _max_flow
 
@@ -269,3 +271,9 @@ def test_a_result_formats_and_rounds_as_its_cost():
         1,
         repr(result),
     )
+
+
+@pytest.mark.parametrize("seed", [2020004914, 2020012472, 2020012603])
+def test_limited_supplies_beside_a_cycle_that_gains_by_float32_rounding(seed):
+    problem = problem_of("limited-supplies", seed)
+    assert outcome_of(problem, *attempt(problem)) == (OK, "")

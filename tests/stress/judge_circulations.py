@@ -102,7 +102,8 @@ class PartialJudge(_Restated):
         rate = self.inner.leeway.rate  # the hub is ours, and gathers the rounding at every node
         self.inner.leeway.rate = lambda node: 1 if node == hub else rate(node)
         self.inner.check_answer(self.lifted(result, taken, np.r_[result.potential, 0]))
-        if not self.given["directed"] and all(inf in (row[2], row[4]) for row in self.rows):
+        is_plain = not self.given["directed"] and all(inf in (row[2], row[4]) for row in self.rows)
+        if is_plain and self.inner.whole:
             check_forest(*ends.reshape(2, -1)[:, result.flow != 0])
 
 
