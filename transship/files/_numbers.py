@@ -30,11 +30,6 @@ _AMOUNT = re.compile(
 )
 
 
-def decimal_marks(cell: str) -> str:
-    """The decimal marks under which the cell is a number: "", ".", "," or ".,"."""
-    return "".join(mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell))
-
-
 def is_number(cell: str) -> bool:
     """Whether the cell is a number, or infinity, under either decimal mark."""
     return any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
@@ -57,7 +52,7 @@ def is_word(cell: str) -> bool:
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of the first cell that is a number under just one mark, or None."""
     for cell in cells:
-        marks = decimal_marks(cell)
+        marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
         if len(marks) == 1 or (marks and cell[0] in "$£"):
             return marks[0]
     return None

@@ -75,6 +75,20 @@ class Source:
         except Exception as error:  # decoders raise many kinds on a damaged file
             raise self.error(f"the {noun} is damaged ({str(error)[:80]}): save it again") from None
 
+    def require_count(self, declared: int, found: int, noun: str) -> None:
+        """Refuse a file that does not hold as many things, called `noun`, as its header declares."""
+        _limits.require_at_most(declared, _limits.ROWS, noun, self.name)
+        if declared != found:
+            raise self.error(f"it declares {declared:,} {noun} but lists {found:,}: fetch it again")
+
+    def library(self, module: str) -> ModuleType:
+        """Import an optional dependency that reading this file needs."""
+        try:
+            return import_module(module)
+        except ImportError:
+            package = module.partition(".")[0]
+            raise InputError(f"reading {self.name} needs {package}: run `pip install {package}`") from None
+
     def describe(self, contents: str) -> str:
         """One line for the user: the file's name, its `contents`, and each note once."""
         return "; ".join([f"{self.name}: {contents}", *dict.fromkeys(self.notes)])
@@ -135,15 +149,6 @@ def open_source(path: FilePath, may_be_empty: bool = False) -> Iterator[Source]:
         yield source
     except MemoryError:
         raise InputError(f"{name}: memory ran out while reading: use a smaller file, or allow more") from None
-
-
-def optional_module(module: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or raise an `InputError` saying that `purpose` needs it."""
-    try:
-        return import_module(module)
-    except ImportError:
-        package = module.partition(".")[0]
-        raise InputError(f"{purpose} needs {package}: run `pip install {package}`") from None
 
 
 def _read_file(path: FilePath, name: str) -> bytes:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from transship.files import _limits
 from transship.files._source import Source
 from transship.model._graph import Labels
-from transship.runtime._memory import require_memory
 from transship.runtime.kernels._arrays import Flags, Floats, Integers
 
 _BYTES_PER_NODE = 48
@@ -81,12 +80,5 @@ def both_ways(source: Source, arcs: Arcs, opposite: Arcs, forward: Flags, backwa
 
 def numbered_nodes(source: Source, count: int) -> Labels:
     """The nodes 1..count that a header declares."""
-    _limits.require_at_most(count, _limits.ROWS, "nodes", source.name)
-    require_memory(_BYTES_PER_NODE * count, f"the {count:,} nodes that {source.name} declares")
+    source.require_room(count, "nodes", limit=_limits.ROWS, bytes_each=_BYTES_PER_NODE)
     return np.arange(1, count + 1)
-
-
-def require_edge_count(source: Source, declared: int, found: int) -> None:
-    _limits.require_at_most(declared, _limits.ROWS, "edges", source.name)
-    if declared != found:
-        raise source.error(f"it declares {declared:,} edges but lists {found:,}: fetch it again")

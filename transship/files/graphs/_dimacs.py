@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from transship.files._source import Source
 from transship.files._wording import quoted
-from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes, require_edge_count
+from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes
 from transship.files.tables._delimited import Delimited
 from transship.files.tables._labels import require_once
 from transship.files.tables._table import Table
@@ -37,7 +37,7 @@ def read_dimacs(source: Source) -> Arcs:
     kind = problem[1]
     nodes = numbered_nodes(source, int(problem[2]))
     table, node_lines = _edges_and_node_lines(source, kind)
-    require_edge_count(source, int(problem[3]), len(table))
+    source.require_count(int(problem[3]), len(table), "edges")
     tails, heads = (_indices(table, end, len(nodes)) for end in table.called(("tail", "head")))
     origin = "PACE" if kind in _PACE else "DIMACS"
     if "cost" in table.keys:

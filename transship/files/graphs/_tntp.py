@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from transship.files._source import Source
-from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes, require_edge_count
+from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes
 from transship.files.graphs._columns import edge_columns
 from transship.files.graphs._edge_list import index_ends, priced_arcs
 from transship.files.tables._delimited import Delimited
@@ -24,7 +24,7 @@ def read_tntp(source: Source, choices: Choices) -> Arcs:
     width = max(len(first_link[1]), 5)
     header = [*_COLUMNS, *map(str, range(len(_COLUMNS) + 1, width + 1))][:width]
     table = replace(links.table(width, header), axes=[0, 1])
-    require_edge_count(source, facts["NUMBER OF LINKS"], len(table))
+    source.require_count(facts["NUMBER OF LINKS"], len(table), "edges")
     has_cost = choices.weight is not None or (choices.columns and len(table.find_all(choices.columns)) > 2)
     roles = edge_columns(table, choices if has_cost else choices._replace(weight="free_flow_time"), header)
     declared = numbered_nodes(source, facts["NUMBER OF NODES"])

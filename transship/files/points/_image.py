@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageSequence
 
 from transship.files import _limits
-from transship.files._source import Source, optional_module
+from transship.files._source import Source
 from transship.files.points._rasters import Frames, Placement
 from transship.files.points._tiff import BYTES_PER_PIXEL, tiff_frames, upright
 from transship.files.tables._table import Table
@@ -77,7 +77,7 @@ def _frames(source: Source) -> Frames:
             return Frames(np.stack([_pixels(frame) for frame in ImageSequence.Iterator(image)]))
         is_deep = image.format == "PNG" and source.data[_PNG_BITS] == 16
         if is_deep and (image.mode != "I;16" or image.has_transparency_data):  # Pillow would keep 8 bits
-            frame = optional_module("imagecodecs", f"reading {source.name}").png_decode(source.data)
+            frame = source.library("imagecodecs").png_decode(source.data)
         else:
             frame = _pixels(image)
         return Frames(upright(np.atleast_3d(frame)[None], image.getexif().get(ExifTags.Base.Orientation)))

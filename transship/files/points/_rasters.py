@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.files import _limits
-from transship.files._source import Source, optional_module
+from transship.files._source import Source
 from transship.files._wording import counted
 from transship.runtime.kernels._arrays import Floats
 
@@ -53,7 +53,7 @@ class Frames(NamedTuple):
 
 def nifti_volume(source: Source) -> tuple[Floats, Placement]:
     """The scaled voxels in the order stored, and where they lie, in millimetres."""
-    nibabel = optional_module("nibabel", f"reading {source.name}")
+    nibabel = source.library("nibabel")
     with source.decoding("volume"), np.errstate(all="ignore"), nibabel.imageglobals.LoggingOutputSuppressor():
         kind = nibabel.Nifti2Image if source.data[4:7] == b"n+2" else nibabel.Nifti1Image
         image = kind.from_bytes(source.data)

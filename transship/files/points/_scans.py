@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.files import _limits
-from transship.files._source import Source, optional_module
+from transship.files._source import Source
 from transship.files._wording import counted
 from transship.files.tables._table import Table
 from transship.runtime.kernels._arrays import Flags
@@ -22,7 +22,7 @@ _LAS_RECORDS, _LAS_RECORD_HEADER = 100, 54  # where the header counts its record
 
 def las_table(source: Source) -> Table:
     """The points in the file's own units, with a column for each further dimension."""
-    laspy = optional_module("laspy", f"reading {source.name}")
+    laspy = source.library("laspy")
     with source.decoding("scan"):
         if struct.unpack_from("<I", source.data, _LAS_RECORDS)[0] * _LAS_RECORD_HEADER > len(source.data):
             raise ValueError("it declares more records than it holds")
@@ -30,9 +30,9 @@ def las_table(source: Source) -> Table:
             count, size = reader.header.point_count, reader.header.point_format.size
             source.require_room(count, "points", limit=_limits.ROWS, bytes_each=2 * size + 64)
             if reader.header.are_points_compressed:
-                optional_module("lazrs", f"reading {source.name}")
+                source.library("lazrs")
             points = reader.read_points(count)
-        _require_count(source, count, len(points))
+        source.require_count(count, len(points), "points")
         names = [name for name in points.point_format.dimension_names if name not in ("X", "Y", "Z")]
         with np.errstate(all="ignore"):  # a scale that overflows is reported with its place, later
             columns = {name: np.asarray(points[name]) for name in ("x", "y", "z", *names)}
@@ -43,7 +43,7 @@ def las_table(source: Source) -> Table:
 
 def pcd_table(source: Source) -> Table:
     """The points of a text, binary or compressed file, less those that it marks as missing with NaN."""
-    pypcd4 = optional_module("pypcd4", f"reading {source.name}")
+    pypcd4 = source.library("pypcd4")
     with source.decoding("cloud"), warnings.catch_warnings(action="ignore"):  # NumPy's, at an empty body
         data = source.data
         if re.search(rb"[\r\n]DATA +ascii", data[: 2**16]):  # pypcd4 takes just one blank between numbers
@@ -61,10 +61,10 @@ def pcd_table(source: Source) -> Table:
         records = np.atleast_1d(pypcd4.PointCloud.from_fileobj(io.BytesIO(data)).pc_data)
         if end[1].startswith(b"binary_compressed"):
             records = _regrouped(records, declared.count)
-    _require_count(source, declared.points, len(records))
+    source.require_count(declared.points, len(records), "points")
     header = [name for name in records.dtype.names or () if not name.startswith("#")]  # which is padding
-    if not header:
-        raise source.error("it has no fields: export it again")
+    if not header or not len(records):
+        raise source.error("it has no fields, or no points: export it again")
     table = Table(source, [records[name] for name in header], header)
     return _without(table, np.isnan(records["x"]), "as NaN") if "x" in header else table
 
@@ -83,12 +83,7 @@ def _regrouped(records: NDArray[Any], counts: Sequence[int]) -> NDArray[Any]:
 
 def _without(table: Table, is_skipped: Flags, reason: str) -> Table:
     if is_skipped.all():
-        raise table.source.error(f"every point is marked {reason}: export it again")
+        raise table.source.error(f"it has no points but those skipped {reason}: export it again")
     if is_skipped.any():
         table.source.notes.append(f"{counted(int(is_skipped.sum()), 'point')} skipped {reason}")
     return table.select(~is_skipped)
-
-
-def _require_count(source: Source, declared: int, found: int) -> None:
-    if declared != found or not found:
-        raise source.error(f"it declares {declared:,} points and holds {found:,}: export it again")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC
 
 from transship.files import _limits
-from transship.files._source import Source, optional_module
+from transship.files._source import Source
 from transship.files.points._rasters import Frames, Placement, without_no_data
 
 BYTES_PER_PIXEL = 40
@@ -51,7 +51,7 @@ def _pixels(source: Source, tiff: Any, page: Any) -> NDArray[Any]:
         raise source.error("its frames differ in size, or mix channels, depths or times: save one stack")
     is_plain = page.predictor <= 2 and page.bitspersample in (1, 8, 16, 32, 64)
     if page.compression not in _BUILT_IN or not is_plain:
-        optional_module("imagecodecs", f"reading {source.name}")
+        source.library("imagecodecs")
     source.require_room(series.size * len(stacks), "pixels", limit=_limits.PIXELS, bytes_each=BYTES_PER_PIXEL)
     array = np.stack([each.asarray() for each in stacks])
     array = np.moveaxis(array, 1 + series.axes.index("S"), -1) if "S" in series.axes else array[..., None]

@@ -35,8 +35,8 @@ def vector_table(source: Source) -> Table | None:
         return None
     quoted = re.sub(rb"(?m)^.*?\S(?=(?: \S+){%d} *$)" % size, rb'"\g<0>"', source.text.replace(b'"', b'""'))
     table = Delimited(source, quoted).from_line(2 if counts else 1).table(size + 1)
-    if counts and int(counts[1]) != len(table):
-        raise source.error(f"it declares {int(counts[1]):,} vectors but lists {len(table):,}: fetch it again")
+    if counts:
+        source.require_count(int(counts[1]), len(table), "vectors")
     source.notes.append("word vectors")
     table.axes = list(range(1, size + 1))
     return table

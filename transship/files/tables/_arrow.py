@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from transship.files import _limits
-from transship.files._source import Source, optional_module
+from transship.files._source import Source
 from transship.files.tables._table import Cells, Table
 
 _BYTES_PER_CELL = 32
@@ -35,8 +35,8 @@ def arrow_table(source: Source) -> Table:
 
 def _stored_table(source: Source) -> Any:
     """The table in Arrow's form. Its size is checked batch by batch, as a small file can hold a huge one."""
-    arrow = optional_module("pyarrow", f"reading {source.name}")
-    dataset = optional_module("pyarrow.dataset", f"reading {source.name}")
+    arrow = source.library("pyarrow")
+    dataset = source.library("pyarrow.dataset")
     form = dataset.ParquetFileFormat() if source.kind == "parquet" else dataset.IpcFileFormat()
     file = form.make_fragment(arrow.py_buffer(source.data))
     width = len(file.physical_schema)

@@ -7,7 +7,7 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 from transship.files._names import has_named_pair, is_id, is_series, key_of
-from transship.files._numbers import is_number, is_word
+from transship.files._numbers import is_amount, is_number, is_word
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.tables._delimited import BLANKS, split_line
@@ -96,7 +96,8 @@ class FirstRows:
             raise width_error(self.source, self.records[index], self.width)
         self._skip(self.records[:index])
         units = self.rows[index + 1] if index + 2 < len(self.rows) else []
-        if self.numeric and self._fits(units) and all(map(_UNIT.fullmatch, units)):
+        may_be_a_deficit = self.expected.rows is Rows.AMOUNTS and any(map(is_amount, units))  # as in `t,(5)`
+        if self.numeric and self._fits(units) and all(map(_UNIT.fullmatch, units)) and not may_be_a_deficit:
             self._skip([self.records[index + 1]])
             units = [unit.strip("()[]-") for unit in units]
             header = [f"{name} ({unit})" if unit else name for name, unit in zip(header, units, strict=False)]

@@ -11,7 +11,7 @@ from typing import Any
 
 from transship.files import _limits
 from transship.files._numbers import is_number
-from transship.files._source import Source, optional_module
+from transship.files._source import Source
 from transship.files._wording import listed
 
 _SHEET_ROWS = 2**20  # Excel's own limit
@@ -27,7 +27,7 @@ def sheet_text(source: Source, title: str | None) -> bytes:
     with source.decoding("workbook"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         for part in archive.infolist():
             source.refuse_entities(archive.read(part))
-        openpyxl = optional_module("openpyxl", f"reading {source.name}")
+        openpyxl = source.library("openpyxl")
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and the like
             book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
             sheet, cells = _chosen_sheet(source, book, title)
