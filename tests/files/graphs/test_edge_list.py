@@ -1,7 +1,10 @@
 """The labels and columns of edge lists."""
 
+from itertools import product
 from math import inf
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.files.graphs.cases import edges
@@ -39,6 +42,20 @@ def test_labels_that_look_alike_stop(save, spelling):
 def test_a_label_keeps_its_spelling_far_down(save, late):
     rows = "".join(f"{i},{i + 5}\n" for i in range(1, 300))
     assert edges(read_graph(save(f"from,to\n{rows}{late},7\n")))[-1] == (late, "7", 1)
+
+
+@pytest.mark.parametrize(
+    ("longest", "form"),
+    [*product(["abcdefgh", "abcdefghi", "東京ab", "東京都"], ["csv", "parquet"]), ("a\0", "parquet")],
+)
+def test_many_names_of_about_eight_bytes_stay_apart(save, longest, form):
+    pool = np.array(["a", "ab", "abcdefg", "abcdefgX", "é", longest, *(f"n{i}" for i in range(2000))], object)
+    ends = pool[np.random.default_rng(0).integers(0, len(pool), (200_000, 2))]
+    frame = pd.DataFrame(ends, columns=["from", "to"])
+    contents = frame.to_csv(index=False) if form == "csv" else frame.to_parquet(row_group_size=70_001)
+    graph = read_graph(save(contents), directed=True).graph
+    assert graph.nodes.tolist() == list(dict.fromkeys(ends.ravel()))
+    assert (graph.tails.tolist(), graph.heads.tolist()) == (ends[:, 0].tolist(), ends[:, 1].tolist())
 
 
 def test_names_are_numbered_as_they_appear(save):

@@ -34,7 +34,12 @@ def _couples(arcs: Arcs) -> tuple[Integers, Integers, Integers]:
     later = keys[1:].take(at)
     is_apart = np.diff(at, prepend=-2, append=len(keys) + 1) > 1
     is_couple = is_apart[:-1] & is_apart[1:]
-    return earlier[is_couple], later[is_couple], np.union1d(earlier[~is_couple], later[~is_couple])
+    parallel = np.union1d(earlier[~is_couple], later[~is_couple])
+    partners = np.zeros(len(keys), np.int64)
+    partners[earlier] = later
+    partners[parallel] = 0
+    earlier = np.flatnonzero(partners > 0)  # in the file's order, in which memory is read faster
+    return earlier, partners.take(earlier), parallel
 
 
 def _pair_keys(arcs: Arcs) -> Integers:

@@ -12,6 +12,9 @@ from transship.runtime.kernels._arrays import Integers
 # 007 and +7 are text, and so is 1e3. But 7.0, and NumPy's 7.000e+00, are 7.
 _INTEGER = "-?[1-9][0-9]{0,17}|0"
 _WHOLE_FLOAT = r"-?(?:[1-9][0-9]*|0)\.[0-9]*(?:[eE][-+]?[0-9]{1,2})?"
+_SCRAMBLE = 0x9E3779B97F4A7C15  # odd, so that multiplying by it can be undone
+_UNSCRAMBLE = pow(_SCRAMBLE, -1, 2**64)
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], "<u8")  # masks for 0 to 8 of them
 
 
 def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tuple[Labels, list[Integers]]:
@@ -22,21 +25,16 @@ def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tup
     """
     if all(cells.dtype.kind == "i" for cells in columns):
         return _index_integers([cells.to_numpy(np.int64) for cells in columns])
-    codes, names = pd.factorize(pd.concat([cells.astype(str) for cells in columns], ignore_index=True))
-    tidy = _tidy(pd.Series(names))
+    columns = [cells.astype(str) for cells in columns]
+    names, codes = _index_short_names(columns) or _index_names(columns)
+    tidy = _tidy(names)
     whole = _whole_numbers(tidy)
     if whole is not None and (merges_spellings or len(np.unique(whole)) == len(whole)):
-        return _index_integers(np.split(whole[codes], len(columns)))
-    if not tidy.equals(pd.Series(names)):
-        merged, names = pd.factorize(tidy)
-        codes = merged[codes]
-    first_place = np.full(len(names), len(codes))
-    for start, part in enumerate(np.split(codes, len(columns))):
-        np.minimum.at(first_place, part, np.arange(start, len(codes), len(columns)))
-    order = np.argsort(first_place)
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    return names.take(order).to_numpy(object), np.split(rank.take(codes), len(columns))
+        return _index_integers([whole.take(part) for part in codes])
+    if tidy.equals(names):
+        return names.to_numpy(object), codes
+    merged, labels = pd.factorize(tidy)
+    return labels.to_numpy(object), [merged.take(part) for part in codes]
 
 
 def label_cells(table: Table, column: int) -> Cells:
@@ -82,6 +80,44 @@ def _whole_numbers(names: Cells) -> Integers | None:
     values = names.to_numpy(object).astype(np.float64)
     is_whole = (np.abs(values) < 2**53) & (values == values.round())
     return values.astype(np.int64) if is_whole.all() else None
+
+
+def _index_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]]:
+    codes, names = pd.factorize(pd.concat(columns, ignore_index=True))
+    parts = np.split(codes, len(columns))
+    first_place = np.full(len(names), len(codes))
+    for start, part in enumerate(parts):
+        np.minimum.at(first_place, part, np.arange(start, len(codes), len(columns)))
+    order = np.argsort(first_place)
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return pd.Series(names.take(order)), [rank.take(part) for part in parts]
+
+
+def _index_short_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]] | None:
+    """As `_index_names`, if Arrow holds the names and each fits a uint64, which hashes twice as fast."""
+    if getattr(columns[0].dtype, "storage", None) != "pyarrow":
+        return None
+    import pyarrow
+
+    words = np.empty((len(columns[0]), len(columns)), "<u8")
+    for column, cells in zip(words.T, columns, strict=True):
+        start = 0
+        for chunk in pyarrow.chunked_array(cells).cast("large_string").chunks:
+            _, offsets, letters = chunk.buffers()
+            offsets = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)
+            lengths = np.diff(offsets)
+            letters = bytes(letters)
+            if lengths.max(initial=0) > 8 or b"\0" in letters:
+                return None
+            from_each_byte = np.ndarray(len(letters) + 1, "<u8", letters + bytes(8), strides=(1,))
+            column[start : start + len(chunk)] = from_each_byte[offsets[:-1]] & _FIRST_BYTES.take(lengths)
+            start += len(chunk)
+    words *= _SCRAMBLE  # pandas' hash alone leaves similar names in heaps
+    codes, distinct = pd.factorize(words.ravel(), size_hint=words.size // 8)
+    distinct *= _UNSCRAMBLE
+    names = pyarrow.array(distinct.view("S8")).cast("large_string")
+    return pd.Series(names, dtype=columns[0].dtype), list(codes.reshape(words.shape).T.copy())
 
 
 def _index_integers(columns: list[Integers]) -> tuple[Labels, list[Integers]]:
