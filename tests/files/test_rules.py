@@ -128,6 +128,8 @@ def test_the_description_says_what_was_read(save):
         ("node,type,supply / 1,source,5 / 3,sink,5", {1: 5, 3: -5}),
         ("node,type,quantity / 1,supply,500 / 3,Demand,200", {1: 500, 3: -200}),
         ('site,Surplus (Deficit) / 1," 3,900.00 " / 3," (3,900.00)" / 0, -  ', {1: 3900, 3: -3900, 0: 0}),
+        ("Location,Surplus (Deficit) / 1,9 / 3,(4) / 0,(5)", {1: 9, 3: -4, 0: -5}),
+        ("3,$ (2.5) / 1,$ 2.5", {1: 2.5, 3: -2.5}),
         ("site,balance / 1, $ 2.5 / 3, $ (2.5) / 0, $ - ", {1: 2.5, 3: -2.5, 0: 0}),
         ("id,lat,lon,balance / 1,46.5,7.5,2 / 3,47.5,8.5,-2", {1: 2, 3: -2}),
     ],

@@ -1,7 +1,7 @@
 """Which of a table's first rows is the header, and where the data starts."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from enum import Enum, auto
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -71,7 +71,8 @@ class FirstRows:
         fitting = [row for row in self.rows if self._fits(row)]
         lower = fitting[len(fitting) // 2 :]
         columns = range(min(self.width, _SAMPLE_COLUMNS))
-        self.numeric = [column for column in columns if _are_numbers([row[column] for row in lower])]
+        is_value = is_amount if expected.rows is Rows.AMOUNTS else is_number  # a deficit may be `(5)`
+        self.numeric = [column for column in columns if _are_most(is_value, [row[column] for row in lower])]
 
     def start(self, comment: str) -> Start:
         """Sort the rows into title, header, units and data. `comment` is the last one above them."""
@@ -161,7 +162,7 @@ class FirstRows:
             is_too_wide_for_data = index == 0 and self.width > 2 and not re.search(r"\d", "".join(row))
             return (is_known or is_too_wide_for_data) and not repeats_a_label
         over_numbers = [row[column] for column in self.numeric]
-        words = [cell for cell in over_numbers if is_word(cell) and not re.match(r"[-+(\[]*\.?\d", cell)]
+        words = [cell for cell in over_numbers if is_word(cell) and not re.match(r"[-+(\[$€£ ]*\.?\d", cell)]
         if any(is_id(word) or key_of(word) in self.expected.names for word in words):
             return self._is_known_header(index, words, repeats_a_label)
         may_be_an_edge = self.expected.rows is Rows.EDGES and self.width == 2 and len(words) == 1
@@ -287,9 +288,10 @@ def counts_from(cells: Sequence[str], start: int) -> bool:
     return all(cell == str(i) for i, cell in enumerate(cells, start))
 
 
-def _are_numbers(cells: list[str]) -> bool:
-    numbers = sum(map(is_number, cells))
-    return numbers > 0 and numbers >= sum(map(is_word, cells))
+def _are_most(is_value: Callable[[str], bool], cells: list[str]) -> bool:
+    """Whether at least half of the filled cells are values, and at least one is."""
+    values = sum(map(is_value, cells))
+    return values > 0 and values >= sum(is_word(cell) and not is_value(cell) for cell in cells)
 
 
 def is_monotone(cells: Sequence[str]) -> bool:
