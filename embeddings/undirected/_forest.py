@@ -11,13 +11,14 @@ import numpy as np
 
 from transship.graphs._certify import solution_of
 from transship.graphs._cycles import cancel_cycles_from, has_cycle, has_short_cycles
+from transship.graphs._hops import has_long_paths
 from transship.graphs._trees import Forest, completed_flow, heaviest_forest, root_forest
 from transship.model._bounds import EXACT_GAP
-from transship.model._network import Instance, Solution
+from transship.model._network import Instance, Network, Solution
 from transship.model._run import Run
 from transship.runtime.kernels._arrays import Floats
 
-# Where cycles are long, cancelling the heaviest share s of them narrows the gap by about exp(_DECAY * s).
+# On an expander, cancelling the heaviest share s of the cycles narrows the gap by about exp(_DECAY * s).
 _DECAY = 11.0  # the expander "on a forest", in `benchmarks/graphs.py`
 _LEAST_SHARE = 1 / 16
 
@@ -34,7 +35,7 @@ def flow_on_forest(instance: Instance, solution: Solution, eps: float, run: Run)
         bounds = solution_of(instance, flow, solution.potential).bounds
         if bounds.within(eps) or bounds.cost <= solution.bounds.cost or run.overdue():
             break
-        if has_short_cycles(heaviest, network.tails, network.heads):  # one pass is quicker than several tries
+        if _is_quick_to_walk(network, heaviest):  # one pass is then quicker than several tries
             share = 1.0
             edges = cancel_cycles_from(heaviest, network, solution.flow)
         else:
@@ -43,6 +44,11 @@ def flow_on_forest(instance: Instance, solution: Solution, eps: float, run: Run)
             edges = cancel_cycles_from(heaviest, network, heavy, longest_walk=0)
         flow = _routed(instance, root_forest(network.tails, network.heads, edges, network.node_count))
     return flow
+
+
+def _is_quick_to_walk(network: Network, forest: Forest) -> bool:
+    """A cube's cycles are long, but stay in the cache, unlike an expander's. The cheap test is first."""
+    return has_short_cycles(forest, network.tails, network.heads) or has_long_paths(network)
 
 
 def _routed(instance: Instance, forest: Forest) -> Floats:

@@ -98,6 +98,8 @@ def _graphs() -> None:
     transship.min_cost_flow(graph, supply, eps=0)
     transship.min_cost_flow(graph, supply, preconditioner="bourgain")
     transship.min_cost_flow(*_lattice(200, directed=False, streets=5))
+    amounts = np.floor(7 * _cloud(len(supply)))
+    transship.min_cost_flow(transship.Graph(graph.tails, graph.heads, 1), amounts - amounts[::-1])
 
 
 def _networks() -> None:

@@ -18,7 +18,7 @@ from transship.runtime.kernels._arrays import Floats, Indices
 from transship.runtime.kernels._jit import inline, kernel
 
 LONGEST_WALK = 4096  # the lattices "on a forest", in `benchmarks/graphs.py`, then need no dynamic trees
-_SHORT_WALK = 64  # most cycles of a map or a lattice close within this, and hardly any of an expander
+_SHORT_WALK = 64  # most cycles of a map or a grid close within this, and hardly any of an expander
 _PROBES = 64  # edges
 _EDGES_PER_CALL = 1 << 16
 

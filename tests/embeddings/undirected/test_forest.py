@@ -78,7 +78,7 @@ def test_where_equal_costs_spread_the_flow():
 
 @pytest.mark.parametrize("eps", [0.003, 0.01, 0.05])
 def test_where_ties_close_long_cycles(eps, monkeypatch):
-    monkeypatch.setattr(_forest, "has_short_cycles", lambda *_: False)
+    monkeypatch.setattr(_forest, "_is_quick_to_walk", lambda *_: False)
     network, supply = expander(3000), whole_supplies(3000)
     graph = transship.Graph(network.tails, network.heads, 1 + (network.costs > 5))
     result = transship.min_cost_flow(graph, supply, eps=eps, method="halpern")
