@@ -140,7 +140,7 @@ def _one_percent_against_exact(bench: Bench, count: int) -> None:
 def _on_a_forest(bench: Bench, name: str, network: Network) -> None:
     """Moving the tuned engine's flow onto a forest may add a fifth to the time."""
     rng = np.random.default_rng(0)
-    amounts = rng.integers(-3, 4, network.node_count)
+    amounts = rng.integers(-3, 4, network.node_count) / 2  # whole ones would have the spread flow repaired
     call = partial(solve, network, amounts - rng.permutation(amounts), method="halpern")
     ours = bench.ours(call)
     with patch.object(_frontend, "flow_on_forest", lambda instance, solution, eps, run: solution.flow):
