@@ -26,6 +26,7 @@ EXACT = {"eps": 0, "threads": 1}
 def run(bench: Bench) -> None:
     _against_pot(bench)
     _drop_ins(bench)
+    _thin_assignments(bench)
     _limits_of_the_path(bench)
 
 
@@ -76,17 +77,26 @@ def _drop_ins(bench: Bench) -> None:
                 bench.add(Row(work, slower, replace(quicker, cost=None), [within(1.5)]))
 
 
+def _thin_assignments(bench: Bench) -> None:
+    for n, m in bench.some(((10, 1000), (500_000, 10), (1000, 3000))):
+        costs = np.random.default_rng(0).random((bench.size(n), bench.size(m)))
+        ours = bench.ours(partial(transship.linear_sum_assignment, costs))
+        theirs = bench.peer("SciPy", peers.scipy_assignment, costs)
+        bench.add(Row(f"linear_sum_assignment, {n:,} × {m:,}", ours, theirs, [faster(1)]))
+
+
 def _limits_of_the_path(bench: Bench) -> None:
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(2, 1000, 2))
     wide, tall = rng.normal(size=(2, 150, 768))
     deep = rng.normal(size=(2, 1000, 30))
     many = rng.normal(size=(20_000, 2))
+    dear = rng.random((2, 400, 64))
     gated = np.minimum(cdist(*rng.random((2, bench.size(4000), 2))), 0.03)
     items = list(rng.random((60, 100, 2)))
-    few = x[:500], y[:500], *_weights(500, "random")
+    few = x[:400], y[:400], *_weights(400, "random")
     cases = {
-        "simplex: 500 a side": (partial(transship.emd, *few), _limits, "SIMPLEX_NODES", 400),
+        "simplex: 400 a side": (partial(transship.emd, *few), _limits, "SIMPLEX_NODES", 200),
         "assignment: 1,000 a side in 30-D": (
             partial(transship.match, *deep, eps=0),
             _frontend,
@@ -109,6 +119,12 @@ def _limits_of_the_path(bench: Bench) -> None:
             partial(transship.match, wide, tall),
             _all_pairs,
             "_PRODUCTS_FROM",
+            np.inf,
+        ),
+        "dear pairs: 400 a side in 64-D, norm=3": (
+            partial(transship.emd, *dear, norm=3),
+            _limits,
+            "_POINT_WORK",
             np.inf,
         ),
         "batch: 60 clouds of 100": (partial(transship.pairwise, items, n_jobs=1), _schedule, "BATCH_WORK", 0),

@@ -129,3 +129,11 @@ def test_tensors_of_other_types_and_layouts():
     for tensor, cause in ((x.to_sparse(), "sparse"), (x * 1j, "complex"), (x.to("meta"), "meta")):
         with pytest.raises(InputError, match=cause):
             transship.match(tensor, Y)
+
+
+def test_single_numbers_and_nested_lists_may_be_tensors():
+    torch = pytest.importorskip("torch")
+    half, costs = torch.tensor(0.5, requires_grad=True), torch.tensor(COSTS, requires_grad=True)
+    assert transship.emd(X, Y, mass=half).cost == transship.emd(X, Y, mass=0.5).cost
+    assert transship.emd(X, Y, normalize=False, mass_penalty=half).cost == 3
+    assert transship.linear_sum_assignment([list(row) for row in costs])[1].tolist() == [0, 1, 2]

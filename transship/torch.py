@@ -11,6 +11,7 @@ import numpy as np
 import transship
 from transship.driver._keywords import takes_options
 from transship.driver._rounds import new_run
+from transship.model._host import on_host
 from transship.model._run import Interruption, Options, stop_request
 from transship.runtime._errors import InputError
 from transship.runtime._untraced import untraced
@@ -153,22 +154,17 @@ def _batch_size(tensors: dict[str, torch.Tensor]) -> int | None:
 def _solved(call: _Call, tensors: tuple[torch.Tensor, ...]) -> tuple[torch.Tensor, ...]:
     """The costs, and their gradients with respect to each tensor. A batch axis of length 1 is shared."""
     count, keywords = max(map(len, tensors)), call.keywords
-    arrays = dict(zip(call.names, map(_array_of, tensors), strict=True))
-    is_coarse = any(t.dtype == torch.bfloat16 for n, t in zip(call.names, tensors, strict=True) if n in "ab")
-    must_agree = not (keywords["normalize"] or keywords["partial"])
-    must_agree &= keywords["mass_penalty"] is None and keywords["mass"] is None
+    on_cpu = {name: tensor.detach().cpu() for name, tensor in zip(call.names, tensors, strict=True)}
     threads = new_run(threads=keywords.get("threads")).threads
     workers = Workers(1 if keywords.get("progress") else threads)  # progress is that of one solve at a time
     keywords = keywords | {"threads": max(1, threads // min(workers.threads, count))}
 
     def solve(i: int) -> list[Any]:
-        entry = {name: array[i % len(array)] for name, array in arrays.items()}
+        entry = {name: tensor[i % len(tensor)] for name, tensor in on_cpu.items()}
         if call.may_overflow and _has_overflowed(entry, keywords):
-            return [np.nan, *(np.full(array.shape, np.nan) for array in entry.values())]
+            return [np.nan, *(np.full(tensor.shape, np.nan) for tensor in entry.values())]
         if _PRICES[0] in entry:
             entry["mass_penalty"] = tuple(map(entry.pop, _PRICES))
-        if is_coarse and must_agree:
-            entry |= _balanced(*(entry.get(w, np.ones(len(entry[p]))) for w, p in ("ax", "by")))
         try:
             result = _stopping_with(workers).run(transship.emd_gradients, **(keywords | entry))
         except InputError as error:
@@ -208,27 +204,14 @@ def _has_overflowed(entry: dict[str, Any], keywords: dict[str, Any]) -> bool:
     """Whether it holds NaN, or an infinity other than a weight that stands for no limit."""
     moves_set_amount = keywords["mass"] is not None and not keywords["normalize"]
     weights_are_limits = keywords["partial"] or moves_set_amount
-    for name, array in entry.items():
+    for name, tensor in entry.items():
+        array = on_host(tensor)
         is_usable = np.isfinite(array)
         if weights_are_limits and name in ("a", "b"):
             is_usable |= array == np.inf
         if not is_usable.all():
             return True
     return False
-
-
-def _array_of(tensor: torch.Tensor) -> Any:
-    """In its own precision, by which unnormalised totals are compared. NumPy has no bfloat16."""
-    return (tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy(force=True)
-
-
-def _balanced(a: Any, b: Any) -> dict[str, Any]:
-    """Weights from bfloat16, with b scaled to the total of a if they differ by that type's rounding."""
-    a, b, spacing = a.astype(np.float64), b.astype(np.float64), torch.finfo(torch.bfloat16).eps
-    both = np.concatenate((a, b))
-    if not np.isfinite(both).all() or not ((both % 1).any() or (both * spacing > 1).any()):  # exact counts
-        return {}
-    return {"a": a, "b": b * (a.sum() / b.sum())} if abs(a.sum() - b.sum()) < 2 * spacing * b.sum() else {}
 
 
 class _Solve(torch.autograd.Function):  # type: ignore[misc]  # torch is optional, so untyped here

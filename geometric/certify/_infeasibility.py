@@ -24,14 +24,9 @@ def refuse_if_blocked(problem: Problem, rows: Flags) -> None:
         return
     sent, received, _, _ = problem.marginals.exact()
     must_send, must_receive = _must_move(problem, sent.sum() - received.sum())
-    to_send, to_receive = sent[rows & must_send].sum(), received[~reached & must_receive].sum()
-    are_rows_short = to_send > received[reached].sum()
-    are_columns_short = to_receive > sent[~rows].sum()
-    if are_rows_short and not (
-        are_columns_short and to_receive < to_send
-    ):  # the lighter proof is the clearer
+    if sent[rows & must_send].sum() > received[reached].sum():
         raise _short_of_partners(problem, rows & must_send, reached, are_rows_short=True)
-    if are_columns_short:
+    if received[~reached & must_receive].sum() > sent[~rows].sum():
         raise _short_of_partners(problem, ~rows, ~reached & must_receive, are_rows_short=False)
 
 

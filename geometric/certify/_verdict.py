@@ -33,7 +33,7 @@ from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._run import Run
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Floats
-from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._jit import helper, kernel
 
 _NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
 _NO_PENALTIES = np.empty(0)
@@ -117,7 +117,8 @@ def check_on_matrix(
     """
     a, b = weights
     errors, doubt = mass_errors(a, b, candidate.masses, terms)
-    repair = crude_repair(errors, doubt, way.extent, terms.least)
+    extent = 0.0 if _stays_in_place(candidate, lengths, a, b, terms) else way.extent
+    repair = crude_repair(errors, doubt, extent, terms.least)
     verdict = check_plan(
         candidate, lengths, penalties, terms, callers_unit(a, candidate.masses, terms), repair
     )
@@ -128,6 +129,17 @@ def check_on_matrix(
     needs_care = doubt > 0 and needs_careful_repair(verdict, way)
     u, v = lowered(candidate, verdict.margins, 2 * terms.margin)
     return is_exact and holds and not needs_care, cost, lower_bound, amounts, u, v
+
+
+@helper
+def _stays_in_place(candidate: Candidate, lengths: Floats, a: Floats, b: Floats, terms: Terms) -> bool:
+    """Whether a histogram goes to its equal bin by bin for nothing, so that no rounding of it has a cost."""
+    stays = terms.rule == Rule.BALANCED and terms.least >= 0 and not terms.are_rounded and len(a) == len(b)
+    for i in range(len(a) if stays else 0):
+        stays &= a[i] == b[i] and (a[i] > 0) == (candidate.masses.sent[i] > 0)
+    for k in range(len(lengths)):
+        stays &= candidate.rows[k] == candidate.columns[k] and lengths[k] == 0
+    return stays
 
 
 @kernel

@@ -72,6 +72,10 @@ class GroundCost(ABC):
         rows, columns = np.indices((len(x), len(y)), np.int32).reshape(2, -1)
         return self.between(x, rows, y, columns).reshape(len(x), len(y)) * self.unit
 
+    def pair_work(self, dimension: int) -> float:
+        """About how many nanoseconds an entry of the `matrix` takes, if column generation can skip most."""
+        return 0.0
+
     def all_pairs(self, x: Floats, y: Floats) -> AllPairs:
         """The `matrix` of a whole problem, or floors under it if those are quicker."""
         return AllPairs(self.matrix(x, y))

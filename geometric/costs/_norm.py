@@ -54,6 +54,11 @@ class Norm(GroundCost):
             costs[rows, columns] = self.between(x, rows, y, columns)
         return costs
 
+    def pair_work(self, dimension: int) -> float:
+        if self.p == 2:  # whose matrix is built in vector instructions
+            return 0.0
+        return dimension if self.p in (1, math.inf) else 10 * dimension
+
     def all_pairs(self, x: Floats, y: Floats) -> AllPairs:
         if self.p == 2 and suits_products(x, y):
             return ProductFloors(x, y, True, partial(self._roots_of_squares, x, y))

@@ -31,6 +31,9 @@ class GreatCircle(GroundCost):
     def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
         return _haversine_angles(x, rows, y, columns) * (self.unit * (1 + CEILING_EXCESS / 2))
 
+    def pair_work(self, dimension: int) -> float:
+        return 30.0
+
     def table(self, x: Floats, y: Floats) -> Table:
         return DistanceTable(self, x, y)
 

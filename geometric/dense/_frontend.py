@@ -6,6 +6,7 @@ from transship.driver._engines import allows_dense_simplex
 from transship.geometric.costs._matrix import Matrix
 from transship.geometric.dense._limits import (
     MOST_ENTRIES,
+    has_cheap_matrix,
     is_worth_a_matrix,
     suits_assignment,
     suits_simplex,
@@ -31,6 +32,8 @@ def is_dense(problem: Problem, run: Run) -> bool:
     if not allows_dense_simplex(run) or marginals.penalties.forbid_some:
         return False
     n, m = geometry.shape
+    if not has_cheap_matrix(n, m, geometry.cost.pair_work(geometry.dimension)):
+        return False
     if suits_simplex(n, m):
         return True
     if isinstance(geometry.cost, Matrix) and n * m <= MOST_ENTRIES:  # then points without mass cost little

@@ -10,9 +10,18 @@ MOST_ENTRIES = 1 << 21  # of a matrix that is built or copied: 16 MB
 _MOST_STORED_ENTRIES = 1 << 28  # of one that is read where it lies, in a call that Ctrl-C must wait for
 _MANY_DIMENSIONS = 9  # from which no tree helps column generation
 
+# What column generation spends on a point: nanoseconds, and evaluations of the cost. See "dear pairs".
+_POINT_WORK = 3_000
+_PAIRS_A_POINT = 60
+
 
 def suits_simplex(n: int, m: int) -> bool:
     return n + m <= SIMPLEX_NODES
+
+
+def has_cheap_matrix(n: int, m: int, pair_work: float) -> bool:
+    """Whether all pairs take no longer to evaluate than column generation takes in all."""
+    return n * m * pair_work <= (n + m) * (_POINT_WORK + _PAIRS_A_POINT * pair_work)
 
 
 def is_worth_a_matrix(n: int, m: int, dimension: int) -> bool:

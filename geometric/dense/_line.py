@@ -8,6 +8,7 @@ from transship.geometric.problem._plans import Plan, corner_plan
 from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses
+from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._order import sort_in_space
 from transship.model._run import Run
 from transship.runtime._workers import Workers
@@ -33,6 +34,7 @@ def solve_by_sorting(problem: Problem, run: Run) -> Candidate:
     if geometry.cost.is_metric:
         potential = _falling_potential(points[:, 0], order, masses)
         return Candidate(*plan, potential[:n], 0.0 - potential[n:], masses, is_lipschitz=True)
+    run.unavoidable_cost = shift_cost(geometry.x, masses.sent, geometry.y, masses.received) * masses.unit
     u, v = _transformed(geometry, _staircase_duals(geometry, plan, masses), rows, columns, run.workers)
     return Candidate(*plan, u, v, masses, is_lipschitz=False)
 

@@ -16,7 +16,7 @@ from transship.runtime.kernels._jit import as_int64, helper, kernel
 from transship.runtime.kernels._sums import extremes
 
 # Up to so many points with mass, the simplex beats column generation: "simplex" in benchmarks/dense.py.
-SIMPLEX_NODES = 1_000
+SIMPLEX_NODES = 800
 
 
 class Settings(NamedTuple):

@@ -1,6 +1,5 @@
 """SciPy's `linear_sum_assignment`."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -42,16 +41,22 @@ def linear_sum_assignment(cost_matrix: ArrayLike, maximize: bool = False) -> tup
     n, m = given.shape
     if not (n and m):
         return np.empty(0, np.int64), np.empty(0, np.int64)
-    ones = np.ones(max(n, m))
+    is_tall = n > m  # the solver takes a matrix that is no taller than wide, and reads it by rows
+    costs = given.T if is_tall else given
+    costs = np.negative(costs, order="C") if maximize else np.ascontiguousarray(costs)
+    costs = costs if costs.flags.writeable else costs.copy()
+    ones = np.ones(costs.shape[1])
     try:
-        found = transport_at_any_scale(ones[:n], ones[:m], -given if maximize else given, Rule.PARTIAL)
+        found = transport_at_any_scale(ones[: len(costs)], ones, costs, Rule.PARTIAL)
     except InfeasibleError as error:
-        raise _crowded(given.shape, error.cut) from None
+        cut = np.array(error.cut)
+        raise _crowded(n, np.sort((cut + n) % (n + m)) if is_tall else cut) from None
     except InputError:
         _refuse_invalid(given, maximize)
         raise
-    order = found.rows.argsort()
-    return found.rows.take(order).astype(np.int64), found.columns.take(order).astype(np.int64)
+    rows, columns = (found.columns, found.rows) if is_tall else (found.rows, found.columns)
+    order = rows.argsort()
+    return rows.take(order).astype(np.int64), columns.take(order).astype(np.int64)
 
 
 def _as_matrix(given: Any) -> Floats:
@@ -82,14 +87,12 @@ def _refuse_invalid(given: Floats, maximize: bool) -> None:
         ) from None
 
 
-def _crowded(shape: tuple[int, ...], cut: Sequence[Any]) -> InfeasibleError:
-    """From a cut of rows and columns, of which one kind outnumbers the other."""
-    nodes = np.array(cut)
-    n = shape[0]
+def _crowded(n: int, nodes: Integers) -> InfeasibleError:
+    """From a cut of the n rows and of the columns after them, of which one kind outnumbers the other."""
     sides = ("rows", nodes[nodes < n]), ("columns", nodes[nodes >= n] - n)
     (other, few), (own, many) = sorted(sides, key=lambda side: len(side[1]))
     return InfeasibleError(
         f"cost matrix is infeasible: {len(many):,} of its {own}, such as number {many[0]}, can take only "
         f"{len(few):,} of its {other}. Give more of their pairs a finite cost",
-        list(cut),
+        nodes.tolist(),
     )

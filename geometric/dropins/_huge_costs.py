@@ -7,9 +7,9 @@ import numpy as np
 
 from transship.geometric.dropins._transport import (
     Transport,
-    is_small,
     solved_by_emd_matrix,
     solved_in_one_call,
+    suits_one_call,
 )
 from transship.geometric.problem._rules import Rule
 from transship.geometric.search._table import FORBIDDEN
@@ -25,7 +25,7 @@ def transport_at_any_scale(a: Any, b: Any, costs: Any, rule: Rule) -> Transport:
     costs are scaled only if the optimum needs a huge one. Then the cost and the duals may overflow.
     """
     answer = solved_in_one_call(a, b, costs, rule)
-    if answer is None and is_small(costs) and (scale := _scale_of(costs)) > 1:
+    if answer is None and suits_one_call(costs, rule) and (scale := _scale_of(costs)) > 1:
         scaled = solved_in_one_call(a, b, costs / scale, rule)
         if scaled and abs(scaled.cost) * scale > FORBIDDEN:
             return _times(scaled, scale)

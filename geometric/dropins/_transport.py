@@ -13,7 +13,7 @@ from transship.geometric.certify._mass_errors import Way
 from transship.geometric.certify._terms import Terms
 from transship.geometric.certify._verdict import check_on_matrix
 from transship.geometric.costs._matrix import MATRIX_MARGIN
-from transship.geometric.dense._limits import suits_simplex
+from transship.geometric.dense._limits import suits_assignment, suits_simplex
 from transship.geometric.dense._solve import Settings, solve_all_pairs
 from transship.geometric.problem._prices import one_price
 from transship.geometric.problem._rules import Rule
@@ -44,16 +44,20 @@ class Transport(NamedTuple):
     has_overflowed: bool = False
 
 
-def is_small(costs: Any) -> bool:
-    return type(costs) is np.ndarray and suits_simplex(*costs.shape)
+def suits_one_call(costs: Any, rule: Rule) -> bool:
+    """A small matrix does, and so does a thin one in an assignment, whose searches are short."""
+    if type(costs) is not np.ndarray:
+        return False
+    n, m = costs.shape
+    return suits_simplex(n, m) or (rule is Rule.PARTIAL and 2 * n <= m and suits_assignment(costs))
 
 
 def solved_in_one_call(a: Any, b: Any, costs: Any, rule: Rule) -> Transport | None:
     """Under `BALANCED`, from `a` to `b` scaled to the same total, or else under `PARTIAL`.
 
-    `costs` is a SciPy sparse matrix, or any array. Returns None unless the problem is small and was proved.
+    `costs` is a SciPy sparse matrix, or any array. Returns None unless it suits one call and was proved.
     """
-    if not is_small(costs):
+    if not suits_one_call(costs, rule):
         return None
     matrix = np.ascontiguousarray(costs, np.float64)
     matrix = matrix if matrix.flags.writeable else matrix.copy()

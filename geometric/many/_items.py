@@ -300,5 +300,6 @@ def _require_equal_totals(items: Items, groups: Sequence[Group]) -> None:
         names = _names(groups)
         raise InputError(
             f"{names[light]} totals {totals[light]:.17g} and {names[heavy]} totals {totals[heavy]:.17g}: "
-            "make them equal, pass normalize=True, or allow the difference with mass_penalty or partial=True"
+            "make them equal, pass normalize=True, or allow the difference with a finite mass_penalty or "
+            "partial=True"
         ) from None

@@ -79,6 +79,7 @@ def rounded_exactly(exact: ExactMasses, has_price: Flags | None = None) -> tuple
     carry = step // 2 if has_price is None else has_price.astype(object) * (step - 1)
     units = ((weights + carry) // step).astype(np.int64)
     if has_price is not None:
+        units[(units == 0) & (weights > 0)] = 1  # or a whole side might vanish
         _make_room(units[:n], has_price[:n], units[n:], has_price[n:])
 
     moved = min(int(units[:n].sum()), int(units[n:].sum()))

@@ -22,7 +22,7 @@ from transship.runtime.kernels._arrays import Flags, Floats
 
 _UNEQUAL_TOTALS = (
     "a totals {} and b totals {}: make them equal, pass normalize=True, "
-    "or allow the difference with mass_penalty or partial=True"
+    "or allow the difference with a finite mass_penalty or partial=True"
 )
 
 
@@ -160,7 +160,7 @@ def penalised(a: Numbers, b: Numbers, penalties: Prices, least: Floats | None = 
         masses = whole_units(a.values, b.values, int(Rule.PENALISED), False)
         return Marginals(Rule.PENALISED, a, b, masses, penalties=Prices(price, price))
     must_move = prices == math.inf
-    if must_move.all():
+    if must_move.all() and a.values.any() and b.values.any():
         return balanced(a, b, normalize=False)
     if must_move.any():
         _require_room_for("a", a, must_move[:n], "b", b)

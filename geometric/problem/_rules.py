@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from transship.geometric.problem._validation import LARGEST
+from transship.model._host import on_host
 from transship.runtime._errors import InputError
 
 Penalty = float | tuple[ArrayLike, ArrayLike] | None
@@ -56,7 +57,9 @@ def checked_mass_options(
         if not isinstance(flag, bool | np.bool_):
             raise InputError(f"{name} is {flag!r}: pass True or False")
     if mass_penalty is None and not partial:
-        return MassOptions(Rule.BALANCED, bool(normalize)) if mass is None else _set_mass(normalize, mass)
+        if mass is None:
+            return MassOptions(Rule.BALANCED, bool(normalize))
+        return _set_mass(normalize, _unwrapped(mass))
     option = "partial=True" if partial else "mass_penalty"
     if mass is not None:
         raise InputError(f"mass and {option} both decide how much moves: pass only one")
@@ -68,7 +71,7 @@ def checked_mass_options(
         raise InputError(
             f"{option} is for unequal totals, which normalize=True makes equal: pass normalize=False"
         )
-    return MassOptions(Rule.PARTIAL) if partial else _penalised(mass_penalty)
+    return MassOptions(Rule.PARTIAL) if partial else _penalised(_unwrapped(mass_penalty))
 
 
 def _penalised(mass_penalty: Any) -> MassOptions:
@@ -99,6 +102,11 @@ def _set_mass(normalize: bool, mass: float) -> MassOptions:
     return MassOptions(Rule.SET_MASS, bool(normalize), mass=amount)
 
 
+def _unwrapped(value: Any) -> Any:
+    """The number in an array of no axes, such as a tensor's sum. All else stays as it is."""
+    return on_host(value).item() if getattr(value, "shape", None) == () else value
+
+
 def _is_amount(value: Any) -> bool:
-    number = value.item() if isinstance(value, np.generic) else value  # float32 cannot hold the limit
-    return isinstance(value, Real) and not isinstance(value, bool) and bool(0 <= number <= LARGEST)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    return is_number and bool(0 <= value <= LARGEST)

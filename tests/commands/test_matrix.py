@@ -103,7 +103,7 @@ def test_a_metric_on_pictures(solve, monkeypatch):
         ("matrix nan.npy", "COSTS has nan at row 1, column 2: put a number there"),
         (
             "matrix blocked.csv",
-            "the mass of column 'q' exceeds that of all it may be paired with (row 'c')",
+            "the mass of rows 'a', 'b' exceeds that of all it may be paired with (column 'p')",
         ),
         ("matrix bare.csv", "the mass of row 2 exceeds"),
         ("matrix a.npy --no-normalize", "A totals 20 and B totals 3: make them equal, drop --no-normalize"),

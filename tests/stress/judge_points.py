@@ -212,6 +212,8 @@ class MatrixJudge(PlanJudge):
         if self.has_float32:
             shortfall = abs(surplus) if self.mass is None else surplus - (sum(self.a) - self.mass)
             weights = sum(self.a[i] for i in rows) + sum(self.b[j] for j in columns)
+            if self.mass is None and sum(self.a) == sum(self.b):  # then the other points are as good a proof
+                weights = min(weights, 2 * sum(self.a) - weights)
             require(
                 shortfall > _FLOAT32_ULP * weights / 2,
                 WRONG_VERDICT,

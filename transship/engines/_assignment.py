@@ -14,7 +14,7 @@ from transship.runtime.kernels._jit import helper, kernel
 _INFINITE_BITS = 0x7FF << 52
 _NONE = -1  # for a row or a column
 
-# Searches that read more rows on average lose to the simplex: "assignment" in benchmarks/dense.py.
+# Searches that read more rows on average lose to the simplex: "clouds far" in benchmarks/dense.py.
 _MOST_ROWS_A_SEARCH = 64
 _MOST_ENTRIES = 2_000_000_000  # read in all. That takes under a second, as Ctrl-C must not wait
 

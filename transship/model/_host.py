@@ -16,8 +16,7 @@ def on_host(given: Any) -> Any:
     if type(given) is np.ndarray and given.dtype.kind != "V":
         return given
     if isinstance(given, list | tuple):
-        holds_their_arrays = bool(given) and library_of(given[0]) is not None
-        return list(map(on_host, given)) if holds_their_arrays else given
+        return list(map(on_host, given)) if library_of(_first_leaf(given)) else given
     library = library_of(given)
     if library == "torch":
         return _from_torch(given)
@@ -44,6 +43,12 @@ def precision_of(given: Any, on_the_host: np.ndarray) -> float:
     if _has_foreign_floats(given):
         return float(sys.modules["ml_dtypes"].finfo(given.dtype).eps)
     return float(np.finfo(on_the_host.dtype).eps)
+
+
+def _first_leaf(nested: Any) -> Any:
+    while isinstance(nested, list | tuple) and nested:
+        nested = nested[0]
+    return nested
 
 
 def _from_torch(tensor: Any) -> Any:

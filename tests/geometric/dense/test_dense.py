@@ -167,3 +167,18 @@ def test_rows_in_a_tail_sum_to_their_weights(call, dense_route_only):
     plan = transship.emd_matrix(costs, a, b).plan.toarray() if call == "emd_matrix" else pot.emd(a, b, costs)
     np.testing.assert_allclose(plan.sum(axis=1), a, rtol=1e-5)
     assert plan.sum(axis=0).all()
+
+
+@pytest.mark.parametrize("shape", [(10, 5000), (80_000, 30)])
+def test_a_thin_assignment_takes_one_call_however_it_is_stored(shape, monkeypatch):
+    monkeypatch.setattr("transship.geometric._api.emd_matrix", None)
+    costs = np.random.default_rng(0).random(shape)
+    costs.flags.writeable = False
+    for matrix in (costs, costs.T):
+        assert np.array_equal(transship.linear_sum_assignment(matrix), linear_sum_assignment(matrix))
+
+
+def test_dear_pairs_are_not_all_evaluated():
+    x, y = np.random.default_rng(0).random((2, 300, 64))
+    assert "assignment" not in transship.emd(x, y, norm=3).method
+    assert transship.emd(x[:50], y[:50], norm=3).method == "assignment"

@@ -89,7 +89,7 @@ def test_points_without_weight_get_feasible_duals(route):
     assert a @ log["u"] == pytest.approx(b @ log["v"])
 
 
-def test_equal_histograms_cost_nothing():
+def test_equal_histograms_cost_nothing(route):
     a = drawn(0, 30)[0] * (np.arange(30) % 4 > 0)
     assert pot.emd2(a, a, 1 - np.eye(30)) == 0
 

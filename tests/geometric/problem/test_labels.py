@@ -107,9 +107,9 @@ def test_what_is_no_cloud_gets_its_remedy(x, message):
 
 def test_a_matrix_without_a_plan_names_its_labels():
     costs = pd.DataFrame([[1, np.inf], [2, np.inf], [3, 4]], ["ann", "bob", "cy"], ["p", "q"])
-    with pytest.raises(InfeasibleError, match=r"column 'q' .*\(row 'cy'\)") as error:
+    with pytest.raises(InfeasibleError, match=r"rows 'ann', 'bob' .*\(column 'p'\)") as error:
         emd_matrix(costs)
-    assert list(error.value.cut) == [2, 4]
+    assert list(error.value.cut) == [0, 1, 3]
 
 
 def test_a_wide_matrix_is_told_not_to_normalize():

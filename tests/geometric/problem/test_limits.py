@@ -132,3 +132,18 @@ def test_many_points_fill_centres_of_a_least_and_a_greatest_size():
     sizes = result.plan.sum(axis=0)
     assert result.converged and (result.plan.data == 1).all() and result.plan.nnz == len(x)
     assert (sizes.min(), sizes.max()) == (800, 1200)
+
+
+def test_a_side_that_must_move_may_be_tiny_beside_the_other():
+    x, y = [[0, 0], [3, 3]], [[1, 1], [5, 5]]
+    result = transship.emd(x, y, [1, 1], [1e18, 1], normalize=False, mass_penalty=(np.inf, 0))
+    assert result.converged and result.cost == pytest.approx(3 * 2**0.5)
+    assert result.plan.sum(axis=1).tolist() == [1, 1]
+    result = transship.emd_matrix([[5.0]], [1.0], [1e-15], normalize=False, mass_penalty=(1, np.inf))
+    assert result.converged and result.cost == pytest.approx(1 + 4e-15, abs=1e-14)
+
+
+def test_where_all_must_move_and_nothing_weighs():
+    assert transship.emd([], [1.0], None, [0.0], normalize=False, mass_penalty=(np.inf, np.inf)).cost == 0
+    with pytest.raises(InputError, match="1 of b must move"):
+        transship.emd([], [1.0], normalize=False, mass_penalty=(np.inf, np.inf))

@@ -190,6 +190,10 @@ class DenseJudge:
             shortfall = abs(surplus) - (fsum(problem.a if surplus > 0 else problem.b) - problem.mass)
         require(np.isinf(crossing).all() and shortfall > 0, WRONG_VERDICT, "the cut proves nothing")
         rounding = problem.weight_ulp * (problem.a[rows].sum() + problem.b[columns].sum())
+        if problem.is_balanced:  # then the other points are as good a proof, and may be far lighter
+            others = np.r_[problem.a[~rows], -problem.b[~columns]] * np.sign(surplus)
+            if -fsum(others) > problem.weight_ulp * abs(others).sum():
+                return
         require(shortfall > rounding, WRONG_VERDICT, "InfeasibleError, by the weights' rounding alone")
 
 

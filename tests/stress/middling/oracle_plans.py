@@ -22,6 +22,12 @@ def reference_for(problem, dearest):
     costs, a, b = _with_dummies(problem)
     # POT takes no infinity, and huge costs take its digits. Capping them can only loosen the bounds.
     cap = (dearest or 1.0) * (1000 if problem.has_forbidden_pairs else 4)
+    if (
+        np.isinf(problem.p).any() != np.isinf(problem.p).all()
+        or np.isinf(problem.q).any() != np.isinf(problem.q).all()
+    ):
+        prices = np.r_[problem.p, problem.q]
+        cap += 4 * prices[prices < inf].max()  # a point that must move may make another stay
     shuffled = np.random.default_rng(0).permutation  # POT is several times slower on points in order
     rows, columns = shuffled(np.flatnonzero(a)), shuffled(np.flatnonzero(b))
     capped = costs[np.ix_(rows, columns)].clip(max=cap)

@@ -12,6 +12,13 @@ from tests.stress.middling.draws import middling
 from tests.stress.problems import Problem
 
 
+def with_finite_prices(arguments):
+    """The exact oracle takes no infinity, but no optimum pays a price as high as this."""
+    if not isinstance(arguments.get("mass_penalty"), tuple):
+        return arguments
+    return arguments | {"mass_penalty": tuple(np.minimum(side, 1e30) for side in arguments["mass_penalty"])}
+
+
 @pytest.mark.parametrize("rule", masses.RULES)
 @pytest.mark.parametrize("cost", [{}, {"metric": "sqeuclidean"}, {"metric": "cosine"}])
 def test_the_reference_encloses_the_optimum_closely(rule, cost):
@@ -20,7 +27,7 @@ def test_the_reference_encloses_the_optimum_closely(rule, cost):
         x, y = rng.random((6, 2)), rng.random((5, 2)) + 3
         weights = rng.integers(1, 9, 6), rng.integers(1, 9, 5)
         arguments = {"x": x, "y": y, "eps": 0, **cost, **masses.under_rule(rng, *weights, rule, [1, 20])}
-        best = float(judge_of(Problem("emd", arguments)).best[0])
+        best = float(judge_of(Problem("emd", with_finite_prices(arguments))).best[0])
         low, high = judge_of(middling("emd", arguments)).best
         assert low <= best <= high
         assert high - low <= 1e-9 * max(best, 1)

@@ -25,7 +25,7 @@ _NODE = node_type(np.int64)
 _UNLIMITED = (1 << 63) - 1
 _COLUMN_BITS = (1 << 20) - 1  # no matrix has more columns
 
-# A block has so many rows and entries at least: "dense simplex" in benchmarks/dense.py.
+# A block has so many rows and entries at least: see the random weights in benchmarks/dense.py.
 _BLOCK_ROWS = 4
 _BLOCK_ENTRIES = 64
 
