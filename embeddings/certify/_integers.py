@@ -12,6 +12,7 @@ from transship.embeddings.certify._proofs import infeasible_error, unbounded_err
 from transship.embeddings.certify._repairs import promised_potential, require_finite
 from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
 from transship.engines.simplex._proofs import NegativeCycle, UnmetDemand
+from transship.graphs._cycles import has_cycle
 from transship.graphs._exact import (
     ExactProblem,
     cost_of,
@@ -22,7 +23,7 @@ from transship.graphs._exact import (
     rounding_loss,
 )
 from transship.model._bounds import Bounds
-from transship.model._network import Solution
+from transship.model._network import Network, Solution
 from transship.model._run import Run
 from transship.runtime._errors import InputError, failed_check
 from transship.runtime.kernels._arrays import Floats, Objects
@@ -46,6 +47,7 @@ def solved_in_integers(problem: GraphProblem, start: Candidate, run: Run, may_ab
     solved, amounts, heights = _optimum(problem, stated, arcs, start, refine)
     if not is_optimal(solved, amounts, heights):
         raise failed_check()
+    amounts = _at_a_vertex(solved, amounts, heights, refine)
     amounts = _within_exact_floats(solved, amounts, heights, refine)
     is_approximate = bool(run.eps and problem.network.plain)
     try:
@@ -89,6 +91,18 @@ def _optimum(
             solved = with_ties_broken(problem, stated, arcs)
 
 
+def _at_a_vertex(problem: ExactProblem, flow: Objects, potential: Objects, refine: _Refine) -> Objects:
+    """An optimal flow with no cycle of arcs strictly between their limits, which tied costs allow."""
+    is_inside = (problem.lower < flow) & (flow < problem.upper)
+    inside = is_inside.astype(np.float64)
+    if not has_cycle(Network(problem.tails, problem.heads, inside, len(potential)), inside):
+        return flow
+    # Those arcs are tight, so any flow on them is optimal. Under random costs the best one is unique.
+    costs = np.random.default_rng(0).integers(1 << 30, 1 << 31, len(flow)).astype(object)
+    limits = np.where(is_inside, problem.lower, flow), np.where(is_inside, problem.upper, flow)
+    return _cheapest_within(problem, flow, potential, refine, costs, limits)
+
+
 def _within_exact_floats(
     problem: ExactProblem, flow: Objects, potential: Objects, refine: _Refine
 ) -> Objects:
@@ -112,17 +126,30 @@ def _without_free_cycles(
     """
     # Only arcs of reduced cost 0 can change for free. A cost of 1 on each drains them as far as can be.
     is_tight = problem.reduced_costs(potential) == 0
-    draining = problem._replace(
-        costs=np.ones(len(flow), object),
+    limits = np.where(is_tight, problem.lower, flow), flow
+    return _cheapest_within(problem, flow, potential, refine, np.ones(len(flow), object), limits)
+
+
+def _cheapest_within(
+    problem: ExactProblem,
+    flow: Objects,
+    potential: Objects,
+    refine: _Refine,
+    costs: Objects,
+    limits: tuple[Objects, Objects],
+) -> Objects:
+    """The flow of the same supplies that is cheapest under other costs and limits, if it is still optimal."""
+    other = problem._replace(
+        costs=costs,
         cost_unit=1,
-        lower=np.where(is_tight, problem.lower, flow),
-        upper=flow,
+        lower=limits[0],
+        upper=limits[1],
         supply=problem.supply - problem.unsent(flow),
         tolerance=np.zeros(len(potential), object),
         stretch=None,
     )
-    drained, _ = refine(draining, flow, np.zeros(len(potential), object))
-    return drained if is_optimal(problem, drained, potential) else flow
+    cheapest, _ = refine(other, flow, np.zeros(len(potential), object))
+    return cheapest if is_optimal(problem, cheapest, potential) else flow
 
 
 def _held_potential(heights: Objects, unit: int) -> Floats:
