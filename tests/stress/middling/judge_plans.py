@@ -123,7 +123,8 @@ class DenseJudge:
         require(cost >= fsum(terms) - error - leftover_error, FALSE_BOUND, "cost is under that of the answer")
         misplaced = problem.residue + self.give * problem.total
         margin = EXACT_GAP * size + 4 * misplaced * (problem.dearest + dearest_price)
-        require(cost <= fsum(terms) + error + margin, FALSE_BOUND, "cost is over that of the answer")
+        in_full = max(fsum(terms), fsum(problem.terms_of(plan)))  # light points that stay do pay their price
+        require(cost <= in_full + error + margin, FALSE_BOUND, "cost is over that of the answer")
 
     def check_value(self, lower_bound, u, v):
         """`lower_bound` must be no more than the duals prove."""
