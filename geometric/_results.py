@@ -1,6 +1,5 @@
 """The answers to problems on points."""
 
-import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from os import PathLike
@@ -146,7 +145,9 @@ def result_of(problem: Problem, answer: Answer, run: Run) -> TransportResult:
 
 def _plan_of(answer: Answer, shape: tuple[int, int]) -> csr_array:
     """SciPy's constructor checks its arrays, which takes longer than a small solve. A copy does not."""
-    plan = copy.copy(_blank_plan(shape)) if sum(shape) <= _KEPT_BLANK_SIZE else csr_array(shape)
+    blank = _blank_plan(shape) if sum(shape) <= _KEPT_BLANK_SIZE else csr_array(shape)
+    plan = csr_array.__new__(csr_array)
+    vars(plan).update(vars(blank))
     data, indices, indptr = _compressed(answer.rows, answer.columns, answer.amounts, *shape)
     plan.data, plan.indices, plan.indptr = frozen(data), frozen(indices), frozen(indptr)
     plan.has_canonical_format = True

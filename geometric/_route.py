@@ -77,8 +77,10 @@ def _by_first_route(problem: Problem, run: Run) -> Answer:
         candidate = route.solve(problem, run) if route.suits(problem, run) else None
         if candidate is not None:
             judged = checked(problem, candidate, run)
-            if judged.is_exact or not route.must_be_exact:
+            if not route.must_be_exact:
                 return certified(problem, judged, run)
+            if judged.is_exact:
+                return judged.answer
         problem.geometry.all_pairs = None  # it may hold mere floors, which another route's duals can pass
     raise AssertionError("the last route suits every problem")
 

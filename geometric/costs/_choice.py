@@ -38,7 +38,7 @@ _TUNED: dict[str, Callable[[], GroundCost]] = {
 
 
 def checked_norm(norm: float) -> float:
-    if isinstance(norm, bool) or not isinstance(norm, int | float | Real) or not norm >= 1:
+    if isinstance(norm, bool) or not isinstance(norm, (int, float, Real)) or not norm >= 1:
         raise InputError(f"norm is {norm!r}: pass a number from 1 up to float('inf'); 2 is Euclidean")
     return float(norm)
 
