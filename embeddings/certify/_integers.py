@@ -93,7 +93,8 @@ def _optimum(
 
 def _at_a_vertex(problem: ExactProblem, flow: Objects, potential: Objects, refine: _Refine) -> Objects:
     """An optimal flow with no cycle of arcs strictly between their limits, which tied costs allow."""
-    is_inside = (problem.lower < flow) & (flow < problem.upper)
+    has_room = (flow < problem.upper) | (problem.upper == problem.unlimited)
+    is_inside = (problem.lower < flow) & has_room
     inside = is_inside.astype(np.float64)
     if not has_cycle(Network(problem.tails, problem.heads, inside, len(potential)), inside):
         return flow

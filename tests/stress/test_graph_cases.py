@@ -16,7 +16,7 @@ CASES = {
         REFUSED,
         "lower-bounds:30054399 lower-bounds:30091314 lower-bounds:30188355 lower-bounds:30197046",
     ),
-    "tied costs in the solve in integers": (OK, "undirected:810028986"),
+    "tied costs in the solve in integers": (OK, "undirected:810028986 one-way:910065345 one-way:910018364"),
     "a flow past the largest float": (REFUSED, "lower-bounds:30073347 lower-bounds:30092064"),
     "potentials that span all floats": (OK, "one-way:410063266"),
     "an exact component beside a rounded one": (OK, "one-way-capacities:410072650"),
