@@ -14,7 +14,7 @@ from pathlib import Path
 
 from benchmarks.harness import Bench
 from benchmarks.inputs import DATA
-from benchmarks.report import Section, line_of, markdown_of
+from benchmarks.report import Section, line_of, markdown_of, ranking_of
 from benchmarks.rows import Row
 
 SUITES = (
@@ -33,15 +33,16 @@ SUITES = (
     "varied",
     "waiting",
     "files",
+    "wide",
 )
-ON_REQUEST = ("largest",)
+ON_REQUEST = ("aside", "largest")
 # These print tables of their own, and have no targets. A quick run leaves them out.
 STUDIES = {"preconditioners": "Steps of each preconditioner", "paper": "The paper's algorithm as printed"}
 
 
 def run_suite(name: str, bench: Bench, path: Path) -> None:
     suite = import_module(f"benchmarks.{name}")
-    section = Section(suite.__doc__, bench.quick, bench.scale)
+    section = Section(suite.__doc__, bench.quick, bench.scale, is_ranked=getattr(suite, "IS_RANKED", False))
 
     def add(row: Row) -> None:
         section.rows.append(row)
@@ -53,6 +54,8 @@ def run_suite(name: str, bench: Bench, path: Path) -> None:
         suite.run(bench)
         section.finished = True
     section.save(path)
+    if section.is_ranked:
+        print(f"\n{ranking_of(section)}", flush=True)
 
 
 def run_study(name: str, bench: Bench, path: Path) -> None:
@@ -88,6 +91,9 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     parser.add_argument("--quick", action="store_true", help="fewer cases, in five minutes at most")
     parser.add_argument("--only", nargs="+", choices=choices, metavar="NAME", help=", ".join(choices))
     parser.add_argument(
+        "--rows", nargs="+", default=(), metavar="REGEX", help="of wide and aside, only the rows so named"
+    )
+    parser.add_argument(
         "--out", type=Path, metavar="DIR", help="default: build/benchmarks/full, quick or trial"
     )
     parser.add_argument("--data", type=Path, default=DATA, metavar="DIR", help="the public data sets")
@@ -106,7 +112,7 @@ def main(arguments: list[str] | None = None) -> int:
     """Returns 1 if a suite failed. A missed target is a result, not a failure."""
     options, status = parse(arguments), 0
     options.out.mkdir(parents=True, exist_ok=True)
-    bench = Bench(options.data, options.quick, options.scale)
+    bench = Bench(options.data, options.quick, options.scale, options.rows)
     try:
         for name in options.only:
             began = time.monotonic()

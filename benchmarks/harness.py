@@ -27,11 +27,15 @@ class Bench:
     Attributes:
         quick: Take fewer cases, at their true sizes.
         scale: Multiplies sizes and caps, to try a suite out. Targets are then not judged.
+        patterns: Regular expressions. If there are any, the wide suites run only the rows so named.
         add: Records a row, and saves the results so far.
     """
 
-    def __init__(self, data: Path, quick: bool = False, scale: float = 1.0) -> None:
+    def __init__(
+        self, data: Path, quick: bool = False, scale: float = 1.0, patterns: Sequence[str] = ()
+    ) -> None:
         self.data, self.quick, self.scale = data, quick, scale
+        self.patterns = patterns
         self.add: Callable[[Row], None] = print
         self.longest = (25.0 if quick else 150.0) * scale  # for a peer
         self._limit = 20.0 if quick else 150.0  # for one of our solves

@@ -4,6 +4,7 @@ import json
 import os
 import platform
 import re
+import statistics
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from importlib.metadata import PackageNotFoundError, version
@@ -13,6 +14,7 @@ from benchmarks.rows import Row, Target, Timing
 from transship.runtime._workers import usable_cores
 
 _PACKAGES = ("transship", "numpy", "numba", "scipy", "POT", "pylmcf", "ortools", "networkx")
+_SHORTEST_RANKED = 0.005  # seconds: under this, a call's overhead decides
 _HEADER = (
     "| Work | transship | Gap | Peer | Its time | Ratio | Target | Notes |\n|---|--:|--:|---|--:|--:|---|---|"
 )
@@ -31,7 +33,10 @@ def machine() -> str:
 
 @dataclass
 class Section:
-    """One suite's results: rows, or the `markdown` of a study that makes its own tables."""
+    """One suite's results: rows, or the `markdown` of a study that makes its own tables.
+
+    If it `is_ranked`, its rows are shown worst first, under their summary.
+    """
 
     description: str
     quick: bool
@@ -40,6 +45,7 @@ class Section:
     rows: list[Row] = field(default_factory=list)
     markdown: str = ""
     finished: bool = False
+    is_ranked: bool = False
 
     def save(self, path: Path) -> None:
         draft = path.with_suffix(".part")
@@ -110,6 +116,33 @@ def line_of(row: Row, judged: bool) -> str:
     return f"| {' | '.join([*cells, '; '.join(targets), '; '.join(filter(None, notes))])} |"
 
 
+def _table(rows: list[Row], judged: bool) -> str:
+    return "\n".join([_HEADER, *(line_of(row, judged) for row in rows)]) if rows else ""
+
+
+def _is_long(row: Row) -> bool:
+    """Whether both sides were timed, and one of them for long enough to count."""
+    return row.speedup is not None and max(row.ours.seconds, row.peer.seconds) >= _SHORTEST_RANKED
+
+
+def ranking_of(section: Section) -> str:
+    """A summary of the long rows, and the table: those worst first, and then the short ones likewise."""
+    rows = sorted(section.rows, key=lambda row: (not _is_long(row), row.speedup or 0))
+    table = _table(rows, section.scale == 1)
+    speedups = [row.speedup for row in rows if _is_long(row)]
+    if not speedups:
+        return table
+    wins = sum(speedup >= 1 for speedup in speedups)
+    summary = (
+        f"{len(speedups)} of {len(rows)} rows take {_duration(_SHORTEST_RANKED)} or more. "
+        f"We are the faster in {wins / len(speedups):.0%} of those. "
+        f"The peer's time over ours has a median of {figure(statistics.median(speedups))}, "
+        f"with a stopped peer counted at its cap. "
+        f"Rows whose costs disagree: {sum(row.contradicted for row in rows)}."
+    )
+    return f"{summary}\n\n{table}"
+
+
 def markdown_of(sections: list[Section]) -> str:
     machines = list(dict.fromkeys(section.machine for section in sections))
     verdicts = [
@@ -135,8 +168,7 @@ def markdown_of(sections: list[Section]) -> str:
             section.scale != 1 and f"*A trial at {section.scale:g} times the sizes.*",
             not section.finished and "*This suite was cut short.*",
             len(machines) > 1 and f"*Measured on: {section.machine}.*",
-            section.rows
-            and "\n".join([_HEADER, *(line_of(row, section.scale == 1) for row in section.rows)]),
+            ranking_of(section) if section.is_ranked else _table(section.rows, section.scale == 1),
             section.markdown.strip(),
         ]
     return "\n\n".join(filter(None, parts)) + "\n"

@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import re
+import signal
 import sys
 import time
 import warnings
@@ -13,13 +14,17 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 import transship
 from benchmarks.rows import Timing
 from transship.model._run import Interruption, stop_request
 
 Call = Callable[[], Any]
+Clock = Callable[[], float]
 
 _SET_UP_SECONDS = 300
+_MOST_LOAD = 10  # a busy machine may stretch a second of CPU time to this many
 _PEER_MODULES = ["benchmarks.peers", "ot", "pylmcf", "networkx"]
 
 
@@ -43,7 +48,7 @@ def _best_of(first: Timing, once: Callable[[], Timing], budget: float) -> Timing
     return min(runs, key=lambda run: run.seconds)
 
 
-def time_ours(name: str, call: Call, limit: float, budget: float) -> Timing:
+def time_ours(name: str, call: Call, limit: float, budget: float, clock: Clock = time.perf_counter) -> Timing:
     """Warm by construction: a run in which numba compiled or loaded anything does not count."""
     from numba.core.event import install_recorder
 
@@ -58,9 +63,9 @@ def time_ours(name: str, call: Call, limit: float, budget: float) -> Timing:
             try:
                 with install_recorder("numba:compiler_lock") as compiled, warnings.catch_warnings():
                     warnings.simplefilter("ignore", transship.ConvergenceWarning)
-                    began = time.perf_counter()
+                    began = clock()
                     result = call()
-                    seconds = time.perf_counter() - began
+                    seconds = clock() - began
             except KeyboardInterrupt:
                 if not deadline.is_set():
                     raise
@@ -71,6 +76,10 @@ def time_ours(name: str, call: Call, limit: float, budget: float) -> Timing:
                 break
         if seconds == math.inf:
             return Timing(name, limit, capped=True, converged=False)
+        if isinstance(result, Real):  # as a drop-in returns it, so exact
+            result = transship.Bounds(float(result), float(result))
+        if isinstance(result, transship.Bounds):
+            return Timing(name, seconds, cost=result.cost, lower_bound=result.lower_bound)
         if not isinstance(result, transship.Result):
             return Timing(name, seconds)
         fields = {key: getattr(result, key) for key in ("cost", "lower_bound", "gap", "converged")}
@@ -85,11 +94,25 @@ def time_fresh(name: str, call: Call, warm_up: Call, limit: float, budget: float
     return _in_child("spawn", name, _fresh_child, arguments, limit + _SET_UP_SECONDS)
 
 
-def time_peer(name: str, prepare: Callable[..., Call], arguments: tuple, cap: float, budget: float) -> Timing:
-    """Time the call that `prepare(*arguments)` returns, and stop it after `cap` seconds."""
+def time_peer(
+    name: str,
+    prepare: Callable[..., Call],
+    arguments: tuple,
+    cap: float,
+    budget: float,
+    one_core: bool = False,
+) -> Timing:
+    """Time the call that `prepare(*arguments)` returns, and stop it after `cap` seconds.
+
+    With `one_core` it has one thread, and the seconds are CPU time.
+    """
     if "forkserver" not in multiprocessing.get_all_start_methods():
-        return _in_child("spawn", name, _peer_child, (name, prepare, arguments, budget), cap)
+        return _in_child("spawn", name, _peer_child, (name, prepare, arguments, budget, one_core), cap)
     multiprocessing.set_forkserver_preload(_PEER_MODULES)
+    if one_core:
+        work = (name, prepare, arguments, budget, one_core, cap)
+        timing = _in_child("forkserver", name, _peer_child, work, _MOST_LOAD * cap)
+        return replace(timing, seconds=cap) if timing.capped else timing
     return _in_child("forkserver", name, _peer_child, (name, prepare, arguments, budget), cap)
 
 
@@ -111,6 +134,8 @@ def _in_child(
         return timing
     except EOFError:
         child.join()
+        if sys.platform != "win32" and child.exitcode == -signal.SIGPROF:
+            return Timing(name, cap, capped=True)
         return Timing(name, None, note=f"its process ended with status {child.exitcode}")
     finally:
         child.kill()
@@ -118,21 +143,36 @@ def _in_child(
         reader.close()
 
 
-def _peer_child(pipe: Connection, name: str, prepare: Callable[..., Call], arguments: tuple, budget: float):
+def _peer_child(
+    pipe: Connection,
+    name: str,
+    prepare: Callable[..., Call],
+    arguments: tuple,
+    budget: float,
+    one_core: bool = False,
+    cpu_cap: float | None = None,
+):
+    # The process's CPU clock counts only whole ticks while a timer is set on it.
+    clock = time.thread_time if one_core else time.perf_counter
+
     def once() -> Timing:
-        began = time.perf_counter()
+        began = clock()
         value = call()
-        return Timing(
-            name, time.perf_counter() - began, cost=float(value) if isinstance(value, Real) else None
-        )
+        return Timing(name, clock() - began, cost=float(value) if isinstance(value, Real) else None)
 
     try:
         call = prepare(*arguments)
     except ImportError as error:
         pipe.send(Timing(name, None, note=f"{error.name} is missing: install transship[bench]"))
         return
+    if one_core:
+        threadpool_limits(1)
     pipe.send(None)
+    if cpu_cap:
+        signal.setitimer(signal.ITIMER_PROF, cpu_cap)  # whose signal ends the process
     first = once()
+    if cpu_cap:
+        signal.setitimer(signal.ITIMER_PROF, 0)
     pipe.send(None)
     pipe.send(_best_of(first, once, budget))
 

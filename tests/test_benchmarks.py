@@ -9,7 +9,7 @@ import pytest
 from benchmarks.__main__ import main
 from benchmarks.critical_path import Task, traced
 from benchmarks.harness import Bench
-from benchmarks.report import line_of
+from benchmarks.report import Section, line_of, ranking_of
 from benchmarks.rows import Row, Target, Timing, faster, within
 from transship.runtime._workers import Workers
 
@@ -28,6 +28,21 @@ def test_suites_run_apart_and_merge_into_one_report(tmp_path):
     assert main([*common, "--redraw"]) == 0
     assert (tmp_path / "results.md").read_text(encoding="utf-8") == report
     assert (tmp_path / "scaling.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_wide_rows_are_picked_by_name_and_ranked_worst_first(tmp_path):
+    rows = ["--rows", "^emd_matrix, 1,.* random, (mass|partial)"]
+    assert main(["--out", str(tmp_path), "--scale", "0.005", "--only", "wide", *rows]) == 0
+    section = Section.load(tmp_path / "wide.json")
+    assert len(section.rows) == 2
+    assert all(row.peer.cost == pytest.approx(row.ours.cost) for row in section.rows)
+
+    times = {"quick": 4.0, "slow": 0.5, "even": 2.0}
+    section.rows = [Row(work, OURS, Timing("peer", seconds)) for work, seconds in times.items()]
+    section.rows.append(Row("short", Timing("ours", 1e-3), Timing("peer", 1e-4)))
+    summary, _, _, _, *lines = ranking_of(section).splitlines()
+    assert "3 of 4 rows" in summary and "67%" in summary and "median of 2," in summary
+    assert [line.split()[1] for line in lines] == ["slow", "even", "quick", "short"]
 
 
 def test_a_peer_is_stopped_at_its_cap(tmp_path):
