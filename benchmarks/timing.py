@@ -52,10 +52,6 @@ def time_ours(name: str, call: Call, limit: float, budget: float, clock: Clock =
     """Warm by construction: a run in which numba compiled or loaded anything does not count."""
     from numba.core.event import install_recorder
 
-    from transship.runtime.kernels._interpreter import INTERPRETER
-
-    INTERPRETER.seconds_left = 0.0  # or else, with an empty cache, a tiny call's kernels would run in Python
-
     def once() -> Timing:
         while True:
             result = None  # or that of a run that did not count would add to the peak memory

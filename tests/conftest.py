@@ -6,11 +6,11 @@ import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
+from tests.signatures import require_declared_signatures
 from transship.cli import app
 from transship.geometric import _route
-from transship.runtime.kernels._interpreter import INTERPRETER
 
-INTERPRETER.seconds_left = 0.0  # small tests must check the compiled kernels, even with an empty cache
+require_declared_signatures()
 
 # No deadline: the first example pays for compilation.
 settings.register_profile(

@@ -20,7 +20,7 @@ LAYERS = """
     geometric.search  geometric
     plots  files  driver  presolve
     engines.sherman  engines.halpern  engines.scaling  engines.simplex  engines
-    preconditioners  graphs  model  runtime.kernels  runtime
+    preconditioners  graphs  model  runtime.kernels  runtime.compiling  runtime
 """.split()  # noqa: SIM905
 
 

@@ -14,7 +14,7 @@ from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.graphs._trees import find
 from transship.model._bounds import Bounds
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Floats, Indices, frozen
+from transship.runtime.kernels._arrays import Floats, Indices, ReadOnlyFloats, frozen
 from transship.runtime.kernels._enclosures import ZERO, Total, add, add_product, ceiling, floor
 from transship.runtime.kernels._jit import helper, kernel
 from transship.runtime.kernels._rounding import EXACT_INTEGERS, ULP, two_sum
@@ -55,8 +55,8 @@ class _Edges(NamedTuple):
     tails: Indices
     heads: Indices
     costs: Floats
-    lower: Floats
-    upper: Floats
+    lower: ReadOnlyFloats
+    upper: ReadOnlyFloats
     two_way: bool
 
 

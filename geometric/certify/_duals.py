@@ -9,7 +9,7 @@ from transship.geometric.problem._problem import Candidate
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import total_of
 from transship.geometric.search._table import FORBIDDEN, indices_of
-from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Integers
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._rounding import ULP
 
@@ -37,7 +37,7 @@ def hold_off_plan(geometry: Geometry, candidate: Candidate, margins: Margins, se
 
 
 @kernel
-def hold_on(costs: Floats, u: Floats, v: Floats, margins: Margins) -> bool:
+def hold_on(costs: FloatMatrix, u: Floats, v: Floats, margins: Margins) -> bool:
     """Whether u[i] + v[j] passes no cost by more than twice the margins. A NaN does not hold."""
     lowered = np.empty(len(v))
     for j in range(len(v)):

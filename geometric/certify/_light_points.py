@@ -16,7 +16,7 @@ from transship.geometric.problem._units import weight_of
 from transship.geometric.search._table import FORBIDDEN, Wanted, indices_of
 from transship.runtime._errors import failed_check
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Flags, Floats, Indices, Integers
+from transship.runtime.kernels._arrays import Flags, FloatMatrix, Floats, Indices, Integers
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._rounding import SUM_ROUNDING
 
@@ -56,7 +56,7 @@ def count_light_points(a: Floats, sent: Integers, b: Floats, received: Integers)
 
 
 @kernel
-def with_tight_pairs(costs: Floats, candidate: Candidate, a: Floats, b: Floats) -> Candidate:
+def with_tight_pairs(costs: FloatMatrix, candidate: Candidate, a: Floats, b: Floats) -> Candidate:
     """`with_light_points` on a matrix. It skips a point that may be paired with none that has units."""
     sent, received, _ = candidate.masses
     size = len(candidate.rows)

@@ -32,7 +32,7 @@ from transship.graphs._exact import float_above
 from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._run import Run
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._arrays import FloatMatrix, Floats
 from transship.runtime.kernels._jit import helper, kernel
 
 _NEGLIGIBLE = 5e-12  # of the cost; a larger allowance for the masses' rounding is worked out with care
@@ -102,7 +102,7 @@ def checked(problem: Problem, candidate: Candidate, run: Run) -> Checked:
 
 @kernel
 def check_on_matrix(
-    costs: Floats,
+    costs: FloatMatrix,
     candidate: Candidate,
     lengths: Floats,
     weights: tuple[Floats, Floats],

@@ -1,6 +1,7 @@
 """The costs of all pairs of a small problem, held as a matrix."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import square_between
 from transship.geometric.search._table import CostRange
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.compiling._layouts import Layout
+from transship.runtime.kernels._arrays import Flags, FloatMatrix, Floats, Indices
 from transship.runtime.kernels._jit import as_int64, kernel
 from transship.runtime.kernels._lanes import WIDTH
 
@@ -72,7 +74,7 @@ def suits_products(x: Floats, y: Floats) -> bool:
 
 @kernel
 def _nearly_tight(
-    costs: Floats, is_exact: Flags, u: Floats, v: Floats, window: float
+    costs: FloatMatrix, is_exact: Annotated[Flags, Layout.MATRIX], u: Floats, v: Floats, window: float
 ) -> tuple[Indices, Indices]:
     rows, columns = np.empty(costs.size, np.int32), np.empty(costs.size, np.int32)
     count = 0
@@ -85,7 +87,7 @@ def _nearly_tight(
 
 
 @kernel
-def all_squares(x: Floats, y: Floats) -> Floats:
+def all_squares(x: FloatMatrix, y: FloatMatrix) -> Floats:
     """|x[i] − y[j]|², for each i and j. Its vectors run along the coordinates if those are many."""
     costs = np.zeros((len(x), len(y)))
     if x.shape[1] >= WIDTH:

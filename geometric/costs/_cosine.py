@@ -9,7 +9,7 @@ from transship.geometric.costs._squared import Squared, square_ceilings
 from transship.geometric.search._table import FORBIDDEN, CostRange
 from transship.runtime._errors import InputError
 from transship.runtime._workers import spans
-from transship.runtime.kernels._arrays import Flags, Floats, Indices
+from transship.runtime.kernels._arrays import Flags, FloatMatrix, Floats, Indices
 from transship.runtime.kernels._enclosures import add_product, two_product
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._lanes import WIDTH, load_at, spread, sum_of
@@ -94,7 +94,7 @@ def _on_sphere(points: Floats, rows: NDArray[np.integer] | None = None) -> Float
 
 
 @kernel
-def _scale_rows(points: Floats, rows: Indices, scaled: Floats) -> Floats:
+def _scale_rows(points: FloatMatrix, rows: Indices, scaled: FloatMatrix) -> Floats:
     """Doubling a point does not change its result."""
     dimension = points.shape[1]
     row, bits = np.zeros(dimension + WIDTH), points.view(np.int64)
@@ -117,7 +117,7 @@ def _scale_rows(points: Floats, rows: Indices, scaled: Floats) -> Floats:
 
 
 @kernel
-def _in_two_parts(points: Floats) -> Floats:
+def _in_two_parts(points: FloatMatrix) -> Floats:
     """What `_on_sphere` gives, as the sum of two arrays that is right to about 30 digits."""
     parts = np.empty((2, len(points), points.shape[1]))
     for i in range(len(points)):
@@ -135,7 +135,7 @@ def _in_two_parts(points: Floats) -> Floats:
 
 
 @kernel
-def _are_parallel(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Flags:
+def _are_parallel(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices) -> Flags:
     """Whether each pair, which points nearly one way, does so exactly."""
     parallel = np.empty(len(rows), np.bool_)
     for k in range(len(rows)):

@@ -9,7 +9,7 @@ from transship.geometric.costs._all_pairs import AllPairs
 from transship.geometric.search._table import FORBIDDEN, CostRange, Table
 from transship.geometric.search._tree import Found
 from transship.runtime._workers import spans
-from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._rounding import pair_margin
 
@@ -139,7 +139,7 @@ class GroundCost(ABC):
 
 
 @kernel
-def box_sides(x: Floats, y: Floats) -> float:
+def box_sides(x: FloatMatrix, y: FloatMatrix) -> float:
     """The sum of the sides of the points' bounding box, and so at least their diameter in any norm."""
     least, most, extent = np.empty(x.shape[1]), np.empty(x.shape[1]), 0.0
     for axis in range(x.shape[1]):

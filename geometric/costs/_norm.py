@@ -13,7 +13,7 @@ from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import squares
 from transship.geometric.search._table import Table
 from transship.geometric.search._tree import search
-from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices
 from transship.runtime.kernels._enclosures import ZERO, add, ceiling, two_product
 from transship.runtime.kernels._jit import helper, kernel
 from transship.runtime.kernels._lanes import WIDTH
@@ -92,7 +92,7 @@ class Norm(GroundCost):
 
 
 @kernel
-def distances(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float) -> Floats:
+def distances(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices, norm: float) -> Floats:
     """The distance from `x[rows[k]]` to `y[columns[k]]`, for each k."""
     lengths = np.empty(len(rows))
     for k in range(len(rows)):
@@ -149,7 +149,7 @@ def _step(x: float, y: float) -> float:
 
 
 @kernel
-def _ceilings(x: Floats, rows: Indices, y: Floats, columns: Indices, norm: float) -> Floats:
+def _ceilings(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices, norm: float) -> Floats:
     """Each distance rounded up. Those that float64 holds, as of a 3-4-5 triangle, come out exact."""
     lengths = np.empty(len(rows))
     for k in range(len(rows) if norm == 2.0 else 0):  # the usual case, without a branch

@@ -10,7 +10,7 @@ from transship.geometric.costs._norm import distances
 from transship.geometric.search._table import Table
 from transship.geometric.search._tree import search
 from transship.runtime._errors import InputError
-from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._rounding import two_sum
 
@@ -86,7 +86,7 @@ def _bearings(starts: Floats, ends: Floats) -> Floats:
 
 
 @kernel
-def _angles(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+def _angles(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices) -> Floats:
     """From ‖x − y‖ and ‖x + y‖. An arcsine of the chord would lose half the digits near the antipode."""
     angles = distances(x, rows, y, columns, 2.0)
     for k in range(len(rows)):
@@ -98,7 +98,7 @@ def _angles(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
 
 
 @kernel
-def _haversine_angles(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+def _haversine_angles(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices) -> Floats:
     """From degrees, to a few ulps at any distance: differences are taken before anything is rounded."""
     angles, half = np.empty(len(rows)), np.pi / 360
     for k in range(len(rows)):

@@ -10,7 +10,7 @@ from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import SquareTable, squares
 from transship.geometric.search._table import CostRange, Table
 from transship.geometric.search._tree import search
-from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices
 from transship.runtime.kernels._enclosures import ZERO, add, add_product, ceiling
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._lanes import WIDTH, absolute, fma, if_less, load_at, spread, store_at, sum_of
@@ -72,7 +72,7 @@ class Squared(GroundCost):
 
 
 @kernel
-def square_ceilings(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+def square_ceilings(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices) -> Floats:
     """Each |x − y|² rounded up. Those that float64 holds come out exact."""
     dimension, costs, highs = x.shape[1], np.empty(len(rows)), np.empty(WIDTH)
     whole = dimension - dimension % WIDTH

@@ -11,7 +11,7 @@ from transship.geometric.problem._prices import dummies_for, with_dummy, with_du
 from transship.geometric.problem._problem import Candidate
 from transship.geometric.problem._units import Masses, total_of
 from transship.geometric.search._table import FORBIDDEN
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
 from transship.runtime.kernels._jit import as_int64, helper, kernel
 from transship.runtime.kernels._sums import extremes
 
@@ -53,7 +53,7 @@ class DenseOutcome(NamedTuple):
 class _Part(NamedTuple):
     """The problem on the rows and columns that have mass to move."""
 
-    costs: Floats
+    costs: FloatMatrix
     sent: Integers
     received: Integers
     unsent: Floats
@@ -70,7 +70,7 @@ class _Solved(NamedTuple):
 
 
 @kernel
-def solve_all_pairs(costs: Floats, masses: Masses, prices: Floats, settings: Settings) -> DenseOutcome:
+def solve_all_pairs(costs: FloatMatrix, masses: Masses, prices: Floats, settings: Settings) -> DenseOutcome:
     """`prices` are what a unit pays that stays at each row, and then at each column."""
     n, m = costs.shape
     unsent, unmet = prices[:n], prices[n:]
@@ -196,7 +196,7 @@ def _is_assignment(part: _Part, excess: int) -> bool:
 
 
 @kernel
-def _assigned(costs: Floats, mass: int) -> tuple[DenseFlow, bool]:
+def _assigned(costs: FloatMatrix, mass: int) -> tuple[DenseFlow, bool]:
     """The solver takes no matrix that is taller than wide."""
     is_tall = costs.shape[0] > costs.shape[1]
     wide = _transposed(costs) if is_tall else costs
@@ -280,7 +280,7 @@ def _transform_to_idle_rows(costs: Floats, sent: Integers, v: Floats, unsent: Fl
 
 
 @kernel
-def _submatrix(costs: Floats, rows: Indices, columns: Indices) -> Floats:
+def _submatrix(costs: FloatMatrix, rows: Indices, columns: Indices) -> Floats:
     if len(rows) * len(columns) == costs.size > 0:
         return costs
     part = np.empty((len(rows), len(columns)))
@@ -292,7 +292,7 @@ def _submatrix(costs: Floats, rows: Indices, columns: Indices) -> Floats:
 
 
 @kernel
-def _transposed(costs: Floats) -> Floats:
+def _transposed(costs: FloatMatrix) -> Floats:
     turned = np.empty((costs.shape[1], costs.shape[0]))
     for i in range(costs.shape[0]):
         for j in range(costs.shape[1]):
@@ -301,7 +301,7 @@ def _transposed(costs: Floats) -> Floats:
 
 
 @kernel
-def taken(values: NDArray[Any], places: Indices) -> NDArray[Any]:
+def taken(values: Floats | Integers, places: Indices) -> NDArray[Any]:
     taken = np.empty(len(places), values.dtype)
     for k in range(len(places)):
         taken[k] = values[places[k]]

@@ -20,7 +20,7 @@ from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import whole_units
 from transship.geometric.problem._validation import LARGEST
 from transship.geometric.search._table import FORBIDDEN, are_small_integers, survey
-from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices
 from transship.runtime.kernels._jit import as_bool, helper, kernel
 from transship.runtime.kernels._rounding import EXACT_INTEGERS
 from transship.runtime.kernels._sums import extremes
@@ -87,7 +87,7 @@ def solved_by_emd_matrix(a: Any, b: Any, costs: Any, rule: Rule) -> Transport:
 
 @kernel
 def _solve_and_check(
-    costs: Floats, a: Floats, b: Floats, rule: int
+    costs: FloatMatrix, a: Floats, b: Floats, rule: int
 ) -> tuple[float, Indices, Indices, Floats, Floats, Floats, bool]:
     """The fields of a `Transport`. Input that needs a message, or a failed check, leaves it unconverged."""
     unsolved = np.inf, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), a, b, False

@@ -4,7 +4,7 @@ They are top-down splay trees in one pool, each named by its root, with -1 for t
 stores the mass of its left subtree only, which a descent can keep right without a second pass.
 """
 
-from typing import Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ PIECE = np.dtype(
     align=True,
 )
 
-Pieces = NDArray[Any]
+Pieces = Annotated[NDArray[np.void], PIECE]
 
 
 @inline

@@ -12,7 +12,7 @@ import numpy as np
 from transship.geometric.problem._plans import totals
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses, total_of
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
 from transship.runtime.kernels._jit import kernel
 
 
@@ -96,7 +96,9 @@ def with_dummy(masses: Integers, dummy: int) -> Integers:
 
 
 @kernel
-def with_dummy_costs(costs: Floats, unsent: Floats, unmet: Floats, dummies: Dummies, moved: int) -> Floats:
+def with_dummy_costs(
+    costs: FloatMatrix, unsent: Floats, unmet: Floats, dummies: Dummies, moved: int
+) -> Floats:
     """The matrix, with a last column and a last row of prices for those dummies that have mass."""
     n, m = costs.shape
     height = n + 1 if dummies.row else n

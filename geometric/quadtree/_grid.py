@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import Floats, IndexMatrix, Indices, IntegerMatrix, Integers
 from transship.runtime.kernels._jit import inline, kernel
 
 BITS = 52  # of each coordinate: all that float64 holds across the root cell
@@ -68,7 +68,7 @@ def _axis_hash(axis: int) -> np.int64:
 
 
 @kernel
-def cell_probabilities(lattice: Integers, depth: int) -> CellProbabilities:
+def cell_probabilities(lattice: IntegerMatrix, depth: int) -> CellProbabilities:
     """Where points with those whole coordinates fall in the grid of side 2^-depth."""
     count, dimension = lattice.shape
     keys, shares = np.empty((count, dimension + 1), np.int64), np.empty((count, dimension + 1))
@@ -94,7 +94,7 @@ def cell_probabilities(lattice: Integers, depth: int) -> CellProbabilities:
 
 
 @kernel
-def _parents(cells: Integers, crossings: Indices) -> tuple[Integers, Floats]:
+def _parents(cells: IntegerMatrix, crossings: IndexMatrix) -> tuple[Integers, Floats]:
     """For each corner of each point, its two parents' hashes and its distance from them in cell sides."""
     count, dimension = cells.shape
     keys, distances = np.empty((count, dimension + 1, 2), np.int64), np.empty((count, dimension + 1))

@@ -7,7 +7,7 @@ always includes the very best.
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,8 @@ from transship.geometric.search._squares import square_between
 from transship.geometric.search._table import FORBIDDEN, Merged, Scan, Table, Wanted, scan_of
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Abandoned, Workers, spans
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.compiling._layouts import Layout
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, IndexMatrix, Indices, Integers
 from transship.runtime.kernels._jit import as_int64, helper, kernel
 from transship.runtime.kernels._lanes import (
     WIDTH,
@@ -36,19 +37,22 @@ _TASK_ENTRIES = 1 << 14
 _WORTH_THREADS = 1 << 18  # entries
 _SAMPLING = 4
 
+_ReadOnlySingles = Annotated[NDArray[np.float32], Layout.MATRIX, Layout.READ_ONLY]
+_ReadOnlyDoubles = Annotated[FloatMatrix, Layout.READ_ONLY]
+
 
 class Block(NamedTuple):
     """Some rows of a table: `costs[lines]`, which is a C-contiguous float32 or float64 array."""
 
-    costs: NDArray[Any]
+    costs: _ReadOnlySingles | _ReadOnlyDoubles
     lines: Indices
 
 
 class Recheck(NamedTuple):
     """Blocks hold only floors under the costs, in this `unit`. The costs are |x − y|², or its `root`."""
 
-    x: Floats
-    y: Floats
+    x: FloatMatrix
+    y: FloatMatrix
     root: bool
     unit: float
 
@@ -60,7 +64,7 @@ class _Found(NamedTuple):
     """Each row's dual and partners, and for one task each column's least slack and the row that has it."""
 
     u: Floats
-    partners: Indices
+    partners: IndexMatrix
     least: Floats
     winner: Floats
 
@@ -232,7 +236,7 @@ def _rechecked(
 
 @kernel
 def _best_of_tasks(
-    least: Floats, winner: Floats, width: int, count: int, turn: int
+    least: FloatMatrix, winner: FloatMatrix, width: int, count: int, turn: int
 ) -> tuple[Floats, Indices]:
     floors, partners, totals = np.empty(width), np.zeros((width, count), np.int32), np.empty(count)
     for column in range(width):

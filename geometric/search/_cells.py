@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices
 from transship.runtime.kernels._jit import kernel
 
 _MOST_DEPTH = 40  # below this, cells are halved by count, so that a search's stack has a fixed size
@@ -27,12 +27,12 @@ class Cells(NamedTuple):
     Its children are `child[c]` and the next cell, or none if that is 0.
     """
 
-    points: Floats
+    points: FloatMatrix
     low: Indices
     high: Indices
     child: Indices
-    centre: Floats
-    half: Floats
+    centre: FloatMatrix
+    half: FloatMatrix
 
 
 class CellBounds(NamedTuple):
@@ -41,7 +41,7 @@ class CellBounds(NamedTuple):
     values: Floats
     least: Floats
     level: Floats
-    slope: Floats
+    slope: FloatMatrix
 
 
 def cells_of(points: Floats, seam: Floats) -> Cells:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Integers
 from transship.runtime.kernels._jit import kernel
 
 
@@ -29,7 +29,7 @@ def shift_cost(x: Floats, sent: Integers, y: Floats, received: Integers) -> floa
 
 
 @kernel
-def _mean_powers(points: Floats, shares: Floats, origin: Floats) -> tuple[Floats, Floats]:
+def _mean_powers(points: FloatMatrix, shares: Floats, origin: Floats) -> tuple[Floats, Floats]:
     """Along each axis, the mean offset from `origin` and the mean of its square."""
     offsets = np.zeros(len(origin))
     squares = np.zeros(len(origin))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
 from transship.runtime.kernels._jit import kernel
 
 _TASK_SIZE = 4096
@@ -19,7 +19,7 @@ class Sorted(NamedTuple):
     the runs between seams that are wider than all those inside.
     """
 
-    points: Floats
+    points: FloatMatrix
     order: Indices
     seam: Floats
 

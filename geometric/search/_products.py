@@ -7,6 +7,7 @@ Where a floor is too far under its cost, as between near duplicates, the scan ta
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,8 @@ from transship.geometric.search._table import CostRange, Scan, Table, Wanted, in
 from transship.runtime._blas import product
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers, spans
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.compiling._layouts import Layout
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._lanes import WIDTH, load_at, spread, sum_of
 
@@ -123,7 +125,7 @@ class ProductTable(BlockTable):
 
 
 @kernel
-def _frame(x: Floats, y: Floats) -> tuple[Floats, float]:
+def _frame(x: FloatMatrix, y: FloatMatrix) -> tuple[Floats, float]:
     """A centre for the points, and a power of two above their coordinates' distance from it."""
     centre, count = np.zeros(x.shape[1]), 0
     for points in (x, y):
@@ -145,7 +147,12 @@ def _frame(x: Floats, y: Floats) -> tuple[Floats, float]:
 
 @kernel
 def _factor(
-    points: Floats, centre: Floats, scale: float, share: float, is_left: bool, factor: Singles
+    points: FloatMatrix,
+    centre: Floats,
+    scale: float,
+    share: float,
+    is_left: bool,
+    factor: Annotated[Singles, Layout.MATRIX],
 ) -> Singles:
     count, dimension = points.shape
     row = np.zeros(dimension + WIDTH)

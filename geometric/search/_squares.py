@@ -12,7 +12,7 @@ from transship.geometric.search._table import Merged, Places, Scan, Table, Wante
 from transship.geometric.search._tree import Found, search
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
 from transship.runtime.kernels._jit import as_int64, helper, kernel
 from transship.runtime.kernels._lanes import WIDTH, load_at, spread, sum_of
 from transship.runtime.kernels._sums import dot
@@ -167,7 +167,7 @@ def square_between(x: Floats, i: int, y: Floats, j: int) -> float:
 
 
 @kernel
-def squares(x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
+def squares(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices) -> Floats:
     """|x[rows[k]] − y[columns[k]]|², for each k."""
     costs = np.empty(len(rows))
     for k in range(len(rows)):

@@ -55,7 +55,8 @@ class DenseTable(BlockTable):
         costs = (
             self._matrix[rows] if self._columns is None else self._matrix[rows].take(self._columns, axis=1)
         )
-        return Block(np.ascontiguousarray(costs, self._type), np.arange(len(rows), dtype=np.int32))
+        ready: NDArray[Any] = np.ascontiguousarray(costs, self._type)
+        return Block(ready, np.arange(len(rows), dtype=np.int32))
 
     def estimates(self, workers: Workers) -> Floats:
         if self._rows is None and self._columns is None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from transship.geometric.search._cells import PLANE_MARGIN, STACK_SIZE, CellBounds, Cells, cell_bounds
 from transship.runtime._workers import Workers, spans
-from transship.runtime.kernels._arrays import Floats, Indices
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, IndexMatrix
 from transship.runtime.kernels._jit import as_int64, helper, kernel
 from transship.runtime.kernels._lanes import (
     WIDTH,
@@ -45,8 +45,8 @@ class Found(NamedTuple):
     """
 
     floor: Floats
-    partners: Indices
-    totals: Floats
+    partners: IndexMatrix
+    totals: FloatMatrix
 
 
 class _Pruning(NamedTuple):
@@ -97,7 +97,7 @@ def search(
 
 
 @kernel
-def _search(queries: Floats, cells: Cells, floors: CellBounds, rule: _Pruning, found: Found) -> None:
+def _search(queries: FloatMatrix, cells: Cells, floors: CellBounds, rule: _Pruning, found: Found) -> None:
     dimension, count = queries.shape[1], found.partners.shape[1]
     rows = np.empty((2 * dimension + 2 * count + STACK_SIZE + 1, WIDTH))
     block, steps = rows[:dimension], rows[dimension : 2 * dimension]

@@ -1,42 +1,37 @@
-"""`transship compile` reaches the kernels that a solve can need."""
+"""`transship compile` fills this machine's cache with the kernels that did not come with the package."""
 
-import subprocess
-import sys
-from pathlib import Path
+import pytest
 
-from transship.commands import _compile
-
-ROOT = Path(__file__).parents[2]
-
-# In a process of its own, where no other test has loaded a kernel.
-LEFT_OUT = """
-import importlib, pathlib, numba
-from transship.commands._compile import JOBS, run_job
-from transship.runtime.kernels._cache import KernelCache
-
-for job in JOBS:
-    run_job(job)
-compiled = set()
-for folder in ("transship", "geometric", "embeddings"):
-    for path in pathlib.Path(folder).rglob("*.py"):
-        if "_jit import" in path.read_text(encoding="utf-8"):
-            name = ".".join(path.with_suffix("").parts).removeprefix("transship.")
-            values = vars(importlib.import_module(f"transship.{name}")).values()
-            compiled |= {value for value in values if isinstance(value, numba.core.dispatcher.Dispatcher)}
-reached = {each for each in compiled if each.signatures}
-for _ in range(10):
-    called = {name for each in reached for name in each.py_func.__code__.co_names}
-    reached |= {each for each in compiled if each.__name__ in called}
-print(*sorted(each.__name__ for each in compiled - reached if isinstance(each._cache, KernelCache)))
-"""
+from transship.runtime.compiling import _build
+from transship.runtime.compiling._folders import FOLDERS
+from transship.runtime.kernels import _sums
 
 
-def test_only_the_rare_repairs_are_left_out():
-    left_out = subprocess.check_output([sys.executable, "-c", LEFT_OUT], cwd=ROOT, text=True).split()
-    assert left_out == ["_relax", "_spread_rounding"]
+@pytest.fixture
+def one_module_to_compile(monkeypatch):
+    kernels = [kernel for kernel in _build.KERNELS if kernel.__module__ == _sums.__name__]
+    monkeypatch.setattr(_build, "all_kernels", lambda: kernels)
+
+    def keep_in(cache):
+        monkeypatch.setattr(FOLDERS, "precompiled", [])
+        monkeypatch.setattr(FOLDERS, "caches", [cache])
+        monkeypatch.delitem(vars(FOLDERS), "writable", raising=False)
+
+    yield keep_in
+    vars(FOLDERS).pop("writable", None)
 
 
-def test_the_command_names_the_folder_that_it_filled(run, monkeypatch):
-    monkeypatch.setattr(_compile, "JOBS", [_compile._paper])
-    assert "under" in run("compile").stdout
+def test_it_compiles_what_is_missing_once(run, tmp_path, one_module_to_compile):
+    one_module_to_compile(tmp_path / "cache")
+    assert f"under {tmp_path / 'cache'}" in run("compile").stdout
+    assert "compiled already" in run("compile").stdout
+
+
+def test_it_says_if_no_cache_can_be_written(run, tmp_path, one_module_to_compile):
+    (tmp_path / "file").touch()
+    one_module_to_compile(tmp_path / "file" / "cache")
+    assert "set NUMBA_CACHE_DIR" in run("compile", code=2).stderr
+
+
+def test_it_needs_a_process(run):
     assert "--jobs is 0" in run("compile", "--jobs", "0", code=2).stderr

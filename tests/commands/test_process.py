@@ -88,8 +88,9 @@ def test_ctrl_c_on_a_terminal_prints_the_best_answer(clouds, solve):
 
 
 def test_compiling_is_announced_and_can_be_interrupted(clouds, tmp_path):
-    with started("emd", *clouds, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}) as process:
-        read_until(process.stderr.fileno(), b"compiling")
+    nothing_compiled = {"NUMBA_CACHE_DIR": str(tmp_path / "empty"), "TRANSSHIP_NO_PRECOMPILE": "1"}
+    with started("emd", *clouds, env=os.environ | nothing_compiled) as process:
+        read_until(process.stderr.fileno(), b"all of it ahead\n")
         process.send_signal(signal.SIGINT)
         assert process.communicate(timeout=PATIENCE) == (b"", b"interrupted\n")
     assert process.returncode == 130

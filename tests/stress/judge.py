@@ -6,6 +6,7 @@ import warnings
 from types import SimpleNamespace
 
 import transship
+from tests.signatures import require_declared_signatures
 from tests.stress.families import problem_of
 from tests.stress.judge_circulations import MaxFlowJudge, PartialJudge
 from tests.stress.judge_graphs import FlowJudge
@@ -40,6 +41,7 @@ def judge_of(problem):
 
 def attempt(problem):
     """The result or the exception, and whether a `ConvergenceWarning` came with it."""
+    require_declared_signatures()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:

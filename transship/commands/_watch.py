@@ -1,4 +1,4 @@
-"""Announces compilation during a solve, and handles Ctrl-C."""
+"""Handles Ctrl-C during a solve."""
 
 import os
 import signal
@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from numba.core import event
 
-from transship.commands._console import INTERRUPTED, say
+from transship.commands._console import INTERRUPTED
 from transship.model._run import Interruption, stop_request
 
 _SHOW_CURSOR = b"\x1b[?25h"
@@ -23,15 +23,11 @@ class _Watcher(event.Listener):  # type: ignore[misc]  # numba is untyped
     def __init__(self) -> None:
         self.stop = Interruption()
         self._compiling = 0  # a count, as compilations nest
-        self._announced = False
 
     def on_start(self, _: object) -> None:
         if self.stop.is_set():
             _exit_at_once()
         self._compiling += 1
-        if not self._announced:
-            self._announced = True
-            say("compiling for this machine, which can take a minute; later runs reuse it")
 
     def on_end(self, _: object) -> None:
         self._compiling -= 1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Integers
 from transship.runtime.kernels._jit import helper, kernel
 
 _INFINITE_BITS = 0x7FF << 52
@@ -44,7 +44,7 @@ class _Search(NamedTuple):
 
 
 @kernel
-def assign(costs: Floats) -> Assignment:
+def assign(costs: FloatMatrix) -> Assignment:
     """For a matrix that is no taller than wide, in which infinity forbids a pair.
 
     It gives up if a row has no way to a free column, or as soon as its searches grow too long.
@@ -84,7 +84,7 @@ def _allowance(searches: int, n: int, m: int) -> int:
 
 
 @kernel
-def first_duals(costs: Floats) -> Floats:
+def first_duals(costs: FloatMatrix) -> Floats:
     """If every column will be taken, its least excess over a row's best is a good first dual.
 
     If not, all must start equal. They do so too where most costs tie, since a search then ends at the first

@@ -5,7 +5,7 @@ edge empties and leaves. Most cycles are short, and walking them is far cheaper 
 long ones go to the dynamic trees. The bound of O(log n) an edge stands, since a walk has a fixed limit.
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ _ARC = np.dtype(
     align=True,
 )
 
-_Arcs = NDArray[Any]
+_Arcs = Annotated[NDArray[np.void], _ARC]
 
 
 def cancel_cycles(

@@ -6,7 +6,7 @@ positive when the edge's flow runs from earlier to later on its path. An empty e
 that it last had, so it blocks any push against that direction at once.
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,7 @@ NODE = np.dtype(
     align=True,
 )
 
-Nodes = NDArray[Any]
+Nodes = Annotated[NDArray[np.void], NODE]
 
 
 @kernel

@@ -9,7 +9,7 @@ opposite. So the finest levels are clusters, and the rows work on the graph of t
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from functools import partial
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,8 @@ from transship.preconditioners._clusters import (
     contracted,
     v_cycle,
 )
-from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.compiling._layouts import Layout
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, IntegerMatrix
 from transship.runtime.kernels._jit import kernel
 
 _NODES_PER_CLUSTER = 16  # at least, on average, where the rows work
@@ -37,8 +38,8 @@ _LEAST_ENERGY = 1e-10  # a row that varies less than this, in energy, is a const
 class RowGroup(NamedTuple):
     """Rows that are relaxed together. Node `i` has the entry `values[i, j]` in the row `rows[i, j]`."""
 
-    rows: Unsigned
-    values: Floats
+    rows: Annotated[Unsigned, Layout.MATRIX]
+    values: FloatMatrix
     row_count: int
 
 
@@ -75,7 +76,7 @@ class RowPreconditioner(ABC):
 
 
 @kernel
-def connected_rows(graph: WeightedGraph, keys: Integers, values: Floats) -> RowGroup:
+def connected_rows(graph: WeightedGraph, keys: IntegerMatrix, values: FloatMatrix) -> RowGroup:
     """Number the rows in which node `i` has `values[i, j]` under `keys[i, j]`, one for each connected piece.
 
     Nodes with one key share a row only if a path of such nodes joins them: an embedding folds far parts of a

@@ -7,9 +7,8 @@ import os
 import sys
 import threading
 import time
+from functools import partial
 from types import FrameType
-
-from numba.core.compiler_lock import global_compiler_lock
 
 from transship.runtime._interrupts import is_import, stack_of
 
@@ -18,22 +17,23 @@ _LONGEST_WAIT = 10.0
 _PAUSE = 0.002
 
 
-def guard_forks() -> None:
+def guard_forks(compiler_lock: "threading.RLock") -> None:
     """Call this once, before any kernel is compiled or loaded."""
     if hasattr(os, "register_at_fork"):
-        release = global_compiler_lock.release
-        os.register_at_fork(before=_lock_between_imports, after_in_parent=release, after_in_child=release)
+        acquire = partial(_lock_between_imports, compiler_lock)
+        release = compiler_lock.release
+        os.register_at_fork(before=acquire, after_in_parent=release, after_in_child=release)
 
 
-def _lock_between_imports() -> None:
+def _lock_between_imports(compiler_lock: "threading.RLock") -> None:
     deadline = time.monotonic() + _LONGEST_WAIT
-    global_compiler_lock.acquire()
+    compiler_lock.acquire()
     while _is_another_thread_importing() and time.monotonic() < deadline:
-        global_compiler_lock.release()  # the import may need it
+        compiler_lock.release()  # the import may need it
         try:
             time.sleep(_PAUSE)
         finally:
-            global_compiler_lock.acquire()
+            compiler_lock.acquire()
 
 
 def _is_another_thread_importing() -> bool:

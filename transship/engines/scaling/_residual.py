@@ -4,7 +4,7 @@ Most arcs are too dear or too cheap for their flow to change again. Leaving them
 afresh from the potential in each phase, keeps what a scan reads to 12 bytes an arc.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,13 +16,15 @@ STEP = 4  # the phase's ε, in the units of its costs
 CLOSED = 1 << 30  # the cost of an arc without room
 DEAREST = 1 << 28  # no arc that costs more is kept, and no node rises higher
 
-Records = NDArray[np.void]
 Counts = NDArray[np.uint32]
 
 # What scans read: the cost of going along the arc, and of coming back by its twin.
 ARC = np.dtype([("head", np.uint32), ("ahead", np.int32), ("back", np.int32)], align=True)
 # What only pushes read.
 LOAD = np.dtype([("room", np.float64), ("twin", np.uint32), ("cost", np.int32)], align=True)
+
+ArcRecords = Annotated[NDArray[np.void], ARC]
+LoadRecords = Annotated[NDArray[np.void], LOAD]
 
 
 class ArcsWithFlow(NamedTuple):
@@ -44,8 +46,8 @@ class Residual(NamedTuple):
     """
 
     start: Counts
-    arcs: Records
-    loads: Records
+    arcs: ArcRecords
+    loads: LoadRecords
     kept: Indices
     reverse: Counts
 
@@ -70,7 +72,7 @@ def saturate(network: ArcsWithFlow, potential: Floats, excess: Floats, unit: flo
 
 @kernel
 def residual_graph(
-    network: ArcsWithFlow, kept: Indices, potential: Floats, unit: float, arcs: Records, loads: Records
+    network: ArcsWithFlow, kept: Indices, potential: Floats, unit: float, arcs: ArcRecords, loads: LoadRecords
 ) -> Residual:
     tails, heads, costs, capacities, flow = network
     start = np.zeros(len(potential) + 2, np.uint32)

@@ -17,7 +17,7 @@ from transship.engines.simplex._exchange import (
     update_tree,
 )
 from transship.engines.simplex._tree import ROOT, Tree, node_type
-from transship.runtime.kernels._arrays import Floats, Indices, Integers
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
 from transship.runtime.kernels._jit import as_int64, helper, inline, kernel
 from transship.runtime.kernels._rounding import DIFFERENCE_ROUNDING, TIE, two_sum
 
@@ -44,7 +44,7 @@ class DenseFlow(NamedTuple):
 
 
 @kernel
-def dense_simplex(costs: Floats, sent: Integers, received: Integers) -> DenseFlow:
+def dense_simplex(costs: FloatMatrix, sent: Integers, received: Integers) -> DenseFlow:
     """An optimal vertex, for finite costs and for positive masses with equal totals. It proves nothing."""
     n, m = costs.shape
     tree = _star(n + m)

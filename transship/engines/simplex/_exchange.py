@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from transship.engines.simplex._tree import ROOT, Records, Tree
+from transship.engines.simplex._tree import ROOT, Nodes, Tree
 from transship.runtime.kernels._arrays import Indices
 from transship.runtime.kernels._jit import as_int64, inline
 from transship.runtime.kernels._rounding import two_sum
@@ -47,7 +47,7 @@ class Cycle(NamedTuple):
 
 
 @inline
-def find_leaving_edge(nodes: Records, entering: Entering, unlimited: float) -> Cycle:
+def find_leaving_edge(nodes: Nodes, entering: Entering, unlimited: float) -> Cycle:
     """Walk up from both ends to the join node. `unlimited` is the room on an edge without a capacity.
 
     Of several blocking edges the last from the join is taken, which keeps the tree strongly feasible.
@@ -90,7 +90,7 @@ def find_leaving_edge(nodes: Records, entering: Entering, unlimited: float) -> C
 
 
 @inline
-def change_flow(nodes: Records, entering: Entering, cycle: Cycle) -> None:
+def change_flow(nodes: Nodes, entering: Entering, cycle: Cycle) -> None:
     """Send the cycle's amount along its edges in the tree."""
     if cycle.amount > 0:
         _push(nodes, entering.source, cycle.join, -cycle.amount)
@@ -143,7 +143,7 @@ def update_potentials(tree: Tree, new_top: int, cycle: Cycle) -> int:
 
 
 @inline
-def _push(nodes: Records, node: int, join: int, amount: float) -> None:
+def _push(nodes: Nodes, node: int, join: int, amount: float) -> None:
     """Send `amount` from `node` up to `join`."""
     while node != join:
         record = nodes[unsigned(node)]
@@ -153,7 +153,7 @@ def _push(nodes: Records, node: int, join: int, amount: float) -> None:
 
 
 @inline
-def _resize(nodes: Records, node: int, join: int, change: int) -> None:
+def _resize(nodes: Nodes, node: int, join: int, change: int) -> None:
     while node != join:
         record = nodes[unsigned(node)]
         record.size += change
@@ -161,7 +161,7 @@ def _resize(nodes: Records, node: int, join: int, change: int) -> None:
 
 
 @inline
-def _move_end(nodes: Records, node: int, old: int, new: int) -> None:
+def _move_end(nodes: Nodes, node: int, old: int, new: int) -> None:
     """The subtrees around `node` that ended at `old` now end at `new`. The root is its own parent."""
     while nodes[unsigned(node)].last == old:
         nodes[unsigned(node)].last = new
@@ -175,7 +175,7 @@ def _link(after: Indices, before: Indices, first: int, second: int) -> None:
 
 @inline
 def _rehang_subtree(
-    nodes: Records, after: Indices, before: Indices, stem: Indices, top: int, new_top: int, host: int
+    nodes: Nodes, after: Indices, before: Indices, stem: Indices, top: int, new_top: int, host: int
 ) -> None:
     """Cut off the subtree of `top`, turn it so that `new_top` is its top, and hang it below `host`."""
     size, end = nodes[top].size, nodes[top].last

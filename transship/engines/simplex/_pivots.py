@@ -1,8 +1,9 @@
 """Pricing and pivoting: the simplex's inner loop."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from transship.engines.simplex._exchange import (
     ENTERING,
@@ -14,7 +15,7 @@ from transship.engines.simplex._exchange import (
     update_potentials,
     update_tree,
 )
-from transship.engines.simplex._tree import ANCHOR, Edges, Records, Tree, capacity_of
+from transship.engines.simplex._tree import ANCHOR, Edges, Nodes, Tree, capacity_of
 from transship.runtime.kernels._arrays import Floats, Indices
 from transship.runtime.kernels._jit import as_int64, inline, kernel
 from transship.runtime.kernels._rounding import DIFFERENCE_ROUNDING
@@ -23,6 +24,7 @@ from transship.runtime.kernels._rounding import DIFFERENCE_ROUNDING
 CANDIDATE = np.dtype(
     [("tail", np.int32), ("head", np.int32), ("forward", np.float64), ("backward", np.float64)], align=True
 )
+Candidates = Annotated[NDArray[np.void], CANDIDATE]
 
 BOUNDED = -1
 _PLACE = (1 << 16) - 1  # no block has more rows
@@ -40,7 +42,7 @@ def _prices(cost: float, flow: float, capacity: float, two_way: bool, tie: float
 
 @kernel
 def shortlist(
-    tree: Tree, edges: Edges, rows: Records, names: Indices, reach: float, tie: float, mix: bool
+    tree: Tree, edges: Edges, rows: Candidates, names: Indices, reach: float, tie: float, mix: bool
 ) -> int:
     """Fill `rows` with the edges outside the tree whose slack is under `reach`, and count them.
 
@@ -71,7 +73,7 @@ def shortlist(
 
 
 @inline
-def _most_violated(rows: Records, potential: Floats, first: int, stop: int) -> tuple[int, float]:
+def _most_violated(rows: Candidates, potential: Floats, first: int, stop: int) -> tuple[int, float]:
     """The best row in a block, or -1, and its violation.
 
     Positive floats are ordered as their bits are. With the row's place in the last few, no branch is needed.
@@ -90,7 +92,7 @@ def _most_violated(rows: Records, potential: Floats, first: int, stop: int) -> t
 
 
 @inline
-def _beyond_rounding(rows: Records, potential: Floats, first: int, stop: int) -> tuple[int, float]:
+def _beyond_rounding(rows: Candidates, potential: Floats, first: int, stop: int) -> tuple[int, float]:
     """The same, of the rows that are violated by more than the rounding of their potentials."""
     best = -1
     most = 0.0
@@ -106,7 +108,7 @@ def _beyond_rounding(rows: Records, potential: Floats, first: int, stop: int) ->
 
 @kernel
 def pivot(
-    tree: Tree, edges: Edges, rows: Records, names: Indices, tie: float, budget: int, least: int
+    tree: Tree, edges: Edges, rows: Candidates, names: Indices, tie: float, budget: int, least: int
 ) -> tuple[int, int, int]:
     """Pivot on the best of each block of rows until none is violated or about `budget` steps are spent.
 
@@ -164,7 +166,7 @@ def pivot(
 
 
 @inline
-def _list_leaving_edge(nodes: Records, edges: Edges, cycle: Cycle, row: Any, tie: float) -> None:
+def _list_leaving_edge(nodes: Nodes, edges: Edges, cycle: Cycle, row: Any, tie: float) -> None:
     """Set the flow of the edge that leaves the tree to its bound, and make `row` its candidate."""
     cut = nodes[cycle.top]
     leaving = cut.edge

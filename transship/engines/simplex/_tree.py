@@ -6,7 +6,7 @@ the root, so they only hold each piece of the flow's support at the height where
 The tree is strongly feasible: every node has room to send more flow up to the root.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,6 @@ from transship.runtime.kernels._rounding import two_sum
 
 ROOT = 0
 ANCHOR = -1
-
-Records = NDArray[np.void]
 
 
 def node_type(amount: type) -> np.dtype[np.void]:
@@ -40,6 +38,7 @@ def node_type(amount: type) -> np.dtype[np.void]:
 
 
 NODE = node_type(np.float64)
+Nodes = Annotated[NDArray[np.void], NODE]
 
 
 class Edges(NamedTuple):
@@ -56,7 +55,7 @@ class Edges(NamedTuple):
 class Tree(NamedTuple):
     """`NODE` records, linked in a ring in preorder by `after` and `before`."""
 
-    nodes: Records
+    nodes: Nodes
     after: Indices
     before: Indices
     potential: Floats

@@ -1,4 +1,4 @@
-"""How loops are compiled and cached, the arrays that they take, and how far their rounding can be trusted.
+"""What a kernel is written with: its decorators, the arrays that it takes, and bounds on its rounding.
 
 It knows no flow problem, and imports only the rest of `runtime`.
 """

@@ -1,15 +1,26 @@
-"""Array types. Kernels see only these, C-contiguous and writable, so each compiles once."""
+"""Array types. A kernel is compiled for those in its annotations, always in C order.
 
-from typing import Any, TypeVar
+To a kernel, the plain types have one dimension and are writable. Elsewhere they may have any shape.
+An array of records is `Annotated[NDArray[np.void], its_dtype]`.
+"""
+
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from transship.runtime.compiling._layouts import Layout
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Objects = Any  # an array of Python's own numbers, for exact arithmetic; never passed to a kernel
+
+FloatMatrix = Annotated[Floats, Layout.MATRIX]
+IndexMatrix = Annotated[Indices, Layout.MATRIX]
+IntegerMatrix = Annotated[Integers, Layout.MATRIX]
+ReadOnlyFloats = Annotated[Floats, Layout.READ_ONLY]
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 

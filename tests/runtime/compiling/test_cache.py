@@ -1,0 +1,200 @@
+"""Machine code is loaded only if it is whole, current and fit for this process. Else it is compiled again."""
+
+import ast
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from numba import types
+
+from transship.runtime.compiling import _cache, _folders, _processor
+from transship.runtime.compiling._folders import Folders
+from transship.runtime.kernels._arrays import frozen
+
+ROOT = Path(__file__).parents[3]
+SIGNATURE = (types.int64,)
+
+CALLER = """
+from transship.runtime.kernels._jit import helper, kernel
+from transship.trial_callee import scaled
+
+@helper
+def twice(value):
+    return 2 * value
+
+@kernel
+def doubled(value):
+    return twice(scaled(value))
+"""
+CALLEE = """
+from transship.runtime.kernels._jit import kernel
+from transship.trial_constant import FACTOR
+
+@kernel
+def scaled(value):
+    return FACTOR * value + {}
+"""
+PROGRAM = """
+import transship
+transship.__path__.append(".")
+from transship.trial_caller import doubled
+print(doubled(1))
+"""
+
+
+@pytest.fixture
+def trial(tmp_path):
+    """Runs a kernel in a new process with warnings as errors, and gives its value and all that was said."""
+
+    def run(factor=3, offset=0, prelude="", **variables):
+        sources = {"caller": CALLER, "callee": CALLEE.format(offset), "constant": f"FACTOR = {factor}"}
+        for name, source in sources.items():
+            (tmp_path / f"trial_{name}.py").write_text(source)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
+        command = [sys.executable, "-BWerror", "-c", prelude + PROGRAM]
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return int(done.stdout), done.stderr
+
+    return run
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(_cache, "FOLDERS", Folders([], [tmp_path]))
+    return _cache.KernelCache(frozen)
+
+
+def test_a_kernel_is_cached_until_a_file_that_it_reaches_changes(trial, tmp_path):
+    value, said = trial()
+    assert value == 6
+    assert said.count("\n") == 1 and "is compiling" in said
+    assert trial() == (6, "")
+    assert trial(offset=1)[0] == 8
+    assert trial(factor=4, offset=1)[0] == 10
+    assert len(list(tmp_path.glob("cache/**/trial_*-*"))) == 2  # the stale files are gone
+
+
+def test_a_write_that_fails_never_leaves_the_old_code_in_use(trial):
+    full_disk = "import pathlib\ndef refuse(*_): raise OSError(28, 'full')\npathlib.Path.write_bytes = refuse"
+    assert trial()[0] == 6
+    assert trial(factor=4, prelude=full_disk)[0] == 8
+    assert trial(factor=4)[0] == 8
+
+
+def test_a_cache_is_read_where_nothing_can_be_written(trial):
+    # A folder is tried by making a temporary file there. Permissions would not stop root.
+    read_only = "import tempfile\ndef refuse(**_): raise PermissionError\ntempfile.TemporaryFile = refuse"
+    assert "set NUMBA_CACHE_DIR" in trial(prelude=read_only)[1]
+    assert "later runs reuse" in trial()[1]
+    assert trial(prelude=read_only) == (6, "")
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda _: b"",
+        lambda whole: whole[:-1],
+        lambda whole: whole[:-1] + b"?",
+        lambda whole: bytes(len(whole)),
+    ],
+    ids=["empty", "cut short", "one byte changed", "zeros"],
+)
+def test_a_damaged_file_is_a_miss(cache, tmp_path, damage):
+    cache.save(SIGNATURE, b"machine code")
+    assert cache.load(SIGNATURE) == b"machine code"
+    path = tmp_path / cache.file_name(SIGNATURE)
+    path.write_bytes(damage(path.read_bytes()))
+    assert cache.load(SIGNATURE) is None
+
+
+def test_a_whole_file_under_another_name_is_a_miss(cache, tmp_path):
+    other = (types.float64,)
+    cache.save(other, b"machine code")
+    shutil.copy(tmp_path / cache.file_name(other), tmp_path / cache.file_name(SIGNATURE))
+    assert cache.load(SIGNATURE) is None
+
+
+@pytest.mark.parametrize(
+    "prelude",
+    [
+        "from numba.core.compiler import CompileResult; del CompileResult._rebuild",
+        "import numba.core.cpu as cpu; cpu.CPUTargetOptions = type('Renamed', (), {})",
+    ],
+)
+def test_a_numba_without_a_private_name_still_solves_and_is_named(trial, prelude):
+    prelude = f"import numba; numba.njit(lambda: 0)(); {prelude}"
+    value, said = trial(prelude=prelude)
+    assert value == 6
+    assert said.count("\n") == 1 and "cannot keep compiled code with numba" in said
+
+
+def test_numbas_private_names_are_all_there():
+    from transship.runtime.compiling._numba_internals import MISSING
+
+    assert MISSING is None
+
+
+def test_disabling_numba_leaves_our_kernels_compiled(tmp_path):
+    program = """
+import numba, numpy as np
+from transship.geometric.search._squares import squares
+first = np.zeros(1, np.int32)
+print(squares(np.ones((1, 2)), first, np.zeros((1, 2)), first), type(numba.njit(lambda: 0)).__name__)
+"""
+    variables = {"NUMBA_DISABLE_JIT": "1", "TRANSSHIP_NO_PRECOMPILE": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", program], env=os.environ | variables, text=True)
+    assert printed.split() == ["[2.]", "function"]
+
+
+@pytest.fixture
+def installed(tmp_path, monkeypatch):
+    """Pretends that the package came with these folders, on an x86 processor without some features."""
+
+    def install(folders, lacking=()):
+        for folder in folders:
+            (tmp_path / folder).mkdir(parents=True)
+        monkeypatch.delenv(_folders.SKIP_VARIABLE, raising=False)
+        monkeypatch.setattr(_processor, "_features", lambda: _processor._V3 - set(lacking))
+        monkeypatch.setattr(_folders, "PRECOMPILED", tmp_path)
+        monkeypatch.setattr(_folders, "FOLDERS", Folders(_folders._precompiled_folders(), []))
+        return [folder.name for folder in _folders.FOLDERS.precompiled], _folders.why_not_precompiled("this")
+
+    monkeypatch.setattr(_processor.platform, "machine", lambda: "x86_64")
+    return install
+
+
+@pytest.mark.parametrize("feature", ["avx2", "fma", "bmi2", "popcnt"])
+def test_code_that_the_processor_cannot_run_is_never_read(installed, feature):
+    levels, reason = installed([f"{_folders.toolchain()}/x86-64-v3"], lacking=[feature])
+    assert levels == []
+    assert "this processor cannot run" in reason and "x86-64-v3" in reason
+
+
+def test_code_from_another_numba_is_never_read(installed):
+    levels, reason = installed([_folders.toolchain().replace("numba-", "numba-9") + "/x86-64-v3"])
+    assert levels == []
+    assert "are for" in reason and "numba-9" in reason
+
+
+def test_the_other_reasons_to_compile(installed):
+    assert "without compiled kernels" in installed([])[1]
+    levels, reason = installed([f"{_folders.toolchain()}/x86-64-v3"])
+    assert levels == ["x86-64-v3"]
+    assert "no installed kernel matches this" in reason
+
+
+def test_files_with_kernels_import_in_the_one_form_that_the_hash_follows():
+    for folder in ("transship", "geometric", "embeddings"):
+        for path in (ROOT / folder).rglob("*.py"):
+            if "transship.runtime.kernels._jit import" in (source := path.read_text(encoding="utf-8")):
+                for node in ast.parse(source).body:
+                    if isinstance(node, ast.Import):
+                        assert not any(alias.name.startswith("transship") for alias in node.names), path
+                    elif isinstance(node, ast.ImportFrom) and node.module.startswith("transship"):
+                        is_package = hasattr(importlib.import_module(node.module), "__path__")
+                        assert len(node.names) == 1 or not is_package, path

@@ -1,0 +1,100 @@
+"""Compiles every kernel from its annotations, on all cores, without running any.
+
+`transship compile` fills this machine's cache. The build hook runs this module, to fill the package.
+"""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from multiprocessing import get_context
+from pathlib import Path
+
+from transship.runtime._workers import usable_cores
+from transship.runtime.compiling._dispatcher import KERNELS, LOGGER, Kernel
+from transship.runtime.compiling._folders import FOLDERS, PACKAGE, PRECOMPILED, toolchain
+from transship.runtime.compiling._numba_internals import MISSING
+from transship.runtime.compiling._processor import portable_levels
+from transship.runtime.compiling._signatures import Signature, declared_signatures
+
+
+class BuildError(Exception):
+    """Some kernel's machine code could not be kept."""
+
+
+def compile_missing(processes: int) -> int:
+    """Compile the kernels that no folder holds yet, and return their number.
+
+    numba compiles one kernel at a time in a process, so several share the modules, and meet in the cache.
+    """
+    if MISSING is not None:
+        raise BuildError(f"compiled code cannot be kept with this release of numba ({MISSING})")
+    missing = [kernel for kernel in all_kernels() if _missing_signatures(kernel)]
+    if not missing:
+        return 0
+    if FOLDERS.writable is None:
+        raise BuildError("no cache can be written: set NUMBA_CACHE_DIR to a folder that you may write to")
+    modules = list(dict.fromkeys(kernel.py_func.__module__ for kernel in missing))
+    setup = (FOLDERS.precompiled, FOLDERS.caches)
+    with ProcessPoolExecutor(min(processes, len(modules)), get_context("spawn"), _set_up, setup) as pool:
+        list(pool.map(_compile_module, modules))
+    if any(map(_missing_signatures, missing)):
+        raise BuildError(f"not all compiled code could be written to {FOLDERS.writable}: is the disk full?")
+    return len(missing)
+
+
+def all_kernels() -> list[Kernel]:
+    """Imports each module that has a kernel. Their order puts the kernels that others call first."""
+    for package in map(import_module, ("transship", "transship.geometric", "transship.embeddings")):
+        folder = Path(package.__path__[0])
+        for path in sorted(folder.rglob("*.py")):
+            if b"\n@kernel" in path.read_bytes():
+                import_module(".".join([package.__name__, *path.relative_to(folder).with_suffix("").parts]))
+    return KERNELS
+
+
+def _missing_signatures(kernel: Kernel) -> list[Signature]:
+    signatures = declared_signatures(kernel.py_func)
+    return [each for each in signatures if kernel.cache is None or kernel.cache.load(each) is None]
+
+
+def _set_up(precompiled: list[Path], caches: list[Path]) -> None:
+    FOLDERS.precompiled = precompiled
+    FOLDERS.caches = caches
+    LOGGER.disabled = True
+
+
+def _compile_module(module: str) -> None:
+    import_module(module)
+    for kernel in KERNELS:
+        if kernel.py_func.__module__ == module:
+            for signature in _missing_signatures(kernel):
+                kernel.compile(signature)
+
+
+def precompile() -> Path:
+    """Fill the package's own folder with portable code, and return that folder. What is there is reused."""
+    level = portable_levels()[0]
+    folder = PRECOMPILED / toolchain() / level
+    FOLDERS.precompiled = []
+    FOLDERS.caches = [folder]
+    os.environ.update(NUMBA_CPU_NAME=level, NUMBA_CPU_FEATURES="")  # for the processes that compile
+    compile_missing(usable_cores())
+    _delete_other_files(folder)
+    return folder
+
+
+def _delete_other_files(folder: Path) -> None:
+    """Such as those of a kernel that has since been renamed."""
+    wanted = {
+        kernel.cache.file_name(signature)
+        for kernel in KERNELS
+        if kernel.cache is not None
+        for signature in declared_signatures(kernel.py_func)
+    }
+    for path in folder.iterdir():
+        if path.name not in wanted:
+            path.unlink()
+
+
+if __name__ == "__main__":
+    print(precompile().relative_to(PACKAGE.parent).as_posix())

@@ -1,0 +1,119 @@
+"""The object that a kernel becomes. It loads machine code if there is any, and else says why and compiles."""
+
+import gc
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numba
+from numba.core import event
+
+from transship.runtime._forks import guard_forks
+from transship.runtime._interrupts import handle_held_signals, uninterrupted
+from transship.runtime.compiling._cache import KernelCache
+from transship.runtime.compiling._folders import FOLDERS, why_not_precompiled
+from transship.runtime.compiling._numba_internals import COMPILER_LOCK, MISSING, use_store
+
+KERNELS: list["Kernel"] = []  # all that are imported, each after those of the modules that it imports
+LOGGER = logging.getLogger("transship")
+
+
+def jit(function: Callable[..., object], **options: object) -> Any:
+    """`numba.njit`, with NumPy's rules for division by zero."""
+    with _jit_enabled():
+        return numba.njit(function, error_model="numpy", **options)
+
+
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """`NUMBA_DISABLE_JIT` is for a caller's own functions. Ours use intrinsics, which Python cannot run."""
+    if not numba.config.DISABLE_JIT:
+        yield
+        return
+    numba.config.DISABLE_JIT = False
+    try:
+        yield
+    finally:
+        numba.config.DISABLE_JIT = True
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """The compiler makes millions of short-lived objects, and searching them for cycles slows it."""
+    if not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
+
+
+_Dispatcher: Any = type(jit(lambda: None))
+
+
+class Kernel(_Dispatcher):  # type: ignore[misc]  # numba is untyped
+    """numba's dispatcher, with our cache, and safe from Ctrl-C."""
+
+    cache: KernelCache | None = None
+
+    def __call__(self, *arguments: object) -> object:
+        """numba crashes if Ctrl-C raises while it converts the arguments or the result, so that must wait."""
+        return uninterrupted(_Dispatcher.__call__, self, *arguments)
+
+    def compile(self, signature: object) -> object:
+        """numba calls this for each new signature. It tries the cache first."""
+        with COMPILER_LOCK, _jit_enabled(), _collector_paused():
+            return super().compile(signature)
+
+
+def as_kernel(dispatcher: Any) -> Kernel:
+    dispatcher.__class__ = Kernel
+    kernel: Kernel = dispatcher
+    with suppress(OSError):  # a module without a source file cannot be cached
+        kernel.cache = KernelCache(kernel.py_func)
+        use_store(kernel, kernel.cache)
+    KERNELS.append(kernel)
+    return kernel
+
+
+class _CompilerPasses(event.Listener):  # type: ignore[misc]
+    """Compiling takes seconds. Between its passes numba expects exceptions, so Ctrl-C need not wait."""
+
+    def on_start(self, _: object) -> None:
+        handle_held_signals()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    """Says once why the caller must wait. This is no warning, as `-W error` must not make it fail."""
+
+    def __init__(self) -> None:
+        self._has_spoken = False
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if isinstance(dispatcher, Kernel) and not self._has_spoken:
+            self._has_spoken = True
+            LOGGER.warning("transship is compiling, which can take a minute: %s", _explanation(dispatcher))
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _explanation(kernel: Kernel) -> str:
+    if MISSING is not None:
+        return f"it cannot keep compiled code with numba {numba.__version__} ({MISSING})"
+    reason = why_not_precompiled(kernel.py_func.__module__)
+    if FOLDERS.writable is None:
+        return f"{reason}; to keep the result, set NUMBA_CACHE_DIR to a folder that you may write to"
+    return f"{reason}; later runs reuse the result, and `transship compile` does all of it ahead"
+
+
+event.register("numba:run_pass", _CompilerPasses())
+event.register("numba:compile", _FirstCompilation())
+guard_forks(COMPILER_LOCK)
