@@ -388,9 +388,9 @@ def compile_kernels(
         int | None, typer.Option("--jobs", metavar="N", help="Processes.  [default: one a core]")
     ] = None,
 ) -> None:
-    """Compile every method now, so that later runs start warm.
+    """Compile now whatever the install did not, so that no later run waits.
 
-    Run it once after installing, as when you build a container image.
+    It is needed only if a run says that it is compiling, as after an upgrade of numba.
 
     \b
     Example:

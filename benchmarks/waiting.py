@@ -1,6 +1,6 @@
 """Waiting.
 
-Each time is that of a whole new process, from its start to its end. A first run starts with an empty cache.
+Each time is that of a whole new process, with the kernels that the install compiled.
 """
 
 import math
@@ -15,38 +15,43 @@ import numpy as np
 
 from benchmarks.harness import Bench
 from benchmarks.inputs import clouds
-from benchmarks.rows import Row, Target
+from benchmarks.rows import Row, Target, within
 
 _CLI = "from transship.cli import main; main()"
-_FIRST = "from numpy.random import random, seed; from transship import emd, emd_matrix; seed(0); "
-_FIRST_NETWORK = (
-    "from benchmarks import families, graphs; graphs.solve(*families.FAMILIES['lattice'](20_000))"
-)
+_IMPORTS = "import numba, scipy.sparse"
+_EMD = "import numpy, transship; transship.emd(*numpy.random.default_rng(0).random((2, {}, 2)))"
 
 
 def run(bench: Bench) -> None:
-    def add(work: str, seconds: float, *arguments: str, **variables: str) -> None:
-        ours = bench.ours(partial(_python, *arguments, **variables))
+    def add(work: str, seconds: float, *arguments: str) -> None:
+        ours = bench.ours(partial(_python, *arguments))
         bench.add(Row(work, ours, None, [Target("seconds", seconds)] * (seconds < math.inf)))
 
     add("`import transship`", 0.5, "import transship")
     add("`transship --help`", 0.5, _CLI, "--help")
+    imports = bench.ours(partial(_python, _IMPORTS), f"`{_IMPORTS}`")
+    small = bench.ours(partial(_python, _EMD.format(200)))
+    bench.add(Row("A script that solves 200 + 200 points", small, imports, [within(1.8)]))
     with TemporaryDirectory() as folder:
-        small = _emd_command(Path(folder), 200)
-        bench.check_clock()
-        _python(*small)  # fills the cache
-        add("`transship emd` on 200 + 200 points", 2, *small)
+        add("`transship emd` on 200 + 200 points", 2, *_emd_command(Path(folder), 200))
         if not bench.quick and bench.scale == 1:
-            tiny = "import transship; transship.emd([[0, 0], [1, 1]], [[0, 1], [2, 2]])"
-            for work, seconds, *arguments in (
-                ("The first call, on 2 + 2 points", 3, tiny),
-                ("The first call, on 1,000² costs", 15, _FIRST + "emd_matrix(random((1000, 1000)))"),
-                ("The first call, on 20,000 + 20,000 points", 15, _FIRST + "emd(*random((2, 20_000, 2)))"),
-                ("The first call, on a one-way lattice of 20,000 nodes", 15, _FIRST_NETWORK),
-                ("The first `transship demo`", 15, _CLI, "demo"),  # 12 of them for compiling
-                ("`transship compile`", math.inf, _CLI, "compile"),
-            ):
-                add(work, seconds, *arguments, NUMBA_CACHE_DIR=mkdtemp(dir=folder))
+            _first_runs(bench, folder)
+
+
+def _first_runs(bench: Bench, folder: str) -> None:
+    def first(*arguments: str, **variables: str) -> None:
+        _python(*arguments, NUMBA_CACHE_DIR=mkdtemp(dir=folder), **variables)
+
+    demo = bench.ours(partial(first, _CLI, "demo"))
+    again = bench.ours(partial(_python, _CLI, "demo"), "a later one")
+    bench.add(Row("The first `transship demo`", demo, again, [within(1.3)]))
+    for work, *arguments in (
+        ("the first call on 200 + 200 points", _EMD.format(200)),
+        ("the first `transship demo`", _CLI, "demo"),
+        ("`transship compile`", _CLI, "compile"),
+    ):
+        ours = bench.ours(partial(first, *arguments, TRANSSHIP_NO_PRECOMPILE="1"))
+        bench.add(Row(f"Without compiled kernels, {work}", ours))
 
 
 def _emd_command(folder: Path, count: int) -> list[str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from sphinx.application import Sphinx
 
 MENU = {
-    "Start": "docs/tutorial examples/README docs/migrating",
+    "Start": "docs/install docs/tutorial examples/README docs/migrating",
     "Guides": "docs/points docs/costs docs/graphs docs/many docs/gradients docs/files docs/cli",
     "Reference": "docs/reference docs/api docs/exact docs/performance CHANGELOG",
     "How it works": "docs/certificate docs/architecture docs/paper examples/plugin/README",

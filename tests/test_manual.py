@@ -81,7 +81,7 @@ def readers_files(tmp_path, save, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_every_block_is_of_a_kind_that_is_run(page):
-    """But for a Dockerfile, whose `transship compile` is tested in test_compile.py."""
+    """But for a Dockerfile, whose install is tested in test_wheel.py."""
     assert {language for language, _ in blocks(page)} <= {"python", "text", "sh", "console", "dockerfile"}
 
 
