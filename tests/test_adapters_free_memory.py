@@ -15,7 +15,8 @@ CLOUDS = np.random.default_rng(0).random((4, 10, 2))
 def left_in_cycles(call):
     """The types of what only the collector can free after a call. A first call may fill caches."""
     call()
-    gc.collect()
+    while gc.collect():  # what earlier tests left may take several passes, as finalizers free more
+        pass
     gc.disable()
     try:
         call()

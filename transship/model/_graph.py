@@ -178,7 +178,7 @@ def as_labels(values: Any, name: str) -> Labels:
         if not np.isfinite(array).all():
             i = int(np.isfinite(array).argmin())
             raise InputError(f"{name}[{i}] is {array[i]}, which names no node: drop it, or label the node")
-        if (array == np.rint(array)).all() and (np.abs(array) <= 2.0**53).all():
+        if (array == np.rint(array)).all() and (np.abs(array) <= np.float64(2**53)).all():
             array = array.astype(np.int64)
     if array.dtype == np.uint64 and array.max(initial=0) < 2**63:
         array = array.astype(np.int64)
