@@ -1,7 +1,8 @@
 """Exact calls on up to a thousand points a side, on one thread: the dense path.
 
 First against POT, whose time includes its matrix. Then each drop-in against our own call on the same problem.
-Last, each limit of the dense path: a call just inside it, against the same call with the limit moved.
+Last, each limit of the dense path, the gate and the auction: a call just inside it, against the same call
+with the limit moved.
 """
 
 from dataclasses import replace
@@ -14,8 +15,10 @@ from scipy.spatial.distance import cdist
 import transship
 from benchmarks import peers
 from benchmarks.harness import Bench
+from benchmarks.inputs import clouds
 from benchmarks.rows import Row, faster, within
 from transship import pot
+from transship.geometric.bipartite import _gate, _level
 from transship.geometric.costs import _all_pairs
 from transship.geometric.dense import _frontend, _limits
 from transship.geometric.many import _schedule
@@ -95,6 +98,12 @@ def _limits_of_the_path(bench: Bench) -> None:
     gated = np.minimum(cdist(*rng.random((2, bench.size(4000), 2))), 0.03)
     items = list(rng.random((60, 100, 2)))
     few = x[:400], y[:400], *_weights(400, "random")
+    near = rng.random((2, bench.size(20_000), 2))
+    radius = (14 / np.pi / len(near[0])) ** 0.5  # holds 7 pairs for each point of both sides
+    crowded = (
+        np.minimum(cdist(*clouds("blobs", bench.size(2000))), 0.3),
+        *_weights(bench.size(2000), "random"),
+    )
     cases = {
         "simplex: 400 a side": (partial(transship.emd, *few), _limits, "SIMPLEX_NODES", 200),
         "assignment: 1,000 a side in 30-D": (
@@ -125,6 +134,24 @@ def _limits_of_the_path(bench: Bench) -> None:
             partial(transship.emd, *dear, norm=3),
             _limits,
             "_POINT_WORK",
+            np.inf,
+        ),
+        "gate: 20,000 a side, with 7 pairs a point within it": (
+            partial(transship.emd, *near, normalize=False, mass_penalty=radius / 2, eps=0),
+            _gate,
+            "_FEW_PAIRS",
+            1,
+        ),
+        "cap: a weighted 2,000² matrix with most costs at it": (
+            partial(transship.emd_matrix, *crowded),
+            _gate,
+            "_CAPPED_SHARE",
+            np.inf,
+        ),
+        "auction: 6,000 a side, squared": (
+            partial(transship.emd, *near[:, :6000], metric="sqeuclidean", eps=0),
+            _level,
+            "_AUCTION_FROM",
             np.inf,
         ),
         "batch: 60 clouds of 100": (partial(transship.pairwise, items, n_jobs=1), _schedule, "BATCH_WORK", 0),

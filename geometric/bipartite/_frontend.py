@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from transship.engines._auction import auction
+from transship.geometric.bipartite._gate import gated, with_leftovers_paired
 from transship.geometric.bipartite._infeasibility import HallCheck
 from transship.geometric.bipartite._level import Level
 from transship.geometric.bipartite._reduction import reduction_of
@@ -36,13 +38,25 @@ class BipartiteFrontEnd:
         table, of_rows, of_columns = self._places
         prices = self._prices.gathered(of_rows, sent, of_columns, received)
         moved = marginals.moved if all(prices.may_leave) else 0
-        self._sides = Sides(table, totals(of_rows, sent), totals(of_columns, received), prices, moved)
+        self._given = Sides(table, totals(of_rows, sent), totals(of_columns, received), prices, moved)
+        self._sides = gated(self._given, self._geometry.cost_range(), run)
         residue = _rounding_residue(problem.marginals, marginals.masses)
         hall = HallCheck(problem, self._sides, of_rows, residue)
         self._level = Level(self._sides, run.eps, run, on_blocked=hall.refuse_if_blocked, residue=residue)
 
     def pose(self) -> Round | None:
-        return self._level.pose()
+        """The next round that is for the engines. Those that are assignments go to the auction."""
+        level, run = self._level, self._run
+        while (request := level.pose()) and run.method == "auto" and level.suits_auction():
+            outcome = auction(request, run)
+            if not isinstance(outcome, Solution):
+                return request._replace(start=outcome)
+            level.lift(outcome)
+            if bounds := self.bounds():
+                run.report(bounds)
+                if bounds.within(run.eps):
+                    return None
+        return request
 
     def lift(self, solution: Solution) -> None:
         self._level.lift(solution)
@@ -65,6 +79,8 @@ class BipartiteFrontEnd:
         level, sides, (_, of_rows, of_columns) = self._level, self._sides, self._places
         assert level.plan is not None
         plan = sides.moves_of(sides.without_cycles(level.plan, self._run.workers))
+        if sides.prices is not self._given.prices:
+            plan = with_leftovers_paired(plan, sides)
         sent, received, _ = self._reduction.masses
         plan = among_members(plan, of_rows, sent, of_columns, received)
         has_residue = level.plan.amounts.sum() < sides.sources.sum()
@@ -91,7 +107,7 @@ class BipartiteFrontEnd:
         u, v = self._level.duals[0][:n], self._level.duals[1][:m]
         if self._marginals.rule is not Rule.PARTIAL or not sides.has_dummies:
             return u, v
-        if sides.prices.may_leave[0]:
+        if self._given.prices.may_leave[0]:
             return self._zeroed_at_excess(u, v, sides.sent > sides.received.sum())
         v, u = self._zeroed_at_excess(v, u, sides.received > sides.sent.sum())
         return u, v

@@ -28,6 +28,7 @@ _ROUND_SHARE = 1.1  # of the gap allowed, as the scan after a round narrows its 
 _STEP, _LAST_STEP = 15, 25  # by how much a rough round narrows the gap, and may if that ends the solve
 _ROUGHEST = 0.2  # of a typical slack, for each unit
 _EXACT_NODES = 200  # a gap of this many nodes' typical slack is the simplex's to close
+_AUCTION_FROM = 5_000  # rows of a round that has a start: see "auction" in benchmarks/dense.py
 _SLACK_SHARE = 0.05  # of the gap allowed, which the scans may use up
 
 
@@ -75,6 +76,7 @@ class Level:
         self._size = 0.0
         self._round_cost = self._last_gap = math.inf
         self._has_improved = True
+        self._is_cold = False  # whether the next round is the whole table, with no start worth having
         self._arcs: Arcs  # from the first scan on
 
     @property
@@ -97,9 +99,17 @@ class Level:
             self._settle()
             return self.pose()
         supply = np.concatenate((self._masses[0], -self._masses[1]))
-        start = Start(flow, self._potential, gap=0.01)
         instance = Instance(arcs.network, supply, offset=-self.unavoidable_cost)
-        return Round(instance, self._round_eps(), start, final=False)
+        if self._is_cold:
+            return Round(instance, 0.0, final=False)
+        return Round(instance, self._round_eps(), Start(flow, self._potential, gap=0.01), final=False)
+
+    def suits_auction(self) -> bool:
+        """Whether the network last posed is an assignment. Only the simplex can keep its duals small."""
+        if self.duals is None and self._coarse:
+            return self._coarse[1].suits_auction()
+        is_long = self._is_cold or len(self.sides.sources) > _AUCTION_FROM
+        return is_long and self.sides.is_assignment and not self._is_recentred
 
     def lift(self, solution: Solution) -> None:
         """Take in the solution of the network last posed."""
@@ -117,6 +127,7 @@ class Level:
         costs = self._arcs.true_costs.take(used)
         is_capped = costs > network.costs.take(used)
         self._latest = plan
+        self._is_cold = False
         self._has_improved = solution.bounds.cost < self._round_cost - TIE * self._size
         self._round_cost = solution.bounds.cost
         self._potential = self._centred(solution.potential)
@@ -158,7 +169,9 @@ class Level:
     def _start(self) -> None:
         """A first plan, and a first scan."""
         sides, workers = self.sides, self._run.workers
-        plan, v = self._first_guess() or (sides.corner_plan(), np.zeros(len(sides.received)))
+        guess = self._first_guess()
+        self._is_cold = guess is None and sides.table.is_posed_whole
+        plan, v = guess or (sides.corner_plan(), np.zeros(len(sides.received)))
         self._latest = plan
         self._offer_plan(plan, sides.costs(plan.sources, plan.sinks, workers))
         self._scan(v)

@@ -36,6 +36,7 @@ class Sides:
         sent, received: The masses of the table's rows and columns.
         sources, sinks: The same, with the dummy nodes. Their totals are equal.
         moved: Unless 0, just so much moves, which is less than either total. The dummies then have no arc.
+        is_assignment: Whether all masses are equal, and all must move.
         may_forbid: Whether some pairs may cost infinity, those with a dummy included.
     """
 
@@ -48,6 +49,7 @@ class Sides:
         self.has_dummies = any(self._dummies)
         self.sources = with_dummy(sent, self._dummies.row)
         self.sinks = with_dummy(received, self._dummies.column)
+        self.is_assignment = not self.has_dummies and bool((np.r_[sent, received] == sent[0]).all())
         self.may_forbid = table.may_forbid or prices.forbid_some
         if self.has_dummies:
             # The cost of a pair with the dummy column, for each row, and with the dummy row likewise.

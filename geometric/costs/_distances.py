@@ -47,7 +47,7 @@ class DistanceTable(SquareTable):
         found = self._cost.c_transform(queries, cells, values / self._length, workers, **options)
         # A metric's search leaves to its caller the rounding of cells that are no wider than the values.
         margin = pair_margin(queries.shape[1]) * min(float(np.abs(values).max()), self._extent)
-        return found._replace(floor=found.floor * self._length - margin)
+        return found._replace(floor=found.floor * self._length - margin, totals=found.totals * self._length)
 
     def _centres(self, means: Floats, members: Floats) -> Floats:
         return self._cost.centres(means, members)

@@ -36,6 +36,7 @@ _TASKS = 12
 _TASK_ENTRIES = 1 << 14
 _WORTH_THREADS = 1 << 18  # entries
 _SAMPLING = 4
+_LISTED = 1 << 15  # entries at a time, which stay in the cache
 
 _ReadOnlySingles = Annotated[NDArray[np.float32], Layout.MATRIX, Layout.READ_ONLY]
 _ReadOnlyDoubles = Annotated[FloatMatrix, Layout.READ_ONLY]
@@ -157,6 +158,22 @@ class BlockTable(Table):
         """A side that is much the shorter stays as it is."""
         sizes = (_SAMPLING if _SAMPLING * size > max(self.shape) else 1 for size in self.shape)
         return [side.groups(size) for side, size in zip(self._likeness, sizes, strict=True)]
+
+    def pairs_under(self, limit: float, most: int, workers: Workers) -> tuple[Indices, Indices] | None:
+        width, scaled_limit = self.shape[1], np.float64(limit / self.recheck.unit)
+        found_rows, found_columns = [], []
+        for task in self.tasks():
+            for rows, (costs, lines) in self.blocks(task):
+                if workers.overdue is not None and workers.overdue():
+                    raise Abandoned
+                for span in spans(len(rows), 1 + _LISTED // width):
+                    places, columns = np.divmod(np.flatnonzero(costs[lines[span]] < scaled_limit), width)
+                    most -= len(columns)
+                    if most < 0:
+                        return None
+                    found_rows.append(rows[span].take(places))
+                    found_columns.append(columns.astype(np.int32))
+        return np.concatenate(found_rows), np.concatenate(found_columns)
 
     def first_allowed(self, ranks: Indices) -> Indices:
         first = np.full(self.shape[1], len(ranks) + 1, np.int32)

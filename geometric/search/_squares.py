@@ -19,6 +19,9 @@ from transship.runtime.kernels._sums import dot
 
 _MERGING = 4  # points to a cell
 _NEIGHBOURS = 4
+_FIRST_NEAREST = 4
+_MOST_NEAREST = 256  # as a search keeps them in a sorted list
+_WIDENING = 1 + 2.0**-30  # of a limit: far more than the rounding of a search
 
 
 class _Side(NamedTuple):
@@ -91,6 +94,25 @@ class SquareTable(Table):
 
     def neighbours(self, workers: Workers) -> tuple[Indices, Indices]:
         return neighbours_among(self._cells[0], workers), neighbours_among(self._cells[1], workers)
+
+    def pairs_under(self, limit: float, most: int, workers: Workers) -> tuple[Indices, Indices] | None:
+        """Each row's nearest columns, and several times as many for the rows that may have more."""
+        (n, m), cells = self.shape, self._cells[1]
+        limit *= _WIDENING
+        rows, count, found = np.arange(n, dtype=np.int32), _FIRST_NEAREST, []
+        while len(rows):
+            count = min(count, m)
+            if count > _MOST_NEAREST or count * len(rows) > _FIRST_NEAREST * most:
+                return None
+            near = self._search(self._x.points[rows], cells, np.zeros(m), workers, count=count, certain=count)
+            is_under = near.totals < limit
+            has_more = is_under[:, -1] & (count < m)
+            places = np.flatnonzero(is_under & ~has_more[:, None])
+            found.append((rows.take(places // count), near.partners.take(places)))
+            rows = rows[has_more]
+            count *= _FIRST_NEAREST
+        rows, columns = map(np.concatenate, zip(*found, strict=True))
+        return (rows, columns) if len(rows) <= most else None
 
     @cached_property
     def _cells(self) -> tuple[Cells, Cells]:

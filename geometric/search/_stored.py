@@ -93,12 +93,12 @@ class SparseTable(Table):
         self._matrix, self.shape = matrix, matrix.shape
         self._start, self._columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
         self._rows = np.arange(self.shape[0], dtype=np.int32).repeat(np.diff(self._start))
+        self.is_posed_whole = matrix.nnz <= _ALL_AT_ONCE * sum(self.shape)
 
     def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
         return as_costs(_looked_up(self._start, self._columns, self._matrix.data, rows, columns))
 
     def scan(self, v: Floats, wanted: Wanted, workers: Workers) -> Scan:
-        """Where the stored pairs are few, all of them are partners, so that one round is enough."""
         costs, rows, columns = self._matrix.data, self._rows, self._columns
         of_rows = costs - v.take(columns)
         least = _least(rows, of_rows, self.shape[0])
@@ -106,7 +106,7 @@ class SparseTable(Table):
         of_columns = costs - np.where(u < np.inf, u, -np.inf).take(rows)
         transform = _least(columns, of_columns, self.shape[1])
         v = np.maximum(transform, v)
-        if len(costs) <= _ALL_AT_ONCE * sum(self.shape):
+        if self.is_posed_whole:
             return Scan(u, v, rows, columns)
         for_rows = best_partners(rows, columns, of_rows, least, wanted.partners, wanted.turn)
         for_columns = best_partners(columns, rows, of_columns, transform, wanted.partners, wanted.turn + 1)

@@ -121,11 +121,13 @@ class Table(ABC):
     Attributes:
         may_forbid: Whether some costs may be infinite, or dwarf the others so as to stand for that.
         partners: How many to ask of a scan: more, where a scan is dear beside a round.
+        is_posed_whole: Whether a scan names every pair that is allowed, so that one round is enough.
     """
 
     shape: tuple[int, int]
     may_forbid = False
     partners = 4
+    is_posed_whole = False
 
     @abstractmethod
     def between(self, rows: Indices, columns: Indices, workers: Workers) -> Floats:
@@ -174,6 +176,10 @@ class Table(ABC):
 
     def neighbours(self, workers: Workers) -> tuple[Indices, Indices] | None:
         """A few rows like each row, and columns like each column, if that is cheap to say."""
+        return None
+
+    def pairs_under(self, limit: float, most: int, workers: Workers) -> tuple[Indices, Indices] | None:
+        """All pairs that cost less than `limit`, and perhaps a few more. None if there are over `most`."""
         return None
 
     def first_allowed(self, ranks: Indices) -> Indices:

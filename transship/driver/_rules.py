@@ -79,7 +79,7 @@ def has_equal_supplies(instance: Instance) -> bool:
 
 def is_exact_with_limits(request: Round) -> bool:
     """Such a round starts from the optimum of the one before, which suits the simplex at any size."""
-    return request.eps == 0 and not request.instance.network.plain
+    return request.eps == 0 and request.start is not None and not request.instance.network.plain
 
 
 # The last round, on a plain network.

@@ -71,11 +71,11 @@ def test_unequal_mass_agrees_with_the_lp(metric, penalty, n, m):
 
 @pytest.mark.parametrize("style", ["equal", "uneven"])
 @pytest.mark.parametrize("eps", [0.01, 0])
-def test_rounds_that_are_big_enough_for_cost_scaling(style, eps):
+def test_rounds_that_are_big_enough_for_the_auction_or_cost_scaling(style, eps):
     rng = np.random.default_rng(0)
     (x, y), a, b = uniform(rng, 6000, 6000, 2), weights(rng, 6000, style), weights(rng, 6000, style)
     one, two = (transship.emd(x, y, a, b, metric="sqeuclidean", eps=eps, threads=count) for count in (1, 2))
-    assert "scaling" in one.method
+    assert ("auction" if style == "equal" else "scaling") in one.method
     assert_certified(one, x, y, shares(a, 6000), shares(b, 6000), norm="sqeuclidean", eps=eps)
     assert one.cost == two.cost and (one.plan != two.plan).nnz == 0
     assert np.array_equal(one.potentials, two.potentials)

@@ -51,6 +51,30 @@ def forbidden(rng, is_sparse=False):
     return middling("emd_matrix", {"costs": costs, **given, **options(rng)}, kind, pattern, rule)
 
 
+def capped(rng):
+    """Most costs are one ceiling: the least of those that it replaces, or far more."""
+    n, m = sides(rng)
+    costs, kind = _costs(rng, n, m)
+    given, rule = masses.draw(rng, n, m, masses.RULES, _some(rng, costs))
+    share = min(pick(rng, [1 / m, 5 / m, 0.05, 0.4]), 0.4)
+    cap = np.quantile(costs, share, method="lower")
+    ceiling = cap + pick(rng, [0, 1, 1e6], [4, 1, 1])
+    costs = np.where(costs < cap, costs, ceiling)
+    return middling(
+        "emd_matrix", {"costs": costs, **given, **options(rng)}, kind, f"capped at {ceiling}", rule
+    )
+
+
+def sparse_assignment(rng):
+    n, _ = sides(rng, equal=True)
+    costs, kind = _costs(rng, n, n)
+    scores = pick(rng, [costs, rng.random((n, n))])
+    is_open = scores < np.quantile(scores, pick(rng, [1, 4, 30]) / n, axis=1, keepdims=True)
+    if rng.random() < 0.9:  # or else it is likely infeasible
+        is_open[np.arange(n), rng.permutation(n)] = True
+    return middling("emd_matrix", {"costs": _only(costs, is_open, is_sparse=True), **options(rng)}, kind)
+
+
 def pot(rng):
     n, m = sides(rng)
     costs, kind = _costs(rng, n, m)

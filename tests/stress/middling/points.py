@@ -43,6 +43,20 @@ def emd(rng, costs, dimensions=clouds.LOW, rules=masses.RULES):
     return middling("emd", {"x": x, "y": y, **given, **cost, **options(rng)}, shape, rule)
 
 
+def gated(rng):
+    """A penalty so low that only a few pairs a point beat it."""
+    n, m = sides(rng)
+    cost = pick(rng, ANY_COST)
+    x, y, shape = clouds.pair(rng, n, m, _dimension(rng, clouds.LOW + clouds.HIGH[:2], cost))
+    if n == m and rng.random() < 0.5:
+        y = rng.permutation(x + rng.normal(0, 1e-3 * x.std(), x.shape))
+    lengths = ground.pair_costs(x[:64], y, **cost)
+    penalty = float(np.quantile(lengths, min(pick(rng, [0.5, 2, 10]) / m, 1))) / 2
+    given, rule = masses.draw(rng, n, m, {"penalty": 1}, lengths.ravel())
+    given["mass_penalty"] = pick(rng, [penalty, (penalty * rng.random(n), penalty * rng.random(m))], [4, 1])
+    return middling("emd", {"x": x, "y": y, **given, **cost, **options(rng)}, shape, rule)
+
+
 def match(rng):
     n, m = sides(rng)
     cost = pick(rng, ANY_COST)
