@@ -180,7 +180,7 @@ def test_an_infinite_gap_is_null_in_json(capsys):
         ("emd a.csv b.npy --eps -1", "--eps is -1.0"),
         ("emd a.csv b.npy --norm 0.5", "--norm is 0.5: pass a number from 1 up to inf;"),
         ("emd a.csv b.npy --method paper --eps 0", "drop --method"),
-        ("emd signed.csv volume.npy", "read as a grid because volume.npy is one"),
+        ("emd signed.csv volume.npy", "is a negative mass: correct it, or pass --points"),
         ("emd a.csv b.npy --method magic", "--method is 'magic'"),
         ("emd a.csv b.npy --preconditioner magic", "no preconditioner 'magic'"),
         ("emd a.csv b.npy --time-limit -1", "--time-limit is -1.0"),

@@ -38,6 +38,15 @@ def test_the_files_written_carry_the_labels(run, save):
     assert "Topeka" in Path("p.svg").read_text()
 
 
+def test_scaled_weights_also_give_the_total(run, solve, save):
+    files = save("1,9\n9,2\n"), save("100\n300\n", "a"), save("100\n300\n", "b")
+    printed = run("matrix", *files).stdout.splitlines()
+    assert printed[0] == "cost         1.75 per unit of mass"
+    assert printed[-1] == "total        700 for the files' mass of 400"
+    assert solve("matrix", *files)["total"] == 700
+    assert "total" not in solve("matrix", *files, "--no-normalize")
+
+
 @pytest.mark.parametrize("dtype", ["f8", "f4", "i2"])
 def test_arrays_agree_with_pot(solve, dtype):
     rng = np.random.default_rng(0)

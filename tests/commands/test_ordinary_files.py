@@ -79,7 +79,6 @@ def short(value):
             1,
         ),
         ("0 0 5 0 / 0 0 2 0 / 5 2 0 3 / 0 0 3 0", "1 1 / 4 -1", "--adjacency", 8),
-        ("row,tail,head,flow / 1,'=1+1,''=1+1,2", "=1+1 1 / '=1+1 -1", "--weight flow", 2),
         (",source,target / 0,a,b / 1,b,c", "a 1 / c -1", "", 2),
         ('"","source","target" / "1","a","b" / "2","b","c"', "a 1 / c -1", "", 2),
         ("1 2 / 2 3", ",0 / 1,1 / 3,-1", "", 2),
@@ -117,7 +116,6 @@ def test_graphs(solve, stored, graph, supply, flags, cost):
         ("a", BINARY("", "").replace("\n", "\r").encode() + b"\n\2", [[10, 2]]),
         ("a", BINARY("comment up to end_header\n", "").encode() + b"\1\2", [[1, 2]]),
         ("a", BINARY("element face 0\nproperty list uchar int v\n", "").encode() + b"\1\2", [[1, 2]]),
-        ("a", PLY.format("ascii", "", "property list uchar int n\n") + "1 2 7 7 2", [[1, 2]]),
     ],
     ids=short,
 )

@@ -84,6 +84,8 @@ def test_labels_that_are_spelled_like_files_make_no_output(run, save, one, other
     [
         (f"{PAIRWISE} --out", ",a.csv,b.csv\na.csv,0,5\nb.csv,5,0\n"),
         (f"{EMD} --plan", "source_city,target_city,mass\nBern,Chur,2.5\n"),
+        (f"{FLOW} --potentials", "node,potential\na,2.5\nb,120\n"),
+        (f"{FLOW} --potentials", "node,potential\r\na,2.5\r\nb,0.5\r\n"),
     ],
 )
 def test_a_table_with_the_frame_of_an_output_is_kept(run, save, line, table):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import transship
 from tests.files.cases import nifti
 
 PIPES = "from,to,cost,capacity\ns,t,1,2\ns,t,4,3\ns,t,2,1\n"
@@ -108,7 +109,7 @@ def test_a_flag_for_each_file_settles_a_stop(run, cost, save):
 
 def test_our_own_flow_file_keeps_nodes_apart(run, save):
     run("flow", save("u,v,cost\n=1+1,'=1+1,2\n", "g"), save("=1+1 1\n'=1+1 -1\n"), "--flow", "f.csv")
-    assert "2 nodes" in run("flow", "f.csv", "table.csv", "--columns", "tail,head").stderr
+    assert transship.read_graph("f.csv", columns="tail,head").graph.nodes.tolist() == ["'=1+1", "''=1+1"]
 
 
 def test_nifti_gives_the_spacing(cost, run, save):

@@ -140,15 +140,13 @@ FACES = "element face 0\nproperty list uchar int vertex_indices\n"
         ("mesh", f"OFF\n# a mesh\n3 1 0\n{ROWS}3 0 1 2\n"),
         ("mesh", "COFF 3 0 0\n" + ROWS.replace("\n", " 255 0 0 255\n")),
         ("mesh", "".join(f"v {row}\n" for row in ROWS.splitlines()) + "f 1 2 3\n"),
+        ("a.xyz", "3\nwater, 3 atoms less 1\n" + "".join(f"O {row}\n" for row in ROWS.splitlines())),
+        ("a.xyz", "3\n-76.4 made by me\n" + "".join(f"8 {row}\n" for row in ROWS.splitlines())),
         ("mesh", f"OFF3 0 0\n{ROWS}"),
         ("mesh", f"solid part\n{FACET}{FACET}endsolid part\n"),
         ("mesh.stl", stl([VERTICES, VERTICES[::-1]])),
         ("mesh", PLY.format("binary_little_endian", "comment up to end_header\n", "").encode() + BINARY),
         ("mesh", PLY.format("binary_little_endian", FACES, "").encode() + BINARY),
-        (
-            "mesh",
-            PLY.format("ascii", "", "property list uchar int n\n") + "0 0 .5 1\n1 2 7 7 -2 3\n4 1 7 5 6.5\n",
-        ),
     ],
     ids=lambda value: repr(value)[:12],
 )

@@ -55,7 +55,7 @@ SEEDS = {
     "B.net": b'*Vertices 2\n1 "a b"\n*Arcs\n1 2 3\n*Edges\n2 1\n',
     "C.gml": b'graph [ node [ id 1 label "a" demand 0 ] edge [ source 1 target 1 weight 2 ] ]',
     "D.mtx": b"%%MatrixMarket matrix array real skew-symmetric\n2 2\n1\n",
-    "E.ply": PLY.replace(b"uchar y", b"list uchar int y") % b"ascii" + b"1 1 2\n3 0\n",
+    "E.xyz": b"2\nwater\nO 0 0 1\n1 0 .5 0\n",
     "F.zip": zipped({"x.npy": npy([1, 2]), "y.npy": npy([3, 4])}),
     "G.pcd": pcd(VERTICES),
     "H.nii": nifti(np.ones((2, 2, 2), "u1"), (1, 2, 3)),

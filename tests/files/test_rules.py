@@ -38,14 +38,14 @@ def test_an_id_before_the_ends(save, header):
         ("a,b,2 # slow / # b,c / b,c,3", [("a", "b", 2), ("b", "c", 3)], False),
         ("# Directed graph: g.txt / 1 2 / 2 3 / 3 1", [(1, 2, 1), (2, 3, 1), (3, 1, 1)], True),
         ("# Undirected graph: g.txt / 0 1 / 2 3", [(0, 1, 1), (2, 3, 1)], False),
-        ("% asym posweighted / % 2 3 3 / 1 2 4 1199145600 / 2 3 5 0", [(1, 2, 4), (2, 3, 5)], True),
+        ("% asym posweighted / % 2 3 3 / 1 2 4 / 2 3 5", [(1, 2, 4), (2, 3, 5)], True),
         (
             "u,v,cost,oneway / 1,2,4,yes / 2,3,5,no / 3,1,6,-1",
             [(1, 2, 4), (2, 3, 5), (3, 2, 5), (1, 3, 6)],
             True,
         ),
         ("u,v,oneway / 1,2,True / 2,3,False / 3,2,False", [(1, 2, 1), (2, 3, 1), (3, 2, 1)], True),
-        ("u,v,oneway / 1,2,F / 2,3,T / 3,4,B", [(1, 2, 1), (3, 2, 1), (3, 4, 1), (4, 3, 1)], True),
+        ("u,v,oneway / 1,2,FT / 2,3,TF / 3,4,B", [(1, 2, 1), (3, 2, 1), (3, 4, 1), (4, 3, 1)], True),
         ("u,v,oneway / 1,2,0 / 2,3,0", [(1, 2, 1), (2, 3, 1)], False),
         (
             "Source,Target,Type / a,b,Directed / b,c,Undirected",
@@ -66,8 +66,8 @@ def test_an_id_before_the_ends(save, header):
         (",source,target / 0,a,b / 1,b,c", [("a", "b", 1), ("b", "c", 1)], False),
         ('"","p","q" / "1","a","b" / "2","b","c"', [("a", "b", 1), ("b", "c", 1)], False),
         (
-            "s t / t u / 1 2 / 2 3 / 3 4",
-            [("s", "t", 1), ("t", "u", 1), ("1", "2", 1), ("2", "3", 1), ("3", "4", 1)],
+            "s t / t r / 1 2 / 2 3 / 3 4",
+            [("s", "t", 1), ("t", "r", 1), ("1", "2", 1), ("2", "3", 1), ("3", "4", 1)],
             False,
         ),
         (",a,b,c / a,0,2,0 / b,2,0,3 / c,0,3,0", [("a", "b", 2), ("b", "c", 3)], False),
@@ -83,7 +83,6 @@ def test_an_id_before_the_ends(save, header):
         ("to_city,from_city,Cost per unit / b,a,$2.5", [("a", "b", 2.5)], False),
         ('"from","to","cost.per.tonne" / "a","b",2.5', [("a", "b", 2.5)], False),
         ("src | dst | cost / ----+-----+----- / a   | b   |  2.5 / (1 row)", [("a", "b", 2.5)], False),
-        ("p q 2 / p a;b 3 / q a;b 4", [("p", "q", 2), ("p", "a;b", 3), ("q", "a;b", 4)], False),
         ("u,v / 7,total / 7,a / 7,b", [("7", "total", 1), ("7", "a", 1), ("7", "b", 1)], False),
         ("#nodes 3 / 1 2 / #2 4 / 2 3", [(1, 2, 1), (2, 3, 1)], False),
         (",0,1,2,3 / 0,0,0,0,7 / 1,0,0,5,0 / 2,0,5,0,0 / 3,7,0,0,0", [(0, 3, 7), (1, 2, 5)], False),
@@ -170,6 +169,7 @@ def test_supplies(save, text, supply):
         ("a.csv", "GEOID,Easting,Northing / 170310,5,3", [[5, 3]]),
         ("a.csv", "name,x,y / a,1,2 / b,3,4 / Total,4,6 / ,, / Source: census,,", [[1, 2], [3, 4]]),
         ("a.txt", '"x" / "1" 2.5 / "2" 1.5', [[2.5], [1.5]]),
+        ("a.csv", '"p" / 0,2.5 / 1,1.5', [[2.5], [1.5]]),
         ("a.csv", "year,a,b / 2020,1,2", [[2020, 1, 2]]),
         ("a.csv", "x,y,z,red,green,blue,intensity / 1,2,3,4,5,6,7", [[1, 2, 3]]),
         ("a.csv", "x;y / 1.200;3 / 2.5;4", [[1.2, 3], [2.5, 4]]),
@@ -349,6 +349,9 @@ def test_a_flag_sets_its_own_role_alone(save):
         (read_graph, "from,to,cost / a,b,2 / b,c,NA", "'NA' is not a number"),
         (read_graph, "from,to,status / a,b,OK / b,c,closed", "column status has no role"),
         (read_graph, "from,to,direction / a,b,both / b,c,forward", "column direction has no role"),
+        (read_graph, "u,v,oneway / 1,2,F / 2,3,T / 3,4,B", "'F' is no direction"),
+        (read_graph, "% asym / 1 2 4 1199145600 / 2 3 5 0", "may be the cost or a capacity"),
+        (read_graph, "p q 2 / p a;b 3 / q a;b 4", "--separator semicolon or --separator blanks"),
         (read_graph, "a b {'lanes': 3}", "column lanes has no role"),
         (read_graph, "a b {'weight': 3} / b c {}", "row 2, column 3 .* an empty cell"),
         (read_graph, ",A,B,C / a,0,2,0 / b,2,0,3 / c,0,3,0", "just some nodes alike"),
@@ -365,9 +368,10 @@ def test_an_empty_name_picks_no_column(save):
         read_points(save('"","x","y"\n"1",5,6\n"2",7,8\n'), weight="")
 
 
-@pytest.mark.parametrize("rows", ["a,1,2 / b,3,4 / Mean,2,3", "Total,4,6 / a,1,2 / b,3,4"])
-def test_a_row_that_sums_up_the_rest_is_skipped(save, rows):
-    assert points(save(lines(f"name,x,y / {rows}"))) == [[1, 2], [3, 4]]
+def test_a_row_that_sums_up_the_rest_is_no_point(save):
+    assert points(save(lines("name,x,y / a,1,2 / b,3,4 / Mean,2,3"))) == [[1, 2], [3, 4]]
+    with pytest.raises(InputError, match="line 2 may sum up the other rows"):
+        points(save(lines("name,x,y / Total,4,6 / a,1,2 / b,3,4")))
 
 
 def test_a_workbook_has_the_same_rules(tmp_path):

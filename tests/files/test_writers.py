@@ -245,6 +245,9 @@ def test_graph_formats(save, writer):
         ("n0,n3\nn2,7\n", [("n0", "n3"), ("n2", 7)]),
         ("n3,a;b\na;b,n2\n", [("n3", "a;b"), ("a;b", "n2")]),
         ("n0 7\n7 a;b\n", [("n0", 7), (7, "a;b")]),
+        ("007 total\n007 n0\ntotal n0\n", [("007", "total"), ("007", "n0"), ("total", "n0")]),
+        ("n1 a;b 1\nn0 a;b 1\n", [("n1", "a;b"), ("n0", "a;b")]),
+        ("1e3\t%x\t1\n//b\tn0\t1\nn0\t7\t1\n", [("1e3", "%x"), ("//b", "n0"), ("n0", 7)]),
     ],
 )
 def test_small_edge_lists_that_another_reading_fits(save, contents, edges):

@@ -90,13 +90,16 @@ def print_json(fields: Mapping[str, object]) -> None:
     print(json.dumps({**fields, **nulls}, allow_nan=False), flush=True)
 
 
-def print_result(result: Result, as_json: bool, unit: str = "") -> None:
-    """Print the bounds and the method that ran. As text, the bounds are followed by `unit`."""
+def print_result(result: Result, as_json: bool, unit: str = "", mass: float | None = None) -> None:
+    """Print the bounds and the method that ran. As text, the bounds are followed by `unit`.
+
+    `mass` is the total of the files' weights, if they were scaled to 1.
+    """
     sent = getattr(result, "value", None)  # of a greatest flow
+    total = None if mass is None else result.cost * mass
     if as_json:
-        print_json(
-            {key: getattr(result, key) for key in _JSON_KEYS} | ({} if sent is None else {"value": sent})
-        )
+        extras = {key: value for key, value in (("value", sent), ("total", total)) if value is not None}
+        print_json({key: getattr(result, key) for key in _JSON_KEYS} | extras)
         return
     gap = f"{100 * result.gap:.3g}%" if isfinite(result.gap) else "unbounded"
     gap = "0% but for rounding" if 0 < result.gap < 1e-11 else gap
@@ -110,6 +113,8 @@ def print_result(result: Result, as_json: bool, unit: str = "") -> None:
         f"method       {engine}, {result.iterations:,} iterations",
         flush=True,
     )
+    if total is not None:
+        print(f"total        {_format_cost(total)} for the files' mass of {mass:.10g}", flush=True)
 
 
 def _format_cost(value: float) -> str:

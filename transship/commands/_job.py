@@ -85,11 +85,15 @@ class Job:
             check_method(run)
 
     def solve(
-        self, call: Callable[[Options], _Answer], descriptions: Sequence[str], unit: str = ""
+        self,
+        call: Callable[[Options], _Answer],
+        descriptions: Sequence[str],
+        unit: str = "",
+        mass: float | None = None,
     ) -> _Answer:
         """Run `call` on the solver's options, and print its result and any warnings.
 
-        `descriptions` say how each file was read. `unit` follows the cost and the lower bound.
+        `descriptions` say how each file was read. `unit` and `mass` are as in `print_result`.
         """
         require_memory_for_imports()
         from transship.commands._watch import watch_solve  # loads numba
@@ -107,7 +111,7 @@ class Job:
             say(line)
         for warning in caught:
             say(f"warning: {keywords_as_flags(str(warning.message))}")
-        print_result(result, self.outputs.as_json, unit)
+        print_result(result, self.outputs.as_json, unit, mass)
         return result
 
     def finish(self, result: Result, draw: Callable[[str], object]) -> None:

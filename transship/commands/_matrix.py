@@ -37,8 +37,11 @@ def run_matrix(job: Job, paths: Sequence[str], flags: MatrixFlags, reading: Read
     a, b = [*paths[1:], None, None][:2]
     file = read_matrix(paths[0], a, b, flags.labels, _choices(len(paths), flags, reading, rule))
     rows, columns = file.rows, file.columns
+    totals = [float(side.weights.sum(dtype=float)) for side in (rows, columns) if side.weights is not None]
+    are_equal = not totals or math.isclose(totals[0], totals[-1], rel_tol=_SAME_TOTAL)
     if flags.normalize is None:
-        _require_equal_totals(paths, rows.weights, columns.weights)
+        if not are_equal:  # they may hold shares, or amounts that scaling would falsify
+            raise _unequal_totals(paths, totals)
         file.descriptions[-1] += "; each side scaled to a total of 1, which --no-normalize turns off"
     rule = reading.with_penalties(rule, (rows.penalties, columns.penalties))
 
@@ -48,7 +51,10 @@ def run_matrix(job: Job, paths: Sequence[str], flags: MatrixFlags, reading: Read
         except InputError as error:
             raise InputError(_in_terms_of(file, str(error))) from None
 
-    result = job.solve(solve, file.descriptions)
+    if totals and are_equal and rule["normalize"] and rule["mass"] is None:
+        result = job.solve(solve, file.descriptions, unit=" per unit of mass", mass=totals[0])
+    else:
+        result = job.solve(solve, file.descriptions)
     write_tables(job, result, rows, columns)
     job.finish(
         result, lambda path: result._plot_entries(path, _as_text(rows.labels), _as_text(columns.labels))
@@ -69,16 +75,11 @@ def _choices(count: int, flags: MatrixFlags, reading: Reading, rule: MassRule) -
     return choices
 
 
-def _require_equal_totals(paths: Sequence[str], a: NDArray[Any] | None, b: NDArray[Any] | None) -> None:
-    """Two files of unequal totals may hold shares, or amounts that scaling would falsify."""
-    if a is None or b is None:
-        return
-    totals = float(a.sum(dtype=float)), float(b.sum(dtype=float))
-    if not math.isclose(*totals, rel_tol=_SAME_TOTAL):
-        raise InputError(
-            f"{paths[1]} totals {totals[0]:.10g} and {paths[2]} totals {totals[1]:.10g}: pass --normalize to "
-            "scale each to 1, or --no-normalize --partial to keep the amounts and leave the excess"
-        )
+def _unequal_totals(paths: Sequence[str], totals: Sequence[float]) -> InputError:
+    return InputError(
+        f"{paths[1]} totals {totals[0]:.10g} and {paths[2]} totals {totals[1]:.10g}: pass --normalize to "
+        "scale each to 1, or --no-normalize --partial to keep the amounts and leave the excess"
+    )
 
 
 def _in_terms_of(file: MatrixFile, message: str) -> str:

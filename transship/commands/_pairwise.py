@@ -19,7 +19,7 @@ from transship.commands._job import Outputs, Settings
 from transship.commands._transport import Geometry, MassRule, is_on_globe
 from transship.commands._watch import watch_solve
 from transship.driver._rounds import new_run
-from transship.files._output import csv_blocks, write_table
+from transship.files._output import CSV, as_frame, write_table
 from transship.files.points._grid import GridFile
 from transship.geometric.many._items import Group, Items, Measure, packed
 from transship.geometric.many._journal import Journal
@@ -157,7 +157,7 @@ def _write_outputs(result: PairwiseResult, paths: Sequence[str], outputs: Output
         matrices = {"files": paths, "cost": result.cost.tolist(), "lower_bound": result.lower_bound.tolist()}
         print_json(matrices | {"gap": result.gap, "converged": result.converged, "method": result.method})
     elif outputs.out is None:
-        sys.stdout.writelines(csv_blocks(table))
+        as_frame(table).to_csv(sys.stdout, **CSV)
     else:
         status = "certified" if result.converged else "not converged"
         print(f"{len(paths):,} x {len(paths):,} distances, largest gap {100 * result.gap:.3g}% ({status})")

@@ -11,7 +11,7 @@ PICTURE_MARK = "Drawn by transship"  # in a picture's metadata
 PLAN_MARK = b"A plan from transship"  # the comment of an .npz archive
 
 _SEARCHED_BYTES = 2**13  # a picture's metadata is this near its start or its end
-_LINE_BYTES = 2**24
+_TABLE_BYTES = 2**22  # so much of a table is checked
 _PLACE = r"(row|column|frame|axis\d+|label)"
 _FLOAT = re.compile(r"-?(\d+\.\d+|\d(\.\d+)?e[-+]\d+|inf)|nan")  # as Python writes one
 _HEADERS = {
@@ -22,18 +22,23 @@ _HEADERS = {
 
 
 def is_earlier_output(flag: str, path: str) -> bool:
-    """Whether the file is of the kind that `flag` writes."""
+    """Whether the file is of the kind that `flag` writes.
+
+    A table has no room for a mark. So it must have our header, and numbers and line ends spelled as ours are.
+    """
     try:
         if flag == "--plot":
             return _is_our_picture(path)
         if path.lower().endswith(".npz"):
             with zipfile.ZipFile(path) as archive:
                 return archive.comment == PLAN_MARK
-        header, first_row = _first_rows(path)
+        header, *rows = _first_rows(path)
     except (OSError, EOFError, zlib.error, csv.Error, zipfile.BadZipFile):
         return False
+    if not all(row and _FLOAT.fullmatch(row[-1]) for row in rows):
+        return False
     if flag == "--out":
-        return _is_matrix_of_files(header, first_row)
+        return bool(rows) and _is_matrix_of_files(header, rows[0])
     return re.fullmatch(_HEADERS[flag], ",".join(header)) is not None
 
 
@@ -47,14 +52,16 @@ def _is_our_picture(path: str) -> bool:
 def _first_rows(path: str) -> list[list[str]]:
     opener = gzip.open if path.lower().endswith(".gz") else open
     with opener(path, "rb") as stream:
-        lines = [stream.readline(_LINE_BYTES).decode(errors="replace") for _ in range(2)]
-    return [next(csv.reader([line.replace("\t", ",")]), []) for line in lines]
+        lines = stream.read(_TABLE_BYTES).decode(errors="replace").split("\n")[:-1]
+    if not lines or lines[0].endswith("\r"):
+        return [[]]
+    return list(csv.reader(line.replace("\t", ",") for line in lines))
 
 
 def _is_matrix_of_files(header: list[str], first_row: list[str]) -> bool:
     """Any labelled square matrix has this frame, and no spelling tells `St.Louis` from a file's name.
 
-    So each label must be a file that exists, or standard input, and the cells must be spelled as ours are.
+    So each label must be a file that exists, or standard input.
     """
     if len(header) < 3 or header[0] or first_row[:1] != header[1:2]:
         return False

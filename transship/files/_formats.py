@@ -12,9 +12,10 @@ class Format(NamedTuple):
     suffixes: tuple[str, ...] = ()
 
 
+_START_BYTES = 2**20  # enough for any comments above a signature
 _XML = rb"(?:<[?!][^>]*>\s*)*+"
 _COMMENTS = rb"(?:[#%][^\r\n]*+\s*+)*+"
-_PROBLEM = rb"p\s+(?:min|max|asn|sp|edge|col)(?:[ \t]+\d+){2}\s*+(?:[acen]\s|$)"
+_PROBLEM = rb"p\s+(?:min|max|asn|sp|edge|col|tw|tdp?|ds|vc|cep|tww)(?:[ \t]+\d+){2}[ \t]*+(?:[\r\n]|$)"
 
 # The first that matches counts.
 FORMATS = {
@@ -39,6 +40,9 @@ FORMATS = {
     "gml": Format("a GML graph", _COMMENTS + rb"(?:(?:Creator|Version)\s[^\n]*+\s*+)*+graph\s*\[", (".gml",)),
     "pajek": Format("a Pajek graph", _COMMENTS + rb"(?i:\*(?:network|vertices)\s)"),
     "json": Format("JSON", rb"(?:\[\s*)?\{\s*\"[^\"]+\"\s*:", (".geojson",)),
+    "dicts": Format(
+        "NetworkX's edge list", _COMMENTS + rb"[^\n]{1,1000}?[ \t,;|]\{(['\"][^\n]*)?\}\s*?(\n|$)"
+    ),
 }
 
 # The first bytes of formats that no reader takes. Many of them could pass for a table.
@@ -72,20 +76,10 @@ _UNREAD = {
 _UNREAD_SUFFIXES = (".adjlist", ".metis", ".tgf", ".sif", ".ptx", ".pdb", ".cif", ".tsp", ".vrp", ".json")
 
 
-def format_of(start: bytes, suffix: str = "") -> str:
-    """The key in `FORMATS` for a file that starts with these bytes, or "text"."""
-    by_contents = [kind for kind, form in FORMATS.items() if _matches(form.start, start)]
+def format_of(contents: bytes, suffix: str = "") -> str:
+    """The file's key in `FORMATS`, or "text", or what to call a known format that no reader takes."""
+    start = contents[:_START_BYTES].lstrip()
+    patterns = _UNREAD | {kind: form.start for kind, form in FORMATS.items()}
+    by_contents = [kind for kind, pattern in patterns.items() if re.match(pattern, start, re.DOTALL)]
     by_suffix = [kind for kind, form in FORMATS.items() if suffix in form.suffixes]
-    return [*by_contents, *by_suffix, "text"][0]
-
-
-def unread_format(start: bytes, suffix: str = "") -> str | None:
-    """The name of the file's format, if it is a known one that no reader takes."""
-    for noun, pattern in _UNREAD.items():
-        if _matches(pattern, start):
-            return noun
-    return f"a {suffix} file" if suffix in _UNREAD_SUFFIXES else None
-
-
-def _matches(pattern: bytes, start: bytes) -> bool:
-    return any(re.match(pattern, text, re.DOTALL) for text in (start, start.lstrip()))
+    return [*by_contents, *by_suffix, f"a {suffix} file" if suffix in _UNREAD_SUFFIXES else "text"][0]

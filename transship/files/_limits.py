@@ -9,8 +9,9 @@ ROWS = 200_000_000  # points, nodes or edges
 PIXELS = 2**27
 
 
-def require_at_most(count: int, limit: int, noun: str, where: str) -> None:
-    """Raise `InputError` if the file named `where` has more than `limit` of `noun`, a plural."""
+def require_within(count: int, noun: str, where: str) -> None:
+    """Raise `InputError` if the file named `where` has more of `noun`, a plural, than its limit allows."""
+    limit = {"bytes": FILE_BYTES, "columns": COLUMNS, "pixels": PIXELS, "cells": PIXELS}.get(noun, ROWS)
     if count > limit:
         raise InputError(
             f"{where}: {count:,} {noun} are more than the limit of {limit:,}: "

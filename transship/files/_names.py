@@ -87,6 +87,7 @@ def named_together(keys: Sequence[str], roles: Sequence[Sequence[str]]) -> dict[
     return {rest: list(found.values()) for rest, found in sets.items() if 0 in found and 1 in found}
 
 
-def has_named_pair(keys: Sequence[str]) -> bool:
+def has_named_pair(names: Sequence[str]) -> bool:
     """Whether the names include both ends of an edge, or two coordinates."""
+    keys = list(map(key_of, names))
     return any(named_together(keys, roles) for roles in (*ENDS, AXES, GLOBE))

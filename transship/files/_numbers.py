@@ -1,11 +1,13 @@
 """Numbers as people write them: with either decimal mark, grouped thousands, a currency or a long minus."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 from transship.runtime.kernels._arrays import Floats
 
+WHOLE = re.compile("[0-9]{1,18}")
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹])"
 _MINUS = "[-−–]"
 _BLANKS = " \u00a0\u202f\u2009"
@@ -47,6 +49,19 @@ def is_missing(cell: str) -> bool:
 
 def is_word(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def counts_from(cells: Sequence[str], start: int) -> bool:
+    return all(cell == str(i) for i, cell in enumerate(cells, start))
+
+
+def is_monotone(cells: Sequence[str]) -> bool:
+    """Whether the cells are several numbers, which only rise or only fall."""
+    try:
+        values = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    return len({(a < b, a > b) for a, b in pairwise(values)}) == 1 and values[0] != values[1]
 
 
 def evident_mark(cells: Iterable[str]) -> str | None:

@@ -1,7 +1,5 @@
 """Output files: checked before a solve, written whole or not at all, and safe to open in a spreadsheet."""
 
-import csv
-import gzip
 import io
 import os
 import secrets
@@ -10,11 +8,12 @@ import signal
 import threading
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from transship.files._earlier import PLAN_MARK, is_earlier_output
@@ -25,7 +24,8 @@ from transship.runtime._errors import InputError
 
 TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz")
 PICTURE_ENDINGS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_BLOCK_ROWS = 2**16
+CSV = {"index": False, "na_rep": "nan", "lineterminator": "\n"}  # for `to_csv`, which keeps every digit
+_GZIP = {"method": "gzip", "compresslevel": 6, "mtime": 0, "filename": ""}
 _FATAL_SIGNALS = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
 
 
@@ -108,12 +108,11 @@ def _removed_afterwards(path: Path) -> Iterator[None]:
 
 
 def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
-    """Write `csv_blocks(*parts)` in UTF-8, with tabs or with gzip if the file's ending asks for it."""
+    """Write `as_frame(*parts)` in UTF-8, with tabs or with gzip if the file's ending asks for it."""
     separator = "\t" if path.lower().endswith((".tsv", ".tsv.gz")) else ","
+    compression = _GZIP if path.lower().endswith(".gz") else None
     with atomic_file(path) as stream:
-        is_compressed = path.lower().endswith(".gz")
-        with gzip.GzipFile("", "wb", 6, stream, mtime=0) if is_compressed else nullcontext(stream) as target:
-            target.writelines(block.encode() for block in csv_blocks(*parts, separator=separator))
+        as_frame(*parts).to_csv(stream, sep=separator, compression=compression, **CSV)
 
 
 def write_sparse_plan(path: str, plan: Any) -> None:
@@ -128,42 +127,23 @@ def write_sparse_plan(path: str, plan: Any) -> None:
         stream.write(packed.getbuffer())
 
 
-def csv_blocks(*parts: Mapping[str, NDArray[Any]], separator: str = ",") -> Iterator[str]:
-    """The text of a CSV table, a block of rows at a time. Numbers keep all their digits.
+def as_frame(*parts: Mapping[str, NDArray[Any]]) -> Any:
+    """Each part maps the same column names to arrays, and its rows follow those of the part before."""
+    import pandas  # slow to load
 
-    Each part maps the same column names to arrays, and its rows follow those of the part before.
-    """
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter=separator, lineterminator="\n")
-    writer.writerow(map(_spreadsheet_safe, parts[0]))
-    for columns in parts:
-        for start in range(0, len(next(iter(columns.values()))) + 1, _BLOCK_ROWS):
-            block = [_column_cells(column[start : start + _BLOCK_ROWS]) for column in columns.values()]
-            writer.writerows(zip(*block, strict=True))
-            yield text.getvalue()
-            text.seek(0)
-            text.truncate()
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return pandas.DataFrame({_spreadsheet_safe(name): _safe_cells(cells) for name, cells in columns.items()})
 
 
 def _spreadsheet_safe(label: str) -> str:
     """The label with control characters escaped, and a leading ' if a spreadsheet would run it."""
-    return "'" * _is_formula(label) + printable(label)
+    is_formula = label.lstrip("'").lstrip().startswith(("=", "+", "-", "@")) and not is_number(label)
+    return f"'{printable(label)}" if is_formula else printable(label)
 
 
-def unescaped(label: str) -> str:
-    """A label of one of our own tables, without the ' that was put before it."""
-    return label[1:] if label.startswith("'") and _is_formula(label[1:]) else label
-
-
-def _is_formula(label: str) -> bool:
-    """Whether the label is a formula, or one behind ', which must stay apart from the formula escaped."""
-    return label.lstrip("'").lstrip().startswith(("=", "+", "-", "@")) and not is_number(label)
-
-
-def _column_cells(column: NDArray[Any]) -> list[Any]:
-    """The column as Python numbers, or as labels that are safe in a spreadsheet."""
+def _safe_cells(column: NDArray[Any]) -> Any:
     if column.dtype.kind in "iuf":
-        return list((column + 0).tolist())  # adding 0 turns -0.0 into 0.0
+        return column + 0  # which turns -0.0 into 0.0
     return [_spreadsheet_safe(str(label)) for label in column.tolist()]
 
 

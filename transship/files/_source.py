@@ -8,16 +8,17 @@ import os
 import re
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
+from itertools import islice
 from pathlib import PurePath
 from types import ModuleType
 from typing import IO, Any
 
 from transship.files import _limits
-from transship.files._formats import format_of, unread_format
+from transship.files._formats import FORMATS, format_of
 from transship.files._wording import listed
 from transship.runtime._errors import InputError
 from transship.runtime._lazy import cached_property
@@ -28,7 +29,6 @@ FilePath = str | os.PathLike[str]
 _COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh": bz2.open}
 _ZIP = b"PK\x03\x04"
 _ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]  # the first that fits counts
-_START_BYTES = 2**13  # enough to tell the format
 _BINARY = "this is binary data that is not read, or text in an unknown encoding: save it as CSV in UTF-8"
 
 
@@ -41,7 +41,8 @@ class Source:
         suffix: The extension in lower case, ignoring .gz, .xz and .bz2.
         kind: A key of `FORMATS`, or "xlsx", "npz", "sparse" or "text".
         notes: Whatever was skipped or taken from the file, for the description.
-        path: Where a library may read `data` for itself, if a plain file holds just that.
+        path: Where a library may read the file for itself, if it is a plain one. An array then stays on the
+            disk, and so may be of any size, and `data` is just its start.
     """
 
     name: str
@@ -56,14 +57,19 @@ class Source:
         where = self.name if line is None else f"{self.name}, line {line}"
         return InputError(f"{where}: {problem}")
 
+    def stop(self, problem: str, flags: Sequence[str], line: int | None = None) -> InputError:
+        """The error for several likely readings, which names the flags for each."""
+        return self.error(f"{problem}: pass {' or '.join(flags)}", line)
+
     def require_memory(self, size: float) -> None:
         """Refuse to go on reading unless `size` more bytes of memory are free."""
         require_memory(size, f"reading {self.name}")
 
-    def require_room(self, count: int, noun: str, *, limit: int, bytes_each: int) -> None:
-        """Refuse to unpack `count` things, called `noun`, if they exceed `limit` or the free memory."""
-        _limits.require_at_most(count, limit, noun, self.name)
-        self.require_memory(bytes_each * count)
+    def require_room(self, count: int, noun: str, bytes_each: int = 0) -> None:
+        """Refuse to unpack `count` things, called `noun`, if they exceed their limit or the free memory."""
+        _limits.require_within(count, noun, self.name)
+        if bytes_each:
+            self.require_memory(bytes_each * count)
 
     @contextmanager
     def decoding(self, noun: str) -> Iterator[None]:
@@ -77,7 +83,7 @@ class Source:
 
     def require_count(self, declared: int, found: int, noun: str) -> None:
         """Refuse a file that does not hold as many things, called `noun`, as its header declares."""
-        _limits.require_at_most(declared, _limits.ROWS, noun, self.name)
+        self.require_room(declared, noun)
         if declared != found:
             raise self.error(f"it declares {declared:,} {noun} but lists {found:,}: fetch it again")
 
@@ -104,10 +110,8 @@ class Source:
         _limits.require_short_lines(text, self.name)
         return text
 
-    def head(self) -> list[str]:
-        """The first lines, which spares splitting the rest."""
-        end = self.text.find(b"\n", 2**16)
-        return self.text[: end if end > 0 else None].decode().split("\n")
+    def first_lines(self, count: int) -> list[str]:
+        return [line.decode().rstrip("\n") for line in islice(io.BytesIO(self.text), count)] or [""]
 
     def _decoded(self) -> str:
         from charset_normalizer import from_bytes
@@ -134,59 +138,62 @@ def open_source(path: FilePath, may_be_empty: bool = False) -> Iterator[Source]:
         raise InputError(f"the path is of type {type(path).__name__}: pass a file's name")
     name = "standard input" if path == "-" else os.fspath(path)
     try:
-        source = Source(name, _suffix(name), "text", _read_file(path, name))
-        is_packed = source.data.startswith((*_COMPRESSIONS, _ZIP))
-        if is_packed:
-            _unpack(source)
-        elif path != "-" and os.path.isfile(name) and not name.startswith("/dev/"):
+        source = Source(name, _suffix(name), "text", b"")
+        if path != "-" and os.path.isfile(name) and not name.startswith("/dev/"):
             source.path = os.path.realpath(name)
+        source.data = _read_file(source, path)
+        _unpack(source)
         if not source.data and not may_be_empty:
             raise source.error("the file is empty: export it again")
         if source.kind == "text":
-            source.kind = _kind(source, source.data)
+            source.kind = format_of(source.data, source.suffix)
         if source.kind == "text":  # a signature may show only once it is decoded
-            source.kind = _kind(source, source.text)
+            source.kind = format_of(source.text, source.suffix)
+        if source.kind not in (*FORMATS, "text", "xlsx", "npz", "sparse"):
+            remedy = "save it as CSV, .xlsx or .npy"
+            raise source.error(f"this is {source.kind}, and that format is not read: {remedy}")
         yield source
     except MemoryError:
         raise InputError(f"{name}: memory ran out while reading: use a smaller file, or allow more") from None
 
 
-def _read_file(path: FilePath, name: str) -> bytes:
+def require_one_standard_input(paths: Sequence[FilePath | None]) -> None:
+    if list(paths).count("-") > 1:
+        raise InputError("standard input can be read only once: pass files for the others")
+
+
+def _read_file(source: Source, path: FilePath) -> bytes:
     try:
         if path == "-":
-            return _read_all(sys.stdin.buffer, name)
+            return _read_all(source, sys.stdin.buffer)
         with open(path, "rb") as stream:
-            return _read_all(stream, name, os.path.getsize(path))
+            if source.path and format_of(stream.peek()) == "npy":
+                return stream.peek()
+            return _read_all(source, stream, os.path.getsize(path))
     except InputError:
         raise
     except FileNotFoundError:
-        raise InputError(f"{name}: there is no such file: check the path") from None
+        raise source.error("there is no such file: check the path") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{name}: cannot be read ({reason}): pass a file that you may read") from None
+        raise source.error(f"cannot be read ({reason}): pass a file that you may read") from None
 
 
-def _read_all(stream: IO[bytes], name: str, known_size: int = 0) -> bytes:
+def _read_all(source: Source, stream: IO[bytes], known_size: int = 0) -> bytes:
     """Read in pieces, so that an endless or hugely compressed file is refused early."""
-    _limits.require_at_most(known_size, _limits.FILE_BYTES, "bytes", name)
-    require_memory(2 * known_size, f"reading {name}")
+    source.require_room(known_size, "bytes", bytes_each=2)
     pieces: list[bytes] = []
     size = rows = 0
     while piece := stream.read(max(known_size - size, _limits.LINE_LENGTH + 1)):
         pieces.append(piece)
         size += len(piece)
-        _limits.require_at_most(size, _limits.FILE_BYTES, "bytes", name)
+        source.require_room(size, "bytes", bytes_each=2)
         is_small = size == known_size < _limits.ROWS
-        if not is_small and _is_plain_text(pieces[0][:_START_BYTES]):
+        if not is_small and b"\0" not in pieces[0] and format_of(pieces[0]) == "text":
             rows += piece.count(b"\n")
-            _limits.require_at_most(rows, _limits.ROWS, "rows", name)
-            _limits.require_short_lines(piece, name)
-        require_memory(2 * size, f"reading {name}")
+            source.require_room(rows, "rows")
+            _limits.require_short_lines(piece, source.name)
     return b"".join(pieces)
-
-
-def _is_plain_text(start: bytes) -> bool:
-    return format_of(start) == "text" and b"\0" not in start and not start.startswith(tuple(_COMPRESSIONS))
 
 
 def _unpack(source: Source) -> None:
@@ -194,30 +201,24 @@ def _unpack(source: Source) -> None:
     for signature, opener in _COMPRESSIONS.items():
         if source.data.startswith(signature):
             with source.decoding("compressed file"):
-                source.data = _read_all(opener(io.BytesIO(source.data)), source.name)
-    if not source.data.startswith(_ZIP) or unread_format(source.data[:_START_BYTES]):
+                source.data = _read_all(source, opener(io.BytesIO(source.data)))
+            source.path = None
+    if not source.data.startswith(_ZIP) or format_of(source.data) != "text":
         return
     with source.decoding("archive"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         size = sum(part.file_size for part in archive.infolist())
-        source.require_room(size, "bytes", limit=_limits.FILE_BYTES, bytes_each=4)
+        source.require_room(size, "bytes", bytes_each=4)
         names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/|\.DS_Store$", name)]
         if "xl/workbook.xml" in names:
             source.kind = "xlsx"
         elif len(names) == 1:
-            source.data = _read_all(archive.open(names[0]), source.name)
+            source.data = _read_all(source, archive.open(names[0]))
+            source.path = None
             source.suffix = _suffix(names[0])
         elif names and all(name.endswith(".npy") for name in names):
             source.kind = "sparse" if "format.npy" in names else "npz"
         else:
             raise source.error(f"this archive holds {len(names)} files ({listed(names)}): unpack it")
-
-
-def _kind(source: Source, contents: bytes) -> str:
-    start = contents[:_START_BYTES]
-    kind = format_of(start, source.suffix)
-    if noun := unread_format(start, source.suffix if kind == "text" else ""):
-        raise source.error(f"this is {noun}, and that format is not read: save it as CSV, .xlsx or .npy")
-    return kind
 
 
 def _suffix(name: str) -> str:

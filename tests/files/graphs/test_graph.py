@@ -12,7 +12,7 @@ from hypothesis import given, strategies as st
 from tests.files.graphs.cases import edges
 from transship import InputError, read_graph
 from transship.files.graphs._arcs import Arcs
-from transship.files.graphs._opposites import opposite_pairs
+from transship.files.graphs._direction import opposite_pairs
 
 
 def graphml(body, keys="", default="undirected"):
@@ -67,7 +67,7 @@ def test_arcs_pair_up_when_their_sort_keys_overflow():
     tails = np.array([0, shift, 1, shift + 1, 5, shift + 6])
     heads = np.array([1, shift + 1, 0, shift, 6, shift + 5])
     nodes = np.broadcast_to(0, 2**32 - 1)
-    arcs = Arcs(nodes=nodes, tails=tails, heads=heads, costs=np.ones(6), origin="", direction=None)
+    arcs = Arcs(nodes=nodes, tails=tails, heads=heads, costs=np.ones(6), origin="", directed=None)
     assert sorted(zip(*opposite_pairs(arcs), strict=True)) == [(0, 2), (1, 3)]
 
 
@@ -117,7 +117,7 @@ def test_what_networkx_and_scipy_write(tmp_path):
         ("u,v,cost\na,,1\n", None, "line 2, column 2 .* names nothing"),
         ("u,v,time,toll\na,b,1,2\n", None, "toll has no role: pass .* --weight toll or"),
         ("u v cost capacity\na b 1 -5\n", None, "negative capacity"),
-        ("3 2\n0 1\n1 2\n", None, "line 1: this may be an edge or the numbers of nodes"),
+        ("3 2\n0 1\n1 2\n", None, "line 1 may be an edge or the numbers of nodes"),
         ("p sp 2 2\na 1 2 1\n", None, "it declares 2 edges but lists 1"),
         ("p sp 2 1\na 1 3 1\n", None, r"line 2, column 3 \(head\): '3' is not a node"),
         ("p max 2 1\na 1 2 1\n", None, "one source and another sink"),

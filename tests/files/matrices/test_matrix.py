@@ -186,9 +186,9 @@ BAD = [
     (written(np.save, COSTS)[:-1], "the array is damaged"),
     (written(np.savez, COSTS.astype(object)), "it holds object"),
     (written(np.savez, a=COSTS, b=COSTS), "it holds several arrays"),
-    (csr([0], [0, 1, 1], np.array([1], object)), "the archive is damaged"),
-    (csr([2], [0, 1, 1]), "the archive is damaged"),
-    (csr([0], [0, 9, 0]), "the archive is damaged"),
+    (csr([0], [0, 1, 1], np.array([1], object)), "the matrix is damaged"),
+    (csr([2], [0, 1, 1]), "the matrix is damaged"),
+    (csr([0], [0, 9, 0]), "the matrix is damaged"),
     (MARKET + "coordinate pattern general\n1 1 1\n1 1\n", "save real or integer costs"),
     (MARKET + "coordinate real general\n2 3 2\n1 3 5\n", "Truncated file"),
     (MARKET + "coordinate real general\n2 3 1\n3 1 5\n", "Line 3: Row index out of bounds"),
@@ -245,8 +245,8 @@ def test_rows_without_labels_go_by_number(save, text):
         (TABLE, "1\n2\n", "it has 2 weights, but the costs have 3 columns"),
         (TABLE, "1\n-2\n3\n", "'-2' is a negative weight"),
         (TABLE, "0\n0\n0\n", "it has no mass"),
-        (TABLE, "p 1 2\nq 3 4\nr 5 6\n", "any of the columns 2, 3 may hold the weights"),
-        ("5,3\n", "p 1\nq 2\n", "they have no labels, so number them 1 to 2"),
+        (TABLE, "p 1 2\nq 3 4\nr 5 6\n", "any of the columns 2, 3 may be meant"),
+        ("5,3\n", "p 1\nq 2\n", "'p' is no column of the costs: use one of '1', '2'"),
     ],
 )
 def test_bad_weights(save, costs, text, message):

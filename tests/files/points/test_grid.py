@@ -20,3 +20,10 @@ def test_bad_grids(save, contents, message):
 
 def test_a_grid_from_pandas_loses_its_frame(save):
     assert read_grid(save(",0,1\n0,5,6\n1,7,8\n")).masses.tolist() == [[5, 6], [7, 8]]
+
+
+def test_an_empty_last_column_is_dropped_only_when_told(save):
+    with pytest.raises(InputError, match=r"last column is empty.* pass --grid --columns 1,2$"):
+        read_grid(path := save("5,6,\n7,8,\n"))
+    assert read_grid(path, columns="1,2").masses.tolist() == [[5, 6], [7, 8]]
+    assert read_grid(save("p,q,\n5,6,\n7,8,\n")).masses.tolist() == [[5, 6], [7, 8]]

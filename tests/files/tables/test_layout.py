@@ -66,7 +66,6 @@ def test_untidy_files_read_like_the_clean_one(save, kind):
         ("1,5\n3,7\n", [[1, 5], [3, 7]]),
         ("4\n2\n", [[4], [2]]),
         ("x\n1,5\n3,7\n2\n4\n0\n", [[1.5], [3.7], [2], [4], [0]]),
-        ("2\nwater, 3 atoms less 1\nO 0 0 1\nH 0 1 0\n", [[0, 0, 1], [0, 1, 0]]),
         ("2\nmade by some program\nO 0 0 1\nH 0 1 0\n", [[0, 0, 1], [0, 1, 0]]),
         ("My 2 points\n1,2\n3,5\n", [[1, 2], [3, 5]]),
         ("//X Y Z Intensity\n1 2 3 9\n", [[1, 2, 3]]),

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from transship.files._names import EDGE_NAMES, has_named_pair, key_of
-from transship.files._numbers import is_word
+from transship.files._numbers import counts_from, is_word
 from transship.files._source import Source
-from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes
+from transship.files.graphs._arcs import Arcs, numbered_nodes
 from transship.files.graphs._columns import amount_orders
 from transship.files.tables._arrays import stored_matrix
-from transship.files.tables._header import counts_from
 from transship.files.tables._labels import index_labels
 from transship.files.tables._table import Table
 
@@ -22,7 +21,7 @@ _WIDEST_LIST = 4  # `tail head cost capacity`
 def is_adjacency(table: Table) -> bool:
     """Whether the table is a square matrix of costs. Raises if it is as likely a list of edges."""
     left = table.width - len(table)  # 1 if a column names the rows
-    if len(table) < 2 or has_named_pair(table.keys):
+    if len(table) < 2 or has_named_pair(table.header or []):
         return False
     across = (table.header or [])[1:]
     if table.has_names and not counts_from(across, 0):  # pandas' 0, 1, 2 on both sides may frame any table
@@ -46,7 +45,7 @@ def is_adjacency(table: Table) -> bool:
         lists = ["--edge-list"]
         if len(table) == _WIDEST_LIST and not table.has_names:
             lists = amount_orders(table, [left, left + 1], [left + 2, left + 3])
-        raise table.stop("this may be a matrix or a list of edges", ["--adjacency", *lists])
+        raise table.source.stop("this may be a matrix or a list of edges", ["--adjacency", *lists])
     return is_wide
 
 
@@ -54,7 +53,6 @@ def table_arcs(table: Table) -> Arcs:
     """The edges of a square table, whose header and first column may name the nodes."""
     source = table.source
     left = table.width - len(table)
-    table.refuse_counts()
     if left not in (0, 1):
         raise source.error(f"its {len(table):,} x {table.width:,} cells are no square: drop --adjacency")
     costs = table.matrix(range(left, table.width), empty=np.inf, infinite=True)
@@ -81,7 +79,7 @@ def stored_arcs(source: Source) -> Arcs:
     arcs = _entries(source, stored.matrix)
     if stored.listed is None:
         return arcs
-    return replace(arcs.select(np.arange(stored.listed)), direction=Direction.TWO_WAY)
+    return replace(arcs.select(np.arange(stored.listed)), directed=False)
 
 
 def _entries(source: Source, matrix: Any) -> Arcs:
@@ -99,6 +97,4 @@ def _entries(source: Source, matrix: Any) -> Arcs:
         costs = matrix.data
     if not (costs > -np.inf).all():
         raise source.error("an entry is NaN or -inf, which is no cost: correct it")
-    return Arcs(
-        nodes=nodes, tails=tails, heads=heads, costs=costs, direction=Direction.ONE_WAY, origin=origin
-    )
+    return Arcs(nodes=nodes, tails=tails, heads=heads, costs=costs, directed=True, origin=origin)

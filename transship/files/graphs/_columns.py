@@ -5,7 +5,6 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from transship.files import _names as names
-from transship.files._numbers import is_number
 from transship.files.tables._delimited import BLANKS
 from transship.files.tables._roles import flagged, is_row_count, named, refuse_unused
 from transship.files.tables._table import Choices, Table
@@ -30,7 +29,6 @@ class EdgeColumns(NamedTuple):
     lower_bound: int | None = None
     way: int | None = None
     reverse_cost: int | None = None
-    reverse_capacity: int | None = None
 
 
 def edge_columns(
@@ -41,44 +39,34 @@ def edge_columns(
     `own_fields` name the columns that the format writes of itself, and that need no role. Without
     `has_limits`, the cost is the only amount.
     """
-    table.index = [*table.index, *(at for at, key in enumerate(table.keys) if _EDGE_ID.fullmatch(key))]
     given = [] if choices.columns is None else table.find_all(choices.columns)
     if len(given) == 1 or len(given) > (3 if choices.weight is None else 2):
         raise table.source.error("--columns takes the tail, the head and, without --weight, the cost")
-    said = [choices.weight, choices.capacity, choices.lower_bound]
-    if len(given) == 3:
-        said[0] = given[2] + 1
-    exempt = set(own_fields)
+    table.index = [*table.index, *(at for at, key in enumerate(table.keys) if _EDGE_ID.fullmatch(key))]
+    said = [given[2] + 1 if given[2:] else choices.weight, choices.capacity, choices.lower_bound]
+    exempt = table.called(own_fields)
     if "osmid" in table.keys:
-        exempt.update(_OSMNX_FIELDS)
-        if said[0] is None and "length" in table.keys:
-            said[0] = table.keys.index("length") + 1
+        exempt += table.called(_OSMNX_FIELDS)
+        said[0] = "length" if said[0] is None and "length" in table.keys else said[0]
     amounts = [flagged(table, choice) for choice in said]
     flags = list(_AMOUNTS) if has_limits else ["--weight"]
     for role, flag in enumerate(flags):
-        exempt.update(_AMOUNTS[flag])  # any candidates that a flag passes over
+        exempt += table.called(_AMOUNTS[flag])  # any candidates that a flag passes over
         if said[role] is None:
             amounts[role] = named(table, _AMOUNTS[flag], flag, taken=[*given, *amounts])
-    ways = [_way_column(table), _reverse_column(table, amounts[0]), _reverse_column(table, amounts[1])]
-    taken = {*amounts, *ways}
-    ends = given[:2] or table.axes or _named_ends(table, taken) or _first_ends(table, taken)
+    ways = _way_columns(table, amounts[0])
+    ends = given[:2] or table.axes or _named_ends(table, amounts + ways) or _first_ends(table, amounts + ways)
     is_positional = not (table.has_names or given or table.axes)
-    passed_over = table.called(exempt)
-    if is_positional:
-        following = range(ends[1] + 1, table.width)
-        is_konect = konect_kind(table) is not None  # whose fourth column is a time
-        places = following[: 2 if has_limits and not is_konect else 1]
-        numbers = list(filter(table.is_numeric, following))
-        if len(places) == 2 and len(numbers) > 1 and said[:2] == [None, None]:
-            problem = f"any of the columns {table.titles(numbers)} may be the cost or a capacity"
-            raise table.stop(problem, amount_orders(table, ends, numbers))
-        for role, column in enumerate(places):
-            if said[role] is None and column not in amounts:
-                amounts[role] = column
-            elif said[role] == "none":
-                passed_over.append(column)
-        if is_konect:
-            passed_over += following[1:2]
+    following = range(ends[1] + 1, table.width) if is_positional else range(0)
+    numbers = list(filter(table.is_numeric, following))
+    if has_limits and len(numbers) > 1 and said[:2] == [None, None]:
+        problem = f"any of the columns {table.titles(numbers)} may be the cost or a capacity"
+        raise table.source.stop(problem, amount_orders(table, ends, numbers))
+    for role, column in enumerate(following[: min(len(flags), 2)]):
+        if said[role] is None and column not in amounts:
+            amounts[role] = column
+        elif said[role] == "none":
+            exempt.append(column)
     roles = EdgeColumns._make([*ends, *amounts, *ways])
     used = [column for column in roles if column is not None]
     if len(set(used)) < len(used):
@@ -87,8 +75,7 @@ def edge_columns(
         free = [flag for flag, column in zip(flags, amounts, strict=False) if column is None]
         if table.has_names and roles.cost is not None:
             free.append("--weight")
-        kept = used[:3] if is_positional else ends
-        refuse_unused(table, [*used, *passed_over], free, table.flag("--columns", *kept))
+        refuse_unused(table, used + exempt, free, table.flag("--columns", *(used[:3] if following else ends)))
     table.note_unused(used)
     return roles
 
@@ -102,70 +89,51 @@ def amount_orders(table: Table, ends: list[int], numbers: list[int]) -> list[str
     return [*flags, table.flag("--columns", *ends, first)]
 
 
-def _named_ends(table: Table, taken: set[int | None]) -> list[int] | None:
+def _named_ends(table: Table, taken: list[int | None]) -> list[int] | None:
     """Two columns named as ends. `from_id` and `to_id` come before `from_city` and `to_city`."""
     found = [pair for roles in names.ENDS for pair in names.named_together(table.keys, roles).items()]
-    pairs = [(rest, ends) for rest, ends in found if taken.isdisjoint(ends)]
+    pairs = [(rest, ends) for rest, ends in found if set(ends).isdisjoint(taken)]
     plain = [ends for rest, ends in pairs if _PLAIN_END.fullmatch(rest)]
-    candidates = plain or [ends for _, ends in pairs if _may_be_nodes(table, ends[0])]
+    candidates = plain or [ends for _, ends in pairs if not table.has_fractions(ends[0])]
     if len(candidates) > 1:
         flags = [table.flag("--columns", *ends) for ends in candidates]
-        raise table.stop("several pairs of columns may be the ends", flags)
+        raise table.source.stop("several pairs of columns may be the ends", flags)
     return candidates[0] if candidates else None
 
 
-def _first_ends(table: Table, taken: set[int | None]) -> list[int]:
+def _first_ends(table: Table, taken: list[int | None]) -> list[int]:
     """The first two columns that have no other role and are no index."""
-    free = [column for column in range(table.width) if column not in taken]
-    places = [column for column in free if not table.is_index(column)]
+    places = [column for column in table.others(taken) if not table.is_index(column)]
     if len(places) < 2:  # as in `id,parent_id` or `row,col`
-        places = [column for column in free if column not in table.called([""])]
+        places = table.others([*taken, *table.called([""])])
     if len(places) < 2:
         raise table.source.error("an edge list needs two columns of nodes: check the file and its separator")
     if len(places) > 2 and _may_precede_the_ends(table, *places[:3]):
         count = 2 if table.has_names else 3
         flags = [table.flag("--columns", *places[first : first + count]) for first in (0, 1)]
-        raise table.stop(f"column {table.title(places[0])} may hold tails, or name the edges", flags)
+        raise table.source.stop(f"column {table.title(places[0])} may hold tails, or name the edges", flags)
     return places[:2]
 
 
 def _may_precede_the_ends(table: Table, first: int, second: int, third: int) -> bool:
     """Whether the first column may name the rows, and the next two be the ends."""
-    are_alike = table.is_numeric(second) == table.is_numeric(third)
-    if len(table) < 2 or not are_alike or not _may_be_nodes(table, third):
+    if len(table) < 2 or table.is_numeric(second) != table.is_numeric(third) or table.has_fractions(third):
         return False
     tails, heads, others = map(table.sample, (first, second, third))
     is_unique = len(set(tails)) == len(tails)
     shared = sum(other in heads for other in others)
     if table.has_names:  # where a column of numbers stops as unused
-        is_label = table.is_id(third) or not table.is_numeric(third)
-        return is_label and (is_unique or shared > 0)
-    if table.source.kind == "npy" or any(map(str.__eq__, heads, others)):
+        return (table.is_id(third) or not table.is_numeric(third)) and (is_unique or shared > 0)
+    if any(map(str.__eq__, heads, others)):
         return False
-    if table.is_numeric(second) and not any(map(is_number, tails)):
+    if table.is_numeric(second) and not table.is_numeric(first):
         return is_unique and shared > 0
     is_path = heads[:-1] == tails[1:] and 2 * shared <= len(others)
     return first == 0 and is_row_count(table) and table.separator not in (None, BLANKS) and not is_path
 
 
-def _may_be_nodes(table: Table, column: int) -> bool:
-    return table.is_id(column) or not table.is_numeric(column) or not table.has_fractions(column)
-
-
-def _way_column(table: Table) -> int | None:
-    """The column that says which rows are one-way. Gephi calls it `Type`."""
+def _way_columns(table: Table, cost: int | None) -> list[int | None]:
+    """The column that says which rows are one-way, and pgRouting's for the cost backwards."""
     gephis = [at for at in table.called(["type"]) if set(map(str.lower, table.sample(at))) <= _GEPHI_TYPES]
-    return min(gephis + table.called(names.ONE_WAY), default=None)
-
-
-def _reverse_column(table: Table, column: int | None) -> int | None:
-    """pgRouting's column for the same amount backwards, such as `reverse_cost`."""
-    if column is None or not table.keys:
-        return None
-    return min(table.called([f"reverse_{table.keys[column]}"]), default=None)
-
-
-def konect_kind(table: Table) -> str | None:
-    """What the first comment of a KONECT file says: "sym", "asym" or "bip"."""
-    found = re.fullmatch(r"(a?sym|bip)( \w+)?", table.comments[0]) if table.comments else None
-    return found[1] if found else None
+    reverse = table.called([f"reverse_{table.keys[cost]}"]) if table.keys and cost is not None else []
+    return [min(gephis + table.called(names.ONE_WAY), default=None), min(reverse, default=None)]

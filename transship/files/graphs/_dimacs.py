@@ -2,78 +2,73 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from transship.files._source import Source
-from transship.files._wording import quoted
-from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes
+from transship.files.graphs._arcs import Arcs, numbered_nodes
+from transship.files.graphs._columns import EdgeColumns
+from transship.files.graphs._edge_list import priced_arcs
 from transship.files.tables._delimited import Delimited
 from transship.files.tables._labels import require_once
 from transship.files.tables._table import Table
 from transship.runtime.kernels._arrays import Integers
 
-_PACE = ("tw", "td", "tdp", "ds", "vc", "cep", "tww")
-_ARCS = {"min": "lower_bound capacity cost", "max": "capacity", "sp": "cost", "asn": "cost"}
-_COLUMNS = {kind: ["a", "tail", "head", *amounts.split()] for kind, amounts in _ARCS.items()}
-_COLUMNS |= {kind: ["e", "tail", "head"] for kind in ("edge", "col")}
-_COLUMNS |= {kind: ["tail", "head"] for kind in _PACE}
-_FIRST_LINE = re.compile(rb"(?:\s*+[cC#%`].*+)*+\s*+(.*)")  # below any comments
-_PROBLEM = re.compile(rf"p ({'|'.join(_COLUMNS)}) ([0-9]{{1,18}}) ([0-9]{{1,18}})")
-
-
-def is_dimacs(source: Source) -> bool:
-    return _PROBLEM.fullmatch(_problem_line(source)) is not None
+_EDGE_LINES = {"min": "a tail head lower_bound capacity cost", "max": "a tail head capacity"}
+_EDGE_LINES |= {
+    "sp": "a tail head cost",
+    "asn": "a tail head cost",
+    "edge": "e tail head",
+    "col": "e tail head",
+}
+_NODE_LINES = {"min": "n node supply", "max": "n node role", "asn": "n node"}
+_PROBLEM = re.compile(rb"(?i)(?:\s*+[c#%`].*+)*+\s*+p[ \t]+([a-z]+)[ \t]+(\d{1,18})[ \t]+(\d{1,18})\s*?\n")
 
 
 def read_dimacs(source: Source) -> Arcs:
     """The edges of a DIMACS or PACE file, with the limits, supplies, source and sink that its kind has."""
-    problem = _PROBLEM.fullmatch(_problem_line(source))
+    problem = _PROBLEM.match(source.text) or _PROBLEM.match(source.text + b"\n")
     if not problem:
-        wanted = "`p` and min, max, asn, sp, edge or tw, then the numbers of nodes and edges"
-        raise source.error(f"{quoted(_problem_line(source))} is no problem line: write {wanted}")
-    kind = problem[1]
+        raise source.error("it has no problem line: write `p`, min or sp, and the numbers of nodes and edges")
+    kind = problem[1].decode().lower()
     nodes = numbered_nodes(source, int(problem[2]))
-    table, node_lines = _edges_and_node_lines(source, kind)
+    table, listed = _edges_and_nodes(source, kind)
     source.require_count(int(problem[3]), len(table), "edges")
-    tails, heads = (_indices(table, end, len(nodes)) for end in table.called(("tail", "head")))
-    origin = "PACE" if kind in _PACE else "DIMACS"
-    if "cost" in table.keys:
-        costs = table.exact_numbers(table.width - 1)
-        table.require(costs > -np.inf, table.width - 1, "is no cost: correct it")
-    else:
-        costs = np.full(len(table), 0.0 if kind == "max" else 1.0)
-        origin += ", every cost 0" if kind == "max" else ", every cost 1"
-    direction = Direction.ONE_WAY if table.keys[0] == "a" else Direction.TWO_WAY
-    arcs = Arcs(nodes=nodes, tails=tails, heads=heads, costs=costs, direction=direction, origin=origin)
-    if "capacity" in table.keys:
-        arcs = _with_limits(table, arcs)
+    roles = EdgeColumns(**{key: column for column, key in enumerate(table.keys) if len(key) > 1})
+    tails, heads = (_indices(table, end, len(nodes)) for end in roles[:2])
+    if roles.capacity is not None:
+        table = _without_minus_one(table, roles.capacity, roles.lower_bound)
+    origin = ("DIMACS" if kind in _EDGE_LINES else "PACE") + (", every cost 1" if roles.cost is None else "")
+    arcs = replace(priced_arcs(table, roles, nodes, tails, heads), directed="a" in table.keys, origin=origin)
+    places = _indices(listed, 1, len(nodes))
+    require_once(listed, 1, places)
     if kind == "min":
-        return replace(arcs, supply=_supply(_lettered(node_lines, ["n", "node", "supply"]), len(nodes)))
+        amounts = listed.exact_numbers(2)
+        supply = np.zeros(len(nodes), amounts.dtype)
+        supply[places] = amounts
+        return replace(arcs, supply=supply)
     if kind == "max":
-        ends = _terminals(_lettered(node_lines, ["n", "node", "role"]), len(nodes))
-        return replace(arcs, terminals=ends, origin=f"{origin}, from node {ends[0]} to node {ends[1]}")
+        letters = [letter.lower() for letter in listed.sample(2)]
+        if sorted(letters) != ["s", "t"]:
+            raise source.error("it needs one source and another sink: write the lines `n 1 s` and `n 2 t`")
+        start, end = nodes[places[np.argsort(letters)]].tolist()
+        origin = f"DIMACS, every cost 0, from node {start} to node {end}"
+        return replace(arcs, costs=np.zeros(len(table)), terminals=(start, end), origin=origin)
     if kind == "asn":
         supply = np.full(len(nodes), -1.0)
-        supply[_indices(_lettered(node_lines, ["n", "node"]), 1, len(nodes))] = 1
+        supply[places] = 1
         table.require(supply[tails] > 0, 1, "has no line `n`, so no arc may leave it: correct it")
         table.require(supply[heads] < 0, 2, "has a line `n`, so no arc may enter it: correct it")
         return replace(
             arcs, supply=supply, origin="DIMACS, where a listed node sends 1 and any other takes 1"
         )
+    if len(listed):
+        raise listed.error(0, 0, "cannot start a line here: delete it")
     return arcs
 
 
-def _problem_line(source: Source) -> str:
-    found = _FIRST_LINE.match(source.text)
-    return " ".join(found[1].decode().lower().split()) if found else ""
-
-
-def _edges_and_node_lines(source: Source, kind: str) -> tuple[Table, Delimited]:
+def _edges_and_nodes(source: Source, kind: str) -> tuple[Table, Table]:
     """Each part is the text with all other lines blanked. Most files end in their edges, and need no copy."""
-    header = _COLUMNS[kind]
     text = source.text
     found = re.search(rb"(?im)^[ \t]*[ae\d]", text)
     start = found.start() if found else len(text)
@@ -82,13 +77,13 @@ def _edges_and_node_lines(source: Source, kind: str) -> tuple[Table, Delimited]:
         edges = Delimited(source, re.sub(rb"(?im)^[ \t]*[pcn#%`].*", b"", text))
     else:
         edges = Delimited(source, text, start=start)
-    node_lines = re.sub(rb"(?im)^(?:[ \t]*[pc#%`ae\d]).*", b"", text if is_mixed else text[:start])
-    if node_lines.strip() and kind not in ("min", "max", "asn"):
-        raise source.error(f"{quoted(node_lines.split()[0].decode())} cannot start a line here: delete it")
-    first_edge = next(edges.records(), None)
-    if kind == "min" and first_edge and len(first_edge[1]) == len(_COLUMNS["sp"]):  # arcs with just a cost
-        header = _COLUMNS["sp"]
-    return _lettered(edges, header), Delimited(source, node_lines)
+    nodes = Delimited(
+        source, re.sub(rb"(?im)^(?:[ \t]*[pc#%`ae\d]).*", b"", text if is_mixed else text[:start])
+    )
+    _, first_edge = next(edges.records(), (0, []))
+    has_just_costs = kind == "min" and len(first_edge) == 4
+    edge_line = _EDGE_LINES.get("sp" if has_just_costs else kind, "tail head")
+    return _lettered(edges, edge_line.split()), _lettered(nodes, _NODE_LINES.get(kind, "n node").split())
 
 
 def _lettered(lines: Delimited, header: list[str]) -> Table:
@@ -109,32 +104,12 @@ def _indices(table: Table, column: int, count: int) -> Integers:
     return np.asarray(values - 1, np.int64)
 
 
-def _with_limits(table: Table, arcs: Arcs) -> Arcs:
-    column = table.keys.index("capacity")
-    capacities = table.exact_numbers(column)
-    lower = table.exact_numbers(3) if "lower_bound" in table.keys else np.zeros(len(table))
-    is_unlimited = (capacities == -1) & (lower >= 0)
-    if is_unlimited.any():
-        table.source.notes.append("a capacity of -1 is no limit")
-        capacities = np.where(is_unlimited, np.inf, capacities)
-    table.require(capacities >= lower, column, "is below the arc's lower bound, or 0: raise it")
-    return replace(arcs, capacities=capacities, lower_bounds=lower)
-
-
-def _supply(table: Table, count: int) -> NDArray[Any]:
-    """The supply of each of `count` nodes, from the lines `n node supply`."""
-    places = _indices(table, 1, count)
-    require_once(table, 1, places)
-    amounts = table.exact_numbers(2)
-    supply = np.zeros(count, amounts.dtype)
-    supply[places] = amounts
-    return supply
-
-
-def _terminals(table: Table, count: int) -> tuple[int, int]:
-    """The source and the sink, from the lines `n node s` and `n node t`."""
-    roles = [role.lower() for role in table.sample(2)]
-    nodes = _indices(table, 1, count) + 1
-    if sorted(roles) != ["s", "t"] or nodes[0] == nodes[1]:
-        raise table.source.error("it needs one source and another sink: write the lines `n 1 s` and `n 2 t`")
-    return int(nodes[roles.index("s")]), int(nodes[roles.index("t")])
+def _without_minus_one(table: Table, capacity: int, lower_bound: int | None) -> Table:
+    """A capacity of -1 is no limit, unless the arc's lower bound is negative too."""
+    is_unlimited = table.columns[capacity] == -1
+    if not is_unlimited.any():
+        return table
+    if lower_bound is not None:
+        is_unlimited &= table.exact_numbers(lower_bound) >= 0
+    table.source.notes.append("a capacity of -1 is no limit")
+    return table.with_column(capacity, table.columns[capacity].mask(is_unlimited, np.inf))

@@ -1,4 +1,4 @@
-"""`read_graph`: detects the format from the contents, and decides whether edges are one-way."""
+"""`read_graph`: picks the reader for the file's format, and builds the `Graph`."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -8,24 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from transship.files._names import EDGE_NAMES, NODES
-from transship.files._source import FilePath, Source, open_source
+from transship.files._source import FilePath, Source, open_source, require_one_standard_input
 from transship.files._wording import counted
 from transship.files.graphs import _networkx
 from transship.files.graphs._adjacency import is_adjacency, stored_arcs, table_arcs
-from transship.files.graphs._arcs import Arcs, Direction
-from transship.files.graphs._dimacs import is_dimacs, read_dimacs
+from transship.files.graphs._arcs import Arcs
+from transship.files.graphs._dimacs import read_dimacs
+from transship.files.graphs._direction import with_direction
 from transship.files.graphs._edge_list import read_edge_list
-from transship.files.graphs._opposites import opposite_pairs
 from transship.files.graphs._supply import supply_from
 from transship.files.graphs._tntp import read_tntp
-from transship.files.tables._header import Expected, Rows
+from transship.files.tables._header import Expected
 from transship.files.tables._layout import read_table
 from transship.files.tables._table import Choices, Column, Layout
 from transship.model._graph import Graph, graph_of_file
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats, Integers
-
-_MIN_OPPOSITE_PAIRS = 10  # fewer may be parallel edges
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -106,21 +104,18 @@ def read_graph(
         >>> transship.read_graph("roads.csv").description
         'roads.csv: 3 nodes, 2 undirected edges, costs from column km, ends from columns from, to'
     """
-    if path == supply == "-":
-        raise InputError("standard input can be read only once: pass a file for the graph or the supplies")
+    require_one_standard_input([path, supply])
     sheets = [sheet] if sheet is None or isinstance(sheet, str) else list(sheet)
     if len(sheets) not in (1, 2):
         raise InputError(f"--sheet is given {len(sheets)} times: give it once, or once for each file")
+    layout = Layout(header, comments, decimal, separator, sheets[0])
+    choices = Choices(layout, columns, weight, capacity, lower_bound)
     with open_source(path) as source:
-        layout = Layout(header, comments, decimal, separator, sheets[0])
-        arcs = _read_arcs(
-            source, Choices(layout, columns, weight, capacity, lower_bound), adjacency, directed
+        arcs, opposite_rows = with_direction(
+            source, _read_arcs(source, choices, adjacency, directed), directed
         )
-        if not len(arcs.nodes):
-            raise source.error("the graph has no nodes: export it again")
-        edges, direction, opposite_rows = _directed_edges(source, arcs, directed)
-        graph = _graph(source, edges, direction)
-    count = counted(len(edges.costs), "one-way arc" if graph.directed else "undirected edge")
+        graph = _graph(source, arcs)
+    count = counted(len(arcs.costs), "one-way arc" if graph.directed else "undirected edge")
     description = source.describe(f"{counted(len(arcs.nodes), 'node')}, {count}, {arcs.origin}")
     amounts = None
     if supply is not None:
@@ -138,7 +133,7 @@ def read_graph(
         description=description,
         source=ends[0],
         sink=ends[1],
-        _rows=edges.file_rows(),
+        _rows=arcs.file_rows(),
         _opposite_rows=opposite_rows,
         _positions=arcs.positions,
     )
@@ -146,75 +141,36 @@ def read_graph(
 
 def _read_arcs(source: Source, choices: Choices, adjacency: bool | None, directed: bool | None) -> Arcs:
     """Read the file by its format."""
-    is_text = source.kind == "text"
     if source.kind == "tntp":
         return read_tntp(source, choices)
     if source.kind in _networkx.FORMATS:
         return _networkx.networkx_arcs(source, choices)
-    if is_text and _networkx.has_attribute_dicts(source):
-        return read_edge_list(
-            _networkx.attribute_dict_table(source, choices.layout.comments), choices, directed
-        )
-    is_stored = source.kind in ("market", "sparse")
-    has_problem_line = source.kind == "dimacs" or (is_text and is_dimacs(source))
     has_choices = choices != Choices(choices.layout)
-    if has_choices and (is_stored or has_problem_line or adjacency):
+    if has_choices and (adjacency or source.kind in ("market", "sparse", "dimacs")):
         raise source.error("its format fixes the columns: drop --columns and the flags for amounts")
-    if is_stored:
+    if source.kind in ("market", "sparse"):
         return stored_arcs(source)
-    if has_problem_line:
+    if source.kind == "dimacs":
         return read_dimacs(source)
-    expected = Expected(Rows.GRID if adjacency else Rows.EDGES, {*EDGE_NAMES, *NODES})
+    if source.kind == "dicts":
+        return read_edge_list(_networkx.dict_table(source, choices.layout.comments), choices, directed)
+    expected = Expected("grid" if adjacency else "edges", {*EDGE_NAMES, *NODES})
     table = read_table(source, expected, choices.layout)
     if adjacency or (adjacency is None and not has_choices and is_adjacency(table)):
         return table_arcs(table)
     return read_edge_list(table, choices, directed)
 
 
-def _directed_edges(
-    source: Source, arcs: Arcs, directed: bool | None
-) -> tuple[Arcs, Direction, Integers | None]:
-    """The edges, their direction, and the rows of any opposite arcs that were merged into them."""
-    has_lower_bounds = arcs.lower_bounds is not None and bool(arcs.lower_bounds.any())
-    if has_lower_bounds and (directed is False or arcs.direction is Direction.TWO_WAY):
-        raise source.error("its lower bounds need a direction to hold in: make the edges one-way")
-    if arcs.direction is Direction.TWO_WAY:
-        if directed:
-            raise source.error("the file says that its edges run both ways: drop --directed")
-        return arcs, Direction.TWO_WAY, None
-    if directed or has_lower_bounds:
-        return arcs, Direction.ONE_WAY, None
-    direction = Direction.TWO_WAY if directed is False else arcs.direction
-    # Two opposite arcs of negative cost form a negative cycle, which one edge cannot stand for.
-    may_all_pair = bool(arcs.tails.sum() == arcs.heads.sum() and (arcs.costs >= 0).all())
-    is_overruled = directed is False and arcs.direction is Direction.ONE_WAY
-    if not (may_all_pair or is_overruled or direction is Direction.UNSTATED):
-        return arcs, direction, None
-    earlier, later = opposite_pairs(arcs)
-    all_pair = may_all_pair and 2 * len(later) == np.count_nonzero(arcs.tails != arcs.heads)
-    if all_pair or is_overruled:
-        if len(later):
-            source.notes.append("each pair of equal opposite arcs is one edge")
-        opposite_rows = np.zeros(len(arcs.costs), np.int64)
-        opposite_rows[earlier] = arcs.file_rows()[later]
-        is_kept = np.ones(len(arcs.costs), np.bool_)
-        is_kept[later] = False
-        return arcs.select(is_kept), Direction.TWO_WAY, opposite_rows[is_kept]
-    are_most = len(later) >= _MIN_OPPOSITE_PAIRS and 4 * len(later) > len(arcs.costs)
-    if direction is Direction.UNSTATED and are_most:
-        source.notes.append("most rows have an opposite, so the rest are one-way")
-        return arcs, Direction.ONE_WAY, None
-    return arcs, direction, None
-
-
-def _graph(source: Source, arcs: Arcs, direction: Direction) -> Graph:
+def _graph(source: Source, arcs: Arcs) -> Graph:
+    if not len(arcs.nodes):
+        raise source.error("the graph has no nodes: export it again")
     try:
         return graph_of_file(
             arcs.nodes,
             arcs.tails,
             arcs.heads,
             arcs.costs,
-            directed=None if direction is Direction.UNSTATED else direction is Direction.ONE_WAY,
+            directed=arcs.directed,
             capacities=_binding(arcs.capacities, np.inf),
             lower_bounds=_binding(arcs.lower_bounds, 0),
             zones=arcs.zones,

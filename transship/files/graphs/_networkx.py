@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transship.files import _limits
 from transship.files._source import Source
 from transship.files._wording import counted, quoted
-from transship.files.graphs._arcs import Arcs, Direction, both_ways
+from transship.files.graphs._arcs import Arcs
 from transship.files.graphs._columns import edge_columns
 from transship.files.graphs._edge_list import priced_arcs
 from transship.files.tables._delimited import BLANKS, split_line
@@ -38,25 +37,14 @@ _ATTRIBUTE = re.compile(
 _GML_POWER = re.compile(r'("[^"]*+"|#.*)|(?<=\s)([-+]?\d++)(?=[eE][-+]?\d)')
 
 
-def has_attribute_dicts(source: Source) -> bool:
-    """Whether the file starts as NetworkX's `write_edgelist` does."""
-    for line in source.head():
-        if line.rstrip().endswith("}"):
-            return _EDGE.fullmatch(line) is not None
-        if line.strip() and not line.startswith("#"):
-            break
-    return False
-
-
-def attribute_dict_table(source: Source, comments: bool | None) -> Table:
+def dict_table(source: Source, comments: bool | None) -> Table:
     """The edges of NetworkX's `write_edgelist`. A line that is a whole edge is no comment, unless told."""
     source.require_memory(_BYTES_PER_CHARACTER * len(source.text))
     edges = []
     skipped = []
     for number, line in enumerate(source.text.decode().split("\n"), 1):
         edge = _edge(line)
-        is_comment = edge is None if comments is None else comments
-        if line.startswith("#") and is_comment:
+        if line.startswith("#") and (edge is None if comments is None else comments):
             skipped.append(line.lstrip("# "))
         elif edge:
             edges.append(edge)
@@ -65,7 +53,7 @@ def attribute_dict_table(source: Source, comments: bool | None) -> Table:
             raise source.error(problem, number)
     if skipped:
         source.notes.append(f"{counted(len(skipped), 'comment')} skipped")
-    return replace(_table(source, ["source", "target"], edges), comments=skipped)
+    return replace(_table(source, ["source", "target"], edges, {}), comments=skipped)
 
 
 def _edge(line: str) -> tuple[str, str, dict[str, str]] | None:
@@ -85,14 +73,13 @@ def networkx_arcs(source: Source, choices: Choices) -> Arcs:
     read = {"gml": _gml, "pajek": _pajek}.get(source.kind, _xml)
     with source.decoding(f"{FORMATS[source.kind]} graph"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="networkx")  # of keys without a type, and of ports
-        graphs = read(source, networkx)
-        node_default = dict(graphs[0].graph.get("node_default", {}))
-        edge_default = dict(graphs[0].graph.get("edge_default", {}))
-    listed = [edge for graph in graphs for edge in graph.edges(data=True)]
+        graph = read(source, networkx)
+    listed = list(graph.edges(data=True))
+    default = dict(graph.graph.get("edge_default", {}))
     if source.kind in ("pajek", "gexf") and any("weight" in values for *_, values in listed):
-        edge_default.setdefault("weight", 1)
-    edges = _table(source, ["source", "target"], listed, edge_default)
-    declared = _table(source, ["node"], list(graphs[0].nodes(data=True)), node_default)
+        default.setdefault("weight", 1)
+    edges = _table(source, ["source", "target"], listed, default)
+    declared = _table(source, ["node"], list(graph.nodes(data=True)), graph.graph.get("node_default", {}))
     roles = edge_columns(edges, choices, _GEPHI_FIELDS)
     labels = pd.concat([declared.columns[0], edges.columns[roles.tail], edges.columns[roles.head]])
     nodes, (places,) = index_labels([labels], merges_spellings=False)
@@ -101,16 +88,11 @@ def networkx_arcs(source: Source, choices: Choices) -> Arcs:
     arcs = priced_arcs(edges, roles, nodes, *places[len(declared) :].reshape(2, -1))
     arcs = _with_node_attributes(arcs, declared.select(np.argsort(places[: len(declared)])))
     source.notes.insert(0, FORMATS[source.kind])
-    is_directed = [graph.is_directed() for graph in graphs]
-    if len(set(is_directed)) == 1:
-        return replace(arcs, direction=Direction.ONE_WAY if is_directed[0] else Direction.TWO_WAY)
-    is_one_way = np.repeat(is_directed, [graph.size() for graph in graphs])
-    return both_ways(source, arcs, arcs, np.ones_like(is_one_way), ~is_one_way)
+    return replace(arcs, directed=graph.is_directed())
 
 
-def _table(source: Source, header: list[str], items: list[Any], default: Any = None) -> Table:
+def _table(source: Source, header: list[str], items: list[Any], default: Any) -> Table:
     """Each item is its labels, which `header` names, and then its attributes. One that it lacks is empty."""
-    default = default or {}
     names = list(dict.fromkeys([*default, *(name for item in items for name in item[-1])]))
     source.require_memory(64 * len(names) * len(items))
     labels = [[item[place] for item in items] for place in range(len(header))]
@@ -132,7 +114,7 @@ def _with_node_attributes(arcs: Arcs, nodes: Table) -> Arcs:
     return arcs
 
 
-def _xml(source: Source, networkx: Any) -> list[Any]:
+def _xml(source: Source, networkx: Any) -> Any:
     source.refuse_entities(source.data)
     if source.kind == "gexf":
         graph = networkx.read_gexf(io.BytesIO(source.data))
@@ -143,10 +125,10 @@ def _xml(source: Source, networkx: Any) -> list[Any]:
         raise source.error("edges would be lost: save a single graph, in which no two edges share an id")
     if "None" in graph and b"None" not in source.data:
         raise source.error("a node or an edge's end has no id: give it one")
-    return [graph]
+    return graph
 
 
-def _gml(source: Source, networkx: Any) -> list[Any]:
+def _gml(source: Source, networkx: Any) -> Any:
     """Nodes go by their labels if each has its own, and otherwise by their ids."""
     # NetworkX would read igraph's 1e-05 as 1 and an attribute e, and refuse its parallel edges.
     text = _GML_POWER.sub(lambda found: found[1] or f"{found[2]}.0", source.text.decode())
@@ -155,37 +137,31 @@ def _gml(source: Source, networkx: Any) -> list[Any]:
     labels = {node: str(label) for node, label in graph.nodes(data="label") if label is not None}
     if len(set(labels.values())) < len(graph):
         source.notes.append("nodes go by their ids")
-        return [graph]
-    return [networkx.relabel_nodes(graph, labels)]
+        return graph
+    return networkx.relabel_nodes(graph, labels)
 
 
-def _pajek(source: Source, networkx: Any) -> list[Any]:
-    """A graph for each section of edges or arcs, as NetworkX would take all for the first one's kind."""
-    sections: list[list[str]] = []
-    for line in filter(None, map(str.strip, source.text.decode().split("\n"))):
-        if line.startswith("*"):
-            sections.append([line.lower()])
-        elif sections and not line.startswith("%"):
-            sections[-1].append(line)
-    (title, *vertices), *rest = (section for section in sections if not section[0].startswith("*network"))
+def _pajek(source: Source, networkx: Any) -> Any:
+    """NetworkX's own reader would take all sections for the first one's kind, and pass over a bad line."""
+    text = re.sub(r"(?im)^[ \t]*(%|\*network).*", "", source.text.decode())
+    sections = [list(filter(str.strip, part.split("\n"))) for part in re.split(r"(?m)^[ \t]*\*", text)[1:]]
+    (title, *vertices), *rest = sections
     count = int(title.split()[1])
-    source.require_room(count, "nodes", limit=_limits.ROWS, bytes_each=1000 * max(len(rest), 1))
-    names = {words[0]: words[1] for line in vertices if len(words := split_line(line, BLANKS)) > 1}
-    ids = [str(i) for i in range(1, count + 1)]
-    labels = {i: names.get(i, i) for i in ids}
-    if not title.startswith("*vertices") or not labels.keys() >= names.keys():
-        raise ValueError("its vertices are not numbered from 1")
-    if len(set(labels.values())) < count:
-        source.notes.append("nodes go by their numbers, as some share a label")
-        labels = {i: i for i in ids}
-    graphs = []
-    for heading, *lines in [section for section in rest if section[1:]] or [["*edges"]]:
-        if heading.split()[0] not in ("*edges", "*arcs"):
-            raise source.error(f"its section {quoted(heading)} is not read: save it with *Edges or *Arcs")
-        graph = networkx.parse_pajek([f"*vertices {count}", *(f"{i} {i}" for i in ids), heading, *lines])
-        weights_read = sum(weight is not None for *_, weight in graph.edges(data="weight"))
-        weights_listed = sum(len(line.split()) > 2 for line in lines)
-        if len(graph) != count or graph.size() != len(lines) or weights_read != weights_listed:
-            raise ValueError(f"a line under {heading} is not two of its vertices and a weight")
-        graphs.append(networkx.relabel_nodes(graph, labels))
-    return graphs
+    source.require_room(count, "nodes", bytes_each=1000)
+    numbers = {str(i): str(i) for i in range(1, count + 1)}
+    labels = numbers | {words[0]: words[1] for line in vertices if len(words := split_line(line, BLANKS)) > 1}
+    if len(set(labels.values())) != count:
+        source.notes.append("nodes go by their numbers, as their labels do not tell them apart")
+        labels = numbers
+    kinds = [(heading.lower().split()[0], lines) for heading, *lines in rest if lines]
+    graph = networkx.MultiDiGraph() if "arcs" in dict(kinds) else networkx.MultiGraph()
+    graph.add_nodes_from(labels.values())
+    for kind, lines in kinds:
+        if kind not in ("edges", "arcs"):
+            raise source.error(f"its section {quoted(kind)} is not read: save it with *Edges or *Arcs")
+        for tail, head, *more in map(str.split, lines):
+            values = {"weight": float(more[0])} if more else {}
+            graph.add_edge(labels[tail], labels[head], **values)
+            if kind == "edges" and graph.is_directed():
+                graph.add_edge(labels[head], labels[tail], **values)
+    return graph

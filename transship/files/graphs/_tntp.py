@@ -4,10 +4,11 @@ import re
 from dataclasses import replace
 
 from transship.files._source import Source
-from transship.files.graphs._arcs import Arcs, Direction, numbered_nodes
+from transship.files.graphs._arcs import Arcs, numbered_nodes
 from transship.files.graphs._columns import edge_columns
-from transship.files.graphs._edge_list import index_ends, priced_arcs
+from transship.files.graphs._edge_list import priced_arcs
 from transship.files.tables._delimited import Delimited
+from transship.files.tables._labels import index_columns
 from transship.files.tables._table import Choices
 
 _COLUMNS = "init_node term_node capacity length free_flow_time b power speed toll link_type".split()  # noqa: SIM905
@@ -28,7 +29,7 @@ def read_tntp(source: Source, choices: Choices) -> Arcs:
     has_cost = choices.weight is not None or (choices.columns and len(table.find_all(choices.columns)) > 2)
     roles = edge_columns(table, choices if has_cost else choices._replace(weight="free_flow_time"), header)
     declared = numbered_nodes(source, facts["NUMBER OF NODES"])
-    nodes, ends = index_ends(table, roles)
+    nodes, ends = index_columns(table, roles.tail, roles.head)
     if nodes.dtype == object or len(nodes) > len(declared):
         raise source.error(f"its links do not join the {len(declared):,} nodes it declares: correct it")
     if nodes[0] >= 1 and nodes[-1] <= len(declared):  # or else the ids have gaps
@@ -38,4 +39,4 @@ def read_tntp(source: Source, choices: Choices) -> Arcs:
     if len(zones):
         source.notes.append(f"no flow passes through the zones, nodes {zones[0]} to {zones[-1]}")
     arcs = priced_arcs(table, roles, nodes, *ends)
-    return replace(arcs, direction=Direction.ONE_WAY, zones=zones, origin=f"TNTP, {arcs.origin}")
+    return replace(arcs, directed=True, zones=zones, origin=f"TNTP, {arcs.origin}")

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from transship.files._names import COSTS, EDGE_NAMES, has_named_pair, is_series, key_of
+from transship.files._numbers import WHOLE
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.graphs._columns import edge_columns
-from transship.files.tables._header import WHOLE, Expected, Rows
-from transship.files.tables._labels import index_labels, label_cells
+from transship.files.tables._header import Expected
+from transship.files.tables._labels import index_columns
 from transship.files.tables._layout import read_table
-from transship.files.tables._roles import may_label_cells
+from transship.files.tables._roles import names_the_rows
 from transship.files.tables._table import Cells, Choices, Table
 from transship.model._graph import Labels
 from transship.runtime._errors import InputError
@@ -22,8 +23,7 @@ from transship.runtime._errors import InputError
 # The values of --labels, and whether the rows and the columns then have labels.
 LABELLED = {"both": (True, True), "rows": (True, False), "columns": (False, True), "none": (False, False)}
 
-_EXPECTED = Expected(Rows.GRID, EDGE_NAMES, "--labels both, --labels rows, --labels columns or --labels none")
-_CORNER = re.compile(r"from|source|origin|costs?|.+[/\\].+", re.IGNORECASE)
+_EXPECTED = Expected("grid", EDGE_NAMES, [f"--labels {which}" for which in LABELLED])
 _MARGIN = re.compile(r"(grand_)?totals?|sum|summe|gesamt|totale|all|supply|demand|capacity|weight|mass")
 
 
@@ -85,7 +85,7 @@ def _lists_pairs(table: Table) -> bool:
     if are_repeated and (table.has_names or fills_the_pairs) and all(map(WHOLE.fullmatch, rows)):
         as_matrix = "--labels columns" if table.header else "--labels none"
         flags = [table.flag("--columns", *range(first, first + 3)), as_matrix]
-        raise table.stop("this may be a list of `row, column, cost` or a matrix", flags)
+        raise table.source.stop("this may be a list of `row, column, cost` or a matrix", flags)
     return False
 
 
@@ -96,8 +96,8 @@ def _listed_costs(table: Table, choices: Choices) -> Costs:
     roles = edge_columns(table, choices, has_limits=False)
     if roles.cost is None:
         raise table.source.error("no column holds the costs of its pairs: name one with --weight")
-    row_labels, (rows,) = index_labels([label_cells(table, roles.tail)])
-    column_labels, (columns,) = index_labels([label_cells(table, roles.head)])
+    row_labels, (rows,) = index_columns(table, roles.tail)
+    column_labels, (columns,) = index_columns(table, roles.head)
     is_repeat = pd.Series(rows * len(column_labels) + columns).duplicated()
     table.require(~is_repeat, roles.cost, "is a second cost for its pair: keep one")
     costs = _costs(table, range(roles.cost, roles.cost + 1)).ravel()
@@ -107,24 +107,16 @@ def _listed_costs(table: Table, choices: Choices) -> Costs:
 
 def _labelled_sides(table: Table) -> tuple[bool, bool]:
     """Whether the rows and the columns have labels. Raises where whole numbers may be labels or costs."""
-    rest = range(1, table.width)
     has_columns = table.header is not None and (table.has_names or table.line_of is not None)
-    corner = table.header[0] if table.header else ""
-    has_rows = table.is_id(0) or not table.is_numeric(0) or _CORNER.fullmatch(corner) is not None
-    if has_rows and not has_columns and len(table) > 1 and len(rest) > 1 and _may_be_ids(table.row(0)[1:]):
-        raise table.stop("its first row may be labels or costs", ["--labels both", "--labels rows"])
-    if has_rows or not rest:
-        return has_rows, has_columns
-    if table.header and set(table.sample(0)) == set(table.header[1:]):
-        return True, True
-    if table.has_names:
-        is_unclear = len(table) > 1 and _may_be_ids(table.sample(0)) and not is_series(table.keys)
-    else:
-        is_unclear = not has_columns and may_label_cells(table)
-    if is_unclear:
+    has_rows = names_the_rows(table)
+    may_hide_ids = len(table) > 1 and table.width > 1
+    if has_rows and not has_columns and may_hide_ids and table.width > 2 and _may_be_ids(table.row(0)[1:]):
+        raise table.source.stop("its first row may be labels or costs", ["--labels both", "--labels rows"])
+    may_hide_ids &= not has_rows and table.has_names and not is_series(table.keys)
+    if has_rows is None or (may_hide_ids and _may_be_ids(table.sample(0))):
         flags = ["--labels both", "--labels columns"] if has_columns else ["--labels rows", "--labels none"]
-        raise table.stop("its first column may be labels or costs", flags)
-    return False, has_columns
+        raise table.source.stop("its first column may be labels or costs", flags)
+    return has_rows, has_columns
 
 
 def _may_be_ids(cells: list[str]) -> bool:

@@ -17,7 +17,6 @@ _SCAN_FIELDS = (
     *("nx", "ny", "nz", "normal_x", "normal_y", "normal_z"),
 )
 _MANY_ROWS = 10
-_ELEMENTS = np.arange(1, 119)
 _WKT = re.compile(r"(SRID=\d+;)?\s*(MULTI)?(POINT|LINESTRING|POLYGON)\s*[ZM]*\s*\(", re.IGNORECASE)
 _LIST_OF_NUMBERS = re.compile(r"(array\()?[\[(]\s*[-+]?\.?\d[-+.\deE]*[,\s]+[-+]?\.?\d")
 
@@ -39,10 +38,10 @@ def point_columns(table: Table, choices: Choices, geo: bool) -> PointColumns:
     penalty = flagged(table, choices.penalty)
     given = [] if choices.columns is None else table.find_all(choices.columns)
     if mass in given or penalty in given:
-        role = "weight" if mass in given else "penalty"
-        raise table.source.error(f"one column is both a coordinate and the {role}: leave it out of --columns")
+        raise table.source.error("one column is both a coordinate and the weight or penalty: check --columns")
     others = [at for at in range(table.width) if {table.title(at), str(at + 1)} & set(choices.others)]
-    stated = given or _by_format(table) or _by_name(table, geo) or _by_geometry(table)
+    shapes = [column for column in range(table.width) if is_geometry(table, column)]
+    stated = given or _by_format(table) or _by_name(table, geo) or shapes[:1]
     axes = [axis for axis in stated if axis not in (mass, penalty)]
     if not axes:
         axes = _by_position(table, [mass, penalty, *(others if table.has_names else ())], geo)
@@ -50,7 +49,11 @@ def point_columns(table: Table, choices: Choices, geo: bool) -> PointColumns:
     elif choices.weight is None:
         mass = named(table, MASSES, "--weight", taken=[*axes, penalty])
     if stated and not given and table.header and table.source.kind not in _SCAN_FORMATS:
-        exempt = table.called(_exempt_names(table, axes, choices, geo))
+        exempt = table.called(_SCAN_FIELDS if len(axes) == 3 else ())
+        if choices.weight is not None:
+            exempt += table.called(LIKE_A_MASS)
+        if geo or table.source.kind == "json":
+            exempt += table.called([*PLACES, "altitude"])
         flags = ["--weight"] if choices.weight is None else []
         refuse_unused(table, [*axes, mass, penalty, *others, *exempt], flags, _axes_flag(table, axes))
     if geo and is_globe(table, axes[::-1]):
@@ -71,10 +74,6 @@ def is_geometry(table: Table, column: int) -> bool:
 def _by_format(table: Table) -> list[int]:
     if table.axes is not None or table.header or table.width < 4 or table.source.suffix not in _SCANS:
         return table.axes or []
-    # A chemist's file has the number of atoms, a remark, and then each atom's element and place.
-    has_remark = table.counts and table.line_of and table.line_of(0) == table.counts[0] + 2
-    if has_remark and (not table.is_numeric(0) or np.isin(table.numbers(0), _ELEMENTS).all()):
-        return [1, 2, 3]
     axes = [column for column in range(table.width) if table.is_numeric(column)][:4]
     _refuse_index(table, axes)
     return axes[:3]
@@ -88,32 +87,21 @@ def _by_name(table: Table, geo: bool) -> list[int]:
     candidates = bare or [axes for _, axes in sets]
     if len(candidates) > 1:
         flags = [_axes_flag(table, axes) for axes in candidates]
-        raise table.stop("several sets of columns may be the coordinates", flags)
+        raise table.source.stop("several sets of columns may be the coordinates", flags)
     if candidates:
         return candidates[0]
     return [] if geo else [table.keys.index(name) for name in "xyz" if name in table.keys]
 
 
-def _by_geometry(table: Table) -> list[int]:
-    for column in range(table.width):
-        if is_geometry(table, column):
-            return [column]
-    for column in table.called(GEOMETRIES):
-        if not table.is_numeric(column):
-            raise table.error(0, column, "is no point such as POINT (7.4 46.9): pass --columns")
-    return []
-
-
 def _by_position(table: Table, taken: list[int | None], geo: bool) -> list[int]:
     """Every column of numbers that is no id."""
+    axes = [column for column in table.others(taken) if table.is_numeric(column) and not table.is_id(column)]
+    for column in table.others([*taken, *axes]):
+        if column in table.called(GEOMETRIES) or _LIST_OF_NUMBERS.match(table.sample(column)[0]):
+            raise table.error(0, column, "may be a point: give each coordinate a column, or pass --columns")
     if geo and table.has_names:
         problem = f"no latitude and longitude among {table.titles(range(table.width))}"
         raise table.source.error(f"{problem}: name them with --columns")
-    free = [column for column in range(table.width) if column not in taken]
-    axes = [column for column in free if table.is_numeric(column) and not table.is_id(column)]
-    for column in set(free).difference(axes):
-        if _LIST_OF_NUMBERS.match(table.sample(column)[0]):
-            raise table.error(0, column, "may be a point: give each coordinate a column, or pass --columns")
     if not axes:
         table.numbers(table.width - 1)  # a bad cell, if there is one, says more
         raise table.source.error("no column looks like a coordinate: name them with --columns")
@@ -126,7 +114,9 @@ def _refuse_other_roles(table: Table, axes: list[int], needs_mass: bool) -> None
     masses = [column for column in table.called(LIKE_A_MASS) if column in axes]
     if masses and len(axes) > 1 and needs_mass:
         flags = [table.flag("--weight", column) for column in masses]
-        raise table.stop(f"column {table.title(masses[0])} may be the mass or a coordinate", [*flags, every])
+        raise table.source.stop(
+            f"column {table.title(masses[0])} may be the mass or a coordinate", [*flags, every]
+        )
     _refuse_index(table, axes)
     if table.has_names or len(axes) < 2:
         return
@@ -135,12 +125,12 @@ def _refuse_other_roles(table: Table, axes: list[int], needs_mass: bool) -> None
         are_colours = table.has_fractions(axes[0]) and np.isin(last, np.arange(256)).all()
         if are_colours or np.allclose(np.hypot.reduce(last, axis=1), 1, atol=1e-3):
             flags = [table.flag("--columns", *axes[:3]), every]
-            raise table.stop("its last columns may be a scan's colours or normals", flags)
+            raise table.source.stop("its last columns may be a scan's colours or normals", flags)
     counts = table.columns[axes[-1]]
     are_counts = counts.dtype.kind == "i" and len(counts) >= _MANY_ROWS and counts.min() >= 0
     if needs_mass and are_counts and all(map(table.has_fractions, axes[:-1])):
         flags = [table.flag("--weight", axes[-1]), every]
-        raise table.stop("the whole numbers in its last column may be masses or a coordinate", flags)
+        raise table.source.stop("the whole numbers in its last column may be masses or a coordinate", flags)
 
 
 def _refuse_index(table: Table, axes: list[int]) -> None:
@@ -151,17 +141,7 @@ def _refuse_index(table: Table, axes: list[int]) -> None:
         others = [axis for axis in axes if axis != column]
         if may_number_rows(table, column, others):
             flags = [table.flag("--columns", *others), table.flag("--columns", *axes)]
-            raise table.stop(f"column {table.title(column)} may be an index or a coordinate", flags)
-
-
-def _exempt_names(table: Table, axes: list[int], choices: Choices, geo: bool) -> set[str]:
-    """A scan's own fields, and the candidates that a flag or the format passed over."""
-    exempt = set(_SCAN_FIELDS if len(axes) == 3 else ())
-    if choices.weight is not None:
-        exempt.update(LIKE_A_MASS)
-    if geo or table.source.kind == "json":
-        exempt.update([*PLACES, "altitude"])
-    return exempt
+            raise table.source.stop(f"column {table.title(column)} may be an index or a coordinate", flags)
 
 
 def _axes_flag(table: Table, axes: list[int]) -> str:
@@ -175,5 +155,5 @@ def _label_column(table: Table, used: set[int | None]) -> int | None:
     """The first column outside `used` that holds identifiers or text, or None."""
     if table.source.kind in (*_SCAN_FORMATS, "npy", "npz"):
         return None
-    free = (column for column in range(table.width) if column not in used and table.sample(column)[0])
+    free = (column for column in table.others(used) if table.sample(column)[0])
     return next((column for column in free if table.is_id(column) or not table.is_numeric(column)), None)

@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from transship.files import _limits
 from transship.files._source import Source
 from transship.files._wording import counted
 from transship.files.tables._table import Table
@@ -31,7 +30,7 @@ def geojson_table(source: Source) -> Table:
         is_in_degrees = _DEGREES.search(json.dumps(document.get("crs") or "CRS84")) is not None
         is_in_degrees &= all(abs(place[1]) <= 90 for place in places)
         width = len(set().union(*properties))
-        source.require_room(width, "columns", limit=_limits.COLUMNS, bytes_each=32 * len(rows))
+        source.require_room(width, "columns", bytes_each=32 * len(rows))
         size = min(3, max(map(len, places)))
         frame = pd.DataFrame([dict(enumerate(place[:3])) | values for place, values in rows], dtype=object)
         frame = frame[[*range(size), *(name for name in frame if isinstance(name, str))]]

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transship.files import _limits
-from transship.files._names import AXES, GLOBE, is_series, named_together
+from transship.files._names import AXES, GLOBE, named_together
 from transship.files._source import FilePath, Source, open_source
 from transship.files.points._rasters import Placement, esri_grid, nifti_volume
 from transship.files.tables._arrays import npy_array
-from transship.files.tables._delimited import EMPTY_ROWS_NOTE
-from transship.files.tables._header import Expected, Rows, is_monotone
+from transship.files.tables._header import Expected
 from transship.files.tables._layout import read_table
-from transship.files.tables._roles import may_label_cells
+from transship.files.tables._roles import names_the_rows
 from transship.files.tables._table import Choices, Column, Layout, Table
 from transship.runtime.kernels._arrays import Floats
 
@@ -117,14 +115,14 @@ def _masses(source: Source, choices: Choices) -> tuple[Floats, Placement | None]
         return esri_grid(source)
     if source.kind == "npy":
         return _array_masses(source), None
-    return _table_masses(read_table(source, Expected(Rows.GRID), choices.layout), choices.columns), None
+    return _table_masses(read_table(source, Expected("grid"), choices.layout), choices.columns), None
 
 
 def _array_masses(source: Source) -> Floats:
     array = npy_array(source)
     if array.dtype.names:
         raise source.error("it holds records, not masses: pass --points, or save a plain array")
-    source.require_room(array.size, "cells", limit=_limits.PIXELS, bytes_each=10)
+    source.require_room(array.size, "cells", bytes_each=10)
     if array.ndim == 3 and array.shape[2] in (3, 4):
         source.notes.append("taken as a volume (if the last axis is colour, average over it first)")
     return np.array(array, dtype=np.float64, order="C")
@@ -138,9 +136,9 @@ def _table_masses(table: Table, columns: str | Sequence[Column] | None) -> Float
         source.notes.append("the header skipped")
     table.note_unused(used)
     places = table.columns[0].index
-    if EMPTY_ROWS_NOTE in source.notes and places[-1] - places[0] >= len(table):
+    if places[-1] - places[0] >= len(table):
         raise source.error("a row of empty cells may be part of the grid: delete it, or write 0 in them")
-    _limits.require_at_most(len(table) * len(used), _limits.PIXELS, "cells", source.name)
+    source.require_room(len(table) * len(used), "cells")
     masses = table.matrix(used)
     for row, column in np.argwhere(masses < 0)[:1]:
         raise table.error(row, used[column], "is a negative mass: correct it, or pass --points")
@@ -148,29 +146,23 @@ def _table_masses(table: Table, columns: str | Sequence[Column] | None) -> Float
 
 
 def _mass_columns(table: Table) -> list[int]:
-    """All columns, but for a first one that names the rows."""
+    """All columns, but for those that name the rows."""
     every = list(range(table.width))
-    rest = every[1:]
-    if not rest:
-        return every
+    rest = table.others([0, *table.index])
+    is_labelled = names_the_rows(table)
+    masses = rest if is_labelled and rest else every
+
+    def stop(problem: str, *readings: list[int]) -> Exception:
+        return table.source.stop(problem, [f"--grid {table.flag('--columns', *kept)}" for kept in readings])
+
     names_places = any("" in named_together(table.keys, roles) for roles in (AXES, GLOBE))
     if names_places and set(table.keys) - {"", "x", "y", "z"}:
         flags = ["--points", f"--grid {table.flag('--columns', *every)}"]
-        raise table.stop("each row may be a place and its mass, or a row of cells", flags)
-    if table.keys and table.keys[-1] in ("total", "sum", "all"):
-        first = 1 if table.is_id(0) or not table.is_numeric(0) else 0
-        flags = [f"--grid {table.flag('--columns', *kept)}" for kept in (every[first:-1], every[first:])]
-        raise table.stop(f"column {table.title(every[-1])} may hold totals or masses", flags)
-    if table.index:
-        return [column for column in every if column not in table.index] or every
-    if table.is_id(0) or (not table.is_numeric(0) and table.sample(0)[0]):
-        return rest
-    if table.header and (is_series(table.header) or not table.has_names):
-        return every
-    if table.header and is_monotone(table.header[1:]):  # a pivot table
-        return rest
-    is_unlike_the_rest = table.header is not None and is_series(table.header[1:])
-    if is_unlike_the_rest or may_label_cells(table):
-        flags = [f"--grid {table.flag('--columns', *kept)}" for kept in (rest, every)]
-        raise table.stop(f"column {table.title(0)} may name the rows or hold masses", flags)
-    return every
+        raise table.source.stop("each row may be a place and its mass, or a row of cells", flags)
+    if is_labelled is None:
+        raise stop(f"column {table.title(0)} may name the rows or hold masses", rest, every)
+    if len(masses) > 1 and table.called(("total", "sum", "all")) == every[-1:]:
+        raise stop(f"column {table.title(every[-1])} may hold totals or masses", masses[:-1], masses)
+    if table.ends_in_blanks and not table.header:
+        raise stop("its last column is empty, and may be masses of 0. Write those, or to drop it", masses)
+    return masses

@@ -10,7 +10,7 @@ from PIL import ExifTags, Image, ImageSequence
 
 from transship.files import _limits
 from transship.files._source import Source
-from transship.files.points._rasters import Frames, Placement
+from transship.files.points._rasters import Placement
 from transship.files.points._tiff import BYTES_PER_PIXEL, tiff_frames, upright
 from transship.files.tables._table import Table
 from transship.runtime.kernels._arrays import Floats
@@ -28,7 +28,7 @@ def image_masses(source: Source) -> tuple[Floats, Placement | None]:
 
 def colour_table(source: Source) -> Table:
     """A row for each pixel: red, green, blue and, if the picture has transparency, opacity as a weight."""
-    pixels = _frames(source).pixels
+    pixels = _frames(source)[0]
     colours, opacity = _split_alpha(pixels.reshape(-1, 1, pixels.shape[-1]))
     channels = list(np.broadcast_to(colours[:, 0], (len(colours), 3)).T)
     source.notes.append("each pixel's colour is a point")
@@ -61,7 +61,8 @@ def _frame_masses(source: Source, frame: NDArray[Any]) -> Floats:
     return mass * opacity
 
 
-def _frames(source: Source) -> Frames:
+def _frames(source: Source) -> tuple[NDArray[Any], Placement | None]:
+    """The pixels as (frames, rows, columns, channels): grey or RGB, with or without opacity."""
     if source.kind == "tiff":
         return tiff_frames(source)
     with source.decoding("image"), warnings.catch_warnings(action="ignore"):  # of size, but our limit holds
@@ -72,15 +73,15 @@ def _frames(source: Source) -> Frames:
         is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
         count = getattr(image, "n_frames", 1) if is_stack else 1
         pixels = count * image.width * image.height
-        source.require_room(pixels, "pixels", limit=_limits.PIXELS, bytes_each=BYTES_PER_PIXEL)
+        source.require_room(pixels, "pixels", bytes_each=BYTES_PER_PIXEL)
         if count > 1:
-            return Frames(np.stack([_pixels(frame) for frame in ImageSequence.Iterator(image)]))
+            return np.stack([_pixels(frame) for frame in ImageSequence.Iterator(image)]), None
         is_deep = image.format == "PNG" and source.data[_PNG_BITS] == 16
         if is_deep and (image.mode != "I;16" or image.has_transparency_data):  # Pillow would keep 8 bits
             frame = source.library("imagecodecs").png_decode(source.data)
         else:
             frame = _pixels(image)
-        return Frames(upright(np.atleast_3d(frame)[None], image.getexif().get(ExifTags.Base.Orientation)))
+        return upright(np.atleast_3d(frame)[None], image.getexif().get(ExifTags.Base.Orientation)), None
 
 
 def _pixels(image: Image.Image) -> NDArray[Any]:

@@ -9,14 +9,13 @@ from typing import Literal
 import numpy as np
 
 from transship.files._names import key_of, unit_of
-from transship.files._numbers import is_number
-from transship.files._source import Source, open_source
+from transship.files._numbers import counts_from, is_number
+from transship.files._source import Source, open_source, require_one_standard_input
 from transship.files._wording import listed
 from transship.files.points._grid import RASTERS, GridFile, grid_from
 from transship.files.points._points import PointFile, point_table, points_from
 from transship.files.points._rasters import Placement
 from transship.files.tables._arrays import npy_array
-from transship.files.tables._header import counts_from
 from transship.files.tables._table import Choices, Table
 from transship.runtime._errors import InputError
 
@@ -36,8 +35,7 @@ def read_inputs(
 
     There are `choices` for each file. With `kind` None, the contents decide.
     """
-    if list(paths).count("-") > 1:
-        raise InputError("standard input can be read only once: pass a file for the other side")
+    require_one_standard_input(paths)
     first = choices[0]
     is_for_points = first.weight is not None or first.penalty is not None or geo
     if kind == "grid" and is_for_points:
@@ -47,11 +45,8 @@ def read_inputs(
     with ExitStack() as stack:
         sources = [stack.enter_context(open_source(path, first.may_be_empty)) for path in paths]
         filled = {i: one for i, one in enumerate(sources) if not (first.may_be_empty and _has_no_rows(one))}
-        known_grid = next(filter(_is_grid, filled.values()), None) if kind is None else None
-        if kind == "grid" or known_grid:
-            grids = [_read_as_grid(*each, known_grid) for each in zip(sources, choices, strict=True)]
-            _require_alike(sources, grids, has_spacing)
-            return [grid for grid, _ in grids]
+        if kind == "grid" or (kind is None and any(map(_is_grid, filled.values()))):
+            return _grids(sources, choices, has_spacing)
         tables = {i: point_table(source, choices[i].layout) for i, source in filled.items()}
         if kind is None and tables:
             _refuse_if_like_grids(list(tables.values()))
@@ -68,7 +63,7 @@ def _has_no_rows(source: Source) -> bool:
         return re.search(rb"'shape': \(0,", source.data[:256]) is not None
     if source.kind != "text":
         return not source.data
-    rows = [line for line in source.head() if line.strip() and not line.startswith("# ")]
+    rows = [line for line in source.first_lines(1000) if line.strip() and not line.startswith("# ")]
     return len(rows) < 2 and not any(map(is_number, re.split(r'[\s,;|"]+', "".join(rows))))
 
 
@@ -89,19 +84,6 @@ def _is_grid(source: Source) -> bool:
     return source.kind in RASTERS or (source.kind == "npy" and npy_array(source).ndim > 2)
 
 
-def _read_as_grid(
-    source: Source, choices: Choices, known_grid: Source | None
-) -> tuple[GridFile, Placement | None]:
-    """The file's grid. If it is read as one only because `known_grid` is one, an error says so."""
-    try:
-        return grid_from(source, choices)
-    except InputError as error:
-        if known_grid is None or _is_grid(source):
-            raise
-        reason = f"It was read as a grid because {known_grid.name} is one; --points reads both as points"
-        raise InputError(f"{error}. {reason}") from None
-
-
 def _refuse_if_like_grids(tables: list[Table]) -> None:
     """Refuse unnamed tables of one shape that could as well be images as lists of points."""
     shapes = set()
@@ -116,31 +98,33 @@ def _refuse_if_like_grids(tables: list[Table]) -> None:
     if len(shapes) == 1:
         rows, width = shapes.pop()
         problem = f"this could be {rows:,} points in {width:,}-D or a grid of {rows:,} x {width:,} masses"
-        raise tables[0].stop(problem, ["--points", "--grid"])
+        raise tables[0].source.stop(problem, ["--points", "--grid"])
 
 
-def _require_alike(
-    sources: list[Source], grids: list[tuple[GridFile, Placement | None]], has_spacing: bool
-) -> None:
-    shape = grids[0][0].masses.shape
-    first: tuple[str, Placement] | None = None
-    for source, (grid, placement) in zip(sources, grids, strict=True):
-        if grid.masses.shape != shape:
-            raise source.error(
-                f"its shape is {grid.masses.shape}, but that of {sources[0].name} is {shape}: "
-                "crop or resize one, or pass --points to compare colours"
+def _grids(sources: list[Source], choices: Sequence[Choices], has_spacing: bool) -> list[GridFile]:
+    """The files as grids, which must have one shape, and lie on each other if they say where they lie."""
+    grids: list[GridFile] = []
+    placed: list[tuple[str, Placement]] = []
+    for source, chosen in zip(sources, choices, strict=True):
+        grid, placement = grid_from(source, chosen)
+        grids.append(grid)
+        if grid.masses.shape != grids[0].masses.shape:
+            problem = (
+                f"its shape is {grid.masses.shape}, but that of {sources[0].name} is {grids[0].masses.shape}"
             )
+            raise source.error(f"{problem}: crop or resize one, or pass --points to compare colours")
         if placement is None:
             continue
-        first = first or (source.name, placement)
-        if not placement.matches(first[1]):
-            problem = f"its cells differ from those of {first[0]} in size, place or direction"
+        placed.append((source.name, placement))
+        if not placement.matches(placed[0][1]):
+            problem = f"its cells differ from those of {placed[0][0]} in size, place or direction"
             raise source.error(f"{problem}: resample one onto the other's grid")
         if placement.unit == "degrees" and not has_spacing:
-            latitude = placement.affine[1] @ [shape[0] / 2, shape[1] / 2, 1]
+            latitude = placement.affine[1] @ [*np.divide(grid.masses.shape[:2], 2), 1]
             height, width = _KM_PER_DEGREE * np.array(placement.spacing) * [1, np.cos(np.radians(latitude))]
             remedy = f"project it, or pass --spacing {height:.6g},{width:.6g} for kilometres at its centre"
             raise source.error(f"its cells are in degrees: {remedy}")
+    return grids
 
 
 def _has_names(cloud: PointFile) -> bool:

@@ -5,13 +5,11 @@ vertices become a table, with the decoding, limits and line numbers of every oth
 """
 
 import re
-from dataclasses import replace
-from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from transship.files import _limits
+from transship.files._numbers import WHOLE
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.tables._arrays import array_table
@@ -25,18 +23,6 @@ _PLY_ORDERS: dict[str, Any] = {"ascii": "", "binary_little_endian": "<", "binary
 _STL_HEADER = 84
 _STL_FACE = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _OFF_HEADER = re.compile(rb"\s*(?:ST)?C?N?OFF\s*(\d{1,18})[ \t]+\d+[ \t]+\d+[ \t]*\n")
-
-
-class _Element(NamedTuple):
-    """A kind of record that a PLY header declares, with NumPy's type or "list" for each property."""
-
-    name: str
-    records: int
-    properties: dict[str, str]
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return np.dtype(list(self.properties.items()))
 
 
 def obj_table(source: Source, keyword: bytes = b"v") -> Table:
@@ -54,14 +40,14 @@ def off_table(source: Source) -> Table:
     header = _OFF_HEADER.match(text)
     if not header:
         raise source.error("it does not start with `OFF` and three counts: export it as text, in 3-D")
-    return _next_rows(Delimited(source, text, start=header.end()), 0, int(header[1])).table(3, list("xyz"))
+    return _next_rows(source, text, header.end(), int(header[1])).table(3, list("xyz"))
 
 
 def stl_table(source: Source) -> Table:
     """The distinct corners of a text or binary STL file, which lists each once for every face."""
     faces = int.from_bytes(source.data[_STL_HEADER - 4 : _STL_HEADER], "little")
     if faces and len(source.data) == _STL_HEADER + faces * _STL_FACE.itemsize:
-        source.require_room(3 * faces, "vertices", limit=_limits.ROWS, bytes_each=100)
+        source.require_room(3 * faces, "vertices", bytes_each=100)
         corners = np.frombuffer(source.data, _STL_FACE, faces, _STL_HEADER)["corners"].reshape(-1, 3)
         table = array_table(source, corners, ["x", "y", "z"])
     elif b"\0" not in source.data[:_STL_HEADER] and b"endsolid" in source.data[-1024:].lower():
@@ -81,66 +67,46 @@ def ply_table(source: Source) -> Table:
     end = re.search(rb"[\r\n][ \t]*end_header[ \t]*" + line_end, data[: 2**20])
     if not end:
         raise source.error("its PLY header has no end_header: export the mesh again")
-    order, elements = _ply_header(source, data[: end.start()])
-    before = list(takewhile(lambda element: element.name != "vertex", elements))
-    if len(before) == len(elements) or set(elements[len(before)].properties.values()) <= {"list"}:
-        raise source.error("its PLY header declares no vertices: export the mesh again")
-    vertex = elements[len(before)]
+    order, count, properties = _ply_header(source, data[: end.start()])
     if not order:
-        skipped = sum(element.records for element in before)
-        rows = _next_rows(Delimited(source, data, start=end.end()), skipped, vertex.records)
-        names = [name for name, kind in vertex.properties.items() if kind != "list"]
-        if len(names) < len(vertex.properties):
-            lines = re.sub(rb".+", lambda line: _without_lists(line[0], vertex), rows.text[rows.start :])
-            rows = replace(rows, text=rows.text[: rows.start] + lines)
-        return rows.table(len(names), names)
-    _limits.require_at_most(vertex.records, _limits.ROWS, "vertices", source.name)
-    if any("list" in element.properties.values() for element in [*before, vertex]):
-        raise source.error("it has lists in or before its vertices: export it as text, or without them")
-    start = end.end() + sum(element.records * element.dtype.itemsize for element in before)
-    if start + vertex.records * vertex.dtype.itemsize > len(data):
-        raise _cut_short_error(source, vertex.records)
-    return array_table(source, np.frombuffer(data, vertex.dtype.newbyteorder(order), vertex.records, start))
+        return _next_rows(source, data, end.end(), count).table(len(properties), list(properties))
+    source.require_room(count, "vertices")
+    record = np.dtype(list(properties.items())).newbyteorder(order)
+    source.require_count(count, min(count, (len(data) - end.end()) // record.itemsize), "vertices")
+    return array_table(source, np.frombuffer(data, record, count, end.end()))
 
 
-def _next_rows(rows: Delimited, skipped: int, count: int) -> Delimited:
-    """The `count` rows after the first `skipped`."""
-    _limits.require_at_most(count + skipped, _limits.ROWS, "vertices", rows.source.name)
-    span = re.compile(rb"(?:\s*+.++){%d}+((?:\s*+.++){%d}+)" % (skipped, count)).match(rows.text, rows.start)
+def _next_rows(source: Source, text: bytes, start: int, count: int) -> Delimited:
+    """The `count` rows from the byte `start` on."""
+    source.require_room(count, "vertices")
+    span = re.compile(rb"(?:\s*+.++){%d}+" % count).match(text, start)
     if not span or not count:
-        raise _cut_short_error(rows.source, count)
-    return Delimited(rows.source, rows.text[: span.end()], start=span.start(1))
+        raise source.error(f"it is cut short of the {count:,} vertices it declares: export it again")
+    return Delimited(source, text[: span.end()], start=start)
 
 
-def _without_lists(line: bytes, element: _Element) -> bytes:
-    """A row less each list, which is its length and then its items."""
-    words = line.split()
-    for place, kind in enumerate(element.properties.values()):
-        if kind == "list" and place < len(words) and re.fullmatch(rb"\d{1,9}", words[place]):
-            words[place : place + 1 + int(words[place])] = [b""]
-    return b" ".join(words)
-
-
-def _cut_short_error(source: Source, count: int) -> Exception:
-    return source.error(f"it is cut short of the {count:,} vertices it declares: export it again")
-
-
-def _ply_header(source: Source, header: bytes) -> tuple[Any, list[_Element]]:
-    """The byte order, which is "" for text, and the elements that have records."""
+def _ply_header(source: Source, header: bytes) -> tuple[Any, int, dict[str, str]]:
+    """The byte order, which is "" for text, the number of vertices, and NumPy's type for each property."""
     order = ""
-    elements: list[_Element] = []
+    count = 0
+    properties = {}
     for number, line in enumerate(header.splitlines(), 1):
         match line.decode("latin-1").lower().split():
-            case [] | ["ply"] | ["comment" | "obj_info", *_]:
-                pass
             case ["format", name, _] if name in _PLY_ORDERS:
                 order = _PLY_ORDERS[name]
-            case ["element", name, count] if re.fullmatch("[0-9]{1,18}", count):
-                elements.append(_Element(name, int(count), {}))
-            case ["property", "list", _, _, name] if elements:
-                elements[-1].properties[name] = "list"
-            case ["property", kind, name] if elements and kind in _PLY_TYPES:
-                elements[-1].properties[name] = _PLY_TYPES[kind]
+            case ["element", *_] if count:
+                break
+            case ["element", "vertex", declared] if WHOLE.fullmatch(declared):
+                count = int(declared)
+            case ["property", kind, name] if count and kind in _PLY_TYPES:
+                properties[name] = _PLY_TYPES[kind]
+            case ["property", *_] if not count:  # of an element without records
+                pass
+            case [] | ["ply"] | ["comment" | "obj_info", *_] | ["element", _, "0"]:
+                pass
             case words:
-                raise source.error(f"{quoted(' '.join(words))} is not read: export it without", number)
-    return order, [element for element in elements if element.records]
+                remedy = "export the mesh with its vertices first, and no lists in them"
+                raise source.error(f"{quoted(' '.join(words))} is not read: {remedy}", number)
+    if not properties:
+        raise source.error("its PLY header declares no vertices: export the mesh again")
+    return order, count, properties

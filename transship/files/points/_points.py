@@ -14,8 +14,8 @@ from transship.files.points._columns import is_geometry, is_globe, point_columns
 from transship.files.points._geojson import geojson_table
 from transship.files.points._mesh import obj_table, off_table, ply_table, stl_table
 from transship.files.points._scans import las_table, pcd_table
-from transship.files.points._vectors import vector_table
-from transship.files.tables._header import Expected, Rows
+from transship.files.points._tokens import molecule_table, vector_table
+from transship.files.tables._header import Expected
 from transship.files.tables._layout import read_table
 from transship.files.tables._table import TEXT, Choices, Column, Layout, Table
 from transship.runtime.kernels._arrays import Floats
@@ -113,9 +113,9 @@ def point_table(source: Source, layout: Layout) -> Table:
         return colour_table(source)
     if source.kind in _READERS:
         return _READERS[source.kind](source)
-    may_be_vectors = source.kind == "text" and not layout.header and not layout.comments
-    vectors = vector_table(source) if may_be_vectors else None
-    return read_table(source, Expected(Rows.POINTS, POINT_NAMES), layout) if vectors is None else vectors
+    is_open = source.kind == "text" and not layout.header and not layout.comments
+    table = (molecule_table(source) or vector_table(source)) if is_open else None
+    return table or read_table(source, Expected("points", POINT_NAMES), layout)
 
 
 def points_from(table: Table, choices: Choices, geo: bool) -> PointFile:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.files import _limits
 from transship.files._source import Source
 from transship.files._wording import counted
 from transship.runtime.kernels._arrays import Floats
@@ -35,20 +34,13 @@ class Placement(NamedTuple):
 
     def matches(self, other: "Placement") -> bool:
         """Whether the cells coincide, to a hundredth of one."""
-        for own, others in zip(self[1:], other[1:], strict=True):
-            if own and others and own != others:
-                return False
-        if self.affine.shape != other.affine.shape:
+        is_other_kind = any(
+            own and others and own != others for own, others in zip(self[1:], other[1:], strict=True)
+        )
+        if is_other_kind or self.affine.shape != other.affine.shape:
             return False
         error = np.abs(self.affine - other.affine) / min(self.spacing)
         return bool(error[:, :-1].max() < 1e-4 and error[:, -1].max() < 0.01)
-
-
-class Frames(NamedTuple):
-    """A picture or a stack, as (frames, rows, columns, channels): grey or RGB, with or without opacity."""
-
-    pixels: NDArray[Any]
-    placement: Placement | None = None
 
 
 def nifti_volume(source: Source) -> tuple[Floats, Placement]:
@@ -61,7 +53,7 @@ def nifti_volume(source: Source) -> tuple[Floats, Placement]:
         dtype = image.get_data_dtype()
         if math.prod(image.shape[3:]) != 1 or min(shape) < 1 or dtype.kind not in "iuf":
             raise source.error(f"it holds {dtype} in the shape {image.shape}: save one volume of reals")
-        source.require_room(math.prod(shape), "voxels", limit=_limits.PIXELS, bytes_each=24)
+        source.require_room(math.prod(shape), "cells", bytes_each=24)
         masses = np.ascontiguousarray(image.get_fdata().reshape(shape))
         scale = _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1.0)
         return masses, Placement(scale * image.affine[:3, [*range(len(shape)), 3]], "mm")
@@ -75,7 +67,7 @@ def esri_grid(source: Source) -> tuple[Floats, Placement | None]:
         words = (header[0] if header else b"").decode().lower().split()
         facts = dict(zip(words[::2], map(float, words[1::2]), strict=True))
         shape = int(facts["nrows"]), int(facts["ncols"])
-        _limits.require_at_most(math.prod(shape), _limits.PIXELS, "cells", source.name)
+        source.require_room(math.prod(shape), "cells")
         cells = np.array(source.text.split()[len(words) :], np.float64).reshape(shape)
     no_data = facts.get("nodata_value", -9999.0)  # the format's default
     is_blank = np.isnan(cells) if math.isnan(no_data) else cells == no_data

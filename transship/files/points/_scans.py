@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.files import _limits
 from transship.files._source import Source
 from transship.files._wording import counted
 from transship.files.tables._table import Table
@@ -28,7 +27,7 @@ def las_table(source: Source) -> Table:
             raise ValueError("it declares more records than it holds")
         with laspy.open(io.BytesIO(source.data), read_evlrs=False) as reader:
             count, size = reader.header.point_count, reader.header.point_format.size
-            source.require_room(count, "points", limit=_limits.ROWS, bytes_each=2 * size + 64)
+            source.require_room(count, "points", bytes_each=2 * size + 64)
             if reader.header.are_points_compressed:
                 source.library("lazrs")
             points = reader.read_points(count)
@@ -52,8 +51,8 @@ def pcd_table(source: Source) -> Table:
             raise ValueError("its header has no line DATA")
         declared = pypcd4.MetaData.parse_header(data[: end.end()].decode().splitlines())
         width = sum(declared.count)
-        _limits.require_at_most(width, _limits.COLUMNS, "columns", source.name)
-        source.require_room(declared.points, "points", limit=_limits.ROWS, bytes_each=24 * width)
+        source.require_room(width, "columns")
+        source.require_room(declared.points, "points", bytes_each=24 * width)
         if end[1] not in (b"ascii", b"binary"):
             size = struct.unpack_from("<I", data, end.end() + 4)[0]
             if size != declared.points * declared.build_dtype().itemsize:

@@ -9,9 +9,8 @@ import tifffile
 from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC
 
-from transship.files import _limits
 from transship.files._source import Source
-from transship.files.points._rasters import Frames, Placement, without_no_data
+from transship.files.points._rasters import Placement, without_no_data
 
 BYTES_PER_PIXEL = 40
 _BUILT_IN = (1, 8, 32773, 32946, 34925)  # the compressions that need no imagecodecs
@@ -20,7 +19,7 @@ _REVERSED_AXES = {2: (2,), 3: (1, 2), 4: (1,), 6: (2,), 7: (1, 2), 8: (1,)}  # f
 _TRANSPOSED = (5, 6, 7, 8)
 
 
-def tiff_frames(source: Source) -> Frames:
+def tiff_frames(source: Source) -> tuple[NDArray[Any], Placement | None]:
     """The first image or stack, with 0 in its cells without data, and its placement if it states one."""
     with source.decoding("image"), tifffile.TiffFile(io.BytesIO(source.data)) as tiff:
         page: Any = tiff.pages.first
@@ -28,7 +27,7 @@ def tiff_frames(source: Source) -> Frames:
         is_blank = _is_masked(tiff, pixels.shape) | _lacks_data(page, pixels)
         pixels = _scaled(source, page, _as_colours(source, page, pixels))
         pixels = upright(without_no_data(source, pixels, is_blank), page.tags.valueof("Orientation"))
-        return Frames(pixels, _map_placement(page) or _imagej_placement(tiff, page, len(pixels)))
+        return pixels, _map_placement(page) or _imagej_placement(tiff, page, len(pixels))
 
 
 def upright(pixels: NDArray[Any], orientation: Any) -> NDArray[Any]:
@@ -52,7 +51,7 @@ def _pixels(source: Source, tiff: Any, page: Any) -> NDArray[Any]:
     is_plain = page.predictor <= 2 and page.bitspersample in (1, 8, 16, 32, 64)
     if page.compression not in _BUILT_IN or not is_plain:
         source.library("imagecodecs")
-    source.require_room(series.size * len(stacks), "pixels", limit=_limits.PIXELS, bytes_each=BYTES_PER_PIXEL)
+    source.require_room(series.size * len(stacks), "pixels", bytes_each=BYTES_PER_PIXEL)
     array = np.stack([each.asarray() for each in stacks])
     array = np.moveaxis(array, 1 + series.axes.index("S"), -1) if "S" in series.axes else array[..., None]
     return array.reshape(-1, page.imagelength, page.imagewidth, array.shape[-1])

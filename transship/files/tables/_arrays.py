@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.files import _limits
 from transship.files._names import MASSES
 from transship.files._source import Source
 from transship.files._wording import listed, quoted
@@ -28,12 +27,12 @@ class StoredMatrix(NamedTuple):
     is_pattern: bool = False
 
 
-def npy_array(source: Source, is_mapped: bool = False) -> NDArray[Any]:
-    """The file's array of real numbers, or of records of them. With `is_mapped` it stays on the disk."""
+def npy_array(source: Source) -> NDArray[Any]:
+    """The file's array of real numbers, or of records of them. That of a plain file is memory-mapped."""
     if b"|O" in source.data[:256].partition(b"\n")[0]:
         raise source.error("it holds objects, not real numbers: save it after .astype(float)")
     with source.decoding("array"), warnings.catch_warnings(action="ignore", category=UserWarning):
-        array = np.load(source.name, mmap_mode="r") if is_mapped else np.load(io.BytesIO(source.data))
+        array = np.load(source.path, mmap_mode="r") if source.path else np.load(io.BytesIO(source.data))
     fields = [array.dtype[name] for name in array.dtype.names or ()]
     if any(field.kind not in "biuf" for field in fields or [array.dtype]):
         raise source.error(f"it holds {array.dtype}, not real numbers: save it after .astype(float)")
@@ -51,7 +50,7 @@ def array_table(source: Source, array: Any, header: list[str] | None = None) -> 
     array = array.astype(array.dtype.newbyteorder("="), copy=False)  # pandas takes no other byte order
     if array.dtype.names:
         return Table(source, [array[name] for name in array.dtype.names], list(array.dtype.names))
-    _limits.require_at_most(array[0].size, _limits.COLUMNS, "columns", source.name)
+    source.require_room(array[0].size, "columns")
     return Table(source, list(array.reshape(len(array), -1).T), header)
 
 
@@ -59,7 +58,9 @@ def npz_table(source: Source) -> Table:
     """Arrays of one length as named columns, or one matrix beside its weights."""
     with source.decoding("archive"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         parts = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
-    tables = [array_table(source, npy_array(replace(source, data=data))) for data in parts.values()]
+    tables = [
+        array_table(source, npy_array(replace(source, data=data, path=None))) for data in parts.values()
+    ]
     wide, *narrow = sorted(tables, key=lambda table: -table.width)
     is_even = all(len(table) == len(wide) and table.width == 1 for table in narrow)
     if is_even and wide.width == 1:
@@ -72,11 +73,8 @@ def npz_table(source: Source) -> Table:
 
 def stored_matrix(source: Source) -> StoredMatrix:
     """The matrix of a Matrix Market file, or one that SciPy's `save_npz` wrote."""
-    if source.kind == "market":
-        with source.decoding("matrix"):
-            return _market(source)
-    with source.decoding("archive"):
-        return StoredMatrix(_sparse_npz(source))
+    with source.decoding("matrix"):
+        return _market(source) if source.kind == "market" else StoredMatrix(_sparse_npz(source))
 
 
 def _sparse_npz(source: Source) -> Any:
@@ -85,7 +83,7 @@ def _sparse_npz(source: Source) -> Any:
     matrix = load_npz(io.BytesIO(source.data))  # which refuses pickles
     if matrix.ndim != 2 or 0 in matrix.shape or matrix.dtype.kind not in "biuf":
         raise source.error(f"it holds {matrix.dtype} in the shape {matrix.shape}: save a real matrix")
-    source.require_room(sum(matrix.shape), "rows and columns", limit=_limits.ROWS, bytes_each=64)
+    source.require_room(sum(matrix.shape), "rows and columns", bytes_each=64)
     if hasattr(matrix, "indptr"):  # SciPy's loops trust the indices
         matrix.check_format(full_check=True)
         if (np.diff(matrix.indptr) < 0).any():
@@ -104,7 +102,7 @@ def _market(source: Source) -> StoredMatrix:
     rows, columns, entries, layout, field, symmetry = mminfo(io.BytesIO(text))
     if field not in _VALUES or symmetry == "hermitian":
         raise source.error(f"it holds {field} numbers: save real or integer ones")
-    source.require_room(rows + columns, "rows and columns", limit=_limits.ROWS, bytes_each=64)
+    source.require_room(rows + columns, "rows and columns", bytes_each=64)
     if symmetry != "general" and rows != columns:
         raise source.error(f"a {symmetry} matrix must be square: declare it general")
     if not rows or not columns or entries > 2 * len(text):

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transship.files import _limits
 from transship.files._source import Source
 from transship.files.tables._table import Cells, Table
 
@@ -40,14 +39,14 @@ def _stored_table(source: Source) -> Any:
     form = dataset.ParquetFileFormat() if source.kind == "parquet" else dataset.IpcFileFormat()
     file = form.make_fragment(arrow.py_buffer(source.data))
     width = len(file.physical_schema)
-    source.require_room(file.count_rows(), "rows", limit=_limits.ROWS, bytes_each=_BYTES_PER_CELL * width)
+    source.require_room(file.count_rows(), "rows", bytes_each=_BYTES_PER_CELL * width)
     batches = []
     size = 0
     for batch in file.to_batches(batch_readahead=0):
         batch.validate(full=True)
         batches.append(batch)
         size += batch.nbytes
-        source.require_room(size, "bytes", limit=_limits.FILE_BYTES, bytes_each=2)
+        source.require_room(size, "bytes", bytes_each=2)
     return arrow.Table.from_batches(batches, file.physical_schema)
 
 

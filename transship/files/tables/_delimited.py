@@ -8,6 +8,7 @@ import csv
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -17,13 +18,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from transship.files import _limits
 from transship.files._source import Source
-from transship.files.tables._table import Cells, Record, Table, width_error
+from transship.files._wording import counted, quoted
+from transship.files.tables._table import Cells, Table
 from transship.runtime._lazy import cached_property
 
 BLANKS = " "  # as a separator, any run of blanks and tabs
-EMPTY_ROWS_NOTE = "rows of empty cells skipped"
+Record = tuple[int, list[str]]  # a line number and its cells
 
 _CHECKED_ROWS = 20
 _BLOCK_BYTES = 2**18
@@ -61,7 +62,7 @@ class Delimited:
 
     def table(self, width: int, header: list[str] | None = None, decimal: str = ".") -> Table:
         """The rows, which must each have `width` cells and after those only empty ones."""
-        _limits.require_at_most(width, _limits.COLUMNS, "columns", self.source.name)
+        self.source.require_room(width, "columns")
         self.source.require_memory(6 * len(self.text))
         span = self._checked_span(width, _CHECKED_ROWS)
         if not span:
@@ -86,7 +87,14 @@ class Delimited:
             for column, cells in self._parse(span, usecols=lossy, dtype=str).items():
                 columns[column] = cells
         table = Table(self.source, columns[:width], header, self._line_of, spelling, self.separator)
+        table.ends_in_blanks = span > width
         return _without_empty_rows(table)
+
+    def width_error(self, record: Record, width: int) -> Exception:
+        line, cells = record
+        problem = f"{quoted(' '.join(cells))} has {counted(len(cells), 'cell')} where {width} are expected"
+        remedy = "complete or delete the row, and quote any cell that holds the separator"
+        return self.source.error(f"{problem}: {remedy}", line)
 
     def _stream(self) -> io.BytesIO:
         stream = io.BytesIO(self.text)
@@ -110,7 +118,7 @@ class Delimited:
         span = 0
         for line, cells in islice(self.records(), rows):
             if any(cells) and (len(cells) < width or any(cells[width:])):
-                raise width_error(self.source, (line, cells), width)
+                raise self.width_error((line, cells), width)
             span = max(span, len(cells), width)
         return span
 
@@ -160,6 +168,12 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def usual_rows(rows: list[list[str]]) -> list[list[str]]:
+    """Those with the commonest number of cells. On a tie, the lower rows are the data."""
+    widths = [width for width, _ in Counter(map(len, reversed(rows))).most_common(1)]
+    return [row for row in rows if len(row) in widths]
+
+
 def _trimmed(line: str, separator: str) -> str:
     return line.replace("\t", " ").strip(" \n") if separator == BLANKS else line.rstrip(" \n")
 
@@ -170,5 +184,5 @@ def _without_empty_rows(table: Table) -> Table:
     is_filled = np.logical_or.reduce([table.text(column) != "" for column in range(table.width)])
     if is_filled.all():
         return table
-    table.source.notes.append(EMPTY_ROWS_NOTE)
+    table.source.notes.append("rows of empty cells skipped")
     return table.select(is_filled)

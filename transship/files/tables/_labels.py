@@ -37,14 +37,15 @@ def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tup
     return labels.to_numpy(object), [merged.take(part) for part in codes]
 
 
-def label_cells(table: Table, column: int) -> Cells:
-    """A column of labels as the file spells them, of which none may be missing."""
-    cells = table.spelled(column)
-    if cells.dtype.kind == "f":
-        cells = table.text(column)
-    if cells.dtype.kind != "i":
-        table.require(cells != "", column, "names nothing: fill it in, or delete the row")
-    return cells
+def index_columns(table: Table, *columns: int) -> tuple[Labels, list[Integers]]:
+    """As `index_labels`, for columns as the file spells them, in which no label may be missing."""
+    labels = []
+    for column in columns:
+        cells = table.text(column) if table.columns[column].dtype.kind == "f" else table.spelled(column)
+        if cells.dtype.kind != "i":
+            table.require(cells != "", column, "names nothing: fill it in, or delete the row")
+        labels.append(cells)
+    return index_labels(labels)
 
 
 def places_among(table: Table, column: int, known: Labels) -> Integers:
@@ -84,14 +85,8 @@ def _whole_numbers(names: Cells) -> Integers | None:
 
 def _index_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]]:
     codes, names = pd.factorize(pd.concat(columns, ignore_index=True))
-    parts = np.split(codes, len(columns))
-    first_place = np.full(len(names), len(codes))
-    for start, part in enumerate(parts):
-        np.minimum.at(first_place, part, np.arange(start, len(codes), len(columns)))
-    order = np.argsort(first_place)
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    return pd.Series(names.take(order)), [rank.take(part) for part in parts]
+    codes, order = pd.factorize(codes.reshape(len(columns), -1).T.ravel())
+    return pd.Series(names.take(order)), list(codes.reshape(-1, len(columns)).T.copy())
 
 
 def _index_short_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]] | None:

@@ -4,16 +4,21 @@ A role comes from its flag, then from the format, then from an exact name, then 
 for a role stop the read, and so does a column of numbers that no role takes.
 """
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from transship.files.tables._header import counts_from
+from transship.files._names import NODES, is_series
+from transship.files._numbers import counts_from, is_monotone
+from transship.files.tables._labels import places_among
 from transship.files.tables._table import Column, Table
+from transship.model._graph import Labels
 
 _YES_OR_NO = {"yes", "no", "true", "false", "y", "n", "t", "f"}
 _NO = {"closed", "inactive", "forward", "one-way", "oneway"}  # each shuts a row, or one of its ways
 _LONG_COUNT = 5  # so many numbers that count up by 1 are unlikely to be data
+_CORNER = re.compile(r"from|source|origin|costs?|.+[/\\].+", re.IGNORECASE)
 
 
 def flagged(table: Table, choice: Column | None) -> int | None:
@@ -28,19 +33,18 @@ def named(table: Table, names: Collection[str], flag: str, taken: Collection[int
     found = [column for column in table.called(names) if column not in taken]
     if len(found) > 1:
         flags = [table.flag(flag, column) for column in found]
-        raise table.stop(f"any of the columns {table.titles(found)} may be meant", flags)
+        raise table.source.stop(f"any of the columns {table.titles(found)} may be meant", flags)
     return found[0] if found else None
 
 
 def unused_numbers(table: Table, used: Collection[int | None]) -> list[int]:
     """The columns of numbers, amounts or yes and no that have no role. Indexes, ids and words are labels."""
     unused = []
-    for column in range(int(is_row_count(table)), table.width):
-        if column in used or table.is_id(column):
-            continue
+    for column in table.others(used):
         values = {cell.lower() for cell in table.filled_sample(column)}
         is_switch = values <= _YES_OR_NO or not values.isdisjoint(_NO)
-        if values and (is_switch or table.is_numeric(column)):
+        is_label = table.is_id(column) or (column == 0 and is_row_count(table))
+        if values and not is_label and (is_switch or table.is_numeric(column)):
             unused.append(column)
     return unused
 
@@ -58,24 +62,49 @@ def refuse_unused(table: Table, used: Collection[int | None], flags: Sequence[st
         uses = [f"{table.flag(flag, column)} {without}" for column in numbers for flag in flags[:1]]
         if len(unused) == len(numbers) <= len(flags):
             uses.insert(0, " ".join(map(table.flag, flags, numbers)))
-    raise table.stop(problem, [*uses, f"{without} to do without"])
+    raise table.source.stop(problem, [*uses, f"{without} to do without"])
+
+
+def label_columns(table: Table, amounts: Collection[int | None], known: Labels) -> list[int]:
+    """The column that says whose the amounts are, by its name or as it lists the `known`. Then any rivals."""
+    free = table.others(amounts)
+    if not free:
+        raise table.source.error("no column says whose each amount is: add one of names")
+    if not table.has_names:
+        return [next((column for column in free if not table.is_index(column)), free[-1])]
+    places = {column: places_among(table, column, known) for column in table.called(NODES)[:1] or free[:8]}
+    listing = [at for at, found in places.items() if found.min() >= 0 and len(np.unique(found)) == len(found)]
+    if listing[1:] and not table.keys[0] and is_row_count(table) and len(table) < len(known):  # pandas' index
+        listing = [column for column in listing if column]
+    best = listing[0] if listing else max(places, key=lambda column: (places[column] >= 0).sum())
+    return [best, *(column for column in listing if (places[column] != places[best]).any())]
+
+
+def names_the_rows(table: Table) -> bool | None:
+    """Whether the first column of a grid or a matrix holds labels, or None if that is as likely as not."""
+    down = table.sample(0)
+    if table.width == 1:
+        return False
+    if table.is_id(0) or (down[0] and not table.is_numeric(0)):
+        return True
+    if table.header:
+        corner, *across = table.header
+        if is_series(table.header):
+            return False
+        if _CORNER.fullmatch(corner) or set(down) == set(across) or is_monotone(across):  # a pivot table
+            return True
+        if is_series(across):
+            return None
+    if down == table.row(0)[: len(down)]:  # a symmetric matrix
+        return False
+    is_pandas_index = len(down) > 2 and is_row_count(table) and table.line_of is not None
+    return None if is_pandas_index or may_number_rows(table, 0, range(1, table.width)) else False
 
 
 def is_row_count(table: Table) -> bool:
     """Whether the first column counts the rows: from 0 as pandas does, or for a while from 1."""
     down = table.sample(0)
-    if len(down) >= _LONG_COUNT and counts_from(down, 1):
-        return True
-    return len(down) > 1 and counts_from(down, 0)
-
-
-def may_label_cells(table: Table) -> bool:
-    """Whether the first column of a grid or matrix is as likely an index as part of the cells."""
-    down = table.sample(0)
-    if down == table.row(0)[: len(down)]:  # a symmetric matrix
-        return False
-    is_pandas_index = len(down) > 2 and counts_from(down, 0) and table.line_of is not None
-    return is_pandas_index or may_number_rows(table, 0, range(1, table.width))
+    return (len(down) > 1 and counts_from(down, 0)) or (len(down) >= _LONG_COUNT and counts_from(down, 1))
 
 
 def may_number_rows(table: Table, column: int, others: Sequence[int]) -> bool:

@@ -10,21 +10,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from transship.files import _limits
 from transship.files._names import is_id, is_index, key_of
 from transship.files._numbers import CURRENCY, evident_mark, is_amount, is_missing, is_number, parse_numbers
 from transship.files._source import Source
-from transship.files._wording import counted, listed, quoted
+from transship.files._wording import listed, quoted
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Flags, Floats, Integers
 
 Column = str | int  # a name, or a position counted from 1
-Record = tuple[int, list[str]]  # a line number and its cells
 Cells = Any  # a pandas Series, of numbers or of text
 
 TEXT = np.dtypes.StringDType()
 _SAMPLE_ROWS = 100
-_EMPTY = ("", "NA", "NULL")  # as R and databases write an empty cell
+EMPTY = ("", "NA", "NULL")  # as R and databases write an empty cell
 
 
 class Layout(NamedTuple):
@@ -64,7 +62,7 @@ class Table:
         header: The column names as written, or None.
         line_of: The line of the row at a place, if the file has lines.
         spelling: A whole column as the file has it, if its numbers were parsed from text.
-        counts: A line of whole numbers above the table, which each reader must check or refuse.
+        ends_in_blanks: Whether empty cells at the end of each line were left out.
         mark: The decimal mark that the user or the format gives.
         usual_mark: That of the first rows, for a column whose own cells do not show one.
         comments: The comment lines above the table, without their marks.
@@ -79,7 +77,7 @@ class Table:
     line_of: Callable[[int], int] | None = None
     spelling: Callable[[int], Cells] | None = None
     separator: str | None = None
-    counts: Record | None = None
+    ends_in_blanks: bool = False
     mark: str | None = None
     usual_mark: str | None = None
     comments: Sequence[str] = ()
@@ -88,8 +86,8 @@ class Table:
     keys: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
-        _limits.require_at_most(len(self), _limits.ROWS, "rows", self.source.name)
-        _limits.require_at_most(self.width, _limits.COLUMNS, "columns", self.source.name)
+        self.source.require_room(len(self), "rows")
+        self.source.require_room(self.width, "columns")
         self.columns = [pd.Series(cells, copy=False) for cells in self.columns]
         self.keys = [key_of(name) for name in self.header or ()]
 
@@ -152,7 +150,7 @@ class Table:
         return bool(filled) and 2 * sum(map(is_amount, filled)) >= len(filled)
 
     def has_fractions(self, column: int) -> bool:
-        return any(re.search(r"[.,]\d*[1-9]", cell) for cell in self.sample(column))
+        return any(re.search(r"[.,]\d*[1-9]", cell) and is_number(cell) for cell in self.sample(column))
 
     def is_index(self, column: int) -> bool:
         """Whether the format or its name says that the column numbers the rows."""
@@ -219,7 +217,7 @@ class Table:
             self.require(~cells.str.contains("[.,]"), column, problem)
         values = parse_numbers(cells, mark or ".")
         if empty is not None:
-            values[cells.isin(_EMPTY).to_numpy(bool)] = empty
+            values[cells.isin(EMPTY).to_numpy(bool)] = empty
         if np.isnan(values).any():
             row = int(np.isnan(values).argmax())
             if is_number(cells.iloc[row]):
@@ -228,6 +226,9 @@ class Table:
         return values
 
     # Columns by name
+
+    def others(self, taken: Collection[int | None]) -> list[int]:
+        return sorted(set(range(self.width)).difference(taken))
 
     def called(self, names: Collection[str]) -> list[int]:
         return [column for column, key in enumerate(self.keys) if key in names]
@@ -285,10 +286,6 @@ class Table:
         is_plain = re.fullmatch(r"[^\W\d][^,\n]*", title) and (self.header or []).count(title) == 1
         return title if is_plain else str(column + 1)
 
-    def stop(self, problem: str, flags: Sequence[str]) -> InputError:
-        """The error for several likely readings, which names the flags for each."""
-        return self.source.error(f"{problem}: pass {' or '.join(flags)}")
-
     def place(self, row: int) -> str:
         at = int(self.columns[0].index[row])
         return f"row {at + 1}" if self.line_of is None else f"line {self.line_of(at)}"
@@ -305,21 +302,7 @@ class Table:
         if not valid.all():
             raise self.error(int(np.argmin(valid)), column, problem)
 
-    def refuse_counts(self) -> None:
-        if self.counts:
-            raise width_error(self.source, self.counts, self.width)
-
     def note_unused(self, used: Collection[int | None]) -> None:
-        if unused := sorted(set(range(self.width)).difference(used)):
+        if unused := self.others(used):
             plural = "s" if len(unused) > 1 else ""
             self.source.notes.append(f"column{plural} {self.titles(unused)} not used")
-
-
-def width_error(source: Source, record: Record, width: int) -> InputError:
-    """The error to raise for a record that does not have `width` cells."""
-    line, cells = record
-    return source.error(
-        f"{quoted(' '.join(cells))} has {counted(len(cells), 'cell')} where {width} are expected: "
-        "complete or delete the row, and quote any cell that holds the separator",
-        line,
-    )

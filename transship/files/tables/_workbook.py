@@ -9,12 +9,11 @@ import warnings
 import zipfile
 from typing import Any
 
-from transship.files import _limits
 from transship.files._numbers import is_number
 from transship.files._source import Source
 from transship.files._wording import listed
 
-_SHEET_ROWS = 2**20  # Excel's own limit
+_SHEET_ROWS = 2**20
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 # A formula's cell, and its value unless it has none. An empty text is a value.
 _FORMULA = re.compile(rb'<c r="([A-Z]+\d+)"([^>]*)>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v>([^<]*))?')
@@ -55,8 +54,8 @@ def _chosen_sheet(source: Source, book: Any, title: str | None) -> tuple[Any, _C
     sheets = [(sheet, _filled_cells(source, sheet)) for sheet in visible]
     with_data = [(sheet, cells) for sheet, cells in sheets if _has_data(cells)]
     if len(with_data) > 1:
-        flags = " or ".join(f"--sheet {shlex.quote(sheet.title)}" for sheet, _ in with_data)
-        raise source.error(f"{len(with_data)} of its sheets hold data: pass {flags}")
+        flags = [f"--sheet {shlex.quote(sheet.title)}" for sheet, _ in with_data]
+        raise source.stop(f"{len(with_data)} of its sheets hold data", flags)
     return max(with_data or sheets, key=lambda pair: len(pair[1]))
 
 
@@ -69,7 +68,8 @@ def _filled_cells(source: Source, sheet: Any) -> _Cells:
     sheet.reset_dimensions()  # writers get the declared size wrong
     cells = {}
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        _limits.require_at_most(line, _SHEET_ROWS, "rows in a sheet", source.name)
+        if line > _SHEET_ROWS:
+            raise ValueError("a sheet has more rows than Excel allows")
         if row := {column: _text(value) for column, value in enumerate(values, 1) if value not in (None, "")}:
             cells[line] = row
     return cells

@@ -1,0 +1,158 @@
+"""What separates the cells of a text table, and whether a #, % or // starts a comment or a name."""
+
+import io
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from transship.files._names import has_named_pair
+from transship.files._numbers import is_number, is_word
+from transship.files._source import Source
+from transship.files._wording import counted, quoted
+from transship.files.tables._delimited import BLANKS, Delimited, split_line, usual_rows
+from transship.files.tables._table import Layout
+
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "blanks": BLANKS}
+
+_SAMPLE_LINES = 60
+_SAMPLE_CELLS = 40
+_DECLARED_SEPARATOR = re.compile(rb'\s*"?sep=([,;|\t:])"?\W*?(?=\n)')
+_RULE = re.compile(rb"(?m)^[-+|= ]*[-=]{3}[-+|= ]*$")  # under a header, as databases print it
+_MARKED_LINE = re.compile(rb"(?m)^[ \t]*(?:#|%|//|```).*")
+_REMARK = re.compile(rb"[ \t]#[ \t].*")
+_LIKELY_REMARK = re.compile(r"\s#\s[^,;|\t]*$|(?<=\d)\s+#\s.*")
+_NAME_WITH_A_MARK = re.compile(r"[#%]\d.*|#[0-9a-fA-F]{6}")  # as in `#1 Pizza`, or a colour
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
+
+
+class _Split(NamedTuple):
+    """How many lines a separator cuts evenly, the share of numbers in them, and their other cells."""
+
+    rows: int
+    numeric: float
+    words: str
+
+    @property
+    def merit(self) -> float:
+        return self.rows * (1 + self.numeric)
+
+
+def rows_and_comments(source: Source, layout: Layout) -> tuple[Delimited, list[str]]:
+    """The text with its comments blanked, so that each row keeps its line, and those above the first row."""
+    text = source.text
+    separator = SEPARATORS.get(layout.separator or "")
+    if declared := _DECLARED_SEPARATOR.match(text):
+        separator = separator or declared[1].decode()
+        text = b"\n" * declared[0].count(b"\n") + text[declared.end() :]
+    if rule := _RULE.search(text, 0, text.rfind(b"\n", 0, 1000)):
+        text = text[: rule.start()] + text[rule.end() :]
+    lines = (raw.decode().rstrip("\n") for raw in io.BytesIO(text) if raw.strip())
+    if layout.comments is not False:
+        lines = (_LIKELY_REMARK.sub("", line) for line in lines if not _MARKED_LINE.match(line.encode()))
+    sample = list(islice(lines, _SAMPLE_LINES))
+    separator = separator or _separator(source, sample, layout.decimal)
+    last_mark = max(map(text.rfind, (b"#", b"%", b"/", b"`")))
+    if layout.comments is False or last_mark < 0:
+        return Delimited(source, text, separator), []
+    comments = _Comments(source, sample, separator, is_sure=bool(layout.comments))
+    end = text.find(b"\n", last_mark) + 1 or len(text)  # most files have marks only at the top
+    kept = _REMARK.sub(comments.kept_remark, _MARKED_LINE.sub(comments.kept_line, text[:end])) + text[end:]
+    if comments.skipped:
+        source.notes.append(f"{counted(len(comments.skipped), 'comment')} skipped")
+    blank_lines = kept[: len(kept) - len(kept.lstrip())].count(b"\n")
+    above = [line.decode() for line in islice(io.BytesIO(text), blank_lines) if line.strip()]
+    return Delimited(source, kept, separator), [line.strip().lstrip("#%/` \t") for line in above]
+
+
+def _separator(source: Source, sample: Sequence[str], decimal: str | None) -> str:
+    """The separator that cuts the sample most evenly into numbers. Blanks lose a tie, as names hold them."""
+    if decimal is None and re.fullmatch(r"[^\d\s,][^\s,]*(\n-?\d+,\d+)+", "\n".join(sample)):
+        problem = f"{quoted(sample[0])} may be a title over two columns, or name one of decimal commas"
+        raise source.stop(problem, ["--separator comma", "--decimal ,"])
+    text = "".join(sample)
+    splits = {mark: split for mark in "\t;|," if mark in text and (split := _split(sample, mark)).rows}
+    if commas := splits.get(","):
+        # Where another separator leaves commas only inside numbers, they are decimal marks.
+        rivals = [split for mark, split in splits.items() if mark != "," and split.rows >= commas.rows]
+        if any("," not in split.words for split in rivals) or (decimal == "," and '"' not in text):
+            del splits[","]
+    if not splits:
+        return BLANKS
+    best = max(splits.values(), key=lambda split: split.merit)
+    tied = [name for name, mark in SEPARATORS.items() if mark in splits and splits[mark].merit == best.merit]
+    blanks = _split(sample, BLANKS)
+    are_blanks_better = (
+        blanks.merit > best.merit and blanks.rows >= best.rows and blanks.numeric >= best.numeric
+    )
+    if tied == ["tab"] and blanks.rows == best.rows and blanks.numeric < 1 and "  " not in text:
+        are_blanks_better = False  # as in `Room 1`
+    if are_blanks_better and not re.search("[;|,]", blanks.words):
+        return BLANKS
+    if are_blanks_better:
+        tied.append("blanks")
+    if len(tied) > 1:
+        raise source.stop(
+            "two separators split its lines as evenly", [f"--separator {name}" for name in tied]
+        )
+    return SEPARATORS[tied[0]]
+
+
+def _split(sample: Sequence[str], separator: str) -> _Split:
+    rows = [row for row in usual_rows([split_line(line, separator) for line in sample]) if len(row) > 1]
+    cells = [cell for row in rows for cell in row[:_SAMPLE_CELLS]]
+    words = [cell for cell in cells if not is_number(cell) or cell.endswith(",")]
+    return _Split(len(rows), 1 - len(words) / max(len(cells), 1), "".join(words))
+
+
+class _Comments:
+    """Judges marks against a `sample` of the other lines. With `is_sure`, every mark starts a comment."""
+
+    def __init__(self, source: Source, sample: Sequence[str], separator: str, is_sure: bool) -> None:
+        self.source = source
+        self.separator = separator
+        self.is_sure = is_sure
+        self.rows = usual_rows([split_line(line, separator) for line in sample]) or [[]]
+        self.are_numbers = not any(is_word(cell) for row in self.rows[1:] or self.rows for cell in row)
+        self.skipped: list[bytes] = []
+
+    def kept_line(self, found: re.Match[bytes]) -> bytes:
+        """A marked line is a comment unless it fits the table."""
+        name, *rest = cells = split_line(found[0].decode(), self.separator)
+        is_prose = len(cells) > 2 and all(map(is_word, rest)) and any(map(is_number, self.rows[-1]))
+        if not self.is_sure and name == "#" and self.separator != BLANKS and len(cells) == len(self.rows[0]):
+            return found[0]  # it heads the rows' numbers
+        if self.is_sure or len(cells) != len(self.rows[0]) or is_prose or re.match(r"[#%/`]+( |$)", name):
+            return self._skip(found)
+        in_another_column = rf"(?m)\S[{self.separator}\t] *{re.escape(name)} *([{self.separator}\t]|$)"
+        if _SPREADSHEET_ERROR.fullmatch(name) or re.search(in_another_column.encode(), found.string):
+            return found[0]
+        if self.are_numbers or has_named_pair(cells):
+            return self._skip(found)
+        if _NAME_WITH_A_MARK.fullmatch(name) and not is_number(self.rows[-1][0]):
+            return found[0]
+        raise self._ambiguity(found, "a row")
+
+    def kept_remark(self, found: re.Match[bytes]) -> bytes:
+        """` # ` starts a comment after a number, a header, or cells between blanks."""
+        before = found.string[found.string.rfind(b"\n", 0, found.start()) + 1 : found.start()].decode()
+        cells = split_line(before, self.separator) or [""]
+        if before.count('"') % 2:
+            return found[0]
+        if self.is_sure or self.separator == BLANKS or is_number(cells[-1]):
+            return self._skip(found)
+        is_last_cell = len(cells) >= len(self.rows[0]) and cells[-1]
+        if not is_last_cell or re.fullmatch(rb"\s#\s+\w?\d\w*\s*", found[0]):  # as in `Dock # 5`
+            return found[0]
+        if has_named_pair(cells):
+            return self._skip(found)
+        raise self._ambiguity(found, "part of a name")
+
+    def _skip(self, found: re.Match[bytes]) -> bytes:
+        self.skipped.append(found[0])
+        return b""
+
+    def _ambiguity(self, found: re.Match[bytes], other: str) -> Exception:
+        problem = f"{quoted(found[0].decode().strip())} may be a comment or {other}"
+        line = found.string.count(b"\n", 0, found.start()) + 1
+        return self.source.stop(problem, ["--comments", "--no-comments"], line)
