@@ -17,12 +17,12 @@ NEEDED = ("llvmlite", "numba", "numpy", "scipy")
 
 class PrecompileHook(BuildHookInterface[Any]):
     def dependencies(self) -> list[str]:
-        if os.environ.get(SKIP_VARIABLE):
+        if os.environ.get(SKIP_VARIABLE) == "1":
             return []
         return [line for line in self.metadata.core.dependencies if line.startswith(NEEDED)]
 
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        if os.environ.get(SKIP_VARIABLE):
+        if os.environ.get(SKIP_VARIABLE) == "1":
             return
         self.app.display_waiting("Compiling transship's kernels, which takes about a minute on two cores")
         command = [sys.executable, "-m", "transship.runtime.compiling._build"]

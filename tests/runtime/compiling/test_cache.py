@@ -1,7 +1,7 @@
 """Machine code is loaded only if it is whole, current and fit for this process. Else it is compiled again."""
 
 import ast
-import importlib
+import functools
 import os
 import shutil
 import subprocess
@@ -12,10 +12,11 @@ import pytest
 from numba import types
 
 from transship.runtime.compiling import _cache, _folders, _processor
+from transship.runtime.compiling._build import all_kernels
 from transship.runtime.compiling._folders import Folders
+from transship.runtime.compiling._sources import reached_from
 from transship.runtime.kernels._arrays import frozen
 
-ROOT = Path(__file__).parents[3]
 SIGNATURE = (types.int64,)
 
 CALLER = """
@@ -50,12 +51,12 @@ print(doubled(1))
 def trial(tmp_path):
     """Runs a kernel in a new process with warnings as errors, and gives its value and all that was said."""
 
-    def run(factor=3, offset=0, prelude="", **variables):
+    def run(factor=3, offset=0, prelude="", program=PROGRAM):
         sources = {"caller": CALLER, "callee": CALLEE.format(offset), "constant": f"FACTOR = {factor}"}
         for name, source in sources.items():
             (tmp_path / f"trial_{name}.py").write_text(source)
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables
-        command = [sys.executable, "-BWerror", "-c", prelude + PROGRAM]
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-BWerror", "-c", prelude + program]
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return int(done.stdout), done.stderr
@@ -76,7 +77,31 @@ def test_a_kernel_is_cached_until_a_file_that_it_reaches_changes(trial, tmp_path
     assert trial() == (6, "")
     assert trial(offset=1)[0] == 8
     assert trial(factor=4, offset=1)[0] == 10
-    assert len(list(tmp_path.glob("cache/**/trial_*-*"))) == 2  # the stale files are gone
+    assert len(list(tmp_path.glob("cache/*/*/*/*"))) == 2  # the stale files are gone
+
+
+EDIT_WHILE_RUNNING = """
+import importlib, pathlib, time, transship
+transship.__path__.append(".")
+from transship import trial_constant
+{before}
+time.sleep(0.05)  # a file's time lags the clock
+pathlib.Path("trial_constant.py").write_text("FACTOR = 50")
+{after}
+from transship.trial_callee import scaled
+print(scaled(1))
+"""
+
+
+def test_an_old_constant_is_not_saved_under_the_new_source(trial):
+    assert trial(program=EDIT_WHILE_RUNNING.format(before="", after=""))[0] == 3
+    assert trial(factor=50)[0] == 100
+
+
+def test_a_reloaded_module_runs_its_new_source(trial):
+    before = "from transship import trial_callee; trial_callee.scaled(1)"
+    after = "importlib.reload(trial_constant); importlib.reload(trial_callee)"
+    assert trial(program=EDIT_WHILE_RUNNING.format(before=before, after=after))[0] == 50
 
 
 def test_a_write_that_fails_never_leaves_the_old_code_in_use(trial):
@@ -133,6 +158,12 @@ def test_a_numba_without_a_private_name_still_solves_and_is_named(trial, prelude
     assert said.count("\n") == 1 and "cannot keep compiled code with numba" in said
 
 
+def test_a_numba_that_saves_other_parts_still_solves(trial):
+    assert (
+        trial(prelude="from numba.core.compiler import CompileResult as C; C._reduce = lambda _: ()")[0] == 6
+    )
+
+
 def test_numbas_private_names_are_all_there():
     from transship.runtime.compiling._numba_internals import MISSING
 
@@ -176,9 +207,9 @@ def test_code_that_the_processor_cannot_run_is_never_read(installed, feature):
 
 
 def test_code_from_another_numba_is_never_read(installed):
-    levels, reason = installed([_folders.toolchain().replace("numba-", "numba-9") + "/x86-64-v3"])
+    levels, reason = installed([_folders.toolchain().replace("numba", "numba9") + "/x86-64-v3"])
     assert levels == []
-    assert "are for" in reason and "numba-9" in reason
+    assert "are for" in reason and "numba9" in reason
 
 
 def test_the_other_reasons_to_compile(installed):
@@ -188,13 +219,20 @@ def test_the_other_reasons_to_compile(installed):
     assert "no installed kernel matches this" in reason
 
 
-def test_files_with_kernels_import_in_the_one_form_that_the_hash_follows():
-    for folder in ("transship", "geometric", "embeddings"):
-        for path in (ROOT / folder).rglob("*.py"):
-            if "transship.runtime.kernels._jit import" in (source := path.read_text(encoding="utf-8")):
-                for node in ast.parse(source).body:
-                    if isinstance(node, ast.Import):
-                        assert not any(alias.name.startswith("transship") for alias in node.names), path
-                    elif isinstance(node, ast.ImportFrom) and node.module.startswith("transship"):
-                        is_package = hasattr(importlib.import_module(node.module), "__path__")
-                        assert len(node.names) == 1 or not is_package, path
+def test_the_hash_covers_every_module_that_a_kernels_module_imports():
+    for module in {kernel.__module__ for kernel in all_kernels()}:
+        reached = reached_from(module)
+        for each in reached:
+            assert imported_at_the_top(each) <= reached, each
+
+
+@functools.cache
+def imported_at_the_top(module):
+    names = set()
+    for node in ast.parse(Path(sys.modules[module].__file__).read_text(encoding="utf-8")).body:
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            submodules = (f"{node.module}.{alias.name}" for alias in node.names)
+            names |= {name if name in sys.modules else node.module for name in submodules}
+    return {name for name in names if name.partition(".")[0] == "transship"}

@@ -5,6 +5,7 @@
 
 import os
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
@@ -15,6 +16,9 @@ from transship.runtime.compiling._folders import FOLDERS, PACKAGE, PRECOMPILED, 
 from transship.runtime.compiling._numba_internals import MISSING
 from transship.runtime.compiling._processor import portable_levels
 from transship.runtime.compiling._signatures import Signature, declared_signatures
+
+# Each takes about 260 MB, and with more of them the longest module is all that is left to wait for.
+_MOST_PROCESSES = 16
 
 
 class BuildError(Exception):
@@ -33,13 +37,23 @@ def compile_missing(processes: int) -> int:
         return 0
     if FOLDERS.writable is None:
         raise BuildError("no cache can be written: set NUMBA_CACHE_DIR to a folder that you may write to")
-    modules = list(dict.fromkeys(kernel.py_func.__module__ for kernel in missing))
-    setup = (FOLDERS.precompiled, FOLDERS.caches)
-    with ProcessPoolExecutor(min(processes, len(modules)), get_context("spawn"), _set_up, setup) as pool:
-        list(pool.map(_compile_module, modules))
+    modules = list(dict.fromkeys(kernel.__module__ for kernel in missing))
+    if not _compile_in_processes(modules, min(processes, len(modules), _MOST_PROCESSES)):
+        _compile_in_processes(modules, 1)
     if any(map(_missing_signatures, missing)):
-        raise BuildError(f"not all compiled code could be written to {FOLDERS.writable}: is the disk full?")
+        raise BuildError(f"some kernels did not reach {FOLDERS.writable}: free some disk space or memory")
     return len(missing)
+
+
+def _compile_in_processes(modules: list[str], count: int) -> bool:
+    """Whether they all survived. The system kills one if memory runs out."""
+    setup = (FOLDERS.precompiled, FOLDERS.caches)
+    try:
+        with ProcessPoolExecutor(count, get_context("spawn"), _set_up, setup) as pool:
+            list(pool.map(_compile_module, modules))
+    except BrokenProcessPool:
+        return False
+    return True
 
 
 def all_kernels() -> list[Kernel]:
@@ -54,7 +68,7 @@ def all_kernels() -> list[Kernel]:
 
 def _missing_signatures(kernel: Kernel) -> list[Signature]:
     signatures = declared_signatures(kernel.py_func)
-    return [each for each in signatures if kernel.cache is None or kernel.cache.load(each) is None]
+    return [each for each in signatures if kernel.cache.load(each) is None]
 
 
 def _set_up(precompiled: list[Path], caches: list[Path]) -> None:
@@ -66,7 +80,7 @@ def _set_up(precompiled: list[Path], caches: list[Path]) -> None:
 def _compile_module(module: str) -> None:
     import_module(module)
     for kernel in KERNELS:
-        if kernel.py_func.__module__ == module:
+        if kernel.__module__ == module:
             for signature in _missing_signatures(kernel):
                 kernel.compile(signature)
 
@@ -88,7 +102,6 @@ def _delete_other_files(folder: Path) -> None:
     wanted = {
         kernel.cache.file_name(signature)
         for kernel in KERNELS
-        if kernel.cache is not None
         for signature in declared_signatures(kernel.py_func)
     }
     for path in folder.iterdir():

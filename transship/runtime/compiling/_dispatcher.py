@@ -3,7 +3,7 @@
 import gc
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numba
@@ -14,6 +14,7 @@ from transship.runtime._interrupts import handle_held_signals, uninterrupted
 from transship.runtime.compiling._cache import KernelCache
 from transship.runtime.compiling._folders import FOLDERS, why_not_precompiled
 from transship.runtime.compiling._numba_internals import COMPILER_LOCK, MISSING, use_store
+from transship.runtime.compiling._sources import is_hash_in_doubt
 
 KERNELS: list["Kernel"] = []  # all that are imported, each after those of the modules that it imports
 LOGGER = logging.getLogger("transship")
@@ -57,7 +58,7 @@ _Dispatcher: Any = type(jit(lambda: None))
 class Kernel(_Dispatcher):  # type: ignore[misc]  # numba is untyped
     """numba's dispatcher, with our cache, and safe from Ctrl-C."""
 
-    cache: KernelCache | None = None
+    cache: KernelCache
 
     def __call__(self, *arguments: object) -> object:
         """numba crashes if Ctrl-C raises while it converts the arguments or the result, so that must wait."""
@@ -72,9 +73,8 @@ class Kernel(_Dispatcher):  # type: ignore[misc]  # numba is untyped
 def as_kernel(dispatcher: Any) -> Kernel:
     dispatcher.__class__ = Kernel
     kernel: Kernel = dispatcher
-    with suppress(OSError):  # a module without a source file cannot be cached
-        kernel.cache = KernelCache(kernel.py_func)
-        use_store(kernel, kernel.cache)
+    kernel.cache = KernelCache(kernel.py_func)
+    use_store(kernel, kernel.cache)
     KERNELS.append(kernel)
     return kernel
 
@@ -108,7 +108,9 @@ class _FirstCompilation(event.Listener):  # type: ignore[misc]
 def _explanation(kernel: Kernel) -> str:
     if MISSING is not None:
         return f"it cannot keep compiled code with numba {numba.__version__} ({MISSING})"
-    reason = why_not_precompiled(kernel.py_func.__module__)
+    if is_hash_in_doubt(kernel.__module__):
+        return "its source files are missing, or have changed since it was imported; restart Python"
+    reason = why_not_precompiled(kernel.__module__)
     if FOLDERS.writable is None:
         return f"{reason}; to keep the result, set NUMBA_CACHE_DIR to a folder that you may write to"
     return f"{reason}; later runs reuse the result, and `transship compile` does all of it ahead"

@@ -46,10 +46,10 @@ class Folders:
 
 
 def toolchain() -> str:
-    """All that machine code depends on, other than the source and the processor."""
+    """What machine code is bound to. NumPy is not, as kernels reach it through numba's own library."""
     threading = "t" if sysconfig.get_config_var("Py_GIL_DISABLED") else ""
-    python = f"{sys.implementation.cache_tag}{threading}"
-    compiler = f"numba-{numba.__version__}-llvmlite-{llvmlite.__version__}"
+    python = f"py{sys.version_info.major}{sys.version_info.minor}{threading}"
+    compiler = f"numba{numba.__version__}-llvmlite{llvmlite.__version__}"
     checks = "-boundscheck" if numba.config.BOUNDSCHECK else ""
     return f"{python}-{sys.platform}-{platform.machine()}-{compiler}{checks}"
 
@@ -57,7 +57,7 @@ def toolchain() -> str:
 def why_not_precompiled(module: str) -> str:
     """The reason that the package holds no machine code for a kernel of this module, as a clause."""
     toolchains = sorted(path.name for path in PRECOMPILED.glob("*"))
-    if os.environ.get(SKIP_VARIABLE):
+    if os.environ.get(SKIP_VARIABLE) == "1":
         return f"{SKIP_VARIABLE} is set"
     if not toolchains:
         return "this install came without compiled kernels"
@@ -70,7 +70,7 @@ def why_not_precompiled(module: str) -> str:
 
 
 def _precompiled_folders() -> list[Path]:
-    if os.environ.get(SKIP_VARIABLE):
+    if os.environ.get(SKIP_VARIABLE) == "1":
         return []
     folders = (PRECOMPILED / toolchain() / level for level in portable_levels())
     return list(filter(os.path.isdir, folders))

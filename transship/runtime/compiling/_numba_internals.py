@@ -6,9 +6,12 @@ If a release of numba lacks any of it, `MISSING` names what, and kernels are com
 import inspect
 import pickle
 import threading
+from contextlib import suppress
 from typing import Any, Protocol
 
 from transship.runtime.compiling._signatures import Signature
+
+_CHANGED_INTERFACE = (ImportError, AttributeError, LookupError, TypeError, ValueError)
 
 try:
     from numba.core.codegen import CodeLibrary
@@ -24,7 +27,7 @@ try:
     _ = CPUDispatcher(lambda: None)._cache.load_overload
     _PARTS = list(inspect.signature(CompileResult._rebuild).parameters)[1:]
     _ANNOTATED_SOURCE, _ENVIRONMENTS = _PARTS.index("typeann"), _PARTS.index("referenced_envs")
-except (ImportError, AttributeError, TypeError, ValueError) as error:
+except _CHANGED_INTERFACE as error:
     MISSING: str | None = str(error)
     COMPILER_LOCK: Any = threading.RLock()
     KERNEL_OPTIONS: dict[str, bool] = {}
@@ -61,21 +64,22 @@ class _StoreAsCache:
 
     def load_overload(self, signature: Signature, context: Any) -> Any:
         code = self._store.load(signature)
-        if code is None:
-            return None
-        # numba's own cache sets up the whole compiler here, which takes longer than all the loading.
-        rtsys.initialize(context)
-        compiled = CompileResult._rebuild(context, *pickle.loads(code))
-        # Two named tuples may print alike, and so share a file.
-        return compiled if compiled.signature.args == signature else None
+        if code is not None:
+            with suppress(*_CHANGED_INTERFACE):
+                # numba's own cache sets up the whole compiler here, which takes longer than all the loading.
+                rtsys.initialize(context)
+                compiled = CompileResult._rebuild(context, *pickle.loads(code))
+                if compiled.signature.args == signature:  # two named tuples may print alike
+                    return compiled
+        return None
 
     def save_overload(self, signature: Signature, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
-            return
-        parts = list(compiled._reduce())
-        parts[_ANNOTATED_SOURCE] = ""
-        parts[_ENVIRONMENTS] = tuple(filter(_is_needed, parts[_ENVIRONMENTS]))
-        self._store.save(signature, dumps(parts))
+        with suppress(*_CHANGED_INTERFACE):
+            if not compiled.library.has_dynamic_globals:  # addresses that hold in this process alone
+                parts = list(compiled._reduce())
+                parts[_ANNOTATED_SOURCE] = ""
+                parts[_ENVIRONMENTS] = tuple(filter(_is_needed, parts[_ENVIRONMENTS]))
+                self._store.save(signature, dumps(parts))
 
 
 def _is_needed(environment: Any) -> bool:
