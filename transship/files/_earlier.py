@@ -11,7 +11,7 @@ PICTURE_MARK = "Drawn by transship"  # in a picture's metadata
 PLAN_MARK = b"A plan from transship"  # the comment of an .npz archive
 
 _SEARCHED_BYTES = 2**13  # a picture's metadata is this near its start or its end
-_TABLE_BYTES = 2**22  # so much of a table is checked
+_TABLE_BYTES = 2**20  # so much of a table is checked
 _PLACE = r"(row|column|frame|axis\d+|label)"
 _FLOAT = re.compile(r"-?(\d+\.\d+|\d(\.\d+)?e[-+]\d+|inf)|nan")  # as Python writes one
 _HEADERS = {

@@ -1,5 +1,5 @@
 """Reads graphs and their supplies.
 
-Each format has a module that gives `Arcs`, and `_graph` picks the format and builds the `Graph`. It may
-import `tables/`, the modules directly under `files/`, `model` and `runtime`.
+Each format has a module that gives `Arcs`, `_direction` says which way they run, and `_graph` builds the
+`Graph`. It may import `tables/`, the modules directly under `files/`, `model` and `runtime`.
 """

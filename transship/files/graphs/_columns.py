@@ -123,7 +123,8 @@ def _may_precede_the_ends(table: Table, first: int, second: int, third: int) -> 
     is_unique = len(set(tails)) == len(tails)
     shared = sum(other in heads for other in others)
     if table.has_names:  # where a column of numbers stops as unused
-        return (table.is_id(third) or not table.is_numeric(third)) and (is_unique or shared > 0)
+        is_label = table.is_id(third) or not table.is_numeric(third)
+        return is_label and (is_unique or shared > 0)
     if any(map(str.__eq__, heads, others)):
         return False
     if table.is_numeric(second) and not table.is_numeric(first):

@@ -59,9 +59,8 @@ def read_dimacs(source: Source) -> Arcs:
         supply[places] = 1
         table.require(supply[tails] > 0, 1, "has no line `n`, so no arc may leave it: correct it")
         table.require(supply[heads] < 0, 2, "has a line `n`, so no arc may enter it: correct it")
-        return replace(
-            arcs, supply=supply, origin="DIMACS, where a listed node sends 1 and any other takes 1"
-        )
+        origin = "DIMACS, where a listed node sends 1 and any other takes 1"
+        return replace(arcs, supply=supply, origin=origin)
     if len(listed):
         raise listed.error(0, 0, "cannot start a line here: delete it")
     return arcs

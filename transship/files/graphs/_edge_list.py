@@ -57,9 +57,8 @@ def priced_arcs(table: Table, roles: EdgeColumns, nodes: Labels, tails: Integers
     if roles.capacity is not None:
         capacities = table.exact_numbers(roles.capacity, empty=np.inf)
         is_possible = capacities >= (0 if least is None else least)
-        table.require(
-            is_possible, roles.capacity, "is a negative capacity, or under its lower bound: raise it"
-        )
+        problem = "is a negative capacity, or under its lower bound: raise it, or leave it empty for no limit"
+        table.require(is_possible, roles.capacity, problem)
     amounts = {"costs": roles.cost, "capacities": roles.capacity, "lower bounds": roles.lower_bound}
     origins = table.origins(amounts)
     return Arcs(

@@ -97,9 +97,7 @@ def _found_columns(table: Table, nodes: Labels) -> _SupplyColumns:
     kind = None if demand is not None else _kind_column(table, node)
     if supply is not None and not has_sign and kind is None and not _is_signed(table, supply):
         flags = [table.flag(_FLAG, node, supply), table.flag(_FLAG, node, None, supply)]
-        raise table.source.stop(
-            f"column {table.title(supply)} may be what nodes send or what they take", flags
-        )
+        raise table.source.stop(f"column {table.title(supply)} may be what nodes send or take", flags)
     return _SupplyColumns(node, supply, demand, kind)
 
 

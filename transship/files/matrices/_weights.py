@@ -45,7 +45,7 @@ def read_side(path: str | None, choices: Choices, labels: Labels | None, count: 
     weight = max(set(table.called(_WEIGHTS)).intersection(numbers) or numbers or candidates)
     known = np.arange(count + 1) if labels is None else labels
     label, *rivals = label_columns(table, [penalty, weight], known) if candidates[1:] else [None]
-    if doubtful := [column for column in numbers if column not in (label, weight)] or rivals:
+    if doubtful := {*numbers, *rivals} - {label, weight}:
         problem = f"any of the columns {table.titles(sorted([weight, *doubtful]))} may be meant"
         raise source.error(f"{problem}: keep just `label` and `weight`")
     values = table.amounts(weight, "weight", infinite=True)  # under --partial that is no limit

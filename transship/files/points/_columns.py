@@ -113,10 +113,8 @@ def _refuse_other_roles(table: Table, axes: list[int], needs_mass: bool) -> None
     every = table.flag("--columns", *axes)
     masses = [column for column in table.called(LIKE_A_MASS) if column in axes]
     if masses and len(axes) > 1 and needs_mass:
-        flags = [table.flag("--weight", column) for column in masses]
-        raise table.source.stop(
-            f"column {table.title(masses[0])} may be the mass or a coordinate", [*flags, every]
-        )
+        flags = [*(table.flag("--weight", column) for column in masses), every]
+        raise table.source.stop(f"column {table.title(masses[0])} may be the mass or a coordinate", flags)
     _refuse_index(table, axes)
     if table.has_names or len(axes) < 2:
         return

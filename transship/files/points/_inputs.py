@@ -108,10 +108,9 @@ def _grids(sources: list[Source], choices: Sequence[Choices], has_spacing: bool)
     for source, chosen in zip(sources, choices, strict=True):
         grid, placement = grid_from(source, chosen)
         grids.append(grid)
-        if grid.masses.shape != grids[0].masses.shape:
-            problem = (
-                f"its shape is {grid.masses.shape}, but that of {sources[0].name} is {grids[0].masses.shape}"
-            )
+        shape = grids[0].masses.shape
+        if grid.masses.shape != shape:
+            problem = f"its shape is {grid.masses.shape}, but that of {sources[0].name} is {shape}"
             raise source.error(f"{problem}: crop or resize one, or pass --points to compare colours")
         if placement is None:
             continue
@@ -120,7 +119,7 @@ def _grids(sources: list[Source], choices: Sequence[Choices], has_spacing: bool)
             problem = f"its cells differ from those of {placed[0][0]} in size, place or direction"
             raise source.error(f"{problem}: resample one onto the other's grid")
         if placement.unit == "degrees" and not has_spacing:
-            latitude = placement.affine[1] @ [*np.divide(grid.masses.shape[:2], 2), 1]
+            latitude = placement.affine[1] @ [shape[0] / 2, shape[1] / 2, 1]
             height, width = _KM_PER_DEGREE * np.array(placement.spacing) * [1, np.cos(np.radians(latitude))]
             remedy = f"project it, or pass --spacing {height:.6g},{width:.6g} for kilometres at its centre"
             raise source.error(f"its cells are in degrees: {remedy}")

@@ -37,6 +37,9 @@ class _Split(NamedTuple):
     def merit(self) -> float:
         return self.rows * (1 + self.numeric)
 
+    def beats(self, other: "_Split") -> bool:
+        return self.merit > other.merit and self.rows >= other.rows and self.numeric >= other.numeric
+
 
 def rows_and_comments(source: Source, layout: Layout) -> tuple[Delimited, list[str]]:
     """The text with its comments blanked, so that each row keeps its line, and those above the first row."""
@@ -71,30 +74,22 @@ def _separator(source: Source, sample: Sequence[str], decimal: str | None) -> st
         problem = f"{quoted(sample[0])} may be a title over two columns, or name one of decimal commas"
         raise source.stop(problem, ["--separator comma", "--decimal ,"])
     text = "".join(sample)
-    splits = {mark: split for mark in "\t;|," if mark in text and (split := _split(sample, mark)).rows}
-    if commas := splits.get(","):
-        # Where another separator leaves commas only inside numbers, they are decimal marks.
-        rivals = [split for mark, split in splits.items() if mark != "," and split.rows >= commas.rows]
-        if any("," not in split.words for split in rivals) or (decimal == "," and '"' not in text):
-            del splits[","]
-    if not splits:
-        return BLANKS
+    splits = {name: _split(sample, mark) for name, mark in SEPARATORS.items()}
+    blanks = splits.pop("blanks")
+    commas = splits.pop("comma")
+    # Where another separator leaves commas only inside numbers, they are decimal marks.
+    are_decimal = any(split.rows >= commas.rows and "," not in split.words for split in splits.values())
+    if not are_decimal and (decimal != "," or '"' in text):
+        splits["comma"] = commas
     best = max(splits.values(), key=lambda split: split.merit)
-    tied = [name for name, mark in SEPARATORS.items() if mark in splits and splits[mark].merit == best.merit]
-    blanks = _split(sample, BLANKS)
-    are_blanks_better = (
-        blanks.merit > best.merit and blanks.rows >= best.rows and blanks.numeric >= best.numeric
-    )
-    if tied == ["tab"] and blanks.rows == best.rows and blanks.numeric < 1 and "  " not in text:
-        are_blanks_better = False  # as in `Room 1`
-    if are_blanks_better and not re.search("[;|,]", blanks.words):
+    if not best.rows:
         return BLANKS
-    if are_blanks_better:
-        tied.append("blanks")
+    tied = [name for name, split in splits.items() if split.merit == best.merit]
+    may_be_names = blanks.rows == best.rows and blanks.numeric < 1 and "  " not in text  # as `Room 1` is
+    if blanks.beats(best) and not (tied == ["tab"] and may_be_names):
+        tied = [*tied, "blanks"] if re.search("[;|,]", blanks.words) else ["blanks"]
     if len(tied) > 1:
-        raise source.stop(
-            "two separators split its lines as evenly", [f"--separator {name}" for name in tied]
-        )
+        raise source.stop("two separators split it as evenly", [f"--separator {name}" for name in tied])
     return SEPARATORS[tied[0]]
 
 
@@ -113,17 +108,19 @@ class _Comments:
         self.separator = separator
         self.is_sure = is_sure
         self.rows = usual_rows([split_line(line, separator) for line in sample]) or [[]]
-        self.are_numbers = not any(is_word(cell) for row in self.rows[1:] or self.rows for cell in row)
+        below_header = self.rows[1:] or self.rows
+        self.are_numbers = not any(is_word(cell) for row in below_header for cell in row)
         self.skipped: list[bytes] = []
 
     def kept_line(self, found: re.Match[bytes]) -> bytes:
         """A marked line is a comment unless it fits the table."""
         name, *rest = cells = split_line(found[0].decode(), self.separator)
-        is_prose = len(cells) > 2 and all(map(is_word, rest)) and any(map(is_number, self.rows[-1]))
-        if not self.is_sure and name == "#" and self.separator != BLANKS and len(cells) == len(self.rows[0]):
-            return found[0]  # it heads the rows' numbers
-        if self.is_sure or len(cells) != len(self.rows[0]) or is_prose or re.match(r"[#%/`]+( |$)", name):
+        is_prose = len(cells) > 2 and all(map(is_word, rest)) and any(map(is_number, self.rows[-1][-1:]))
+        if self.is_sure or len(cells) != len(self.rows[0]) or is_prose:
             return self._skip(found)
+        if re.match(r"[#%/`]+( |$)", name):
+            heads_row_numbers = name == "#" and self.separator != BLANKS
+            return found[0] if heads_row_numbers else self._skip(found)
         in_another_column = rf"(?m)\S[{self.separator}\t] *{re.escape(name)} *([{self.separator}\t]|$)"
         if _SPREADSHEET_ERROR.fullmatch(name) or re.search(in_another_column.encode(), found.string):
             return found[0]

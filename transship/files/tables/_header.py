@@ -101,17 +101,16 @@ class FirstRows:
         repeats_a_label = bool(row[0]) and any(map(is_word, set(row).intersection(chain(*others))))
         if not self.numeric:
             is_too_wide_for_data = index == 0 and self.width > 2 and not re.search(r"\d", "".join(row))
-            return (
-                self._known_names(row) >= min(2, self.width) or is_too_wide_for_data
-            ) and not repeats_a_label
+            is_known = self._known_names(row) >= min(2, self.width)
+            return (is_known or is_too_wide_for_data) and not repeats_a_label
         over_numbers = [row[column] for column in self.numeric]
         words = [cell for cell in over_numbers if is_word(cell) and not re.match(r"[-+(\[$€£ ]*\.?\d", cell)]
         if not words or has_named_pair(row):
             return bool(words)
         is_known = any(is_id(word) or key_of(word) in self.expected.names for word in words)
-        may_be_data = any(map(is_number, over_numbers)) or (
-            repeats_a_label and min(len(words), self.width - 1) == 1
-        )
+        may_be_data = any(map(is_number, over_numbers))
+        if len(words) == 1 or self.width == 2:
+            may_be_data |= repeats_a_label
         if self.expected.rows == "edges" and self.width <= 3:  # a node may have any name
             if is_known and may_be_data and self.has_header is None:
                 raise self._ambiguity(index)
@@ -141,10 +140,9 @@ class FirstRows:
         rows = self.expected.rows
         if not corner:
             is_index = counts_from(across, 0) or counts_from(down, 0) or counts_from(down, 1)
-            is_scale = is_monotone(across) and (
-                0 not in self.numeric or (len(across) > 2 and is_monotone(down))
-            )
-            if is_index or is_scale or set(across) == set(down) or (rows == "grid" and 0 not in self.numeric):
+            are_scales = len(across) > 2 and is_monotone(across) and is_monotone(down)
+            has_row_names = 0 not in self.numeric and (rows == "grid" or is_monotone(across))
+            if is_index or are_scales or has_row_names or set(across) == set(down):
                 return True
             raise self._ambiguity(index)
         if rows == "grid" and is_word(corner) and 0 in self.numeric and not re.search(r"\d", corner):
@@ -158,7 +156,8 @@ class FirstRows:
             return False
         # pandas names columns 0, 1, 2. But so may a list of edges start, or any typed pair or lone column.
         has_decimals = len(below) > 1 and all(re.search("[.,eE]", cell) for cell in cells)
-        if len(labels) > 1 and (is_id(corner) or (has_decimals and len(below) >= _MANY_ROWS)):
+        is_unlike_the_data = has_decimals and len(below) >= _MANY_ROWS
+        if len(labels) > 1 and (is_id(corner) or is_unlike_the_data):
             return True
         if rows == "edges":
             is_data = len(labels) == 1 or self.text.separator in (BLANKS, "\t")

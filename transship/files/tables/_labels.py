@@ -14,7 +14,6 @@ _INTEGER = "-?[1-9][0-9]{0,17}|0"
 _WHOLE_FLOAT = r"-?(?:[1-9][0-9]*|0)\.[0-9]*(?:[eE][-+]?[0-9]{1,2})?"
 _SCRAMBLE = 0x9E3779B97F4A7C15  # odd, so that multiplying by it can be undone
 _UNSCRAMBLE = pow(_SCRAMBLE, -1, 2**64)
-_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], "<u8")  # masks for 0 to 8 of them
 
 
 def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tuple[Labels, list[Integers]]:
@@ -39,13 +38,12 @@ def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tup
 
 def index_columns(table: Table, *columns: int) -> tuple[Labels, list[Integers]]:
     """As `index_labels`, for columns as the file spells them, in which no label may be missing."""
-    labels = []
-    for column in columns:
-        cells = table.text(column) if table.columns[column].dtype.kind == "f" else table.spelled(column)
-        if cells.dtype.kind != "i":
-            table.require(cells != "", column, "names nothing: fill it in, or delete the row")
-        labels.append(cells)
-    return index_labels(labels)
+    cells = [table.text(at) if table.columns[at].dtype.kind == "f" else table.spelled(at) for at in columns]
+    labels, codes = index_labels(cells)
+    if labels.dtype == object and not labels.all():
+        for column in columns:
+            table.require(table.text(column) != "", column, "names nothing: fill it in, or delete the row")
+    return labels, codes
 
 
 def places_among(table: Table, column: int, known: Labels) -> Integers:
@@ -94,24 +92,22 @@ def _index_short_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]]
     if getattr(columns[0].dtype, "storage", None) != "pyarrow":
         return None
     import pyarrow
+    from pyarrow import compute
 
-    words = np.empty((len(columns[0]), len(columns)), "<u8")
-    for column, cells in zip(words.T, columns, strict=True):
-        start = 0
-        for chunk in pyarrow.chunked_array(cells).cast("large_string").chunks:
-            _, offsets, letters = chunk.buffers()
-            offsets = np.frombuffer(offsets, np.int64, len(chunk) + 1, 8 * chunk.offset)
-            lengths = np.diff(offsets)
-            letters = bytes(letters)
-            if lengths.max(initial=0) > 8 or b"\0" in letters:
-                return None
-            from_each_byte = np.ndarray(len(letters) + 1, "<u8", letters + bytes(8), strides=(1,))
-            column[start : start + len(chunk)] = from_each_byte[offsets[:-1]] & _FIRST_BYTES.take(lengths)
-            start += len(chunk)
+    arrays = list(map(pyarrow.chunked_array, columns))
+    if not len(arrays[0]) or max(compute.max(compute.binary_length(array)).as_py() for array in arrays) > 8:
+        return None
+    words = np.empty((len(arrays[0]), len(arrays)), np.uint64)
+    for column, array in zip(words.T, arrays, strict=True):
+        padded = compute.ascii_rpad(array, 8).chunks  # with blanks, which are no part of a label
+        np.concatenate(
+            [np.frombuffer(part.buffers()[2], np.uint64, len(part)) for part in padded], out=column
+        )
     words *= _SCRAMBLE  # pandas' hash alone leaves similar names in heaps
     codes, distinct = pd.factorize(words.ravel(), size_hint=words.size // 8)
     distinct *= _UNSCRAMBLE
-    names = pyarrow.array(distinct.view("S8")).cast("large_string")
+    names = pyarrow.array(distinct.view("S8"), pyarrow.binary(8)).cast("large_string")
+    names = compute.ascii_rtrim(names, " ")
     return pd.Series(names, dtype=columns[0].dtype), list(codes.reshape(words.shape).T.copy())
 
 

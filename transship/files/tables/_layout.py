@@ -137,9 +137,7 @@ def _is_summary(table: Table, at: int) -> bool:
         values = parse_numbers(cells.mask(cells.isin(EMPTY), "0"), table.usual_mark or ".")
         rest = np.delete(values, at)
         with np.errstate(all="ignore"):
-            summaries = (
-                [rest.sum(), rest.mean()] if np.ptp(values) else [rest.sum()]
-            )  # equal cells show no mean
-            if np.isclose(values[at], summaries, rtol=0.005).any():
+            mean = rest.mean() if np.ptp(values) else np.nan  # equal cells show nothing
+            if np.isclose(values[at], [rest.sum(), mean], rtol=0.005).any():
                 return True
     return not numeric

@@ -104,7 +104,8 @@ def names_the_rows(table: Table) -> bool | None:
 def is_row_count(table: Table) -> bool:
     """Whether the first column counts the rows: from 0 as pandas does, or for a while from 1."""
     down = table.sample(0)
-    return (len(down) > 1 and counts_from(down, 0)) or (len(down) >= _LONG_COUNT and counts_from(down, 1))
+    first = 1 if len(down) >= _LONG_COUNT and down[0] == "1" else 0
+    return len(down) > 1 and counts_from(down, first)
 
 
 def may_number_rows(table: Table, column: int, others: Sequence[int]) -> bool:
