@@ -337,6 +337,7 @@ def test_a_flag_sets_its_own_role_alone(save):
     ("read", "text", "message"),
     [
         (read_points, 'embedding,size / "[1.0, 2.0]",15', "may be a point: give each coordinate a column"),
+        (read_points, "Survey / depth / 1,5 / 3,25", "'depth' may be a title"),
         (read_grid, "x,y,value / 0,0,5 / 0,1,3", "a place and its mass"),
         (read_grid, "5,2 / , / 3,4", "a row of empty cells may be part of the grid"),
         (read_graph, "from,to,travel_time / a,b,0:10", "'0:10' is not a number"),

@@ -217,6 +217,7 @@ def test_bad_costs(save, data, message):
         "mass;town\n1,5;r\n3;p\n0;q\n",
         ",0\nr,1.5\np,3\nq,0\n",
         ",town,people\n0,r,1.5\n1,p,3\n2,q,0\n",
+        "0,r,1.5\n1,p,3\n2,q,0\n",
         "name,note,weight\nr,,1.5\np,big,3\nq,,0\n",
         written(np.save, [3, 0, 1.5]),
     ],

@@ -19,6 +19,7 @@ _SAMPLE_LINES = 60
 _SAMPLE_CELLS = 40
 _DECLARED_SEPARATOR = re.compile(rb'\s*"?sep=([,;|\t:])"?\W*?(?=\n)')
 _RULE = re.compile(rb"(?m)^[-+|= ]*[-=]{3}[-+|= ]*$")  # under a header, as databases print it
+_WORD_OVER_PAIRS = re.compile(r"(?:\D.*\n)*([^\d\s,][^\s,]*)(?:\n-?\d+,\d+)+")
 _MARKED_LINE = re.compile(rb"(?m)^[ \t]*(?:#|%|//|```).*")
 _REMARK = re.compile(rb"[ \t]#[ \t].*")
 _LIKELY_REMARK = re.compile(r"\s#\s[^,;|\t]*$|(?<=\d)\s+#\s.*")
@@ -70,8 +71,8 @@ def rows_and_comments(source: Source, layout: Layout) -> tuple[Delimited, list[s
 
 def _separator(source: Source, sample: Sequence[str], decimal: str | None) -> str:
     """The separator that cuts the sample most evenly into numbers. Blanks lose a tie, as names hold them."""
-    if decimal is None and re.fullmatch(r"[^\d\s,][^\s,]*(\n-?\d+,\d+)+", "\n".join(sample)):
-        problem = f"{quoted(sample[0])} may be a title over two columns, or name one of decimal commas"
+    if decimal is None and (found := _WORD_OVER_PAIRS.fullmatch("\n".join(sample))):
+        problem = f"{quoted(found[1])} may be a title over two columns, or name one of decimal commas"
         raise source.stop(problem, ["--separator comma", "--decimal ,"])
     text = "".join(sample)
     splits = {name: _split(sample, mark) for name, mark in SEPARATORS.items()}

@@ -70,11 +70,10 @@ def label_columns(table: Table, amounts: Collection[int | None], known: Labels) 
     free = table.others(amounts)
     if not free:
         raise table.source.error("no column says whose each amount is: add one of names")
-    if not table.has_names:
-        return [next((column for column in free if not table.is_index(column)), free[-1])]
     places = {column: places_among(table, column, known) for column in table.called(NODES)[:1] or free[:8]}
     listing = [at for at, found in places.items() if found.min() >= 0 and len(np.unique(found)) == len(found)]
-    if listing[1:] and not table.keys[0] and is_row_count(table) and len(table) < len(known):  # pandas' index
+    has_pandas_index = table.keys[:1] == [""] and is_row_count(table) and len(table) < len(known)
+    if has_pandas_index and listing[1:]:
         listing = [column for column in listing if column]
     best = listing[0] if listing else max(places, key=lambda column: (places[column] >= 0).sum())
     return [best, *(column for column in listing if (places[column] != places[best]).any())]
