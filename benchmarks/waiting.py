@@ -13,13 +13,29 @@ from tempfile import TemporaryDirectory, mkdtemp
 
 import numpy as np
 
-from benchmarks.harness import Bench
+from benchmarks.harness import OURS, Bench
 from benchmarks.inputs import clouds
-from benchmarks.rows import Row, Target, within
+from benchmarks.rows import Row, Target, Timing, within
 
 _CLI = "from transship.cli import main; main()"
 _IMPORTS = "import numba, scipy.sparse"
 _EMD = "import numpy, transship; transship.emd(*numpy.random.default_rng(0).random((2, {}, 2)))"
+_WARM_SECONDS = """
+import timeit, numpy, transship
+random = numpy.random.default_rng(0).random
+x, y = random({shape})
+solve = lambda: transship.{call}
+solve()
+repeats = 1 + int(0.5 / timeit.timeit(solve, number=1))
+print(min(timeit.repeat(solve, number=1, repeat=repeats)))
+"""
+_SOLVES = {
+    "200 + 200 points": ((2, 200, 2), "emd(x, y, threads=1)"),
+    "30,000 + 30,000 points": ((2, 30000, 2), "emd(x, y, threads=1)"),
+    "3,000 + 3,000 points in 8-D": ((2, 3000, 8), "emd(x, y, threads=1)"),
+    "2,000² costs": ((2, 2000, 2000), "emd_matrix(x, threads=1)"),
+    "128² images": ((2, 128, 128), "emd_grid(x, y, threads=1)"),
+}
 
 
 def run(bench: Bench) -> None:
@@ -36,6 +52,7 @@ def run(bench: Bench) -> None:
         add("`transship emd` on 200 + 200 points", 2, *_emd_command(Path(folder), 200))
         if not bench.quick and bench.scale == 1:
             _first_runs(bench, folder)
+            _portable_code(bench, folder)
 
 
 def _first_runs(bench: Bench, folder: str) -> None:
@@ -54,6 +71,17 @@ def _first_runs(bench: Bench, folder: str) -> None:
         bench.add(Row(f"Without compiled kernels, {work}", ours))
 
 
+def _portable_code(bench: Bench, folder: str) -> None:
+    """Warm solves with the installed kernels, and with kernels compiled for this very processor, in turns."""
+    native = {"TRANSSHIP_NO_PRECOMPILE": "1", "NUMBA_CACHE_DIR": mkdtemp(dir=folder)}
+    for work, (shape, call) in _SOLVES.items():
+        program = _WARM_SECONDS.format(shape=shape, call=call)
+        turns = [(float(_python(program)), float(_python(program, **native))) for _ in range(5)]
+        installed, on_the_spot = np.min(turns, axis=0)
+        ours, peer = Timing(OURS, installed), Timing("kernels compiled on the spot", on_the_spot)
+        bench.add(Row(f"A warm solve of {work}", ours, peer, [within(1.05)]))
+
+
 def _emd_command(folder: Path, count: int) -> list[str]:
     paths = [str(folder / f"{side}{count}.npy") for side in "xy"]
     for path, points in zip(paths, clouds("Gaussian", count), strict=True):
@@ -61,6 +89,8 @@ def _emd_command(folder: Path, count: int) -> list[str]:
     return [_CLI, "emd", *paths]
 
 
-def _python(code: str, *arguments: str, **variables: str) -> None:
+def _python(code: str, *arguments: str, **variables: str) -> str:
     command = [sys.executable, "-c", code, *arguments]
-    subprocess.run(command, env=os.environ | variables, capture_output=True, check=True)
+    return subprocess.run(
+        command, env=os.environ | variables, capture_output=True, check=True, text=True
+    ).stdout

@@ -12,7 +12,7 @@ from transship.geometric.problem._problem import Candidate
 from transship.geometric.problem._units import Masses, total_of
 from transship.geometric.search._table import FORBIDDEN
 from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
-from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._jit import as_int64, helper, inline, kernel
 from transship.runtime.kernels._sums import extremes
 
 # Up to so many points with mass, the simplex beats column generation: "simplex" in benchmarks/dense.py.
@@ -113,7 +113,7 @@ def with_mass(masses: Integers) -> Indices:
     return places[:count]
 
 
-@kernel
+@inline
 def _solve_part(part: _Part, settings: Settings) -> _Solved:
     excess = total_of(part.sent) - total_of(part.received)
     shift = 0.0 if settings.moved else _free_the_excess(part, excess)
@@ -140,7 +140,7 @@ def _free_the_excess(part: _Part, excess: int) -> float:
     return shift
 
 
-@kernel
+@inline
 def _solve_balanced(part: _Part, excess: int, settings: Settings) -> _Solved:
     """By the assignment solver if it applies and does not give up, or else by the simplex with dummies."""
     n, m = part.costs.shape
@@ -195,7 +195,7 @@ def _is_assignment(part: _Part, excess: int) -> bool:
     return unequal == 0
 
 
-@kernel
+@inline
 def _assigned(costs: FloatMatrix, mass: int) -> tuple[DenseFlow, bool]:
     """The solver takes no matrix that is taller than wide."""
     is_tall = costs.shape[0] > costs.shape[1]

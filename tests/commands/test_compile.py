@@ -10,7 +10,7 @@ from transship.runtime.kernels import _sums
 @pytest.fixture
 def one_module_to_compile(monkeypatch):
     kernels = [kernel for kernel in _build.KERNELS if kernel.__module__ == _sums.__name__]
-    monkeypatch.setattr(_build, "all_kernels", lambda: kernels)
+    monkeypatch.setattr("transship.commands._compile.all_kernels", lambda: kernels)
 
     def keep_in(cache):
         monkeypatch.setattr(FOLDERS, "precompiled", [])

@@ -4,7 +4,7 @@ import time
 
 from transship.runtime._errors import InputError
 from transship.runtime._workers import usable_cores
-from transship.runtime.compiling._build import BuildError, compile_missing
+from transship.runtime.compiling._build import BuildError, all_kernels, compile_missing
 from transship.runtime.compiling._folders import FOLDERS
 
 
@@ -13,7 +13,7 @@ def run_compile(processes: int | None) -> None:
         raise InputError(f"--jobs is {processes}: pass a whole number from 1 up")
     began = time.monotonic()
     try:
-        count = compile_missing(processes or usable_cores())
+        count = compile_missing(all_kernels(), processes or usable_cores())
     except BuildError as error:
         raise InputError(str(error)) from None
     if count:

@@ -12,7 +12,7 @@ import pytest
 from numba import types
 
 from transship.runtime.compiling import _cache, _folders, _processor
-from transship.runtime.compiling._build import all_kernels
+from transship.runtime.compiling._build import _VECTOR_MODULES, all_kernels
 from transship.runtime.compiling._folders import Folders
 from transship.runtime.compiling._sources import reached_from
 from transship.runtime.kernels._arrays import frozen
@@ -190,7 +190,7 @@ def installed(tmp_path, monkeypatch):
         for folder in folders:
             (tmp_path / folder).mkdir(parents=True)
         monkeypatch.delenv(_folders.SKIP_VARIABLE, raising=False)
-        monkeypatch.setattr(_processor, "_features", lambda: _processor._V3 - set(lacking))
+        monkeypatch.setattr(_processor, "_features", lambda: _processor._V4 - set(lacking))
         monkeypatch.setattr(_folders, "PRECOMPILED", tmp_path)
         monkeypatch.setattr(_folders, "FOLDERS", Folders(_folders._precompiled_folders(), []))
         return [folder.name for folder in _folders.FOLDERS.precompiled], _folders.why_not_precompiled("this")
@@ -204,6 +204,16 @@ def test_code_that_the_processor_cannot_run_is_never_read(installed, feature):
     levels, reason = installed([f"{_folders.toolchain()}/x86-64-v3"], lacking=[feature])
     assert levels == []
     assert "this processor cannot run" in reason and "x86-64-v3" in reason
+
+
+def test_avx512_code_comes_first_and_needs_all_of_its_features(installed):
+    folders = [f"{_folders.toolchain()}/x86-64-v{level}" for level in (3, 4)]
+    assert installed(folders)[0] == ["x86-64-v4", "x86-64-v3"]
+    assert installed([], lacking=["avx512dq"])[0] == ["x86-64-v3"]
+
+
+def test_each_module_listed_for_avx512_has_kernels():
+    assert set(_VECTOR_MODULES) <= {kernel.__module__ for kernel in all_kernels()}
 
 
 def test_code_from_another_numba_is_never_read(installed):

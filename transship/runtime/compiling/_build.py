@@ -4,35 +4,56 @@
 """
 
 import os
+import shutil
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from transship.runtime._workers import usable_cores
 from transship.runtime.compiling._dispatcher import KERNELS, LOGGER, Kernel
 from transship.runtime.compiling._folders import FOLDERS, PACKAGE, PRECOMPILED, toolchain
 from transship.runtime.compiling._numba_internals import MISSING
-from transship.runtime.compiling._processor import portable_levels
+from transship.runtime.compiling._processor import AVX512_LEVEL, portable_levels
 from transship.runtime.compiling._signatures import Signature, declared_signatures
 
 # Each takes about 260 MB, and with more of them the longest module is all that is left to wait for.
 _MOST_PROCESSES = 16
+# Solves that use these run a tenth to a half faster with AVX-512, so they are compiled for that level too.
+# Doing so for all modules would double the build, for no further gain: see benchmarks/waiting.py.
+# A kernel holds a copy of each that it calls, so the callers of such a kernel are here too.
+_VECTOR_MODULES = (
+    "transship.runtime.kernels._sums",
+    "transship.preconditioners._elimination",
+    "transship.engines._assignment",
+    "transship.engines.simplex._dense",
+    "transship.geometric.search._tree",
+    "transship.geometric.search._blocks",
+    "transship.geometric.search._squares",
+    "transship.geometric.search._products",
+    "transship.geometric.costs._all_pairs",
+    "transship.geometric.costs._norm",
+    "transship.geometric.costs._squared",
+    "transship.geometric.dense._solve",
+    "transship.geometric.dropins._transport",
+    "transship.geometric.many._batch",
+)
 
 
 class BuildError(Exception):
     """Some kernel's machine code could not be kept."""
 
 
-def compile_missing(processes: int) -> int:
-    """Compile the kernels that no folder holds yet, and return their number.
+def compile_missing(kernels: list[Kernel], processes: int) -> int:
+    """Compile those kernels that no folder holds yet, and return their number.
 
     numba compiles one kernel at a time in a process, so several share the modules, and meet in the cache.
     """
     if MISSING is not None:
         raise BuildError(f"compiled code cannot be kept with this release of numba ({MISSING})")
-    missing = [kernel for kernel in all_kernels() if _missing_signatures(kernel)]
+    missing = [kernel for kernel in kernels if _missing_signatures(kernel)]
     if not missing:
         return 0
     if FOLDERS.writable is None:
@@ -72,8 +93,7 @@ def _missing_signatures(kernel: Kernel) -> list[Signature]:
 
 
 def _set_up(precompiled: list[Path], caches: list[Path]) -> None:
-    FOLDERS.precompiled = precompiled
-    FOLDERS.caches = caches
+    FOLDERS.use(precompiled, caches)
     LOGGER.disabled = True
 
 
@@ -87,26 +107,40 @@ def _compile_module(module: str) -> None:
 
 def precompile() -> Path:
     """Fill the package's own folder with portable code, and return that folder. What is there is reused."""
-    level = portable_levels()[0]
+    kernels = all_kernels()
+    levels = portable_levels()
+    base_level = next(level for level in levels if level != AVX512_LEVEL)
+    base = _precompile_for(base_level, kernels, reused=[])
+    if AVX512_LEVEL in levels:
+        vector_kernels = [kernel for kernel in kernels if kernel.__module__ in _VECTOR_MODULES]
+        other_kernels = [kernel for kernel in kernels if kernel not in vector_kernels]
+        with TemporaryDirectory() as callees:
+            for name in _file_names(other_kernels):
+                shutil.copy(base / name, callees)
+            _precompile_for(AVX512_LEVEL, vector_kernels, reused=[Path(callees)])
+    return base.parent
+
+
+def _precompile_for(level: str, kernels: list[Kernel], reused: list[Path]) -> Path:
+    """The kernels that these call are taken from the `reused` folders, if they are there."""
     folder = PRECOMPILED / toolchain() / level
-    FOLDERS.precompiled = []
-    FOLDERS.caches = [folder]
-    os.environ.update(NUMBA_CPU_NAME=level, NUMBA_CPU_FEATURES="")  # for the processes that compile
-    compile_missing(usable_cores())
-    _delete_other_files(folder)
+    FOLDERS.use(precompiled=reused, caches=[folder])
+    tuning = "-prefer-256-bit" if level == AVX512_LEVEL else ""  # or else loops use half of each register
+    os.environ.update(NUMBA_CPU_NAME=level, NUMBA_CPU_FEATURES=tuning)  # for the processes that compile
+    compile_missing(kernels, usable_cores())
+    wanted = _file_names(kernels)
+    for path in folder.iterdir():
+        if path.name not in wanted:  # as after a kernel was renamed
+            path.unlink()
     return folder
 
 
-def _delete_other_files(folder: Path) -> None:
-    """Such as those of a kernel that has since been renamed."""
-    wanted = {
+def _file_names(kernels: list[Kernel]) -> set[str]:
+    return {
         kernel.cache.file_name(signature)
-        for kernel in KERNELS
+        for kernel in kernels
         for signature in declared_signatures(kernel.py_func)
     }
-    for path in folder.iterdir():
-        if path.name not in wanted:
-            path.unlink()
 
 
 if __name__ == "__main__":

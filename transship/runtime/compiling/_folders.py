@@ -31,6 +31,11 @@ class Folders:
     precompiled: list[Path]
     caches: list[Path]
 
+    def use(self, precompiled: list[Path], caches: list[Path]) -> None:
+        self.precompiled = precompiled
+        self.caches = caches
+        vars(self).pop("writable", None)
+
     @property
     def readable(self) -> list[Path]:
         return self.precompiled + self.caches

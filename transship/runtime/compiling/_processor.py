@@ -10,7 +10,9 @@ from numba import config
 # The levels of the x86-64 psABI, best first, with the features that each needs.
 _V2 = frozenset(["cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3"])
 _V3 = _V2 | {"avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave"}
-_X86_LEVELS = {"x86-64-v3": _V3, "x86-64-v2": _V2, "x86-64": frozenset()}
+_V4 = _V3 | {"avx512bw", "avx512cd", "avx512dq", "avx512f", "avx512vl"}
+AVX512_LEVEL = "x86-64-v4"
+_X86_LEVELS = {AVX512_LEVEL: _V4, "x86-64-v3": _V3, "x86-64-v2": _V2, "x86-64": frozenset()}
 
 
 def portable_levels() -> list[str]:
