@@ -212,7 +212,9 @@ class MatrixJudge(PlanJudge):
         if self.has_float32:
             shortfall = abs(surplus) if self.mass is None else surplus - (sum(self.a) - self.mass)
             weights = sum(self.a[i] for i in rows) + sum(self.b[j] for j in columns)
-            if self.mass is None and sum(self.a) == sum(self.b):  # then the other points are as good a proof
+            if self.mass is not None:  # all that can move is the other rows' weight, and these columns'
+                weights = sum(self.a) - surplus
+            elif sum(self.a) == sum(self.b):  # then the other points are as good a proof
                 weights = min(weights, 2 * sum(self.a) - weights)
             require(
                 shortfall > _FLOAT32_ULP * weights / 2,
