@@ -6,10 +6,12 @@ import numpy as np
 
 from transship.engines._auction import auction
 from transship.geometric.bipartite._gate import gated, with_leftovers_paired
+from transship.geometric.bipartite._haste import hasty_duals
 from transship.geometric.bipartite._infeasibility import HallCheck
 from transship.geometric.bipartite._level import Level
 from transship.geometric.bipartite._reduction import reduction_of
 from transship.geometric.bipartite._sides import Sides, among_members
+from transship.geometric.costs._function import Function
 from transship.geometric.problem._marginals import Marginals
 from transship.geometric.problem._plans import Plan, totals
 from transship.geometric.problem._problem import Candidate, Problem
@@ -20,6 +22,7 @@ from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._result import Summary
 from transship.model._run import Run
+from transship.runtime._lazy import cached_property
 from transship.runtime.kernels._arrays import Flags, Floats
 from transship.runtime.kernels._rounding import ULP
 
@@ -63,8 +66,7 @@ class BipartiteFrontEnd:
 
     def bounds(self) -> Bounds | None:
         level, unit = self._level, self._marginals.masses.unit
-        if level.duals is None and self._geometry.cost.is_symmetric and self._run.overdue():
-            level.settle_for_any_plan()
+        self._provide_for_stopping()
         if level.duals is None or level.cost == math.inf:
             return None
         self._run.unavoidable_cost = (self._reduction.cost + level.unavoidable_cost) * unit
@@ -90,7 +92,32 @@ class BipartiteFrontEnd:
         v = np.append(at_columns, -np.inf).take(of_columns)
         if min(of_rows.min(), of_columns.min()) < 0:
             u, v = self._completed(u, v)
-        return Candidate(*plan, *self._unreduced(u, v), masses, is_lipschitz=False)
+        candidate = Candidate(*plan, *self._unreduced(u, v), masses, is_lipschitz=False)
+        return self._in_haste(candidate) if self._run.expired() else candidate
+
+    def _provide_for_stopping(self) -> None:
+        """Once the time is up, see to it that there is a plan, and a bound above the trivial one."""
+        level, run = self._level, self._run
+        if run.has_time_limit and level.is_on_coarse_level and not self._geometry.cost.is_symmetric:
+            _ = self._hasty_duals  # they take a full scan, for which there would be no time later
+        if level.duals is None and run.overdue():
+            level.settle_for_any_plan()
+        if level.cost < math.inf and level.lower_bound <= self._trivial_bound() and run.expired():
+            level.offer_duals(*self._hasty_duals)
+
+    @cached_property
+    def _hasty_duals(self) -> tuple[Floats, Floats]:
+        return hasty_duals(self._sides, self._run)
+
+    def _in_haste(self, candidate: Candidate) -> Candidate:
+        """Spare a function the certifier's pass over all pairs. It may round the plan's pairs anew."""
+        geometry, (rows, columns) = self._geometry, candidate[:2]
+        if not isinstance(geometry.cost, Function):
+            return candidate
+        geometry.cost = geometry.cost.in_haste()
+        u = candidate.u.copy()
+        np.minimum.at(u, rows, geometry.ceilings(rows, columns) - candidate.v.take(columns))
+        return candidate._replace(u=u)
 
     def _trivial_bound(self) -> float:
         """Where no cost is negative, the value of duals that are 0, or a point's price if that is lower."""
@@ -133,8 +160,8 @@ class BipartiteFrontEnd:
         prices = self._prices
         has_u = u > -np.inf
         has_v = v > -np.inf
-        if self._run.overdue() and self._geometry.cost.is_symmetric and not v[has_v].any():
-            return np.where(has_u, u, 0.0), np.where(has_v, v, -max(u.max(), 0.0))
+        if self._run.expired() and self._geometry.cost.is_symmetric:  # as no cost is negative
+            return np.where(has_u, u, -max(v.max(), 0.0)), np.where(has_v, v, -max(u.max(), 0.0))
         enough = max(self._geometry.cost_range().most, 0.0) + np.abs(v[has_v]).max()
         highest = np.where(has_u, u, np.minimum(prices.unsent, enough))
         u, transform = self._table.completed(u, v, highest, self._run.workers)

@@ -83,6 +83,10 @@ class Level:
     def unavoidable_cost(self) -> float:
         return self._excess_cost + self.shift_cost
 
+    @property
+    def is_on_coarse_level(self) -> bool:
+        return self._coarse is not None
+
     def pose(self) -> Round | None:
         """The next network to solve, on this table or a smaller one."""
         if self.duals is None:
@@ -145,12 +149,22 @@ class Level:
             self._settle()
 
     def settle_for_any_plan(self) -> None:
-        """For when time has run out before the first scan. Its duals are 0, so no cost may be negative."""
+        """For when time has run out before the first scan. The plan may use forbidden pairs."""
         sides = self.sides
         plan = self._any_plan()
         self._offer_plan(plan, sides.costs(plan.sources, plan.sinks, self._run.workers))
-        self.duals = np.zeros(len(sides.sources)), np.zeros(len(sides.sinks))
-        self._run.record("greedy")
+        if self.cost < math.inf:
+            self._run.record("greedy")
+
+    def offer_duals(self, u: Floats, v: Floats) -> float:
+        """Keep feasible duals if they are the best so far. Returns their value."""
+        sources, sinks = self._masses
+        self._size = flow_cost(sources, u) + flow_cost(sinks, v)
+        value = compensated_dot(sources, u) + compensated_dot(sinks, v) - self.unavoidable_cost
+        if self.duals is None or value - 32 * ULP * self._size > self.lower_bound:
+            self.duals = (u, v)
+            self.lower_bound = value - 32 * ULP * self._size
+        return value
 
     def _any_plan(self) -> Plan:
         """The best plan that needs no more solving."""
@@ -226,7 +240,7 @@ class Level:
 
     def _scan(self, v: Floats) -> tuple[Floats, float]:
         """Make feasible duals from these of the columns. Returns those of the rows, and the value of both."""
-        sides, (sources, sinks), prices = self.sides, self._masses, self.sides.prices
+        sides, sources, prices = self.sides, self._masses[0], self.sides.prices
         guess = abs(self.cost) / 10 if self.cost < math.inf else 0.0
         allowed = max(
             self._eps * (max(self.lower_bound, 0.0) if self.duals else guess),
@@ -249,11 +263,7 @@ class Level:
                 v = np.zeros(len(v))
         self._scans += 1
         self._partners = Pairs(found.rows, found.columns)
-        self._size = flow_cost(sources, u) + flow_cost(sinks, v)
-        value = compensated_dot(sources, u) + compensated_dot(sinks, v) - self.unavoidable_cost
-        if self.duals is None or value - 32 * ULP * self._size > self.lower_bound:
-            self.duals = (u, v)
-            self.lower_bound = value - 32 * ULP * self._size
+        value = self.offer_duals(u, v)
         is_within = self._eps > EXACT_GAP and Bounds(self.cost, self.lower_bound).within(self._eps)
         self.finished |= is_within or self.cost - self.lower_bound <= self._blur
         return u, value

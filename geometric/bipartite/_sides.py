@@ -121,9 +121,10 @@ class Sides:
         return u, np.append(np.minimum(v, ceiling), [0.0] * (len(self.sinks) - len(v)))
 
     def corner_plan(self) -> Plan:
-        """Rows and columns matched in their order."""
+        """Rows and columns matched in their order. In a sparse table, as little as possible moves."""
         rows, columns = (np.arange(len(side), dtype=np.int32) for side in (self.sources, self.sinks))
-        if self.moved:  # the dummy row goes first, so that it never meets the dummy column
+        # The dummy row goes first, so that it takes all that it can before it meets the dummy column.
+        if self.moved or (self.table.is_posed_whole and all(self._dummies)):
             rows = np.roll(rows, 1)
         return corner_plan(rows, self.sources, columns, self.sinks)
 

@@ -41,12 +41,14 @@ class DistanceTable(SquareTable):
         return self._cost.between(x, rows, y, columns) * self._length
 
     def _search(
-        self, queries: Floats, cells: Cells, values: Floats, workers: Workers, **options: Any
+        self, queries: Floats, cells: Cells, values: Floats | None, workers: Workers, **options: Any
     ) -> Found:
         options["slack"] = options.get("slack", 0.0) / self._length
-        found = self._cost.c_transform(queries, cells, values / self._length, workers, **options)
+        scaled = None if values is None else values / self._length
+        found = self._cost.c_transform(queries, cells, scaled, workers, **options)
         # A metric's search leaves to its caller the rounding of cells that are no wider than the values.
-        margin = pair_margin(queries.shape[1]) * min(float(np.abs(values).max()), self._extent)
+        largest = 0.0 if values is None else float(np.abs(values).max())
+        margin = pair_margin(queries.shape[1]) * min(largest, self._extent)
         return found._replace(floor=found.floor * self._length - margin, totals=found.totals * self._length)
 
     def _centres(self, means: Floats, members: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """A cost that is evaluated in blocks: the caller's own function, or one of SciPy's distances."""
 
+import copy
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -36,6 +37,7 @@ class Function(Listed):
     def __init__(self, function: CostFunction, name: str | None = None) -> None:
         self.function, self.key = function, name
         self._range, self._lock = NO_COSTS, threading.Lock()
+        self._is_in_haste = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Function, (self.function, self.key)
@@ -59,6 +61,13 @@ class Function(Listed):
             )
         inverse = np.linalg.inv(np.atleast_2d(np.cov(points.T))).T.copy()
         return Function(partial(self.function, VI=inverse), self.key)  # type: ignore[call-arg]
+
+    def in_haste(self) -> "Function":
+        """A copy for a stopped solve, whose `ceilings` come from small blocks and not from a whole scan."""
+        hasty = copy.copy(self)
+        hasty._range = self._range
+        hasty._is_in_haste = True
+        return hasty
 
     def table(self, x: Floats, y: Floats) -> Table:
         table = _FunctionTable(self, x, y)
@@ -85,6 +94,8 @@ class Function(Listed):
 
     def ceilings(self, x: Floats, rows: Indices, y: Floats, columns: Indices) -> Floats:
         """From the very blocks of a scan, since a function may round a pair's cost by the block it is in."""
+        if self._is_in_haste:
+            return _FunctionTable(self, x, y).between(rows, columns, Workers(1))
         table, costs = _FunctionTable(self, x, y), np.empty(len(rows))
         order = np.argsort(rows, kind="stable")
         start = np.searchsorted(rows[order], np.arange(len(x) + 1))

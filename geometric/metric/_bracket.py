@@ -1,6 +1,7 @@
 """The best plan and the best duals known for a cloud. This is where a point set's bounds are proved."""
 
 import math
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -139,6 +140,19 @@ class Bracket:
         above = self.clipped(found.totals[:, 0])
         self.offer_duals(np.where(self.cloud.supply > 0, self.clipped(found.floor), above), envelope)
         return above
+
+    def offer_nearest(self, spans_of: Callable[[int], Iterable[slice]]) -> None:
+        """Take as duals the distances to the other side, at those spans of the side that must move."""
+        are_sources = self.penalties.source >= self.penalties.sink
+        own, other = (self.sources, self.sinks) if are_sources else (self.sinks, self.sources)
+        envelope = Envelope(other.cells, np.zeros(len(other.ids)), 1.0 if are_sources else -1.0)
+        duals = np.zeros(len(self.cloud.points))
+        for span in spans_of(len(own.ids)):
+            distances = self.cloud.cost.c_transform(
+                own.cells.points[span], other.cells, None, self.workers
+            ).floor
+            duals[own.ids[span]] = envelope.sign * distances
+        self.offer_duals(self.clipped(duals), envelope)
 
     def offer_duals(self, duals: Floats, envelope: Envelope | None = None) -> None:
         """Keep duals that hold on all pairs, up to rounding, if they are the best so far.

@@ -1,5 +1,7 @@
 """The front end for point sets of any size under a metric."""
 
+import math
+
 import numpy as np
 
 from transship.geometric.metric._bracket import Bracket
@@ -36,9 +38,11 @@ class PointFrontEnd(MetricFrontEnd):
         if super().bounds() is None and self._run.overdue():
             _solve_greedily(self.bracket)
             self._run.record("greedy")
+        if self.bracket.lower_bound <= 0 < self.bracket.cost < math.inf and self._run.expired():
+            self.bracket.offer_nearest(self._run.in_haste)
         return super().bounds()
 
 
 def _solve_greedily(bracket: Bracket) -> None:
-    """Some feasible plan, for when time ran out before the first round ended. Its only duals are zeros."""
+    """Some feasible plan, for when time ran out before the first round ended."""
     bracket.offer_plan(pair_within(bracket.supply, np.zeros(1, np.int32))[0])

@@ -16,7 +16,7 @@ from transship.geometric.search._blocks import Block, BlockTable, Recheck
 from transship.geometric.search._likeness import PROBES, Likeness, likeness_of
 from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._squares import squares
-from transship.geometric.search._table import CostRange, Scan, Table, Wanted, indices_of
+from transship.geometric.search._table import CostRange, PointTable, Scan, Table, Wanted, indices_of
 from transship.runtime._blas import product
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers, spans
@@ -34,7 +34,7 @@ _TASK_WORK = 1 << 21  # coordinates
 Singles = NDArray[np.float32]
 
 
-class ProductTable(BlockTable):
+class ProductTable(BlockTable, PointTable):
     """|x − y|², or its `root`."""
 
     def __init__(self, x: Floats, y: Floats, root: bool, frame: tuple[Floats, float] | None = None) -> None:
@@ -78,6 +78,21 @@ class ProductTable(BlockTable):
             transposed = ProductTable(self._y[missing], self._x, self.recheck.root, self._frame)
             v[missing] = transposed.scan(u, Wanted(np.full(len(missing), np.inf)), workers).u
         return u, v
+
+    def transposed(self) -> PointTable:
+        return ProductTable(self._y, self._x, self.recheck.root, self._frame)
+
+    def two_nearest(self, rows: slice, workers: Workers) -> tuple[Indices, Floats]:
+        left = self._factors[0][rows]
+        nearest, costs = np.empty(len(left), np.int32), np.empty((len(left), 2))
+        for span in spans(len(left), max(1, self.block_size // self.shape[1])):
+            floors = self._floors(left[span])
+            nearest[span] = floors.argmin(axis=1)
+            entries = np.arange(len(floors)), nearest[span]
+            costs[span, 0] = floors[entries]
+            floors[entries] = np.inf
+            costs[span, 1] = floors.min(axis=1)
+        return nearest, costs * self.recheck.unit
 
     @cached_property
     def _likeness(self) -> tuple[Likeness, Likeness]:

@@ -8,7 +8,16 @@ import numpy as np
 from transship.geometric.search._cells import Cells, cells_of
 from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._order import cell_starts, seams_between, sort_in_space
-from transship.geometric.search._table import Merged, Places, Scan, Table, Wanted, indices_of, scan_of
+from transship.geometric.search._table import (
+    Merged,
+    Places,
+    PointTable,
+    Scan,
+    Table,
+    Wanted,
+    indices_of,
+    scan_of,
+)
 from transship.geometric.search._tree import Found, search
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers
@@ -34,7 +43,7 @@ class _Side(NamedTuple):
         return _Side(self.points.take(ids, axis=0), seams_between(self.seam, ids))
 
 
-class SquareTable(Table):
+class SquareTable(PointTable):
     """|x − y|². Only the tables that `places` leads to are in spatial order, as a scan needs."""
 
     def __init__(self, x: Floats, y: Floats, seams: tuple[Floats, Floats] | None = None) -> None:
@@ -55,6 +64,13 @@ class SquareTable(Table):
 
     def part(self, rows: Indices, columns: Indices) -> Table:
         return self._between_sides(self._x.part(rows), self._y.part(columns))
+
+    def transposed(self) -> PointTable:
+        return self._between_sides(self._y, self._x)
+
+    def two_nearest(self, rows: slice, workers: Workers) -> tuple[Indices, Floats]:
+        found = self._search(self._x.points[rows], self._cells[1], None, workers, count=2, certain=2)
+        return found.partners[:, 0], found.totals[:, [0, -1]]
 
     def unavoidable_cost(self, sent: Integers, received: Integers) -> float:
         return shift_cost(self._x.points, sent, self._y.points, received)
@@ -104,7 +120,7 @@ class SquareTable(Table):
             count = min(count, m)
             if count > _MOST_NEAREST or count * len(rows) > _FIRST_NEAREST * most:
                 return None
-            near = self._search(self._x.points[rows], cells, np.zeros(m), workers, count=count, certain=count)
+            near = self._search(self._x.points[rows], cells, None, workers, count=count, certain=count)
             is_under = near.totals < limit
             has_more = is_under[:, -1] & (count < m)
             places = np.flatnonzero(is_under & ~has_more[:, None])
@@ -122,7 +138,7 @@ class SquareTable(Table):
         return squares(x, rows, y, columns)
 
     def _search(
-        self, queries: Floats, cells: Cells, values: Floats, workers: Workers, **options: Any
+        self, queries: Floats, cells: Cells, values: Floats | None, workers: Workers, **options: Any
     ) -> Found:
         return search(queries, cells, values, workers, norm=2.0, squared=True, **options)
 

@@ -187,6 +187,17 @@ class Table(ABC):
         return np.zeros(self.shape[1], np.int32)
 
 
+class PointTable(Table):
+    """A table of costs between points, none of which is negative."""
+
+    @abstractmethod
+    def transposed(self) -> "PointTable": ...
+
+    @abstractmethod
+    def two_nearest(self, rows: slice, workers: Workers) -> tuple[Indices, Floats]:
+        """A nearest column for each of these rows, and two floors: under its cost, and under all others."""
+
+
 def indices_of(values: np.ndarray) -> Indices:
     return np.flatnonzero(values).astype(np.int32)
 

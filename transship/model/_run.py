@@ -4,7 +4,7 @@ import copy
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import TypedDict
@@ -15,6 +15,8 @@ from transship.runtime._errors import InputError
 from transship.runtime._workers import Workers
 
 _GRACE = 0.5  # seconds
+_HASTE = 0.1  # seconds after which no more work is begun for the bound of a stopped solve
+_FIRST_IN_HASTE = 32  # items
 _BETWEEN_REPORTS = 1.0  # seconds
 _LATE = 0.8  # of a time limit
 
@@ -102,6 +104,10 @@ class Run:
         """How many threads the solve may use."""
         return self.workers.threads
 
+    @property
+    def has_time_limit(self) -> bool:
+        return self._deadline < math.inf
+
     def expired(self) -> bool:
         """Whether to stop now and return the best answer so far."""
         return time.monotonic() >= self._deadline or (self._stop is not None and self._stop.is_set())
@@ -120,6 +126,16 @@ class Run:
         if self._noticed == math.inf and self.expired():
             self._noticed = min(time.monotonic(), self._deadline)
         return time.monotonic() >= self._noticed + _GRACE
+
+    def in_haste(self, count: int) -> Iterator[slice]:
+        """The start of `range(count)` in slices that double, for as long as a stopped solve can spare."""
+        done = min(_FIRST_IN_HASTE, count)
+        yield slice(0, done)
+        end = time.monotonic() + _HASTE  # the first slice may have had to set things up
+        while done < count and time.monotonic() < end:
+            span = slice(done, min(2 * done, count))
+            yield span
+            done = span.stop
 
     def is_interrupted(self) -> bool:
         """Whether the caller would now sooner have no answer than wait for one."""

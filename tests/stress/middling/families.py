@@ -30,6 +30,7 @@ MIDDLING_FAMILIES = {
     "mid-penalty": (50, _drawn(points.emd, costs=ANY_COST, rules={"penalty": 3, "prices": 2})),
     "mid-mass": (40, _drawn(points.emd, costs=ANY_COST, rules={"mass": 1})),
     "mid-gated": (30, _drawn(points.gated)),
+    "mid-stopped": (30, _drawn(points.stopped)),
     "mid-match": (50, _drawn(points.match)),
     "mid-transport": (15, _drawn(points.transport)),
     "mid-geo": (40, _drawn(points.geo)),

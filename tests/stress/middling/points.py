@@ -57,6 +57,12 @@ def gated(rng):
     return middling("emd", {"x": x, "y": y, **given, **cost, **options(rng)}, shape, rule)
 
 
+def stopped(rng):
+    problem = emd(rng, ANY_COST, clouds.LOW + clouds.HIGH) if rng.random() < 0.8 else grid(rng)
+    problem.arguments["time_limit"] = 0
+    return problem
+
+
 def match(rng):
     n, m = sides(rng)
     cost = pick(rng, ANY_COST)
