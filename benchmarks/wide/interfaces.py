@@ -143,18 +143,18 @@ def _written(arrays: tuple[Floats, ...]) -> tuple[TemporaryDirectory, list[str]]
     return folder, paths
 
 
-def _our_command(words: list[str], *arrays: Floats) -> Call:
+def run_command(words: list[str]) -> Bounds:
     from transship.cli import app
 
+    with redirect_stdout(io.StringIO()) as output, redirect_stderr(io.StringIO()):
+        app([*words, "--json", "--threads", "1"], standalone_mode=False)
+    printed = json.loads(output.getvalue())
+    return Bounds(printed["cost"], printed["lower_bound"])
+
+
+def _our_command(words: list[str], *arrays: Floats) -> Call:
     folder, paths = _written(arrays)
-
-    def command(_: TemporaryDirectory) -> Bounds:
-        with redirect_stdout(io.StringIO()) as output, redirect_stderr(io.StringIO()):
-            app([*words, *paths, "--json", "--threads", "1"], standalone_mode=False)
-        printed = json.loads(output.getvalue())
-        return Bounds(printed["cost"], printed["lower_bound"])
-
-    return partial(command, folder)
+    return partial(lambda _: run_command([*words, *paths]), folder)
 
 
 def _script(prepare: Any, *arrays: Floats) -> Call:
