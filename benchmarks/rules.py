@@ -18,9 +18,10 @@ import transship
 from benchmarks.families import FAMILIES, Problem, with_slack_node
 from benchmarks.graphs import UNDIRECTED, solve
 from benchmarks.harness import Bench
-from benchmarks.inputs import balanced, clouds, grid, network_of, with_traffic_rules
+from benchmarks.inputs import balanced, clouds, graph_of, grid, network_of, with_traffic_rules
 from benchmarks.rows import Row, faster
 from benchmarks.timing import Call
+from benchmarks.wide.graph_inputs import CAPACITIES, ONE_WAY, crossed, inventory, over_time, unwrapping
 from transship.driver import _engines, _rules
 from transship.plugins import Instance, Round, Run, Start
 from transship.presolve._presolve import presolve
@@ -83,11 +84,12 @@ def _graph(family: str, *changes: Callable[..., Problem], **options: object) -> 
     return build
 
 
-def _few_supplies(network, supply) -> Problem:
-    places = np.random.default_rng(0).choice(len(supply), (2, 1 + len(supply) // 400), replace=False)
-    few = np.zeros(len(supply))
-    few[places[0]], few[places[1]] = 1, -1
-    return network, few
+def _wide(build: Callable[[int], Problem], **options: object) -> Callable[[int], Call]:
+    return lambda size: partial(solve, *build(size), **options)
+
+
+def _crossed(*description: str) -> Callable[[int], Call]:
+    return _wide(partial(crossed, *description))
 
 
 def _no_supply(network, supply) -> Problem:
@@ -98,10 +100,10 @@ def _equal_costs(network, supply) -> Problem:
     return network._replace(costs=np.ones(len(network.costs))), supply
 
 
-def _few_costs(network, supply) -> Problem:
-    """Costs of 1 or 2, and small whole supplies."""
+def _few_costs(network, supply, least: int = 2) -> Problem:
+    """Whole costs from `least` to 3, and small whole supplies."""
     rng = np.random.default_rng(0)
-    costs = 1.0 + rng.integers(2, size=len(network.costs))
+    costs = rng.integers(least, 4, len(network.costs)).astype(float)
     amounts = rng.integers(-3, 4, len(supply))
     return network._replace(costs=costs), amounts - rng.permutation(amounts)
 
@@ -145,14 +147,73 @@ def _country_roads(size: int) -> Call:
     return partial(solve, *with_traffic_rules(network, balanced(network), 2))
 
 
+def _over_time(size: int) -> Call:
+    arcs = over_time(10, _RANDOM, size)
+    return partial(transship.max_flow_min_cost, graph_of(arcs), arcs.node_count - 2, arcs.node_count - 1)
+
+
 def _ring(size: int) -> Call:
     nodes = np.arange(size)
     network = network_of(nodes, np.roll(nodes, 1), 1 + np.random.default_rng(0).random(size))
     return partial(solve, network._replace(capacities=np.full(size, 1e4)), balanced(network))
 
 
+_RANDOM, _EVERYWHERE = "random costs", "supplies everywhere"
 _SQUARED = {"metric": "sqeuclidean"}
 CASES = (
+    Case(
+        "no costs", "has_no_costs", "lattice", 200, _crossed(CAPACITIES, "lattice", "no costs", _EVERYWHERE)
+    ),
+    Case(
+        "no costs", "has_no_costs", "lattice", 5_000, _crossed(CAPACITIES, "lattice", "no costs", _EVERYWHERE)
+    ),
+    Case(
+        "shortest paths",
+        "suits_shortest_paths",
+        "ten pairs",
+        1_100,
+        _crossed(ONE_WAY, "lattice", _RANDOM, "ten pairs"),
+    ),
+    Case(
+        "shortest paths", "suits_shortest_paths", "unwrapping", 9_000, _wide(partial(unwrapping, noise=1.3))
+    ),
+    Case("one tree", "is_one_tree", "one to all", 8_000, _crossed(ONE_WAY, "lattice", _RANDOM, "one to all")),
+    Case("supplies at a hub", "has_supply_at_hub", "tracking", 4_000, _graph("tracking")),
+    Case(
+        "supplies everywhere",
+        "has_some_supplies",
+        "lattice",
+        2_000,
+        _crossed(ONE_WAY, "lattice", _RANDOM, _EVERYWHERE),
+        lambda _: True,
+    ),
+    Case("narrow arcs", "has_narrow_arcs", "random", 2_000, _graph("random")),
+    Case(
+        "paths that stall",
+        "budget_of_paths",
+        "depots",
+        40_000,
+        _crossed(ONE_WAY, "lattice", _RANDOM, "depots"),
+        lambda _: 1e6,
+    ),
+    Case(
+        "after the paths", "pivots_finish_paths", "stock at 10 places", 20_000, _wide(partial(inventory, 10))
+    ),
+    Case(
+        "after the paths",
+        "pivots_finish_paths",
+        "300 pairs",
+        15_000,
+        _crossed(ONE_WAY, "lattice", _RANDOM, "300 pairs"),
+    ),
+    Case("pivots that stall", "may_leave_the_simplex", "greatest flow over time", 5_000, _over_time),
+    Case(
+        "free arcs",
+        "has_many_free_arcs",
+        "random",
+        30_000,
+        _crossed(ONE_WAY, "random", "half free", _EVERYWHERE),
+    ),
     Case("trees and chains", "is_mostly_trees_and_chains", "country roads", 2_500, _country_roads),
     Case("trees and chains", "is_mostly_trees_and_chains", "country roads", 60_000, _country_roads),
     Case("few pieces", "has_few_pieces", "country roads", 5_000, _country_roads),
@@ -175,19 +236,18 @@ CASES = (
     ),
     Case("small", "is_small", "grid", 2_000, _graph("grid")),
     Case("small", "is_small", "lattice", 1_000, _graph("lattice")),
-    Case("few supplies", "has_few_supplies", "grid", 28_000, _graph("grid", _few_supplies)),
-    Case(
-        "few supplies",
-        "is_mostly_idle",
-        "expander, equal costs",
-        40_000,
-        _graph("expander", _equal_costs, _few_supplies),
-    ),
     Case(
         "equal costs", "has_equal_costs_and_short_paths", "expander", 8_000, _graph("expander", _equal_costs)
     ),
     Case(
-        "equal costs", "has_equal_costs_and_short_paths", "expander", 90_000, _graph("expander", _equal_costs)
+        "equal costs", "has_small_costs_and_short_paths", "expander", 90_000, _graph("expander", _equal_costs)
+    ),
+    Case(
+        "small costs",
+        "has_small_costs_and_short_paths",
+        "expander, costs of 1 to 3",
+        30_000,
+        _graph("expander", partial(_few_costs, least=1)),
     ),
     Case("short paths", "has_short_paths", "expander", 90_000, _graph("expander")),
     Case(
@@ -198,7 +258,6 @@ CASES = (
         _graph("expander", _few_costs),
     ),
     Case("many arcs that gain", "has_many_arcs_that_gain", "dense", 2_000, _graph("dense", _half_gaining)),
-    Case("unit arcs that gain", "has_unit_arcs_that_gain", "tracking", 28_000, _graph("tracking")),
     Case("many arcs a node", "has_many_arcs", "dense", 20_000, _graph("dense")),
     Case("few arcs a node", "is_small_with_few_arcs", "roads", 8_000, _graph("roads")),
     Case(

@@ -25,27 +25,30 @@ from transship.embeddings.certify._repairs import feasible_potential, require_fi
 from transship.embeddings.problem._adapters import Stated
 from transship.embeddings.problem._circulation import Circulation, arcs_of
 from transship.embeddings.problem._flow_problem import GraphProblem
-from transship.embeddings.problem._push_relabel import pushed_cut
 from transship.graphs._exact import float_above, in_floats, in_integers
+from transship.graphs._push_relabel import Pushed, push_excess
+from transship.graphs._trees import residual_of
+from transship.model._graph import Labels
 from transship.model._run import Run
 from transship.runtime._errors import InfeasibleError, InputError, UnboundedError, failed_check
 from transship.runtime.kernels._arrays import Flags, Floats, frozen
 
 NO_GREATEST_FLOW = "the flow has no upper limit"
 
+_WIDEST = 1e280  # so that no node's excess overflows
+
 
 def greatest_flow(stated: Stated, source: Hashable, sink: Hashable, run: Run) -> FlowResult:
     require_general_method(run, "max_flow_min_cost")
-    labels = stated.nodes.tolist()
-    start, end = _place(labels, "source", source), _place(labels, "sink", sink)
+    start, end = _place(stated.nodes, "source", source), _place(stated.nodes, "sink", sink)
     if start == end:
         raise InputError(f"source and sink are both {source!r}: pass two different nodes")
     arcs = arcs_of(stated)
     least = 0.0 if stated.lower_bounds is None else -np.inf  # lower bounds may force flow from the sink
-    back = Circulation(*(np.array([value]) for value in (end, start, 0.0, least, np.inf)))
-    if (inside := pushed_cut(arcs, len(labels), start, end, run)) is not None:
+    back = Circulation(*np.array([[end], [start]], np.int32), *np.array([[0.0], [least], [np.inf]]))
+    if (pushed := pushed_cut(arcs, len(stated.nodes), start, end, run)) is not None:
         with suppress(InputError):  # a refusal may be the fault of this cut, or hide that no flow exists
-            return _filling(stated, arcs, back, inside, run)
+            return _filling(stated, arcs, back, pushed.is_cut_off, run, pushed.flow)
     for solver in (solve, solve_in_integers):
         inside = _least_cut(stated, arcs, back, solver, run)
         with suppress(InfeasibleError):  # in float64 a cut looked least that is not
@@ -55,21 +58,38 @@ def greatest_flow(stated: Stated, source: Hashable, sink: Hashable, run: Run) ->
 
 def terminal_signs(stated: Stated, source: Hashable, sink: Hashable) -> Floats:
     """1 at the source, -1 at the sink, and 0 at every other node."""
-    labels = stated.nodes.tolist()
-    signs = np.zeros(len(labels))
-    signs[_place(labels, "source", source)] = 1
-    signs[_place(labels, "sink", sink)] = -1
+    signs = np.zeros(len(stated.nodes))
+    signs[_place(stated.nodes, "source", source)] = 1
+    signs[_place(stated.nodes, "sink", sink)] = -1
     return signs
 
 
-def _place(labels: list[Hashable], name: str, label: Hashable) -> int:
+def _place(nodes: Labels, name: str, label: Hashable) -> int:
+    is_number = nodes.dtype.kind == "i" and isinstance(label, int | np.signedinteger)
+    if is_number and len(places := np.flatnonzero(nodes == label)):  # which spares listing the labels
+        return int(places[0])
     try:
-        return dict(zip(labels, range(len(labels)), strict=True))[label]
+        return dict(zip(nodes.tolist(), range(len(nodes)), strict=True))[label]
     except KeyError:
         fault = f"{label!r}, which is not in the graph: check its spelling and type"
     except TypeError:
         fault = f"a {type(label).__name__}: pass one node. For several, join them to a new one"
     raise InputError(f"{name} is {fault}")
+
+
+def pushed_cut(arcs: Circulation, count: int, source: int, sink: int, run: Run) -> Pushed | None:
+    """A greatest preflow in float64, which proves nothing. None if a path to the sink may have no limit."""
+    tails, heads = np.asarray(arcs.tails, np.int32), np.asarray(arcs.heads, np.int32)
+    limits = arcs.lower_bounds, arcs.capacities
+    lower, upper = (np.asarray(limit, np.float64).clip(-_WIDEST, _WIDEST) for limit in limits)
+    flow = np.where(tails == source, upper, np.where(heads == source, lower, np.clip(0.0, lower, upper)))
+    # A node that this flow leaves short is one more sink, until it is filled.
+    excess = residual_of(tails, heads, np.zeros(count), flow)
+    excess[source] = 0.0
+    excess[sink] = -np.inf
+    pushed = push_excess((tails, heads), (lower, upper), flow, excess, run.quit_if_interrupted)
+    leaves, enters = arcs.crossing(pushed.is_cut_off)
+    return pushed if (np.abs(np.r_[upper[leaves], lower[enters]]) < _WIDEST).all() else None
 
 
 def _least_cut(
@@ -115,8 +135,15 @@ def _unlimited(stated: Stated, back: Circulation, cycle: list[int], last: int) -
     )
 
 
-def _filling(stated: Stated, arcs: Circulation, back: Circulation, inside: Flags, run: Run) -> FlowResult:
-    """The cheapest flow that fills the cut around `inside`."""
+def _filling(
+    stated: Stated,
+    arcs: Circulation,
+    back: Circulation,
+    inside: Flags,
+    run: Run,
+    preflow: Floats | None = None,
+) -> FlowResult:
+    """The cheapest flow that fills the cut around `inside`. Without costs, `preflow` is nearly that."""
     leaves, enters = arcs.crossing(inside)
     (forth, against), unit = in_integers(arcs.capacities[leaves], arcs.lower_bounds[enters])
     exact = forth.sum() - against.sum()
@@ -124,17 +151,19 @@ def _filling(stated: Stated, arcs: Circulation, back: Circulation, inside: Flags
     filling = arcs.filling(inside)
     # The arc back is held at the value, or it could take up rounding that the result does not show. Its
     # limits are a sum of ours, so they have no say in which of the caller's numbers count as exact.
-    balance = filling.joined(back).problem(stated, abs(value)).balance
-    held = _held_at(back, Fraction(exact, unit))
-    problem = filling.joined(held).problem(stated)._replace(balance=balance)
+    problem = filling.joined(back).problem(stated, abs(value))
+    problem = filling.joined(_held_at(back, Fraction(exact, unit))).in_place_of(problem, stated)
     if problem.balance.whole and value != exact:
         raise InputError(
             f"the greatest flow is {exact}, which float64 cannot hold: lower the largest capacities"
         )
+    if preflow is not None and not problem.network.costs.any():
+        problem = problem._replace(start_flow=np.append(preflow, value))
     result = solve_circulation(stated, problem, run)
-    is_held = (leaves | enters) & (arcs.lower_bounds < arcs.capacities)
-    potential = _raised(Circulation(*(array[is_held] for array in arcs)), result.potential, inside)
-    potential = feasible_potential(arcs.problem(stated), result.flow[:-1], potential)
+    held = np.flatnonzero((leaves | enters) & (arcs.lower_bounds < arcs.capacities))
+    potential = _raised(Circulation(*(array[held] for array in arcs)), result.potential, inside)
+    if (arcs.capacities == np.inf).any() or (arcs.lower_bounds == -np.inf).any():
+        potential = feasible_potential(arcs.problem(stated), result.flow[:-1], potential)
     sent = np.zeros(len(inside))
     sent[back.heads] = value
     sent[back.tails] = -value

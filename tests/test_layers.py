@@ -19,7 +19,7 @@ LAYERS = """
     geometric.dense  geometric.certify  geometric.quadtree  geometric.problem  geometric.costs
     geometric.search  geometric
     plots  files  driver  presolve
-    engines.sherman  engines.halpern  engines.scaling  engines.simplex  engines
+    engines.sherman  engines.paths  engines.halpern  engines.scaling  engines.simplex  engines
     preconditioners  graphs  model  runtime.kernels  runtime.compiling  runtime
 """.split()  # noqa: SIM905
 

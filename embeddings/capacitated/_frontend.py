@@ -1,7 +1,6 @@
 """The front end for one-way arcs, capacities, lower bounds and negative costs."""
 
 import math
-import sys
 
 import numpy as np
 
@@ -9,10 +8,10 @@ from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings.certify._check import Candidate
 from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
 from transship.graphs._components import component_totals, spread_surplus
-from transship.graphs._cycles import has_cycle, support_forest
+from transship.graphs._cycles import acyclic_flow
 from transship.graphs._exact import AS_INFINITE
-from transship.graphs._trees import completed_flow, residual_of
-from transship.model._network import Instance, Network, Round, Solution
+from transship.graphs._trees import residual_of
+from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats
@@ -41,7 +40,15 @@ class CapacitatedFrontEnd(FlowFrontEnd):
             instance = Instance(self._network, problem.balance.supply)
         else:
             instance = _without_lower_bounds(self._arcs, problem)
-        return Round(_in_range(instance), problem.gap_allowed(self._run.eps))
+        return Round(_in_range(instance), problem.gap_allowed(self._run.eps), self._start())
+
+    def _start(self) -> Start | None:
+        flow, arcs = self._problem.start_flow, self._arcs
+        if flow is None:
+            return None
+        if arcs is not None:
+            flow = arcs.split(flow) - arcs.lower
+        return Start(flow, np.zeros(self._network.node_count), 1.0)
 
     def lift(self, solution: Solution) -> None:
         flow, arcs = solution.flow, self._arcs
@@ -68,16 +75,11 @@ def _on_a_forest(problem: GraphProblem, network: Network, flow: Floats) -> Float
     """
     count = problem.twin_count
     net = flow[:count] - flow[count : 2 * count]
-    used = np.flatnonzero(net)
-    costs = np.maximum(network.costs[used], sys.float_info.min)  # so that a free cycle is emptied too
-    support = Network(network.tails[used], network.heads[used], costs, network.node_count)
-    if not has_cycle(support, net[used]):
-        return flow
     dummy_arcs = slice(2 * count, None)
     supply = residual_of(
         network.tails[dummy_arcs], network.heads[dummy_arcs], problem.supply, flow[dummy_arcs]
     )
-    net[used] = completed_flow(support, supply, np.zeros(len(used)), support_forest(support, net[used]))
+    net = acyclic_flow(network, supply, net)
     return np.concatenate((net.clip(min=0), (-net).clip(min=0), flow[dummy_arcs]))
 
 

@@ -17,7 +17,7 @@ from transship.model._labels import is_pandas, labels_of
 from transship.model._network import Network
 from transship.model._numbers import Numbers
 from transship.runtime._errors import InputError
-from transship.runtime.kernels._arrays import Flags, Floats, Indices, Objects
+from transship.runtime.kernels._arrays import Flags, Floats, Indices, Integers, Objects
 from transship.runtime.kernels._rounding import ULP
 
 _MOST_ITEMS = 2**30 - 1  # both ends of every edge are counted in int32
@@ -314,8 +314,7 @@ def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
     nodes = graph.nodes
     whole = all(ends.dtype != object for ends in groups[:-1])
     if nodes is None and whole:
-        ids = np.sort(np.concatenate(groups[:2], dtype=np.int64))
-        nodes = np.concatenate([ids[:1], ids[1:][ids[1:] != ids[:-1]]])
+        nodes = _distinct(np.concatenate(groups[:2], dtype=np.int64))
     elif nodes is None:
         nodes = np.fromiter(
             dict.fromkeys(chain.from_iterable(np.c_[graph.tails, graph.heads].tolist())), object
@@ -338,12 +337,24 @@ def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
     return nodes, known + places
 
 
+def _distinct(ids: Integers) -> Integers:
+    """In ascending order."""
+    if len(ids) and int(ids.max()) - int(low := ids.min()) < len(ids):  # a table is faster than sorting
+        is_present = np.zeros(len(ids), np.bool_)
+        is_present[ids - low] = True
+        return np.asarray(low + np.flatnonzero(is_present))
+    ids = np.sort(ids)
+    return np.concatenate([ids[:1], ids[1:][ids[1:] != ids[:-1]]])
+
+
 def _places(ranked: Labels, order: Indices, ids: Labels) -> Indices:
     """`order` at each id's position in the ascending array `ranked`, or -1."""
     low, high = int(ranked[0]), int(ranked[-1])
     if high - low < 8 * len(ranked):  # a table is many times faster than a search
         table = np.full(high - low + 1, -1, np.int32)
         table[ranked - low] = order
+        if len(ids) and low <= ids.min() and ids.max() <= high:
+            return table.take(ids - low)
         found = table[ids.clip(low, high) - low]
         found[(ids < low) | (ids > high)] = -1
     else:

@@ -39,20 +39,29 @@ class Circulation(NamedTuple):
 
     def problem(self, stated: Stated, moved: float = np.inf) -> GraphProblem:
         """On the nodes of `stated`. A flow is refused if its rounding hides the amount `moved`."""
-        given = {"costs": self.costs, "lower_bounds": self.lower_bounds, "capacities": self.capacities}
-        costs, lower, upper = (array.astype(np.float64) for array in given.values())
+        problem = self._stated(stated).balanced()
         count = len(stated.nodes)
-        network = Network(self.tails.astype(np.int32), self.heads.astype(np.int32), costs, count, True, upper)
-        problem = stated._replace(
-            network=network,
+        noticed = np.full(count, 2 * max(NOTICED, problem.balance.rounding) * moved or np.inf)
+        twin_count = 0 if stated.network.directed else len(stated.network.costs)
+        return problem._replace(balance=problem.balance._replace(noticed=noticed), twin_count=twin_count)
+
+    def in_place_of(self, problem: GraphProblem, stated: Stated) -> GraphProblem:
+        """`problem` with its own tolerance, but these arcs, which differ from its own only in limits."""
+        own = self._stated(stated)
+        return problem._replace(network=own.network, lower_bounds=own.lower_bounds, exact=own.exact)
+
+    def _stated(self, stated: Stated) -> Stated:
+        given = {"costs": self.costs, "lower_bounds": self.lower_bounds, "capacities": self.capacities}
+        costs, lower, upper = (np.asarray(array, np.float64) for array in given.values())
+        tails, heads = np.asarray(self.tails, np.int32), np.asarray(self.heads, np.int32)
+        count = len(stated.nodes)
+        return stated._replace(
+            network=Network(tails, heads, costs, count, True, upper),
             supply=Numbers(np.zeros(count)),
             is_integer=np.ones(count, np.bool_),
             lower_bounds=lower if lower.any() else None,
             exact={name: array for name, array in given.items() if array.dtype == object},
-        ).balanced()
-        noticed = np.full(count, 2 * max(NOTICED, problem.balance.rounding) * moved or np.inf)
-        twin_count = 0 if stated.network.directed else len(stated.network.costs)
-        return problem._replace(balance=problem.balance._replace(noticed=noticed), twin_count=twin_count)
+        )
 
     def filling(self, inside: Flags) -> "Circulation":
         """With each arc across the cut around `inside` held at the limit that lets most out."""
@@ -64,7 +73,8 @@ class Circulation(NamedTuple):
 
     def crossing(self, inside: Flags) -> tuple[Flags, Flags]:
         """Which arcs leave those nodes, and which enter them."""
-        return inside[self.tails] > inside[self.heads], inside[self.heads] > inside[self.tails]
+        from_inside, to_inside = inside.take(self.tails), inside.take(self.heads)
+        return from_inside > to_inside, to_inside > from_inside
 
 
 def arcs_of(stated: Stated) -> Circulation:

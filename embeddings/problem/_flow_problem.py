@@ -80,6 +80,7 @@ class GraphProblem(NamedTuple):
         cost_precision: The relative spacing of floats in the type that the costs came in.
         twin_count: So many arcs, and as many after them, are the two ways along undirected edges.
         dummy_node: The node that takes up what the supplies leave, if any. An answer's potential is 0 there.
+        start_flow: A flow to start from, if one is known. It need not be feasible.
     """
 
     network: Network
@@ -93,6 +94,7 @@ class GraphProblem(NamedTuple):
     approximate: bool = False
     twin_count: int = 0
     dummy_node: int | None = None
+    start_flow: Floats | None = None
 
     def gap_allowed(self, eps: float) -> float:
         """One-way arcs and capacities are solved exactly, unless the caller asks otherwise."""

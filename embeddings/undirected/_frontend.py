@@ -5,12 +5,13 @@ import sys
 
 import numpy as np
 
-from transship.driver._engines import follows_the_paper
+from transship.driver._engines import by_shortest_paths, follows_the_paper
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings.certify._certify import ROUNDING_SHARE
 from transship.embeddings.certify._check import Candidate
 from transship.embeddings.problem._flow_problem import GraphProblem
 from transship.embeddings.undirected._forest import flow_on_forest
+from transship.graphs._cycles import acyclic_flow
 from transship.model._network import Instance, Round, Solution
 from transship.model._run import Run
 from transship.presolve._presolve import presolve
@@ -29,12 +30,22 @@ class UndirectedFrontEnd(FlowFrontEnd):
         self._eps = run.eps * (1 - 2 * ROUNDING_SHARE)
 
     @cached_property
-    def _reduction(self) -> Reduction:
+    def _instance(self) -> Instance:
         network = self._problem.usable_network()
         _check_range(network.costs, self._problem.supply)
-        return presolve(Instance(network, self._problem.balance.supply))
+        return Instance(network, self._problem.balance.supply)
+
+    @cached_property
+    def _reduction(self) -> Reduction:
+        return presolve(self._instance)
 
     def pose(self) -> Round | None:
+        instance = self._instance
+        # A few paths take less time than the presolve.
+        if solution := by_shortest_paths(Round(instance, self._eps), self._run):
+            flow = acyclic_flow(instance.network, instance.supply, solution.flow)
+            self._submit(Candidate(flow, solution.potential))
+            return None
         if not self._reduction.edge_count:  # the presolve has solved it
             self._submit(Candidate(*self._reduction.up(np.zeros(0), np.zeros(0))))
             return None

@@ -18,6 +18,7 @@ from tests.stress.judge import attempt, outcome_of
 from tests.stress.verdicts import OK
 from transship import Graph, InfeasibleError, InputError, UnboundedError, max_flow_min_cost, min_cost_flow
 from transship.embeddings import _max_flow
+from transship.graphs._push_relabel import Pushed
 
 SHOPS = Graph(["depot", "depot"], ["x", "y"], [2, 3], directed=True)
 
@@ -164,7 +165,7 @@ def test_no_rounding_leaves_the_sink_where_the_greatest_flow_is_0():
 
 def test_a_cut_that_is_not_the_least_is_found_out(monkeypatch):
     cuts, least_cut = [np.array([True, False, False])] * 2, _max_flow._least_cut
-    monkeypatch.setattr(_max_flow, "pushed_cut", lambda *_: cuts.pop())
+    monkeypatch.setattr(_max_flow, "pushed_cut", lambda *_: Pushed(np.zeros(4), cuts.pop()))
     monkeypatch.setattr(_max_flow, "_least_cut", lambda *given: cuts.pop() if cuts else least_cut(*given))
     result = max_flow_min_cost(Graph([0, 1], [1, 2], 1, capacities=[5, 3]), 0, 2)
     assert (result.value, result.cost, result.cut.tolist(), cuts) == (3, 6, [0, 1], [])

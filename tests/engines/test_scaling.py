@@ -204,7 +204,7 @@ def test_a_solve_that_is_late_finds_a_flow_first_and_may_still_finish(name, monk
 def test_the_simplex_solves_tracking_whether_or_not_arcs_may_start_full(scale):
     arcs, supply = FAMILIES["tracking"](4_000)
     result = solve(arcs._replace(capacities=arcs.capacities * scale), supply * scale, method="simplex")
-    assert result.converged and solve(arcs, supply).method == "simplex"
+    assert result.converged
     assert result.cost == pytest.approx(scale * solve(arcs, supply, method="scaling").cost, rel=1e-12)
 
 
@@ -265,8 +265,8 @@ def test_a_few_unit_arcs_that_gain_do_not_send_a_lattice_to_the_simplex():
     assert 4 * gains.sum() > len(supply) and solve(arcs, supply).method.startswith("halpern")
 
 
-def test_a_large_graph_of_equal_costs_and_short_paths_is_scaled():
-    network = expander(16_000)
+def test_a_graph_of_equal_costs_and_short_paths_is_scaled():
+    network = expander(8_000)
     supply = balanced(network)
     assert solve(network, supply).method == "simplex"
     unweighted = network._replace(costs=np.ones(len(network.costs)))

@@ -23,6 +23,8 @@ FAMILIES = {
     "one-fraction": (300, graphs.with_a_fraction),
     "limited-supplies": (700, graphs.limited_supplies),
     "greatest-flow": (700, graphs.greatest_flow),
+    "few-paths": (100, graphs.few_paths),
+    "no-costs": (200, graphs.without_costs),
     "chains": (2, graphs.chains),
     "lattice": (2, graphs.lattice),
     "emd": (700, partial(points.emd, mode="normalised")),

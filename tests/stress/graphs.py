@@ -108,6 +108,30 @@ def greatest_flow(rng):
     return Problem("max_flow_min_cost", given | {"source": source, "sink": sink})
 
 
+def few_paths(rng):
+    """Among so many idle nodes, a small problem is one for shortest paths."""
+    directed = rng.random() < 0.6
+    problem = small(rng, directed, rng.random() < 0.5, directed and rng.random() < 0.3)
+    return _among_idle_nodes(problem, 1_000)
+
+
+def without_costs(rng):
+    """Likewise for push-relabel."""
+    directed = rng.random() < 0.7
+    problem = small(rng, directed, True, directed and rng.random() < 0.4)
+    problem.arguments["costs"] = [0] * len(problem.arguments["tails"])
+    return _among_idle_nodes(problem, 100)
+
+
+def _among_idle_nodes(problem, count):
+    given = {
+        key: value for key, value in problem.arguments.items() if key not in ("method", "preconditioner")
+    }
+    supply = given["supply"]
+    given["supply"] = supply + [0] * count if isinstance(supply, list) else np.pad(supply, (0, count))
+    return Problem(problem.call, given)
+
+
 def _preconditioners(limited):
     return ["cholesky"] if limited else ["cholesky", "bourgain"]
 

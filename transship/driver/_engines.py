@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from transship.driver import _rules as rules
 from transship.driver._preconditioners import preconditioners_for
-from transship.graphs._certify import best_of
+from transship.graphs._certify import best_of, solution_of
 from transship.model._bounds import EXACT_GAP
 from transship.model._network import Round, Solution, Start
 from transship.model._run import Run
@@ -31,6 +31,11 @@ def solve_round(request: Round, run: Run) -> Solution:
     """A feasible flow and potential, within `request.eps` unless time runs out or the engine stalls."""
     if follows_the_paper(run) and not request.instance.network.plain:
         raise InputError(f"method={run.method!r} needs an undirected graph without capacities: drop method")
+    if run.method == "auto" and rules.has_no_costs(request):
+        return _any_flow(request, run)
+    # A plain network's front end has tried them, before its presolve.
+    if not request.instance.network.plain and (solution := by_shortest_paths(request, run)):
+        return solution
     if rules.is_mostly_trees_and_chains(request):
         from transship.presolve._solve import through_presolve  # loads the simplex
 
@@ -41,6 +46,27 @@ def solve_round(request: Round, run: Run) -> Solution:
         return _run_engine(EARLIER_ROUNDS, request, run)
     routes = LAST_ROUND_PLAIN if request.instance.network.plain else LAST_ROUND_WITH_LIMITS
     return _run_engine(routes, request, run)
+
+
+def by_shortest_paths(request: Round, run: Run) -> Solution | None:
+    """The optimum, by shortest paths and if need be the simplex. None if another engine should start afresh.
+
+    A plain network need not be presolved, and so may have free edges and self loops.
+    """
+    if run.method != "auto" or not rules.suits_shortest_paths(request):
+        return None
+    from transship.engines.paths._solve import solve
+    from transship.presolve._solve import postsolved
+
+    reached = solve(request.instance, run, rules.budget_of_paths(request))
+    if not isinstance(reached, Start):
+        return reached
+    request = request._replace(start=reached)
+    if run.expired() or not rules.pivots_finish_paths(request):
+        return None
+    if request.instance.network.plain:
+        return solution_of(request.instance, *postsolved(request, run, _pivot))
+    return _pivot(request, run)
 
 
 def _run_engine(routes: Sequence[Route], request: Round, run: Run) -> Solution:
@@ -93,11 +119,30 @@ _scaling = _module("scaling._solve")
 
 
 def _pivot(request: Round, run: Run) -> Solution:
-    """The simplex. On a large one-way network it is feasible too late for a time limit, so it gets help."""
+    """The simplex. If "auto" chose it and it stalls, cost scaling starts afresh."""
+    from transship.engines.simplex._solve import Stalled
+
+    may_stall = run.method == "auto" and rules.may_leave_the_simplex(request)
+    try:
+        return _simplex(request, run, _first_answer(request, run), may_stall)
+    except Stalled:
+        pass  # outside this block, the simplex's memory is free
+    return _scaling(request._replace(start=None), run)
+
+
+def _first_answer(request: Round, run: Run) -> object:
+    """On a large one-way network the simplex is feasible too late for a time limit, so it gets help."""
     if request.instance.network.plain or not request.final or rules.is_small(request):
-        return _simplex(request, run)
-    first_answer = import_module("transship.engines.scaling._any_flow").FirstAnswer
-    return _simplex(request, run, first_answer(request.instance, run))
+        return None
+    return import_module("transship.engines.scaling._any_flow").FirstAnswer(request.instance, run)
+
+
+def _primal_dual(request: Round, run: Run) -> Solution:
+    return _module("paths._primal_dual")(request.instance, run) or _scaling(request, run)
+
+
+def _any_flow(request: Round, run: Run) -> Solution:
+    return _module("scaling._any_flow")(request, run) or _pivot(request, run)
 
 
 def _halpern(request: Round, run: Run) -> Solution:
@@ -152,16 +197,17 @@ EARLIER_ROUNDS: tuple[Route, ...] = (
 )
 LAST_ROUND_PLAIN: tuple[Route, ...] = (
     Route(rules.is_small, _pivot),
-    Route(rules.has_few_supplies, _pivot),
+    Route(rules.has_small_costs_and_short_paths, _primal_dual),
     Route(rules.has_equal_costs_and_short_paths, _scaling),
     Route(rules.has_short_paths, _pivot),
     Route(rules.is_large_with_few_costs_and_short_paths, _scaling),
 )
 LAST_ROUND_WITH_LIMITS: tuple[Route, ...] = (
+    Route(rules.has_small_costs_and_short_paths, _primal_dual),
     Route(rules.has_many_arcs_that_gain, _scaling),
     Route(rules.is_small, _pivot),
-    Route(rules.has_unit_arcs_that_gain, _pivot),
     Route(rules.has_many_arcs, _pivot),
+    Route(rules.has_many_free_arcs, _pivot),
     Route(rules.is_small_with_few_arcs, _pivot),
     Route(rules.is_small_with_direct_arcs, _pivot),
     Route(rules.spreads_along_long_paths, _clamp_then_pivot),

@@ -5,7 +5,8 @@ They depend on the input alone, never on a clock, so the same call always takes 
 
 import numpy as np
 
-from transship.graphs._hops import has_long_paths
+from transship.graphs._exact import are_multiples
+from transship.graphs._hops import has_long_paths, is_one_tree
 from transship.model._network import Instance, Network, Round
 from transship.presolve._links import link_count
 from transship.runtime.kernels._arrays import Flags, Floats, sample_of
@@ -16,21 +17,32 @@ from transship.runtime.kernels._arrays import Flags, Floats, sample_of
 _SMALL = 4_000  # "small", "long paths"
 _SMALL_WITH_LIMITS = 10_000  # "small, with limits", "few arcs a node", "direct arcs"
 _SMALL_WITH_GAINS = 700  # "many arcs that gain"
-_FEW_PIVOTS = 30_000  # "few supplies", "many arcs a node", "unit arcs that gain"
-_SHORT_PATHS = 100_000  # "short paths", "equal costs"
+_SMALL_WITHOUT_COSTS = 100  # "no costs"
+_SMALL_WITH_TIES = 10_000  # "equal costs", "small costs"
+_NEVER_STALLS = 1_000  # "pivots that stall"
+_FEW_PIVOTS = 30_000  # "after the paths", "many arcs a node", "free arcs"
+_SHORT_PATHS = 100_000  # "short paths"
 # The same for a round that may be left rough, which the simplex cannot take advantage of.
 _SMALL_ROUGH_PLAIN = 2_500  # "small, rough and plain"
 _SMALL_ROUGH_WITH_LIMITS = 9_000  # "small, rough and one-way"
 _SMALL_ROUGH_DEGENERATE = 1_500  # "equal supplies"
 
-_FEW_SUPPLIES = 0.01  # of the nodes: "few supplies"
 _FEW_COSTS = 10  # distinct values: "few costs"
+_FEW_UNITS = 3  # times the least cost: "small costs"
 _FEW_ARCS = 3  # a node: "few arcs a node"
 _MANY_ARCS = 30  # a node: "many arcs a node"
-_SOME_GAINING_ARCS = 0.25  # a node: "unit arcs that gain"
 _MANY_GAINING_ARCS = 2  # a node: "many arcs that gain"
+_MANY_FREE_ARCS = 0.4  # of the arcs: "free arcs"
 _PROHIBITIVE = 1e6  # times the next cheaper cost: "prohibitive costs"
 _MOSTLY_DIRECT = 0.8  # of the arcs: "direct arcs"
+
+_WORTH_SEARCHING = 1_000  # "shortest paths"
+_SOME_SUPPLIES = 0.25  # of the nodes: "shortest paths", "supplies everywhere"
+_NEXT_TO_HUB = 0.25  # of the nodes with a supply: "supplies at a hub"
+_WIDER_THAN_A_SIDE = 4  # times √nodes, so that it is no mere side of a lattice: "supplies at a hub"
+_MOSTLY_SENT = 0.25  # of the supply is left: "after the paths"
+_FEW_PATHS = 8  # "narrow arcs"
+_PASSES = 24  # over the graph, which the other engines take at the least: "paths that stall"
 
 _WORTH_PRESOLVING = 1_000  # "trees and chains"
 _FEW_LINKS = 1.4  # a node: "trees and chains". At 1.5, as the family of roads has, the presolve costs a tenth
@@ -44,6 +56,73 @@ _EXACT_IS_AS_QUICK = 10_000  # "1% against exact", in `benchmarks/graphs.py`
 # Where every round brings new edges, the simplex takes over later, and only for a smaller eps.
 _HANDOVER_IN_ROUNDS = 1e-3  # "handover in rounds"
 _TIGHT_IN_ROUNDS = 1e-6
+
+
+def has_no_costs(request: Round) -> bool:
+    """Any flow is then optimal. A plain network's presolve contracts its free edges."""
+    network = request.instance.network
+    return request.final and network.node_count > _SMALL_WITHOUT_COSTS and not network.costs.any()
+
+
+def suits_shortest_paths(request: Round) -> bool:
+    """Whether they are worth a try. They give up by themselves, but not for free."""
+    instance = request.instance
+    if not request.final or request.start is not None or instance.network.node_count < _WORTH_SEARCHING:
+        return False
+    if is_one_tree(instance):
+        return True
+    return (has_some_supplies(instance) or has_supply_at_hub(instance)) and not has_narrow_arcs(instance)
+
+
+def budget_of_paths(request: Round) -> float:
+    """The work that they must be on course to end within, in searches of the whole graph."""
+    return _PASSES
+
+
+def pivots_finish_paths(request: Round) -> bool:
+    """Whether the simplex is best from where they gave up. Along long paths the tuned engine is, afresh."""
+    assert request.start is not None
+    instance, unsent = request.instance, request.start.gap
+    if unsent == 0 or (unsent <= _MOSTLY_SENT and instance.network.node_count <= _FEW_PIVOTS):
+        return True
+    if has_small_costs_and_short_paths(request._replace(start=None)):
+        return False
+    return has_supply_at_hub(instance) or not has_long_paths(instance.network)
+
+
+def may_leave_the_simplex(request: Round) -> bool:
+    """Whether cost scaling could do better, should the simplex stall."""
+    is_large_enough = request.instance.network.node_count > _NEVER_STALLS
+    return request.final and is_large_enough and not has_prohibitive_costs(request)
+
+
+def _path_ends(instance: Instance) -> int:
+    """An arc that gains starts full, which gives a supply to both of its ends."""
+    return int(np.count_nonzero(instance.supply) + 2 * np.count_nonzero(instance.network.costs < 0))
+
+
+def has_some_supplies(instance: Instance) -> bool:
+    return _path_ends(instance) <= _SOME_SUPPLIES * len(instance.supply)
+
+
+def has_supply_at_hub(instance: Instance) -> bool:
+    """Every search may then end at that hub, as at the source of tracks or the dummy node of `partial`."""
+    network = instance.network
+    largest = np.abs(instance.supply).argmax()
+    degree = np.count_nonzero(network.tails == largest) + np.count_nonzero(network.heads == largest)
+    ends = min(_path_ends(instance), network.node_count)
+    return bool(degree >= max(_NEXT_TO_HUB * ends, _WIDER_THAN_A_SIDE * network.node_count**0.5))
+
+
+def has_narrow_arcs(instance: Instance) -> bool:
+    """Whether a usual supply fills half of a usual arc, so that many paths each carry a part of it."""
+    network = instance.network
+    if network.capacities is None or is_circulation(instance) or has_unit_capacities(network):
+        return False
+    amounts = np.abs(instance.supply[instance.supply != 0])
+    capacities = _sample(network.capacities)
+    room = float(np.median(capacities[capacities > 0])) if capacities.any() else np.inf
+    return bool(2 * np.median(amounts) > room and amounts.sum() / 2 > _FEW_PATHS * room)
 
 
 def is_mostly_trees_and_chains(request: Round) -> bool:
@@ -85,25 +164,29 @@ def is_exact_with_limits(request: Round) -> bool:
 # The last round, on a plain network.
 
 
-def has_few_supplies(request: Round) -> bool:
-    """The flow is then a few paths, which take few pivots."""
-    return request.instance.network.node_count <= _FEW_PIVOTS and is_mostly_idle(request.instance)
-
-
-def is_mostly_idle(instance: Instance) -> bool:
-    return int(np.count_nonzero(instance.supply)) <= _FEW_SUPPLIES * len(instance.supply)
-
-
 def has_short_paths(request: Round) -> bool:
     """Pivots are then cheap, and a Cholesky factor would fill in."""
     network = request.instance.network
     return network.node_count <= _SHORT_PATHS and not has_long_paths(network)
 
 
+def has_small_costs_and_short_paths(request: Round) -> bool:
+    """Paths then have few different lengths. Ties make the pivots many, but one flow a length will do."""
+    network = request.instance.network
+    if network.node_count <= _SMALL_WITH_TIES or request.start is not None:
+        return False
+    costs = _sample(network.costs)
+    if costs.min(initial=0.0) < 0 or not costs.any():
+        return False
+    unit = float(costs[costs > 0].min())
+    if float(_middle(costs).max(initial=0.0)) / unit > _FEW_UNITS + 0.5:
+        return False
+    return are_multiples(costs, unit) and not has_long_paths(network)
+
+
 def has_equal_costs_and_short_paths(request: Round) -> bool:
     """Ties make the pivots many, while a few phases of cost scaling do."""
-    instance = request.instance
-    return has_equal_costs(instance.network) and not is_mostly_idle(instance) and has_short_paths(request)
+    return has_equal_costs(request.instance.network) and has_short_paths(request)
 
 
 def has_equal_costs(network: Network) -> bool:
@@ -115,7 +198,7 @@ def has_equal_costs(network: Network) -> bool:
 def is_large_with_few_costs_and_short_paths(request: Round) -> bool:
     """The tuned engine spreads the flow over the ties, and its cycles are then long and dear to cancel."""
     network = request.instance.network
-    if network.node_count <= _SHORT_PATHS or is_mostly_idle(request.instance):
+    if network.node_count <= _SHORT_PATHS:
         return False
     return len(np.unique(_middle(_sample(network.costs)))) <= _FEW_COSTS and not has_long_paths(network)
 
@@ -131,12 +214,10 @@ def has_many_arcs_that_gain(request: Round) -> bool:
     return int(np.count_nonzero(network.costs < 0)) > _MANY_GAINING_ARCS * network.node_count
 
 
-def has_unit_arcs_that_gain(request: Round) -> bool:
-    """Those start full, and few pivots are left."""
+def has_many_free_arcs(request: Round) -> bool:
+    """Flow round their cycles keeps the other engines busy, while pivots never send any."""
     network = request.instance.network
-    if network.node_count > _FEW_PIVOTS or not has_unit_capacities(network):
-        return False
-    return int(np.count_nonzero(network.costs < 0)) > _SOME_GAINING_ARCS * network.node_count
+    return network.node_count <= _FEW_PIVOTS and bool(np.mean(_sample(network.costs) == 0) > _MANY_FREE_ARCS)
 
 
 def has_many_arcs(request: Round) -> bool:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transship.graphs._heap import Heap, empty_heap, lower_key, pop_least
 from transship.graphs._partition import grouped
 from transship.model._network import Network
 from transship.runtime.kernels._arrays import Floats, Indices, Integers
-from transship.runtime.kernels._jit import inline, kernel
+from transship.runtime.kernels._jit import kernel
 
 _SETTLED_PER_CALL = 500_000
 
@@ -18,14 +19,6 @@ class Adjacency(NamedTuple):
     start: Integers
     neighbour: Indices
     length: Floats
-
-
-class _Heap(NamedTuple):
-    """A 4-ary min-heap of nodes. `place` is a node's slot, or -1 while it is out."""
-
-    keys: Floats
-    nodes: Indices
-    place: Indices
 
 
 def adjacency_of(network: Network) -> Adjacency:
@@ -69,7 +62,7 @@ def lower_envelope(adjacency: Adjacency, values: Floats, one_way: bool = False) 
         # A nearly feasible potential is nearly in Dijkstra's order, and one sweep leaves little to do.
         ranks = ((envelope - envelope.min()) / span * (count - 1)).astype(np.int32)
         _sweep(adjacency, envelope, grouped(ranks, count)[0])
-    heap = _Heap(np.empty(count), np.empty(count, np.int32), np.full(count, -1, np.int32))
+    heap = empty_heap(count)
     size = _seed(adjacency, envelope, heap)
     while size:
         size = _settle(adjacency, envelope, heap, size)
@@ -87,24 +80,8 @@ def _sweep(adjacency: Adjacency, values: Floats, order: Indices) -> None:
         values[node] = value
 
 
-@inline
-def _lower_key(heap: _Heap, size: int, node: int, key: float) -> int:
-    """Insert a node, or lower its key. Returns the new size."""
-    keys, nodes, place = heap
-    slot = np.int64(place[node])
-    if slot < 0:
-        slot, size = np.int64(size), size + 1
-    while slot > 0 and keys[(slot - 1) >> 2] > key:
-        above = (slot - 1) >> 2
-        keys[slot], nodes[slot] = keys[above], nodes[above]
-        place[nodes[slot]] = slot
-        slot = above
-    keys[slot], nodes[slot], place[node] = key, node, slot
-    return size
-
-
 @kernel
-def _seed(adjacency: Adjacency, values: Floats, heap: _Heap) -> int:
+def _seed(adjacency: Adjacency, values: Floats, heap: Heap) -> int:
     """Queue the nodes that can lower a neighbour. Most of a nearly feasible potential is never queued."""
     start, neighbour, length = adjacency
     size = 0
@@ -113,35 +90,22 @@ def _seed(adjacency: Adjacency, values: Floats, heap: _Heap) -> int:
         for slot in range(start[node], start[node + 1]):
             lowers |= values[node] + length[slot] < values[np.uint32(neighbour[slot])]
         if lowers:
-            size = _lower_key(heap, size, node, values[node])
+            size = lower_key(heap, size, node, values[node])
     return size
 
 
 @kernel
-def _settle(adjacency: Adjacency, values: Floats, heap: _Heap, size: int) -> int:
+def _settle(adjacency: Adjacency, values: Floats, heap: Heap, size: int) -> int:
     """Run Dijkstra's algorithm for a while. Returns the size of the heap that is left."""
     start, neighbour, length = adjacency
-    keys, nodes, place = heap
     for _ in range(_SETTLED_PER_CALL):
         if size == 0:
             break
-        node, reached = nodes[0], keys[0]
+        node, reached = pop_least(heap, size)
         size -= 1
-        key, last, slot = keys[size], nodes[size], 0
-        while 4 * slot + 1 < size:
-            least = 4 * slot + 1
-            for child in range(least + 1, min(least + 4, size)):
-                least = child if keys[child] < keys[least] else least
-            if keys[least] >= key:
-                break
-            keys[slot], nodes[slot] = keys[least], nodes[least]
-            place[nodes[slot]] = slot
-            slot = least
-        keys[slot], nodes[slot], place[last] = key, last, slot
-        place[node] = -1
         for edge in range(start[node], start[node + 1]):
             other = neighbour[edge]
             if reached + length[edge] < values[other]:
                 values[other] = reached + length[edge]
-                size = _lower_key(heap, size, other, values[other])
+                size = lower_key(heap, size, other, values[other])
     return size

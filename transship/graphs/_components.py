@@ -16,7 +16,8 @@ def component_leaders(tails: Indices, heads: Indices, node_count: int) -> Indice
         leader[node] = node
     for edge in range(len(tails)):
         a, b = find(leader, tails[edge]), find(leader, heads[edge])
-        leader[max(a, b)] = min(a, b)
+        if a != b:
+            leader[max(a, b)] = min(a, b)
     for node in range(node_count):
         leader[node] = leader[leader[node]]
     return leader
@@ -28,9 +29,10 @@ def component_totals(leader: Indices, values: Floats) -> tuple[Floats, Floats]:
     total, lost, mass = np.zeros(len(leader)), np.zeros(len(leader)), np.zeros(len(leader))
     for node in range(len(leader)):
         first, value = leader[node], values[node]
-        total[first], error = two_sum(total[first], value)
-        lost[first] += error
-        mass[first] += abs(value)
+        if value != 0:
+            total[first], error = two_sum(total[first], value)
+            lost[first] += error
+            mass[first] += abs(value)
     for node in range(len(leader)):
         total[node] += lost[node]
     return total, mass

@@ -5,13 +5,14 @@ edge empties and leaves. Most cycles are short, and walking them is far cheaper 
 long ones go to the dynamic trees. The bound of O(log n) an edge stands, since a walk has a fixed limit.
 """
 
+import sys
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from transship.graphs import _link_cut
-from transship.graphs._trees import Forest, heaviest_forest, kruskal, root_forest
+from transship.graphs._trees import Forest, completed_flow, heaviest_forest, kruskal, root_forest
 from transship.model._network import Network
 from transship.runtime._workers import Workers, spans
 from transship.runtime.kernels._arrays import Floats, Indices
@@ -70,6 +71,18 @@ def support_forest(network: Network, flow: Floats) -> Forest:
         cancel_cycles(network, flow) if has_cycle(network, flow) else np.flatnonzero(flow).astype(np.int32)
     )
     return root_forest(network.tails, network.heads, edges, network.node_count)
+
+
+def acyclic_flow(network: Network, supply: Floats, flow: Floats) -> Floats:
+    """A flow on a forest that costs no more, on undirected edges without capacities. Some may be free."""
+    used = np.flatnonzero(flow)
+    costs = np.maximum(network.costs[used], sys.float_info.min)  # so that a free cycle is emptied too
+    support = Network(network.tails[used], network.heads[used], costs, network.node_count)
+    if not has_cycle(support, flow[used]):
+        return flow
+    acyclic = np.zeros(len(flow))
+    acyclic[used] = completed_flow(support, supply, np.zeros(len(used)), support_forest(support, flow[used]))
+    return acyclic
 
 
 def has_cycle(network: Network, flow: Floats) -> bool:

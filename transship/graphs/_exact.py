@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats, Indices, Objects
+from transship.runtime.kernels._rounding import TIE
 
 AS_INFINITE = 1e300  # a cost or a capacity from here up is first tried as infinity
 _NEGLIGIBLE_BITS = 44  # a potential reproduces the optimum if it is off by no more of the terms' sizes
@@ -56,6 +57,12 @@ def in_integers(*arrays: NDArray[Any]) -> tuple[list[Objects], int]:
     ratios = [np.frompyfunc(lambda x: x.as_integer_ratio(), 1, 2)(array.astype(object)) for array in arrays]
     unit = max(denominators.max(initial=1) for _, denominators in ratios)
     return [numerators * (unit // denominators) for numerators, denominators in ratios], unit
+
+
+def are_multiples(costs: Floats, unit: float) -> bool:
+    """Whether each is a whole multiple of `unit`, but for a rounding that counts as a tie."""
+    with np.errstate(over="ignore"):
+        return bool((np.abs(costs - unit * np.rint(costs / unit)) <= TIE * np.abs(costs)).all())
 
 
 def rounded_down(values: Floats, unit: int) -> Objects:

@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
-from transship.model._network import Network
+from transship.model._network import Instance, Network
 from transship.runtime.kernels._arrays import Indices
 from transship.runtime.kernels._jit import kernel
 
 _PROBES = 3
+
+
+def hub_degree(node_count: int) -> int:
+    """A node with more edges than this is a hub."""
+    return max(64, math.isqrt(node_count) // 2)
 
 
 def has_long_paths(network: Network) -> bool:
@@ -19,11 +24,11 @@ def has_long_paths(network: Network) -> bool:
     that of most of a few starts, one of which may lie apart from the rest.
     """
     tails, heads, count = network.tails, network.heads, network.node_count
-    hops, hub_degree = int(math.log2(count)), max(64, math.isqrt(count) // 2)
+    hops = int(math.log2(count))
     votes = [0, 0]
     while max(votes) <= _PROBES // 2:
         start = len(tails) * (2 * sum(votes) + 1) // (2 * _PROBES)
-        votes[_are_most_far(tails, heads, count, start, hops, hub_degree)] += 1
+        votes[_are_most_far(tails, heads, count, start, hops, hub_degree(count))] += 1
     return votes[1] > votes[0]
 
 
@@ -54,6 +59,13 @@ def _are_most_far(
         if 2 * near + at_hubs >= len(tails) or 2 * at_hubs > len(tails):
             return False
     return hops > 0
+
+
+def is_one_tree(instance: Instance) -> bool:
+    """With one source or one sink, and no capacities, the flow lies on one tree of shortest paths."""
+    if instance.network.capacities is not None:
+        return False
+    return 1 in (np.count_nonzero(instance.supply > 0), np.count_nonzero(instance.supply < 0))
 
 
 def is_one_step(tails: Indices, heads: Indices, node_count: int) -> bool:

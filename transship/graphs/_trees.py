@@ -25,10 +25,13 @@ class Forest(NamedTuple):
 @inline
 def find(leader: Indices, node: int) -> int:
     """The leader of a node's set in a union-find structure, with path halving."""
-    while leader[node] != node:
-        leader[node] = leader[leader[node]]
-        node = leader[node]
-    return node
+    at = np.uint32(node)  # an index that numba need not test for being negative
+    above = np.uint32(leader[at])
+    while leader[above] != above:
+        leader[at] = leader[above]
+        at = np.uint32(leader[above])
+        above = np.uint32(leader[at])
+    return int(np.int64(above))
 
 
 @kernel
@@ -121,8 +124,8 @@ def residual_of(tails: Indices, heads: Indices, supply: Floats, flow: Floats) ->
     """b - Af: what each node has yet to send."""
     residual = supply.copy()
     for edge in range(len(tails)):
-        residual[tails[edge]] -= flow[edge]
-        residual[heads[edge]] += flow[edge]
+        residual[np.uint32(tails[edge])] -= flow[edge]
+        residual[np.uint32(heads[edge])] += flow[edge]
     return residual
 
 

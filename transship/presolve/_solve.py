@@ -19,13 +19,14 @@ Solver = Callable[[Round, Run], Solution]
 def through_presolve(request: Round, run: Run, engine: Solver) -> Solution | None:
     """What `engine` gives, but by way of the presolve. None if that finds no optimum."""
     try:
-        flow, potential = _postsolved(request, run, engine)
+        flow, potential = postsolved(request, run, engine)
     except (Overloaded, UnmetDemand, NegativeCycle):
         return None
     return _finished(request, run, flow, potential)
 
 
-def _postsolved(request: Round, run: Run, engine: Solver) -> tuple[Floats, Floats]:
+def postsolved(request: Round, run: Run, engine: Solver) -> tuple[Floats, Floats]:
+    """The flow and the potential that `engine` finds on what the presolve leaves, on the whole network."""
     reduction = presolve(request.instance)
     if not reduction.edge_count:
         return reduction.up(np.zeros(0), np.zeros(0))

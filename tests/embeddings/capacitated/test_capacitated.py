@@ -224,7 +224,7 @@ def test_a_large_wide_network_starts_from_the_clamped_iteration_and_stays_whole(
 def test_a_large_random_network_goes_to_cost_scaling():
     rng = np.random.default_rng(0)
     tails, heads = rng.integers(0, 12_000, (2, 60_000))
-    supply = np.bincount(tails[:50], minlength=12_000) - np.bincount(heads[:50], minlength=12_000)
+    supply = np.bincount(tails[:5000], minlength=12_000) - np.bincount(heads[:5000], minlength=12_000)
     graph = Graph(tails, heads, rng.integers(1, 100, 60_000), directed=True)
     result = min_cost_flow(graph, supply)
     assert result.method == "scaling+simplex"

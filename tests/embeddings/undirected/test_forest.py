@@ -22,7 +22,7 @@ def assert_whole_on_a_forest(graph, supply, flow):
 def test_one_unit_takes_one_path():
     graph, supply = lattice(200)[0], np.zeros(40_000)
     supply[[0, -1]] = 1, -1
-    result = transship.min_cost_flow(graph, supply)
+    result = transship.min_cost_flow(graph, supply, method="halpern")
     assert result.method == "halpern" and result.converged
     assert_whole_on_a_forest(graph, supply, result.flow)
     lengths = sparse.coo_array((graph.costs, (graph.tails, graph.heads)), shape=(40_000, 40_000))

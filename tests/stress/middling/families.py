@@ -51,5 +51,8 @@ MIDDLING_FAMILIES = {
     "mid-one-way-capacities": (15, _drawn(graphs.flow, directed=True, capacities=True)),
     "mid-lower-bounds": (12, _drawn(graphs.flow, directed=True, capacities=True, lower_bounds=True)),
     "mid-limited-supplies": (12, _drawn(graphs.limited_supplies)),
+    "mid-few-paths": (20, _drawn(graphs.few_paths)),
+    "mid-small-costs": (3, _drawn(graphs.small_costs)),
+    "mid-no-costs": (10, _drawn(graphs.without_costs)),
     "mid-greatest-flow": (12, _drawn(graphs.greatest_flow)),
 }

@@ -6,18 +6,17 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
+from tests.stress.middling import networks
 from tests.stress.middling.draws import NODES, middling, options, pick, pick_by_weight, size
 from tests.stress.middling.networks import SHAPES
 
 AMOUNTS = ("supply", "capacities", "lower_bounds")
+SPREADS = ["one pair", "few supplies", "many supplies", "local supplies"]
 
 
 def flow(rng, directed=False, capacities=False, lower_bounds=False):
     given, recipe = _whole_problem(rng, directed, capacities, lower_bounds)
-    if rng.random() < 0.05:  # likely infeasible, unless nothing limits the flow
-        extra = abs(given["supply"]).max()
-        np.add.at(given["supply"], rng.choice(given["tails"], 2), [extra, -extra])
-    return _posed(rng, "min_cost_flow", given, recipe)
+    return _posed(rng, "min_cost_flow", _at_times_spoilt(rng, given), recipe)
 
 
 def limited_supplies(rng):
@@ -28,7 +27,7 @@ def limited_supplies(rng):
     return _posed(rng, "min_cost_flow", given | {"partial": True}, recipe)
 
 
-def greatest_flow(rng):
+def greatest_flow(rng, has_costs=True):
     """A source and a sink with many edges each, so that the least cut need not be next to either."""
     directed = rng.random() < 0.7
     given, recipe = _whole_problem(rng, directed, capacities=True)
@@ -38,23 +37,69 @@ def greatest_flow(rng):
     entries, exits = rng.choice(given["tails"], count), rng.choice(given["heads"], count)
     given["tails"] = np.r_[given["tails"], np.full(count, source), exits]
     given["heads"] = np.r_[given["heads"], entries, np.full(count, sink)]
-    given["costs"] = np.r_[given["costs"], np.zeros(2 * count, int)]
+    given["costs"] = np.r_[given["costs"] * has_costs, np.zeros(2 * count, int)]
     given["capacities"] = np.r_[given["capacities"], rng.integers(1, 1000, 2 * count)]
     return _posed(rng, "max_flow_min_cost", given | {"source": source, "sink": sink}, recipe)
 
 
-def _whole_problem(rng, directed, capacities, lower_bounds=False):
+def few_paths(rng):
+    """What shortest paths take, or start on and give up."""
+    directed = rng.random() < 0.6
+    capacities = rng.random() < 0.5
+    lower_bounds = directed and capacities and rng.random() < 0.2
+    spreads = ["one pair", "few supplies", "one source", "near pairs", "near pairs"]
+    given, recipe = _whole_problem(rng, directed, capacities, lower_bounds, spreads)
+    if capacities:
+        given["capacities"] = given["capacities"] * pick(rng, [1, 10])
+    return _posed(rng, "min_cost_flow", _at_times_spoilt(rng, given), recipe)
+
+
+def without_costs(rng):
+    """What push-relabel takes."""
+    if rng.random() < 0.5:
+        return greatest_flow(rng, has_costs=False)
+    directed = rng.random() < 0.7
+    given, recipe = _whole_problem(rng, directed, True, lower_bounds=directed and rng.random() < 0.3)
+    given["costs"] *= 0
+    return _posed(rng, "min_cost_flow", _at_times_spoilt(rng, given), f"{recipe} times 0")
+
+
+def small_costs(rng):
+    """What the primal-dual method takes."""
+    directed = rng.random() < 0.6
+    shapes = {networks.random: 2, networks.hubs: 1}
+    spreads = ["many supplies", "local supplies"]
+    given, recipe = _whole_problem(
+        rng, directed, rng.random() < 0.5, False, spreads, shapes, (11_000, 30_000)
+    )
+    least, most = pick(rng, [(1, 1), (1, 3), (0, 3)])
+    given["costs"] = rng.integers(least, most + 1, len(given["costs"]))
+    return _posed(rng, "min_cost_flow", _at_times_spoilt(rng, given), f"{recipe}, made {least} to {most}")
+
+
+def _at_times_spoilt(rng, given):
+    if rng.random() < 0.05:  # likely infeasible, unless nothing limits the flow
+        extra = abs(given["supply"]).max()
+        np.add.at(given["supply"], rng.choice(given["tails"], 2), [extra, -extra])
+    return given
+
+
+def _whole_problem(
+    rng, directed, capacities, lower_bounds=False, spreads=SPREADS, shapes=SHAPES, sizes=NODES
+):
     """The arguments, in whole numbers, and their description."""
-    shape = pick_by_weight(rng, SHAPES)
-    tails, heads = shape(rng, size(rng, *NODES, skew=4))
+    shape = pick_by_weight(rng, shapes)
+    tails, heads = shape(rng, size(rng, *sizes, skew=4))
     count = 1 + max(tails.max(), heads.max())
     most = pick(rng, [1, 10, 1000])
-    spread = pick(rng, ["one pair", "few supplies", "many supplies", "local supplies"])
+    spread = pick(rng, spreads)
     if spread == "local supplies":
         amounts = _thinned(rng, rng.integers(-most, most + 1, len(tails)))
+    elif spread == "near pairs":
+        amounts = rng.integers(-most, most + 1, len(tails)) * (rng.random(len(tails)) < 0.02)
     else:
-        pairs = {"one pair": 1, "few supplies": 20, "many supplies": count // 2}[spread]
-        amounts = _routed(rng, tails, heads, count, rng.integers(1, most + 1, pairs))
+        pairs = {"one pair": 1, "few supplies": 20}.get(spread, count // 2)
+        amounts = _routed(rng, tails, heads, count, rng.integers(1, most + 1, pairs), spread == "one source")
     # Edges are turned along their flow, and the idle ones at random.
     is_turned = np.where(amounts == 0, rng.random(len(tails)) < 0.5, amounts < 0)
     tails, heads = np.where(is_turned, [heads, tails], [tails, heads])
@@ -84,9 +129,11 @@ def _thinned(rng, values):
     return np.where(rng.random(len(values)) < 0.3, values, 0)
 
 
-def _routed(rng, tails, heads, count, amounts):
+def _routed(rng, tails, heads, count, amounts, has_one_source=False):
     """A flow that takes each amount between two random nodes, along a random spanning forest."""
     sources, sinks = rng.integers(count, size=(2, len(amounts)))
+    if has_one_source:
+        sources[:] = sources[0]
     excess = np.bincount(sources, amounts, count + 1) - np.bincount(sinks, amounts, count + 1)
     edge_of = {}
     for edge, ends in enumerate(zip(tails.tolist(), heads.tolist(), strict=True)):

@@ -1,19 +1,39 @@
-"""A feasible flow that ignores the costs: the quickest way to a first answer."""
+"""A feasible flow that ignores the costs: the quickest first answer, and the optimum if there are none."""
 
 import math
 
 import numpy as np
 
-from transship.engines.scaling._grid import Grid, feasible_flow, is_balanced, limits_of, net_flow, on_grid
-from transship.engines.scaling._phases import Phases
+from transship.engines.scaling._grid import (
+    Grid,
+    feasible_flow,
+    is_balanced,
+    limits_of,
+    net_flow,
+    on_grid,
+    settle,
+)
 from transship.engines.simplex._solve import Lowering, lowering
 from transship.engines.simplex._value import solution_with_bounds, with_finite_gap
 from transship.graphs._certify import best_of
 from transship.graphs._trees import residual_of
-from transship.model._network import Instance, Network, Solution, Start
+from transship.model._bounds import Bounds
+from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
 from transship.runtime._lazy import cached_property
 from transship.runtime.kernels._arrays import Floats
+
+
+def solve(request: Round, run: Run) -> Solution | None:
+    """The optimum of a network without costs, where any flow is one. None if rounding defeats it."""
+    instance, start = request.instance, request.start
+    grid = on_grid(instance, np.zeros(len(instance.network.tails)) if start is None else start.flow)
+    run.record("push-relabel")
+    settle(grid, run)
+    flow = mended_flow(instance, grid, run)
+    if flow is None:
+        return None
+    return Solution(flow, np.zeros(len(instance.supply)), Bounds(instance.offset, instance.offset))
 
 
 class FirstAnswer:
@@ -33,7 +53,7 @@ class FirstAnswer:
             self._best = best_of(self._best, self._valued(self._best.flow, start.potential))
         elif not self._has_tried:
             self._has_tried = True
-            _settle(grid := on_grid(instance, start.flow), run)
+            settle(grid := on_grid(instance, start.flow), run)
             if (flow := mended_flow(instance, grid, run)) is not None:
                 self._best = with_finite_gap(instance, self._valued(flow, start.potential), self._lowered)
         if self._best and run.expired():
@@ -65,10 +85,6 @@ def mended_flow(instance: Instance, grid: Grid, run: Run) -> Floats | None:
     both_ways = Network(np.r_[tails, heads], np.r_[heads, tails], np.zeros(len(room)), count, True, room)
     # What cannot be sent stays where it is, and `is_balanced` judges whether that is only rounding.
     rest = on_grid(Instance(both_ways, unsent), np.zeros(len(room)))._replace(residue=math.inf)
-    _settle(rest, run)
+    settle(rest, run)
     flow = (flow + np.subtract(*rest.arcs.flow.reshape(2, -1))).clip(least, limit)
     return flow if is_balanced(instance, flow) else None
-
-
-def _settle(grid: Grid, run: Run) -> None:
-    Phases(grid, np.zeros(len(grid.supply)), np.asarray).settle(run.is_interrupted)

@@ -7,10 +7,13 @@ import numpy as np
 
 from transship.engines.scaling._residual import ArcsWithFlow
 from transship.engines.simplex._basis import BALANCE
+from transship.engines.simplex._proofs import UnmetDemand
 from transship.graphs._components import component_leaders
 from transship.graphs._hops import is_one_step
+from transship.graphs._push_relabel import push_excess
 from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
 from transship.model._network import Instance, Network
+from transship.model._run import Run
 from transship.runtime.kernels._arrays import Floats
 from transship.runtime.kernels._rounding import EXACT_INTEGERS
 
@@ -63,6 +66,25 @@ def on_grid(instance: Instance, flow: Floats) -> Grid:
     surplus, residue = np.bincount(leader, rounded, count), BALANCE * mass + count * step
     rounded -= np.where(np.abs(surplus) <= residue, surplus, 0.0)  # or it would wander for long
     return Grid(arcs, rounded, unlimited, residue)
+
+
+def settle(grid: Grid, run: Run) -> Floats:
+    """Make the grid's flow feasible at any cost, and return the excess that rounding leaves.
+
+    No time limit stops this, as there is no answer without it.
+
+    Raises:
+        UnmetDemand: No flow is feasible.
+    """
+    tails, heads, _, capacities, flow = grid.arcs
+    excess = residual_of(tails, heads, grid.supply, flow)
+    if not excess.any():
+        return excess
+    pushed = push_excess((tails, heads), (0.0, capacities), flow, excess, run.quit_if_interrupted)
+    if excess[pushed.is_cut_off].sum() > grid.residue:
+        raise UnmetDemand("some supply cannot be sent", np.flatnonzero(pushed.is_cut_off).tolist())
+    flow[:] = pushed.flow
+    return excess.clip(max=0.0)
 
 
 def net_flow(network: Network, grid: Grid) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from transship.engines.scaling._grid import Grid
+from transship.engines.scaling._grid import Grid, settle
 from transship.engines.scaling._refine import Buckets, Nodes, discharge, raise_all
 from transship.engines.scaling._residual import (
     ARC,
@@ -19,6 +19,7 @@ from transship.engines.scaling._residual import (
 )
 from transship.engines.simplex._proofs import UnmetDemand
 from transship.graphs._trees import residual_of
+from transship.model._run import Run
 from transship.runtime.kernels._arrays import Floats, sample_of
 
 _BETWEEN_UPDATES = 0.75  # the work of pushing, over that of a global update
@@ -46,7 +47,7 @@ class Phases:
     def refine(self, eps: float, reach: float, stop: Callable[[], bool]) -> bool:
         """Make the flow feasible, and ε-optimal on the arcs that are within `reach` times ε of tight.
 
-        Returns False if `stop` cut that short. An infinite ε ignores the costs, and keeps the potential.
+        Returns False if `stop` cut that short.
 
         Raises:
             UnmetDemand: No flow is feasible.
@@ -63,18 +64,16 @@ class Phases:
                     break
                 self._updates, is_connected = self._updates + 1, raise_all(graph, nodes, self._buckets)
             read_flow(graph, self.grid.arcs.flow)
-            if eps < math.inf:
-                self.potential = self._lowered(self.potential + nodes.height * (eps / STEP))
+            self.potential = self._lowered(self.potential + nodes.height * (eps / STEP))
             if not (is_connected or self._drop_stranded()):
                 # The excess needs arcs that were left out, or a way too dear for the buckets.
                 eps, reach = (eps, 64 * reach) if reach * STEP < DEAREST else (8 * eps, reach)
             if (is_feasible := not (self._excess > 0).any()) or stop():
                 return is_feasible
 
-    def settle(self, is_interrupted: Callable[[], bool]) -> None:
-        """Make the flow feasible at any cost. No time limit stops this, as there is no answer without it."""
-        if not self.refine(math.inf, math.inf, is_interrupted):
-            raise KeyboardInterrupt
+    def settle(self, run: Run) -> None:
+        """Make the flow feasible at any cost."""
+        self._excess = settle(self.grid, run)
 
     def take_updates(self) -> int:
         """How many global updates there were since this was last asked."""

@@ -37,7 +37,7 @@ def solve(request: Round, run: Run) -> Solution:
     schedule, best = Schedule(phases, allowed, is_warm=start is not None), _Best(instance, lowered)
 
     def settle_for_any_flow() -> None:
-        phases.settle(run.is_interrupted)
+        phases.settle(run)
         best.offer(mended_flow(instance, grid, run), phases.potential.copy)
 
     if request.final and run.is_late():

@@ -32,10 +32,13 @@ _COLD_EFFORT, _BUSY_EFFORT, _WARM_EFFORT = 0.85, 0.5, 0.15
 _SAMPLE = 2048
 _FIRST_SHARE = 0.1  # of the edges outside the tree, shortlisted beside the violated ones
 _GROWTH = 8.0  # of each lowering over the last
+# Work is counted in passes over the nodes and edges. Cost scaling takes about 1,000 of them.
+_MOST_PASSES = 4_000  # "pivots that stall", in `benchmarks/rules.py`
+_MOST_IDLE_PASSES = 400  # times the share of the demand that is still unmet
 
 
 @kernel
-def _sizes(values: Floats) -> tuple[float, float, bool]:
+def sizes_of(values: Floats) -> tuple[float, float, bool]:
     """The sum and the largest of the magnitudes, and whether all are whole."""
     total, largest, whole = 0.0, 0.0, True
     for value in values:
@@ -58,16 +61,17 @@ class Basis:
         self._supply, self._plain = instance.supply, network.plain
         self._tree = empty_tree(network.node_count)
         self._rows, self._names = np.empty(len(flow), CANDIDATE), np.empty(len(flow), np.int32)
-        self._mass, _, whole = _sizes(instance.supply)
+        self._mass, _, whole = sizes_of(instance.supply)
         if whole and network.capacities is not None:
-            whole = _sizes(network.capacities)[2]
+            whole = sizes_of(network.capacities)[2]
         self._noise = 0.0 if whole and self._mass <= EXACT_INTEGERS else _NOISE
-        total, largest, whole = _sizes(network.costs)
+        total, largest, whole = sizes_of(network.costs)
         self._longest_path = min(total, largest * network.node_count) or 1.0
         self._mean_cost = total / len(flow) if total else 1.0
         self.tie = 0.0 if whole and largest < EXACT_INTEGERS else TIE
         self._lowering = self._depth = self._deepest = 0.0
         self._warm = self.feasible = False
+        self._passes = self._unmet = self._most_unmet = 0.0
 
     def start_cold(self) -> None:
         """Anchor every node. Arcs that gain start full, which halves the pivots, unless that would round."""
@@ -94,7 +98,7 @@ class Basis:
         fixed[forest.edge[forest.edge >= 0]] = 0.0
         excess = residual_of(edges.tails, edges.heads, self._supply, fixed)
         edges.flow[:] = flow
-        self._mass = max(self._mass, _sizes(fixed)[0])
+        self._mass = max(self._mass, sizes_of(fixed)[0])
         build_tree(
             self._tree, edges, forest, excess, potential if self.tie else np.round(potential), self._noise
         )
@@ -121,6 +125,7 @@ class Basis:
             unmet = renumber_tree(tree, lowering, self._depth, math.inf if settled else self._negligible)
             self._depth += lowering
             self.feasible = unmet == 0
+            self._unmet, self._most_unmet = unmet, max(unmet, self._most_unmet)
             priced = tree._replace(potential=np.zeros(len(tree.nodes))) if by_cost else tree
             reach = self._shortlist_limit(priced, share) if is_shortlisted else math.inf
             count = shortlist(priced, edges, rows, names, reach, self.tie, mix)
@@ -128,6 +133,7 @@ class Basis:
             pivots, spent, unbounded_row = pivot(tree, edges, rows[:count], names, self.tie, budget, block)
             if unbounded_row != BOUNDED:
                 raise NegativeCycle("a cycle has negative cost and no capacity", self._cycle(unbounded_row))
+            self._passes += spent / size
             yield pivots
             if by_cost:
                 by_cost = mix = sink = False
@@ -141,6 +147,11 @@ class Basis:
             # Sink further once the shortlist has done all that it can at this depth.
             sink = not self.feasible and (pivots == 0 or spent < budget)
             share *= 1.3 if sink else 1.0
+
+    def has_stalled(self) -> bool:
+        """Whether the work so far is too much, or too much for the little demand that it has met."""
+        is_idle = self._passes * self._unmet > _MOST_IDLE_PASSES * self._most_unmet
+        return is_idle or self._passes > _MOST_PASSES
 
     def values(self) -> tuple[Floats, Floats]:
         """The flow and the potential as they stand."""

@@ -10,11 +10,15 @@ import numpy as np
 from transship.engines.simplex._basis import Basis
 from transship.engines.simplex._proofs import NegativeCycle
 from transship.engines.simplex._start import start_warm
-from transship.engines.simplex._value import optimal_solution, solution_with_bounds, with_finite_gap
+from transship.engines.simplex._value import (
+    hasty_solution,
+    optimal_solution,
+    solution_with_bounds,
+    with_finite_gap,
+)
 from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
 from transship.graphs._certify import best_of, feasible_potential, solution_of
 from transship.graphs._hops import is_one_step
-from transship.graphs._trees import completed_flow, heaviest_forest
 from transship.model._bounds import EXACT_GAP, Bounds
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
@@ -27,11 +31,16 @@ Lowering = Callable[[Floats], Floats]
 _GRID_BITS = 48  # of the longest path, so that sums along it and the simplex's penalty are exact
 
 
-def solve(request: Round, run: Run, fallback: Fallback | None = None) -> Solution:
+class Stalled(Exception):
+    """The pivots have done more work than another engine would need."""
+
+
+def solve(request: Round, run: Run, fallback: Fallback | None = None, may_stall: bool = False) -> Solution:
     """The optimum, or a feasible flow and potential if time runs out.
 
     One-way arcs or capacities leave no answer before a feasible flow is found, so unless `fallback` has one,
     the clock is not heeded until then. Such a network may also raise `UnmetDemand` or `NegativeCycle`.
+    With `may_stall` it may raise `Stalled`.
     """
     instance = request.instance
     basis = Basis(instance)
@@ -40,7 +49,7 @@ def solve(request: Round, run: Run, fallback: Fallback | None = None) -> Solutio
     else:
         start_warm(basis, instance, request.start)
     try:
-        if early := _optimise(basis, request, run, fallback):
+        if early := _optimise(basis, request, run, fallback, may_stall):
             return early
     except NegativeCycle:
         if not basis.feasible:  # a negative cycle means nothing if there is no flow at all
@@ -58,7 +67,9 @@ def solve(request: Round, run: Run, fallback: Fallback | None = None) -> Solutio
     return solution
 
 
-def _optimise(basis: Basis, request: Round, run: Run, fallback: Fallback | None) -> Solution | None:
+def _optimise(
+    basis: Basis, request: Round, run: Run, fallback: Fallback | None, may_stall: bool
+) -> Solution | None:
     """Pivot until the basis is optimal, or until there is no time and an answer, which is returned."""
     make_lowering = cache(partial(lowering, request.instance.network, run))
     for pivots in basis.pivot_in_slices():
@@ -78,6 +89,8 @@ def _optimise(basis: Basis, request: Round, run: Run, fallback: Fallback | None)
         if is_over:
             run.quit_if_interrupted()
             basis.prioritise_feasibility()
+        elif may_stall and basis.has_stalled():
+            raise Stalled
     return None
 
 
@@ -98,12 +111,11 @@ def _best_so_far(
     if not network.plain:
         lowered = make_lowering()
         return with_finite_gap(instance, solution_with_bounds(instance, flow, lowered(potential)), lowered)
-    forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
-    if basis.feasible:
-        potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)
-    else:  # the penalty is still in it
-        potential = np.zeros(len(supply))
-    return solution_of(instance, completed_flow(network, supply, flow, forest), potential)
+    hasty = hasty_solution(instance, flow)
+    if not basis.feasible:  # the penalty is still in the potential
+        return hasty
+    potential = feasible_potential(network, adjacency_of(network), supply, potential, run.workers)
+    return best_of(hasty, solution_of(instance, hasty.flow, potential))
 
 
 def lowering(network: Network, run: Run) -> Lowering:

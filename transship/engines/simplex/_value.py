@@ -6,8 +6,8 @@ import numpy as np
 
 from transship.engines.simplex._tree import Edges, capacity_of, edges_of
 from transship.graphs._adjacency import adjacency_of, incoming_arcs, lower_envelope
-from transship.graphs._certify import best_of
-from transship.graphs._trees import residual_of
+from transship.graphs._certify import best_of, solution_of
+from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
 from transship.model._bounds import Bounds
 from transship.model._network import Instance, Network, Solution
 from transship.runtime.kernels._arrays import Flags, Floats
@@ -25,7 +25,8 @@ def with_finite_gap(instance: Instance, best: Solution, lowered: Callable[[Float
     """An early bound pays for each violated arc's whole capacity, and may be far under 0.
 
     Two potentials can prove more: this one, lowered along the arcs that have much more room than any flow,
-    and each source's distance to the nearest sink. `lowered` makes each feasible.
+    and each source's distance to the nearest sink, or the reverse if sources are the fewer.
+    `lowered` makes each feasible.
     """
     network = instance.network
     if best.bounds.gap < 1:
@@ -35,8 +36,11 @@ def with_finite_gap(instance: Instance, best: Solution, lowered: Callable[[Float
         potential = lowered(potential) if network.costs.min(initial=0.0) < 0 else potential
         return best_of(best, solution_with_bounds(instance, best.flow, potential))
 
-    def envelope(potential: Floats, edges: Flags | slice) -> Floats:
+    def envelope(potential: Floats, edges: Flags | slice, sign: float = 1.0) -> Floats:
+        """With a `sign` of -1, along the arcs turned round."""
         tails, heads, costs = network.tails[edges], network.heads[edges], network.costs[edges].clip(min=0)
+        if sign < 0:
+            tails, heads = heads, tails
         adjacency = (incoming_arcs if network.directed else adjacency_of)(
             Network(tails, heads, costs, network.node_count, network.directed)
         )
@@ -48,8 +52,17 @@ def with_finite_gap(instance: Instance, best: Solution, lowered: Callable[[Float
             best = better(envelope(best.potential, is_roomy))
     if best.bounds.gap < 100:
         return best
-    distances = envelope(np.where(instance.supply < 0, 0.0, np.inf), slice(None))
-    return better(np.minimum(distances, distances[distances < np.inf].max(initial=0.0)))
+    sign = 1.0 if np.count_nonzero(instance.supply < 0) <= np.count_nonzero(instance.supply > 0) else -1.0
+    distances = envelope(np.where(sign * instance.supply < 0, 0.0, np.inf), slice(None), sign)
+    return better(sign * np.minimum(distances, distances[distances < np.inf].max(initial=0.0)))
+
+
+def hasty_solution(instance: Instance, flow: Floats) -> Solution:
+    """On a plain network, `flow` completed along its own edges and short ones, with a bound above 0."""
+    network = instance.network
+    forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
+    flow = completed_flow(network, instance.supply, flow, forest)
+    return with_finite_gap(instance, solution_of(instance, flow, np.zeros(network.node_count)), np.asarray)
 
 
 def optimal_solution(instance: Instance, flow: Floats, potential: Floats, tie: float) -> Solution:
@@ -72,20 +85,21 @@ def is_feasible(instance: Instance, flow: Floats) -> bool:
     return not residual_of(instance.network.tails, instance.network.heads, instance.supply, flow).any()
 
 
-def is_optimal(instance: Instance, flow: Floats, potential: Floats) -> bool:
-    """Whether it also meets complementary slackness."""
-    return is_feasible(instance, flow) and _complementary(edges_of(instance.network, flow), potential)
+def is_optimal(instance: Instance, flow: Floats, potential: Floats, tie: float = 0.0) -> bool:
+    """Whether it also meets complementary slackness, to within the share `tie` of the potentials."""
+    return is_feasible(instance, flow) and _complementary(edges_of(instance.network, flow), potential, tie)
 
 
 @kernel
-def _complementary(edges: Edges, potential: Floats) -> bool:
+def _complementary(edges: Edges, potential: Floats, tie: float) -> bool:
     holds = True
     for edge in range(len(edges.flow)):
         amount, cost = edges.flow[edge], edges.costs[edge]
-        drop = potential[np.uint32(edges.tails[edge])] - potential[np.uint32(edges.heads[edge])]
+        high, low = potential[np.uint32(edges.tails[edge])], potential[np.uint32(edges.heads[edge])]
+        drop, margin = high - low, tie * (abs(high) + abs(low))
         full = abs(amount) == capacity_of(edges.capacities, edge)
-        holds &= full | ((abs(drop) if edges.two_way else drop) <= cost)
-        holds &= (amount == 0) | ((drop if amount > 0 else -drop) >= cost)
+        holds &= full | ((abs(drop) if edges.two_way else drop) <= cost + margin)
+        holds &= (amount == 0) | ((drop if amount > 0 else -drop) >= cost - margin)
     return holds
 
 
