@@ -10,6 +10,7 @@ import numpy as np
 from transship.engines.halpern._iteration import Iteration, Preconditioners
 from transship.engines.halpern._lanczos import LANCZOS_STEPS, electrical_flow
 from transship.engines.halpern._step import Iterate
+from transship.engines.simplex._value import hasty_solution, with_finite_gap
 from transship.graphs._adjacency import Adjacency, adjacency_of, lower_envelope
 from transship.graphs._certify import best_of, solution_of
 from transship.graphs._trees import completed_flow, heaviest_forest, residual_of
@@ -17,6 +18,7 @@ from transship.model._bounds import Bounds
 from transship.model._network import Round, Solution
 from transship.model._run import Run
 from transship.runtime._lazy import cached_property
+from transship.runtime._workers import Abandoned
 from transship.runtime.kernels._arrays import Floats, Indices
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._rounding import SUM_ROUNDING
@@ -58,9 +60,26 @@ def solve(request: Round, run: Run, preconditioners: Preconditioners) -> Solutio
     instance, network = request.instance, request.instance.network
     if not len(network.tails) or not instance.supply.any():
         return solution_of(instance, np.zeros(len(network.tails)), np.zeros(network.node_count))
-    state = _PlainIteration(request, preconditioners, run)
+    state = _set_up(request, preconditioners, run)
+    if state is None:
+        run.record("greedy")
+        return hasty_solution(instance, np.zeros(len(network.tails)))
     best = _run_epochs(state, request.epochs, run) if request.epochs else _run_to_gap(state, request, run)
-    return best._replace(flow=state.in_given_order(best.flow))
+    best = best._replace(flow=state.in_given_order(best.flow))
+    return with_finite_gap(instance, best, np.asarray) if request.final and run.expired() else best
+
+
+def _set_up(request: Round, preconditioners: Preconditioners, run: Run) -> "_PlainIteration | None":
+    """None if the last round is overdue before its first epoch. The driver abandons the others itself."""
+    if not request.final:
+        return _PlainIteration(request, preconditioners, run)
+    run.workers.overdue = run.overdue
+    try:
+        return _PlainIteration(request, preconditioners, run)
+    except Abandoned:
+        return None
+    finally:
+        run.workers.overdue = None
 
 
 def _run_epochs(state: "_PlainIteration", epochs: int, run: Run) -> Solution:
