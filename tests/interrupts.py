@@ -5,6 +5,7 @@ is made again. Anything else ends this process with a traceback, if it does not 
 """
 
 import argparse
+import gc
 import os
 import random
 import signal
@@ -58,6 +59,9 @@ def main(count, seed):
             expected[name] = figures(call())
             durations[name] = time.monotonic() - began
         delays.append((seconds_to_interrupt(call, rng.uniform(0, durations[name])), name))
+        # A stopped pool of joblib's may be garbage now. Were its finalizers to run between two calls, in this
+        # module's own code, Python would drop a signal that came just then.
+        gc.collect()
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler, name
         assert figures(call()) == expected[name], name
     seconds, name = max(delays)
