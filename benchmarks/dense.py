@@ -1,8 +1,8 @@
 """Exact calls on up to a thousand points a side, on one thread: the dense path.
 
 First against POT, whose time includes its matrix. Then each drop-in against our own call on the same problem.
-Last, each limit of the dense path, the gate and the auction: a call just inside it, against the same call
-with the limit moved.
+Last, each limit of the dense path, the gate, the auction and the linearised duals: a call just inside it,
+against the same call with the limit moved.
 """
 
 from dataclasses import replace
@@ -22,6 +22,7 @@ from transship.geometric.bipartite import _gate, _level
 from transship.geometric.costs import _all_pairs
 from transship.geometric.dense import _frontend, _limits
 from transship.geometric.many import _schedule
+from transship.geometric.search import _linearised
 
 EXACT = {"eps": 0, "threads": 1}
 
@@ -104,6 +105,8 @@ def _limits_of_the_path(bench: Bench) -> None:
         np.minimum(cdist(*clouds("blobs", bench.size(2000))), 0.3),
         *_weights(bench.size(2000), "random"),
     )
+    squared = partial(transship.emd, metric="sqeuclidean")
+    even = rng.random((2, bench.size(40_000), 2))
     cases = {
         "simplex: 400 a side": (partial(transship.emd, *few), _limits, "SIMPLEX_NODES", 200),
         "assignment: 1,000 a side in 30-D": (
@@ -152,6 +155,36 @@ def _limits_of_the_path(bench: Bench) -> None:
             partial(transship.emd, *near[:, :6000], metric="sqeuclidean", eps=0),
             _level,
             "_AUCTION_FROM",
+            np.inf,
+        ),
+        "linearised: 4,000 a side, weighted": (
+            partial(squared, *even[:, :4000], *_weights(4000, "random")),
+            _linearised,
+            "_FEWEST_POINTS",
+            np.inf,
+        ),
+        "linearised: 50,000 a side in 3-D": (
+            partial(squared, *rng.random((2, bench.size(50_000), 3))),
+            _linearised,
+            "_MOST_DIMENSIONS",
+            2,
+        ),
+        "linearised: not for faint noise": (
+            partial(transship.emd_grid, *rng.uniform(3, 5, (2, 128, 128)), metric="sqeuclidean"),
+            _linearised,
+            "_LEAST_NOISE",
+            0.0,
+        ),
+        "linearised: not for a few heavy points": (
+            partial(squared, *even, *np.exp(1.1 * rng.normal(size=even.shape[:2]))),
+            _linearised,
+            "_MOST_NOISE",
+            np.inf,
+        ),
+        "linearised: not for long moves": (
+            partial(squared, even[0], even[1] + 0.045 * np.sin(6 * np.pi * even[1])),
+            _linearised,
+            "_LONGEST_MOVE",
             np.inf,
         ),
         "batch: 60 clouds of 100": (partial(transship.pairwise, items, n_jobs=1), _schedule, "BATCH_WORK", 0),

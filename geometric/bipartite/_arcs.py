@@ -37,13 +37,12 @@ class Arcs:
         self.typical_slack = 0.0
         self.cap = math.inf
 
-    def renew(self, plan: Plan, partners: Pairs, potential: Floats | None) -> Floats:
+    def renew(self, plan: Plan, partners: Pairs, potential: Floats | None, with_swaps: bool) -> Floats:
         """Pose the next network, and return the plan as its flow. With no `potential`, all old arcs stay."""
         sides = self._sides
         count = len(self._sides.sources)
-        rows, columns = joined(
-            [Pairs(plan.sources, plan.sinks), partners, *self._swaps(plan), *self._dummy_pairs]
-        )
+        swaps = self._swaps(plan) if with_swaps else []
+        rows, columns = joined([Pairs(plan.sources, plan.sinks), partners, *swaps, *self._dummy_pairs])
         pairs = joined([Pairs(rows, columns + count), self._kept(potential)])
         (tails, heads), flow = distinct(pairs, plan.amounts.astype(np.float64), len(self.base), self._workers)
         costs = self.true_costs = sides.costs(tails, heads - count, self._workers)

@@ -29,6 +29,8 @@ _STEP, _LAST_STEP = 15, 25  # by how much a rough round narrows the gap, and may
 _ROUGHEST = 0.2  # of a typical slack, for each unit
 _EXACT_NODES = 200  # a gap of this many nodes' typical slack is the simplex's to close
 _AUCTION_FROM = 5_000  # rows of a round that has a start: see "auction" in benchmarks/dense.py
+# The first round from linearised duals goes no finer than this. With fewer partners, it needs a second.
+_LINEARISED_EPS, _LINEARISED_PARTNERS = 0.01, 8
 _SLACK_SHARE = 0.05  # of the gap allowed, which the scans may use up
 
 
@@ -77,6 +79,7 @@ class Level:
         self._round_cost = self._last_gap = math.inf
         self._has_improved = True
         self._is_cold = False  # whether the next round is the whole table, with no start worth having
+        self._linearised: Floats | None = None  # the columns' first duals, until a round has used them
         self._arcs: Arcs  # from the first scan on
 
     @property
@@ -98,7 +101,8 @@ class Level:
             return None
         arcs, before = self._arcs, self._arcs.network
         # While the plan stands still all arcs stay, so that the rounds come to an end.
-        flow = arcs.renew(self._latest, self._partners, self._potential if self._has_improved else None)
+        potential = self._potential if self._has_improved else None
+        flow = arcs.renew(self._latest, self._partners, potential, with_swaps=self._linearised is None)
         if not (self._has_improved or self._is_rough) and np.array_equal(before.costs, arcs.network.costs):
             self._settle()
             return self.pose()
@@ -106,6 +110,8 @@ class Level:
         instance = Instance(arcs.network, supply, offset=-self.unavoidable_cost)
         if self._is_cold:
             return Round(instance, 0.0, final=False)
+        if self._linearised is not None and self.lower_bound > 0:
+            return self._round_from_duals(instance)
         return Round(instance, self._round_eps(), Start(flow, self._potential, gap=0.01), final=False)
 
     def suits_auction(self) -> bool:
@@ -132,6 +138,7 @@ class Level:
         is_capped = costs > network.costs.take(used)
         self._latest = plan
         self._is_cold = False
+        self._linearised = None
         self._has_improved = solution.bounds.cost < self._round_cost - TIE * self._size
         self._round_cost = solution.bounds.cost
         self._potential = self._centred(solution.potential)
@@ -177,6 +184,11 @@ class Level:
         merged = None if self._is_small else sides.table.merged(sides.sent, sides.received)
         if merged is None:
             return None
+        is_finest = self._on_blocked is not None
+        if is_finest and not sides.has_dummies and self._run.method == "auto":
+            self._linearised = sides.table.linearised_duals(sides.sent, sides.received, self._run)
+        if self._linearised is not None:  # the coarse level need only give a plan of short moves
+            merged = sides.merged_again(merged)
         eps = _COARSE_EPS * self._eps if merged.blur else _SAMPLE_EPS
         return merged, Level(sides.merged(merged), eps, self._run, merged.blur)
 
@@ -201,6 +213,8 @@ class Level:
         sides, workers = self.sides, self._run.workers
         if self._coarse and (coarse := self._coarse[1]).duals and coarse.plan and coarse.cost < math.inf:
             merged = self._coarse[0]
+            if self._linearised is not None:
+                return sides.lifted(merged, coarse.plan), self._linearised
             moves = coarse.sides.moves_of(coarse.plan)
             v = sides.table.refined(merged, coarse.duals[1][: merged.table.shape[1]], moves, workers)
             return sides.lifted(merged, coarse.plan), np.where(np.isfinite(v), v, 0.0)
@@ -248,7 +262,8 @@ class Level:
         )
         ceilings = np.full(len(sides.sent), prices.unsent)
         slack = _SLACK_SHARE * allowed / sources.sum()
-        wanted = Wanted(ceilings, sides.table.partners, slack, 2 * self._scans)
+        partners = sides.table.partners if self._linearised is None else _LINEARISED_PARTNERS
+        wanted = Wanted(ceilings, partners, slack, 2 * self._scans)
         ceiling = sides.ceiling(v)
         found = sides.table.scan(np.minimum(v, ceiling), wanted, self._run.workers)
         u, v = sides.padded(found.u, found.v, ceiling)
@@ -285,6 +300,14 @@ class Level:
             self._is_recentred = self._has_improved = True
             self._round_cost = self._arcs.cap = math.inf
             self._arcs.base = self._potential = np.zeros(len(self._potential))
+
+    def _round_from_duals(self, instance: Instance) -> Round:
+        """Linearised duals are far better than the first plan, whose gap would make the engine go back."""
+        self._is_rough = True
+        self._last_gap = self.lower_bound
+        eps = _ROUND_SHARE * max(self._eps, _LINEARISED_EPS)
+        no_flow = np.zeros(len(instance.network.tails))
+        return Round(instance, eps, Start(no_flow, self._potential, gap=0.01), final=False)
 
     def _round_eps(self) -> float:
         """Rounds may be rough while arcs are missing, or if the gap allowed is wide. The last are exact."""

@@ -153,6 +153,11 @@ class Sides:
             self.moved,
         )
 
+    def merged_again(self, merged: Merged) -> Merged:
+        coarse = self.merged(merged)
+        again = coarse.table.merged(coarse.sent, coarse.received)
+        return merged if again is None else merged.then(again)
+
     def lifted(self, merged: Merged, plan: Plan) -> Plan:
         """A plan of the `merged` sides, shared among the members of each of their nodes."""
         of_rows, of_columns = (

@@ -10,6 +10,7 @@ from transship.geometric.search._cells import Cells
 from transship.geometric.search._squares import SquareTable
 from transship.geometric.search._table import Merged
 from transship.geometric.search._tree import Found
+from transship.model._run import Run
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Floats, Indices, Integers
 from transship.runtime.kernels._rounding import pair_margin
@@ -27,6 +28,10 @@ class DistanceTable(SquareTable):
     def unavoidable_cost(self, sent: Integers, received: Integers) -> float:
         """Unlike its square, a distance has no part that all plans share."""
         return 0.0
+
+    def linearised_duals(self, sent: Integers, received: Integers, run: Run) -> None:
+        """A distance is not smooth where two points meet."""
+        return None
 
     def refined(
         self, merged: Merged, v: Floats, plan: tuple[Indices, Indices, Integers], workers: Workers

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transship.geometric.search._cells import Cells, cells_of
+from transship.geometric.search._linearised import linearised_duals
 from transship.geometric.search._moments import shift_cost
 from transship.geometric.search._order import cell_starts, seams_between, sort_in_space
 from transship.geometric.search._table import (
@@ -19,6 +20,7 @@ from transship.geometric.search._table import (
     scan_of,
 )
 from transship.geometric.search._tree import Found, search
+from transship.model._run import Run
 from transship.runtime._lazy import cached_property
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices, Integers
@@ -107,6 +109,9 @@ class SquareTable(PointTable):
             slopes = 2 * np.bincount(columns, weights * moves, len(v)) / arrived
             duals += slopes.take(cell) * (self._y.points[:, axis] - centres[:, axis].take(cell))
         return duals
+
+    def linearised_duals(self, sent: Integers, received: Integers, run: Run) -> Floats | None:
+        return linearised_duals(self._x.points, sent, self._y.points, received, run)
 
     def neighbours(self, workers: Workers) -> tuple[Indices, Indices]:
         return neighbours_among(self._cells[0], workers), neighbours_among(self._cells[1], workers)

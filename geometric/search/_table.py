@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transship.model._run import Run
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Floats, Indices, Integers
 from transship.runtime.kernels._jit import kernel
@@ -114,6 +115,12 @@ class Merged(NamedTuple):
     of_columns: Indices
     blur: float
 
+    def then(self, again: "Merged") -> "Merged":
+        """Both steps in one, where `again` merges this `table` further."""
+        of_rows = again.of_rows.take(self.of_rows)
+        of_columns = again.of_columns.take(self.of_columns)
+        return Merged(again.table, of_rows, of_columns, self.blur + again.blur)
+
 
 class Table(ABC):
     """The costs from n rows to m columns.
@@ -173,6 +180,10 @@ class Table(ABC):
     ) -> Floats:
         """Duals for these columns, from the duals and the plan of the `merged` table."""
         raise NotImplementedError
+
+    def linearised_duals(self, sent: Integers, received: Integers, run: Run) -> Floats | None:
+        """Nearly optimal duals for the columns, if all mass moves and some are known without any solve."""
+        return None
 
     def neighbours(self, workers: Workers) -> tuple[Indices, Indices] | None:
         """A few rows like each row, and columns like each column, if that is cheap to say."""

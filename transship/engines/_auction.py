@@ -76,8 +76,14 @@ class _Auction:
 
     def solve(self) -> Solution | Start | None:
         best, share = self._request.start, self._request.eps
-        cost, value = (math.inf, -math.inf) if best is None else self._bounds()
-        eps = min(self._usual_slack, (cost - value) / self._total_mass)
+        if best is None:
+            cost, gap = math.inf, math.inf
+        elif best.flow.any():
+            cost, value = self._bounds()
+            gap = cost - value
+        else:  # the duals alone are the start, and are trusted
+            cost, gap = self._dual_value(), 0.0
+        eps = min(self._usual_slack, gap / self._total_mass)
         while True:
             finest = TIE * float(np.abs(self._market.v).mean() + np.abs(self._u).mean()) or self._usual_slack
             enough = 0.0 if best is None else share * abs(cost) / (_LEFT_BY_PHASE * self._total_mass)
@@ -146,8 +152,11 @@ class _Auction:
     def _bounds(self) -> Bounds:
         market, offset = self._market, self._request.instance.offset
         cost = compensated_dot(self._masses, market.costs.take(market.arc_of))
-        value = compensated_dot(self._masses, self._u) + compensated_dot(self._masses, market.v)
-        return Bounds(cost + offset, value + offset)
+        return Bounds(cost + offset, self._dual_value())
+
+    def _dual_value(self) -> float:
+        value = compensated_dot(self._masses, self._u) + compensated_dot(self._masses, self._market.v)
+        return value + self._request.instance.offset
 
     def _solution(self) -> Solution:
         flow = np.zeros(len(self._market.costs))

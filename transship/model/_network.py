@@ -69,7 +69,7 @@ class Start(NamedTuple):
     """A warm start for a `Round`. Neither part has to be feasible.
 
     Attributes:
-        flow: One value for each edge.
+        flow: One value for each edge. If all are 0, an engine may trust the potential alone.
         potential: One value for each node.
         gap: About how far the two are from optimal.
 

@@ -23,6 +23,7 @@ def _with_numpy(generator, rng):
 MIDDLING_FAMILIES = {
     "mid-norm": (120, _drawn(points.emd, costs=NORMS)),
     "mid-squared": (80, _drawn(points.emd, costs=SQUARED)),
+    "mid-noise": (5, _drawn(points.noise)),  # too large for the slice that the tests run
     "mid-cosine": (40, _drawn(points.emd, costs=COSINE)),
     "mid-function": (30, _drawn(points.emd, costs=FUNCTIONS)),
     "mid-high-dimension": (50, _drawn(points.emd, costs=ANY_COST, dimensions=HIGH)),

@@ -57,6 +57,19 @@ def gated(rng):
     return middling("emd", {"x": x, "y": y, **given, **cost, **options(rng)}, shape, rule)
 
 
+def noise(rng):
+    """Two samples of one density, many enough for the linearised duals."""
+    n, m = rng.integers(4000, 4500, 2)
+    m = pick(rng, [n, m])
+    dimension = pick(rng, [2, 2, 3])
+    box = rng.uniform(1, 3, dimension) * 10.0 ** rng.integers(-6, 6)
+    origin = pick(rng, [0, 0, 1000]) * box
+    x, y = (origin + box * rng.random((count, dimension)) for count in (n, m))
+    weights = pick(rng, [{}, {"a": rng.random(n), "b": rng.random(m)}])
+    arguments = {"x": x, "y": y, **weights, **SQUARED[0], **options(rng)}
+    return middling("emd", arguments, "one density")
+
+
 def stopped(rng):
     problem = emd(rng, ANY_COST, clouds.LOW + clouds.HIGH) if rng.random() < 0.8 else grid(rng)
     problem.arguments["time_limit"] = 0

@@ -47,13 +47,18 @@ def safe_step_size(laplacian: Laplacian, metric: Metric, steps: int) -> float:
     return 1 / (1.05 * float(np.linalg.eigvalsh(tridiagonal)[-1])) if len(tridiagonal) else 1.0
 
 
+def voltages(laplacian: Laplacian, metric: Metric, supply: Floats, steps: int) -> Floats:
+    """A rough solution of Lx = supply."""
+    return _conjugate_gradients(laplacian, metric, supply.copy(), steps)[0]
+
+
 def electrical_flow(laplacian: Laplacian, metric: Metric, supply: Floats, steps: int) -> Floats:
     """Roughly the currents that meet `supply`, with the weights as conductances."""
-    voltages, _ = _conjugate_gradients(laplacian, metric, supply.copy(), steps)
+    at_nodes = voltages(laplacian, metric, supply, steps)
     tails, heads, weights = laplacian.network.tails, laplacian.network.heads, laplacian.weights
     return laplacian.workers.fill(
         np.empty(len(weights)),
-        lambda span: weights[span] * (voltages.take(tails[span]) - voltages.take(heads[span])),
+        lambda span: weights[span] * (at_nodes.take(tails[span]) - at_nodes.take(heads[span])),
     )
 
 

@@ -62,6 +62,9 @@ class Schedule:
         if self.gap:
             enough, gain = allowed / (_GAP_PER_UNIT * (arcs.flow.sum() or 1.0)), self.gap / self._last.amount
             self.eps = min(enough, self.eps) if enough > gain / _LONGEST_FIRST_STEP else gain / _LONGEST_STEP
+        elif is_warm and allowed and not arcs.flow.any():  # the potential alone is the start, and is trusted
+            amount = np.abs(phases.grid.supply).sum() / 2
+            self.eps = min(allowed / (_GAP_PER_UNIT * amount), self.eps)
 
     @property
     def gap(self) -> float:

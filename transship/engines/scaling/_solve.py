@@ -23,7 +23,8 @@ _IN_RANGE = 1e250  # beyond this, or under its inverse, ε or the heights could 
 def solve(request: Round, run: Run) -> Solution:
     """A flow within `request.eps`, or the optimum if that is 0. If time runs out, the best feasible flow.
 
-    A round that is not final stops at about `eps` times the cost of its start.
+    A round that is not final stops at about `eps` times the cost of its start, or the value of the
+    start's potential if it has no flow.
     """
     instance, start, network = request.instance, request.start, request.instance.network
     if not (len(network.costs) and 1 / _IN_RANGE < (np.abs(network.costs).max() or 1.0) < _IN_RANGE):
@@ -33,7 +34,10 @@ def solve(request: Round, run: Run) -> Solution:
     phases = Phases(
         grid, lowered(np.zeros(network.node_count)) if start is None else start.potential.copy(), lowered
     )
-    allowed = request.eps * abs(dot(grid.arcs.costs, grid.arcs.flow) + instance.offset)
+    cost = dot(grid.arcs.costs, grid.arcs.flow)
+    if start is not None and not start.flow.any():
+        cost = dot(instance.supply, start.potential)
+    allowed = request.eps * abs(cost + instance.offset)
     schedule, best = Schedule(phases, allowed, is_warm=start is not None), _Best(instance, lowered)
 
     def settle_for_any_flow() -> None:

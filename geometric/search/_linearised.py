@@ -1,0 +1,157 @@
+"""Duals under the squared distance between two noisy copies of one density, from one Poisson equation.
+
+Where mass moves about as far as the points lie apart, a coarse level's duals are poor, as its cells are wider
+than the moves. But the Monge–Ampère equation is then nearly linear (Ambrosio, Stra and Trevisan,
+arXiv:1611.04960). Mass moves by −∇φ, where −∇·(ρ∇φ) = a − b for the density ρ. The columns' duals are −2φ.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from transship.engines.halpern._lanczos import Laplacian, voltages
+from transship.geometric.search._moments import moments_of
+from transship.graphs._partition import partition_of
+from transship.model._network import Instance, Network
+from transship.model._run import Run
+from transship.preconditioners._cholesky import Cholesky
+from transship.runtime.kernels._arrays import FloatMatrix, Floats, IndexMatrix, Integers
+from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._sums import dot, extremes
+
+# The rows named "linearised" in benchmarks/dense.py set these.
+_FEWEST_POINTS = 4_000
+_MOST_DIMENSIONS = 3
+_LONGEST_MOVE = 3.0  # the root mean square, in cells
+# The χ² distance between the two at the nodes. Two samples of an even density have 0.8. Where they are
+# closer, a coarse level does as well. Where they are further apart, the linearisation fails.
+_LEAST_NOISE, _MOST_NOISE = 0.5, 1.1
+
+_NARROWEST = 1e-100  # of the box's sides, so that squares do not underflow
+_FEWEST_NODES = 8  # along an axis
+_SMOOTHING_STEPS = 8  # of diffusion, which spread the density over about two cells
+_LEAST_DENSITY = 0.01  # of the mean, so that mass can cross an empty place
+_STEPS = 6  # of conjugate gradients
+
+
+class _Lattice(NamedTuple):
+    """Nodes at `origin` plus whole multiples of `spacing`, numbered with the last axis running fastest."""
+
+    origin: Floats
+    spacing: Floats
+    shape: Integers
+
+
+class _Corners(NamedTuple):
+    """The nodes round each point, and their shares in its linear interpolation."""
+
+    nodes: IndexMatrix
+    shares: FloatMatrix
+
+    def spread(self, masses: Integers, node_count: int) -> Floats:
+        """The masses at the nodes, scaled to a mean of 1."""
+        scaled = masses * (node_count / masses.sum())
+        parts = self.shares * scaled[:, None]
+        return np.asarray(np.bincount(self.nodes.ravel(), parts.ravel(), node_count), np.float64)
+
+    def interpolated(self, values: Floats) -> Floats:
+        return np.asarray(np.einsum("ij,ij->i", values.take(self.nodes), self.shares))
+
+
+def linearised_duals(x: Floats, sent: Integers, y: Floats, received: Integers, run: Run) -> Floats | None:
+    """The duals at `y`, or None where the linearisation does not hold. All mass must move."""
+    count = min(len(x), len(y))
+    if count < _FEWEST_POINTS or x.shape[1] > _MOST_DIMENSIONS:
+        return None
+    lattice = _lattice_round(x, y, count)
+    if lattice is None:
+        return None
+    width = float(lattice.spacing.max())
+    if _least_move(x, sent, y, received) > _LONGEST_MOVE * width:
+        return None
+
+    node_count = int(lattice.shape.prod())
+    round_y = _corners(y, lattice)
+    a = _corners(x, lattice).spread(sent, node_count)
+    b = round_y.spread(received, node_count)
+    density = (a + b) / 2
+    surplus = a - b
+    noise = (surplus**2 / (density + _LEAST_DENSITY)).mean()
+    if not _LEAST_NOISE <= noise <= _MOST_NOISE:
+        return None
+
+    potential = _potential(lattice, density, surplus, run)
+    mean_square_move = dot(potential, surplus) / node_count
+    if not mean_square_move <= _LONGEST_MOVE**2:
+        return None
+    return -2 * width**2 * round_y.interpolated(potential - potential.mean())
+
+
+def _lattice_round(x: Floats, y: Floats, count: int) -> _Lattice | None:
+    """About `count` nodes in the box round both clouds, or None if that box is too flat."""
+    ranges = [extremes(np.concatenate(axes)) for axes in zip(x.T, y.T, strict=True)]
+    least, most = np.array(ranges).T.copy()
+    sides = most - least
+    if sides.min() <= max(sides.max() / count, _NARROWEST):
+        return None
+    ratios = sides / sides.max()
+    nodes_on_longest = (count / ratios.prod()) ** (1 / len(sides))
+    shape = np.rint(nodes_on_longest * ratios).astype(np.int64)
+    if shape.min() < _FEWEST_NODES:
+        return None
+    return _Lattice(least, sides / (shape - 1), shape)
+
+
+def _least_move(x: Floats, sent: Integers, y: Floats, received: Integers) -> float:
+    """A lower bound on the Wasserstein-2 distance, from the means and the variances."""
+    source = moments_of(x, sent)
+    target = moments_of(y, received)
+    widening = math.sqrt(source.variance) - math.sqrt(target.variance)
+    return math.hypot(widening, *(source.mean - target.mean))
+
+
+def _potential(lattice: _Lattice, density: Floats, surplus: Floats, run: Run) -> Floats:
+    """φ at the nodes, with lengths in units of the widest spacing."""
+    unweighted = _laplacian_of(lattice, run)
+    network = unweighted.network
+    rate = 1 / (2 * len(lattice.shape) + 1) / unweighted.weights.max()
+    for _ in range(_SMOOTHING_STEPS):
+        density = density - rate * unweighted.times(density)
+    on_edges = (density.take(network.tails) + density.take(network.heads)) / 2
+    laplacian = unweighted._replace(weights=unweighted.weights * (on_edges + _LEAST_DENSITY))
+    metric = Cholesky(Instance(network, surplus), run).prepare(laplacian.weights)
+    return voltages(laplacian, metric, surplus, _STEPS)
+
+
+def _laplacian_of(lattice: _Lattice, run: Run) -> Laplacian:
+    """The usual finite differences, with no flow across the boundary."""
+    nodes = np.arange(lattice.shape.prod(), dtype=np.int32).reshape(lattice.shape)
+    axes = range(nodes.ndim)
+    tails = [np.delete(nodes, -1, axis).ravel() for axis in axes]
+    heads = [np.delete(nodes, 0, axis).ravel() for axis in axes]
+    lengths = np.repeat(lattice.spacing / lattice.spacing.max(), list(map(len, tails)))
+    network = Network(np.concatenate(tails), np.concatenate(heads), lengths, nodes.size)
+    partition = partition_of(network, run.workers)
+    order = partition.order
+    network = Network(network.tails[order], network.heads[order], lengths[order], nodes.size)
+    return Laplacian(network, network.costs**-2.0, partition, run.workers)
+
+
+@kernel
+def _corners(points: FloatMatrix, lattice: _Lattice) -> _Corners:
+    """Each axis doubles the corners found so far, into those below the point and those above."""
+    count, dimension = points.shape
+    nodes = np.zeros((count, 1 << dimension), np.int32)
+    shares = np.ones((count, 1 << dimension))
+    for i in range(count):
+        for axis in range(dimension):
+            position = (points[i, axis] - lattice.origin[axis]) / lattice.spacing[axis]
+            below = min(int(position), lattice.shape[axis] - 2)
+            for corner in range(1 << axis):
+                above = corner + (1 << axis)
+                nodes[i, corner] = nodes[i, corner] * lattice.shape[axis] + below
+                nodes[i, above] = nodes[i, corner] + 1
+                shares[i, above] = shares[i, corner] * (position - below)
+                shares[i, corner] -= shares[i, above]
+    return _Corners(nodes, shares)
