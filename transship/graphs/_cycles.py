@@ -68,14 +68,16 @@ def cancel_cycles_from(
 def support_forest(network: Network, flow: Floats) -> Forest:
     """The same, rooted, and at little cost if the flow has no cycle."""
     edges = (
-        cancel_cycles(network, flow) if has_cycle(network, flow) else np.flatnonzero(flow).astype(np.int32)
+        cancel_cycles(network, flow)
+        if has_cycle(network, flow)
+        else np.flatnonzero(flow != 0).astype(np.int32)
     )
     return root_forest(network.tails, network.heads, edges, network.node_count)
 
 
 def acyclic_flow(network: Network, supply: Floats, flow: Floats) -> Floats:
     """A flow on a forest that costs no more, on undirected edges without capacities. Some may be free."""
-    used = np.flatnonzero(flow)
+    used = np.flatnonzero(flow != 0)
     costs = np.maximum(network.costs[used], sys.float_info.min)  # so that a free cycle is emptied too
     support = Network(network.tails[used], network.heads[used], costs, network.node_count)
     if not has_cycle(support, flow[used]):
@@ -87,7 +89,7 @@ def acyclic_flow(network: Network, supply: Floats, flow: Floats) -> Floats:
 
 def has_cycle(network: Network, flow: Floats) -> bool:
     """Whether the edges that carry flow close a cycle, in any direction."""
-    support = np.flatnonzero(flow).astype(np.int32)
+    support = np.flatnonzero(flow != 0).astype(np.int32)
     if len(support) > network.node_count:
         return True
     return len(kruskal(network.tails, network.heads, support, network.node_count)) < len(support)

@@ -14,22 +14,48 @@ from transship.engines.simplex._tree import Edges, capacity_of
 from transship.graphs._heap import Heap, clear, empty_heap, lower_key, pop_least
 from transship.runtime.kernels._arrays import Flags, Floats, Indices
 from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._lanes import prefetch
 
 _ROW = np.dtype([("head", np.uint32), ("arc", np.uint32)], align=True)
-_LABEL = np.dtype([("potential", np.float64), ("distance", np.float64)], align=True)
-# A node's place in the tree of a search. `amount` is the room on its path, or NaN until that is
+# A node, with its place in the tree of a search. `amount` is the room on its path, or NaN until that is
 # asked for. When flow is sent, it is what the node passes on.
-_BRANCH = np.dtype([("parent", np.uint32), ("arc", np.uint32), ("amount", np.float64)], align=True)
+_LABEL = np.dtype(
+    [
+        ("potential", np.float64),
+        ("distance", np.float64),
+        ("amount", np.float64),
+        ("parent", np.uint32),
+        ("arc", np.uint32),
+    ],
+    align=True,
+)
+# How far a search has got, so that a long one can pause. It counts the nodes that are `settled`, `scanned`,
+# `queued` and `on_paths`, and those scanned up to the last that is `useful`, as it takes some flow.
+_PROGRESS = np.dtype(
+    [
+        *((name, np.int64) for name in ("settled", "scanned", "queued", "on_paths", "useful", "work")),
+        ("distance", np.float64),
+        ("unplaced", np.float64),
+    ],
+    align=True,
+)
+_FETCHED = 8  # rows
 NODE_WORK = 4  # of settling a node, where reading a row is 1
 
 
 class Residual(NamedTuple):
-    """Node v's arcs are in `rows[start[v]:start[v + 1]]`. An arc without room has an infinite price."""
+    """An arc without room has an infinite price.
+
+    Attributes:
+        start: Node v's arcs along edges begin at row `start[2v]`, and those against at `start[2v + 1]`.
+        has_way_back: Whether any of a node's edges has carried flow, which could then go back.
+    """
 
     edges: Edges
     start: NDArray[np.uint32]
     rows: Annotated[NDArray[np.void], _ROW]
     prices: Floats
+    has_way_back: Flags
 
 
 class Search(NamedTuple):
@@ -39,24 +65,26 @@ class Search(NamedTuple):
         excess: What each node has yet to send.
         residue: An excess or a deficit up to this is rounding, and stays where it is.
         is_outlet: Whether a node takes or gives any amount, which ends a search there.
+        progress: One record, in which nothing is settled unless a search has paused.
         settled: The nodes that a search has reached, nearest first.
-        stem: Room for one path.
+        on_paths: Those on the way to a deficit, each after its parent.
     """
 
     excess: Floats
     residue: float
     is_outlet: Flags
     labels: Annotated[NDArray[np.void], _LABEL]
-    tree: Annotated[NDArray[np.void], _BRANCH]
+    progress: Annotated[NDArray[np.void], _PROGRESS]
     settled: Indices
-    stem: Indices
+    on_paths: Indices
     heap: Heap
 
 
 def residual_graph(edges: Edges, node_count: int) -> Residual:
     arc_count = 2 * len(edges.tails)
-    start = np.zeros(node_count + 2, np.uint32)
-    graph = Residual(edges, start, np.empty(arc_count, _ROW), np.empty(arc_count))
+    start = np.zeros(2 * node_count + 2, np.uint32)
+    has_way_back = np.zeros(node_count, np.bool_)
+    graph = Residual(edges, start, np.empty(arc_count, _ROW), np.empty(arc_count), has_way_back)
     _list_arcs(graph)
     return graph._replace(start=start[:-1])
 
@@ -65,9 +93,9 @@ def new_search(excess: Floats, residue: float, is_outlet: Flags) -> Search:
     count = len(excess)
     labels = np.zeros(count, _LABEL)
     labels["distance"] = np.inf
-    settled, stem = np.empty((2, count), np.int32)
+    settled, on_paths = np.empty((2, count), np.int32)
     return Search(
-        excess, residue, is_outlet, labels, np.empty(count, _BRANCH), settled, stem, empty_heap(count)
+        excess, residue, is_outlet, labels, np.zeros(1, _PROGRESS), settled, on_paths, empty_heap(count)
     )
 
 
@@ -75,11 +103,11 @@ def new_search(excess: Floats, residue: float, is_outlet: Flags) -> Search:
 def _list_arcs(graph: Residual) -> None:
     edges, start = graph.edges, graph.start
     for edge in range(len(edges.tails)):
-        start[unsigned(edges.tails[edge] + 2)] += 1
-        start[unsigned(edges.heads[edge] + 2)] += 1
+        start[unsigned(2 * edges.tails[edge] + 2)] += 1
+        start[unsigned(2 * edges.heads[edge] + 3)] += 1
         _set_prices(graph, edge)
-    for node in range(2, len(start)):
-        start[node] += start[node - 1]
+    for group in range(2, len(start)):
+        start[group] += start[group - 1]
     for edge in range(len(edges.tails)):
         _list_arc(graph, edges.tails[edge], edges.heads[edge], 2 * edge)
         _list_arc(graph, edges.heads[edge], edges.tails[edge], 2 * edge + 1)
@@ -87,10 +115,11 @@ def _list_arcs(graph: Residual) -> None:
 
 @helper
 def _list_arc(graph: Residual, tail: int, head: int, arc: int) -> None:
-    row = graph.rows[graph.start[unsigned(tail + 1)]]
+    cursor = unsigned(2 * tail + (arc & 1) + 1)
+    row = graph.rows[graph.start[cursor]]
     row.head = head
     row.arc = arc
-    graph.start[unsigned(tail + 1)] += 1
+    graph.start[cursor] += 1
 
 
 @helper
@@ -102,6 +131,17 @@ def _set_prices(graph: Residual, edge: int) -> None:
     against = cost if edges.two_way and -flow < capacity else np.inf
     graph.prices[2 * edge] = -cost if flow < 0 else along
     graph.prices[2 * edge + 1] = -cost if flow > 0 else against
+    if flow != 0:
+        graph.has_way_back[unsigned(edges.tails[edge])] = True
+        graph.has_way_back[unsigned(edges.heads[edge])] = True
+
+
+@helper
+def _open_rows(graph: Residual, node: int, turn: int) -> tuple[int, int]:
+    """The range of a node's rows that may have room. With a `turn` of 1, whose twins may."""
+    if graph.edges.two_way or graph.has_way_back[node]:
+        return graph.start[unsigned(2 * node)], graph.start[unsigned(2 * node + 2)]
+    return graph.start[unsigned(2 * node + turn)], graph.start[unsigned(2 * node + turn + 1)]
 
 
 @helper
@@ -133,22 +173,41 @@ def send_from(
     With a `sign` of -1 every arc is turned round, so the sources are deficits. A search that finds nothing
     still raises its nodes' potentials, and a later one from the other side crosses them in one sweep.
     Returns how many sources it is done with, the work, and the number of searches that sent something.
+    A search that alone outlasts the budget pauses, and the next call must start with the same source.
     """
+    progress = search.progress[0]
     done = spent = sent = 0
     while done < len(sources) and spent < budget:
         source = as_int64(sources[done])
         if sign * search.excess[source] <= search.residue:
             done += 1
             continue
-        useful, count, work = _grow_tree(graph, search, source, sign, reach)
-        spent += work
-        _raise_potentials(search, sign, useful if useful else count, count)
-        if useful:
-            _augment(graph, search, sign, useful)
+        if not progress.settled:
+            _start_search(search, source, sign)
+        spent -= progress.work
+        has_ended = _grow_tree(graph, search, sign, reach, budget)
+        spent += progress.work + NODE_WORK
+        if not has_ended:
+            break
+        _forget_queue(search, progress.queued)
+        _raise_potentials(search, sign, progress.useful or progress.settled, progress.settled)
+        progress.settled = 0
+        if progress.useful:
+            _augment(graph, search, sign, progress.on_paths)
             sent += 1
         else:
             done += 1
     return done, spent, sent
+
+
+@kernel
+def unsent_at(search: Search, nodes: Indices) -> float:
+    """The sum of their excesses and deficits."""
+    total = 0.0
+    for node in nodes:
+        amount = abs(search.excess[unsigned(node)])
+        total += amount if amount > search.residue else 0.0
+    return total
 
 
 @helper
@@ -161,72 +220,104 @@ def _demand(search: Search, node: int, sign: float) -> float:
 
 
 @helper
-def _grow_tree(graph: Residual, search: Search, source: int, sign: float, reach: int) -> tuple[int, int, int]:
-    """Settle nodes until they can take the source's excess, or a path is too narrow for its deficit.
-
-    Returns how many were settled up to the last that takes any, how many in all, and the work.
-    """
-    labels, tree, settled, heap = search.labels, search.tree, search.settled, search.heap
-    turn = unsigned(sign < 0)
-    unplaced = sign * search.excess[source]
-    labels[source].distance = distance = 0.0
-    tree[source].amount = np.inf
-    settled[0] = source
-    count = 1
-    scanned = useful = work = queued = 0
-    while work <= reach and (scanned < count or queued):
-        if scanned == count:
-            nearest, distance = pop_least(heap, queued)
-            queued -= 1
-            if labels[unsigned(nearest)].distance < distance:  # it has since been settled by a tight arc
-                continue
-            settled[unsigned(count)] = nearest
-            count += 1
-        node = unsigned(settled[unsigned(scanned)])
-        scanned += 1
-        need = min(_demand(search, node, sign), unplaced)
-        if need > 0:
-            useful = scanned
-            unplaced -= need
-            if unplaced <= search.residue or _width(graph, search, node) < need:
-                break
-        level = labels[node].potential
-        first, end = graph.start[node], graph.start[node + unsigned(1)]
-        work += NODE_WORK + as_int64(end - first)
-        for place in range(first, end):
-            row = graph.rows[place]
-            arc = unsigned(row.arc ^ turn)
-            label = labels[row.head]
-            offer = distance + max(graph.prices[arc] + sign * (label.potential - level), 0.0)
-            if offer < label.distance:
-                label.distance = offer
-                branch = tree[row.head]
-                branch.parent = node
-                branch.arc = arc
-                branch.amount = np.nan
-                if offer == distance:
-                    settled[unsigned(count)] = row.head
-                    count += 1
-                else:
-                    queued = lower_key(heap, queued, row.head, offer)
-    _forget_queue(search, queued)
-    return useful, count, work + NODE_WORK
+def _start_search(search: Search, source: int, sign: float) -> None:
+    progress = search.progress[0]
+    progress.settled = progress.on_paths = 1
+    progress.scanned = progress.queued = progress.useful = progress.work = 0
+    progress.unplaced = sign * search.excess[source]
+    progress.distance = search.labels[source].distance = 0.0
+    search.labels[source].amount = np.inf
+    search.settled[0] = search.on_paths[0] = source
 
 
 @helper
-def _width(graph: Residual, search: Search, node: int) -> float:
-    """The least room on the tree's path to a node. Paths share their starts, so each arc is read once."""
-    tree = search.tree
-    depth = 0
-    while np.isnan(tree[node].amount):
-        search.stem[depth] = node
-        depth += 1
+def _grow_tree(graph: Residual, search: Search, sign: float, reach: int, budget: int) -> bool:
+    """Settle nodes until they can take the source's excess, or a path is too narrow for its deficit.
+
+    Returns False if it has only paused.
+    """
+    labels, settled, progress = search.labels, search.settled, search.progress[0]
+    pause = progress.work + budget
+    while progress.work <= reach and (progress.scanned < progress.settled or progress.queued):
+        if progress.work > pause:
+            return False
+        if progress.scanned == progress.settled:
+            nearest, progress.distance = pop_least(search.heap, progress.queued)
+            progress.queued -= 1
+            _fetch_neighbours(graph, search, search.heap.nodes[0], sign)
+            if labels[unsigned(nearest)].distance < progress.distance:  # a tight arc has since settled it
+                continue
+            settled[unsigned(progress.settled)] = nearest
+            progress.settled += 1
+        node = unsigned(settled[unsigned(progress.scanned)])
+        progress.scanned += 1
+        need = min(_demand(search, node, sign), progress.unplaced)
+        if need > 0:
+            progress.useful = progress.scanned
+            progress.unplaced -= need
+            progress.on_paths = _list_path(graph, search, node, progress.on_paths)
+            if progress.unplaced <= search.residue or labels[node].amount < need:
+                break
+        _scan(graph, search, node, sign)
+    return True
+
+
+@helper
+def _scan(graph: Residual, search: Search, node: int, sign: float) -> None:
+    """Offer each neighbour a path through a node. One that is no further is settled at once."""
+    labels, progress = search.labels, search.progress[0]
+    turn = unsigned(sign < 0)
+    level, distance = labels[node].potential, progress.distance
+    first, end = _open_rows(graph, node, turn)
+    progress.work += NODE_WORK + as_int64(end - first)
+    for place in range(first, end):
+        row = graph.rows[place]
+        arc = unsigned(row.arc ^ turn)
+        label = labels[row.head]
+        offer = distance + max(graph.prices[arc] + sign * (label.potential - level), 0.0)
+        if offer < label.distance:
+            label.distance = offer
+            label.parent = node
+            label.arc = arc
+            label.amount = np.nan
+            if offer == distance:
+                search.settled[unsigned(progress.settled)] = row.head
+                progress.settled += 1
+            else:
+                progress.queued = lower_key(search.heap, progress.queued, row.head, offer)
+                prefetch(graph.rows, graph.start[unsigned(2 * row.head)])
+
+
+@helper
+def _fetch_neighbours(graph: Residual, search: Search, node: int, sign: float) -> None:
+    """Have the cache load what scanning a node will read, while the node before it is scanned."""
+    prefetch(search.excess, node)
+    first, end = _open_rows(graph, unsigned(node), unsigned(sign < 0))
+    for place in range(first, min(end, first + unsigned(_FETCHED))):
+        row = graph.rows[place]
+        prefetch(graph.prices, row.arc)
+        prefetch(search.labels, row.head)
+
+
+@helper
+def _list_path(graph: Residual, search: Search, node: int, used: int) -> int:
+    """Add the new nodes of the path to a node to the `used` that are listed, each with the least room so far.
+
+    Returns how many are then listed. Paths share their starts, so each arc is read once.
+    """
+    tree, on_paths = search.labels, search.on_paths
+    end = used
+    above = node
+    while np.isnan(tree[above].amount):
+        end += 1
+        above = tree[above].parent
+    for k in range(end - 1, used - 1, -1):
+        on_paths[unsigned(k)] = node
         node = tree[node].parent
-    width: float = tree[node].amount
-    for k in range(depth - 1, -1, -1):
-        branch = tree[search.stem[k]]
-        branch.amount = width = min(width, _room(graph.edges, branch.arc))
-    return width
+    for k in range(used, end):
+        branch = tree[unsigned(on_paths[unsigned(k)])]
+        branch.amount = min(tree[branch.parent].amount, _room(graph.edges, branch.arc))
+    return end
 
 
 @helper
@@ -252,19 +343,19 @@ def _raise_potentials(search: Search, sign: float, useful: int, count: int) -> N
 
 @helper
 def _augment(graph: Residual, search: Search, sign: float, count: int) -> None:
-    """Send as much as the tree on the first `count` nodes can carry to their deficits."""
-    excess, tree, settled = search.excess, search.tree, search.settled
+    """Send as much as the paths, on their `count` nodes, can carry to the deficits."""
+    excess, tree, on_paths = search.excess, search.labels, search.on_paths
     for k in range(count):
-        tree[unsigned(settled[k])].amount = _demand(search, unsigned(settled[k]), sign)
+        tree[unsigned(on_paths[k])].amount = _demand(search, unsigned(on_paths[k]), sign)
     for k in range(count - 1, 0, -1):  # from the leaves up: what each subtree can take
-        branch = tree[unsigned(settled[k])]
+        branch = tree[unsigned(on_paths[k])]
         if branch.amount > 0:
             branch.amount = min(branch.amount, _room(graph.edges, branch.arc))
             tree[branch.parent].amount += branch.amount
-    source = settled[0]
+    source = on_paths[0]
     tree[source].amount = sign * excess[source]
     for k in range(1, count):  # from the root down: what each node has left to pass on
-        node = unsigned(settled[k])
+        node = unsigned(on_paths[k])
         branch = tree[node]
         if branch.amount > 0:
             arrives = min(branch.amount, tree[branch.parent].amount)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from transship.engines.paths._search import NODE_WORK, new_search, residual_graph, send_from
+from transship.engines.paths._search import NODE_WORK, new_search, residual_graph, send_from, unsent_at
 from transship.engines.simplex._basis import sizes_of
 from transship.engines.simplex._tree import edges_of
 from transship.engines.simplex._value import is_optimal, solution_with_bounds
@@ -105,9 +105,12 @@ class _Paths:
         excess = residual_of(network.tails, network.heads, instance.supply, flow)
         self._mass, _, is_whole = sizes_of(excess)
         residue = 0.0 if is_whole and self._mass < EXACT_INTEGERS else SUM_ROUNDING * self._mass
-        is_hub = np.diff(self._graph.start) > hub_degree(network.node_count)
-        if is_hub.any() and is_one_tree(instance):  # one search then does it all
-            is_hub[:] = False
+        if is_one_tree(instance):  # one search does it all, unless the first short ones meet
+            self._growth = 1 / _FIRST_ROUND
+            is_hub = np.zeros(network.node_count, np.bool_)
+        else:
+            self._growth = _GROWTH
+            is_hub = np.diff(self._graph.start[::2]) > hub_degree(network.node_count)
         self._search = new_search(excess, residue, is_hub)
 
     def potential(self) -> Floats:
@@ -128,12 +131,12 @@ class _Paths:
     def _send(self, nodes: NDArray[np.intp]) -> bool:
         """Rounds, until these nodes have neither excess nor deficit, or the credit or the time is spent."""
         busy = self._still_busy(nodes.astype(np.int32))
-        credit = _Credit(self._budget, self._unsent(busy), 1 + math.log2(len(busy) or 1))
+        credit = _Credit(self._budget, unsent_at(self._search, busy), 1 + math.log2(len(busy) or 1))
         reach = 0.0
         while len(busy):
-            sides = [(sign, busy[sign * self._search.excess[busy] > 0]) for sign in (1.0, -1.0)]
+            sides = [(sign, busy[sign * self._search.excess.take(busy) > 0]) for sign in (1.0, -1.0)]
             (sign, fewer), (_, more) = sorted(sides, key=lambda side: len(side[1]))
-            reach = max(_GROWTH * reach, _LEAST_REACH, _FIRST_ROUND * self._pass_work / len(more))
+            reach = max(self._growth * reach, _LEAST_REACH, _FIRST_ROUND * self._pass_work / len(more))
             # Each of a few sources must reach many deficits, and does so best in one search.
             further = (len(more) / (len(fewer) or 1)) ** 1.5
             if not self._round(fewer, sign, reach * further, busy, credit):
@@ -153,14 +156,11 @@ class _Paths:
             rows = int(min(reach, self._pass_work))
             done, work, paths = send_from(self._graph, self._search, sources, sign, rows, slice_work)
             self._run.record("paths", paths)
-            if not credit.settle(work / self._pass_work, self._unsent(busy)):
+            if not credit.settle(work / self._pass_work, unsent_at(self._search, busy)):
                 return False
             sources = sources[done:]
         return True
 
     def _still_busy(self, nodes: Indices) -> Indices:
-        busy: Indices = nodes[np.abs(self._search.excess[nodes]) > self._search.residue]
+        busy: Indices = nodes[np.abs(self._search.excess.take(nodes)) > self._search.residue]
         return busy
-
-    def _unsent(self, nodes: Indices) -> float:
-        return float(np.abs(self._search.excess[self._still_busy(nodes)]).sum())
