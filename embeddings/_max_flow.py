@@ -78,7 +78,10 @@ def _place(nodes: Labels, name: str, label: Hashable) -> int:
 
 
 def pushed_cut(arcs: Circulation, count: int, source: int, sink: int, run: Run) -> Pushed | None:
-    """A greatest preflow in float64, which proves nothing. None if a path to the sink may have no limit."""
+    """A least cut in float64, which proves nothing. None if a path to the sink may have no limit.
+
+    Without costs its flow is about the answer, as the excess that is cut off goes back to the source.
+    """
     tails, heads = np.asarray(arcs.tails, np.int32), np.asarray(arcs.heads, np.int32)
     limits = arcs.lower_bounds, arcs.capacities
     lower, upper = (np.asarray(limit, np.float64).clip(-_WIDEST, _WIDEST) for limit in limits)
@@ -87,7 +90,8 @@ def pushed_cut(arcs: Circulation, count: int, source: int, sink: int, run: Run) 
     excess = residual_of(tails, heads, np.zeros(count), flow)
     excess[source] = 0.0
     excess[sink] = -np.inf
-    pushed = push_excess((tails, heads), (lower, upper), flow, excess, run.quit_if_interrupted)
+    home = None if arcs.costs.any() else source
+    pushed = push_excess((tails, heads), (lower, upper), flow, excess, run.quit_if_interrupted, home)
     leaves, enters = arcs.crossing(pushed.is_cut_off)
     return pushed if (np.abs(np.r_[upper[leaves], lower[enters]]) < _WIDEST).all() else None
 
@@ -141,27 +145,27 @@ def _filling(
     back: Circulation,
     inside: Flags,
     run: Run,
-    preflow: Floats | None = None,
+    pushed: Floats | None = None,
 ) -> FlowResult:
-    """The cheapest flow that fills the cut around `inside`. Without costs, `preflow` is nearly that."""
+    """The cheapest flow that fills the cut around `inside`. Without costs, `pushed` is about that."""
     leaves, enters = arcs.crossing(inside)
     (forth, against), unit = in_integers(arcs.capacities[leaves], arcs.lower_bounds[enters])
     exact = forth.sum() - against.sum()
     value = in_floats(np.array([exact], object), unit).item()
-    filling = arcs.filling(inside)
+    filling = arcs.filling(leaves, enters).joined(back)
     # The arc back is held at the value, or it could take up rounding that the result does not show. Its
     # limits are a sum of ours, so they have no say in which of the caller's numbers count as exact.
-    problem = filling.joined(back).problem(stated, abs(value))
-    problem = filling.joined(_held_at(back, Fraction(exact, unit))).in_place_of(problem, stated)
+    problem = filling.problem(stated, abs(value))
+    problem = _with_last_held(filling, Fraction(exact, unit)).in_place_of(problem, stated)
     if problem.balance.whole and value != exact:
         raise InputError(
             f"the greatest flow is {exact}, which float64 cannot hold: lower the largest capacities"
         )
-    if preflow is not None and not problem.network.costs.any():
-        problem = problem._replace(start_flow=np.append(preflow, value))
+    if pushed is not None and not problem.network.costs.any():
+        problem = problem._replace(start_flow=np.append(pushed, value))
     result = solve_circulation(stated, problem, run)
     held = np.flatnonzero((leaves | enters) & (arcs.lower_bounds < arcs.capacities))
-    potential = _raised(Circulation(*(array[held] for array in arcs)), result.potential, inside)
+    potential = _raised(Circulation(*(array.take(held) for array in arcs)), result.potential, inside)
     if (arcs.capacities == np.inf).any() or (arcs.lower_bounds == -np.inf).any():
         potential = feasible_potential(arcs.problem(stated), result.flow[:-1], potential)
     sent = np.zeros(len(inside))
@@ -171,10 +175,12 @@ def _filling(
     return on_the_graph(stated, result, sent, value=value, cut=frozen(stated.nodes[inside]))
 
 
-def _held_at(back: Circulation, value: Fraction) -> Circulation:
+def _with_last_held(arcs: Circulation, value: Fraction) -> Circulation:
     """Between the floats on either side of `value`, which rules out no flow that fills the cut."""
-    least = 0.0 - float_above(-value)
-    return back._replace(lower_bounds=np.array([least]), capacities=np.array([float_above(value)]))
+    return arcs._replace(
+        lower_bounds=np.append(arcs.lower_bounds[:-1], 0.0 - float_above(-value)),
+        capacities=np.append(arcs.capacities[:-1], float_above(value)),
+    )
 
 
 def _raised(crossing: Circulation, potential: Floats, inside: Flags) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings.certify._check import Candidate
 from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
+from transship.engines.simplex._value import is_feasible
 from transship.graphs._components import component_totals, spread_surplus
 from transship.graphs._cycles import acyclic_flow
 from transship.graphs._exact import AS_INFINITE
@@ -14,6 +15,7 @@ from transship.graphs._trees import residual_of
 from transship.model._network import Instance, Network, Round, Solution, Start
 from transship.model._run import Run
 from transship.runtime._errors import InputError
+from transship.runtime._lazy import cached_property
 from transship.runtime.kernels._arrays import Floats
 from transship.runtime.kernels._sums import dot
 
@@ -32,15 +34,31 @@ class CapacitatedFrontEnd(FlowFrontEnd):
                 "drop it, or pass 'cholesky'"
             )
         self._network = problem.usable_network()
-        self._arcs = None if problem.lower_bounds is None else problem.arcs(self._network)
 
-    def pose(self) -> Round:
+    @cached_property
+    def _arcs(self) -> OneWayArcs | None:
+        return None if self._problem.lower_bounds is None else self._problem.arcs(self._network)
+
+    def pose(self) -> Round | None:
         problem = self._problem
+        if (
+            self._run.method == "auto"
+            and problem.start_flow is not None
+            and self._ends_at(problem.start_flow)
+        ):
+            self._run.record("push-relabel")
+            self._submit(Candidate(problem.start_flow, np.zeros(self._network.node_count)))
+            return None
         if self._arcs is None:
             instance = Instance(self._network, problem.balance.supply)
         else:
             instance = _without_lower_bounds(self._arcs, problem)
         return Round(_in_range(instance), problem.gap_allowed(self._run.eps), self._start())
+
+    def _ends_at(self, flow: Floats) -> bool:
+        """Without costs, any flow that meets the supplies is optimal."""
+        instance = Instance(self._network, self._problem.supply)
+        return not self._network.costs.any() and is_feasible(instance, flow)
 
     def _start(self) -> Start | None:
         flow, arcs = self._problem.start_flow, self._arcs

@@ -324,7 +324,7 @@ def _numbered(graph: Graph, named: Labels) -> tuple[Labels, list[Indices]]:
         order = np.argsort(nodes, kind="stable").astype(np.int32)
         ranked = nodes[order].astype(np.int64)
         distinct = bool((ranked[1:] != ranked[:-1]).all())
-        places = [_places(ranked, order, ids.astype(np.int64)) for ids in groups]
+        places = [_places(ranked, order, np.asarray(ids, np.int64)) for ids in groups]
     else:
         place = dict(zip(nodes.tolist(), count()))
         distinct = len(place) == len(nodes)

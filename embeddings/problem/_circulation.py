@@ -63,9 +63,8 @@ class Circulation(NamedTuple):
             exact={name: array for name, array in given.items() if array.dtype == object},
         )
 
-    def filling(self, inside: Flags) -> "Circulation":
-        """With each arc across the cut around `inside` held at the limit that lets most out."""
-        leaves, enters = self.crossing(inside)
+    def filling(self, leaves: Flags, enters: Flags) -> "Circulation":
+        """With each arc across a cut held at the limit that lets most out."""
         return self._replace(
             lower_bounds=np.where(leaves, self.capacities, self.lower_bounds),
             capacities=np.where(enters, self.lower_bounds, self.capacities),

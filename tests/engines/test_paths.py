@@ -139,6 +139,14 @@ def test_without_costs_any_flow_will_do(unit):
     assert_proves(result, arcs, unit * supply)
 
 
+@pytest.mark.parametrize("unit", [1, 0.1])
+@pytest.mark.parametrize("width", [1e3, 1e18, np.inf])
+def test_a_wide_edge_does_not_round_away_a_small_flow(unit, width):
+    graph = transship.Graph([0, 1, 2, 1], [1, 2, 3, 3], 0, capacities=[7 * unit, width, 3 * unit, unit])
+    result = transship.max_flow_min_cost(graph, 0, 3)
+    assert result.flow == pytest.approx(unit * np.array([4, 3, 3, 1]), rel=1e-14)
+
+
 @pytest.mark.parametrize(
     "arcs",
     [

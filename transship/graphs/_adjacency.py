@@ -11,6 +11,7 @@ from transship.runtime.kernels._arrays import Floats, Indices, Integers
 from transship.runtime.kernels._jit import kernel
 
 _SETTLED_PER_CALL = 500_000
+_MOST_TRIES = 8  # in the search for an arc's way back, which a hub must not make quadratic
 
 
 class Adjacency(NamedTuple):
@@ -47,6 +48,29 @@ def _adjacency(tails: Indices, heads: Indices, costs: Floats, node_count: int) -
             neighbour[slot], length[slot] = other, costs[edge]
             start[node + 1] = slot + 1
     return Adjacency(start[: node_count + 1], neighbour, length)
+
+
+@kernel
+def opposite_arcs(tails: Indices, heads: Indices, node_count: int) -> Indices:
+    """Pairs arcs with their ways back: each one's partner, or itself. At a hub some pairs may be missed."""
+    partner = np.empty(len(tails), np.int32)
+    latest = np.full(node_count, -1, np.int32)  # linked lists of the arcs from each node
+    earlier = np.empty(len(tails), np.int32)
+    for arc in range(len(tails)):
+        tail, head = tails[arc], heads[arc]
+        other = latest[np.uint32(head)]
+        for _ in range(_MOST_TRIES):
+            if other < 0 or heads[np.uint32(other)] == tail:
+                break
+            other = earlier[np.uint32(other)]
+        if other >= 0 and heads[other] == tail and partner[other] == other:
+            partner[arc] = other
+            partner[other] = arc
+        else:
+            partner[arc] = arc
+            earlier[arc] = latest[np.uint32(tail)]
+            latest[np.uint32(tail)] = arc
+    return partner
 
 
 def lower_envelope(adjacency: Adjacency, values: Floats, one_way: bool = False) -> Floats:

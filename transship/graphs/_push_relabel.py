@@ -10,12 +10,16 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from transship.graphs._adjacency import opposite_arcs
 from transship.runtime.kernels._arrays import Flags, Floats, Indices
 from transship.runtime.kernels._jit import as_int64, helper, kernel
+from transship.runtime.kernels._lanes import prefetch
 
 _ROW = np.dtype([("head", np.uint32), ("twin", np.uint32), ("room", np.float64)], align=True)
 _PATH = 4  # arcs
 _NODE_WORK = 6  # rows
+_WIDEST_PAIR = 2.0**50
+_AHEAD = 8  # nodes, whose rows are fetched while one is scanned
 _END = -1  # of a list of nodes
 
 Counts = NDArray[np.uint32]
@@ -24,15 +28,27 @@ Counts = NDArray[np.uint32]
 class _Residual(NamedTuple):
     """Node v has the rows `start[v]:start[v + 1]`. A row's `twin` is the same arc, the other way.
 
+    An arc and its way back share their two rows, which halves the work on a two-way network.
+
     Attributes:
         twin_has_room: For each row, so that a search need not fetch the twin.
-        forward: Each arc's row at its tail.
+        backward: Each arc's row at its head. Of two that share rows, only the first has one.
     """
 
     start: Counts
     rows: Annotated[NDArray[np.void], _ROW]
     twin_has_room: Flags
-    forward: Counts
+    backward: Counts
+
+
+class _Arcs(NamedTuple):
+    """By how much each arc's flow may rise and fall, and the arc that shares its rows, or else itself."""
+
+    tails: Indices
+    heads: Indices
+    along: Floats
+    against: Floats
+    partner: Indices
 
 
 class _Nodes(NamedTuple):
@@ -65,38 +81,68 @@ def push_excess(
     flow: Floats,
     excess: Floats,
     between_updates: Callable[[], None],
+    home: int | None = None,
 ) -> Pushed:
     """Change `flow` within its lower and upper limits until no more of the excess can reach a deficit.
 
     `excess` changes in place. In float64 a push may round, unless all amounts are multiples of one unit.
+    What is cut off then goes to the node `home`, if there is one, as far as it can.
     """
     lower, upper = limits
     count = len(excess)
+    arcs = _Arcs(*ends, upper - flow, flow - lower, opposite_arcs(*ends, count))
+    row_count = _part_wide_pairs(arcs, min(float(excess.clip(min=0.0).sum()), _WIDEST_PAIR))
     start = np.zeros(count + 2, np.uint32)
-    rows = np.empty(2 * len(flow), _ROW)
-    graph = _Residual(start, rows, np.empty(len(rows), np.bool_), np.empty(len(flow), np.uint32))
-    _list_arcs(graph, *ends, upper - flow, flow - lower)
+    rows = np.empty(row_count, _ROW)
+    graph = _Residual(start, rows, np.empty(row_count, np.bool_), np.empty(len(flow), np.uint32))
+    _list_arcs(graph, arcs)
     height, population, first, following = np.empty((4, count + 1), np.int32)
     nodes = _Nodes(excess, height, np.empty(count, np.uint32), population, first, following)
     while (top := _update_heights(graph, nodes)) > 0:
         _discharge(graph, nodes, top)
         between_updates()
-    return Pushed(lower + _rooms_against(graph), height[:count] == count)
+    is_cut_off = height[:count] == count
+    if home is not None:
+        np.maximum(excess, 0.0, out=excess)
+        excess[home] = -np.inf
+        while excess.max() > 0 and (top := _update_heights(graph, nodes)) > 0:
+            _discharge(graph, nodes, top)
+            between_updates()
+    _read_flow(graph, arcs)
+    return Pushed(lower + arcs.against, is_cut_off)
 
 
 @kernel
-def _list_arcs(graph: _Residual, tails: Indices, heads: Indices, along: Floats, against: Floats) -> None:
+def _part_wide_pairs(arcs: _Arcs, widest: float) -> int:
+    """Beside a vast room each way, a flow would be lost to rounding. Returns how many rows are needed."""
+    along, against, partner = arcs.along, arcs.against, arcs.partner
+    row_count = 0
+    for arc in range(len(partner)):
+        other = np.uint32(partner[arc])
+        if not along[arc] + against[arc] + along[other] + against[other] <= 4 * widest:
+            partner[other] = other
+            partner[arc] = arc
+        row_count += 2 * (partner[arc] >= arc)
+    return row_count
+
+
+@kernel
+def _list_arcs(graph: _Residual, arcs: _Arcs) -> None:
+    tails, heads, along, against, partner = arcs
     start = graph.start
     for arc in range(len(tails)):
-        start[np.uint32(tails[arc] + 2)] += 1
-        start[np.uint32(heads[arc] + 2)] += 1
+        start[np.uint32(tails[arc] + 2)] += partner[arc] >= arc
+        start[np.uint32(heads[arc] + 2)] += partner[arc] >= arc
     for node in range(2, len(start)):
         start[node] += start[node - 1]
     for arc in range(len(tails)):
-        graph.forward[arc] = there = _next_row(start, tails[arc])
-        back = _next_row(start, heads[arc])
-        _set_row(graph, there, heads[arc], back, along[arc])
-        _set_row(graph, back, tails[arc], there, against[arc])
+        other = partner[arc]
+        if other < arc:
+            continue
+        there = _next_row(start, tails[arc])
+        graph.backward[arc] = back = _next_row(start, heads[arc])
+        _set_row(graph, there, heads[arc], back, along[arc] + (against[other] if other > arc else 0.0))
+        _set_row(graph, back, tails[arc], there, against[arc] + (along[other] if other > arc else 0.0))
 
 
 @helper
@@ -116,11 +162,17 @@ def _set_row(graph: _Residual, place: int, head: int, twin: int, room: float) ->
 
 
 @kernel
-def _rooms_against(graph: _Residual) -> Floats:
-    rooms = np.empty(len(graph.forward))
-    for arc in range(len(rooms)):
-        rooms[arc] = graph.rows[graph.rows[graph.forward[arc]].twin].room
-    return rooms
+def _read_flow(graph: _Residual, arcs: _Arcs) -> None:
+    """Set each arc's room against it. Of two that share rows, one then carries all of their net flow."""
+    _, _, along, against, partner = arcs
+    for arc in range(len(partner)):
+        other = partner[arc]
+        if other == arc:
+            against[arc] = graph.rows[graph.backward[arc]].room
+        elif other > arc:
+            net = graph.rows[graph.backward[arc]].room - (along[other] + against[other])
+            against[arc] = max(net, 0.0)
+            against[other] = max(-net, 0.0)
 
 
 @kernel
@@ -139,7 +191,11 @@ def _update_heights(graph: _Residual, nodes: _Nodes) -> int:
         nodes.population[each] = 0
         nodes.first[each] = _END
     while done < size:
+        if done + _AHEAD < size:
+            prefetch(rows, start[found[done + _AHEAD]])
+            prefetch(twin_has_room, start[found[done + _AHEAD]])
         node = found[done]
+        above = height[node] + 1
         done += 1
         nodes.population[height[node]] += 1
         if excess[node] > 0:
@@ -149,7 +205,7 @@ def _update_heights(graph: _Residual, nodes: _Nodes) -> int:
             is_new = (height[other] == count) & twin_has_room[place]  # a branch here would mispredict
             found[size] = other
             size += is_new
-            height[other] = height[node] + 1 if is_new else height[other]
+            height[other] = above if is_new else height[other]
     return top
 
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from transship.graphs._adjacency import opposite_arcs
 from transship.model._network import Instance, Network
 from transship.runtime.kernels._arrays import Flags, Floats, Indices
 from transship.runtime.kernels._jit import helper, kernel
 
 FLOW_ROUNDING = 2.0**-46  # a flow that is summed along a tree or a chain is known to this share of its terms
-_MOST_TRIES = 8  # in the search for an arc's way back, which a hub must not make quadratic
 
 
 class Overloaded(Exception):
@@ -53,7 +53,8 @@ class Pairing:
             capacities = np.empty(0)
         self.links = Links(tails, heads, costs, costs, capacities, capacities)
         if self._directed:
-            self.links, self._link_of_arc, self._is_along = _pair_arcs(self.links, node_count)
+            partner = opposite_arcs(tails, heads, node_count)
+            self.links, self._link_of_arc, self._is_along = _pair_arcs(self.links, partner)
 
     def edges_in(self, chosen: Flags) -> Indices:
         """The edges that the chosen links are made of."""
@@ -138,7 +139,7 @@ def _arc_flow(links: Links, link_of_arc: Indices, is_along: Flags, flow: Floats)
 
 
 @kernel
-def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Flags]:
+def _pair_arcs(arcs: Links, partner: Indices) -> tuple[Links, Indices, Flags]:
     """The links, the one that each arc is in, and whether the arc runs along it.
 
     Two arcs that gain by going to and fro stay apart, as the cost of their link would not be convex.
@@ -149,19 +150,12 @@ def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Flags]:
     capacities, capacities_back = np.empty(size), np.zeros(size)
     link_of_arc = np.empty(size, np.int32)
     is_along = np.ones(size, np.bool_)
-    latest = np.full(node_count, -1, np.int32)  # linked lists of the links from each node
-    earlier = np.empty(size, np.int32)
     count = 0
     for arc in range(size):
         tail, head, cost = arcs.tails[arc], arcs.heads[arc], arcs.costs[arc]
         capacity = arcs.capacities[arc] if len(arcs.capacities) else np.inf
-        other = latest[head]
-        for _ in range(_MOST_TRIES):
-            if other < 0 or heads[other] == tail:
-                break
-            other = earlier[other]
-        is_way_back = other >= 0 and heads[other] == tail
-        if is_way_back and capacities_back[other] == 0 and costs[other] + cost >= 0:
+        if partner[arc] < arc and arcs.costs[partner[arc]] + cost >= 0:
+            other = link_of_arc[partner[arc]]
             costs_back[other], capacities_back[other] = cost, capacity
             link_of_arc[arc] = other
             is_along[arc] = False
@@ -170,8 +164,6 @@ def _pair_arcs(arcs: Links, node_count: int) -> tuple[Links, Indices, Flags]:
         costs[count] = cost
         costs_back[count] = -cost
         link_of_arc[arc] = count
-        earlier[count] = latest[tail]
-        latest[tail] = count
         count += 1
     links = Links(
         tails[:count],
