@@ -2,7 +2,7 @@
 
 First against POT, whose time includes its matrix. Then each drop-in against our own call on the same problem.
 Last, each limit of the dense path, the gate, the auction and the linearised duals: a call just inside it,
-against the same call with the limit moved.
+against the same call with the limit moved. And under a norm, the table against the graph.
 """
 
 from dataclasses import replace
@@ -17,7 +17,9 @@ from benchmarks import peers
 from benchmarks.harness import Bench
 from benchmarks.inputs import clouds
 from benchmarks.rows import Row, faster, within
+from benchmarks.wide import shapes
 from transship import pot
+from transship.geometric import _route
 from transship.geometric.bipartite import _gate, _level
 from transship.geometric.costs import _all_pairs
 from transship.geometric.dense import _frontend, _limits
@@ -32,6 +34,7 @@ def run(bench: Bench) -> None:
     _drop_ins(bench)
     _thin_assignments(bench)
     _limits_of_the_path(bench)
+    _table_against_graph(bench)
 
 
 def _weights(size: int, kind: str) -> np.ndarray:
@@ -127,6 +130,12 @@ def _limits_of_the_path(bench: Bench) -> None:
             "suits_assignment",
             _never,
         ),
+        "plain partners: 3,000² between two frames": (
+            partial(transship.emd_matrix, cdist(*shapes.jittered()(rng, bench.size(3000)))),
+            _limits,
+            "_MUTUAL_SHARE",
+            np.inf,
+        ),
         "products: 150 a side in 768-D": (
             partial(transship.match, wide, tall),
             _all_pairs,
@@ -195,6 +204,27 @@ def _limits_of_the_path(bench: Bench) -> None:
         with patch.object(module, limit, moved):
             other = bench.ours(call, "with the limit moved")
         bench.add(Row(work, ours, replace(other, cost=None), [faster(1.2)]))
+
+
+def _table_against_graph(bench: Bench) -> None:
+    """Under a norm: the front end that `suits_table` picks, against the other."""
+    cases = {
+        "1,800 a side in blobs": (shapes.blobs(), 1800, 0.01, True),
+        "6,000 a side in blobs in 4-D": (shapes.blobs(4), 6000, 0.01, True),
+        "1,200 to 10 times as many": (shapes.uniform(ratio=10), 1200, 0.01, True),
+        "15,000 a side in blobs, eps=1e-4": (shapes.blobs(), 15_000, 1e-4, True),
+        "5,000 a side moved by 1,000, exact": (shapes.uniform(shift=1000), 5000, 0, True),
+        "6,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 6000, 0, True),
+        "60,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 60_000, 0, False),
+        "6,000 a side moved by 3": (shapes.uniform(shift=3), 6000, 0.01, False),
+        "1,800 a side that share a lattice": (shapes.lattice(3, 12), 1800, 0.01, False),
+    }
+    for work, (draw, size, eps, is_table) in cases.items():
+        call = partial(transship.emd, *draw(np.random.default_rng(0), bench.size(size)), eps=eps, threads=1)
+        ours = bench.ours(call)
+        with patch.object(_route, "suits_table", return_value=not is_table):
+            other = bench.ours(call, "on the graph" if is_table else "as a table")
+        bench.add(Row(f"table: {work}", ours, replace(other, cost=None), [faster(1.2)]))
 
 
 def _never(*_: object) -> bool:

@@ -62,6 +62,11 @@ def switched_off(case: Case) -> Iterator[None]:
         yield
 
 
+def _images(cells: int) -> Call:
+    side = round(cells**0.5)
+    return partial(transship.emd_grid, *np.random.default_rng(0).random((2, side, side)))
+
+
 def _points(kind: str, has_weights: bool = False, **options: object) -> Callable[[int], Call]:
     def build(size: int) -> Call:
         weights = np.random.default_rng(0).random((2, size)) if has_weights else ()
@@ -218,7 +223,7 @@ CASES = (
     Case("trees and chains", "is_mostly_trees_and_chains", "country roads", 60_000, _country_roads),
     Case("few pieces", "has_few_pieces", "country roads", 5_000, _country_roads),
     Case("few junctions", "has_few_junctions", "ring", 20_000, _ring),
-    Case("small, rough and plain", "is_small_and_rough", "uniform", 1_200, _points("uniform")),
+    Case("small, rough and plain", "is_small_and_rough", "images of noise", 2_300, _images),
     Case(
         "small, rough and one-way",
         "is_small_and_rough",
@@ -286,8 +291,8 @@ CASES = (
     Case(
         "handover in rounds",
         "is_past_handover_in_rounds",
-        "Gaussian, eps=0",
-        2_000,
-        _points("Gaussian", eps=0),
+        "Gaussian, weighted, eps=0",
+        12_000,
+        _points("Gaussian", has_weights=True, eps=0),
     ),
 )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from transship.driver import _registry
 from transship.driver._engines import allows_dense_simplex, follows_the_paper
 from transship.driver._rounds import run_rounds
-from transship.geometric.bipartite._gate import is_gated
+from transship.geometric.bipartite._limits import suits_table
 from transship.geometric.certify._certify import certified
 from transship.geometric.certify._verdict import checked
 from transship.geometric.costs._cost import GroundCost
@@ -98,13 +98,10 @@ def _is_for_the_paper(problem: Problem, run: Run) -> bool:
 
 
 def _can_use_triangle_inequality(problem: Problem, run: Run) -> bool:
-    """In high dimension or under a gate a table is the faster, unless an engine was named."""
-    geometry = problem.geometry
-    if not (geometry.cost.is_metric and problem.marginals.has_one_price):
+    """Where a table is the faster, it is passed over only if an engine or a preconditioner was named."""
+    if not (problem.geometry.cost.is_metric and problem.marginals.has_one_price):
         return False
-    if not allows_dense_simplex(run):
-        return True
-    return not (geometry.cost.prefers_table(geometry.x, geometry.y) or is_gated(problem))
+    return not (allows_dense_simplex(run) and suits_table(problem, run.eps))
 
 
 ROUTES = (

@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from tests.signatures import require_declared_signatures
 from transship.cli import app
 from transship.geometric import _route
+from transship.geometric.bipartite import _limits
 
 require_declared_signatures()
 
@@ -30,7 +31,13 @@ def data():
 
 
 @pytest.fixture
-def without_dense_route(monkeypatch):
+def on_the_graph(monkeypatch):
+    """Middling problems under a metric then take the front end that large ones do."""
+    monkeypatch.setattr(_limits, "_has_no_use_for_coarse_copy", lambda *_: False)
+
+
+@pytest.fixture
+def without_dense_route(monkeypatch, on_the_graph):
     """Small problems on points then take the front ends that large ones do."""
     monkeypatch.setattr(_route, "ROUTES", [route for route in _route.ROUTES if not route.must_be_exact])
 

@@ -24,6 +24,7 @@ from transship.runtime.kernels._sums import compensated_dot, dot, flow_cost
 
 # How closely a merged table is solved: to a share of eps or of its blur, or to a fixed gap if it is a sample.
 _COARSE_EPS, _BLUR_SHARE, _SAMPLE_EPS = 0.3, 0.5, 0.01
+_EXACT_BLUR_SHARE = 0.001  # where mass moves far under a norm, merging changes the duals far less than that
 _ROUND_SHARE = 1.1  # of the gap allowed, as the scan after a round narrows its gap further
 _STEP, _LAST_STEP = 15, 25  # by how much a rough round narrows the gap, and may if that ends the solve
 _ROUGHEST = 0.2  # of a typical slack, for each unit
@@ -73,7 +74,7 @@ class Level:
         self._masses = sides.sources.astype(np.float64), sides.sinks.astype(np.float64)
         self._is_small = suits_simplex(len(sides.sources), len(sides.sinks))
         self._coarse: tuple[Merged, Level] | None = None
-        self._blur = _BLUR_SHARE * blur
+        self._blur = (_BLUR_SHARE if eps > EXACT_GAP else _EXACT_BLUR_SHARE) * blur
         self._scans = 0
         self._size = 0.0
         self._round_cost = self._last_gap = math.inf

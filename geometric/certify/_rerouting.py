@@ -9,7 +9,7 @@ from transship.geometric.certify._dummy_arcs import dummy_arcs
 from transship.geometric.certify._mass_errors import crude_repair
 from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
-from transship.geometric.search._order import sort_in_space
+from transship.geometric.search._order import order_in_space
 from transship.graphs._trees import Forest, root_forest
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Floats, Indices, Integers
@@ -109,7 +109,7 @@ def gathered_in_space(problem: Problem, candidate: Candidate, errors: Errors, wo
     if geometry.space.grid_shape:  # whose cells are in a fair order already
         ids = np.arange(len(points), dtype=np.int32).reshape(2, -1).T.ravel()
     else:
-        ids = sort_in_space(points.copy(), workers).order
+        ids = order_in_space(points, workers)
     prices = np.full(len(ids), np.inf)
     if problem.marginals.rule is Rule.PARTIAL:
         has_spare = left_behind(candidate) > np.abs(errors.of_points).sum() + errors.doubt

@@ -40,7 +40,7 @@ def is_dense(problem: Problem, run: Run) -> bool:
         sent, received, _ = marginals.masses
         if suits_simplex(int(np.count_nonzero(sent)), int(np.count_nonzero(received))):
             return True
-    if not (run.method == "auto" and _has_equal_masses(marginals)):
+    if not (run.method == "auto" and has_equal_masses(marginals)):
         return False
     if isinstance(geometry.cost, Matrix):
         return geometry.cost.stored is not None and suits_assignment(geometry.cost.stored)
@@ -89,7 +89,7 @@ def _record(work: Work, run: Run) -> None:
         run.record("simplex", work.pivots)
 
 
-def _has_equal_masses(marginals: Marginals) -> bool:
+def has_equal_masses(marginals: Marginals) -> bool:
     sent, received, _ = marginals.masses
     return marginals.rule is not Rule.SET_MASS and bool(
         (sent == sent[0]).all() and (received == sent[0]).all()

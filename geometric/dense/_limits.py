@@ -3,12 +3,13 @@
 import numpy as np
 
 from transship.geometric.dense._solve import SIMPLEX_NODES
-from transship.runtime.kernels._arrays import Floats
+from transship.runtime.kernels._arrays import Floats, sample_of
 
 MOST_ENTRIES = 1 << 21  # of a matrix that is built or copied: 16 MB
 
 _MOST_STORED_ENTRIES = 1 << 28  # of one that is read where it lies, in a call that Ctrl-C must wait for
 _MANY_DIMENSIONS = 9  # from which no tree helps column generation
+_MUTUAL_SHARE = 0.65  # of the rows; among random costs it is a half. See "plain partners"
 
 # What column generation spends on a point: nanoseconds, and evaluations of the cost. See "dear pairs".
 _POINT_WORK = 3_000
@@ -30,14 +31,24 @@ def is_worth_a_matrix(n: int, m: int, dimension: int) -> bool:
 
 
 def suits_assignment(costs: Floats) -> bool:
-    """For the caller's matrix. A large one needs short searches: columns to spare, or mostly tied costs."""
+    """For the caller's matrix. A large one needs short searches: spare columns, ties, or plain partners."""
     n, m = costs.shape
     if n * m <= MOST_ENTRIES:
         return True
     is_ready = costs.dtype == np.float64 and costs.flags.c_contiguous and costs.flags.writeable
     if not is_ready or n > m or n * m > _MOST_STORED_ENTRIES:
         return False
-    return bool(_has_points_to_spare(n, m) or 2 * len(np.unique(costs[n // 2])) <= m)
+    return bool(
+        _has_points_to_spare(n, m) or 2 * len(np.unique(costs[n // 2])) <= m or _has_plain_partners(costs)
+    )
+
+
+def _has_plain_partners(costs: Floats) -> bool:
+    """Whether most rows are the best for their own best column, as between two frames of a film."""
+    rows = costs[sample_of(len(costs), 128)]
+    best_columns = costs.take(rows.argmin(axis=1), axis=1)
+    is_mutual = rows.min(axis=1) == best_columns.min(axis=0)
+    return bool(is_mutual.mean() >= _MUTUAL_SHARE)
 
 
 def _has_points_to_spare(n: int, m: int) -> bool:

@@ -9,7 +9,7 @@ from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses
 from transship.geometric.search._moments import shift_cost
-from transship.geometric.search._order import sort_in_space
+from transship.geometric.search._order import order_in_space
 from transship.model._run import Run
 from transship.runtime._workers import Workers
 from transship.runtime.kernels._arrays import Floats, Indices
@@ -26,13 +26,14 @@ def is_line(problem: Problem, run: Run) -> bool:
 def solve_by_sorting(problem: Problem, run: Run) -> Candidate:
     geometry, masses = problem.geometry, problem.marginals.masses
     n = geometry.shape[0]
-    points, order, _ = sort_in_space(np.concatenate((geometry.x, geometry.y)), run.workers)
+    points = np.concatenate((geometry.x, geometry.y))
+    order = order_in_space(points, run.workers)
     is_row = order < n
     rows, columns = order[is_row], order[~is_row] - np.int32(n)
     plan = corner_plan(rows, masses.sent, columns, masses.received)
     run.record("sort")
     if geometry.cost.is_metric:
-        potential = _falling_potential(points[:, 0], order, masses)
+        potential = _falling_potential(points[:, 0].take(order), order, masses)
         return Candidate(*plan, potential[:n], 0.0 - potential[n:], masses, is_lipschitz=True)
     run.unavoidable_cost = shift_cost(geometry.x, masses.sent, geometry.y, masses.received) * masses.unit
     u, v = _transformed(geometry, _staircase_duals(geometry, plan, masses), rows, columns, run.workers)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +30,15 @@ class Subset(NamedTuple):
 
 
 class Envelope(NamedTuple):
-    """The 1-Lipschitz function `sign` · min(value + distance), over the points of `cells`."""
+    """The 1-Lipschitz function `sign` · min(value + distance), over the points of `cells`.
+
+    That minimum is cut off at `most`.
+    """
 
     cells: Cells
     values: Floats
     sign: float
+    most: float = math.inf
 
 
 class Penalties(NamedTuple):
@@ -142,16 +147,15 @@ class Bracket:
         return above
 
     def offer_nearest(self, spans_of: Callable[[int], Iterable[slice]]) -> None:
-        """Take as duals the distances to the other side, at those spans of the side that must move."""
+        """Take as duals the distances to the other side, at the first spans of the side that must move."""
         are_sources = self.penalties.source >= self.penalties.sink
         own, other = (self.sources, self.sinks) if are_sources else (self.sinks, self.sources)
-        envelope = Envelope(other.cells, np.zeros(len(other.ids)), 1.0 if are_sources else -1.0)
+        search = partial(self.cloud.cost.c_transform, cells=other.cells, values=None, workers=self.workers)
+        distances = np.concatenate([search(own.cells.points[span]).floor for span in spans_of(len(own.ids))])
+        reached = subset_of(self.cloud, own.ids[: len(distances)])
+        envelope = Envelope(reached.cells, -distances, -1.0 if are_sources else 1.0, most=0.0)
         duals = np.zeros(len(self.cloud.points))
-        for span in spans_of(len(own.ids)):
-            distances = self.cloud.cost.c_transform(
-                own.cells.points[span], other.cells, None, self.workers
-            ).floor
-            duals[own.ids[span]] = envelope.sign * distances
+        duals[reached.ids] = -envelope.sign * distances
         self.offer_duals(self.clipped(duals), envelope)
 
     def offer_duals(self, duals: Floats, envelope: Envelope | None = None) -> None:
@@ -168,7 +172,7 @@ class Bracket:
         if self.envelope is not None:
             slack = self.rounding(self.duals) / 2  # lets exact ties be pruned
             found = self._search(np.concatenate((self.cloud.points, others)), self.envelope, slack, 1)
-            duals = self.clipped(self.envelope.sign * found.totals[:, 0])
+            duals = self.clipped(self.envelope.sign * np.minimum(found.totals[:, 0], self.envelope.most))
             self.duals = duals[: len(self.duals)]
             self.lower_bound = self.value_of(self.duals)
             return duals
@@ -192,5 +196,5 @@ class Bracket:
         )
 
     def _search(self, queries: Floats, envelope: Envelope, slack: float, count: int) -> Found:
-        cells, values, _ = envelope
+        cells, values = envelope.cells, envelope.values
         return self.cloud.cost.c_transform(queries, cells, values, self.workers, count=count, slack=slack)

@@ -36,6 +36,13 @@ def sort_in_space(points: Floats, workers: Workers) -> Sorted:
     return result
 
 
+def order_in_space(points: Floats, workers: Workers) -> Indices:
+    """The order alone, which on a line NumPy finds several times as fast."""
+    if points.shape[1] == 1:
+        return points[:, 0].argsort().astype(np.int32)
+    return sort_in_space(points.copy(), workers).order
+
+
 @kernel
 def _split(state: Sorted, first: int, last: int, size: int) -> Integers:
     """Split the cell `first:last` down to at most `size` points. Returns the cells of two or more left."""

@@ -194,7 +194,7 @@ def test_no_time_at_all_still_gives_a_feasible_answer(size, method, unequal, wit
 
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("penalty", [None, 0.7, np.inf])
-def test_a_round_abandoned_at_any_task_leaves_a_feasible_answer(penalty, threads, monkeypatch):
+def test_a_round_abandoned_at_any_task_leaves_a_feasible_answer(penalty, threads, monkeypatch, on_the_graph):
     x, y = clouds.shifted(np.random.default_rng(0), 2_100, 2_000, 2)
     masses = (np.ones(len(x)), np.ones(len(y))) if penalty else ()
     unequal = {None: {}, np.inf: {"partial": True}}.get(penalty, {"mass_penalty": penalty})

@@ -8,6 +8,8 @@ import transship
 from tests.geometric import clouds
 from tests.geometric.clouds import KINDS, NORMS, assert_certified, assert_gives, distances, unbalanced_optimum
 
+pytestmark = pytest.mark.usefixtures("on_the_graph")
+
 
 def keywords(penalty):
     return {"normalize": False} | ({"partial": True} if penalty == np.inf else {"mass_penalty": penalty})

@@ -22,6 +22,7 @@ def _with_numpy(generator, rng):
 # Name: (weight, generator). The weights keep the mean under 0.3 s a problem, with the judge.
 MIDDLING_FAMILIES = {
     "mid-norm": (120, _drawn(points.emd, costs=NORMS)),
+    "mid-large-norm": (8, _drawn(points.large)),
     "mid-squared": (80, _drawn(points.emd, costs=SQUARED)),
     "mid-noise": (5, _drawn(points.noise)),  # too large for the slice that the tests run
     "mid-cosine": (40, _drawn(points.emd, costs=COSINE)),

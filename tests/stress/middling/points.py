@@ -33,7 +33,10 @@ ANY_COST = [{}, {}, {"norm": 1}, *SQUARED, *SQUARED, *COSINE, {"metric": convex}
 
 
 def emd(rng, costs, dimensions=clouds.LOW, rules=masses.RULES):
-    n, m = sides(rng)
+    return _emd_between(rng, *sides(rng), costs, dimensions, rules)
+
+
+def _emd_between(rng, n, m, costs, dimensions, rules):
     cost = pick(rng, costs)
     x, y, shape = clouds.pair(rng, n, m, _dimension(rng, dimensions, cost))
     lengths = ground.pair_costs(x[:8], y[:8], **cost).ravel()
@@ -68,6 +71,12 @@ def noise(rng):
     weights = pick(rng, [{}, {"a": rng.random(n), "b": rng.random(m)}])
     arguments = {"x": x, "y": y, **weights, **SQUARED[0], **options(rng)}
     return middling("emd", arguments, "one density")
+
+
+def large(rng):
+    """Enough points, in few enough dimensions, for the graph and its coarse copy."""
+    n = int(rng.integers(2_000, 3_000))
+    return _emd_between(rng, n, pick(rng, [n, 5_000 - n]), NORMS, [1, 2, 2, 3], masses.RULES)
 
 
 def stopped(rng):
