@@ -157,6 +157,13 @@ def _over_time(size: int) -> Call:
     return partial(transship.max_flow_min_cost, graph_of(arcs), arcs.node_count - 2, arcs.node_count - 1)
 
 
+def _lower_bounds(size: int) -> Call:
+    arcs, supply = crossed(CAPACITIES, "lattice", _RANDOM, "ten pairs", size)
+    least = 3.0 * (np.random.default_rng(0).random(len(arcs.costs)) < 0.3)
+    graph = transship.Graph(*arcs[:3], directed=True, capacities=arcs.capacities, lower_bounds=least)
+    return partial(transship.min_cost_flow, graph, supply)
+
+
 def _ring(size: int) -> Call:
     nodes = np.arange(size)
     network = network_of(nodes, np.roll(nodes, 1), 1 + np.random.default_rng(0).random(size))
@@ -192,6 +199,7 @@ CASES = (
         _crossed(ONE_WAY, "lattice", _RANDOM, _EVERYWHERE),
         lambda _: True,
     ),
+    Case("lower bounds", "is_busy_by_lower_bounds", "lattice", 20_000, _lower_bounds, lambda *_: False),
     Case("narrow arcs", "has_narrow_arcs", "random", 2_000, _graph("random")),
     Case(
         "paths that stall",

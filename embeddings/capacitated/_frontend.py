@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from transship.driver._engines import past_lower_bounds
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings.certify._check import Candidate
 from transship.embeddings.problem._flow_problem import GraphProblem, OneWayArcs
@@ -53,7 +54,13 @@ class CapacitatedFrontEnd(FlowFrontEnd):
             instance = Instance(self._network, problem.balance.supply)
         else:
             instance = _without_lower_bounds(self._arcs, problem)
-        return Round(_in_range(instance), problem.gap_allowed(self._run.eps), self._start())
+        request = Round(_in_range(instance), problem.gap_allowed(self._run.eps), self._start())
+        if self._arcs is not None:
+            own_supply = _with_fixed_flow_sent(self._arcs, problem.supply)
+            if solution := past_lower_bounds(request, self._run, own_supply):
+                self.lift(solution)
+                return None
+        return request
 
     def _ends_at(self, flow: Floats) -> bool:
         """Without costs, any flow that meets the supplies is optimal."""
@@ -113,6 +120,12 @@ def _in_range(instance: Instance) -> Instance:
         if not math.isfinite(64 * float(np.abs(costs).sum()) * amount + instance.offset):
             raise OutOfRange
     return instance._replace(network=instance.network._replace(capacities=capacities))
+
+
+def _with_fixed_flow_sent(arcs: OneWayArcs, supply: Floats) -> Floats:
+    """A fixed flow stands for a supply, or fills a cut, and so has no short way back."""
+    fixed = np.flatnonzero(arcs.lower == arcs.upper)
+    return residual_of(arcs.tails[fixed], arcs.heads[fixed], supply, arcs.lower[fixed])
 
 
 def _without_lower_bounds(arcs: OneWayArcs, problem: GraphProblem) -> Instance:

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from transship.driver._engines import by_shortest_paths, follows_the_paper
+from transship.driver._engines import follows_the_paper, without_presolve
 from transship.embeddings._frontend import FlowFrontEnd, OutOfRange
 from transship.embeddings.certify._certify import ROUNDING_SHARE
 from transship.embeddings.certify._check import Candidate
@@ -41,8 +41,7 @@ class UndirectedFrontEnd(FlowFrontEnd):
 
     def pose(self) -> Round | None:
         instance = self._instance
-        # A few paths take less time than the presolve.
-        if solution := by_shortest_paths(Round(instance, self._eps), self._run):
+        if solution := without_presolve(Round(instance, self._eps), self._run):
             flow = acyclic_flow(instance.network, instance.supply, solution.flow)
             self._submit(Candidate(flow, solution.potential))
             return None

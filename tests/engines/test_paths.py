@@ -14,6 +14,7 @@ from benchmarks.wide.graph_inputs import CAPACITIES, ONE_WAY, UNDIRECTED, crosse
 from benchmarks.wide.graph_rivals import SOLVERS, cheapest_flow, dijkstra
 from tests.embeddings.undirected.test_forest import assert_whole_on_a_forest
 from tests.engines.test_scaling import assert_proves, by_lp
+from transship.driver import _rules
 
 SIZE = 1_100
 RANDOM = "random costs"
@@ -66,6 +67,17 @@ def test_phase_unwrapping_lies_on_a_forest(free_share):
     assert result.cost == result.lower_bound == round(by_lp(both_ways(network), supply))
 
 
+def test_many_lower_bounds_are_met_by_short_paths():
+    arcs, supply = crossed(CAPACITIES, "lattice", RANDOM, "ten pairs", SIZE)
+    least = 3.0 * (np.random.default_rng(0).random(len(arcs.costs)) < 0.3)
+    graph = transship.Graph(*arcs[:3], directed=True, capacities=arcs.capacities, lower_bounds=least)
+    result = transship.min_cost_flow(graph, supply)
+    assert result.method.startswith("paths") and (result.flow >= least).all()
+    rest = supply - np.bincount(arcs.tails, least) + np.bincount(arcs.heads, least)
+    optimum = least @ arcs.costs + by_lp(arcs._replace(capacities=arcs.capacities - least), rest)
+    assert result.cost == result.lower_bound == round(optimum)
+
+
 def test_tracks_end_their_searches_at_the_hubs():
     arcs, supply = tracking(1_500)
     result = solve(arcs, supply)
@@ -111,6 +123,21 @@ def test_small_whole_costs_on_short_paths_take_few_phases(kind, unit):
     arcs = network if network.directed else both_ways(network)
     whole = arcs._replace(costs=np.rint(arcs.costs / unit))
     assert result.cost == pytest.approx(unit * cheapest_flow(whole, supply, SOLVERS["OR-Tools"])(), rel=1e-12)
+
+
+@pytest.mark.parametrize("kind", [UNDIRECTED, ONE_WAY, CAPACITIES])
+@pytest.mark.parametrize("costs", [RANDOM, "half free"])
+@pytest.mark.parametrize("supplies", ["ten pairs", "supplies everywhere"])
+def test_a_large_graph_with_no_time_gets_a_flow_and_a_bound_above_0(kind, costs, supplies, monkeypatch):
+    monkeypatch.setattr(_rules, "_SLOW_SET_UP", 0)
+    network, supply = crossed(kind, "lattice", costs, supplies, SIZE)
+    with pytest.warns(transship.ConvergenceWarning):
+        result = solve(network, supply, time_limit=0)
+    assert result.method == ("greedy" if kind == UNDIRECTED else "scaling")
+    if kind == UNDIRECTED:
+        assert_whole_on_a_forest(graph_of(network), supply, result.flow)
+    optimum = round(by_lp(network if network.directed else both_ways(network), supply))
+    assert 0 < result.lower_bound <= optimum <= result.cost
 
 
 def test_one_arc_among_many_nodes_is_found_infeasible():

@@ -9,6 +9,8 @@ from functools import partial
 from importlib import import_module
 from typing import NamedTuple
 
+import numpy as np
+
 from transship.driver import _rules as rules
 from transship.driver._preconditioners import preconditioners_for
 from transship.graphs._certify import best_of, solution_of
@@ -16,6 +18,7 @@ from transship.model._bounds import EXACT_GAP
 from transship.model._network import Round, Solution, Start
 from transship.model._run import Run
 from transship.runtime._errors import InputError
+from transship.runtime.kernels._arrays import Floats
 
 Engine = Callable[[Round, Run], Solution]
 
@@ -33,8 +36,8 @@ def solve_round(request: Round, run: Run) -> Solution:
         raise InputError(f"method={run.method!r} needs an undirected graph without capacities: drop method")
     if run.method == "auto" and rules.has_no_costs(request):
         return _any_flow(request, run)
-    # A plain network's front end has tried them, before its presolve.
-    if not request.instance.network.plain and (solution := by_shortest_paths(request, run)):
+    # A plain network's front end has tried this, before its presolve.
+    if not request.instance.network.plain and (solution := without_presolve(request, run)):
         return solution
     if rules.is_mostly_trees_and_chains(request):
         from transship.presolve._solve import through_presolve  # loads the simplex
@@ -48,13 +51,39 @@ def solve_round(request: Round, run: Run) -> Solution:
     return _run_engine(routes, request, run)
 
 
-def by_shortest_paths(request: Round, run: Run) -> Solution | None:
-    """The optimum, by shortest paths and if need be the simplex. None if another engine should start afresh.
+def without_presolve(request: Round, run: Run) -> Solution | None:
+    """An answer that takes less time than a presolve, if there is one.
 
-    A plain network need not be presolved, and so may have free edges and self loops.
+    A plain network may so have free edges and self loops.
     """
-    if run.method != "auto" or not rules.suits_shortest_paths(request):
+    if run.method != "auto":
         return None
+    solution = _by_shortest_paths(request, run) if rules.suits_shortest_paths(request) else None
+    return solution or _in_haste(request, run)
+
+
+def past_lower_bounds(request: Round, run: Run, own_supply: Floats) -> Solution | None:
+    """The optimum by shortest paths, if they suit a network whose supplies are mostly from lower bounds."""
+    if run.method == "auto" and rules.is_busy_by_lower_bounds(request, own_supply):
+        return _by_shortest_paths(request, run)
+    return None
+
+
+def _in_haste(request: Round, run: Run) -> Solution | None:
+    """Any flow, if time is up and no engine could set itself up within the grace that is left."""
+    if not (request.final and run.expired() and rules.is_slow_to_set_up(request)):
+        return None
+    instance = request.instance
+    if not instance.network.plain:
+        return _scaling(request, run)
+    from transship.engines.simplex._value import hasty_solution
+
+    run.record("greedy")
+    return hasty_solution(instance, np.zeros(len(instance.network.costs)))
+
+
+def _by_shortest_paths(request: Round, run: Run) -> Solution | None:
+    """The optimum, by shortest paths and if need be the simplex. None if another should start afresh."""
     from transship.engines.paths._solve import solve
     from transship.presolve._solve import postsolved
 
@@ -72,6 +101,8 @@ def by_shortest_paths(request: Round, run: Run) -> Solution | None:
 def _run_engine(routes: Sequence[Route], request: Round, run: Run) -> Solution:
     if run.method != "auto":
         return METHODS[run.method](request, run)
+    if solution := _in_haste(request, run):
+        return solution
     for route in routes:
         if route.rule(request):
             return route.engine(request, run)
@@ -138,7 +169,8 @@ def _first_answer(request: Round, run: Run) -> object:
 
 
 def _primal_dual(request: Round, run: Run) -> Solution:
-    return _module("paths._primal_dual")(request.instance, run) or _scaling(request, run)
+    solution = _module("paths._primal_dual")(request.instance, run)
+    return solution or _in_haste(request, run) or _scaling(request, run)
 
 
 def _any_flow(request: Round, run: Run) -> Solution:

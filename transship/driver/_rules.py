@@ -44,6 +44,8 @@ _MOSTLY_SENT = 0.25  # of the supply is left: "after the paths"
 _FEW_PATHS = 8  # "narrow arcs"
 _PASSES = 24  # over the graph, which the other engines take at the least: "paths that stall"
 
+_SLOW_SET_UP = 500_000  # edges, whose presolve and first epoch take the half second of a time limit's grace
+
 _WORTH_PRESOLVING = 1_000  # "trees and chains"
 _FEW_LINKS = 1.4  # a node: "trees and chains". At 1.5, as the family of roads has, the presolve costs a tenth
 _FEW_PIECES = 15_000  # arcs: "few pieces", "few junctions"
@@ -72,6 +74,14 @@ def suits_shortest_paths(request: Round) -> bool:
     if is_one_tree(instance):
         return True
     return (has_some_supplies(instance) or has_supply_at_hub(instance)) and not has_narrow_arcs(instance)
+
+
+def is_busy_by_lower_bounds(request: Round, own_supply: Floats) -> bool:
+    """Whether they alone make the supplies many. Each moves some by one arc, so the way back is short."""
+    own = request._replace(instance=request.instance._replace(supply=own_supply))
+    if has_no_costs(request) or suits_shortest_paths(request) or has_narrow_arcs(request.instance):
+        return False
+    return suits_shortest_paths(own)
 
 
 def budget_of_paths(request: Round) -> float:
@@ -133,6 +143,10 @@ def is_mostly_trees_and_chains(request: Round) -> bool:
     most_links = _FEW_LINKS * network.node_count
     is_sparse = np.count_nonzero(network.tails != network.heads) <= 2 * most_links
     return bool(is_sparse) and link_count(network) <= most_links
+
+
+def is_slow_to_set_up(request: Round) -> bool:
+    return len(request.instance.network.costs) > _SLOW_SET_UP
 
 
 def is_small(request: Round) -> bool:

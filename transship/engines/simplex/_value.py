@@ -1,5 +1,6 @@
 """The bounds of a flow and a potential on any network, the capacity term included."""
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -60,7 +61,8 @@ def with_finite_gap(instance: Instance, best: Solution, lowered: Callable[[Float
 def hasty_solution(instance: Instance, flow: Floats) -> Solution:
     """On a plain network, `flow` completed along its own edges and short ones, with a bound above 0."""
     network = instance.network
-    forest = heaviest_forest(network, np.where(flow != 0, 2.0, network.costs.min() / network.costs))
+    lengths = network.costs.clip(min=sys.float_info.min)
+    forest = heaviest_forest(network, np.where(flow != 0, 2.0, lengths.min() / lengths))
     flow = completed_flow(network, instance.supply, flow, forest)
     return with_finite_gap(instance, solution_of(instance, flow, np.zeros(network.node_count)), np.asarray)
 
