@@ -1,14 +1,25 @@
 """Tells graphs of long paths from small worlds."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from transship.model._network import Instance, Network
-from transship.runtime.kernels._arrays import Indices
+from transship.runtime.kernels._arrays import Flags, Indices
 from transship.runtime.kernels._jit import kernel
 
 _PROBES = 3
+
+
+class _Lists(NamedTuple):
+    """The edges that miss the hubs, in a linked list at each node. Edge e has the ends 2e and 2e + 1."""
+
+    first: Indices
+    following: Indices
+    degree: Indices
+    is_hub: Flags
+    edge_count: int
 
 
 def hub_degree(node_count: int) -> int:
@@ -23,42 +34,69 @@ def has_long_paths(network: Network) -> bool:
     pass through a hub, such as a slack node: it shortens them all, but the flow hardly uses it. The answer is
     that of most of a few starts, one of which may lie apart from the rest.
     """
-    tails, heads, count = network.tails, network.heads, network.node_count
+    count, edge_count = network.node_count, len(network.tails)
+    lists = _linked_ends(network.tails, network.heads, count, hub_degree(count))
+    if 2 * lists.edge_count < edge_count:
+        return False
     hops = int(math.log2(count))
     votes = [0, 0]
     while max(votes) <= _PROBES // 2:
-        start = len(tails) * (2 * sum(votes) + 1) // (2 * _PROBES)
-        votes[_are_most_far(tails, heads, count, start, hops, hub_degree(count))] += 1
+        start = edge_count * (2 * sum(votes) + 1) // (2 * _PROBES)
+        votes[_are_most_far(network.tails, network.heads, lists, start, hops)] += 1
     return votes[1] > votes[0]
 
 
 @kernel
-def _are_most_far(
-    tails: Indices, heads: Indices, node_count: int, start: int, hops: int, hub_degree: int
-) -> bool:
-    """Whether most edges lie over `hops` from the edge `start`, in any direction, and off the hubs."""
-    degree, distance = np.zeros(node_count, np.int32), np.empty(node_count, np.int32)
+def _linked_ends(tails: Indices, heads: Indices, node_count: int, hub_degree: int) -> _Lists:
+    degree = np.zeros(node_count, np.int32)
     for edge in range(len(tails)):
-        degree[tails[edge]] += 1
-        degree[heads[edge]] += 1
-    for node in range(node_count):
-        distance[node] = -1 if degree[node] > hub_degree else hops
-    for edge in range(start, len(tails)):
-        if min(distance[tails[edge]], distance[heads[edge]]) >= 0:
-            distance[tails[edge]] = 0
-            break
-    for hop in range(hops):
-        near = at_hubs = 0
-        for edge in range(len(tails)):
-            tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
-            least = min(distance[tail], distance[head])
-            at_hubs += least < 0
-            if 0 <= least <= hop:
-                near += 1
-                distance[tail], distance[head] = min(distance[tail], hop + 1), min(distance[head], hop + 1)
-        if 2 * near + at_hubs >= len(tails) or 2 * at_hubs > len(tails):
-            return False
-    return hops > 0
+        degree[np.uint32(tails[edge])] += 1
+        degree[np.uint32(heads[edge])] += 1
+    is_hub = degree > hub_degree
+    first, following = np.full(node_count, -1, np.int32), np.empty(2 * len(tails), np.int32)
+    edge_count = 0
+    for edge in range(len(tails)):
+        tail, head = np.uint32(tails[edge]), np.uint32(heads[edge])
+        if is_hub[tail] or is_hub[head]:
+            degree[tail] -= 1
+            degree[head] -= 1
+            continue
+        for end, node in ((2 * edge, tail), (2 * edge + 1, head)):
+            following[end] = first[node]
+            first[node] = end
+        edge_count += 1
+    return _Lists(first, following, degree, is_hub, edge_count)
+
+
+@kernel
+def _are_most_far(tails: Indices, heads: Indices, lists: _Lists, start: int, hops: int) -> bool:
+    """Whether most edges lie over `hops` from the edge `start`, in any direction, and off the hubs."""
+    while start < len(tails) and (lists.is_hub[tails[start]] or lists.is_hub[heads[start]]):
+        start += 1
+    if start == len(tails) or hops == 0:
+        return hops > 0 and lists.edge_count > 0
+    distance = np.full(len(lists.first), hops, np.int8)
+    found = np.empty(len(lists.first), np.int32)
+    found[0] = tails[start]
+    distance[found[0]] = 0
+    size = 1
+    done = 0
+    near_ends = int(lists.degree[found[0]])  # both ends of each edge that has one under `hops` away
+    while done < size and near_ends < lists.edge_count:
+        node = found[done]
+        done += 1
+        end = lists.first[node]
+        while end >= 0:
+            other = tails[end >> 1] ^ heads[end >> 1] ^ node
+            if distance[other] == hops and distance[node] + 1 == hops:
+                near_ends += 1
+            elif distance[other] == hops:
+                distance[other] = distance[node] + 1
+                found[size] = other
+                size += 1
+                near_ends += lists.degree[other]
+            end = lists.following[end]
+    return near_ends < lists.edge_count
 
 
 def is_one_tree(instance: Instance) -> bool:
