@@ -172,8 +172,8 @@ def test_an_infinite_gap_is_null_in_json(capsys):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("emd a.csv missing.csv", "missing.csv: there is no such file"),
-        ("emd a.csv \x1b[2J", r"\x1b[2J: there is no such file"),
+        ("emd a.csv missing.csv", "missing.csv: cannot be read (No such file"),
+        ("emd a.csv \x1b[2J", r"\x1b[2J: cannot be read (No such file"),
         ("emd - -", "only once"),
         ("emd a.csv deep.csv", "a.csv: its points are 2-D, but those of deep.csv are 3-D"),
         ("emd deep.csv other.csv", "its coordinates are p, q, but those of deep.csv are x, y, z"),

@@ -68,7 +68,7 @@ def test_an_index_in_parquet_names_the_rows(save, index):
 def test_a_null_in_parquet_is_an_empty_cell(save):
     frame = pd.DataFrame({"u": ["a", "b"], "v": ["b", "c"], "capacity": [None, 3]})
     assert read_graph(save(frame.to_parquet())).graph.capacities.tolist() == [np.inf, 3]
-    with pytest.raises(InputError, match="is no cost"):
+    with pytest.raises(InputError, match=r"row 1, column 3 .* is not a number"):
         read_matrix(save(frame.set_axis(["id", "p", "q"], axis=1).assign(p=1).to_parquet()))
 
 
@@ -326,12 +326,12 @@ def test_gexf_loses_no_parallel_edge(save):
         ("a", lines("NAME: a / DIMENSION: 1 / NODE_COORD_SECTION / 1 2 3 / EOF"), "TSPLIB"),
         ("a", lines("@relation a / @data / 1.5,2 / 3.5,4"), "ARFF"),
         ("a", lines("1 1:0.5 2:0.3 / 0 1:0.2 2:0.9"), "LIBSVM"),
-        ("a.adjlist", lines("0 1 2 / 1 2 / 2"), "a .adjlist file"),
+        ("a.adjlist", lines("0 1 2 / 1 2 / 2"), "ADJLIST"),
     ],
     ids=lambda value: repr(value)[:12],
 )
 def test_a_format_that_is_not_read_is_named(save, name, contents, noun):
-    with pytest.raises(InputError, match=f"{noun}.*, and that format is not read"):
+    with pytest.raises(InputError, match=f"its format .{noun}.* is not read"):
         read_points(save(contents, name))
 
 
@@ -392,7 +392,7 @@ def test_the_public_tntp_networks(data):
 
 def test_dimacs_without_limits(save):
     assert read_graph(save("p max 2 1\nn 1 s\nn 2 t\na 1 2 -1\n")).graph.capacities is None
-    file = read_graph(save("p min 3 2\nn 1 2\na 1 2 0.5\nc more\nn 3 -2\na 2 3 -4\n"))
+    file = read_graph(save("p min 3 2\nn 001 2\na 1 2 0.5\nc more\nn 3 -2\na 2 3 -4\n"))
     assert (edges(file), file.supply) == ([(1, 2, 0.5), (2, 3, -4)], {1: 2, 3: -2})
 
 

@@ -14,7 +14,7 @@ import pytest
 
 from tests.files.cases import VERTICES, las, nifti, pcd, stl, written, zipped
 from transship import InputError, read_graph, read_grid, read_points
-from transship.files import _limits
+from transship.files._source import LIMITS
 
 ENTITY = '<?xml version="1.0"?><!DOCTYPE a [<!ENTITY word "1">]>'
 
@@ -73,29 +73,29 @@ TABLE = pd.DataFrame(VERTICES, columns=list("xyz"))
 @pytest.mark.parametrize(
     ("limit", "read", "contents"),
     [
-        *((limit, read_points, TABLE.to_parquet()) for limit in ("ROWS", "COLUMNS")),
-        *((limit, read_points, written(TABLE.to_feather)) for limit in ("ROWS", "COLUMNS")),
-        ("ROWS", read_points, las(VERTICES)),
-        ("ROWS", read_points, pcd(VERTICES)),
-        ("ROWS", read_points, stl([VERTICES])),
-        ("ROWS", read_points, '{"type": "MultiPoint", "coordinates": [[1, 2], [3, 4], [5, 6]]}'),
-        ("ROWS", read_graph, "graph [ node [ id 1 ] node [ id 2 ] node [ id 3 ] ]"),
-        ("PIXELS", read_grid, nifti(np.ones((1, 1, 3)), (1, 1, 1))),
-        ("PIXELS", read_grid, "ncols 3\nnrows 1\n1 2 3\n"),
-        ("PIXELS", read_grid, "5,2,3\n"),
+        *((limit, read_points, TABLE.to_parquet()) for limit in ("rows", "columns")),
+        *((limit, read_points, written(TABLE.to_feather)) for limit in ("rows", "columns")),
+        ("rows", read_points, las(VERTICES)),
+        ("rows", read_points, pcd(VERTICES)),
+        ("rows", read_points, stl([VERTICES])),
+        ("rows", read_points, '{"type": "MultiPoint", "coordinates": [[1, 2], [3, 4], [5, 6]]}'),
+        ("rows", read_graph, "graph [ node [ id 1 ] node [ id 2 ] node [ id 3 ] ]"),
+        ("pixels", read_grid, nifti(np.ones((1, 1, 3)), (1, 1, 1))),
+        ("pixels", read_grid, "ncols 3\nnrows 1\n1 2 3\n"),
+        ("pixels", read_grid, "5,2,3\n"),
     ],
     ids=lambda value: repr(value)[:12],
 )
 def test_every_format_keeps_the_limits(save, monkeypatch, limit, read, contents):
     read(path := save(contents, "file.stl" if contents[:5] == b"solid" else "file"))
-    monkeypatch.setattr(_limits, limit, 2)
+    monkeypatch.setitem(LIMITS, limit, 2)
     with pytest.raises(InputError, match="more than the limit of 2"):
         read(path)
 
 
 def test_the_decompressed_size_and_the_line_length(save, monkeypatch):
-    monkeypatch.setattr(_limits, "FILE_BYTES", 10_000)
-    monkeypatch.setattr(_limits, "LINE_LENGTH", 1_000)
+    monkeypatch.setitem(LIMITS, "bytes", 10_000)
+    monkeypatch.setitem(LIMITS, "line", 1_000)
     rows, zeros = b"1,2\n" * 5_000, pd.DataFrame({"x": np.zeros(10_000)})
     for packed in (gzip.compress(rows), zipped({"a.csv": rows}), written(zeros.to_feather)):
         with pytest.raises(InputError, match="bytes are more than the limit of 10,000"):
@@ -106,8 +106,8 @@ def test_the_decompressed_size_and_the_line_length(save, monkeypatch):
 
 
 def test_too_many_rows_are_refused_while_decompressing(save, monkeypatch):
-    monkeypatch.setattr(_limits, "ROWS", 1_000)
-    monkeypatch.setattr(_limits, "LINE_LENGTH", 4_000)
+    monkeypatch.setitem(LIMITS, "rows", 1_000)
+    monkeypatch.setitem(LIMITS, "line", 4_000)
     cut_short = gzip.compress(b"1\n" * 10**6)[:-20]  # which only a reader that went on would notice
     with pytest.raises(InputError, match="rows are more than the limit of 1,000"):
         read_points(save(cut_short))

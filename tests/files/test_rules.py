@@ -62,6 +62,8 @@ def test_an_id_before_the_ends(save, header):
         ("u,v,cost / a,b,2 / a,c,1 / total,c,3", [("a", "b", 2), ("a", "c", 1), ("total", "c", 3)], False),
         ("a;b;1,5 / b;c;2,25", [("a", "b", 1.5), ("b", "c", 2.25)], False),
         ("from,to,max_capacity / a,b,9", [("a", "b", 1)], False),
+        ("originPort,destinationPort,unitCost,capacityTeu / a,b,2,9", [("a", "b", 2)], False),
+        ("from,to,weight / u,a,2 / u,b,3 / 7,c,4", [("u", "a", 2), ("u", "b", 3), ("7", "c", 4)], False),
         ("from,to,link_id / a,b,9", [("a", "b", 1)], False),
         (",source,target / 0,a,b / 1,b,c", [("a", "b", 1), ("b", "c", 1)], False),
         ('"","p","q" / "1","a","b" / "2","b","c"', [("a", "b", 1), ("b", "c", 1)], False),
@@ -265,16 +267,6 @@ SECOND = [("A", "B", 2), ("B", "C", 9)]
         (arcs, "trip,p,q / x,a,b / y,b,c", [[("x", "a", 1), ("y", "b", 1)], [("a", "b", 1), ("b", "c", 1)]]),
         (arcs, "a b 7 / #a c 2", [[("a", "b", 7)], [("a", "b", 7), ("#a", "c", 2)]]),
         (arcs, "cost,u,v / 2,A,B # slow", [[("A", "B", 2)], [("A", "B # slow", 2)]]),
-        (
-            arcs,
-            "0 0 5 0 / 0 0 2 0 / 5 2 0 3 / 0 0 3 0",
-            [
-                [(1, 3, 5), (2, 3, 2), (3, 4, 3)],
-                [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3), "limited"],
-                [(0, 0, 0), (0, 0, 0), (5, 2, 3), (0, 0, 0), "limited"],
-                [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3)],
-            ],
-        ),
         (arcs, "A,B,1,2 / B,C,1,9", [[*PLAIN, "limited"], [*SECOND, "limited"], PLAIN]),
         (arcs, "A   B\t1  2 / B   C\t1  9  # shut, soon", [[*PLAIN, "limited"], [*SECOND, "limited"], PLAIN]),
         (arcs, "A B 1 2 7 / B C 1 9 7", [[*PLAIN, "limited"], [*SECOND, "limited"], PLAIN]),
@@ -380,6 +372,14 @@ def test_a_workbook_has_the_same_rules(tmp_path):
     with pytest.raises(InputError, match="--header"):
         read_points(tmp_path / "a.xlsx")
     assert points(tmp_path / "a.xlsx", header=True) == [[10, 20], [30, 40]]
+
+
+def test_a_small_bare_matrix_may_be_a_list(save):
+    path = save(lines("0 0 5 0 / 0 0 2 0 / 5 2 0 3 / 0 0 3 0"))
+    with pytest.raises(InputError, match="--adjacency or --edge-list"):
+        read_graph(path)
+    assert arcs(path, adjacency=True) == [(1, 3, 5), (2, 3, 2), (3, 4, 3)]
+    assert arcs(path, adjacency=False, weight=3) == [(0, 0, 5), (0, 0, 2), (5, 2, 0), (0, 0, 3), "limited"]
 
 
 def test_a_large_bare_matrix_is_no_edge_list(save):

@@ -11,7 +11,7 @@ from transship import InputError, read_points
 
 
 def test_paths_that_are_no_files(tmp_path):
-    for path, message in ((tmp_path / "no", "no such file"), (tmp_path, "cannot be read"), (3, "type int")):
+    for path, message in ((tmp_path / "no", "No such file"), (tmp_path, "cannot be read"), (3, "type int")):
         with pytest.raises(InputError, match=message):
             read_points(path)
 
@@ -28,14 +28,14 @@ def test_standard_input(monkeypatch):
         ("[1.e-01 2.e-01 3.e-01]\n[4.e-01 5.e-01 6.e-01]\n", "line 1, column 1"),
         ("[[0.1 0.2 0.3]\n [0.4 0.5 0.6]]\n", "a printed list"),
         ('[{"x": 1, "y": 2}]', "JSON"),
-        (b"\x89HDF\r\n", "an HDF5 or NetCDF file, and that format is not read"),
-        (b"MATLAB 5.0 MAT-file", "a MATLAB file"),
-        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "a file of R's own"),
+        (b"\x89HDF\r\n", "HDF5 or NetCDF. is not read"),
+        (b"MATLAB 5.0 MAT-file", "MATLAB"),
+        (gzip.compress(b"X\n\0\0\0\3", mtime=0), "R's own"),
         (b"SQLite format 3\0", "GeoPackage"),
-        ("# vtk DataFile Version 3.0\n1 2 3\n", "a VTK file"),
-        ("digraph G {\n1 -> 2\n}\n", "a Graphviz graph"),
-        ("<html><table><tr><td>1</td></tr></table>", "a web page"),
-        ("p sp 2 1\na 1 2 3\n", "a DIMACS graph: pass a table"),
+        ("# vtk DataFile Version 3.0\n1 2 3\n", "VTK"),
+        ("digraph G {\n1 -> 2\n}\n", "Graphviz"),
+        ("<html><table><tr><td>1</td></tr></table>", "HTML"),
+        ("p sp 2 1\na 1 2 3\n", "DIMACS. is not read here: pass a table"),
         ("%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n", "a sparse matrix"),
     ],
 )

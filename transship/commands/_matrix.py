@@ -68,10 +68,9 @@ def _as_text(labels: NDArray[Any] | None) -> NDArray[Any] | None:
 def _choices(count: int, flags: MatrixFlags, reading: Reading, rule: MassRule) -> list[Choices]:
     """The choices for the costs and for both weights. Only --sheet may be given for each of the three."""
     weights = reading._replace(sheets=None).choices(2, rule)
-    choices = [Choices(weights[0].layout, flags.columns, flags.weight), *weights]
+    choices = [weights[0]._replace(columns=flags.columns, weight=flags.weight), *weights]
     for i in range(count):
-        layout = choices[i].layout._replace(sheet=for_file(reading.sheets, i, count, "--sheet"))
-        choices[i] = choices[i]._replace(layout=layout)
+        choices[i] = choices[i]._replace(sheet=for_file(reading.sheets, i, count, "--sheet"))
     return choices
 
 

@@ -14,7 +14,7 @@ from transship.files.matrices._weights import MatrixSide
 from transship.files.points._grid import GridFile
 from transship.files.points._inputs import Kind, read_inputs
 from transship.files.points._points import PointFile
-from transship.files.tables._table import Choices, Layout
+from transship.files.tables._table import Choices
 from transship.model._run import Options
 from transship.runtime._errors import InputError
 
@@ -58,7 +58,11 @@ class Reading(NamedTuple):
         may_be_empty = rule is None or rule["mass_penalty"] is not None or bool(self.penalties)
         return [
             Choices(
-                self.layout(i, count),
+                header=for_file(self.headers, i, count, "--header"),
+                comments=self.comments,
+                decimal=self.decimal,
+                separator=self.separator,
+                sheet=for_file(self.sheets, i, count, "--sheet"),
                 columns=for_file(self.columns, i, count, "--columns"),
                 weight=for_file(self.weights, i, count, "--weight"),
                 penalty=for_file(self.penalties, i, count, "--penalty"),
@@ -67,11 +71,6 @@ class Reading(NamedTuple):
             )
             for i in range(count)
         ]
-
-    def layout(self, index: int, count: int) -> Layout:
-        header = for_file(self.headers, index, count, "--header")
-        sheet = for_file(self.sheets, index, count, "--sheet")
-        return Layout(header, self.comments, self.decimal, self.separator, sheet)
 
     def with_penalties(self, rule: MassRule, pair: tuple[Any, Any]) -> MassRule:
         """The rule, with the two files' penalties if they were asked for."""

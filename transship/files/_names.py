@@ -33,7 +33,7 @@ AMOUNT_NAMES = frozenset(("id", "name", "label", "supply", "demand", *NODES, *MA
 
 _UNIT = re.compile(
     r"(?<=\S)\s*[(\[](\D*)[)\]]$|(?<=[^\W_])[ _.]([kcmu]?m|mi|miles|ft|px|deg|s|sec|minutes|h|hours|kg|t|tons"
-    r"|usd|eur|gbp|per[ _.]\w+|(?<=time.)min)$"
+    r"|tonnes|teu|pallets|usd|eur|gbp|per[ _.]\w+|(?<=time.)min)$"
 )
 # What pandas, R, databases and GIS programs call the column that numbers a table's rows.
 _INDEX = re.compile(r"|unnamed_\d+|level_\d+|row_?names?|id|index|idx|row|no|nr|[fg]id|objectid")

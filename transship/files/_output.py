@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from transship.files._earlier import PLAN_MARK, is_earlier_output
@@ -55,12 +56,10 @@ def check_outputs(
             raise InputError(
                 f"{path} exists, and is no earlier output of {flag}: choose another name, or pass --overwrite"
             )
-        with _reporting_write_errors(path):
+        with _reporting_write_errors(path), _temporary_beside(path) as temporary:
             if os.path.lexists(os.path.realpath(path)):
                 open(path, "ab").close()
-            temporary = _temporary_path(path)
             temporary.touch(exist_ok=False)
-            temporary.unlink()
 
 
 def require_matplotlib() -> None:
@@ -77,8 +76,7 @@ def atomic_file(path: FilePath) -> Iterator[IO[bytes]]:
             with open(path, "wb") as stream:
                 yield stream
             return
-        temporary = _temporary_path(path)
-        with _removed_afterwards(temporary):
+        with _temporary_beside(path) as temporary:
             with open(temporary, "xb") as stream:
                 yield stream
                 stream.flush()
@@ -89,11 +87,12 @@ def atomic_file(path: FilePath) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _removed_afterwards(path: Path) -> Iterator[None]:
-    """Remove `path` when the block ends, also if a signal ends the process, which unwinds nothing."""
+def _temporary_beside(path: FilePath) -> Iterator[Path]:
+    """A fresh name, from which renaming to `path` is atomic. Not even a fatal signal leaves it behind."""
+    temporary = Path(os.path.realpath(path)).with_name(f".transship-{secrets.token_hex(8)}.part")
 
     def remove_and_die(number: int, _: object) -> None:
-        path.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
         signal.signal(number, signal.SIG_DFL)
         signal.raise_signal(number)
 
@@ -103,8 +102,8 @@ def _removed_afterwards(path: Path) -> Iterator[None]:
                 if signal.getsignal(number) is signal.SIG_DFL:  # a caller's own handler stays
                     signal.signal(number, remove_and_die)
                     undo.callback(signal.signal, number, signal.SIG_DFL)
-        undo.callback(path.unlink, missing_ok=True)
-        yield
+        undo.callback(temporary.unlink, missing_ok=True)
+        yield temporary
 
 
 def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
@@ -117,10 +116,8 @@ def write_table(path: str, *parts: Mapping[str, NDArray[Any]]) -> None:
 
 def write_sparse_plan(path: str, plan: Any) -> None:
     """Write the plan for `scipy.sparse.load_npz`, with a mark that tells it from a user's matrix."""
-    from scipy.sparse import save_npz  # slow to load
-
     packed = io.BytesIO()
-    save_npz(packed, plan)
+    scipy.sparse.save_npz(packed, plan)
     with zipfile.ZipFile(packed, "a") as archive:
         archive.comment = PLAN_MARK
     with atomic_file(path) as stream:
@@ -159,11 +156,6 @@ def _file_identity(path: str) -> object:
 def _is_stream(path: FilePath) -> bool:
     """Whether the path is a pipe or a device, which must be written to and not replaced."""
     return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
-
-
-def _temporary_path(path: FilePath) -> Path:
-    """A fresh name in the folder of `path`, so that renaming it to `path` is atomic."""
-    return Path(os.path.realpath(path)).with_name(f".transship-{secrets.token_hex(8)}.part")
 
 
 @contextmanager

@@ -7,18 +7,19 @@ import lzma
 import os
 import re
 import sys
+import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from itertools import islice
-from pathlib import PurePath
 from types import ModuleType
 from typing import IO, Any
 
-from transship.files import _limits
-from transship.files._formats import FORMATS, format_of
+import numpy as np
+
+from transship.files._formats import format_of
 from transship.files._wording import listed
 from transship.runtime._errors import InputError
 from transship.runtime._lazy import cached_property
@@ -26,9 +27,12 @@ from transship.runtime._memory import require_memory
 
 FilePath = str | os.PathLike[str]
 
-_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open, b"BZh": bz2.open}
-_ZIP = b"PK\x03\x04"
+# The largest inputs. Points, nodes and edges count as rows. docs/files.md lists the same figures.
+LIMITS = {"bytes": 2**32, "rows": 200_000_000, "columns": 100_000, "pixels": 2**27, "line": 2**24}
+
+_COMPRESSIONS: dict[str, Any] = {"gzip": gzip.open, "xz": lzma.open, "bzip2": bz2.open}
 _ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252"]  # the first that fits counts
+_DECODERS = r"transship\.files|numpy\.lib|openpyxl|networkx|PIL|pypcd4"  # we check what they warn of
 _BINARY = "this is binary data that is not read, or text in an unknown encoding: save it as CSV in UTF-8"
 
 
@@ -39,16 +43,17 @@ class Source:
     Attributes:
         name: What messages call the file.
         suffix: The extension in lower case, ignoring .gz, .xz and .bz2.
-        kind: A key of `FORMATS`, or "xlsx", "npz", "sparse" or "text".
-        notes: Whatever was skipped or taken from the file, for the description.
+        kind: What `format_of` calls its format, or for an archive "xlsx", "npz" or "sparse".
+        origins, notes: For the description, where each amount came from, and what was skipped or assumed.
         path: Where a library may read the file for itself, if it is a plain one. An array then stays on the
             disk, and so may be of any size, and `data` is just its start.
     """
 
     name: str
     suffix: str
-    kind: str
-    data: bytes
+    kind: str = "text"
+    data: bytes = b""
+    origins: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     path: str | None = None
 
@@ -67,9 +72,20 @@ class Source:
 
     def require_room(self, count: int, noun: str, bytes_each: int = 0) -> None:
         """Refuse to unpack `count` things, called `noun`, if they exceed their limit or the free memory."""
-        _limits.require_within(count, noun, self.name)
+        limit = LIMITS.get(noun, LIMITS["rows"])
+        if count > limit:
+            raise self.error(f"{count:,} {noun} are more than the limit of {limit:,}: use a part of the file")
         if bytes_each:
             self.require_memory(bytes_each * count)
+
+    def require_short_lines(self, text: bytes) -> None:
+        longest = LIMITS["line"]
+        start = 0
+        while len(text) - start > longest:
+            end = start + longest + 1
+            start = max(text.rfind(b"\n", start, end), text.rfind(b"\r", start, end)) + 1
+            if not start:
+                raise self.error(f"a line is longer than the limit of {longest:,} bytes: break it into rows")
 
     @contextmanager
     def decoding(self, noun: str) -> Iterator[None]:
@@ -96,8 +112,8 @@ class Source:
             raise InputError(f"reading {self.name} needs {package}: run `pip install {package}`") from None
 
     def describe(self, contents: str) -> str:
-        """One line for the user: the file's name, its `contents`, and each note once."""
-        return "; ".join([f"{self.name}: {contents}", *dict.fromkeys(self.notes)])
+        """One line for the user: the file's name, its `contents` and their origins, and each note once."""
+        return "; ".join([f"{self.name}: {', '.join([contents, *self.origins])}", *dict.fromkeys(self.notes)])
 
     @cached_property
     def text(self) -> bytes:
@@ -107,7 +123,7 @@ class Source:
             raise self.error(_BINARY)
         if b"\r" in text:
             text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        _limits.require_short_lines(text, self.name)
+        self.require_short_lines(text)
         return text
 
     def first_lines(self, count: int) -> list[str]:
@@ -133,28 +149,27 @@ class Source:
 
 @contextmanager
 def open_source(path: FilePath, may_be_empty: bool = False) -> Iterator[Source]:
-    """Load a file, or standard input for "-". Running out of memory in the block is an `InputError`."""
+    """Load a file, or standard input for "-". Nothing warns in the block, nor raises `MemoryError`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"the path is of type {type(path).__name__}: pass a file's name")
     name = "standard input" if path == "-" else os.fspath(path)
+    source = Source(name, _suffix(name))
     try:
-        source = Source(name, _suffix(name), "text", b"")
-        if path != "-" and os.path.isfile(name) and not name.startswith("/dev/"):
-            source.path = os.path.realpath(name)
-        source.data = _read_file(source, path)
-        _unpack(source)
+        _load_file(source, path)
+        if source.kind in _COMPRESSIONS:
+            with source.decoding("compressed file"):
+                _load(source, _COMPRESSIONS[source.kind](io.BytesIO(source.data)))
+        if source.kind == "zip":
+            _open_archive(source)
         if not source.data and not may_be_empty:
             raise source.error("the file is empty: export it again")
-        if source.kind == "text":
-            source.kind = format_of(source.data, source.suffix)
         if source.kind == "text":  # a signature may show only once it is decoded
-            source.kind = format_of(source.text, source.suffix)
-        if source.kind not in (*FORMATS, "text", "xlsx", "npz", "sparse"):
-            remedy = "save it as CSV, .xlsx or .npy"
-            raise source.error(f"this is {source.kind}, and that format is not read: {remedy}")
-        yield source
+            source.kind = format_of(source.text)
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=_DECODERS)
+            yield source
     except MemoryError:
-        raise InputError(f"{name}: memory ran out while reading: use a smaller file, or allow more") from None
+        raise source.error("memory ran out while reading: use a smaller file, or allow more") from None
 
 
 def require_one_standard_input(paths: Sequence[FilePath | None]) -> None:
@@ -162,49 +177,45 @@ def require_one_standard_input(paths: Sequence[FilePath | None]) -> None:
         raise InputError("standard input can be read only once: pass files for the others")
 
 
-def _read_file(source: Source, path: FilePath) -> bytes:
+def _load_file(source: Source, path: FilePath) -> None:
     try:
         if path == "-":
-            return _read_all(source, sys.stdin.buffer)
+            return _load(source, sys.stdin.buffer)
         with open(path, "rb") as stream:
-            if source.path and format_of(stream.peek()) == "npy":
-                return stream.peek()
-            return _read_all(source, stream, os.path.getsize(path))
+            is_plain = os.path.isfile(path) and not source.name.startswith("/dev/")
+            if is_plain and format_of(stream.peek()) == "npy":
+                _load(source, io.BytesIO(stream.peek()))
+            else:
+                _load(source, stream, os.path.getsize(path))
+            source.path = os.path.realpath(path) if is_plain else None
     except InputError:
         raise
-    except FileNotFoundError:
-        raise source.error("there is no such file: check the path") from None
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise source.error(f"cannot be read ({reason}): pass a file that you may read") from None
+        raise source.error(f"cannot be read ({getattr(error, 'strerror', error)}): check the path") from None
 
 
-def _read_all(source: Source, stream: IO[bytes], known_size: int = 0) -> bytes:
-    """Read in pieces, so that an endless or hugely compressed file is refused early."""
+def _load(source: Source, stream: IO[bytes], known_size: int = 0) -> None:
+    """Take the stream as the file's contents. It is read in pieces, so that a huge one is refused early."""
     source.require_room(known_size, "bytes", bytes_each=2)
     pieces: list[bytes] = []
     size = rows = 0
-    while piece := stream.read(max(known_size - size, _limits.LINE_LENGTH + 1)):
+    while piece := stream.read(max(known_size - size, LIMITS["line"] + 1)):
         pieces.append(piece)
         size += len(piece)
+        if size == known_size < LIMITS["rows"]:
+            break
         source.require_room(size, "bytes", bytes_each=2)
-        is_small = size == known_size < _limits.ROWS
-        if not is_small and b"\0" not in pieces[0] and format_of(pieces[0]) == "text":
+        if b"\0" not in pieces[0] and format_of(pieces[0]) == "text":
             rows += piece.count(b"\n")
             source.require_room(rows, "rows")
-            _limits.require_short_lines(piece, source.name)
-    return b"".join(pieces)
+            source.require_short_lines(piece)
+    source.data = b"".join(pieces)
+    source.kind = format_of(source.data, source.suffix)
+    source.path = None
 
 
-def _unpack(source: Source) -> None:
-    """Decompress the file, and replace an archive of one file by that file."""
-    for signature, opener in _COMPRESSIONS.items():
-        if source.data.startswith(signature):
-            with source.decoding("compressed file"):
-                source.data = _read_all(source, opener(io.BytesIO(source.data)))
-            source.path = None
-    if not source.data.startswith(_ZIP) or format_of(source.data) != "text":
-        return
+def _open_archive(source: Source) -> None:
+    """Tell a workbook from NumPy's arrays, and replace an archive of one file by that file."""
     with source.decoding("archive"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         size = sum(part.file_size for part in archive.infolist())
         source.require_room(size, "bytes", bytes_each=4)
@@ -212,9 +223,8 @@ def _unpack(source: Source) -> None:
         if "xl/workbook.xml" in names:
             source.kind = "xlsx"
         elif len(names) == 1:
-            source.data = _read_all(source, archive.open(names[0]))
-            source.path = None
             source.suffix = _suffix(names[0])
+            _load(source, archive.open(names[0]))
         elif names and all(name.endswith(".npy") for name in names):
             source.kind = "sparse" if "format.npy" in names else "npz"
         else:
@@ -222,5 +232,4 @@ def _unpack(source: Source) -> None:
 
 
 def _suffix(name: str) -> str:
-    suffixes = [suffix for suffix in PurePath(name.lower()).suffixes if suffix not in (".gz", ".xz", ".bz2")]
-    return suffixes[-1] if suffixes else ""
+    return os.path.splitext(re.sub(r"\.(gz|xz|bz2)$", "", name.lower()))[1]

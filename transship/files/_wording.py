@@ -1,7 +1,7 @@
 """Formats cells, lists and counts for messages and labels."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 # Control characters, and those that reverse the direction of text.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -17,8 +17,9 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:40] + "...")
 
 
-def listed(words: Sequence[str]) -> str:
-    """The words joined by commas, with the middle of a long list left out."""
+def listed(items: Iterable[object]) -> str:
+    """The items joined by commas, each cut to 40 characters, with the middle of a long list left out."""
+    words = [str(item)[:40] for item in items]
     return ", ".join(words if len(words) <= 8 else [*words[:3], "...", words[-1]])
 
 

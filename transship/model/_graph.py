@@ -137,8 +137,8 @@ def graph_of_file(
     costs: ArrayLike,
     *,
     directed: bool | None,
-    capacities: ArrayLike | None,
-    lower_bounds: ArrayLike | None,
+    capacities: ArrayLike | None = None,
+    lower_bounds: ArrayLike | None = None,
     zones: Labels | None,
 ) -> Graph:
     """A graph whose ends index `nodes`, which a reader has checked. `directed` is None if it is unsaid."""

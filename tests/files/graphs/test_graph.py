@@ -4,6 +4,7 @@ import gzip
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 import scipy.sparse
@@ -11,7 +12,6 @@ from hypothesis import given, strategies as st
 
 from tests.files.graphs.cases import edges
 from transship import InputError, read_graph
-from transship.files.graphs._arcs import Arcs
 from transship.files.graphs._direction import opposite_pairs
 
 
@@ -66,9 +66,8 @@ def test_arcs_pair_up_when_their_sort_keys_overflow():
     shift = 2**29  # among 2**32 - 1 nodes, it changes a key by 2**61, which the 3 bits of a place push out
     tails = np.array([0, shift, 1, shift + 1, 5, shift + 6])
     heads = np.array([1, shift + 1, 0, shift, 6, shift + 5])
-    nodes = np.broadcast_to(0, 2**32 - 1)
-    arcs = Arcs(nodes=nodes, tails=tails, heads=heads, costs=np.ones(6), origin="", directed=None)
-    assert sorted(zip(*opposite_pairs(arcs), strict=True)) == [(0, 2), (1, 3)]
+    pairs = opposite_pairs(pd.DataFrame({"tails": tails, "heads": heads, "costs": 1.0}), 2**32 - 1)
+    assert sorted(zip(*pairs, strict=True)) == [(0, 2), (1, 3)]
 
 
 def test_direction(save):

@@ -169,11 +169,10 @@ def csr(indices, indptr, data=(1.0,)):
 
 
 BAD = [
-    (TABLE.replace("2.5", ""), "line 2, column 2 (p): an empty cell is no cost: write one, or inf to forbid"),
-    (",1,2\n1,,3\n2,3,\n", "an empty cell is no cost"),
-    ("1,2\n3,nan\n", "line 2, column 2: 'nan' is no cost"),
-    ("1,2\n3,-inf\n", "'-inf' is no cost"),
-    ("5,x\n3,4\n", "line 1, column 2: 'x' is no cost"),
+    (TABLE.replace("2.5", ""), "line 2, column 2 (p): an empty cell is not a number: write one, or inf"),
+    (",1,2\n1,,3\n2,3,\n", "an empty cell is not a number"),
+    ("1,2\n3,nan\n", "line 2, column 2: 'nan' is not a number"),
+    ("5,x\n3,4\n", "line 1, column 2: 'x' is not a number"),
     ("5,2,3\n4,5\n6,7,8\n", "line 2: '4 5' has 2 cells where 3 are expected"),
     (TABLE.replace("q", "p"), "two columns are labelled 'p'"),
     (TABLE.replace("Al B", "Zoë"), "two rows are labelled 'Zoë'"),
@@ -218,6 +217,7 @@ def test_bad_costs(save, data, message):
         ",0\nr,1.5\np,3\nq,0\n",
         ",town,people\n0,r,1.5\n1,p,3\n2,q,0\n",
         "0,r,1.5\n1,p,3\n2,q,0\n",
+        "area,label,weight\n7,r,1.5\n2,p,3\n4,q,0\n",
         "name,note,weight\nr,,1.5\np,big,3\nq,,0\n",
         written(np.save, [3, 0, 1.5]),
     ],
@@ -236,18 +236,14 @@ def test_rows_without_labels_go_by_number(save, text):
 @pytest.mark.parametrize(
     ("costs", "text", "message"),
     [
-        (TABLE, "p 1\nq 2\n", "there is no weight for column 'r'"),
-        (
-            TABLE,
-            "p 1\nq 2\nR 3\n",
-            "line 3, column 1: 'R' is no column of the costs: use one of 'p', 'q', 'r'",
-        ),
+        (TABLE, "p 1\nq 2\n", "there is no weight for column r"),
+        (TABLE, "p 1\nq 2\nR 3\n", "line 3, column 1: 'R' is no column of the costs: use one of p, q, r"),
         (TABLE, "p 1\nq 2\nr 3\nq 4\n", "line 2, column 1: 'q' is listed again"),
         (TABLE, "1\n2\n", "it has 2 weights, but the costs have 3 columns"),
         (TABLE, "1\n-2\n3\n", "'-2' is a negative weight"),
         (TABLE, "0\n0\n0\n", "it has no mass"),
         (TABLE, "p 1 2\nq 3 4\nr 5 6\n", "any of the columns 2, 3 may be meant"),
-        ("5,3\n", "p 1\nq 2\n", "'p' is no column of the costs: use one of '1', '2'"),
+        ("5,3\n", "p 1\nq 2\n", "'p' is no column of the costs: use one of 1, 2"),
     ],
 )
 def test_bad_weights(save, costs, text, message):

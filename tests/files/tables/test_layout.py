@@ -121,7 +121,7 @@ def test_layouts(save, text, points):
         ("x,y,mass\n1,2,0\n", "every weight"),
         ("x,X,y\n1,2,3\n", "column X has no role"),
         ("height,weight\n170,60\n", "--weight weight or --columns height,weight"),
-        ("1,0.5,2\n2,0.1,4\n3,0.9,1\n", "column 1 may be an index .* --columns 2,3 "),
+        ("1,0.5,2\n2,0.1,4\n3,0.9,1\n", "column 1 may be an index: pass --columns 2,3 "),
         ("x,y\n", "no rows of data"),
         ("# nothing\n", "no rows of data"),
         ("", "empty"),

@@ -1,6 +1,5 @@
 """Adjacency matrices: tables and arrays, Matrix Market, and SciPy's sparse .npz. An entry is a cost."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,7 @@ import pandas as pd
 from transship.files._names import EDGE_NAMES, has_named_pair, key_of
 from transship.files._numbers import counts_from, is_word
 from transship.files._source import Source
-from transship.files.graphs._arcs import Arcs, numbered_nodes
-from transship.files.graphs._columns import amount_orders
+from transship.files.graphs._arcs import Arcs, Edges, numbered_nodes
 from transship.files.tables._arrays import stored_matrix
 from transship.files.tables._labels import index_labels
 from transship.files.tables._table import Table
@@ -42,10 +40,7 @@ def is_adjacency(table: Table) -> bool:
     if has_index and is_hollow and is_symmetric and len(table) == _WIDEST_LIST:  # as pandas frames a matrix
         return True
     if is_wide != (is_hollow or is_symmetric):
-        lists = ["--edge-list"]
-        if len(table) == _WIDEST_LIST and not table.has_names:
-            lists = amount_orders(table, [left, left + 1], [left + 2, left + 3])
-        raise table.source.stop("this may be a matrix or a list of edges", ["--adjacency", *lists])
+        raise table.source.stop("this may be a matrix or a list of edges", ["--adjacency", "--edge-list"])
     return is_wide
 
 
@@ -60,41 +55,35 @@ def table_arcs(table: Table) -> Arcs:
     if table.header:
         sides.append(pd.Series(table.header[left:]))
     if not sides:
+        sides.append(pd.Series(range(1, len(costs) + 1)))
         source.notes.append("nodes numbered from 1")
-        return _entries(source, costs)
     nodes, (places,) = index_labels([pd.concat([sides[0], sides[-1]])])
     rows, columns = places.reshape(2, -1)
     if not len(nodes) == len(np.unique(rows)) == len(np.unique(columns)) == len(costs):
         raise source.error("its rows and its columns do not name each node once: give both the same labels")
-    arcs = _entries(source, costs[:, np.argsort(columns)[rows]])
-    return replace(arcs, nodes=nodes, tails=rows[arcs.tails], heads=rows[arcs.heads])
+    edges = _entries(source, costs[:, np.argsort(columns)[rows]])
+    return Arcs(nodes, edges.assign(tails=rows[edges.tails], heads=rows[edges.heads]), directed=True)
 
 
 def stored_arcs(source: Source) -> Arcs:
     """The edges of a square matrix: undirected if it is declared symmetric, and otherwise one-way."""
-    stored = stored_matrix(source)
-    source.notes.append("nodes numbered from 1")
-    if stored.is_pattern:
-        source.notes.append("every cost 1")
-    arcs = _entries(source, stored.matrix)
-    if stored.listed is None:
-        return arcs
-    return replace(arcs.select(np.arange(stored.listed)), directed=False)
-
-
-def _entries(source: Source, matrix: Any) -> Arcs:
-    """An arc for each stored entry of a sparse matrix, or each of an array that is neither 0 nor infinite."""
+    matrix, listed, is_pattern = stored_matrix(source)
     if matrix.shape[0] != matrix.shape[1]:
         raise source.error(f"its shape is {matrix.shape}: save a square matrix, or use transship matrix")
-    nodes = numbered_nodes(source, matrix.shape[0])
+    source.notes.append("nodes numbered from 1" + (", every cost 1" if is_pattern else ""))
+    return Arcs(numbered_nodes(source, matrix.shape[0]), _entries(source, matrix)[:listed], listed is None)
+
+
+def _entries(source: Source, matrix: Any) -> Edges:
+    """An arc for each stored entry of a sparse matrix, or each of an array that is neither 0 nor infinite."""
     if isinstance(matrix, np.ndarray):
-        origin = "an adjacency matrix, where 0, inf and an empty cell are no edge"
+        source.origins.append("an adjacency matrix, where 0, inf and an empty cell are no edge")
         tails, heads = np.nonzero((matrix != 0) & (matrix != np.inf))
         costs = matrix[tails, heads]
     else:
-        origin = "a sparse matrix"
+        source.origins.append("a sparse matrix")
         tails, heads = np.array(matrix.coords, np.int64)
         costs = matrix.data
     if not (costs > -np.inf).all():
         raise source.error("an entry is NaN or -inf, which is no cost: correct it")
-    return Arcs(nodes=nodes, tails=tails, heads=heads, costs=costs, directed=True, origin=origin)
+    return pd.DataFrame({"tails": tails, "heads": heads, "costs": costs})

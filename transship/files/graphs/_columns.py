@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import permutations
 from typing import NamedTuple
 
 from transship.files import _names as names
@@ -48,7 +49,7 @@ def edge_columns(
     if "osmid" in table.keys:
         exempt += table.called(_OSMNX_FIELDS)
         said[0] = "length" if said[0] is None and "length" in table.keys else said[0]
-    amounts = [flagged(table, choice) for choice in said]
+    amounts = [flagged(table, choice, flag) for choice, flag in zip(said, _AMOUNTS, strict=True)]
     flags = list(_AMOUNTS) if has_limits else ["--weight"]
     for role, flag in enumerate(flags):
         exempt += table.called(_AMOUNTS[flag])  # any candidates that a flag passes over
@@ -60,8 +61,7 @@ def edge_columns(
     following = range(ends[1] + 1, table.width) if is_positional else range(0)
     numbers = list(filter(table.is_numeric, following))
     if has_limits and len(numbers) > 1 and said[:2] == [None, None]:
-        problem = f"any of the columns {table.titles(numbers)} may be the cost or a capacity"
-        raise table.source.stop(problem, amount_orders(table, ends, numbers))
+        raise _either_order(table, ends, numbers)
     for role, column in enumerate(following[: min(len(flags), 2)]):
         if said[role] is None and column not in amounts:
             amounts[role] = column
@@ -76,17 +76,18 @@ def edge_columns(
         if table.has_names and roles.cost is not None:
             free.append("--weight")
         refuse_unused(table, used + exempt, free, table.flag("--columns", *(used[:3] if following else ends)))
-    table.note_unused(used)
+    if roles.cost is None:
+        table.source.origins.append("every cost 1")
+    table.note_roles({"costs": roles.cost, "capacities": roles.capacity, "lower bounds": amounts[2]}, used)
     return roles
 
 
-def amount_orders(table: Table, ends: list[int], numbers: list[int]) -> list[str]:
-    """The flags for a list without names: the cost first, the capacity first, or the cost alone."""
-    first, second, *more = numbers
-    rest = f" {table.flag('--columns', *ends)}" if more else ""
-    orders = [(first, second), (second, first)]
-    flags = [f"--weight {cost + 1} --capacity {capacity + 1}{rest}" for cost, capacity in orders]
-    return [*flags, table.flag("--columns", *ends, first)]
+def _either_order(table: Table, ends: list[int], numbers: list[int]) -> Exception:
+    """The stop for a list without names: the cost may come first, or the capacity, or there is none."""
+    rest = f" {table.flag('--columns', *ends)}" if numbers[2:] else ""
+    flags = [f"--weight {one + 1} --capacity {other + 1}{rest}" for one, other in permutations(numbers[:2])]
+    problem = f"any of the {table.phrase(numbers)} may be the cost or a capacity"
+    return table.source.stop(problem, [*flags, table.flag("--columns", *ends, numbers[0])])
 
 
 def _named_ends(table: Table, taken: list[int | None]) -> list[int] | None:
@@ -96,8 +97,7 @@ def _named_ends(table: Table, taken: list[int | None]) -> list[int] | None:
     plain = [ends for rest, ends in pairs if _PLAIN_END.fullmatch(rest)]
     candidates = plain or [ends for _, ends in pairs if not table.has_fractions(ends[0])]
     if len(candidates) > 1:
-        flags = [table.flag("--columns", *ends) for ends in candidates]
-        raise table.source.stop("several pairs of columns may be the ends", flags)
+        raise table.stop("several pairs of columns may be the ends", "--columns", *candidates)
     return candidates[0] if candidates else None
 
 
@@ -110,8 +110,8 @@ def _first_ends(table: Table, taken: list[int | None]) -> list[int]:
         raise table.source.error("an edge list needs two columns of nodes: check the file and its separator")
     if len(places) > 2 and _may_precede_the_ends(table, *places[:3]):
         count = 2 if table.has_names else 3
-        flags = [table.flag("--columns", *places[first : first + count]) for first in (0, 1)]
-        raise table.source.stop(f"column {table.title(places[0])} may hold tails, or name the edges", flags)
+        problem = f"column {table.title(places[0])} may hold tails, or name the edges"
+        raise table.stop(problem, "--columns", places[:count], places[1 : count + 1])
     return places[:2]
 
 

@@ -1,9 +1,9 @@
 """DIMACS (.min, .max, .asn, .gr) and PACE: a problem line `p kind nodes edges`, then one edge a line."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from transship.files._source import Source
 from transship.files.graphs._arcs import Arcs, numbered_nodes
@@ -37,32 +37,30 @@ def read_dimacs(source: Source) -> Arcs:
     roles = EdgeColumns(**{key: column for column, key in enumerate(table.keys) if len(key) > 1})
     tails, heads = (_indices(table, end, len(nodes)) for end in roles[:2])
     if roles.capacity is not None:
-        table = _without_minus_one(table, roles.capacity, roles.lower_bound)
-    origin = ("DIMACS" if kind in _EDGE_LINES else "PACE") + (", every cost 1" if roles.cost is None else "")
-    arcs = replace(priced_arcs(table, roles, nodes, tails, heads), directed="a" in table.keys, origin=origin)
+        _lift_capacities_of_minus_one(table, roles.capacity, roles.lower_bound)
+    arcs = priced_arcs(table, roles, nodes, tails, heads)
+    arcs.directed = "a" in table.keys
+    source.origins.append("DIMACS" if kind in _EDGE_LINES else "PACE")
     places = _indices(listed, 1, len(nodes))
     require_once(listed, 1, places)
     if kind == "min":
-        amounts = listed.exact_numbers(2)
-        supply = np.zeros(len(nodes), amounts.dtype)
-        supply[places] = amounts
-        return replace(arcs, supply=supply)
-    if kind == "max":
+        arcs.supply = pd.Series(listed.exact_numbers(2), places)
+    elif kind == "max":
         letters = [letter.lower() for letter in listed.sample(2)]
         if sorted(letters) != ["s", "t"]:
             raise source.error("it needs one source and another sink: write the lines `n 1 s` and `n 2 t`")
-        start, end = nodes[places[np.argsort(letters)]].tolist()
-        origin = f"DIMACS, every cost 0, from node {start} to node {end}"
-        return replace(arcs, costs=np.zeros(len(table)), terminals=(start, end), origin=origin)
-    if kind == "asn":
-        supply = np.full(len(nodes), -1.0)
-        supply[places] = 1
-        table.require(supply[tails] > 0, 1, "has no line `n`, so no arc may leave it: correct it")
-        table.require(supply[heads] < 0, 2, "has a line `n`, so no arc may enter it: correct it")
-        origin = "DIMACS, where a listed node sends 1 and any other takes 1"
-        return replace(arcs, supply=supply, origin=origin)
-    if len(listed):
+        start, end = arcs.terminals = tuple(nodes[places[np.argsort(letters)]].tolist())
+        source.origins.append(f"every cost 0, from node {start} to node {end}")
+        arcs.edges["costs"] = 0.0
+    elif kind == "asn":
+        table.require(np.isin(tails, places), 1, "has no line `n`, so no arc may leave it: correct it")
+        table.require(~np.isin(heads, places), 2, "has a line `n`, so no arc may enter it: correct it")
+        source.origins.append("where a listed node sends 1 and any other takes 1")
+        arcs.supply = pd.Series(np.where(np.isin(nodes - 1, places), 1.0, -1.0))
+    elif len(listed):
         raise listed.error(0, 0, "cannot start a line here: delete it")
+    elif roles.cost is None:
+        source.origins.append("every cost 1")
     return arcs
 
 
@@ -76,9 +74,8 @@ def _edges_and_nodes(source: Source, kind: str) -> tuple[Table, Table]:
         edges = Delimited(source, re.sub(rb"(?im)^[ \t]*[pcn#%`].*", b"", text))
     else:
         edges = Delimited(source, text, start=start)
-    nodes = Delimited(
-        source, re.sub(rb"(?im)^(?:[ \t]*[pc#%`ae\d]).*", b"", text if is_mixed else text[:start])
-    )
+    not_nodes = re.compile(rb"(?im)^[ \t]*[pc#%`ae\d].*")
+    nodes = Delimited(source, not_nodes.sub(b"", text if is_mixed else text[:start]))
     _, first_edge = next(edges.records(), (0, []))
     has_just_costs = kind == "min" and len(first_edge) == 4
     edge_line = _EDGE_LINES.get("sp" if has_just_costs else kind, "tail head")
@@ -103,12 +100,10 @@ def _indices(table: Table, column: int, count: int) -> Integers:
     return np.asarray(values - 1, np.int64)
 
 
-def _without_minus_one(table: Table, capacity: int, lower_bound: int | None) -> Table:
+def _lift_capacities_of_minus_one(table: Table, capacity: int, lower_bound: int | None) -> None:
     """A capacity of -1 is no limit, unless the arc's lower bound is negative too."""
     is_unlimited = table.columns[capacity] == -1
-    if not is_unlimited.any():
-        return table
-    if lower_bound is not None:
-        is_unlimited &= table.exact_numbers(lower_bound) >= 0
-    table.source.notes.append("a capacity of -1 is no limit")
-    return table.with_column(capacity, table.columns[capacity].mask(is_unlimited, np.inf))
+    if is_unlimited.any():
+        is_unlimited &= lower_bound is None or table.exact_numbers(lower_bound) >= 0
+        table.columns[capacity] = table.columns[capacity].mask(is_unlimited, np.inf)
+        table.source.notes.append("a capacity of -1 is no limit")

@@ -1,16 +1,16 @@
 """Edge lists: `tail head [cost [capacity]]`, or columns under a header."""
 
 import re
-import unicodedata
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from transship.files._wording import quoted
-from transship.files.graphs._arcs import Arcs
+from transship.files._wording import listed
+from transship.files.graphs._arcs import Arcs, turned
 from transship.files.graphs._columns import EdgeColumns, edge_columns
 from transship.files.tables._labels import index_columns
-from transship.files.tables._table import Choices, Table
+from transship.files.tables._table import Cells, Choices, Table
 from transship.model._graph import Labels
 from transship.runtime.kernels._arrays import Flags, Integers
 
@@ -27,89 +27,69 @@ def read_edge_list(table: Table, choices: Choices, directed: bool | None) -> Arc
     """The edges in a table. `directed` is the user's word, if any."""
     roles = edge_columns(table, choices)
     nodes, (tails, heads) = index_columns(table, roles.tail, roles.head)
-    _refuse_lookalikes(table, nodes)
+    if nodes.dtype == object and len(nodes) <= _TYPED_NODES:
+        _refuse_lookalikes(table, pd.Series(nodes))
     if any(line.startswith("bip ") for line in table.comments[:1]) and np.intersect1d(tails, heads).size:
         raise table.source.error("the two sides that `% bip` declares share numbers: give each node its own")
     arcs = priced_arcs(table, roles, nodes, tails, heads)
     if table.header or roles[:2] != (0, 1):
-        arcs = replace(arcs, origin=f"{arcs.origin}, ends from columns {table.titles(roles[:2])}")
+        table.source.origins.append(f"ends from {table.phrase(roles[:2])}")
     if directed is None and arcs.directed is None:
         if any(map(_DIRECTED.match, table.comments)):
             table.source.notes.append("a comment calls the graph directed")
-            arcs = replace(arcs, directed=True)
+            arcs.directed = True
         elif any(map(_UNDIRECTED.match, table.comments)):
-            arcs = replace(arcs, directed=False)
+            arcs.directed = False
     if directed is False or (roles.way is None and roles.reverse_cost is None):
         return arcs
     return _with_row_directions(table, roles, arcs)
 
 
 def priced_arcs(table: Table, roles: EdgeColumns, nodes: Labels, tails: Integers, heads: Integers) -> Arcs:
-    """These edges, with the table's costs and limits. Lower bounds make them one-way."""
-    costs = np.ones(len(table)) if roles.cost is None else table.exact_numbers(roles.cost)
-    least = capacities = None
+    """These edges, with the table's costs and any limits that bind. Lower bounds make them one-way."""
+    edges = {"tails": tails, "heads": heads, "costs": np.ones(len(table))}
     if roles.cost is not None:
-        table.require(costs > -np.inf, roles.cost, "is no cost: correct it, or delete the row")
-    if roles.lower_bound is not None:
-        least = table.exact_numbers(roles.lower_bound, empty=0)
-        is_possible = (least <= 0) | ((least < np.inf) & (costs < np.inf))
+        edges["costs"] = table.exact_numbers(roles.cost)
+        table.require(edges["costs"] > -np.inf, roles.cost, "is no cost: correct it, or delete the row")
+    if roles.lower_bound is not None and (least := table.exact_numbers(roles.lower_bound, empty=0)).any():
+        edges["lower_bounds"] = least
+        is_possible = (least <= 0) | ((least < np.inf) & (edges["costs"] < np.inf))
         table.require(is_possible, roles.lower_bound, "is a lower bound that no flow can meet: lower it")
-    if roles.capacity is not None:
-        capacities = table.exact_numbers(roles.capacity, empty=np.inf)
-        is_possible = capacities >= (0 if least is None else least)
+    if roles.capacity is not None and ((most := table.exact_numbers(roles.capacity, np.inf)) < np.inf).any():
+        edges["capacities"] = most
         problem = "is a negative capacity, or under its lower bound: raise it, or leave it empty for no limit"
-        table.require(is_possible, roles.capacity, problem)
-    amounts = {"costs": roles.cost, "capacities": roles.capacity, "lower bounds": roles.lower_bound}
-    origins = table.origins(amounts)
-    return Arcs(
-        nodes=nodes,
-        tails=tails,
-        heads=heads,
-        costs=costs,
-        capacities=capacities,
-        lower_bounds=least,
-        directed=None if least is None else True,
-        origin=", ".join(["every cost 1", *origins] if roles.cost is None else origins),
-    )
+        table.require(most >= edges.get("lower_bounds", 0), roles.capacity, problem)
+    return Arcs(nodes, pd.DataFrame(edges, copy=False), None if roles.lower_bound is None else True)
 
 
-def _refuse_lookalikes(table: Table, nodes: Labels) -> None:
+def _refuse_lookalikes(table: Table, labels: Cells) -> None:
     """Where people type the labels, two that differ only in case, width or a full stop are likely one."""
-    if nodes.dtype != object or len(nodes) > _TYPED_NODES:
-        return
-    spellings: dict[str, str] = {}
-    for label in nodes.tolist():
-        first = spellings.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
-        if first != label and len(label) > 2:
-            problem = f"{quoted(first)} and {quoted(label)} may be one node or two"
-            raise table.source.error(f"{problem}: spell them alike, or rename one")
+    folded = labels.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    alike = labels[folded.duplicated(keep=False) & (labels.str.len() > 2)]
+    if len(alike):
+        raise table.source.error(f"{listed(map(repr, alike))} look alike: spell each node one way, or rename")
 
 
 def _with_row_directions(table: Table, roles: EdgeColumns, arcs: Arcs) -> Arcs:
     """An arc for each way that a row runs, by the column of ways and by the costs backwards."""
-    table.source.notes += table.origins({"directions": roles.way, "costs backwards": roles.reverse_cost})
+    columns = [column for column in (roles.way, roles.reverse_cost) if column is not None]
+    table.source.notes.append(f"directions from {table.phrase(columns)}")
     forward, backward = _ways(table, roles.way)
-    reverse_costs = arcs.costs
+    edges = arcs.edges
+    opposites = turned(edges)
     if roles.reverse_cost is not None:  # as in pgRouting, where a negative cost is no arc
-        reverse_costs = table.exact_numbers(roles.reverse_cost, empty=np.inf)
-        forward = forward & (arcs.costs >= 0)
-        backward = backward & (reverse_costs >= 0)
+        opposites["costs"] = table.exact_numbers(roles.reverse_cost, empty=np.inf)
+        forward = forward & (edges.costs >= 0)
+        backward = backward & (opposites.costs >= 0)
     else:  # some tables, such as OSMnx's, list each two-way street in both directions already
-        pairs = arcs.tails * len(arcs.nodes) + arcs.heads
-        opposites = arcs.heads * len(arcs.nodes) + arcs.tails
-        backward = backward & ~(forward & np.isin(opposites, pairs[forward & backward]))
+        pairs, turned_pairs = (ways.tails * len(arcs.nodes) + ways.heads for ways in (edges, opposites))
+        backward = backward & ~(forward & turned_pairs.isin(pairs[forward & backward]))
         if (forward & backward).all():
             return replace(arcs, directed=False)
-    if arcs.lower_bounds is not None and arcs.lower_bounds[forward & backward].any():
+    if "lower_bounds" in edges and edges.lower_bounds[forward & backward].any():
         raise table.source.error("a two-way edge has a lower bound, which needs a direction: write two arcs")
-    if (forward & backward).any():
-        table.source.notes.append("each two-way edge is two arcs")
-    rows, is_backward = np.nonzero(np.stack([forward, backward], axis=1))
-    kept = arcs.select(rows)
-    tails = np.where(is_backward, kept.heads, kept.tails)
-    heads = np.where(is_backward, kept.tails, kept.heads)
-    costs = np.where(is_backward, reverse_costs[rows], kept.costs)
-    return replace(kept, tails=tails, heads=heads, costs=costs, directed=True)
+    table.source.notes.append("a two-way edge is two arcs")
+    return Arcs(arcs.nodes, pd.concat([edges[forward], opposites[backward]]).sort_index(kind="stable"), True)
 
 
 def _ways(table: Table, column: int | None) -> tuple[Flags, Flags]:

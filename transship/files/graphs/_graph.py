@@ -2,25 +2,20 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from transship.files._names import EDGE_NAMES, NODES
 from transship.files._source import FilePath, Source, open_source, require_one_standard_input
 from transship.files._wording import counted
-from transship.files.graphs import _networkx
 from transship.files.graphs._adjacency import is_adjacency, stored_arcs, table_arcs
 from transship.files.graphs._arcs import Arcs
 from transship.files.graphs._dimacs import read_dimacs
 from transship.files.graphs._direction import with_direction
 from transship.files.graphs._edge_list import read_edge_list
+from transship.files.graphs._networkx import dict_table, networkx_arcs
 from transship.files.graphs._supply import supply_from
 from transship.files.graphs._tntp import read_tntp
-from transship.files.tables._header import Expected
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import Choices, Column, Layout
+from transship.files.tables._table import Choices, Column, Expected
 from transship.model._graph import Graph, graph_of_file
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats, Integers
@@ -108,54 +103,48 @@ def read_graph(
     sheets = [sheet] if sheet is None or isinstance(sheet, str) else list(sheet)
     if len(sheets) not in (1, 2):
         raise InputError(f"--sheet is given {len(sheets)} times: give it once, or once for each file")
-    layout = Layout(header, comments, decimal, separator, sheets[0])
-    choices = Choices(layout, columns, weight, capacity, lower_bound)
+    choices = Choices(header, comments, decimal, separator, sheets[0], columns, weight, capacity, lower_bound)
     with open_source(path) as source:
-        arcs, opposite_rows = with_direction(
-            source, _read_arcs(source, choices, adjacency, directed), directed
-        )
+        arcs = with_direction(source, _read_arcs(source, choices, adjacency, directed), directed)
         graph = _graph(source, arcs)
-    count = counted(len(arcs.costs), "one-way arc" if graph.directed else "undirected edge")
-    description = source.describe(f"{counted(len(arcs.nodes), 'node')}, {count}, {arcs.origin}")
-    amounts = None
+    count = counted(len(arcs.edges), "one-way arc" if graph.directed else "undirected edge")
+    description = source.describe(f"{counted(len(arcs.nodes), 'node')}, {count}")
+    amounts = None if arcs.supply is None else arcs.supply[arcs.supply != 0].sort_index()
     if supply is not None:
         with open_source(supply) as source:
-            layout = layout._replace(header=supply_header, sheet=sheets[-1])
-            amounts, line = supply_from(source, arcs.nodes, layout, supply_columns)
+            choices = Choices(supply_header, comments, decimal, separator, sheets[-1], supply_columns)
+            amounts, line = supply_from(source, arcs.nodes, choices)
         description += f"\n{line}" + ("" if arcs.supply is None else "; the graph's own supplies not used")
-    elif arcs.supply is not None:
-        given = np.flatnonzero(arcs.supply)
-        amounts = dict(zip(arcs.nodes[given].tolist(), arcs.supply[given].tolist(), strict=True))
-    ends = arcs.terminals or (None, None)
     return GraphFile(
         graph=graph,
-        supply=amounts,
+        supply=None if amounts is None else amounts.set_axis(arcs.nodes[amounts.index]).to_dict(),
         description=description,
-        source=ends[0],
-        sink=ends[1],
-        _rows=arcs.file_rows(),
-        _opposite_rows=opposite_rows,
+        source=arcs.terminals[0],
+        sink=arcs.terminals[1],
+        _rows=(arcs.edges.index + 1).to_numpy(),
+        _opposite_rows=arcs.opposite_rows,
         _positions=arcs.positions,
     )
 
 
 def _read_arcs(source: Source, choices: Choices, adjacency: bool | None, directed: bool | None) -> Arcs:
     """Read the file by its format."""
-    if source.kind == "tntp":
+    if source.kind == "TNTP":
         return read_tntp(source, choices)
-    if source.kind in _networkx.FORMATS:
-        return _networkx.networkx_arcs(source, choices)
-    has_choices = choices != Choices(choices.layout)
-    if has_choices and (adjacency or source.kind in ("market", "sparse", "dimacs")):
+    if source.kind in ("XML", "GEXF", "GML", "Pajek"):
+        return networkx_arcs(source, choices)
+    picked = (choices.columns, choices.weight, choices.capacity, choices.lower_bound)
+    has_choices = any(column is not None for column in picked)
+    if has_choices and (adjacency or source.kind in ("Matrix Market", "sparse", "DIMACS")):
         raise source.error("its format fixes the columns: drop --columns and the flags for amounts")
-    if source.kind in ("market", "sparse"):
+    if source.kind in ("Matrix Market", "sparse"):
         return stored_arcs(source)
-    if source.kind == "dimacs":
+    if source.kind == "DIMACS":
         return read_dimacs(source)
-    if source.kind == "dicts":
-        return read_edge_list(_networkx.dict_table(source, choices.layout.comments), choices, directed)
+    if source.kind == "NetworkX":
+        return read_edge_list(dict_table(source, choices.comments), choices, directed)
     expected = Expected("grid" if adjacency else "edges", {*EDGE_NAMES, *NODES})
-    table = read_table(source, expected, choices.layout)
+    table = read_table(source, expected, choices)
     if adjacency or (adjacency is None and not has_choices and is_adjacency(table)):
         return table_arcs(table)
     return read_edge_list(table, choices, directed)
@@ -164,20 +153,8 @@ def _read_arcs(source: Source, choices: Choices, adjacency: bool | None, directe
 def _graph(source: Source, arcs: Arcs) -> Graph:
     if not len(arcs.nodes):
         raise source.error("the graph has no nodes: export it again")
+    arrays = {name: cells.to_numpy() for name, cells in arcs.edges.items()}
     try:
-        return graph_of_file(
-            arcs.nodes,
-            arcs.tails,
-            arcs.heads,
-            arcs.costs,
-            directed=arcs.directed,
-            capacities=_binding(arcs.capacities, np.inf),
-            lower_bounds=_binding(arcs.lower_bounds, 0),
-            zones=arcs.zones,
-        )
+        return graph_of_file(arcs.nodes, directed=arcs.directed, zones=arcs.zones, **arrays)
     except InputError as error:
         raise source.error(str(error)) from None
-
-
-def _binding(limits: NDArray[Any] | None, no_limit: float) -> NDArray[Any] | None:
-    return None if limits is None or (limits == no_limit).all() else limits

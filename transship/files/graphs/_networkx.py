@@ -5,7 +5,6 @@ Each attribute becomes a column, and so follows the rules for tables.
 
 import io
 import re
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -20,10 +19,8 @@ from transship.files.graphs._columns import edge_columns
 from transship.files.graphs._edge_list import priced_arcs
 from transship.files.tables._delimited import BLANKS, split_line
 from transship.files.tables._labels import index_labels
-from transship.files.tables._table import Choices, Table
+from transship.files.tables._table import Choices, Table, attribute_table
 from transship.runtime._errors import InputError
-
-FORMATS = {"graphml": "GraphML", "gml": "GML", "pajek": "Pajek", "gexf": "GEXF"}
 
 _BYTES_PER_CHARACTER = 60
 _POSITIONS = (("x", "y"), ("lon", "lat"), ("longitude", "latitude"))
@@ -43,80 +40,61 @@ def dict_table(source: Source, comments: bool | None) -> Table:
     edges = []
     skipped = []
     for number, line in enumerate(source.text.decode().split("\n"), 1):
-        edge = _edge(line)
-        if line.startswith("#") and (edge is None if comments is None else comments):
+        found = _EDGE.fullmatch(line) if line.rstrip().endswith("}") else None
+        ends = found[1].split(found[2].strip(" ") or None) if found else []
+        if found and len(ends) == 2 and not (comments and line.startswith("#")):
+            values = {name.strip("'\""): text.strip("'\" ") for name, text in _ATTRIBUTE.findall(found[3])}
+            edges.append([*map(str.strip, ends), values])
+        elif line.startswith("#") and comments is not False:
             skipped.append(line.lstrip("# "))
-        elif edge:
-            edges.append(edge)
         elif line.strip():
-            problem = f"{quoted(line)} is not `u v {{...}}`: write it with a delimiter that no name holds"
-            raise source.error(problem, number)
+            raise source.error(f"{quoted(line)} is not `u v {{...}}`: no name may hold the delimiter", number)
     if skipped:
         source.notes.append(f"{counted(len(skipped), 'comment')} skipped")
-    return replace(_table(source, ["source", "target"], edges, {}), comments=skipped)
-
-
-def _edge(line: str) -> tuple[str, str, dict[str, str]] | None:
-    found = _EDGE.fullmatch(line) if line.rstrip().endswith("}") else None
-    if not found:
-        return None
-    ends = [name.strip() for name in found[1].split(found[2].strip(" ") or None)]
-    values = {name.strip("'\""): text.strip("'\" ") for name, text in _ATTRIBUTE.findall(found[3])}
-    return (ends[0], ends[1], values) if len(ends) == 2 and all(ends) else None
+    return replace(attribute_table(source, ["source", "target"], edges), comments=skipped)
 
 
 def networkx_arcs(source: Source, choices: Choices) -> Arcs:
     """The edges in the order in which NetworkX lists them, and the supplies and positions of the nodes."""
-    import networkx  # slow to load
-
     source.require_memory(_BYTES_PER_CHARACTER * len(source.data))
-    read = {"gml": _gml, "pajek": _pajek}.get(source.kind, _xml)
-    with source.decoding(f"{FORMATS[source.kind]} graph"), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="networkx")  # of keys without a type, and of ports
-        graph = read(source, networkx)
+    read = {"GML": _gml, "Pajek": _pajek}.get(source.kind, _xml)
+    name = "GraphML" if source.kind == "XML" else source.kind
+    source.notes.append(name)
+    with source.decoding(f"{name} graph"):
+        graph = read(source, source.library("networkx"))
     listed = list(graph.edges(data=True))
     default = dict(graph.graph.get("edge_default", {}))
-    if source.kind in ("pajek", "gexf") and any("weight" in values for *_, values in listed):
+    if source.kind in ("Pajek", "GEXF") and any("weight" in values for *_, values in listed):
         default.setdefault("weight", 1)
-    edges = _table(source, ["source", "target"], listed, default)
-    declared = _table(source, ["node"], list(graph.nodes(data=True)), graph.graph.get("node_default", {}))
+    edges = attribute_table(source, ["source", "target"], listed, default)
+    declared = attribute_table(source, ["node"], [*graph.nodes.items()], graph.graph.get("node_default"))
     roles = edge_columns(edges, choices, _GEPHI_FIELDS)
     labels = pd.concat([declared.columns[0], edges.columns[roles.tail], edges.columns[roles.head]])
     nodes, (places,) = index_labels([labels], merges_spellings=False)
     if len(nodes) != len(declared):
         raise source.error("two nodes differ only in blanks or in how an accent is stored: rename one")
     arcs = priced_arcs(edges, roles, nodes, *places[len(declared) :].reshape(2, -1))
-    arcs = _with_node_attributes(arcs, declared.select(np.argsort(places[: len(declared)])))
-    source.notes.insert(0, FORMATS[source.kind])
-    return replace(arcs, directed=graph.is_directed())
+    arcs.directed = graph.is_directed()
+    _add_node_attributes(arcs, declared.select(np.argsort(places[: len(declared)])))
+    return arcs
 
 
-def _table(source: Source, header: list[str], items: list[Any], default: Any) -> Table:
-    """Each item is its labels, which `header` names, and then its attributes. One that it lacks is empty."""
-    names = list(dict.fromkeys([*default, *(name for item in items for name in item[-1])]))
-    source.require_memory(64 * len(names) * len(items))
-    labels = [[item[place] for item in items] for place in range(len(header))]
-    values = [[item[-1].get(name, default.get(name, "")) for item in items] for name in names]
-    columns = [pd.Series(list(map(str, cells)), dtype=str) for cells in labels + values]
-    return Table(source, columns, [*header, *map(str, names)], mark=".", axes=[0, 1])
-
-
-def _with_node_attributes(arcs: Arcs, nodes: Table) -> Arcs:
+def _add_node_attributes(arcs: Arcs, nodes: Table) -> None:
     """Each node's `supply` less its `demand`, and where to draw the nodes if the file places them all."""
-    for key, sign in (("supply", 1), ("demand", -1)):
-        if key in nodes.keys:
-            nodes.source.notes.append(f"supplies from the nodes' {key}")
-            amounts = sign * nodes.exact_numbers(nodes.keys.index(key), empty=0)
-            arcs = replace(arcs, supply=amounts if arcs.supply is None else arcs.supply + amounts)
+    signs = {key: sign for key, sign in (("supply", 1), ("demand", -1)) if key in nodes.keys}
+    if signs:
+        nodes.source.notes.append(f"supplies from the nodes' {' and '.join(signs)}")
+        amounts = [sign * nodes.exact_numbers(nodes.keys.index(key), empty=0) for key, sign in signs.items()]
+        arcs.supply = pd.Series(sum(amounts))
     for axes in _POSITIONS:
         with suppress(InputError):
-            return replace(arcs, positions=nodes.matrix(nodes.find_all(axes)))
-    return arcs
+            arcs.positions = nodes.matrix(nodes.find_all(axes))
+            return
 
 
 def _xml(source: Source, networkx: Any) -> Any:
     source.refuse_entities(source.data)
-    if source.kind == "gexf":
+    if source.kind == "GEXF":
         graph = networkx.read_gexf(io.BytesIO(source.data))
     else:
         graph = networkx.read_graphml(io.BytesIO(source.data), force_multigraph=True)

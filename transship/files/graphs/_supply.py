@@ -1,20 +1,20 @@
 """A table of supplies: `node supply`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from transship.files._names import AMOUNT_NAMES, NODES, PLACES, SIGNED_AMOUNTS, unit_of
 from transship.files._numbers import CURRENCY
 from transship.files._source import Source
 from transship.files._wording import counted
-from transship.files.tables._header import Expected
 from transship.files.tables._labels import places_among, require_once
 from transship.files.tables._layout import read_table
-from transship.files.tables._roles import flagged, label_columns, unused_numbers
-from transship.files.tables._table import Column, Layout, Table
+from transship.files.tables._roles import label_columns, unused_numbers
+from transship.files.tables._table import Cells, Choices, Column, Expected, Table
 from transship.model._graph import Labels
 
 _EXPECTED = Expected("amounts", AMOUNT_NAMES, ("--supply-header", "--no-supply-header"))
@@ -32,32 +32,27 @@ class _SupplyColumns(NamedTuple):
     kind: int | None = None
 
 
-def supply_from(
-    source: Source, nodes: Labels, layout: Layout, columns: str | Sequence[Column] | None
-) -> tuple[dict[Hashable, float], str]:
-    """The supply of each node that the file lists, and a line on how it was read."""
-    table = read_table(source, _EXPECTED, layout)
-    roles = _found_columns(table, nodes) if columns is None else _given_columns(table, columns)
+def supply_from(source: Source, nodes: Labels, choices: Choices) -> tuple[Cells, str]:
+    """The supply of each node that the file lists, by its index, and a line on how it was read."""
+    table = read_table(source, _EXPECTED, choices)
+    roles = _given_columns(table, choices.columns) if choices.columns else _found_columns(table, nodes)
     blank = None if None in (roles.supply, roles.demand) else 0.0
     sent, taken = (0 if at is None else _amounts(table, at, blank) for at in (roles.supply, roles.demand))
-    with np.errstate(invalid="ignore"):  # the solver refuses inf less inf
-        values = np.asarray(sent - taken)
+    values = np.asarray(sent - taken)  # the solver refuses inf less inf
     if roles.kind is not None:
         values = np.where(table.text(roles.kind).str.lower().isin(_RECEIVING), 0 - np.abs(values), values)
     if roles.node is not None:
         places = places_among(table, roles.node, nodes)
         table.require(places >= 0, roles.node, "is not a node of the graph: correct it, or delete the row")
         require_once(table, roles.node, places)
-        nodes = nodes[places]
-    elif nodes.dtype == object or len(table) != len(nodes):
-        raise source.error("a lone column needs a numbered node for each row: write rows `node supply`")
-    else:
+    elif nodes.dtype != object and len(table) == len(nodes):
         source.notes.append("one row for each node, in ascending order")
-    table.note_unused(roles)
+        places = np.arange(len(nodes))
+    else:
+        raise source.error("a lone column needs a numbered node for each row: write rows `node supply`")
+    table.note_roles({"supplies": roles.supply, "demands": roles.demand, "signs": roles.kind}, [roles.node])
     sides = f"{counted(int((values > 0).sum()), 'source')} and {counted(int((values < 0).sum()), 'sink')}"
-    origins = table.origins({"supplies": roles.supply, "demands": roles.demand, "signs": roles.kind})
-    supply = dict(zip(nodes.tolist(), values.tolist(), strict=True))
-    return supply, source.describe(", ".join([sides, *origins]))
+    return pd.Series(values, places), source.describe(sides)
 
 
 def _amounts(table: Table, column: int, blank: float | None = None) -> NDArray[Any]:
@@ -65,12 +60,13 @@ def _amounts(table: Table, column: int, blank: float | None = None) -> NDArray[A
     if table.is_text(column):
         cells = table.text(column).str.replace(rf"^({CURRENCY}?) *\(([^-+()]+)\)$", r"-\1\2", regex=True)
         is_dash = cells.str.fullmatch(f"{CURRENCY}? *[-–—] *{CURRENCY}?")
-        table = table.with_column(column, cells.mask(is_dash, "0"))
+        table.columns[column] = cells.mask(is_dash, "0")
     return table.exact_numbers(column, blank)
 
 
 def _given_columns(table: Table, columns: str | Sequence[Column]) -> _SupplyColumns:
-    given = [flagged(table, name) for name in (columns.split(",") if isinstance(columns, str) else columns)]
+    names = columns.split(",") if isinstance(columns, str) else columns
+    given = [None if name == "none" else table.find(name) for name in names]
     if len(given) not in (2, 3) or not set(given[1:]) - {None} or len(set(given)) < len(given):
         raise table.source.error(f"{_FLAG} takes the node, the supply or none, and maybe the demand")
     return _SupplyColumns(*given)
@@ -87,17 +83,15 @@ def _found_columns(table: Table, nodes: Labels) -> _SupplyColumns:
     amounts = [supply] if demand is None else [supply, demand]
     node, *rivals = label_columns(table, amounts, nodes) if table.width > 1 else [None]
     if rivals:
-        flags = [table.flag(_FLAG, column, *amounts) for column in (node, *rivals)]
-        raise table.source.stop("several columns may name the nodes", flags)
+        raise table.stop("two columns may name the nodes", _FLAG, [node, *amounts], [rivals[0], *amounts])
     if unused := [column for column in numbers if column not in (node, *amounts)]:
-        flags = [table.flag(_FLAG, node, unused[0]), f"{table.flag(_FLAG, node, *amounts)} to do without"]
-        raise table.source.stop(f"column {table.title(unused[0])} has no role", flags)
+        raise table.stop(f"no role for {table.phrase(unused)}", _FLAG, [node, unused[0]], [node, *amounts])
     if len({unit_of(table.title(column)) for column in amounts if column is not None} - {None}) > 1:
         raise table.source.error("its supplies and its demands differ in unit: convert one")
     kind = None if demand is not None else _kind_column(table, node)
     if supply is not None and not has_sign and kind is None and not _is_signed(table, supply):
-        flags = [table.flag(_FLAG, node, supply), table.flag(_FLAG, node, None, supply)]
-        raise table.source.stop(f"column {table.title(supply)} may be what nodes send or take", flags)
+        problem = f"column {table.title(supply)} may be what nodes send or take"
+        raise table.stop(problem, _FLAG, [node, supply], [node, None, supply])
     return _SupplyColumns(node, supply, demand, kind)
 
 

@@ -26,6 +26,7 @@ def read_tntp(source: Source, choices: Choices) -> Arcs:
     header = [*_COLUMNS, *map(str, range(len(_COLUMNS) + 1, width + 1))][:width]
     table = replace(links.table(width, header), axes=[0, 1])
     source.require_count(facts["NUMBER OF LINKS"], len(table), "edges")
+    source.origins.append("TNTP")
     has_cost = choices.weight is not None or (choices.columns and len(table.find_all(choices.columns)) > 2)
     roles = edge_columns(table, choices if has_cost else choices._replace(weight="free_flow_time"), header)
     declared = numbered_nodes(source, facts["NUMBER OF NODES"])
@@ -38,5 +39,4 @@ def read_tntp(source: Source, choices: Choices) -> Arcs:
     zones = nodes[nodes < facts.get("FIRST THRU NODE", 0)]
     if len(zones):
         source.notes.append(f"no flow passes through the zones, nodes {zones[0]} to {zones[-1]}")
-    arcs = priced_arcs(table, roles, nodes, *ends)
-    return replace(arcs, directed=True, zones=zones, origin=f"TNTP, {arcs.origin}")
+    return replace(priced_arcs(table, roles, nodes, *ends), directed=True, zones=zones)

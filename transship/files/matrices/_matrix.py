@@ -39,41 +39,38 @@ def read_matrix(
     if labelled is not None and labelled not in LABELLED:
         raise InputError(f"--labels is {labelled!r}: pass one of {', '.join(LABELLED)}")
     with open_source(path) as source:
-        costs = _read_costs(source, labelled, choices[0])
-    height, width = costs.matrix.shape
-    if not isinstance(costs.matrix, np.ndarray):
-        source.notes.append(f"sparse, with {costs.matrix.nnz:,} stored and any other pair forbidden")
-    rows = read_side(a, choices[1], costs.rows, height, "row")
-    columns = read_side(b, choices[2], costs.columns, width, "column")
-    source.notes += [
-        f"{noun} of equal weight" for noun, file in (("rows", a), ("columns", b)) if file is None
-    ]
-    contents = f"costs from {_side(height, 'row', costs.rows)} to {_side(width, 'column', costs.columns)}"
+        costs, row_labels, column_labels = _read_costs(source, labelled, choices[0])
+    height, width = costs.shape
+    if not isinstance(costs, np.ndarray):
+        source.notes.append(f"sparse, with {costs.nnz:,} stored and any other pair forbidden")
+    rows = read_side(a, choices[1], row_labels, height, "row")
+    columns = read_side(b, choices[2], column_labels, width, "column")
+    source.notes += [f"{noun} of equal weight" for noun, file in (("rows", a), ("columns", b)) if not file]
+    contents = f"costs from {_side(height, 'row', row_labels)} to {_side(width, 'column', column_labels)}"
     descriptions = [source.describe(contents), *filter(None, [rows.description, columns.description])]
-    return MatrixFile(costs.matrix, rows, columns, descriptions)
+    return MatrixFile(costs, rows, columns, descriptions)
 
 
 def _side(count: int, noun: str, labels: Labels | None) -> str:
-    names = "no labels" if labels is None else listed([str(label)[:40] for label in labels.tolist()])
-    return f"{counted(count, noun)} ({names})"
+    return f"{counted(count, noun)} ({'no labels' if labels is None else listed(labels)})"
 
 
 def _read_costs(source: Source, labelled: str | None, choices: Choices) -> Costs:
-    if source.kind not in ("npy", "npz", "market", "sparse"):
+    if source.kind not in ("npy", "npz", "Matrix Market", "sparse"):
         return table_costs(source, labelled, choices)
     if labelled not in (None, "none") or choices.columns or choices.weight:
         raise source.error("its format holds just costs: drop --labels, --columns and --weight")
-    if source.kind in ("market", "sparse"):
+    if source.kind in ("Matrix Market", "sparse"):
         costs, _, is_pattern = stored_matrix(source)
         if is_pattern:
             raise source.error("a pattern holds no costs: save real or integer costs")
         if not isinstance(costs, np.ndarray) and costs.tocsr().nnz < costs.nnz:
             raise source.error("a pair, or its mirror image, has a second cost: keep one")
-        return Costs(costs)
+        return costs, None, None
     if source.kind == "npz":
         raise source.error("it holds several arrays: save the costs alone, with numpy.save or save_npz")
     costs = npy_array(source)
     if costs.ndim != 2 or costs.dtype.names:
         raise source.error(f"it holds an array of shape {costs.shape}: save a matrix of plain numbers")
     source.notes.append(costs.dtype.name + (", memory-mapped" if source.path else ""))
-    return Costs(costs)
+    return costs, None, None

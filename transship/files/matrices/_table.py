@@ -2,23 +2,22 @@
 
 import re
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from transship.files._names import COSTS, EDGE_NAMES, has_named_pair, is_series, key_of
 from transship.files._numbers import WHOLE
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.graphs._columns import edge_columns
-from transship.files.tables._header import Expected
 from transship.files.tables._labels import index_columns
 from transship.files.tables._layout import read_table
 from transship.files.tables._roles import names_the_rows
-from transship.files.tables._table import Cells, Choices, Table
+from transship.files.tables._table import Cells, Choices, Expected, Table
 from transship.model._graph import Labels
-from transship.runtime._errors import InputError
 
 # The values of --labels, and whether the rows and the columns then have labels.
 LABELLED = {"both": (True, True), "rows": (True, False), "columns": (False, True), "none": (False, False)}
@@ -26,19 +25,13 @@ LABELLED = {"both": (True, True), "rows": (True, False), "columns": (False, True
 _EXPECTED = Expected("grid", EDGE_NAMES, [f"--labels {which}" for which in LABELLED])
 _MARGIN = re.compile(r"(grand_)?totals?|sum|summe|gesamt|totale|all|supply|demand|capacity|weight|mass")
 
-
-class Costs(NamedTuple):
-    """A dense or sparse matrix, and the labels of its rows and of its columns, if it has any."""
-
-    matrix: Any
-    rows: Labels | None = None
-    columns: Labels | None = None
+Costs = tuple[Any, Labels | None, Labels | None]  # a matrix, and any labels of its rows and of its columns
 
 
 def table_costs(source: Source, labelled: str | None, choices: Choices) -> Costs:
     """`labelled` is a key of `LABELLED`, or None to go by the table's contents."""
     header = LABELLED[labelled][1] if labelled else None
-    table = read_table(source, _EXPECTED, choices.layout._replace(header=header))
+    table = read_table(source, _EXPECTED, choices._replace(header=header))
     is_chosen = choices.columns is not None or choices.weight is not None
     if is_chosen or (labelled is None and _lists_pairs(table)):
         return _listed_costs(table, choices)
@@ -50,19 +43,7 @@ def table_costs(source: Source, labelled: str | None, choices: Choices) -> Costs
         raise source.error("it holds labels but no costs: export it again")
     rows = _labels(source, table.text(0), "row") if has_rows else None
     columns = _labels(source, pd.Series(table.header[first:]), "column") if table.header else None
-    return Costs(_costs(table, range(first, table.width)), rows, columns)
-
-
-def _costs(table: Table, columns: range) -> Any:
-    """An empty cell could mean 0 or a forbidden pair, so it is refused."""
-    try:
-        costs = table.matrix(columns, infinite=True)
-    except InputError as error:
-        problem = "is no cost: write one, or inf to forbid that pair"
-        raise InputError(re.sub(r"is not a (finite )?number: .*", problem, str(error))) from None
-    for row, column in np.argwhere(costs == -np.inf)[:1]:
-        raise table.error(row, columns[column], "is no cost: write a finite one")
-    return costs
+    return table.matrix(range(first, table.width), infinite=True), rows, columns
 
 
 def _lists_pairs(table: Table) -> bool:
@@ -91,8 +72,6 @@ def _lists_pairs(table: Table) -> bool:
 
 def _listed_costs(table: Table, choices: Choices) -> Costs:
     """A sparse matrix, in which a pair that is not listed is forbidden."""
-    from scipy.sparse import coo_array  # slow to load
-
     roles = edge_columns(table, choices, has_limits=False)
     if roles.cost is None:
         raise table.source.error("no column holds the costs of its pairs: name one with --weight")
@@ -100,9 +79,9 @@ def _listed_costs(table: Table, choices: Choices) -> Costs:
     column_labels, (columns,) = index_columns(table, roles.head)
     is_repeat = pd.Series(rows * len(column_labels) + columns).duplicated()
     table.require(~is_repeat, roles.cost, "is a second cost for its pair: keep one")
-    costs = _costs(table, range(roles.cost, roles.cost + 1)).ravel()
-    table.source.notes.append(f"a list of pairs, with costs from column {table.title(roles.cost)}")
-    return Costs(coo_array((costs, (rows, columns))), row_labels, column_labels)
+    costs = table.numbers(roles.cost, infinite=True).copy()
+    table.source.notes.append("a list of pairs")
+    return scipy.sparse.coo_array((costs, (rows, columns))), row_labels, column_labels
 
 
 def _labelled_sides(table: Table) -> tuple[bool, bool]:

@@ -7,12 +7,11 @@ from numpy.typing import NDArray
 
 from transship.files._names import AMOUNT_NAMES, MASSES
 from transship.files._source import open_source
-from transship.files._wording import counted, listed, quoted
-from transship.files.tables._header import Expected
+from transship.files._wording import counted, listed
 from transship.files.tables._labels import places_among, require_once
 from transship.files.tables._layout import read_table
 from transship.files.tables._roles import flagged, label_columns, unused_numbers
-from transship.files.tables._table import Choices, Table
+from transship.files.tables._table import Choices, Expected, Table
 from transship.model._graph import Labels
 from transship.runtime._errors import InputError
 from transship.runtime.kernels._arrays import Floats, Integers
@@ -36,8 +35,8 @@ def read_side(path: str | None, choices: Choices, labels: Labels | None, count: 
     if path is None:
         return MatrixSide(labels)
     with open_source(path) as source:
-        table = read_table(source, Expected("amounts", AMOUNT_NAMES), choices.layout)
-    penalty = flagged(table, choices.penalty)
+        table = read_table(source, Expected("amounts", AMOUNT_NAMES), choices)
+    penalty = flagged(table, choices.penalty, "--penalty")
     numbers = unused_numbers(table, [penalty])
     candidates = table.others([penalty])
     if not candidates:
@@ -45,9 +44,10 @@ def read_side(path: str | None, choices: Choices, labels: Labels | None, count: 
     weight = max(set(table.called(_WEIGHTS)).intersection(numbers) or numbers or candidates)
     known = np.arange(count + 1) if labels is None else labels
     label, *rivals = label_columns(table, [penalty, weight], known) if candidates[1:] else [None]
-    if doubtful := {*numbers, *rivals} - {label, weight}:
-        problem = f"any of the columns {table.titles(sorted([weight, *doubtful]))} may be meant"
-        raise source.error(f"{problem}: keep just `label` and `weight`")
+    doubtful = {*numbers, *rivals} - {label, weight}
+    if doubtful and table.called(["label"]) + table.called(MASSES) != [label, weight]:
+        problem = f"any of the {table.phrase(sorted([weight, *doubtful]))} may be meant"
+        raise source.error(f"{problem}: head the two that count `label` and `weight`")
     values = table.amounts(weight, "weight", infinite=True)  # under --partial that is no limit
     if not values.any() and not choices.may_be_empty:
         raise source.error("it has no mass, as every weight is 0: make at least one positive")
@@ -58,10 +58,8 @@ def read_side(path: str | None, choices: Choices, labels: Labels | None, count: 
         raise source.error(f"{problem}: give one for each")
     order = np.arange(count) if label is None else _order(table, label, labels, count, noun)
     penalties = None if penalty is None else table.amounts(penalty, "penalty")[order]
-    table.note_unused({label, weight, penalty})
-    origins = table.origins({"weights": weight, "labels": label, "penalties": penalty})
-    description = source.describe(", ".join([counted(count, noun), *origins]))
-    return MatrixSide(labels, values[order], penalties, description)
+    table.note_roles({"weights": weight, "labels": label, "penalties": penalty})
+    return MatrixSide(labels, values[order], penalties, source.describe(counted(count, noun)))
 
 
 def _order(table: Table, column: int, labels: Labels | None, count: int, noun: str) -> Integers:
@@ -71,13 +69,9 @@ def _order(table: Table, column: int, labels: Labels | None, count: int, noun: s
         labels = np.arange(first, first + count)
         table.source.notes.append(f"{noun}s numbered from {first}")
     places = places_among(table, column, labels)
-    table.require(places >= 0, column, f"is no {noun} of the costs: use one of {_listed(labels)}")
+    table.require(places >= 0, column, f"is no {noun} of the costs: use one of {listed(labels)}")
     require_once(table, column, places)
     if len(places) < count:
-        missing = _listed(np.delete(labels, places))
+        missing = listed(np.delete(labels, places))
         raise table.source.error(f"there is no weight for {noun} {missing}: give each one, even if it is 0")
     return np.argsort(places)
-
-
-def _listed(labels: Labels) -> str:
-    return listed([quoted(str(label)) for label in labels.tolist()])

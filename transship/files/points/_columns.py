@@ -8,10 +8,9 @@ import numpy as np
 from transship.files._names import AXES, GEOMETRIES, GLOBE, LIKE_A_MASS, MASSES, PLACES, named_together
 from transship.files.tables._roles import flagged, may_number_rows, named, refuse_unused
 from transship.files.tables._table import Choices, Table
-from transship.runtime._errors import InputError
 
 _SCANS = (".xyz", ".xyzi", ".xyzn", ".xyzrgb", ".pts")  # x y z, and then intensity, colours or normals
-_SCAN_FORMATS = ("las", "pcd", "ply")
+_SCAN_FORMATS = ("LAS", "PCD", "PLY")
 _SCAN_FIELDS = (
     *("r", "g", "b", "red", "green", "blue", "alpha", "rgb", "intensity", "scalar_field"),
     *("nx", "ny", "nz", "normal_x", "normal_y", "normal_z"),
@@ -31,11 +30,8 @@ class PointColumns(NamedTuple):
 
 
 def point_columns(table: Table, choices: Choices, geo: bool) -> PointColumns:
-    try:
-        mass = flagged(table, choices.weight)
-    except InputError as error:
-        raise InputError(f"{error}. For a file without weights, pass --weight none in its turn") from None
-    penalty = flagged(table, choices.penalty)
+    mass = flagged(table, choices.weight, "--weight")
+    penalty = flagged(table, choices.penalty, "--penalty")
     given = [] if choices.columns is None else table.find_all(choices.columns)
     if mass in given or penalty in given:
         raise table.source.error("one column is both a coordinate and the weight or penalty: check --columns")
@@ -52,7 +48,7 @@ def point_columns(table: Table, choices: Choices, geo: bool) -> PointColumns:
         exempt = table.called(_SCAN_FIELDS if len(axes) == 3 else ())
         if choices.weight is not None:
             exempt += table.called(LIKE_A_MASS)
-        if geo or table.source.kind == "json":
+        if geo or table.source.kind == "JSON":
             exempt += table.called([*PLACES, "altitude"])
         flags = ["--weight"] if choices.weight is None else []
         refuse_unused(table, [*axes, mass, penalty, *others, *exempt], flags, _axes_flag(table, axes))
@@ -100,8 +96,7 @@ def _by_position(table: Table, taken: list[int | None], geo: bool) -> list[int]:
         if column in table.called(GEOMETRIES) or _LIST_OF_NUMBERS.match(table.sample(column)[0]):
             raise table.error(0, column, "may be a point: give each coordinate a column, or pass --columns")
     if geo and table.has_names:
-        problem = f"no latitude and longitude among {table.titles(range(table.width))}"
-        raise table.source.error(f"{problem}: name them with --columns")
+        raise table.source.error("no latitude and longitude are named: pass them as --columns")
     if not axes:
         table.numbers(table.width - 1)  # a bad cell, if there is one, says more
         raise table.source.error("no column looks like a coordinate: name them with --columns")
@@ -122,8 +117,7 @@ def _refuse_other_roles(table: Table, axes: list[int], needs_mass: bool) -> None
         last = table.select(slice(50)).matrix(axes[-3:])
         are_colours = table.has_fractions(axes[0]) and np.isin(last, np.arange(256)).all()
         if are_colours or np.allclose(np.hypot.reduce(last, axis=1), 1, atol=1e-3):
-            flags = [table.flag("--columns", *axes[:3]), every]
-            raise table.source.stop("its last columns may be a scan's colours or normals", flags)
+            raise table.stop("its last columns may be colours or normals", "--columns", axes[:3], axes)
     counts = table.columns[axes[-1]]
     are_counts = counts.dtype.kind == "i" and len(counts) >= _MANY_ROWS and counts.min() >= 0
     if needs_mass and are_counts and all(map(table.has_fractions, axes[:-1])):
@@ -138,8 +132,7 @@ def _refuse_index(table: Table, axes: list[int]) -> None:
     for column in axes[:1] + axes[-1:]:
         others = [axis for axis in axes if axis != column]
         if may_number_rows(table, column, others):
-            flags = [table.flag("--columns", *others), table.flag("--columns", *axes)]
-            raise table.source.stop(f"column {table.title(column)} may be an index or a coordinate", flags)
+            raise table.stop(f"column {table.title(column)} may be an index", "--columns", others, axes)
 
 
 def _axes_flag(table: Table, axes: list[int]) -> str:

@@ -2,13 +2,12 @@
 
 import json
 import re
+from dataclasses import replace
 from typing import Any
-
-import pandas as pd
 
 from transship.files._source import Source
 from transship.files._wording import counted
-from transship.files.tables._table import Table
+from transship.files.tables._table import Table, attribute_table
 
 # The default, and EPSG's codes for latitude and longitude. A few in that range are metres, and so beyond 90.
 _DEGREES = re.compile(r"CRS(84|83|27)|(?<!\d)(4\d{3}|6318|6668|7844)(?!\d)")
@@ -24,26 +23,18 @@ def geojson_table(source: Source) -> Table:
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
         parts = [_rows(source, number, feature) for number, feature in enumerate(features, 1)]
         rows = [row for part in parts for row in part]
-        if not rows:
-            raise source.error("it has no points: export it again")
-        places, properties = zip(*rows, strict=True)
         is_in_degrees = _DEGREES.search(json.dumps(document.get("crs") or "CRS84")) is not None
-        is_in_degrees &= all(abs(place[1]) <= 90 for place in places)
-        width = len(set().union(*properties))
-        source.require_room(width, "columns", bytes_each=32 * len(rows))
-        size = min(3, max(map(len, places)))
-        frame = pd.DataFrame([dict(enumerate(place[:3])) | values for place, values in rows], dtype=object)
-        frame = frame[[*range(size), *(name for name in frame if isinstance(name, str))]]
+        is_in_degrees &= all(abs(row[1]) <= 90 for row in rows)
+        size = 3 if any(row[2] is not None for row in rows) else 2
+        header = ["longitude", "latitude", "altitude"] if is_in_degrees else ["x", "y", "z"]
+        table = attribute_table(source, header[:size], rows)
     if skipped := parts.count([]):
         source.notes.append(f"{counted(skipped, 'feature')} without a geometry skipped")
-    header = ["longitude", "latitude", "altitude"] if is_in_degrees else ["x", "y", "z"]
-    axes = [1, 0] if is_in_degrees else list(range(size))
-    columns = [cells.map(str).where(cells.notna(), "") for _, cells in frame.items()]
-    return Table(source, columns, [*header[:size], *frame.columns[size:]], axes=axes, mark=".")
+    return replace(table, axes=[1, 0] if is_in_degrees else list(range(size)))
 
 
-def _rows(source: Source, number: int, feature: Any) -> list[tuple[list[Any], dict[str, Any]]]:
-    """The place and the properties of each point in the feature of that number."""
+def _rows(source: Source, number: int, feature: Any) -> list[list[Any]]:
+    """The x, the y, the z or None, and the properties of each point in the feature of that number."""
     geometry = feature["geometry"] if feature["type"] == "Feature" else feature
     if not geometry:
         return []
@@ -56,4 +47,4 @@ def _rows(source: Source, number: int, feature: Any) -> list[tuple[list[Any], di
     if len(places) > 1:
         source.notes.append("each point of a MultiPoint has all its properties")
     properties = ({"id": feature["id"]} if "id" in feature else {}) | (feature.get("properties") or {})
-    return [(place, properties) for place in places]
+    return [[*place, None, properties] for place in places]

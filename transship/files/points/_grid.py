@@ -1,6 +1,5 @@
 """`read_grid`: masses from pictures, volumes, rasters and tables of bare numbers."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,13 +9,13 @@ from transship.files._names import AXES, GLOBE, named_together
 from transship.files._source import FilePath, Source, open_source
 from transship.files.points._rasters import Placement, esri_grid, nifti_volume
 from transship.files.tables._arrays import npy_array
-from transship.files.tables._header import Expected
 from transship.files.tables._layout import read_table
 from transship.files.tables._roles import names_the_rows
-from transship.files.tables._table import Choices, Column, Layout, Table
+from transship.files.tables._table import Choices, Column, Expected, Table
 from transship.runtime.kernels._arrays import Floats
 
-RASTERS = ("image", "tiff", "nifti", "esri")
+RASTERS = ("picture", "TIFF", "NIfTI", "ESRI")
+_FLAG = "--grid --columns"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -78,7 +77,7 @@ def read_grid(
         [[5.0, 0.0], [2.0, 7.0]]
     """
     with open_source(path) as source:
-        return grid_from(source, Choices(Layout(header, comments, decimal, separator, sheet), columns))[0]
+        return grid_from(source, Choices(header, comments, decimal, separator, sheet, columns))[0]
 
 
 def grid_from(source: Source, choices: Choices) -> tuple[GridFile, Placement | None]:
@@ -93,11 +92,10 @@ def grid_from(source: Source, choices: Choices) -> tuple[GridFile, Placement | N
     contents = f"a grid of {' x '.join(map(str, masses.shape))} cells"
     spacing = None
     if placement is not None:
-        with np.errstate(all="ignore"):
-            sides = placement.spacing
-        if not all(0 < side < math.inf for side in sides) or len(sides) != masses.ndim:
+        sides = placement.spacing
+        if not all(0 < side < np.inf for side in sides) or len(sides) != masses.ndim:
             raise source.error(f"its cells measure {sides}, which cannot be: export it again")
-        contents += f", each {' x '.join(f'{side:g}' for side in sides)} {placement.unit}".rstrip()
+        source.origins.append(f"each {' x '.join(f'{side:g}' for side in sides)} {placement.unit}".rstrip())
         spacing = None if placement.unit == "degrees" else sides
     return GridFile(masses=masses, description=source.describe(contents), spacing=spacing), placement
 
@@ -105,24 +103,24 @@ def grid_from(source: Source, choices: Choices) -> tuple[GridFile, Placement | N
 def _masses(source: Source, choices: Choices) -> tuple[Floats, Placement | None]:
     if choices.columns is not None and source.kind in (*RASTERS, "npy"):
         raise source.error("--columns is for tables: drop it")
-    if source.kind in ("image", "tiff"):
+    if source.kind in ("picture", "TIFF"):
         from transship.files.points._image import image_masses  # its libraries are slow to load
 
         return image_masses(source)
-    if source.kind == "nifti":
+    if source.kind == "NIfTI":
         return nifti_volume(source)
-    if source.kind == "esri":
+    if source.kind == "ESRI":
         return esri_grid(source)
     if source.kind == "npy":
         return _array_masses(source), None
-    return _table_masses(read_table(source, Expected("grid"), choices.layout), choices.columns), None
+    return _table_masses(read_table(source, Expected("grid"), choices), choices.columns), None
 
 
 def _array_masses(source: Source) -> Floats:
     array = npy_array(source)
     if array.dtype.names:
         raise source.error("it holds records, not masses: pass --points, or save a plain array")
-    source.require_room(array.size, "cells", bytes_each=10)
+    source.require_room(array.size, "pixels", bytes_each=10)
     if array.ndim == 3 and array.shape[2] in (3, 4):
         source.notes.append("taken as a volume (if the last axis is colour, average over it first)")
     return np.array(array, dtype=np.float64, order="C")
@@ -134,11 +132,11 @@ def _table_masses(table: Table, columns: str | Sequence[Column] | None) -> Float
     used = _mass_columns(table) if columns is None else table.find_all(columns)
     if table.header:
         source.notes.append("the header skipped")
-    table.note_unused(used)
+    table.note_roles({}, used)
     places = table.columns[0].index
     if places[-1] - places[0] >= len(table):
         raise source.error("a row of empty cells may be part of the grid: delete it, or write 0 in them")
-    source.require_room(len(table) * len(used), "cells")
+    source.require_room(len(table) * len(used), "pixels")
     masses = table.matrix(used)
     for row, column in np.argwhere(masses < 0)[:1]:
         raise table.error(row, used[column], "is a negative mass: correct it, or pass --points")
@@ -151,18 +149,13 @@ def _mass_columns(table: Table) -> list[int]:
     rest = table.others([0, *table.index])
     is_labelled = names_the_rows(table)
     masses = rest if is_labelled and rest else every
-
-    def stop(problem: str, *readings: list[int]) -> Exception:
-        return table.source.stop(problem, [f"--grid {table.flag('--columns', *kept)}" for kept in readings])
-
     names_places = any("" in named_together(table.keys, roles) for roles in (AXES, GLOBE))
     if names_places and set(table.keys) - {"", "x", "y", "z"}:
-        flags = ["--points", f"--grid {table.flag('--columns', *every)}"]
-        raise table.source.stop("each row may be a place and its mass, or a row of cells", flags)
+        raise table.source.stop("a row may be a place and its mass", ["--points", table.flag(_FLAG, *every)])
     if is_labelled is None:
-        raise stop(f"column {table.title(0)} may name the rows or hold masses", rest, every)
+        raise table.stop(f"column {table.title(0)} may name the rows or hold masses", _FLAG, rest, every)
     if len(masses) > 1 and table.called(("total", "sum", "all")) == every[-1:]:
-        raise stop(f"column {table.title(every[-1])} may hold totals or masses", masses[:-1], masses)
+        raise table.stop("its last column may hold totals or masses", _FLAG, masses[:-1], masses)
     if table.ends_in_blanks and not table.header:
-        raise stop("its last column is empty, and may be masses of 0. Write those, or to drop it", masses)
+        raise table.stop("its last column is empty. If it is masses of 0, write those. If not", _FLAG, masses)
     return masses

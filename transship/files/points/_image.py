@@ -1,15 +1,13 @@
 """Pictures and stacks as masses or as colours. Pillow decodes all but TIFF."""
 
 import io
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, ImageSequence
 
-from transship.files import _limits
-from transship.files._source import Source
+from transship.files._source import LIMITS, Source
 from transship.files.points._rasters import Placement
 from transship.files.points._tiff import BYTES_PER_PIXEL, tiff_frames, upright
 from transship.files.tables._table import Table
@@ -22,54 +20,48 @@ _PNG_BITS = 24  # the offset of the bit depth in the header
 def image_masses(source: Source) -> tuple[Floats, Placement | None]:
     """Brightness times opacity: (rows, columns), or (frames, rows, columns) for a stack."""
     pixels, placement = _frames(source)
-    masses = np.stack([_frame_masses(source, frame) for frame in pixels])
-    return masses[0] if len(masses) == 1 else masses, placement
+    colours, opacity = _split_alpha(pixels[0] if len(pixels) == 1 else pixels)
+    masses = colours[..., 0].astype(np.float64, order="C")
+    if (colours[..., 1:] != colours[..., :1]).any():
+        source.notes.append("colour taken as brightness")
+        masses = 0.299 * masses + 0.587 * colours[..., 1] + 0.114 * colours[..., 2]  # ITU-R BT.601
+    if opacity is None:
+        return masses, placement
+    if not (masses * opacity).any():
+        source.notes.append("black on transparent, so opacity is the mass")
+        return opacity, placement
+    source.notes.append("scaled by opacity")
+    return masses * opacity, placement
 
 
 def colour_table(source: Source) -> Table:
     """A row for each pixel: red, green, blue and, if the picture has transparency, opacity as a weight."""
     pixels = _frames(source)[0]
-    colours, opacity = _split_alpha(pixels.reshape(-1, 1, pixels.shape[-1]))
-    channels = list(np.broadcast_to(colours[:, 0], (len(colours), 3)).T)
+    colours, opacity = _split_alpha(pixels.reshape(-1, pixels.shape[-1]))
+    channels = list(np.broadcast_to(colours, (len(colours), 3)).T)
     source.notes.append("each pixel's colour is a point")
     if opacity is None:
         return Table(source, channels, ["red", "green", "blue"], axes=[0, 1, 2])
-    return Table(source, [*channels, opacity.ravel()], ["red", "green", "blue", "weight"], axes=[0, 1, 2])
+    return Table(source, [*channels, opacity], ["red", "green", "blue", "weight"], axes=[0, 1, 2])
 
 
-def _split_alpha(frame: NDArray[Any]) -> tuple[NDArray[Any], Floats | None]:
-    """The frame's colour channels, and its opacity from 0 to 1, which is None if it is opaque throughout."""
-    if frame.shape[2] in (1, 3):
-        return frame, None
-    opacity = frame[..., -1] / (np.iinfo(frame.dtype).max if frame.dtype.kind in "iu" else 1.0)
-    return frame[..., :-1], None if (opacity == 1).all() else opacity
-
-
-def _frame_masses(source: Source, frame: NDArray[Any]) -> Floats:
-    """Brightness times opacity, or opacity alone if the frame is black on transparent."""
-    colour, opacity = _split_alpha(frame)
-    mass: Floats = colour[..., 0].astype(np.float64)
-    if colour.shape[2] == 3 and (colour != colour[..., :1]).any():
-        source.notes.append("colour taken as brightness")
-        mass = 0.299 * mass + 0.587 * colour[..., 1] + 0.114 * colour[..., 2]  # ITU-R BT.601
-    if opacity is None:
-        return mass
-    if not (mass * opacity).any():
-        source.notes.append("black on transparent, so opacity is the mass")
-        return opacity
-    source.notes.append("scaled by opacity")
-    return mass * opacity
+def _split_alpha(pixels: NDArray[Any]) -> tuple[NDArray[Any], Floats | None]:
+    """The colour channels, and the opacity from 0 to 1, which is None if all pixels are opaque."""
+    if pixels.shape[-1] in (1, 3):
+        return pixels, None
+    opacity = pixels[..., -1] / (np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1.0)
+    return pixels[..., :-1], None if (opacity == 1).all() else opacity
 
 
 def _frames(source: Source) -> tuple[NDArray[Any], Placement | None]:
     """The pixels as (frames, rows, columns, channels): grey or RGB, with or without opacity."""
-    if source.kind == "tiff":
+    if source.kind == "TIFF":
         return tiff_frames(source)
-    with source.decoding("image"), warnings.catch_warnings(action="ignore"):  # of size, but our limit holds
+    with source.decoding("image"):
         try:
             image = Image.open(io.BytesIO(source.data), formats=_FORMATS)
         except Image.DecompressionBombError:
-            raise source.error(f"more pixels than the limit of {_limits.PIXELS:,}: scale it down") from None
+            raise source.error(f"more pixels than the limit of {LIMITS['pixels']:,}: shrink it") from None
         is_stack = image.format != "MPO"  # a camera's JPEG with a preview inside
         count = getattr(image, "n_frames", 1) if is_stack else 1
         pixels = count * image.width * image.height

@@ -47,7 +47,7 @@ def read_inputs(
         filled = {i: one for i, one in enumerate(sources) if not (first.may_be_empty and _has_no_rows(one))}
         if kind == "grid" or (kind is None and any(map(_is_grid, filled.values()))):
             return _grids(sources, choices, has_spacing)
-        tables = {i: point_table(source, choices[i].layout) for i, source in filled.items()}
+        tables = {i: point_table(source, choices[i]) for i, source in filled.items()}
         if kind is None and tables:
             _refuse_if_like_grids(list(tables.values()))
         clouds = {i: points_from(table, choices[i], geo) for i, table in tables.items()}

@@ -28,8 +28,6 @@ _OFF_HEADER = re.compile(rb"\s*(?:ST)?C?N?OFF\s*(\d{1,18})[ \t]+\d+[ \t]+\d+[ \t
 def obj_table(source: Source, keyword: bytes = b"v") -> Table:
     """The x, y and z on each line that starts with the keyword."""
     text = re.sub(rb"(?im)^[ \t]*(?:%b[ \t]((?:[ \t]*[^\s#]++){0,3}))?.*" % keyword, rb"\1", source.text)
-    if not text.strip():
-        raise source.error("there are no vertices: export the mesh again")
     return Delimited(source, text).table(3, ["x", "y", "z"])
 
 
@@ -80,7 +78,7 @@ def _next_rows(source: Source, text: bytes, start: int, count: int) -> Delimited
     """The `count` rows from the byte `start` on."""
     source.require_room(count, "vertices")
     span = re.compile(rb"(?:\s*+.++){%d}+" % count).match(text, start)
-    if not span or not count:
+    if not span:
         raise source.error(f"it is cut short of the {count:,} vertices it declares: export it again")
     return Delimited(source, text[: span.end()], start=start)
 

@@ -15,19 +15,18 @@ from transship.files.points._geojson import geojson_table
 from transship.files.points._mesh import obj_table, off_table, ply_table, stl_table
 from transship.files.points._scans import las_table, pcd_table
 from transship.files.points._tokens import molecule_table, vector_table
-from transship.files.tables._header import Expected
 from transship.files.tables._layout import read_table
-from transship.files.tables._table import TEXT, Choices, Column, Layout, Table
+from transship.files.tables._table import TEXT, Choices, Column, Expected, Table
 from transship.runtime.kernels._arrays import Floats
 
 _READERS = {
-    "ply": ply_table,
-    "obj": obj_table,
-    "off": off_table,
-    "stl": stl_table,
-    "las": las_table,
-    "pcd": pcd_table,
-    "json": geojson_table,
+    "PLY": ply_table,
+    "OBJ": obj_table,
+    "OFF": off_table,
+    "STL": stl_table,
+    "LAS": las_table,
+    "PCD": pcd_table,
+    "JSON": geojson_table,
 }
 _POINT = r"(?i)^(?:SRID=\d+;)?\s*POINT\s*Z?\s*\(\s*([^\s()]+)\s+([^\s()]+)\s*([^\s()]*)\s*\)$"
 
@@ -101,25 +100,27 @@ def read_points(
         'shops.csv: 2 points in 2-D, columns x, y, weights from column sales'
     """
     with open_source(path) as source:
-        choices = Choices(Layout(header, comments, decimal, separator, sheet), columns, weight)
-        return points_from(point_table(source, choices.layout), choices, geo)
+        choices = Choices(header, comments, decimal, separator, sheet, columns, weight)
+        return points_from(point_table(source, choices), choices, geo)
 
 
-def point_table(source: Source, layout: Layout) -> Table:
+def point_table(source: Source, choices: Choices) -> Table:
     """A table with a row for each point, from an image, a mesh or any format of tables."""
-    if source.kind in ("image", "tiff"):
+    if source.kind in ("picture", "TIFF"):
         from transship.files.points._image import colour_table  # its libraries are slow to load
 
         return colour_table(source)
     if source.kind in _READERS:
         return _READERS[source.kind](source)
-    is_open = source.kind == "text" and not layout.header and not layout.comments
+    is_open = source.kind == "text" and not choices.header and not choices.comments
     table = (molecule_table(source) or vector_table(source)) if is_open else None
-    return table or read_table(source, Expected("points", POINT_NAMES), layout)
+    return table or read_table(source, Expected("points", POINT_NAMES), choices)
 
 
 def points_from(table: Table, choices: Choices, geo: bool) -> PointFile:
     """The point cloud in a table. Degrees are places on the globe, unless `columns` alone names them."""
+    if not len(table):
+        raise table.source.error("it has no points: export it again")
     roles = point_columns(table, choices, geo)
     places = table
     axes = roles.axes
@@ -137,19 +138,17 @@ def points_from(table: Table, choices: Choices, geo: bool) -> PointFile:
     weights = None if roles.mass is None else table.amounts(roles.mass, "weight")
     if roles.mass is not None and not np.any(weights) and not choices.may_be_empty:
         raise table.source.error(f"every weight in column {table.title(roles.mass)} is 0: give some mass")
-    table.note_unused({*roles.axes, *roles[1:]})
-    where = "on the globe" if geo else f"in {len(axes)}-D"
-    noun = "columns" if len(roles.axes) > 1 else "column"
-    parts = [f"{counted(len(table), 'point')} {where}", f"{noun} {table.titles(roles.axes)}"]
-    parts += table.origins({"weights": roles.mass}) or ["equal weights"]
-    parts += table.origins({"penalties": roles.penalty, "labels": roles.label})
+    if weights is None:
+        table.source.origins.append("equal weights")
+    table.note_roles({"weights": roles.mass, "penalties": roles.penalty, "labels": roles.label}, roles.axes)
+    count = counted(len(table), "point") + (" on the globe" if geo else f" in {len(axes)}-D")
     names = tuple(places.header[axis] for axis in axes) if places.header else None
     return PointFile(
         points=points,
         weights=weights,
         columns=names,
         labels=None if roles.label is None else table.text(roles.label).to_numpy(object).astype(TEXT),
-        description=table.source.describe(", ".join(parts)),
+        description=table.source.describe(f"{count}, {table.phrase(roles.axes)}"),
         geo=geo,
         _penalties=None if roles.penalty is None else table.amounts(roles.penalty, "penalty"),
     )

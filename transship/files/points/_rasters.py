@@ -20,12 +20,11 @@ class Placement(NamedTuple):
 
     Attributes:
         affine: A column for the step along each of the grid's axes, and a last one for the origin.
-        unit, system: The unit of those, and the code of their coordinate system, or "" if unknown.
+        unit: That of those, or their coordinate system, or "" if it is unknown.
     """
 
     affine: Floats
     unit: str = ""
-    system: str = ""
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -34,10 +33,7 @@ class Placement(NamedTuple):
 
     def matches(self, other: "Placement") -> bool:
         """Whether the cells coincide, to a hundredth of one."""
-        is_other_kind = any(
-            own and others and own != others for own, others in zip(self[1:], other[1:], strict=True)
-        )
-        if is_other_kind or self.affine.shape != other.affine.shape:
+        if len({self.unit, other.unit} - {""}) > 1 or self.affine.shape != other.affine.shape:
             return False
         error = np.abs(self.affine - other.affine) / min(self.spacing)
         return bool(error[:, :-1].max() < 1e-4 and error[:, -1].max() < 0.01)
@@ -46,20 +42,20 @@ class Placement(NamedTuple):
 def nifti_volume(source: Source) -> tuple[Floats, Placement]:
     """The scaled voxels in the order stored, and where they lie, in millimetres."""
     nibabel = source.library("nibabel")
-    with source.decoding("volume"), np.errstate(all="ignore"), nibabel.imageglobals.LoggingOutputSuppressor():
+    with source.decoding("volume"), nibabel.imageglobals.LoggingOutputSuppressor():
         kind = nibabel.Nifti2Image if source.data[4:7] == b"n+2" else nibabel.Nifti1Image
         image = kind.from_bytes(source.data)
         shape = image.shape[:3]
         dtype = image.get_data_dtype()
         if math.prod(image.shape[3:]) != 1 or min(shape) < 1 or dtype.kind not in "iuf":
             raise source.error(f"it holds {dtype} in the shape {image.shape}: save one volume of reals")
-        source.require_room(math.prod(shape), "cells", bytes_each=24)
+        source.require_room(math.prod(shape), "pixels", bytes_each=24)
         masses = np.ascontiguousarray(image.get_fdata().reshape(shape))
         scale = _MILLIMETRES.get(image.header.get_xyzt_units()[0], 1.0)
         return masses, Placement(scale * image.affine[:3, [*range(len(shape)), 3]], "mm")
 
 
-def esri_grid(source: Source) -> tuple[Floats, Placement | None]:
+def esri_grid(source: Source) -> tuple[Floats, Placement]:
     """The cells of an ESRI ASCII grid, whose rows may be wrapped over several lines."""
     source.require_memory(40 * len(source.text))
     with source.decoding("grid"):
@@ -67,14 +63,12 @@ def esri_grid(source: Source) -> tuple[Floats, Placement | None]:
         words = (header[0] if header else b"").decode().lower().split()
         facts = dict(zip(words[::2], map(float, words[1::2]), strict=True))
         shape = int(facts["nrows"]), int(facts["ncols"])
-        source.require_room(math.prod(shape), "cells")
+        source.require_room(math.prod(shape), "pixels")
         cells = np.array(source.text.split()[len(words) :], np.float64).reshape(shape)
     no_data = facts.get("nodata_value", -9999.0)  # the format's default
     is_blank = np.isnan(cells) if math.isnan(no_data) else cells == no_data
     masses = without_no_data(source, cells[..., None], is_blank)[..., 0]
-    width, height = (facts.get(side, facts.get("cellsize")) for side in ("dx", "dy"))
-    if width is None or height is None:
-        return masses, None
+    width, height = (facts.get(side, facts.get("cellsize", 1)) for side in ("dx", "dy"))
     left = facts.get("xllcorner", facts.get("xllcenter", width / 2) - width / 2)
     bottom = facts.get("yllcorner", facts.get("yllcenter", height / 2) - height / 2)
     return masses, Placement(np.array([[0, width, left], [-height, 0, bottom + shape[0] * height]]))

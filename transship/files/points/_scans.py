@@ -3,7 +3,6 @@
 import io
 import re
 import struct
-import warnings
 from collections.abc import Sequence
 from itertools import islice
 from typing import Any
@@ -33,8 +32,7 @@ def las_table(source: Source) -> Table:
             points = reader.read_points(count)
         source.require_count(count, len(points), "points")
         names = [name for name in points.point_format.dimension_names if name not in ("X", "Y", "Z")]
-        with np.errstate(all="ignore"):  # a scale that overflows is reported with its place, later
-            columns = {name: np.asarray(points[name]) for name in ("x", "y", "z", *names)}
+        columns = {name: np.asarray(points[name]) for name in ("x", "y", "z", *names)}
     header = [name for name, cells in columns.items() if cells.ndim == 1]
     table = Table(source, [columns[name] for name in header], header, axes=[0, 1, 2])
     return _without(table, columns["withheld"] != 0, "as withheld")
@@ -43,7 +41,7 @@ def las_table(source: Source) -> Table:
 def pcd_table(source: Source) -> Table:
     """The points of a text, binary or compressed file, less those that it marks as missing with NaN."""
     pypcd4 = source.library("pypcd4")
-    with source.decoding("cloud"), warnings.catch_warnings(action="ignore"):  # NumPy's, at an empty body
+    with source.decoding("cloud"):
         data = source.data
         if re.search(rb"[\r\n]DATA +ascii", data[: 2**16]):  # pypcd4 takes just one blank between numbers
             data = re.sub(rb" ?\n\s*", b"\n", re.sub(rb"[ \t]+", b" ", source.text)) + b"\n"
@@ -60,11 +58,9 @@ def pcd_table(source: Source) -> Table:
         records = np.atleast_1d(pypcd4.PointCloud.from_fileobj(io.BytesIO(data)).pc_data)
         if end[1].startswith(b"binary_compressed"):
             records = _regrouped(records, declared.count)
-    source.require_count(declared.points, len(records), "points")
-    header = [name for name in records.dtype.names or () if not name.startswith("#")]  # which is padding
-    if not header or not len(records):
-        raise source.error("it has no fields, or no points: export it again")
-    table = Table(source, [records[name] for name in header], header)
+        source.require_count(declared.points, len(records), "points")
+        header = [name for name in records.dtype.names or () if not name.startswith("#")]  # which is padding
+        table = Table(source, [records[name] for name in header], header)
     return _without(table, np.isnan(records["x"]), "as NaN") if "x" in header else table
 
 
@@ -81,8 +77,6 @@ def _regrouped(records: NDArray[Any], counts: Sequence[int]) -> NDArray[Any]:
 
 
 def _without(table: Table, is_skipped: Flags, reason: str) -> Table:
-    if is_skipped.all():
-        raise table.source.error(f"it has no points but those skipped {reason}: export it again")
     if is_skipped.any():
         table.source.notes.append(f"{counted(int(is_skipped.sum()), 'point')} skipped {reason}")
     return table.select(~is_skipped)

@@ -24,7 +24,7 @@ def tiff_frames(source: Source) -> tuple[NDArray[Any], Placement | None]:
     with source.decoding("image"), tifffile.TiffFile(io.BytesIO(source.data)) as tiff:
         page: Any = tiff.pages.first
         pixels = _pixels(source, tiff, page)
-        is_blank = _is_masked(tiff, pixels.shape) | _lacks_data(page, pixels)
+        is_blank = _blank_cells(tiff, page, pixels)
         pixels = _scaled(source, page, _as_colours(source, page, pixels))
         pixels = upright(without_no_data(source, pixels, is_blank), page.tags.valueof("Orientation"))
         return pixels, _map_placement(page) or _imagej_placement(tiff, page, len(pixels))
@@ -76,19 +76,15 @@ def _as_colours(source: Source, page: Any, pixels: NDArray[Any]) -> NDArray[Any]
     return pixels
 
 
-def _is_masked(tiff: Any, shape: tuple[int, ...]) -> Any:
-    masks = (page for page in tiff.pages if getattr(page, "is_mask", False) and page.shape == shape[1:3])
-    return next((mask.asarray() == 0 for mask in masks), False)
-
-
-def _lacks_data(page: Any, pixels: NDArray[Any]) -> Any:
-    """Where every channel holds GDAL's value for no data."""
+def _blank_cells(tiff: Any, page: Any, pixels: NDArray[Any]) -> Any:
+    """Where a mask is 0, or every channel holds GDAL's value for no data."""
+    masks = (mask for mask in tiff.pages if getattr(mask, "is_mask", 0) and mask.shape == pixels.shape[1:3])
+    is_masked = next((mask.asarray() == 0 for mask in masks), False)
     stated = page.tags.valueof("GDAL_NODATA")
     if stated is None:
-        return False
-    with np.errstate(over="ignore"):
-        value = pixels.dtype.type(stated) if pixels.dtype.kind == "f" else float(stated)
-    return (np.isnan(pixels) if np.isnan(value) else pixels == value).all(axis=-1)
+        return is_masked
+    value = pixels.dtype.type(stated) if pixels.dtype.kind == "f" else float(stated)
+    return is_masked | (np.isnan(pixels) if np.isnan(value) else pixels == value).all(axis=-1)
 
 
 def _scaled(source: Source, page: Any, pixels: NDArray[Any]) -> NDArray[Any]:
@@ -117,7 +113,8 @@ def _map_placement(page: Any) -> Placement | None:
         affine[:, 2] -= affine[:, :2].sum(axis=1) / 2
     if keys.get("GTModelTypeGeoKey") == _GEOGRAPHIC:
         return Placement(affine, "degrees")
-    return Placement(affine, system=str(int(keys.get("ProjectedCSTypeGeoKey", 0)) or ""))
+    system = int(keys.get("ProjectedCSTypeGeoKey", 0))
+    return Placement(affine, f"in EPSG:{system}" if system else "")
 
 
 def _imagej_placement(tiff: Any, page: Any, frames: int) -> Placement | None:

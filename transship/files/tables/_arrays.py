@@ -2,12 +2,11 @@
 
 import io
 import re
-import warnings
 import zipfile
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from transship.files._names import MASSES
@@ -31,7 +30,7 @@ def npy_array(source: Source) -> NDArray[Any]:
     """The file's array of real numbers, or of records of them. That of a plain file is memory-mapped."""
     if b"|O" in source.data[:256].partition(b"\n")[0]:
         raise source.error("it holds objects, not real numbers: save it after .astype(float)")
-    with source.decoding("array"), warnings.catch_warnings(action="ignore", category=UserWarning):
+    with source.decoding("array"):
         array = np.load(source.path, mmap_mode="r") if source.path else np.load(io.BytesIO(source.data))
     fields = [array.dtype[name] for name in array.dtype.names or ()]
     if any(field.kind not in "biuf" for field in fields or [array.dtype]):
@@ -58,9 +57,7 @@ def npz_table(source: Source) -> Table:
     """Arrays of one length as named columns, or one matrix beside its weights."""
     with source.decoding("archive"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         parts = {name.removesuffix(".npy"): archive.read(name) for name in archive.namelist()}
-    tables = [
-        array_table(source, npy_array(replace(source, data=data, path=None))) for data in parts.values()
-    ]
+    tables = [array_table(source, npy_array(Source(source.name, "", data=data))) for data in parts.values()]
     wide, *narrow = sorted(tables, key=lambda table: -table.width)
     is_even = all(len(table) == len(wide) and table.width == 1 for table in narrow)
     if is_even and wide.width == 1:
@@ -74,13 +71,11 @@ def npz_table(source: Source) -> Table:
 def stored_matrix(source: Source) -> StoredMatrix:
     """The matrix of a Matrix Market file, or one that SciPy's `save_npz` wrote."""
     with source.decoding("matrix"):
-        return _market(source) if source.kind == "market" else StoredMatrix(_sparse_npz(source))
+        return _market(source) if source.kind == "Matrix Market" else StoredMatrix(_sparse_npz(source))
 
 
 def _sparse_npz(source: Source) -> Any:
-    from scipy.sparse import load_npz  # slow to load
-
-    matrix = load_npz(io.BytesIO(source.data))  # which refuses pickles
+    matrix = scipy.sparse.load_npz(io.BytesIO(source.data))  # which refuses pickles
     if matrix.ndim != 2 or 0 in matrix.shape or matrix.dtype.kind not in "biuf":
         raise source.error(f"it holds {matrix.dtype} in the shape {matrix.shape}: save a real matrix")
     source.require_room(sum(matrix.shape), "rows and columns", bytes_each=64)
@@ -96,10 +91,8 @@ def _sparse_npz(source: Source) -> Any:
 
 
 def _market(source: Source) -> StoredMatrix:
-    from scipy.io import mminfo, mmread  # slow to load
-
     text = source.text.lstrip() + b"\n"
-    rows, columns, entries, layout, field, symmetry = mminfo(io.BytesIO(text))
+    rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(text))
     if field not in _VALUES or symmetry == "hermitian":
         raise source.error(f"it holds {field} numbers: save real or integer ones")
     source.require_room(rows + columns, "rows and columns", bytes_each=64)
@@ -110,8 +103,8 @@ def _market(source: Source) -> StoredMatrix:
     place = rb"\d++[ \t]++\d++[ \t]*+" if layout == "coordinate" else b""
     _check_entries(source, text, place + _VALUES[field])
     source.notes.append(f"Matrix Market, {symmetry}")
-    is_mirrored = layout == "coordinate" and symmetry == "symmetric"
-    return StoredMatrix(mmread(io.BytesIO(text)), entries if is_mirrored else None, field == "pattern")
+    before_mirroring = entries if layout == "coordinate" and symmetry == "symmetric" else None
+    return StoredMatrix(scipy.io.mmread(io.BytesIO(text)), before_mirroring, field == "pattern")
 
 
 def _check_entries(source: Source, text: bytes, entry: bytes) -> None:

@@ -36,7 +36,7 @@ def _stored_table(source: Source) -> Any:
     """The table in Arrow's form. Its size is checked batch by batch, as a small file can hold a huge one."""
     arrow = source.library("pyarrow")
     dataset = source.library("pyarrow.dataset")
-    form = dataset.ParquetFileFormat() if source.kind == "parquet" else dataset.IpcFileFormat()
+    form = dataset.ParquetFileFormat() if source.kind == "Parquet" else dataset.IpcFileFormat()
     file = form.make_fragment(arrow.py_buffer(source.data))
     width = len(file.physical_schema)
     source.require_room(file.count_rows(), "rows", bytes_each=_BYTES_PER_CELL * width)

@@ -7,7 +7,6 @@ at, and walks a file in which a fault must be placed.
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +23,7 @@ from transship.files.tables._table import Cells, Table
 from transship.runtime._lazy import cached_property
 
 BLANKS = " "  # as a separator, any run of blanks and tabs
+Rows = list[list[str]]
 Record = tuple[int, list[str]]  # a line number and its cells
 
 _CHECKED_ROWS = 20
@@ -110,8 +110,7 @@ class Delimited:
             rows = self.source.path  # pandas reads a file in several threads, and a stream in one
             options |= {"skiprows": len(above), "compression": None}
         options |= {"names": range(span), "na_filter": False, "skipinitialspace": is_padded, **_EXACT}
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            return pd.read_csv(rows, sep=separator, **options)
+        return pd.read_csv(rows, sep=separator, **options)
 
     def _checked_span(self, width: int, rows: int | None = None) -> int:
         """The most cells in any of the first `rows`, or of all. Refuses a row that does not fit `width`."""
@@ -168,7 +167,7 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def usual_rows(rows: list[list[str]]) -> list[list[str]]:
+def usual_rows(rows: Rows) -> Rows:
     """Those with the commonest number of cells. On a tie, the lower rows are the data."""
     widths = [width for width, _ in Counter(map(len, reversed(rows))).most_common(1)]
     return [row for row in rows if len(row) in widths]

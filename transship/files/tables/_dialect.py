@@ -3,15 +3,15 @@
 import io
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from transship.files._names import has_named_pair
 from transship.files._numbers import is_number, is_word
 from transship.files._source import Source
 from transship.files._wording import counted, quoted
-from transship.files.tables._delimited import BLANKS, Delimited, split_line, usual_rows
-from transship.files.tables._table import Layout
+from transship.files.tables._delimited import BLANKS, Delimited, Rows, split_line, usual_rows
+from transship.files.tables._table import Choices
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "blanks": BLANKS}
 
@@ -22,48 +22,55 @@ _RULE = re.compile(rb"(?m)^[-+|= ]*[-=]{3}[-+|= ]*$")  # under a header, as data
 _WORD_OVER_PAIRS = re.compile(r"(?:\D.*\n)*([^\d\s,][^\s,]*)(?:\n-?\d+,\d+)+")
 _MARKED_LINE = re.compile(rb"(?m)^[ \t]*(?:#|%|//|```).*")
 _REMARK = re.compile(rb"[ \t]#[ \t].*")
-_LIKELY_REMARK = re.compile(r"\s#\s[^,;|\t]*$|(?<=\d)\s+#\s.*")
+_LIKELY_REMARK = re.compile(r'\s#\s[^,;|\t"]*$|(?<=\d)\s+#\s.*')
 _NAME_WITH_A_MARK = re.compile(r"[#%]\d.*|#[0-9a-fA-F]{6}")  # as in `#1 Pizza`, or a colour
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")
 
 
 class _Split(NamedTuple):
-    """How many lines a separator cuts evenly, the share of numbers in them, and their other cells."""
+    """How well a separator cuts a sample: the lines it cuts evenly, their share of numbers, and its words."""
 
+    merit: float
     rows: int
     numeric: float
     words: str
 
-    @property
-    def merit(self) -> float:
-        return self.rows * (1 + self.numeric)
 
-    def beats(self, other: "_Split") -> bool:
-        return self.merit > other.merit and self.rows >= other.rows and self.numeric >= other.numeric
-
-
-def rows_and_comments(source: Source, layout: Layout) -> tuple[Delimited, list[str]]:
+def rows_and_comments(source: Source, choices: Choices) -> tuple[Delimited, list[str]]:
     """The text with its comments blanked, so that each row keeps its line, and those above the first row."""
     text = source.text
-    separator = SEPARATORS.get(layout.separator or "")
+    separator = SEPARATORS.get(choices.separator or "")
     if declared := _DECLARED_SEPARATOR.match(text):
         separator = separator or declared[1].decode()
         text = b"\n" * declared[0].count(b"\n") + text[declared.end() :]
     if rule := _RULE.search(text, 0, text.rfind(b"\n", 0, 1000)):
         text = text[: rule.start()] + text[rule.end() :]
     lines = (raw.decode().rstrip("\n") for raw in io.BytesIO(text) if raw.strip())
-    if layout.comments is not False:
+    if choices.comments is not False:
         lines = (_LIKELY_REMARK.sub("", line) for line in lines if not _MARKED_LINE.match(line.encode()))
     sample = list(islice(lines, _SAMPLE_LINES))
-    separator = separator or _separator(source, sample, layout.decimal)
+    separator = separator or _separator(source, sample, choices.decimal)
     last_mark = max(map(text.rfind, (b"#", b"%", b"/", b"`")))
-    if layout.comments is False or last_mark < 0:
+    if choices.comments is False or last_mark < 0:
         return Delimited(source, text, separator), []
-    comments = _Comments(source, sample, separator, is_sure=bool(layout.comments))
+    rows = usual_rows([split_line(line, separator) for line in sample]) or [[]]
+    skipped = []
+
+    def without_comment(found: re.Match[bytes]) -> bytes:
+        judge = _is_comment_line if found.re is _MARKED_LINE else _is_remark
+        is_comment = judge(found, rows, separator, bool(choices.comments))
+        if is_comment is None:
+            problem = f"{quoted(found[0].decode().strip())} may be a comment or data"
+            line = found.string.count(b"\n", 0, found.start()) + 1
+            raise source.stop(problem, ["--comments", "--no-comments"], line)
+        if is_comment:
+            skipped.append(found[0])
+        return b"" if is_comment else found[0]
+
     end = text.find(b"\n", last_mark) + 1 or len(text)  # most files have marks only at the top
-    kept = _REMARK.sub(comments.kept_remark, _MARKED_LINE.sub(comments.kept_line, text[:end])) + text[end:]
-    if comments.skipped:
-        source.notes.append(f"{counted(len(comments.skipped), 'comment')} skipped")
+    kept = _REMARK.sub(without_comment, _MARKED_LINE.sub(without_comment, text[:end])) + text[end:]
+    if skipped:
+        source.notes.append(f"{counted(len(skipped), 'comment')} skipped")
     blank_lines = kept[: len(kept) - len(kept.lstrip())].count(b"\n")
     above = [line.decode() for line in islice(io.BytesIO(text), blank_lines) if line.strip()]
     return Delimited(source, kept, separator), [line.strip().lstrip("#%/` \t") for line in above]
@@ -87,7 +94,9 @@ def _separator(source: Source, sample: Sequence[str], decimal: str | None) -> st
         return BLANKS
     tied = [name for name, split in splits.items() if split.merit == best.merit]
     may_be_names = blanks.rows == best.rows and blanks.numeric < 1 and "  " not in text  # as `Room 1` is
-    if blanks.beats(best) and not (tied == ["tab"] and may_be_names):
+    is_worse = blanks.rows < best.rows or blanks.numeric < best.numeric or (tied == ["tab"] and may_be_names)
+    is_in_one_name = best.rows > 1 and len(re.findall(r"\S[;|,]\S", blanks.words)) == 1
+    if not is_worse and (blanks.merit > best.merit or is_in_one_name):
         tied = [*tied, "blanks"] if re.search("[;|,]", blanks.words) else ["blanks"]
     if len(tied) > 1:
         raise source.stop("two separators split it as evenly", [f"--separator {name}" for name in tied])
@@ -98,59 +107,35 @@ def _split(sample: Sequence[str], separator: str) -> _Split:
     rows = [row for row in usual_rows([split_line(line, separator) for line in sample]) if len(row) > 1]
     cells = [cell for row in rows for cell in row[:_SAMPLE_CELLS]]
     words = [cell for cell in cells if not is_number(cell) or cell.endswith(",")]
-    return _Split(len(rows), 1 - len(words) / max(len(cells), 1), "".join(words))
+    numeric = 1 - len(words) / max(len(cells), 1)
+    return _Split(len(rows) * (1 + numeric), len(rows), numeric, " ".join(set(words)))
 
 
-class _Comments:
-    """Judges marks against a `sample` of the other lines. With `is_sure`, every mark starts a comment."""
+def _is_comment_line(found: re.Match[bytes], rows: Rows, separator: str, is_sure: bool) -> bool | None:
+    """A marked line is a comment unless it fits the `rows`. None is a doubt."""
+    name, *rest = cells = split_line(found[0].decode(), separator)
+    is_prose = len(cells) > 2 and all(map(is_word, rest)) and any(map(is_number, rows[-1][-1:]))
+    if is_sure or len(cells) != len(rows[0]) or is_prose:
+        return True
+    if re.match(r"[#%/`]+( |$)", name):
+        return name != "#" or separator == BLANKS  # or else it heads the numbers of the rows
+    in_another_column = rf"(?m)\S[{separator}\t] *{re.escape(name)} *([{separator}\t]|$)"
+    if _SPREADSHEET_ERROR.fullmatch(name) or re.search(in_another_column.encode(), found.string):
+        return False
+    if has_named_pair(cells) or (rows[1:] and not any(map(is_word, chain(*rows[1:])))):
+        return True
+    return False if _NAME_WITH_A_MARK.fullmatch(name) and not is_number(rows[-1][0]) else None
 
-    def __init__(self, source: Source, sample: Sequence[str], separator: str, is_sure: bool) -> None:
-        self.source = source
-        self.separator = separator
-        self.is_sure = is_sure
-        self.rows = usual_rows([split_line(line, separator) for line in sample]) or [[]]
-        below_header = self.rows[1:] or self.rows
-        self.are_numbers = not any(is_word(cell) for row in below_header for cell in row)
-        self.skipped: list[bytes] = []
 
-    def kept_line(self, found: re.Match[bytes]) -> bytes:
-        """A marked line is a comment unless it fits the table."""
-        name, *rest = cells = split_line(found[0].decode(), self.separator)
-        is_prose = len(cells) > 2 and all(map(is_word, rest)) and any(map(is_number, self.rows[-1][-1:]))
-        if self.is_sure or len(cells) != len(self.rows[0]) or is_prose:
-            return self._skip(found)
-        if re.match(r"[#%/`]+( |$)", name):
-            heads_row_numbers = name == "#" and self.separator != BLANKS
-            return found[0] if heads_row_numbers else self._skip(found)
-        in_another_column = rf"(?m)\S[{self.separator}\t] *{re.escape(name)} *([{self.separator}\t]|$)"
-        if _SPREADSHEET_ERROR.fullmatch(name) or re.search(in_another_column.encode(), found.string):
-            return found[0]
-        if self.are_numbers or has_named_pair(cells):
-            return self._skip(found)
-        if _NAME_WITH_A_MARK.fullmatch(name) and not is_number(self.rows[-1][0]):
-            return found[0]
-        raise self._ambiguity(found, "a row")
-
-    def kept_remark(self, found: re.Match[bytes]) -> bytes:
-        """` # ` starts a comment after a number, a header, or cells between blanks."""
-        before = found.string[found.string.rfind(b"\n", 0, found.start()) + 1 : found.start()].decode()
-        cells = split_line(before, self.separator) or [""]
-        if before.count('"') % 2:
-            return found[0]
-        if self.is_sure or self.separator == BLANKS or is_number(cells[-1]):
-            return self._skip(found)
-        is_last_cell = len(cells) >= len(self.rows[0]) and cells[-1]
-        if not is_last_cell or re.fullmatch(rb"\s#\s+\w?\d\w*\s*", found[0]):  # as in `Dock # 5`
-            return found[0]
-        if has_named_pair(cells):
-            return self._skip(found)
-        raise self._ambiguity(found, "part of a name")
-
-    def _skip(self, found: re.Match[bytes]) -> bytes:
-        self.skipped.append(found[0])
-        return b""
-
-    def _ambiguity(self, found: re.Match[bytes], other: str) -> Exception:
-        problem = f"{quoted(found[0].decode().strip())} may be a comment or {other}"
-        line = found.string.count(b"\n", 0, found.start()) + 1
-        return self.source.stop(problem, ["--comments", "--no-comments"], line)
+def _is_remark(found: re.Match[bytes], rows: Rows, separator: str, is_sure: bool) -> bool | None:
+    """` # ` starts a comment after a number, a header, or cells between blanks. None is a doubt."""
+    before = found.string[found.string.rfind(b"\n", 0, found.start()) + 1 : found.start()].decode()
+    cells = split_line(before, separator) or [""]
+    if before.count('"') % 2:
+        return False
+    if is_sure or separator == BLANKS or is_number(cells[-1]):
+        return True
+    is_last_cell = len(cells) >= len(rows[0]) and cells[-1]
+    if not is_last_cell or re.fullmatch(rb"\s#\s+\w?\d\w*\s*", found[0]):  # as in `Dock # 5`
+        return False
+    return has_named_pair(cells) or None

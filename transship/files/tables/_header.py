@@ -1,14 +1,15 @@
 """Which of a table's first rows is the header, and where the data starts."""
 
 import re
-from collections.abc import Collection, Sequence
-from itertools import chain, takewhile
-from typing import Literal, NamedTuple
+from collections.abc import Sequence
+from itertools import chain, filterfalse, takewhile
+from typing import NamedTuple
 
 from transship.files._names import has_named_pair, is_id, is_series, key_of
 from transship.files._numbers import WHOLE, counts_from, is_amount, is_monotone, is_number, is_word
 from transship.files._wording import quoted
 from transship.files.tables._delimited import BLANKS, Delimited, Record, split_line, usual_rows
+from transship.files.tables._table import Expected
 
 _YEAR = re.compile(r"(19|20)\d\d")
 _UNIT = re.compile(
@@ -16,14 +17,6 @@ _UNIT = re.compile(
 )
 _SAMPLE_COLUMNS = 200
 _MANY_ROWS = 10
-
-
-class Expected(NamedTuple):
-    """What a reader looks for: its kind of rows, its known names, and the flags for a header and for none."""
-
-    rows: Literal["points", "edges", "amounts", "grid"]
-    names: Collection[str] = ()
-    flags: Sequence[str] = ("--header", "--no-header")
 
 
 class Start(NamedTuple):
@@ -112,7 +105,8 @@ class FirstRows:
         if len(words) == 1 or self.width == 2:
             may_be_data |= repeats_a_label
         if self.expected.rows == "edges" and self.width <= 3:  # a node may have any name
-            if is_known and may_be_data and self.has_header is None:
+            is_settled = self.has_header is not None or any(map(has_named_pair, self.rows[:index]))
+            if is_known and may_be_data and not is_settled:
                 raise self._ambiguity(index)
             may_be_data |= self.width == 2 and len(words) == 1
         return is_known or not may_be_data
@@ -195,8 +189,8 @@ class FirstRows:
 
     def _are_mostly_numbers(self, cells: Sequence[str]) -> bool:
         is_value = is_amount if self.expected.rows == "amounts" else is_number  # a deficit may be `(5)`
-        values = sum(map(is_value, cells))
-        return values > 0 and values >= sum(is_word(cell) and not is_value(cell) for cell in cells)
+        others = list(filterfalse(is_value, cells))
+        return len(cells) - len(others) >= max(sum(map(is_word, others)), 1)
 
     def _is_data(self, row: list[str]) -> bool:
         return bool(self.numeric) and self._fits(row) and all(is_number(row[at]) for at in self.numeric)

@@ -13,7 +13,6 @@ from transship.runtime.kernels._arrays import Integers
 _INTEGER = "-?[1-9][0-9]{0,17}|0"
 _WHOLE_FLOAT = r"-?(?:[1-9][0-9]*|0)\.[0-9]*(?:[eE][-+]?[0-9]{1,2})?"
 _SCRAMBLE = 0x9E3779B97F4A7C15  # odd, so that multiplying by it can be undone
-_UNSCRAMBLE = pow(_SCRAMBLE, -1, 2**64)
 
 
 def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tuple[Labels, list[Integers]]:
@@ -25,7 +24,8 @@ def index_labels(columns: Sequence[Cells], merges_spellings: bool = True) -> tup
     if all(cells.dtype.kind == "i" for cells in columns):
         return _index_integers([cells.to_numpy(np.int64) for cells in columns])
     columns = [cells.astype(str) for cells in columns]
-    names, codes = _index_short_names(columns) or _index_names(columns)
+    names, by_rows = _index_short_names(columns) or _index_names(columns)
+    codes = list(by_rows.reshape(-1, len(columns)).T)
     tidy = _tidy(names)
     whole = _whole_numbers(tidy)
     if whole is not None and (merges_spellings or len(np.unique(whole)) == len(whole)):
@@ -74,20 +74,19 @@ def _whole_numbers(names: Cells) -> Integers | None:
     pattern = f"(?:{_INTEGER}|{_WHOLE_FLOAT})"
     if not (names[:1].str.fullmatch(pattern).all() and names.str.fullmatch(pattern).all()):
         return None
-    if names.str.fullmatch(f"(?:{_INTEGER})").all():
-        return np.asarray(names.to_numpy(object).astype(np.int64))
-    values = names.to_numpy(object).astype(np.float64)
-    is_whole = (np.abs(values) < 2**53) & (values == values.round())
-    return values.astype(np.int64) if is_whole.all() else None
+    values = pd.to_numeric(names).to_numpy()
+    is_whole = values.dtype == np.int64 or ((np.abs(values) < 2**53) & (values == values.round())).all()
+    return values.astype(np.int64) if is_whole else None
 
 
-def _index_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]]:
-    codes, names = pd.factorize(pd.concat(columns, ignore_index=True))
-    codes, order = pd.factorize(codes.reshape(len(columns), -1).T.ravel())
-    return pd.Series(names.take(order)), list(codes.reshape(-1, len(columns)).T.copy())
+def _index_names(columns: Sequence[Cells]) -> tuple[Cells, Integers]:
+    """The distinct names as they appear row by row, and each cell's index among them, in that order."""
+    by_rows = np.arange(sum(map(len, columns))).reshape(len(columns), -1).T.ravel()
+    codes, names = pd.factorize(pd.concat(columns, ignore_index=True).array.take(by_rows))
+    return pd.Series(names), codes
 
 
-def _index_short_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]] | None:
+def _index_short_names(columns: Sequence[Cells]) -> tuple[Cells, Integers] | None:
     """As `_index_names`, if Arrow holds the names and each fits a uint64, which hashes twice as fast."""
     if getattr(columns[0].dtype, "storage", None) != "pyarrow":
         return None
@@ -97,18 +96,12 @@ def _index_short_names(columns: Sequence[Cells]) -> tuple[Cells, list[Integers]]
     arrays = list(map(pyarrow.chunked_array, columns))
     if not len(arrays[0]) or max(compute.max(compute.binary_length(array)).as_py() for array in arrays) > 8:
         return None
-    words = np.empty((len(arrays[0]), len(arrays)), np.uint64)
-    for column, array in zip(words.T, arrays, strict=True):
-        padded = compute.ascii_rpad(array, 8).chunks  # with blanks, which are no part of a label
-        np.concatenate(
-            [np.frombuffer(part.buffers()[2], np.uint64, len(part)) for part in padded], out=column
-        )
+    padded = [compute.ascii_rpad(array, 8).combine_chunks() for array in arrays]  # blanks count for nothing
+    words = np.stack([np.frombuffer(part.buffers()[2], np.uint64, len(part)) for part in padded], axis=1)
     words *= _SCRAMBLE  # pandas' hash alone leaves similar names in heaps
     codes, distinct = pd.factorize(words.ravel(), size_hint=words.size // 8)
-    distinct *= _UNSCRAMBLE
-    names = pyarrow.array(distinct.view("S8"), pyarrow.binary(8)).cast("large_string")
-    names = compute.ascii_rtrim(names, " ")
-    return pd.Series(names, dtype=columns[0].dtype), list(codes.reshape(words.shape).T.copy())
+    names = pyarrow.array(distinct * pow(_SCRAMBLE, -1, 2**64)).view(pyarrow.binary(8)).cast("large_string")
+    return pd.Series(compute.ascii_rtrim(names, " "), dtype=columns[0].dtype), codes
 
 
 def _index_integers(columns: list[Integers]) -> tuple[Labels, list[Integers]]:

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from transship.files._formats import FORMATS
 from transship.files._numbers import WHOLE, evident_mark, is_number, is_word, parse_numbers
 from transship.files._source import Source
 from transship.files._wording import quoted
@@ -15,8 +14,8 @@ from transship.files.tables._arrays import array_table, npy_array, npz_table, st
 from transship.files.tables._arrow import arrow_table
 from transship.files.tables._delimited import Delimited, split_line
 from transship.files.tables._dialect import SEPARATORS, rows_and_comments
-from transship.files.tables._header import Expected, FirstRows
-from transship.files.tables._table import EMPTY, Layout, Table
+from transship.files.tables._header import FirstRows
+from transship.files.tables._table import EMPTY, Choices, Expected, Table
 from transship.files.tables._workbook import sheet_text
 from transship.runtime._errors import InputError
 
@@ -28,43 +27,43 @@ _FOOTER = re.compile(r"[(*>].*|\w+: .*")  # as in `(11 rows)` or `Source: census
 _SUMMARY = re.compile(r"((grand )?totals?|sum|summe|gesamt|totale|all|mean|average):?", re.IGNORECASE)
 
 
-def read_table(source: Source, expected: Expected, layout: Layout) -> Table:
+def read_table(source: Source, expected: Expected, choices: Choices) -> Table:
     """The table in a text file, a workbook or an array."""
-    if layout.separator not in (None, *SEPARATORS):
-        raise InputError(f"--separator is {layout.separator!r}: pass one of {', '.join(SEPARATORS)}")
-    if layout.decimal not in (None, ".", ","):
-        raise InputError(f"--decimal is {layout.decimal!r}: pass . or ,")
+    if choices.separator not in (None, *SEPARATORS):
+        raise InputError(f"--separator is {choices.separator!r}: pass one of {', '.join(SEPARATORS)}")
+    if choices.decimal not in (None, ".", ","):
+        raise InputError(f"--decimal is {choices.decimal!r}: pass . or ,")
     if source.kind == "npy":
         return array_table(source, npy_array(source))
     if source.kind == "npz":
         return npz_table(source)
-    if source.kind in ("parquet", "feather"):
+    if source.kind in ("Parquet", "Feather"):
         return arrow_table(source)
-    if source.kind in ("market", "sparse"):
+    if source.kind in ("Matrix Market", "sparse"):
         return array_table(source, stored_matrix(source).matrix)
     if source.kind == "xlsx":
-        return _text_table(Delimited(source, sheet_text(source, layout.sheet), ","), [], expected, layout)
+        return _text_table(Delimited(source, sheet_text(source, choices.sheet), ","), [], expected, choices)
     if source.kind != "text":
-        raise source.error(f"this is {FORMATS[source.kind].noun}: pass a table")
-    return _text_table(*rows_and_comments(source, layout), expected, layout)
+        raise source.error(f"its format ({source.kind}) is not read here: pass a table in CSV, .xlsx or .npy")
+    return _text_table(*rows_and_comments(source, choices), expected, choices)
 
 
-def _text_table(rows: Delimited, comments: list[str], expected: Expected, layout: Layout) -> Table:
+def _text_table(rows: Delimited, comments: list[str], expected: Expected, choices: Choices) -> Table:
     source = rows.source
     records = list(islice((record for record in rows.records() if any(record[1])), _FIRST_ROWS))
     if not records:
         raise source.error(_NO_ROWS)
-    top = FirstRows(rows, records, expected, layout.header)
+    top = FirstRows(rows, records, expected, choices.header)
     start = top.start(comments[-1] if comments else "")
     if start.row == len(records):
         raise source.error(_NO_ROWS)
-    mark = layout.decimal or _decimal_mark(top.rows[start.row :], rows.separator)
+    mark = choices.decimal or _decimal_mark(top.rows[start.row :], rows.separator)
     # Between semicolons 1.200 may be a thousand, so until a cell shows, pandas must leave it as text.
     decimal = {",": ".", ";": mark or ","}.get(rows.separator, mark or ".")
     body = rows.from_line(records[start.row][0])
     table = (_without_footer(body) if top.width > 1 else body).table(top.width, start.header, decimal)
     table.comments = comments
-    table.mark = layout.decimal if source.kind == "text" else None  # a workbook's true numbers have points
+    table.mark = choices.decimal if source.kind == "text" else None  # a workbook's true numbers have points
     table.usual_mark = mark
     if mark == ",":
         source.notes.append("decimal commas")
@@ -74,7 +73,7 @@ def _text_table(rows: Delimited, comments: list[str], expected: Expected, layout
         if start.titles == start.row and not is_word(cells[0]) and not _are_counts(cells, table, expected):
             raise rows.width_error((line, cells), table.width)
         source.notes.append(f"line {line} skipped as a heading ({quoted(' '.join(cells).strip())})")
-    if expected.rows == "edges" and table.width == 2 and not start.row and layout.header is None:
+    if expected.rows == "edges" and table.width == 2 and not start.row and choices.header is None:
         table = _without_counts(table, expected)
     if _is_summary(table, -1):
         source.notes.append(f"{table.place(-1)} skipped as a row of totals")
@@ -136,8 +135,7 @@ def _is_summary(table: Table, at: int) -> bool:
         cells = table.text(column)
         values = parse_numbers(cells.mask(cells.isin(EMPTY), "0"), table.usual_mark or ".")
         rest = np.delete(values, at)
-        with np.errstate(all="ignore"):
-            mean = rest.mean() if np.ptp(values) else np.nan  # equal cells show nothing
-            if np.isclose(values[at], [rest.sum(), mean], rtol=0.005).any():
-                return True
+        mean = rest.mean() if np.ptp(values) else np.nan  # equal cells show nothing
+        if np.isclose(values[at], [rest.sum(), mean], rtol=0.005).any():
+            return True
     return not numeric

@@ -21,19 +21,18 @@ _LONG_COUNT = 5  # so many numbers that count up by 1 are unlikely to be data
 _CORNER = re.compile(r"from|source|origin|costs?|.+[/\\].+", re.IGNORECASE)
 
 
-def flagged(table: Table, choice: Column | None) -> int | None:
+def flagged(table: Table, choice: Column | None, flag: str) -> int | None:
     """The column that a flag names. "none" asks for none, unless a column is called that."""
     if choice is None or (choice == "none" and "none" not in table.keys):
         return None
-    return table.find(choice)
+    return table.find(choice, f", or pass {flag} none")
 
 
 def named(table: Table, names: Collection[str], flag: str, taken: Collection[int | None] = ()) -> int | None:
     """The one column outside `taken` that has one of these names, or None."""
     found = [column for column in table.called(names) if column not in taken]
     if len(found) > 1:
-        flags = [table.flag(flag, column) for column in found]
-        raise table.source.stop(f"any of the columns {table.titles(found)} may be meant", flags)
+        raise table.stop(f"any of the {table.phrase(found)} may be meant", flag, *zip(found))
     return found[0] if found else None
 
 
@@ -58,7 +57,7 @@ def refuse_unused(table: Table, used: Collection[int | None], flags: Sequence[st
     problem = f"column {table.title(unused[0])} has no role"
     uses = [table.flag(flag, column) for column in numbers for flag in flags]
     if len(unused) > 1:
-        problem = f"columns {table.titles(unused)} have no role"
+        problem = f"{table.phrase(unused)} have no role"
         uses = [f"{table.flag(flag, column)} {without}" for column in numbers for flag in flags[:1]]
         if len(unused) == len(numbers) <= len(flags):
             uses.insert(0, " ".join(map(table.flag, flags, numbers)))

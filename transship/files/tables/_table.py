@@ -2,9 +2,9 @@
 
 import re
 import shlex
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,18 +25,8 @@ _SAMPLE_ROWS = 100
 EMPTY = ("", "NA", "NULL")  # as R and databases write an empty cell
 
 
-class Layout(NamedTuple):
-    """What the user said of a table, as the readers' keywords. None leaves it to the rules."""
-
-    header: bool | None = None
-    comments: bool | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    sheet: str | None = None
-
-
 class Choices(NamedTuple):
-    """What the user said of one file, as the readers' keywords.
+    """What the user said of one file, as the readers' keywords. None leaves it to the rules.
 
     Attributes:
         penalty: The column with each row's price for staying unmatched.
@@ -44,7 +34,11 @@ class Choices(NamedTuple):
         others: The columns that the flags name for the files that it is compared with.
     """
 
-    layout: Layout = Layout()
+    header: bool | None = None
+    comments: bool | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
     columns: str | Sequence[Column] | None = None
     weight: Column | None = None
     capacity: Column | None = None
@@ -52,6 +46,14 @@ class Choices(NamedTuple):
     penalty: Column | None = None
     may_be_empty: bool = False
     others: Sequence[str] = ()
+
+
+class Expected(NamedTuple):
+    """What a reader looks for: its kind of rows, its known names, and the flags for a header and for none."""
+
+    rows: Literal["points", "edges", "amounts", "grid"]
+    names: Collection[str] = ()
+    flags: Sequence[str] = ("--header", "--no-header")
 
 
 @dataclass
@@ -107,9 +109,6 @@ class Table:
     def select(self, rows: slice | Flags | Integers) -> "Table":
         return replace(self, columns=[cells.iloc[rows] for cells in self.columns])
 
-    def with_column(self, column: int, cells: Cells) -> "Table":
-        return replace(self, columns=[*self.columns[:column], cells, *self.columns[column + 1 :]])
-
     # Cells
 
     def is_text(self, column: int) -> bool:
@@ -120,8 +119,7 @@ class Table:
         cells = self.columns[column]
         if self.spelling is None or self.is_text(column):
             return cells
-        every = self.spelling(column)
-        return every if len(every) == len(cells) else every.loc[cells.index]
+        return self.spelling(column).reindex(cells.index)
 
     def text(self, column: int) -> Cells:
         """The column's text, without blanks around each cell."""
@@ -171,18 +169,17 @@ class Table:
         else:
             with np.errstate(invalid="ignore"):  # a signalling NaN is reported below
                 values = self.columns[column].to_numpy(np.float64)
-            if empty is not None and self.source.kind in ("parquet", "feather"):  # whose nulls are NaN here
+            if empty is not None and self.source.kind in ("Parquet", "Feather"):  # whose nulls are NaN here
                 values = np.where(np.isnan(values), empty, values)
-        if self.columns[column].dtype.kind not in "biu":
-            is_valid = ~np.isnan(values) if infinite else np.isfinite(values)
-            self.require(is_valid, column, "is not a finite number: correct it, or delete the row")
+        remedy = "write one, or inf" if infinite else "correct it, or delete the row"
+        self.require(~np.isnan(values), column, f"is not a number: {remedy}")
+        if not infinite:
+            self.require(np.isfinite(values), column, f"is not finite: {remedy}")
         return values
 
     def exact_numbers(self, column: int, empty: float | None = None) -> NDArray[Any]:
         """As `numbers`, with infinity allowed, but as Python's numbers if float64 would round an integer."""
         values = self.numbers(column, empty, infinite=True)
-        if values.min(initial=0) > -(2.0**53) and values.max(initial=0) < 2.0**53:
-            return values
         is_large = np.isfinite(values) & (np.abs(values) >= 2.0**53)
         if not is_large.any():
             return values
@@ -203,7 +200,7 @@ class Table:
         return np.stack([self.numbers(column, empty, infinite) for column in columns], axis=1)
 
     def _parsed(self, column: int, empty: float | None) -> Floats:
-        """The values of a column of text, which pandas leaves so if any cell is not a plain number."""
+        """The values, or NaN, in a column that pandas left as text because a cell is no plain number."""
         cells = self.text(column)
         priced = cells.str.contains(CURRENCY)
         if priced.any():
@@ -216,13 +213,11 @@ class Table:
             problem = "may have decimals or thousands: pass --decimal . or --decimal ,"
             self.require(~cells.str.contains("[.,]"), column, problem)
         values = parse_numbers(cells, mark or ".")
+        is_other_mark = np.isnan(values)
+        is_other_mark[is_other_mark] = cells[is_other_mark].map(is_number)
+        self.require(~is_other_mark, column, f"does not use the decimal mark {mark!r}: use one mark")
         if empty is not None:
             values[cells.isin(EMPTY).to_numpy(bool)] = empty
-        if np.isnan(values).any():
-            row = int(np.isnan(values).argmax())
-            if is_number(cells.iloc[row]):
-                raise self.error(row, column, f"does not use the decimal mark {mark!r}: use one mark")
-            raise self.error(row, column, "is not a number: correct it, or delete the row")
         return values
 
     # Columns by name
@@ -233,19 +228,17 @@ class Table:
     def called(self, names: Collection[str]) -> list[int]:
         return [column for column, key in enumerate(self.keys) if key in names]
 
-    def find(self, column: Column) -> int:
-        """The index of a column that the user gave by name or position."""
+    def find(self, column: Column, otherwise: str = "") -> int:
+        """The index of a column that the user gave by name or position. `otherwise` ends the error."""
         wanted = str(column).strip()
-        is_position = re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= self.width
-        if is_position:
+        if re.fullmatch("[0-9]{1,9}", wanted) and 1 <= int(wanted) <= self.width:
             return int(wanted) - 1
         for names, name in ((self.header or [], wanted), (self.keys, key_of(wanted))):
             if name and names.count(name) == 1:
                 return names.index(name)
-        known = f"one of {self.titles(range(self.width))}, or " if self.header else ""
-        raise self.source.error(
-            f"there is no column {quoted(wanted)}, or several: give {known}a position from 1 to {self.width}"
-        )
+        known = f"one of {listed(self.header)}, or " if self.header else ""
+        remedy = f"give {known}a position from 1 to {self.width}{otherwise}"
+        raise self.source.error(f"there is no column {quoted(wanted)}, or several: {remedy}")
 
     def find_all(self, columns: str | Sequence[Column]) -> list[int]:
         """The indices of columns given as a list, or as a string such as "x,y" or "2-4"."""
@@ -266,11 +259,9 @@ class Table:
         """What to call a column in a message: its name, or else its position from 1."""
         return (self.header[column][:40] if self.header else "") or str(column + 1)
 
-    def titles(self, columns: Iterable[int]) -> str:
-        return listed([self.title(column) for column in columns])
-
-    def origins(self, roles: dict[str, int | None]) -> list[str]:
-        return [f"{noun} from column {self.title(at)}" for noun, at in roles.items() if at is not None]
+    def phrase(self, columns: Sequence[int]) -> str:
+        """As in "column x" or "columns x, y"."""
+        return f"column{'s' if len(columns) > 1 else ''} {listed(map(self.title, columns))}"
 
     def flag(self, name: str, *columns: int | None) -> str:
         """The flag that picks these columns, ready to paste into a shell."""
@@ -278,6 +269,10 @@ class Table:
         if len(columns) > 4 and columns == tuple(range(first, first + len(columns))):
             return f"{name} {first + 1}-{first + len(columns)}"
         return f"{name} {shlex.quote(','.join(map(self._word, columns)))}"
+
+    def stop(self, problem: str, flag: str, *readings: Sequence[int | None]) -> InputError:
+        """The error for several likely `readings`, each of which is the columns that `flag` would pick."""
+        return self.source.stop(problem, [self.flag(flag, *columns) for columns in readings])
 
     def _word(self, column: int | None) -> str:
         if column is None:
@@ -302,7 +297,22 @@ class Table:
         if not valid.all():
             raise self.error(int(np.argmin(valid)), column, problem)
 
-    def note_unused(self, used: Collection[int | None]) -> None:
-        if unused := self.others(used):
-            plural = "s" if len(unused) > 1 else ""
-            self.source.notes.append(f"column{plural} {self.titles(unused)} not used")
+    def note_roles(self, roles: Mapping[str, int | None], also_used: Iterable[int | None] = ()) -> None:
+        """Say in the description which column has each of the `roles`, and which are not used."""
+        given = {noun: column for noun, column in roles.items() if column is not None}
+        self.source.origins += [f"{noun} from column {self.title(column)}" for noun, column in given.items()]
+        if unused := self.others([*given.values(), *also_used]):
+            self.source.notes.append(f"{self.phrase(unused)} not used")
+
+
+def attribute_table(source: Source, header: list[str], items: Sequence[Any], default: Any = None) -> Table:
+    """Each item is the cells that `header` names, then a dict of attributes. One that it lacks is empty."""
+    default = default or {}
+    names = list(dict.fromkeys([*default, *(name for item in items for name in item[-1])]))
+    source.require_room(len(names), "columns", bytes_each=64 * len(items))
+    columns = [[item[place] for item in items] for place in range(len(header))]
+    columns += [[item[-1].get(name, default.get(name)) for item in items] for name in names]
+    texts = []
+    for cells in columns:
+        texts.append(pd.Series(["" if cell is None else str(cell) for cell in cells], dtype=str))
+    return Table(source, texts, [*header, *map(str, names)], mark=".", axes=[0, 1])

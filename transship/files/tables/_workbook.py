@@ -5,7 +5,6 @@ import datetime
 import io
 import re
 import shlex
-import warnings
 import zipfile
 from typing import Any
 
@@ -15,8 +14,8 @@ from transship.files._wording import listed
 
 _SHEET_ROWS = 2**20
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
-# A formula's cell, and its value unless it has none. An empty text is a value.
-_FORMULA = re.compile(rb'<c r="([A-Z]+\d+)"([^>]*)>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v>([^<]*))?')
+# A formula's cell and row, and its value unless it has none. An empty text is a value.
+_FORMULA = re.compile(rb'<c r="([A-Z]+(\d+))"([^>]*)>\s*<f\b(?:[^>]*/>|[^<]*</f>)\s*(?:<v>([^<]*))?')
 
 _Cells = dict[int, dict[int, str]]  # the filled cells, by row and then by column, both from 1
 
@@ -27,13 +26,13 @@ def sheet_text(source: Source, title: str | None) -> bytes:
         for part in archive.infolist():
             source.refuse_entities(archive.read(part))
         openpyxl = source.library("openpyxl")
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # about styles and the like
-            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
-            sheet, cells = _chosen_sheet(source, book, title)
+        book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+        sheet, cells = _chosen_sheet(source, book, title)
         markup = archive.read(sheet._worksheet_path)  # in this mode openpyxl shows no merges
         is_uncalculated = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
         _refuse_lost_values(source, markup, cells, is_uncalculated)
-        _fill_merged_cells(markup, cells)
+        for span in _MERGED.findall(markup):
+            _fill_merged_cell(cells, *openpyxl.utils.range_boundaries(span.decode()))
     if len(book.sheetnames) > 1:
         source.notes.append(f"sheet {sheet.title!r} of {len(book.sheetnames)}")
     columns = sorted({column for row in cells.values() for column in row})
@@ -90,26 +89,18 @@ def _text(value: object) -> str:
 
 def _refuse_lost_values(source: Source, markup: bytes, cells: _Cells, is_uncalculated: bool) -> None:
     """A program that cannot calculate saves a formula with no value, or with 0. A total is not needed."""
-    from openpyxl.utils import coordinate_to_tuple
-
-    for name, attributes, value in _FORMULA.findall(markup):
+    for name, line, attributes, value in _FORMULA.findall(markup):
         is_empty = not value and b't="str"' not in attributes
         is_lost = is_empty or (value == b"0" and is_uncalculated)
-        row = cells.get(coordinate_to_tuple(name.decode())[0], {})
+        row = cells.get(int(line), {})
         if is_lost and not any(cell.lower().startswith("total") for cell in row.values()):
             raise source.error(f"the formula in cell {name.decode()} has no saved value: save it from Excel")
 
 
-def _fill_merged_cells(markup: bytes, cells: _Cells) -> None:
+def _fill_merged_cell(cells: _Cells, left: int, top: int, right: int, bottom: int) -> None:
     """Give a merged cell's value to each row that it spans, and a number to each column too."""
-    from openpyxl.utils import range_boundaries
-
-    last_line = max(cells, default=0)
-    for span in _MERGED.findall(markup):
-        left, top, right, bottom = range_boundaries(span.decode())
-        value = cells.get(top, {}).get(left, "")
-        is_title = right > left and not is_number(value)
-        if value and not is_title:
-            for line in range(top, min(bottom, last_line) + 1):
-                if line in cells:
-                    cells[line].update(dict.fromkeys(range(left, right + 1), value))
+    value = cells.get(top, {}).get(left, "")
+    is_title = right > left and not is_number(value)
+    if value and not is_title:
+        for line in cells.keys() & range(top, min(bottom, _SHEET_ROWS) + 1):
+            cells[line].update(dict.fromkeys(range(left, right + 1), value))
