@@ -28,6 +28,7 @@ SUITES = (
     "small",
     "dense",
     "scaling",
+    "cores",
     "variants",
     "many",
     "varied",

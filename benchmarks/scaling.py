@@ -1,8 +1,7 @@
-"""Size, memory and threads.
+"""Size and memory.
 
 Peak memory is that of a whole fresh process: the interpreter, the libraries, the input and the solve. The
 nearest-neighbour graph (six a point, by SciPy's `KDTree`) is about the least that a solver could do.
-The rows for 16 cores are a model: tasks timed on one thread, and scheduled on paper.
 """
 
 from dataclasses import replace
@@ -10,13 +9,11 @@ from functools import partial
 
 import transship
 from benchmarks import peers
-from benchmarks.critical_path import traced
 from benchmarks.graphs import rounded_lemon, solve
-from benchmarks.harness import Bench, Skipped
+from benchmarks.harness import Bench
 from benchmarks.inputs import CLOUDS, clouds, delaunay
 from benchmarks.points import our_emd, panel_of, title
-from benchmarks.rows import Row, Target, Timing, faster, within
-from transship.runtime._workers import usable_cores
+from benchmarks.rows import Row, Target, Timing, within
 
 _PEAK_BYTES = {100_000: 1e9, 1_000_000: 1500 * 2_000_000}
 
@@ -24,8 +21,6 @@ _PEAK_BYTES = {100_000: 1e9, 1_000_000: 1500 * 2_000_000}
 def run(bench: Bench) -> None:
     for kind in bench.some(CLOUDS):
         _points(bench, kind)
-        with bench.skipping(f"{kind}, two threads"):
-            _threads(bench, kind)
     _graphs(bench)
 
 
@@ -52,22 +47,6 @@ def _points(bench: Bench, kind: str) -> None:
 
 def _tenth(timing: Timing) -> Timing:
     return replace(timing, name="a tenth the size")
-
-
-def _threads(bench: Bench, kind: str) -> None:
-    if usable_cores() < 2:
-        raise Skipped("this process may use only one core")
-    count = bench.size(100_000)
-    call = partial(transship.emd, *clouds(kind, count))
-    # In turns, as the machine's speed drifts by more than a second thread gains.
-    turns = [[bench.ours(partial(call, threads=n)) for n in (1, 2)] for _ in bench.some(range(5))]
-    one, two = (min(timings, key=lambda timing: timing.seconds) for timings in zip(*turns, strict=True))
-    bench.add(Row(f"{title(kind, count)}, two threads", two, replace(one, name="one thread"), [faster(1.7)]))
-    if not bench.quick:
-        count = bench.size(400_000)
-        task = traced(partial(transship.emd, *clouds(kind, count)))
-        model, one = Timing("transship", task.on(16)), Timing("one thread", task.seconds)
-        bench.add(Row(f"{title(kind, count)}, a model of 16 cores", model, one, [faster(8)]))
 
 
 def _graphs(bench: Bench) -> None:

@@ -7,11 +7,9 @@ import time
 import pytest
 
 from benchmarks.__main__ import main
-from benchmarks.critical_path import Task, traced
 from benchmarks.harness import Bench
 from benchmarks.report import Section, line_of, ranking_of
 from benchmarks.rows import Row, Target, Timing, faster, within
-from transship.runtime._workers import Workers
 
 
 def test_suites_run_apart_and_merge_into_one_report(tmp_path):
@@ -77,12 +75,3 @@ def test_verdicts(peer, target, shown):
 def test_a_stall_misses_its_target_however_fast():
     stalled = Timing("ours", 1.0, gap=0.2, converged=False)
     assert Row("work", stalled, Timing("peer", 100.0)).verdict(faster(40)) == "missed"
-
-
-def test_the_model_of_more_cores():
-    halves = Task(4.0, [[Task(2.0), Task(2.0)]])
-    whole = Task(9.0, [[halves, Task(1.0), Task(3.0)]])
-    assert [whole.on(cores) for cores in (1, 2, 16)] == [9, 5, 4]
-    workers = Workers(2)
-    task = traced(lambda: workers.map(lambda count: workers.map(str, range(count)), [1, 3]))
-    assert [len(inner.groups[0]) for inner in task.groups[0]] == [1, 3]
