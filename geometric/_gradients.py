@@ -168,13 +168,14 @@ def _first_prices(points: Floats, is_empty: Flags, others: Floats, duals: Floats
 
 def _position_gradients(plan: csr_array, x: Floats, y: Floats, cost: GroundCost) -> tuple[Floats, Floats]:
     """The gradients of Σ plan·distance."""
-    entries = plan.tocoo()
+    all_rows = np.arange(len(x), dtype=np.int32).repeat(np.diff(plan.indptr))
     scale = 2.0 ** cost.scale_exponent(x, y)
     x, y = x / scale, y / scale
     grad_x, grad_y = np.zeros_like(x), np.zeros_like(y)
-    for span in spans(entries.nnz, max(1, _BLOCK // x.shape[1])):
-        rows, columns = (ends[span].astype(np.int32) for ends in entries.coords)
+    for span in spans(len(all_rows), max(1, _BLOCK // x.shape[1])):
+        rows = all_rows[span]
+        columns = plan.indices[span].astype(np.int32)
         at_x, at_y = cost.gradients(x, rows, y, columns)
-        np.add.at(grad_x, rows, at_x * entries.data[span, None])
-        np.add.at(grad_y, columns, at_y * entries.data[span, None])
+        np.add.at(grad_x, rows, at_x * plan.data[span, None])
+        np.add.at(grad_y, columns, at_y * plan.data[span, None])
     return grad_x, grad_y
