@@ -191,10 +191,16 @@ def _limits_of_the_path(bench: Bench) -> None:
             np.inf,
         ),
         "linearised: not for long moves": (
-            partial(squared, even[0], even[1] + 0.045 * np.sin(6 * np.pi * even[1])),
+            partial(squared, even[0], even[1] + 0.025 * np.sin(6 * np.pi * even[1])),
             _linearised,
             "_LONGEST_MOVE",
             np.inf,
+        ),
+        "last rounds: 40,000 a side, weighted, squared and exact": (
+            partial(squared, *clouds("Gaussian", len(even[0])), *_weights(len(even[0]), "random"), eps=0),
+            _level,
+            "_EXACT_NODES",
+            200,
         ),
         "batch: 60 clouds of 100": (partial(transship.pairwise, items, n_jobs=1), _schedule, "BATCH_WORK", 0),
     }

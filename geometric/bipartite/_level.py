@@ -28,7 +28,7 @@ _EXACT_BLUR_SHARE = 0.001  # where mass moves far under a norm, merging changes 
 _ROUND_SHARE = 1.1  # of the gap allowed, as the scan after a round narrows its gap further
 _STEP, _LAST_STEP = 15, 25  # by how much a rough round narrows the gap, and may if that ends the solve
 _ROUGHEST = 0.2  # of a typical slack, for each unit
-_EXACT_NODES = 200  # a gap of this many nodes' typical slack is the simplex's to close
+_EXACT_NODES = 1_000  # the simplex closes a gap of so many nodes' slack: "last rounds" in benchmarks/dense.py
 _AUCTION_FROM = 5_000  # rows of a round that has a start: see "auction" in benchmarks/dense.py
 # The first round from linearised duals goes no finer than this. With fewer partners, it needs a second.
 _LINEARISED_EPS, _LINEARISED_PARTNERS = 0.01, 8
