@@ -51,4 +51,6 @@ def _centred(problem):
     # The means are rounded, so between two orders of one cloud the shift is not quite 0.
     mean_error = (len(x) + len(y)) * ULP * max(abs(x_offsets).max(), abs(y_offsets).max())
     cost_error = problem.cost_error + x.shape[1] * mean_error**2
-    return problem.total * float(shift @ shift), replace(problem, costs=costs, cost_error=cost_error)
+    length_error = 2 * ULP * np.linalg.norm(abs(x_offsets).max(axis=0) + abs(y_offsets).max(axis=0))
+    rest = replace(problem, costs=costs, cost_error=cost_error, length_error=length_error)
+    return problem.total * float(shift @ shift), rest

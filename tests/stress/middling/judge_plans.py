@@ -50,6 +50,7 @@ class DenseJudge:
         fixed, rest = self.parts
         low, high = fixed + self.reference.low, fixed + self.reference.high
         error = SUM_TOLERANCE * (fixed + abs(self.reference.low)) + rest.cost_error * rest.total
+        error += 2 * rest.length_error * (rest.total * abs(self.reference.low)) ** 0.5  # by Cauchy–Schwarz
         return low - error, high + error
 
     def may_refuse(self):

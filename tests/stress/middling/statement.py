@@ -24,6 +24,7 @@ class Transport:
         cost_error: The absolute error of an entry of `costs`, beside a few ulps.
         weight_ulp: That of the type in which the weights were given.
         clouds: The points, if the costs are their squared distances.
+        length_error: That of the distance between two of them, from the rounding of their centring.
     """
 
     costs: np.ndarray
@@ -35,6 +36,7 @@ class Transport:
     cost_error: float = 0.0
     weight_ulp: float = ULP
     clouds: tuple | None = None
+    length_error: float = 0.0
 
     @cached_property
     def total(self):
