@@ -107,7 +107,6 @@ def _least_cut(
     free = arcs._replace(costs=np.where(arcs.costs < np.inf, 0.0, np.inf))
     gaining = free.joined(back._replace(costs=np.array([-1.0])))
     problem, quiet = as_auxiliary(gaining.problem(stated._replace(approximate=False)), run)
-    quiet.method = quiet.preconditioner = "auto"
     try:
         potential = solver(problem, quiet).potential
     except UnboundedError as error:

@@ -20,8 +20,6 @@ from transship.model._run import Run
 from transship.runtime._errors import InputError, UnboundedError
 from transship.runtime.kernels._arrays import Floats, frozen
 
-_ANY_GAP = 1e6
-
 
 def solve(problem: GraphProblem, run: Run) -> FlowResult:
     """An engine's claim that there is no optimum stands only if its proof holds exactly."""
@@ -99,18 +97,14 @@ def as_auxiliary(problem: GraphProblem, run: Run) -> tuple[GraphProblem, Run]:
     quiet = run.without_time_limit()
     quiet.progress = None
     quiet.history = []
+    quiet.method = quiet.preconditioner = "auto"
     return problem._replace(balance=balance), quiet
 
 
 def _require_a_flow(problem: GraphProblem, run: Run) -> None:
-    """A negative cycle means nothing if no flow meets the supplies.
-
-    Any flow will do, but costs of 1 guide the engines to one far sooner than costs of 0.
-    """
-    can_gain = problem.lower_bounds is not None and problem.lower_bounds < 0
-    costs = np.where(problem.network.costs < np.inf, np.where(can_gain, 0.0, 1.0), np.inf)
+    """A negative cycle means nothing if no flow meets the supplies. Any flow will do, so the costs are 0."""
+    costs = np.where(problem.network.costs < np.inf, 0.0, np.inf)
     exact = {name: array for name, array in problem.exact.items() if name != "costs"}
     network = problem.network._replace(costs=costs)
-    posed, quiet = as_auxiliary(problem._replace(network=network, exact=exact, approximate=True), run)
-    quiet.eps = _ANY_GAP
+    posed, quiet = as_auxiliary(problem._replace(network=network, exact=exact), run)
     solve(posed, quiet)

@@ -41,7 +41,7 @@ _SOME_SUPPLIES = 0.25  # of the nodes: "shortest paths", "supplies everywhere"
 _NEXT_TO_HUB = 0.25  # of the nodes with a supply: "supplies at a hub"
 _WIDER_THAN_A_SIDE = 4  # times √nodes, so that it is no mere side of a lattice: "supplies at a hub"
 _MOSTLY_SENT = 0.25  # of the supply is left: "after the paths"
-_FEW_PATHS = 8  # "narrow arcs"
+_FEW_PATHS = 4  # "narrow arcs"
 _PASSES = 24  # over the graph, which the other engines take at the least: "paths that stall"
 
 _SLOW_SET_UP = 500_000  # edges, whose presolve and first epoch take the half second of a time limit's grace

@@ -110,6 +110,8 @@ def _seed(adjacency: Adjacency, values: Floats, heap: Heap) -> int:
     start, neighbour, length = adjacency
     size = 0
     for node in range(len(values)):
+        if values[node] == np.inf:
+            continue
         lowers = False
         for slot in range(start[node], start[node + 1]):
             lowers |= values[node] + length[slot] < values[np.uint32(neighbour[slot])]

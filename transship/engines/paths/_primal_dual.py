@@ -17,8 +17,8 @@ from transship.graphs._push_relabel import push_excess
 from transship.model._network import Instance, Solution
 from transship.model._run import Run
 from transship.runtime._workers import Abandoned
-from transship.runtime.kernels._arrays import Floats, Indices
-from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import helper, kernel
 
 _MOST_PHASES = 24
 
@@ -48,36 +48,53 @@ def _run_phases(arcs: ArcsWithFlow, excess: Floats, residue: float, run: Run) ->
         if run.expired():
             raise Abandoned
 
-    tails, heads, costs, capacities, flow = arcs
+    tails, heads, _, capacities, flow = arcs
     potential = np.zeros(len(excess))
-    reduced = costs
     order, start = grouped(np.concatenate([heads, tails]), len(excess))
-    residual = Adjacency(start, np.concatenate([tails, heads]).take(order), np.empty(len(order)))
+    neighbours = np.concatenate([tails, heads]).take(order)
     for _ in range(_MOST_PHASES):
         heed_the_clock()
-        _set_lengths(residual.length, order, arcs, reduced)
+        residual = Adjacency(start, neighbours, _residual_lengths(arcs, potential).take(order))
         distances = lower_envelope(residual, np.where(excess < 0, 0.0, np.inf), one_way=True)
         is_stranded = np.isinf(distances) & (excess > 0)
         if excess[is_stranded].sum() > residue:
             return None
         excess[is_stranded] = 0.0
         potential += distances.clip(max=distances[excess > 0].max(initial=0.0))
-        reduced = costs - potential.take(tails) + potential.take(heads)
-        tight = np.flatnonzero(reduced == 0)
-        ends, limits = (tails[tight], heads[tight]), (0.0, capacities[tight])
-        flow[tight] = push_excess(ends, limits, flow[tight], excess, heed_the_clock).flow
+        tight = _tight_arcs(arcs, potential)
+        ends = tails.take(tight), heads.take(tight)
+        limits = 0.0, capacities.take(tight)
+        flow[tight] = push_excess(ends, limits, flow.take(tight), excess, heed_the_clock).flow
         run.record("primal-dual", 1)
         if not (excess > 0).any():
             return potential
     return None
 
 
+@helper
+def _reduced_cost(arcs: ArcsWithFlow, potential: Floats, arc: int) -> float:
+    drop = potential[np.uint32(arcs.tails[arc])] - potential[np.uint32(arcs.heads[arc])]
+    reduced: float = arcs.costs[arc] - drop
+    return reduced
+
+
 @kernel
-def _set_lengths(lengths: Floats, order: Indices, arcs: ArcsWithFlow, reduced: Floats) -> None:
-    """The reduced costs of the residual arcs in `order`, which numbers those against the arcs last."""
-    count = len(reduced)
-    for slot in range(len(order)):
-        is_along = order[slot] < count
-        arc = np.uint32(order[slot] if is_along else order[slot] - count)
-        room = arcs.capacities[arc] - arcs.flow[arc] if is_along else arcs.flow[arc]
-        lengths[slot] = abs(reduced[arc]) if room > 0 else np.inf
+def _residual_lengths(arcs: ArcsWithFlow, potential: Floats) -> Floats:
+    """The reduced cost along each arc, and then against each. It is infinite where there is no room."""
+    count = len(arcs.costs)
+    lengths = np.empty(2 * count)
+    for arc in range(count):
+        reduced = _reduced_cost(arcs, potential, arc)
+        lengths[arc] = reduced if arcs.flow[arc] < arcs.capacities[arc] else np.inf
+        lengths[count + arc] = -reduced if arcs.flow[arc] > 0 else np.inf
+    return lengths
+
+
+@kernel
+def _tight_arcs(arcs: ArcsWithFlow, potential: Floats) -> Integers:
+    tight = np.empty(len(arcs.costs) + 1, np.int64)
+    count = 0
+    for arc in range(len(arcs.costs)):
+        tight[count] = arc
+        count += _reduced_cost(arcs, potential, arc) == 0
+    return tight[:count]

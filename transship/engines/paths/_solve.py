@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from transship.engines.paths._search import NODE_WORK, new_search, residual_graph, send_from, unsent_at
 from transship.engines.simplex._basis import sizes_of
+from transship.engines.simplex._proofs import refuse_starved_nodes
 from transship.engines.simplex._tree import edges_of
 from transship.engines.simplex._value import is_optimal, solution_with_bounds
 from transship.graphs._hops import hub_degree, is_one_tree
@@ -111,6 +112,8 @@ class _Paths:
         else:
             self._growth = _GROWTH
             is_hub = np.diff(self._graph.start[::2]) > hub_degree(network.node_count)
+        if is_hub.any():  # their turn comes last
+            refuse_starved_nodes(instance)
         self._search = new_search(excess, residue, is_hub)
 
     def potential(self) -> Floats:
