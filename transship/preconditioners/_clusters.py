@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from transship.model._network import Network
 from transship.model._protocols import Metric
-from transship.runtime.kernels._arrays import Floats
-from transship.runtime.kernels._jit import kernel
+from transship.runtime.kernels._arrays import Floats, Integers
+from transship.runtime.kernels._jit import inline, kernel
 
 _DEEPEST_MEMBER = 2  # edges from a cluster's first pair
 
@@ -66,18 +66,42 @@ def v_cycle(levels: list[ClusterLevel], coarse: Metric) -> Metric:
     `coarse` is the metric on the last level's clusters. If a metric times its graph's Laplacian has no
     eigenvalue above 1 there, it has none here.
     """
+    if not levels:
+        return coarse
+    hierarchy = _hierarchy_of(levels)
+    coarsest = slice(hierarchy.node_start[-2], None)
 
     def solve(residual: Floats) -> Floats:
-        swept = []
-        for level in levels:
-            values, residual = _sweep_down(level, residual)
-            swept.append(values)
-        correction = coarse(residual)
-        for level in reversed(levels):
-            correction = _sweep_up(level, swept.pop(), correction)
-        return correction
+        values = _sweep_down(hierarchy, residual)
+        values[coarsest] = coarse(values[coarsest])
+        return _sweep_up(hierarchy, values)
 
     return solve
+
+
+class _Hierarchy(NamedTuple):
+    """The levels' arrays end to end, so that one kernel sweeps them all, and takes the GIL just once.
+
+    Level k has the edges from `edge_start[k]` and the nodes from `node_start[k]`, each numbered from 0.
+    After the last level's nodes come its clusters.
+    """
+
+    lows: Unsigned
+    highs: Unsigned
+    low_shares: Floats
+    high_shares: Floats
+    inverse_degree: Floats
+    cluster: Unsigned
+    edge_start: Integers
+    node_start: Integers
+
+
+def _hierarchy_of(levels: list[ClusterLevel]) -> _Hierarchy:
+    *arrays, cluster_counts = zip(*levels, strict=True)
+    lows, highs, low_shares, high_shares, inverse_degree, cluster = map(np.concatenate, arrays)
+    edge_start = np.cumsum([0, *(len(level.lows) for level in levels)])
+    node_start = np.cumsum([0, len(levels[0].cluster), *cluster_counts])
+    return _Hierarchy(lows, highs, low_shares, high_shares, inverse_degree, cluster, edge_start, node_start)
 
 
 @kernel
@@ -153,28 +177,51 @@ def contracted(
 
 
 @kernel
-def _sweep_down(level: ClusterLevel, residual: Floats) -> tuple[Floats, Floats]:
-    """A forward sweep from 0. Returns its values, and the residual that they leave on each cluster."""
-    lows, highs, cluster, inverse_degree = level.lows, level.highs, level.cluster, level.inverse_degree
-    low_shares, high_shares = level.low_shares, level.high_shares
-    values, left = residual.copy(), np.zeros(level.cluster_count)
-    for edge in range(len(lows)):
-        values[highs[edge]] += low_shares[edge] * values[lows[edge]]
-    for edge in range(len(lows)):
-        left[cluster[lows[edge]]] += high_shares[edge] * values[highs[edge]]
-    for node in range(len(values)):
-        values[node] *= inverse_degree[node]
-    return values, left
+def _sweep_down(hierarchy: _Hierarchy, residual: Floats) -> Floats:
+    """A forward sweep from 0 on each level. Returns their values, and then the last clusters' residual."""
+    start = hierarchy.node_start
+    all_values = np.zeros(start[-1])
+    for node in range(len(residual)):
+        all_values[node] = residual[node]
+    for k in range(len(start) - 2):
+        lows, highs, low_shares, high_shares, inverse_degree, cluster, _ = _level_of(hierarchy, k)
+        values = all_values[start[k] : start[k + 1]]
+        left = all_values[start[k + 1] : start[k + 2]]
+        for edge in range(len(lows)):
+            values[highs[edge]] += low_shares[edge] * values[lows[edge]]
+        for edge in range(len(lows)):
+            left[cluster[lows[edge]]] += high_shares[edge] * values[highs[edge]]
+        for node in range(len(values)):
+            values[node] *= inverse_degree[node]
+    return all_values
 
 
 @kernel
-def _sweep_up(level: ClusterLevel, values: Floats, correction: Floats) -> Floats:
-    """Add the clusters' correction to the forward sweep's values, and sweep backwards, in place."""
-    lows, highs, cluster = level.lows, level.highs, level.cluster
-    low_shares, high_shares = level.low_shares, level.high_shares
-    for edge in range(len(lows)):
-        values[highs[edge]] += high_shares[edge] * correction[cluster[lows[edge]]]
-    for step in range(len(lows)):
-        back = np.uint64(len(lows) - 1 - step)
-        values[lows[back]] += low_shares[back] * values[highs[back]]
-    return values
+def _sweep_up(hierarchy: _Hierarchy, all_values: Floats) -> Floats:
+    """On each level, add the clusters' correction and sweep backwards, in place. Returns the finest."""
+    start = hierarchy.node_start
+    for k in range(len(start) - 3, -1, -1):
+        lows, highs, low_shares, high_shares, _, cluster, _ = _level_of(hierarchy, k)
+        values = all_values[start[k] : start[k + 1]]
+        correction = all_values[start[k + 1] : start[k + 2]]
+        for edge in range(len(lows)):
+            values[highs[edge]] += high_shares[edge] * correction[cluster[lows[edge]]]
+        for step in range(len(lows)):
+            back = np.uint64(len(lows) - 1 - step)
+            values[lows[back]] += low_shares[back] * values[highs[back]]
+    return all_values[: start[1]]
+
+
+@inline
+def _level_of(hierarchy: _Hierarchy, k: int) -> ClusterLevel:
+    edges = slice(hierarchy.edge_start[k], hierarchy.edge_start[k + 1])
+    nodes = slice(hierarchy.node_start[k], hierarchy.node_start[k + 1])
+    return ClusterLevel(
+        hierarchy.lows[edges],
+        hierarchy.highs[edges],
+        hierarchy.low_shares[edges],
+        hierarchy.high_shares[edges],
+        hierarchy.inverse_degree[nodes],
+        hierarchy.cluster[nodes],
+        hierarchy.node_start[k + 2] - hierarchy.node_start[k + 1],
+    )

@@ -8,7 +8,6 @@ opposite. So the finest levels are clusters, and the rows work on the graph of t
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -63,13 +62,15 @@ class RowPreconditioner(ABC):
         finest = contracted(tails, heads, weights, np.arange(count, dtype=np.uint32), count)
         levels, graph = coarsen(finest, max(count // _NODES_PER_CLUSTER, _FEW_NODES))
         groups = list(self._row_groups(graph, levels)) if len(graph.weights) else []
-        by_rows: list[Metric] = [partial(_correction, group) for group in groups]
-        stages = [*by_rows, v_cycle(coarsen(graph)[0], lambda empty: empty), *reversed(by_rows)]
+        by_clusters = v_cycle(coarsen(graph)[0], lambda empty: empty)
 
         def relax(residual: Floats) -> Floats:
             left, potential = residual.copy(), np.zeros(len(residual))
-            for stage in stages:
-                _add_correction(graph, stage(left), potential, left)
+            for group in groups:
+                _relax_rows(graph, group, potential, left)
+            _add_correction(graph, by_clusters(left), potential, left)
+            for group in reversed(groups):
+                _relax_rows(graph, group, potential, left)
             return potential
 
         return v_cycle(levels, relax)
@@ -137,8 +138,8 @@ def scale_rows(graph: WeightedGraph, group: RowGroup) -> None:
 
 
 @kernel
-def _correction(group: RowGroup, residual: Floats) -> Floats:
-    """BᵀB times the residual, where B holds the group's rows."""
+def _relax_rows(graph: WeightedGraph, group: RowGroup, potential: Floats, residual: Floats) -> None:
+    """Correct the potential by BᵀB times the residual, where B holds the group's rows."""
     rows, values, count = group
     totals, change = np.zeros(count), np.empty(len(residual))
     for node in range(len(residual)):
@@ -149,7 +150,7 @@ def _correction(group: RowGroup, residual: Floats) -> Floats:
         for i in range(rows.shape[1]):
             total += values[node, i] * totals[rows[node, i]]
         change[node] = total
-    return change
+    _add_correction(graph, change, potential, residual)
 
 
 @kernel
