@@ -20,12 +20,13 @@ from benchmarks.rows import Row, faster, within
 from benchmarks.wide import shapes
 from transship import pot
 from transship.geometric import _route
-from transship.geometric.bipartite import _gate, _level
-from transship.geometric.costs import _all_pairs
+from transship.geometric.bipartite import _arcs, _gate, _level
+from transship.geometric.costs import _all_pairs, _norm
 from transship.geometric.dense import _frontend, _limits
 from transship.geometric.many import _schedule
 from transship.geometric.search import _linearised
 
+_PARTIAL = {"normalize": False, "partial": True}
 EXACT = {"eps": 0, "threads": 1}
 
 
@@ -112,6 +113,30 @@ def _limits_of_the_path(bench: Bench) -> None:
     even = rng.random((2, bench.size(40_000), 2))
     cases = {
         "simplex: 400 a side": (partial(transship.emd, *few), _limits, "SIMPLEX_NODES", 200),
+        "exact simplex: 450 a side in 8-D": (
+            partial(transship.emd, *deep[:, :450, :8], *_weights(450, "random")),
+            _frontend,
+            "suits_exact_simplex",
+            _never,
+        ),
+        "swaps: 300 to 20,000 in 5-D": (
+            partial(transship.emd, deep[0, :300, :5], rng.normal(size=(bench.size(20_000), 5)), eps=0),
+            _arcs,
+            "_LOPSIDED",
+            np.inf,
+        ),
+        "held: 3,000 a side in 50-D, cityblock": (
+            partial(transship.emd, *rng.normal(size=(2, bench.size(3000), 50)), norm=1),
+            _norm,
+            "_HELD",
+            0,
+        ),
+        "greedy start: a weighted random 2,000² matrix": (
+            partial(transship.emd_matrix, rng.random(crowded[0].shape), *crowded[1:]),
+            _level.Level,
+            "_may_gain_by_greed",
+            _never,
+        ),
         "assignment: 1,000 a side in 30-D": (
             partial(transship.match, *deep, eps=0),
             _frontend,
@@ -215,18 +240,19 @@ def _limits_of_the_path(bench: Bench) -> None:
 def _table_against_graph(bench: Bench) -> None:
     """Under a norm: the front end that `suits_table` picks, against the other."""
     cases = {
-        "1,800 a side in blobs": (shapes.blobs(), 1800, 0.01, True),
-        "6,000 a side in blobs in 4-D": (shapes.blobs(4), 6000, 0.01, True),
-        "1,200 to 10 times as many": (shapes.uniform(ratio=10), 1200, 0.01, True),
-        "15,000 a side in blobs, eps=1e-4": (shapes.blobs(), 15_000, 1e-4, True),
-        "5,000 a side moved by 1,000, exact": (shapes.uniform(shift=1000), 5000, 0, True),
-        "6,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 6000, 0, True),
-        "60,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 60_000, 0, False),
-        "6,000 a side moved by 3": (shapes.uniform(shift=3), 6000, 0.01, False),
-        "1,800 a side that share a lattice": (shapes.lattice(3, 12), 1800, 0.01, False),
+        "1,800 a side in blobs": (shapes.blobs(), 1800, {}, True),
+        "6,000 a side in blobs in 4-D": (shapes.blobs(4), 6000, {}, True),
+        "1,200 to 10 times as many": (shapes.uniform(ratio=10), 1200, {}, True),
+        "15,000 a side in blobs, eps=1e-4": (shapes.blobs(), 15_000, {"eps": 1e-4}, True),
+        "5,000 a side moved by 1,000, exact": (shapes.uniform(shift=1000), 5000, {"eps": 0}, True),
+        "6,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 6000, {"eps": 0}, True),
+        "5,000 to 7,000, in part": (shapes.uniform(ratio=1.4), 5000, _PARTIAL, True),
+        "60,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 60_000, {"eps": 0}, False),
+        "6,000 a side moved by 3": (shapes.uniform(shift=3), 6000, {}, False),
+        "1,800 a side that share a lattice": (shapes.lattice(3, 12), 1800, {}, False),
     }
-    for work, (draw, size, eps, is_table) in cases.items():
-        call = partial(transship.emd, *draw(np.random.default_rng(0), bench.size(size)), eps=eps, threads=1)
+    for work, (draw, size, options, is_table) in cases.items():
+        call = partial(transship.emd, *draw(np.random.default_rng(0), bench.size(size)), **options, threads=1)
         ours = bench.ours(call)
         with patch.object(_route, "suits_table", return_value=not is_table):
             other = bench.ours(call, "on the graph" if is_table else "as a table")

@@ -13,6 +13,7 @@ from transship.runtime.kernels._arrays import Floats, Indices, sample_of
 from transship.runtime.kernels._rounding import TIE
 
 _KEPT = 3  # old arcs a node
+_LOPSIDED = 32  # from which swaps add little to the partners of the longer side: see benchmarks/dense.py
 _CAP = 64.0  # times a typical slack
 
 
@@ -68,7 +69,8 @@ class Arcs:
 
     def _swaps(self, plan: Plan) -> list[Pairs]:
         """Each pair of the plan with one end moved to a neighbour."""
-        if self._neighbours is None:
+        shorter, longer = sorted(self._sides.table.shape)
+        if longer >= _LOPSIDED * shorter or self._neighbours is None:
             return []
         near_rows, near_columns = self._neighbours
         plan = self._sides.moves_of(plan)

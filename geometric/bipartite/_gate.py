@@ -67,11 +67,7 @@ def with_leftovers_paired(moves: Plan, sides: Sides) -> Plan:
     amount = min(unsent.sum(), unmet.sum())
     unsent = np.diff(np.minimum(unsent.cumsum(), amount), prepend=0)
     pairs = corner_plan(np.arange(n, dtype=np.int32), unsent, np.arange(m, dtype=np.int32), unmet)
-    return Plan(
-        np.append(moves.sources, pairs.sources),
-        np.append(moves.sinks, pairs.sinks),
-        np.append(moves.amounts, pairs.amounts),
-    )
+    return moves.plus(pairs)
 
 
 def _gate_of(prices: Prices) -> float:

@@ -203,11 +203,25 @@ class Level:
         self._offer_plan(plan, sides.costs(plan.sources, plan.sinks, workers))
         self._scan(v)
         assert self.duals is not None
+        if self._may_gain_by_greed():
+            self._offer_greedy_plan(*self.duals)
         self._coarse = None
         self._potential = np.concatenate((self.duals[0], -self.duals[1]))
         self._arcs = Arcs(sides, self._potential, workers)
         if not self.finished and self.cost - self.lower_bound <= 4 * TIE * self._size:
             self._settle()
+
+    def _may_gain_by_greed(self) -> bool:
+        """Merged cells lead to a good first plan. A mere sample leads only to good duals."""
+        has_merged_cells = self._coarse is not None and self._coarse[0].blur > 0
+        return not (has_merged_cells or self._is_small or self._is_cold or self.finished or self.sides.moved)
+
+    def _offer_greedy_plan(self, u: Floats, v: Floats) -> None:
+        sides, workers = self.sides, self._run.workers
+        plan = sides.greedy_plan(self._partners, u, v, workers)
+        self._offer_plan(plan, sides.costs(plan.sources, plan.sinks, workers))
+        if self.plan is plan:
+            self._latest = plan
 
     def _first_guess(self) -> tuple[Plan, Floats] | None:
         """A plan and the columns' duals: from the merged table, or from the dense solver."""

@@ -11,13 +11,14 @@ from transship.geometric.dense._frontend import has_equal_masses
 from transship.geometric.dense._limits import suits_simplex
 from transship.geometric.problem._geometry import Geometry
 from transship.geometric.problem._problem import Problem
+from transship.geometric.problem._rules import Rule
 from transship.runtime.kernels._arrays import sample_of
 
 _FEW_POINTS = 4_000  # under which the graph has no coarse copy
 _MANY_DIMENSIONS = 4
 _LOPSIDED = 8  # the longer side over the shorter
 _TIGHT = 1e-4  # eps
-_MOST_WEIGHTED = 20_000  # points in the plane, for a tight solve that the auction cannot take
+_MIDDLING = 20_000  # points
 _SHARED_PLACES = 0.25  # of the points
 _LAST_BITS = 12  # between copies that differ in no more, only the graph keeps enough digits
 
@@ -36,13 +37,14 @@ def _has_no_use_for_coarse_copy(problem: Problem, eps: float) -> bool:
     shorter, longer = sorted(problem.geometry.shape)
     if shorter + longer < _FEW_POINTS or dimension >= _MANY_DIMENSIONS:
         return True
-    if dimension == 1:
-        return False
     if shorter < _FEW_POINTS and longer >= _LOPSIDED * shorter:
         return True
-    if eps > _TIGHT:
+    is_middling = shorter + longer <= _MIDDLING
+    if is_middling and problem.marginals.rule is not Rule.BALANCED:
+        return True
+    if eps > _TIGHT or dimension == 1:
         return False
-    return dimension > 2 or shorter + longer <= _MOST_WEIGHTED or has_equal_masses(problem.marginals)
+    return is_middling or dimension > 2 or has_equal_masses(problem.marginals)
 
 
 def _share_many_places(geometry: Geometry) -> bool:

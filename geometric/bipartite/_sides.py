@@ -6,6 +6,8 @@ from transship.geometric.problem._plans import (
     Pairs,
     Plan,
     corner_plan,
+    greedy_amounts,
+    joined,
     pairs_from,
     split_among_members,
     totals,
@@ -127,6 +129,20 @@ class Sides:
         if self.moved or (self.table.is_posed_whole and all(self._dummies)):
             rows = np.roll(rows, 1)
         return corner_plan(rows, self.sources, columns, self.sinks)
+
+    def greedy_plan(self, partners: Pairs, u: Floats, v: Floats, workers: Workers) -> Plan:
+        """Fill those pairs and the dummies', the tightest first, and match the rest in order.
+
+        It is not for a set amount, as the rest might then join the two dummies.
+        """
+        rows, columns = joined([partners, *self.dummy_pairs()])
+        order = np.argsort(self.costs(rows, columns, workers) - u.take(rows) - v.take(columns))
+        pairs = Pairs(rows.take(order), columns.take(order))
+        unsent, unmet = self.sources.copy(), self.sinks.copy()
+        amounts = greedy_amounts(pairs, unsent, unmet)
+        filled = Plan(*pairs, amounts).where(amounts > 0)
+        rest = corner_plan(indices_of(unsent), unsent, indices_of(unmet), unmet)
+        return filled.plus(rest)
 
     def without_cycles(self, plan: Plan, workers: Workers) -> Plan:
         """A plan that is no dearer, and has fewer entries than there are nodes."""

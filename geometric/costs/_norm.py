@@ -11,17 +11,23 @@ from transship.geometric.costs._distances import DistanceTable
 from transship.geometric.costs._squared import square_ceilings
 from transship.geometric.search._products import MOST_DIMENSIONS, ProductTable
 from transship.geometric.search._squares import squares
+from transship.geometric.search._stored import DenseTable
 from transship.geometric.search._table import Table
 from transship.geometric.search._tree import search
+from transship.runtime._workers import spans
 from transship.runtime.kernels._arrays import FloatMatrix, Floats, Indices
 from transship.runtime.kernels._enclosures import ZERO, add, ceiling, two_product
 from transship.runtime.kernels._jit import helper, kernel
-from transship.runtime.kernels._lanes import WIDTH
+from transship.runtime.kernels._lanes import WIDTH, absolute, load, maximum, spread, store
 from transship.runtime.kernels._rounding import ULP, two_sum
 
 _UNDERFLOW = 1e-140  # a distance below this may lose digits when it is squared
 _MAGNIFIER = 2.0**600
 _PRODUCTS_FROM = 9  # dimensions
+_WITHOUT_POWERS = (1.0, math.inf)
+_HELD = 1 << 24  # entries: "held" in benchmarks/dense.py
+_HELD_WORK = 1 << 33  # coordinates to compare, which take about half a second of a time limit
+_SLICE_WORK = 1 << 31
 
 
 class Norm(GroundCost):
@@ -43,9 +49,22 @@ class Norm(GroundCost):
         return lengths
 
     def table(self, x: Floats, y: Floats) -> Table:
-        return ProductTable(x, y, True) if self.prefers_table(x, y) else DistanceTable(self, x, y)
+        if self.prefers_table(x, y):
+            return ProductTable(x, y, True)
+        return DenseTable(self.matrix(x, y)) if self._is_worth_holding(x, y) else DistanceTable(self, x, y)
+
+    def _is_worth_holding(self, x: Floats, y: Floats) -> bool:
+        """Where a tree prunes nothing, every scan would work out all pairs again, from both sides."""
+        if self.p not in _WITHOUT_POWERS or x.shape[1] < _PRODUCTS_FROM:
+            return False
+        return len(x) * len(y) <= _HELD and x.size * len(y) <= _HELD_WORK and box_sides(x, y) < 1e60
 
     def matrix(self, x: Floats, y: Floats) -> Floats:
+        if self.p in _WITHOUT_POWERS:
+            costs = np.empty((len(x), len(y)))
+            for span in spans(len(x), 1 + _SLICE_WORK // max(y.size, 1)):
+                _all_distances(x[span], y, self.p, costs[span])
+            return costs
         if self.p != 2:
             return super().matrix(x, y)
         costs = all_squares(x, y)
@@ -55,9 +74,8 @@ class Norm(GroundCost):
         return costs
 
     def pair_work(self, dimension: int) -> float:
-        if self.p == 2:  # whose matrix is built in vector instructions
-            return 0.0
-        return dimension if self.p in (1, math.inf) else 10 * dimension
+        is_built_in_vectors = self.p == 2 or self.p in _WITHOUT_POWERS
+        return 0.0 if is_built_in_vectors else 10 * dimension
 
     def all_pairs(self, x: Floats, y: Floats) -> AllPairs:
         if self.p == 2 and suits_products(x, y):
@@ -120,6 +138,26 @@ def distances(x: FloatMatrix, rows: Indices, y: FloatMatrix, columns: Indices, n
                 total *= powers ** (1.0 / norm)
         lengths[k] = total
     return lengths
+
+
+@kernel
+def _all_distances(x: FloatMatrix, y: FloatMatrix, norm: float, costs: FloatMatrix) -> None:
+    """Fill the matrix for a `norm` of 1 or infinity, with one point of y in each lane."""
+    axes, totals = np.empty((x.shape[1], WIDTH)), np.empty((1, WIDTH))
+    for first in range(0, len(y), WIDTH):
+        count = min(WIDTH, len(y) - first)
+        for lane in range(WIDTH):
+            for axis in range(len(axes)):
+                axes[axis, lane] = y[first + min(lane, count - 1), axis]
+        for i in range(len(x)):
+            total = spread(0.0)
+            for axis in range(len(axes)):
+                size = absolute(load(axes, axis) - x[i, axis])
+                total = total + size if norm == 1.0 else maximum(total, size)
+            store(totals, 0, total)
+            row = costs[i, first:]
+            for lane in range(count):
+                row[lane] = totals[0, lane]
 
 
 @kernel

@@ -6,9 +6,11 @@ from transship.driver._engines import allows_dense_simplex
 from transship.geometric.costs._matrix import Matrix
 from transship.geometric.dense._limits import (
     MOST_ENTRIES,
+    SEVERAL_DIMENSIONS,
     has_cheap_matrix,
     is_worth_a_matrix,
     suits_assignment,
+    suits_exact_simplex,
     suits_simplex,
 )
 from transship.geometric.dense._solve import Settings, Work, solve_all_pairs
@@ -18,6 +20,7 @@ from transship.geometric.problem._problem import Candidate, Problem
 from transship.geometric.problem._rules import Rule
 from transship.geometric.problem._units import Masses
 from transship.geometric.search._table import FORBIDDEN
+from transship.model._bounds import EXACT_GAP
 from transship.model._run import Run
 from transship.runtime.kernels._arrays import Floats, Integers
 from transship.runtime.kernels._sums import extremes
@@ -34,11 +37,13 @@ def is_dense(problem: Problem, run: Run) -> bool:
     n, m = geometry.shape
     if not has_cheap_matrix(n, m, geometry.cost.pair_work(geometry.dimension)):
         return False
-    if suits_simplex(n, m):
+    is_thorough = run.eps <= EXACT_GAP or geometry.dimension >= SEVERAL_DIMENSIONS
+    suits = suits_exact_simplex if is_thorough else suits_simplex
+    if suits(n, m):
         return True
     if isinstance(geometry.cost, Matrix) and n * m <= MOST_ENTRIES:  # then points without mass cost little
         sent, received, _ = marginals.masses
-        if suits_simplex(int(np.count_nonzero(sent)), int(np.count_nonzero(received))):
+        if suits(int(np.count_nonzero(sent)), int(np.count_nonzero(received))):
             return True
     if not (run.method == "auto" and has_equal_masses(marginals)):
         return False

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from transship.geometric.dense._solve import SIMPLEX_NODES
+from transship.geometric.dense._solve import SIMPLEX_NODES, is_in_reach_of_simplex
 from transship.runtime.kernels._arrays import Floats, sample_of
 
 MOST_ENTRIES = 1 << 21  # of a matrix that is built or copied: 16 MB
 
 _MOST_STORED_ENTRIES = 1 << 28  # of one that is read where it lies, in a call that Ctrl-C must wait for
+SEVERAL_DIMENSIONS = 5  # from which a rough solve saves little
 _MANY_DIMENSIONS = 9  # from which no tree helps column generation
 _MUTUAL_SHARE = 0.65  # of the rows; among random costs it is a half. See "plain partners"
 
@@ -18,6 +19,11 @@ _PAIRS_A_POINT = 60
 
 def suits_simplex(n: int, m: int) -> bool:
     return n + m <= SIMPLEX_NODES
+
+
+def suits_exact_simplex(n: int, m: int) -> bool:
+    """For a solve that is exact, or in more dimensions than a tree prunes well."""
+    return suits_simplex(n, m) or is_in_reach_of_simplex(n, m)
 
 
 def has_cheap_matrix(n: int, m: int, pair_work: float) -> bool:

@@ -17,6 +17,9 @@ from transship.runtime.kernels._sums import extremes
 
 # Up to so many points with mass, the simplex beats column generation: "simplex" in benchmarks/dense.py.
 SIMPLEX_NODES = 800
+# And up to these, where that would take more rounds, or dearer ones: "exact simplex", there too.
+_MOST_NODES = 2_000
+_MOST_PAIRS = 250_000
 
 
 class Settings(NamedTuple):
@@ -104,6 +107,11 @@ def solve_all_pairs(costs: FloatMatrix, masses: Masses, prices: Floats, settings
 
 
 @kernel
+def is_in_reach_of_simplex(n: int, m: int) -> bool:
+    return n + m <= _MOST_NODES and n * m <= _MOST_PAIRS
+
+
+@kernel
 def with_mass(masses: Integers) -> Indices:
     places = np.empty(len(masses) + 1, np.int32)
     count = 0
@@ -154,7 +162,7 @@ def _solve_balanced(part: _Part, excess: int, settings: Settings) -> _Solved:
             return _Solved(flow, 0.0, True, Work(searches, False, 0))
     dummies = dummies_for(total_of(part.sent), total_of(part.received), both_may_leave, settings.moved)
     sent, received = with_dummy(part.sent, dummies.row), with_dummy(part.received, dummies.column)
-    if not len(sent) or settings.forbids or n + m > SIMPLEX_NODES:
+    if not len(sent) or settings.forbids or not is_in_reach_of_simplex(n, m):
         none = np.empty(0, np.int32)
         nothing = DenseFlow(none, none, sent[:0], np.empty(0), np.empty(0), as_int64(0))
         return _Solved(nothing, 0.0, not len(sent), Work(searches, False, 0))

@@ -13,7 +13,7 @@ from transship.geometric.certify._mass_errors import Way
 from transship.geometric.certify._terms import Terms
 from transship.geometric.certify._verdict import check_on_matrix
 from transship.geometric.costs._matrix import MATRIX_MARGIN
-from transship.geometric.dense._limits import suits_assignment, suits_simplex
+from transship.geometric.dense._limits import suits_assignment, suits_exact_simplex
 from transship.geometric.dense._solve import Settings, solve_all_pairs
 from transship.geometric.problem._prices import one_price
 from transship.geometric.problem._rules import Rule
@@ -49,7 +49,7 @@ def suits_one_call(costs: Any, rule: Rule) -> bool:
     if type(costs) is not np.ndarray:
         return False
     n, m = costs.shape
-    return suits_simplex(n, m) or (rule is Rule.PARTIAL and 2 * n <= m and suits_assignment(costs))
+    return suits_exact_simplex(n, m) or (rule is Rule.PARTIAL and 2 * n <= m and suits_assignment(costs))
 
 
 def solved_in_one_call(a: Any, b: Any, costs: Any, rule: Rule) -> Transport | None:

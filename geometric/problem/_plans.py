@@ -23,6 +23,11 @@ class Plan(NamedTuple):
     def where(self, kept: Flags) -> "Plan":
         return Plan(self.sources[kept], self.sinks[kept], self.amounts[kept])
 
+    def plus(self, other: "Plan") -> "Plan":
+        sources = np.append(self.sources, other.sources)
+        sinks = np.append(self.sinks, other.sinks)
+        return Plan(sources, sinks, np.append(self.amounts, other.amounts))
+
 
 class Pairs(NamedTuple):
     """Edges between nodes, in any direction and with any repeats."""
@@ -59,6 +64,18 @@ def corner_plan(rows: Indices, sent: Integers, columns: Indices, received: Integ
         in_one_place, rows, sent.take(rows), columns, first, received.copy()
     )
     return Plan(sources, sinks, amounts)
+
+
+@kernel
+def greedy_amounts(pairs: Pairs, unsent: Integers, unmet: Integers) -> Integers:
+    """Let each pair in turn carry all that it can, and take that from the masses at its ends."""
+    amounts = np.empty(len(pairs.tails), np.int64)
+    for k in range(len(amounts)):
+        row, column = pairs.tails[k], pairs.heads[k]
+        amounts[k] = min(unsent[row], unmet[column])
+        unsent[row] -= amounts[k]
+        unmet[column] -= amounts[k]
+    return amounts
 
 
 def distinct(pairs: Pairs, flow: Floats, node_count: int, workers: Workers) -> tuple[Pairs, Floats]:

@@ -25,8 +25,8 @@ def front_ends(monkeypatch):
 @pytest.mark.parametrize(("norm", "dimension", "eps"), [(2, 2, 0), (1, 3, 0.01), (np.inf, 5, 0)])
 def test_middling_clouds(kind, norm, dimension, eps):
     rng = np.random.default_rng(0)
-    x, y = kind(rng, 520, 480, dimension)
-    a, b = (shares(clouds.weights(rng, size, "zeros"), size) for size in (520, 480))
+    x, y = kind(rng, 560, 520, dimension)
+    a, b = (shares(clouds.weights(rng, size, "zeros"), size) for size in (560, 520))
     result = transship.emd(x, y, a, b, norm=norm, eps=eps)
     assert_certified(result, x, y, a, b, norm=norm, eps=eps)
     assert_brackets_pot(result, x, y, a, b, norm)
@@ -42,3 +42,14 @@ def test_mass_that_cancels_in_place_stays_on_the_graph(front_ends):
     x, y = clouds.duplicates(np.random.default_rng(0), 900, 900, 5)
     assert_certified(transship.emd(x, y, eps=0), x, y, eps=0)
     assert front_ends == ["PointFrontEnd"]
+
+
+@pytest.mark.parametrize("norm", [1, np.inf])
+@pytest.mark.parametrize("shape", [(700, 650), (20, 2500), (33, 1)])
+def test_a_table_that_is_held_in_high_dimension(norm, shape):
+    rng = np.random.default_rng(0)
+    x, y = clouds.shifted(rng, *shape, 11)
+    a, b = (shares(rng.random(size), size) for size in shape)
+    result = transship.emd(x, y, a, b, norm=norm, eps=0)
+    assert_certified(result, x, y, a, b, norm=norm, eps=0)
+    assert_brackets_pot(result, x, y, a, b, norm)

@@ -56,7 +56,7 @@ def route(request, monkeypatch):
     if request.param == "the kernel":
         monkeypatch.setattr(_api, "emd_matrix", None)
     else:
-        monkeypatch.setattr(_transport, "suits_simplex", lambda *_: False)
+        monkeypatch.setattr(_transport, "suits_exact_simplex", lambda *_: False)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

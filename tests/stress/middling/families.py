@@ -1,6 +1,7 @@
 """The middling rows of the table of families: sizes at which coarsening and column generation start."""
 
 from functools import partial
+from math import inf
 
 import numpy as np
 
@@ -28,6 +29,7 @@ MIDDLING_FAMILIES = {
     "mid-cosine": (40, _drawn(points.emd, costs=COSINE)),
     "mid-function": (30, _drawn(points.emd, costs=FUNCTIONS)),
     "mid-high-dimension": (50, _drawn(points.emd, costs=ANY_COST, dimensions=HIGH)),
+    "mid-held": (15, _drawn(points.emd, costs=[{"norm": 1}, {"norm": inf}], dimensions=HIGH)),
     "mid-balanced": (40, _drawn(points.emd, costs=ANY_COST, rules=BALANCED)),
     "mid-penalty": (50, _drawn(points.emd, costs=ANY_COST, rules={"penalty": 3, "prices": 2})),
     "mid-mass": (40, _drawn(points.emd, costs=ANY_COST, rules={"mass": 1})),

@@ -76,7 +76,7 @@ def noise(rng):
 def large(rng):
     """Enough points, in few enough dimensions, for the graph and its coarse copy."""
     n = int(rng.integers(2_000, 3_000))
-    return _emd_between(rng, n, pick(rng, [n, 5_000 - n]), NORMS, [1, 2, 2, 3], masses.RULES)
+    return _emd_between(rng, n, pick(rng, [n, 5_000 - n]), NORMS, [2, 2, 3], masses.BALANCED)
 
 
 def stopped(rng):
