@@ -221,6 +221,12 @@ def _limits_of_the_path(bench: Bench) -> None:
             "_LONGEST_MOVE",
             np.inf,
         ),
+        "linearised: not across a gap": (
+            partial(squared, *(even + 0.1 * (even > 0.5))),
+            _linearised,
+            "_MOST_HOLES",
+            np.inf,
+        ),
         "last rounds: 40,000 a side, weighted, squared and exact": (
             partial(squared, *clouds("Gaussian", len(even[0])), *_weights(len(even[0]), "random"), eps=0),
             _level,

@@ -16,7 +16,7 @@ from transship.graphs._partition import partition_of
 from transship.model._network import Instance, Network
 from transship.model._run import Run
 from transship.preconditioners._cholesky import Cholesky
-from transship.runtime.kernels._arrays import FloatMatrix, Floats, IndexMatrix, Integers
+from transship.runtime.kernels._arrays import Flags, FloatMatrix, Floats, IndexMatrix, Integers
 from transship.runtime.kernels._jit import kernel
 from transship.runtime.kernels._sums import dot, extremes
 
@@ -27,6 +27,7 @@ _LONGEST_MOVE = 3.0  # the root mean square, in cells
 # The χ² distance between the two at the nodes. Two samples of an even density have 0.8. Where they are
 # closer, a coarse level does as well. Where they are further apart, the linearisation fails.
 _LEAST_NOISE, _MOST_NOISE = 0.5, 1.1
+_MOST_HOLES = 0.002  # of the nodes. A move across a gap is long, and the equation knows nothing of that
 
 _NARROWEST = 1e-100  # of the box's sides, so that squares do not underflow
 _FEWEST_NODES = 8  # along an axis
@@ -80,6 +81,8 @@ def linearised_duals(x: Floats, sent: Integers, y: Floats, received: Integers, r
     noise = (surplus**2 / (density + _LEAST_DENSITY)).mean()
     if not _LEAST_NOISE <= noise <= _MOST_NOISE:
         return None
+    if _share_of_holes(density.reshape(lattice.shape) > 0) > _MOST_HOLES:
+        return None
 
     potential = _potential(lattice, density, surplus, run)
     mean_square_move = dot(potential, surplus) / node_count
@@ -109,6 +112,15 @@ def _least_move(x: Floats, sent: Integers, y: Floats, received: Integers) -> flo
     target = moments_of(y, received)
     widening = math.sqrt(source.variance) - math.sqrt(target.variance)
     return math.hypot(widening, *(source.mean - target.mean))
+
+
+def _share_of_holes(has_mass: Flags) -> float:
+    """That of the nodes without mass that lie between some with it, along an axis."""
+    is_between = np.zeros_like(has_mass)
+    for axis in range(has_mass.ndim):
+        running = has_mass.cumsum(axis, np.int32)
+        is_between |= (running > 0) & (running < running.take([-1], axis))
+    return float((is_between & ~has_mass).mean())
 
 
 def _potential(lattice: _Lattice, density: Floats, surplus: Floats, run: Run) -> Floats:

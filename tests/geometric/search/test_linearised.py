@@ -48,6 +48,12 @@ def test_they_do_not_depend_on_the_threads():
     assert one is not None and np.array_equal(one, two)
 
 
+def test_there_are_none_across_a_gap():
+    x, sent, y, received = samples(5)
+    assert linearised_duals(x, sent, y, received, Run()) is not None
+    assert linearised_duals(x + 0.1 * (x > 0.5), sent, y + 0.1 * (y > 0.5), received, Run()) is None
+
+
 @pytest.mark.parametrize("factor", [(0.5, 1), (1, 0)], ids=["long moves", "a flat box"])
 def test_there_are_none_where_the_linearisation_fails(factor):
     x, sent, y, received = samples(4)
