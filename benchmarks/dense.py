@@ -254,6 +254,7 @@ def _table_against_graph(bench: Bench) -> None:
         "6,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 6000, {"eps": 0}, True),
         "5,000 to 7,000, in part": (shapes.uniform(ratio=1.4), 5000, _PARTIAL, True),
         "60,000 a side, weighted, exact": (shapes.weighted(shapes.uniform()), 60_000, {"eps": 0}, False),
+        "100,000 a side in blobs in 4-D": (shapes.blobs(4), 100_000, {}, False),
         "6,000 a side moved by 3": (shapes.uniform(shift=3), 6000, {}, False),
         "1,800 a side that share a lattice": (shapes.lattice(3, 12), 1800, {}, False),
     }

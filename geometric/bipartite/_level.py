@@ -190,7 +190,10 @@ class Level:
             self._linearised = sides.table.linearised_duals(sides.sent, sides.received, self._run)
         if self._linearised is not None:  # the coarse level need only give a plan of short moves
             merged = sides.merged_again(merged)
-        eps = _COARSE_EPS * self._eps if merged.blur else _SAMPLE_EPS
+        is_exact = (
+            self._eps <= EXACT_GAP
+        )  # a gap in a sample's cost says little if all plans share most of it
+        eps = _COARSE_EPS * self._eps if merged.blur or is_exact else _SAMPLE_EPS
         return merged, Level(sides.merged(merged), eps, self._run, merged.blur)
 
     def _start(self) -> None:

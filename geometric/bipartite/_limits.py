@@ -15,7 +15,7 @@ from transship.geometric.problem._rules import Rule
 from transship.runtime.kernels._arrays import sample_of
 
 _FEW_POINTS = 4_000  # under which the graph has no coarse copy
-_MANY_DIMENSIONS = 4
+_MANY_DIMENSIONS = 5  # likewise
 _LOPSIDED = 8  # the longer side over the shorter
 _TIGHT = 1e-4  # eps
 _MIDDLING = 20_000  # points
@@ -25,8 +25,10 @@ _LAST_BITS = 12  # between copies that differ in no more, only the graph keeps e
 
 def suits_table(problem: Problem, eps: float) -> bool:
     geometry = problem.geometry
-    if geometry.cost.prefers_table(geometry.x, geometry.y) or is_gated(problem):
+    if geometry.cost.prefers_table(geometry.x, geometry.y):
         return True
+    if is_gated(problem):
+        return not _share_many_places(geometry)
     if suits_simplex(*geometry.shape):  # the dense solver has passed it on, and the graph keeps more digits
         return False
     return _has_no_use_for_coarse_copy(problem, eps) and not _share_many_places(geometry)
@@ -40,7 +42,7 @@ def _has_no_use_for_coarse_copy(problem: Problem, eps: float) -> bool:
     if shorter < _FEW_POINTS and longer >= _LOPSIDED * shorter:
         return True
     is_middling = shorter + longer <= _MIDDLING
-    if is_middling and problem.marginals.rule is not Rule.BALANCED:
+    if is_middling and (dimension > 3 or problem.marginals.rule is not Rule.BALANCED):
         return True
     if eps > _TIGHT or dimension == 1:
         return False

@@ -53,3 +53,10 @@ def test_a_table_that_is_held_in_high_dimension(norm, shape):
     result = transship.emd(x, y, a, b, norm=norm, eps=0)
     assert_certified(result, x, y, a, b, norm=norm, eps=0)
     assert_brackets_pot(result, x, y, a, b, norm)
+
+
+def test_images_under_a_gate_stay_on_the_graph(front_ends):
+    a, b = np.random.default_rng(0).random((2, 30, 30))
+    result = transship.emd_grid(a, b, normalize=False, mass_penalty=1.0)
+    assert_certified(result, clouds.cells(a.shape), clouds.cells(a.shape), a, b, penalty=1.0)
+    assert front_ends == ["PointFrontEnd"]
