@@ -21,7 +21,7 @@ COSTS = (
     *("cost", "unit_cost", "weight", "length", "distance", "km", "miles"),
     *("time", "travel_time", "duration", "minutes"),
 )
-CAPACITIES = ("capacity", "cap", "max_capacity")
+CAPACITIES = ("capacity", "cap", "max_capacity", "max_flow")
 LOWER_BOUNDS = ("lower_bound", "lower", "min_flow")
 ONE_WAY = ("oneway", "one_way", "directed", "is_oneway", "is_one_way", "is_directed")
 NODES = ("node", "node_id", "vertex")

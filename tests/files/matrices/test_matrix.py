@@ -178,6 +178,8 @@ BAD = [
     (TABLE.replace("Al B", "Zoë"), "two rows are labelled 'Zoë'"),
     (TABLE + ",1,2,3\nc,1,2,3\n", "row 3 of the costs has no label"),
     (TABLE + "Demand,1,2,3\n", "its last row, 'Demand', seems to hold no costs"),
+    (",p,q,Oferta\na,1,2,30\nb,3,4,20\nDemanda,25,15,\n", "last cell is no number, as if the last column"),
+    (",p,q,Oferta\na,1,2,30\nb,3,4,20\nDemanda,25,15,40\n", "last cell is a total, as if the last column"),
     ("from,to,cost\n1,2,3\n1,2,4\n", "line 3, column 3 (cost): '4' is a second cost"),
     ("from,to,cost,capacity\n1,2,3,4\n", "column capacity has no role"),
     (";p;q\na;1.200;3\nb;4;5\n", "'1.200' may have decimals or thousands"),

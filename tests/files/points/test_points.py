@@ -31,3 +31,8 @@ def test_the_colours_of_an_xyz_scan_are_no_coordinates(save):
     assert read_points(path).points.tolist() == [[0.5, 1, 2], [3, 4.5, 5]]
     assert "columns 4, 5, 6 not used" in read_points(path).description
     assert read_points(path, columns="1-6").points.shape == (2, 6)
+
+
+def test_the_flag_offered_for_x_and_y_on_the_globe_puts_y_first(save):
+    with pytest.raises(InputError, match="pass --columns Y,X, with the latitude first"):
+        read_points(save("X,Y,fid\n6.5,43.5,1\n0.9,47.4,2\n"), geo=True)

@@ -85,7 +85,10 @@ def _found_columns(table: Table, nodes: Labels) -> _SupplyColumns:
     if rivals:
         raise table.stop("two columns may name the nodes", _FLAG, [node, *amounts], [rivals[0], *amounts])
     if unused := [column for column in numbers if column not in (node, *amounts)]:
-        raise table.stop(f"no role for {table.phrase(unused)}", _FLAG, [node, unused[0]], [node, *amounts])
+        readings = [[node, unused[0]], [node, *amounts]]
+        if not has_sign:  # they may be a supply and a demand, in any language
+            readings.insert(0, [node, unused[0], supply])
+        raise table.stop(f"no role for {table.phrase(unused)}", _FLAG, *readings)
     if len({unit_of(table.title(column)) for column in amounts if column is not None} - {None}) > 1:
         raise table.source.error("its supplies and its demands differ in unit: convert one")
     kind = None if demand is not None else _kind_column(table, node)

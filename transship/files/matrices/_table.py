@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from transship.files._names import COSTS, EDGE_NAMES, has_named_pair, is_series, key_of
-from transship.files._numbers import WHOLE
+from transship.files._numbers import WHOLE, is_number
 from transship.files._source import Source
 from transship.files._wording import quoted
 from transship.files.graphs._columns import edge_columns
@@ -18,12 +18,17 @@ from transship.files.tables._layout import read_table
 from transship.files.tables._roles import names_the_rows
 from transship.files.tables._table import Cells, Choices, Expected, Table
 from transship.model._graph import Labels
+from transship.runtime.kernels._arrays import Floats
 
 # The values of --labels, and whether the rows and the columns then have labels.
 LABELLED = {"both": (True, True), "rows": (True, False), "columns": (False, True), "none": (False, False)}
 
 _EXPECTED = Expected("grid", EDGE_NAMES, [f"--labels {which}" for which in LABELLED])
 _MARGIN = re.compile(r"(grand_)?totals?|sum|summe|gesamt|totale|all|supply|demand|capacity|weight|mass")
+_AS_IN_A_TABLEAU = (
+    "as if the last column and row held supplies and demands: move them to two files of weights, "
+    "or pass --labels both if they are costs"
+)
 
 Costs = tuple[Any, Labels | None, Labels | None]  # a matrix, and any labels of its rows and of its columns
 
@@ -43,7 +48,22 @@ def table_costs(source: Source, labelled: str | None, choices: Choices) -> Costs
         raise source.error("it holds labels but no costs: export it again")
     rows = _labels(source, table.text(0), "row") if has_rows else None
     columns = _labels(source, pd.Series(table.header[first:]), "column") if table.header else None
-    return table.matrix(range(first, table.width), infinite=True), rows, columns
+    may_be_a_tableau = labelled is None and has_rows and has_columns and min(len(table), table.width - 1) > 2
+    if may_be_a_tableau and is_number(table.row(0)[1]) and not is_number(table.row(-1)[-1]):
+        raise source.error(f"its last cell is no number, {_AS_IN_A_TABLEAU}")
+    costs = table.matrix(range(first, table.width), infinite=True)
+    if may_be_a_tableau and _ends_in_a_total(costs):
+        raise source.error(f"its last cell is a total, {_AS_IN_A_TABLEAU}")
+    return costs, rows, columns
+
+
+def _ends_in_a_total(costs: Floats) -> bool:
+    """Whether the last cell is the sum of the rest of its row or of its column, and the greatest of all."""
+    corner = costs[-1, -1]
+    sums = [costs[-1, :-1].sum(), costs[:-1, -1].sum()]
+    return bool(
+        0 < corner < np.inf and corner > costs[:-1, :-1].max() and np.isclose(sums, corner, atol=0).any()
+    )
 
 
 def _lists_pairs(table: Table) -> bool:

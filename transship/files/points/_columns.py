@@ -96,7 +96,9 @@ def _by_position(table: Table, taken: list[int | None], geo: bool) -> list[int]:
         if column in table.called(GEOMETRIES) or _LIST_OF_NUMBERS.match(table.sample(column)[0]):
             raise table.error(0, column, "may be a point: give each coordinate a column, or pass --columns")
     if geo and table.has_names:
-        raise table.source.error("no latitude and longitude are named: pass them as --columns")
+        is_from_a_gis = {"x", "y"} <= set(table.keys)  # where x is the longitude
+        flag = table.flag("--columns", *map(table.keys.index, "yx")) if is_from_a_gis else "them as --columns"
+        raise table.source.error(f"no latitude and longitude are named: pass {flag}, with the latitude first")
     if not axes:
         table.numbers(table.width - 1)  # a bad cell, if there is one, says more
         raise table.source.error("no column looks like a coordinate: name them with --columns")

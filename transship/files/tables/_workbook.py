@@ -54,7 +54,9 @@ def _chosen_sheet(source: Source, book: Any, title: str | None) -> tuple[Any, _C
     with_data = [(sheet, cells) for sheet, cells in sheets if _has_data(cells)]
     if len(with_data) > 1:
         flags = [f"--sheet {shlex.quote(sheet.title)}" for sheet, _ in with_data]
-        raise source.stop(f"{len(with_data)} of its sheets hold data", flags)
+        raise source.stop(
+            f"{len(with_data)} of its sheets hold data, and --sheet picks one for each file", flags
+        )
     return max(with_data or sheets, key=lambda pair: len(pair[1]))
 
 
