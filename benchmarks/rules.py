@@ -212,13 +212,6 @@ CASES = (
     Case(
         "after the paths", "pivots_finish_paths", "stock at 10 places", 20_000, _wide(partial(inventory, 10))
     ),
-    Case(
-        "after the paths",
-        "pivots_finish_paths",
-        "300 pairs",
-        15_000,
-        _crossed(ONE_WAY, "lattice", _RANDOM, "300 pairs"),
-    ),
     Case("pivots that stall", "may_leave_the_simplex", "greatest flow over time", 5_000, _over_time),
     Case(
         "free arcs",
@@ -249,6 +242,9 @@ CASES = (
     ),
     Case("small", "is_small", "grid", 2_000, _graph("grid")),
     Case("small", "is_small", "lattice", 1_000, _graph("lattice")),
+    Case(
+        "few supplies", "has_few_supplies", "depots", 12_000, _crossed(ONE_WAY, "lattice", _RANDOM, "depots")
+    ),
     Case(
         "equal costs", "has_equal_costs_and_short_paths", "expander", 8_000, _graph("expander", _equal_costs)
     ),

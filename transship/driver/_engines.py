@@ -232,12 +232,14 @@ LAST_ROUND_PLAIN: tuple[Route, ...] = (
     Route(rules.has_small_costs_and_short_paths, _primal_dual),
     Route(rules.has_equal_costs_and_short_paths, _scaling),
     Route(rules.has_short_paths, _pivot),
+    Route(rules.has_few_supplies, _pivot),
     Route(rules.is_large_with_few_costs_and_short_paths, _scaling),
 )
 LAST_ROUND_WITH_LIMITS: tuple[Route, ...] = (
     Route(rules.has_small_costs_and_short_paths, _primal_dual),
     Route(rules.has_many_arcs_that_gain, _scaling),
     Route(rules.is_small, _pivot),
+    Route(rules.has_few_supplies, _pivot),
     Route(rules.has_many_arcs, _pivot),
     Route(rules.has_many_free_arcs, _pivot),
     Route(rules.is_small_with_few_arcs, _pivot),

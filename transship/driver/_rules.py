@@ -38,11 +38,13 @@ _MOSTLY_DIRECT = 0.8  # of the arcs: "direct arcs"
 
 _WORTH_SEARCHING = 1_000  # "shortest paths"
 _SOME_SUPPLIES = 0.25  # of the nodes: "shortest paths", "supplies everywhere"
+_FEW_SUPPLIES = 0.12  # of the nodes: "few supplies"
 _NEXT_TO_HUB = 0.25  # of the nodes with a supply: "supplies at a hub"
 _WIDER_THAN_A_SIDE = 4  # times √nodes, so that it is no mere side of a lattice: "supplies at a hub"
 _MOSTLY_SENT = 0.25  # of the supply is left: "after the paths"
 _FEW_PATHS = 4  # "narrow arcs"
 _PASSES = 24  # over the graph, which the other engines take at the least: "paths that stall"
+_PASSES_OF_NEAR_PAIRS = 3  # where the simplex would need few pivots: "paths that stall"
 
 _SLOW_SET_UP = 500_000  # edges, whose presolve and first epoch take the half second of a time limit's grace
 
@@ -86,18 +88,24 @@ def is_busy_by_lower_bounds(request: Round, own_supply: Floats) -> bool:
 
 def budget_of_paths(request: Round) -> float:
     """The work that they must be on course to end within, in searches of the whole graph."""
-    return _PASSES
+    instance = request.instance
+    if _path_ends(instance) ** 2 < len(instance.supply) or is_one_tree(instance):
+        return _PASSES
+    is_close_call = has_few_supplies(request) and not has_supply_at_hub(instance)
+    return _PASSES_OF_NEAR_PAIRS if is_close_call else _PASSES
 
 
 def pivots_finish_paths(request: Round) -> bool:
-    """Whether the simplex is best from where they gave up. Along long paths the tuned engine is, afresh."""
+    """Whether the simplex is best from where they gave up. If they have sent little, a fresh start is."""
     assert request.start is not None
     instance, unsent = request.instance, request.start.gap
     if unsent == 0 or (unsent <= _MOSTLY_SENT and instance.network.node_count <= _FEW_PIVOTS):
         return True
     if has_small_costs_and_short_paths(request._replace(start=None)):
         return False
-    return has_supply_at_hub(instance) or not has_long_paths(instance.network)
+    if has_supply_at_hub(instance):
+        return True
+    return not has_few_supplies(request) and not has_long_paths(instance.network)
 
 
 def may_leave_the_simplex(request: Round) -> bool:
@@ -115,6 +123,15 @@ def has_some_supplies(instance: Instance) -> bool:
     return _path_ends(instance) <= _SOME_SUPPLIES * len(instance.supply)
 
 
+def has_few_supplies(request: Round) -> bool:
+    """Whether the simplex needs few pivots, as most nodes only hang on to a tree of shortest paths."""
+    instance = request.instance
+    count = len(instance.supply)
+    if count > _FEW_PIVOTS or not 0 < _path_ends(instance) <= _FEW_SUPPLIES * count:
+        return False
+    return not has_narrow_arcs(instance)
+
+
 def has_supply_at_hub(instance: Instance) -> bool:
     """Every search may then end at that hub, as at the source of tracks or the dummy node of `partial`."""
     network = instance.network
@@ -125,14 +142,14 @@ def has_supply_at_hub(instance: Instance) -> bool:
 
 
 def has_narrow_arcs(instance: Instance) -> bool:
-    """Whether a usual supply fills half of a usual arc, so that many paths each carry a part of it."""
+    """Whether a usual supply fills a quarter of a usual arc, so that many paths each carry a part of it."""
     network = instance.network
     if network.capacities is None or is_circulation(instance) or has_unit_capacities(network):
         return False
     amounts = np.abs(instance.supply[instance.supply != 0])
     capacities = _sample(network.capacities)
     room = float(np.median(capacities[capacities > 0])) if capacities.any() else np.inf
-    return bool(2 * np.median(amounts) > room and amounts.sum() / 2 > _FEW_PATHS * room)
+    return bool(4 * np.median(amounts) > room and amounts.sum() / 2 > _FEW_PATHS * room)
 
 
 def is_mostly_trees_and_chains(request: Round) -> bool:
