@@ -37,8 +37,9 @@ def is_dense(problem: Problem, run: Run) -> bool:
     n, m = geometry.shape
     if not has_cheap_matrix(n, m, geometry.cost.pair_work(geometry.dimension)):
         return False
-    is_thorough = run.eps <= EXACT_GAP or geometry.dimension >= SEVERAL_DIMENSIONS
-    suits = suits_exact_simplex if is_thorough else suits_simplex
+    needs_many_rounds = run.eps <= EXACT_GAP and not geometry.cost.is_squared
+    has_dear_rounds = geometry.dimension >= SEVERAL_DIMENSIONS
+    suits = suits_exact_simplex if needs_many_rounds or has_dear_rounds else suits_simplex
     if suits(n, m):
         return True
     if isinstance(geometry.cost, Matrix) and n * m <= MOST_ENTRIES:  # then points without mass cost little
