@@ -121,7 +121,7 @@ class MatchResult(TransportResult):
 def result_of(problem: Problem, answer: Answer, run: Run) -> TransportResult:
     geometry, cost = problem.geometry, problem.geometry.cost
     if not run.history:  # no round has reported
-        run.report(answer.bounds)
+        run.report_whole(answer.bounds)
     has_points = not isinstance(cost, Matrix)
     x, y = (geometry.x, geometry.y) if cost.on_globe else (geometry.given_x, geometry.given_y)
     fields = {

@@ -95,6 +95,8 @@ CALLS = {
     "plane": lambda: transship.emd(*clouds(5000)),
     "exact": lambda: transship.emd(*clouds(1500), eps=0),
     "squared": lambda: transship.emd(*clouds(3000), metric="sqeuclidean"),
+    "noise": lambda: transship.emd(*clouds(6000), metric="sqeuclidean"),
+    "tracking": lambda: unequal(3000, mass_penalty=0.005),
     "high dimension": lambda: transship.emd(*clouds(1200, 20)),
     "cosine": lambda: transship.emd(*clouds(800, 30), metric="cosine"),
     "function": lambda: transship.emd(*clouds(600), metric=partial(cdist, metric="canberra")),
@@ -124,6 +126,7 @@ CALLS = {
     "scaling": lambda: transship.min_cost_flow(*lattice(40, directed=True), method="scaling"),
     "supplies as limits": lambda: transship.min_cost_flow(lattice(40)[0], {0: 5, 900: -9}, partial=True),
     "greatest flow": lambda: transship.max_flow_min_cost(lattice(40, directed=True)[0], 0, 1599),
+    "few supplies": lambda: transship.min_cost_flow(lattice(100)[0], {0: 5, 5050: -2, 9999: -3}),
     "networkx": through_networkx,
     "plugin": lambda: plugins.solve(Ring, lattice(20)[1].astype(float)),
 }

@@ -81,7 +81,8 @@ class BipartiteFrontEnd:
         level, sides, (_, of_rows, of_columns) = self._level, self._sides, self._places
         assert level.plan is not None
         plan = sides.moves_of(sides.without_cycles(level.plan, self._run.workers))
-        if sides.prices is not self._given.prices:
+        is_capped = sides.prices is not self._given.prices  # `gated` made the cap a price for staying
+        if is_capped:
             plan = with_leftovers_paired(plan, sides)
         sent, received, _ = self._reduction.masses
         plan = among_members(plan, of_rows, sent, of_columns, received)

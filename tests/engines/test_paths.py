@@ -140,6 +140,17 @@ def test_a_large_graph_with_no_time_gets_a_flow_and_a_bound_above_0(kind, costs,
     assert 0 < result.lower_bound <= optimum <= result.cost
 
 
+def test_push_relabel_leaves_self_loops_empty():
+    rng = np.random.default_rng(0)
+    ring = np.arange(300)
+    tails = np.r_[ring, ring, rng.integers(0, 300, 300)]
+    heads = np.r_[ring, np.roll(ring, 1), rng.integers(0, 300, 300)]
+    graph = transship.Graph(tails, heads, np.zeros(900), directed=True, capacities=np.full(900, 9))
+    result = transship.min_cost_flow(graph, rng.permutation(np.repeat([1, -1], 150)))
+    assert result.method == "push-relabel"
+    assert not result.flow[tails == heads].any()
+
+
 def test_one_arc_among_many_nodes_is_found_infeasible():
     arcs = inputs.network_from(np.array([0]), np.array([11_000]), 1.0, 1.0)
     with pytest.raises(transship.InfeasibleError):

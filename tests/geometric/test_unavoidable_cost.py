@@ -104,6 +104,18 @@ def test_progress_shows_the_callers_own_bounds(metric):
     assert seen and all(5000 <= b.lower_bound <= optimum + 1e-9 and optimum - 1e-9 <= b.cost for b in seen)
 
 
+@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("size", [2, 600])
+@pytest.mark.parametrize(
+    "rule", [{"metric": "sqeuclidean"}, {"mass_penalty": 0.1, "normalize": False}], ids=["shift", "penalty"]
+)
+def test_progress_counts_the_unavoidable_cost_once_on_every_route(dimension, size, rule):
+    x, y = RNG(0).random((2, size, dimension))
+    seen = []
+    result = transship.emd(x[1:], y + 2, eps=0, progress=seen.append, **rule)
+    assert seen and all(b.lower_bound <= result.cost and result.lower_bound <= b.cost for b in seen)
+
+
 def test_a_stopped_solve_does_not_pass_for_converged_by_its_shift():
     x, y = RNG(0).normal(size=(2, 5000, 2))
     with pytest.warns(transship.ConvergenceWarning, match="the part of the cost that a plan can change"):

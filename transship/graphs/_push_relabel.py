@@ -141,8 +141,11 @@ def _list_arcs(graph: _Residual, arcs: _Arcs) -> None:
             continue
         there = _next_row(start, tails[arc])
         graph.backward[arc] = back = _next_row(start, heads[arc])
-        _set_row(graph, there, heads[arc], back, along[arc] + (against[other] if other > arc else 0.0))
-        _set_row(graph, back, tails[arc], there, against[arc] + (along[other] if other > arc else 0.0))
+        room_there = along[arc] + (against[other] if other > arc else 0.0)
+        room_back = against[arc] + (along[other] if other > arc else 0.0)
+        is_loop = tails[arc] == heads[arc]  # it moves no excess, and may stand for a forbidden edge
+        _set_row(graph, there, heads[arc], back, 0.0 if is_loop else room_there)
+        _set_row(graph, back, tails[arc], there, 0.0 if is_loop else room_back)
 
 
 @helper
@@ -164,8 +167,10 @@ def _set_row(graph: _Residual, place: int, head: int, twin: int, room: float) ->
 @kernel
 def _read_flow(graph: _Residual, arcs: _Arcs) -> None:
     """Set each arc's room against it. Of two that share rows, one then carries all of their net flow."""
-    _, _, along, against, partner = arcs
+    tails, heads, along, against, partner = arcs
     for arc in range(len(partner)):
+        if tails[arc] == heads[arc]:
+            continue
         other = partner[arc]
         if other == arc:
             against[arc] = graph.rows[graph.backward[arc]].room

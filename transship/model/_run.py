@@ -163,6 +163,10 @@ class Run:
         """Show bounds that are certified on the caller's own problem, but for its `unavoidable_cost`."""
         if self.unavoidable_cost:
             bounds = Bounds(bounds.cost + self.unavoidable_cost, bounds.lower_bound + self.unavoidable_cost)
+        self.report_whole(bounds)
+
+    def report_whole(self, bounds: Bounds) -> None:
+        """Show bounds that hold the `unavoidable_cost` already."""
         self.history.append((time.monotonic() - self._began, bounds))
         if callable(self.progress):
             self.progress(bounds)
