@@ -70,6 +70,7 @@ class Level:
             0.0 if sides.has_dummies else sides.table.unavoidable_cost(sides.sent, sides.received)
         )
         self._residue = residue
+        self._is_finest = on_blocked is not None
         self.finished = self._is_rough = self._is_recentred = False
         self._masses = sides.sources.astype(np.float64), sides.sinks.astype(np.float64)
         self._is_small = suits_simplex(len(sides.sources), len(sides.sinks))
@@ -98,7 +99,7 @@ class Level:
             if self._coarse and (request := self._coarse[1].pose()):
                 return request
             self._start()
-        if self.finished or (self._run.expired() and (self.cost < math.inf or not self._on_blocked)):
+        if self.finished or (self._run.expired() and (self.cost < math.inf or not self._is_finest)):
             return None
         arcs, before = self._arcs, self._arcs.network
         # While the plan stands still all arcs stay, so that the rounds come to an end.
@@ -185,8 +186,7 @@ class Level:
         merged = None if self._is_small else sides.table.merged(sides.sent, sides.received)
         if merged is None:
             return None
-        is_finest = self._on_blocked is not None
-        if is_finest and not sides.has_dummies and self._run.method == "auto":
+        if self._is_finest and not sides.has_dummies and self._run.method == "auto":
             self._linearised = sides.table.linearised_duals(sides.sent, sides.received, self._run)
         if self._linearised is not None:  # the coarse level need only give a plan of short moves
             merged = sides.merged_again(merged)
@@ -313,7 +313,7 @@ class Level:
         """No arc is missing. If the duals are so large that their rounding spoils the gap, try small ones."""
         bounds = Bounds(self.cost + self.unavoidable_cost, self.lower_bound + self.unavoidable_cost)
         is_drowned = not bounds.within(self._eps) and bounds.cost != 0
-        self.finished = self._is_recentred or not is_drowned or not self._on_blocked
+        self.finished = self._is_recentred or not is_drowned or not self._is_finest
         if not self.finished:
             self._is_recentred = self._has_improved = True
             self._round_cost = self._arcs.cap = math.inf
