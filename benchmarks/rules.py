@@ -200,7 +200,7 @@ CASES = (
         lambda _: True,
     ),
     Case("lower bounds", "is_busy_by_lower_bounds", "lattice", 20_000, _lower_bounds, lambda *_: False),
-    Case("narrow arcs", "has_narrow_arcs", "torus", 1_000, _graph("torus")),
+    Case("narrow arcs", "has_narrow_arcs", "lattice", 20_000, _graph("lattice")),
     Case(
         "paths that stall",
         "budget_of_paths",
