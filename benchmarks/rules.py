@@ -134,6 +134,18 @@ def _near_transport(size: int) -> Call:
     return partial(transship.min_cost_flow, graph, supply)
 
 
+def _linked_tree(size: int) -> Call:
+    """A random tree with one more edge for every 50 nodes, on which one node in 15 has a supply."""
+    rng = np.random.default_rng(0)
+    children = np.arange(1, size)
+    tails = np.r_[children, rng.integers(0, size, size // 50)]
+    heads = np.r_[rng.integers(0, children), rng.integers(0, size, size // 50)]
+    supply = np.zeros(size)
+    supply[: 2 * (size // 30)] = np.tile([1, -1], size // 30)
+    graph = transship.Graph(tails, heads, rng.integers(1, 100, len(tails)))
+    return partial(transship.min_cost_flow, graph, rng.permutation(supply), eps=0)
+
+
 def _warm_round(size: int) -> Call:
     """Only a plugin's front end gives its last round a start."""
     network = UNDIRECTED["Delaunay"](size)
@@ -189,6 +201,7 @@ CASES = (
     Case(
         "shortest paths", "suits_shortest_paths", "unwrapping", 9_000, _wide(partial(unwrapping, noise=1.3))
     ),
+    Case("nearly a forest", "is_sooner_presolved", "a tree and a few links", 100_000, _linked_tree),
     Case("one tree", "is_one_tree", "one to all", 8_000, _crossed(ONE_WAY, "lattice", _RANDOM, "one to all")),
     Case("supplies at a hub", "has_supply_at_hub", "tracking", 4_000, _graph("tracking")),
     Case(

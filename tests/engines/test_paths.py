@@ -151,6 +151,21 @@ def test_push_relabel_leaves_self_loops_empty():
     assert not result.flow[tails == heads].any()
 
 
+def test_a_forest_needs_no_search():
+    children = np.arange(1, SIZE)
+    tree = transship.Graph(children, children // 2, np.ones(SIZE - 1))
+    result = transship.min_cost_flow(tree, {0: 1, 1024: -1})
+    assert (result.method, result.cost) == ("direct", 11)
+
+
+def test_a_mean_cost_that_underflows_does_not_hang_the_simplex():
+    tails, heads = np.random.default_rng(0).integers(0, 1200, (2, 6000))
+    costs = np.r_[5e-324, np.zeros(5999)]
+    graph = transship.Graph(tails, heads, costs, directed=True, capacities=np.ones(6000))
+    with pytest.raises(transship.InfeasibleError):
+        transship.min_cost_flow(graph, np.repeat([2, -2, 0], [100, 100, 1000]))
+
+
 def test_one_arc_among_many_nodes_is_found_infeasible():
     arcs = inputs.network_from(np.array([0]), np.array([11_000]), 1.0, 1.0)
     with pytest.raises(transship.InfeasibleError):

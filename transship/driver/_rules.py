@@ -50,6 +50,7 @@ _SLOW_SET_UP = 500_000  # edges, whose presolve and first epoch take the half se
 
 _WORTH_PRESOLVING = 1_000  # "trees and chains"
 _FEW_LINKS = 1.4  # a node: "trees and chains". At 1.5, as the family of roads has, the presolve costs a tenth
+_FOREST_LINKS, _MANY_PATH_ENDS = 1.1, 100  # a node; and in all: "nearly a forest"
 _FEW_PIECES = 15_000  # arcs: "few pieces", "few junctions"
 
 # The simplex takes over from the tuned engine at a gap of this over the size, as pivots grow dearer.
@@ -72,6 +73,8 @@ def suits_shortest_paths(request: Round) -> bool:
     """Whether they are worth a try. They give up by themselves, but not for free."""
     instance = request.instance
     if not request.final or request.start is not None or instance.network.node_count < _WORTH_SEARCHING:
+        return False
+    if is_sooner_presolved(request):
         return False
     if is_one_tree(instance):
         return True
@@ -157,7 +160,21 @@ def is_mostly_trees_and_chains(request: Round) -> bool:
     network = request.instance.network
     if network.plain or not request.final or network.node_count < _WORTH_PRESOLVING:
         return False
-    most_links = _FEW_LINKS * network.node_count
+    return _has_few_links(network, _FEW_LINKS)
+
+
+def is_sooner_presolved(request: Round) -> bool:
+    """Of a forest the presolve leaves nothing. Of nearly one it leaves less than many paths would search."""
+    instance = request.instance
+    has_many_paths = _path_ends(instance) >= _MANY_PATH_ENDS and not is_one_tree(instance)
+    links_per_node = _FOREST_LINKS if has_many_paths else 1.0
+    if instance.network.plain:
+        return len(instance.network.tails) <= links_per_node * instance.network.node_count
+    return _has_few_links(instance.network, links_per_node)
+
+
+def _has_few_links(network: Network, per_node: float) -> bool:
+    most_links = per_node * network.node_count
     is_sparse = np.count_nonzero(network.tails != network.heads) <= 2 * most_links
     return bool(is_sparse) and link_count(network) <= most_links
 

@@ -103,7 +103,8 @@ class Basis:
             self._tree, edges, forest, excess, potential if self.tie else np.round(potential), self._noise
         )
         self._depth, self._deepest = 0.0, 4 * self._longest_path + 2 * float(np.ptp(potential))
-        self._lowering = 4 * min(max(error, 1e-6), 1.0) * self._mean_cost
+        lowering = 4 * min(max(error, 1e-6), 1.0) * self._mean_cost
+        self._lowering = lowering or self._deepest  # one that underflows to 0 would never grow
         self._warm, self.feasible = True, False
 
     def pivot_in_slices(self) -> Iterator[int]:
