@@ -49,12 +49,13 @@ def _best_of(first: Timing, once: Callable[[], Timing], budget: float) -> Timing
 
 
 def time_ours(name: str, call: Call, limit: float, budget: float, clock: Clock = time.perf_counter) -> Timing:
-    """Warm by construction: a run in which numba compiled or loaded anything does not count."""
+    """Warm by construction: a run that imported, compiled or loaded anything does not count."""
     from numba.core.event import install_recorder
 
     def once() -> Timing:
         while True:
             result = None  # or that of a run that did not count would add to the peak memory
+            modules = len(sys.modules)
             token = stop_request.set(deadline := _Deadline(limit))
             try:
                 with install_recorder("numba:compiler_lock") as compiled, warnings.catch_warnings():
@@ -68,7 +69,7 @@ def time_ours(name: str, call: Call, limit: float, budget: float, clock: Clock =
                 result, seconds = None, math.inf
             finally:
                 stop_request.reset(token)
-            if not compiled.buffer:
+            if not compiled.buffer and len(sys.modules) == modules:
                 break
         if seconds == math.inf:
             return Timing(name, limit, capped=True, converged=False)
