@@ -216,7 +216,7 @@ def _limits_of_the_path(bench: Bench) -> None:
             np.inf,
         ),
         "linearised: not for long moves": (
-            partial(squared, even[0], even[1] + 0.025 * np.sin(6 * np.pi * even[1])),
+            partial(squared, even[0], even[1] ** 1.3),
             _linearised,
             "_LONGEST_MOVE",
             np.inf,

@@ -64,7 +64,7 @@ def switched_off(case: Case) -> Iterator[None]:
 
 def _images(cells: int) -> Call:
     side = round(cells**0.5)
-    return partial(transship.emd_grid, *np.random.default_rng(0).random((2, side, side)))
+    return partial(transship.emd_grid, *np.random.default_rng(0).random((2, side, side)), **_SQUARED)
 
 
 def _points(kind: str, has_weights: bool = False, **options: object) -> Callable[[int], Call]:
@@ -237,13 +237,13 @@ CASES = (
     Case("trees and chains", "is_mostly_trees_and_chains", "country roads", 60_000, _country_roads),
     Case("few pieces", "has_few_pieces", "country roads", 5_000, _country_roads),
     Case("few junctions", "has_few_junctions", "ring", 20_000, _ring),
-    Case("small, rough and plain", "is_small_and_rough", "images of noise", 2_300, _images),
+    Case("small, rough and plain", "is_small_and_rough", "blobs", 5_000, _points("blobs")),
     Case(
         "small, rough and one-way",
         "is_small_and_rough",
-        "Gaussian, squared, random weights",
-        10_000,
-        _points("Gaussian", True, **_SQUARED),
+        "images of noise, squared",
+        4_096,
+        _images,
     ),
     Case("equal supplies", "has_equal_supplies", "Gaussian, squared", 4_000, _points("Gaussian", **_SQUARED)),
     Case(
