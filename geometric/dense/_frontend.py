@@ -108,6 +108,8 @@ def _is_well_scaled(problem: Problem, costs: Floats) -> bool:
     if not (problem.geometry.cost.is_squared or prices.vary):
         return True
     least, most = extremes(costs.ravel())
-    if problem.geometry.cost.is_squared and costs.size > 1 and least > _MOST_UNAVOIDABLE * (most - least):
+    # Squares spread by the shift times the clouds' width, but plans differ only by that width squared.
+    is_far = least > _MOST_UNAVOIDABLE**0.5 * (most - least)
+    if problem.geometry.cost.is_squared and costs.size > 1 and is_far:
         return False
     return not prices.vary or bool(max(np.max(side) for side in prices) <= _MOST_UNAVOIDABLE * (most - least))

@@ -31,3 +31,8 @@ def test_a_slice_has_no_fault():
 def test_a_plan_from_cost_scaling_has_no_cycle():
     rows = stress([("mid-squared", 420000023)])
     assert not has_fault(rows), report(rows)
+
+
+def test_tight_clusters_under_a_far_shift_get_their_best_plan():
+    rows = stress([("mid-balanced", 980000516)])
+    assert not has_fault(rows), report(rows)
