@@ -25,7 +25,7 @@ MIDDLING_FAMILIES = {
     "mid-norm": (120, _drawn(points.emd, costs=NORMS)),
     "mid-large-norm": (8, _drawn(points.large)),
     "mid-squared": (80, _drawn(points.emd, costs=SQUARED)),
-    "mid-noise": (5, _drawn(points.noise)),  # too large for the slice that the tests run
+    "mid-noise": (10, _drawn(points.noise)),
     "mid-cosine": (40, _drawn(points.emd, costs=COSINE)),
     "mid-function": (30, _drawn(points.emd, costs=FUNCTIONS)),
     "mid-high-dimension": (50, _drawn(points.emd, costs=ANY_COST, dimensions=HIGH)),

@@ -1,4 +1,4 @@
-from itertools import count, islice
+from itertools import islice
 
 import numpy as np
 
@@ -16,7 +16,8 @@ def is_quick(problem):
 
 
 def quick_tasks(family, how_many):
-    seeds = (seed for seed in count() if is_quick(problem_of(family, seed)))
+    """A family whose problems are all large has none."""
+    seeds = (seed for seed in range(30 * how_many) if is_quick(problem_of(family, seed)))
     return [(family, seed) for seed in islice(seeds, how_many)]
 
 
