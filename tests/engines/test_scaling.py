@@ -21,6 +21,7 @@ from benchmarks.families import (
 )
 from benchmarks.graphs import solve
 from benchmarks.inputs import balanced, expander
+from tests.stress.report import has_fault, report, stress
 from transship.engines.halpern import _clamped
 from transship.engines.scaling import _solve as scaling
 from transship.graphs._hops import has_long_paths
@@ -273,3 +274,8 @@ def test_a_graph_of_equal_costs_and_short_paths_is_scaled():
     result = solve(unweighted, supply, eps=0)
     assert "scaling" in result.method
     assert result.cost == pytest.approx(solve(unweighted, supply, method="simplex").cost, rel=1e-9)
+
+
+def test_a_start_that_has_diverged_is_dropped():
+    rows = stress([("prices", 1040042093)])
+    assert not has_fault(rows), report(rows)

@@ -49,6 +49,8 @@ def on_grid(instance: Instance, flow: Floats) -> Grid:
         unlimited = float(np.ceil(mass + circulation)) if mass >= 1 else mass + float(circulation)
         capacities = np.minimum(capacities, unlimited)
         total = float(capacities.sum())
+    elif not np.abs(flow).sum() <= mass:  # a start that has diverged, whose sums at a node would round
+        flow = np.zeros(len(costs))
     is_whole = all((amounts == np.rint(amounts)).all() for amounts in (supply, capacities))
     if total and not (is_whole and total < EXACT_INTEGERS / 4):  # no excess can pass its node's own arcs
         total = float((np.bincount(tails, capacities, count) + np.bincount(heads, capacities, count)).max())
