@@ -74,7 +74,10 @@ class BipartiteFrontEnd:
         bounds = Bounds(level.cost * unit, max(level.lower_bound, floor) * unit)
         # An exact solve goes on to the very optimum, which a gap of 1e-9 does not yet prove.
         is_early = bounds.within(self._run.eps) and level.cost > floor
-        return None if is_early and not (level.finished or self._run.expired()) else bounds
+        if not is_early:
+            return bounds
+        has_ended = level.finished or self._run.expired()
+        return bounds if has_ended else None
 
     def result(self, summary: Summary) -> Candidate:
         """The plan and the duals at the caller's points. The certifier sets the bounds anew."""
@@ -112,10 +115,11 @@ class BipartiteFrontEnd:
 
     def _in_haste(self, candidate: Candidate) -> Candidate:
         """Spare a function the certifier's pass over all pairs. It may round the plan's pairs anew."""
-        geometry, (rows, columns) = self._geometry, candidate[:2]
+        geometry = self._geometry
         if not isinstance(geometry.cost, Function):
             return candidate
         geometry.cost = geometry.cost.in_haste()
+        rows, columns = candidate.rows, candidate.columns
         u = candidate.u.copy()
         np.minimum.at(u, rows, geometry.ceilings(rows, columns) - candidate.v.take(columns))
         return candidate._replace(u=u)

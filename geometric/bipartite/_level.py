@@ -99,7 +99,8 @@ class Level:
             if self._coarse and (request := self._coarse[1].pose()):
                 return request
             self._start()
-        if self.finished or (self._run.expired() and (self.cost < math.inf or not self._is_finest)):
+        needs_a_plan = self._is_finest and not self.cost < math.inf
+        if self.finished or (self._run.expired() and not needs_a_plan):
             return None
         arcs, before = self._arcs, self._arcs.network
         # While the plan stands still all arcs stay, so that the rounds come to an end.
@@ -190,9 +191,8 @@ class Level:
             self._linearised = sides.table.linearised_duals(sides.sent, sides.received, self._run)
         if self._linearised is not None:  # the coarse level need only give a plan of short moves
             merged = sides.merged_again(merged)
-        is_exact = (
-            self._eps <= EXACT_GAP
-        )  # a gap in a sample's cost says little if all plans share most of it
+        # A gap in a sample's cost says little if all plans share most of it.
+        is_exact = self._eps <= EXACT_GAP
         eps = _COARSE_EPS * self._eps if merged.blur or is_exact else _SAMPLE_EPS
         return merged, Level(sides.merged(merged), eps, self._run, merged.blur)
 
@@ -272,7 +272,9 @@ class Level:
 
     def _scan(self, v: Floats) -> tuple[Floats, float]:
         """Make feasible duals from these of the columns. Returns those of the rows, and the value of both."""
-        sides, sources, prices = self.sides, self._masses[0], self.sides.prices
+        sides = self.sides
+        sources = self._masses[0]
+        prices = sides.prices
         guess = abs(self.cost) / 10 if self.cost < math.inf else 0.0
         allowed = max(
             self._eps * (max(self.lower_bound, 0.0) if self.duals else guess),

@@ -29,7 +29,8 @@ def solve_by_sorting(problem: Problem, run: Run) -> Candidate:
     points = np.concatenate((geometry.x, geometry.y))
     order = order_in_space(points, run.workers)
     is_row = order < n
-    rows, columns = order[is_row], order[~is_row] - np.int32(n)
+    rows = order[is_row]
+    columns = order[~is_row] - np.int32(n)
     plan = corner_plan(rows, masses.sent, columns, masses.received)
     run.record("sort")
     if geometry.cost.is_metric:
